@@ -1,0 +1,1 @@
+"""The case as arrays, its readers and writer, and its checks."""

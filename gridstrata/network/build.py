@@ -1,0 +1,212 @@
+"""Turn a case into a network by MATPOWER's conventions, noting each repair and assumption."""
+
+import numpy as np
+
+from .arrays import Floats, Indices, Mask
+from .case import Case
+from .checks import check_finite, check_range, check_tables, listed
+from .columns import Branch, Bus, BusType, DcLine, Gen
+from .costs import Costs, linear_costs, read_costs
+from .errors import InputError
+from .graph import Graph, first_seen_order
+from .network import Branches, Buses, DcLines, Generators, Network
+
+UNLIMITED_MVA = 1e10
+SWITCH_REACTANCE = 1e-5
+
+
+def build_network(case: Case) -> Network:
+    check_tables(case)
+    notes = list(case.notes)
+
+    kept, island = _buses_in_service(case, notes)
+    position = np.where(kept, np.cumsum(kept) - 1, -1)
+
+    generators = _generators(case, position, notes)
+    buses = _buses(case, np.flatnonzero(kept), first_seen_order(island[kept]), generators, notes)
+    branches = _branches(case, position, notes)
+    dc_lines = _dc_lines(case, position, notes)
+    return Network(case, buses, generators, branches, dc_lines, tuple(notes))
+
+
+def _bus_rows(case: Case, numbers: Floats) -> Indices:
+    order = np.argsort(case.bus[:, Bus.BUS_I])
+    return order[np.searchsorted(case.bus[order, Bus.BUS_I], numbers)]
+
+
+def _links(case: Case, table: Floats, status: int, position: Indices) -> tuple[Indices, Indices, Indices]:
+    """The rows of the branch or dcline table that are in service, and the positions of their ends."""
+    ends = position[_bus_rows(case, table[:, :2])]
+    rows = np.flatnonzero((table[:, status] != 0) & (ends >= 0).all(axis=1))
+    return rows, ends[rows, 0], ends[rows, 1]
+
+
+def _buses_in_service(case: Case, notes: list[str]) -> tuple[Mask, Indices]:
+    numbers = case.bus[:, Bus.BUS_I].astype(int)
+    kept = case.bus[:, Bus.BUS_TYPE] != BusType.NONE
+    if not kept.all():
+        notes.append(f"Isolated buses (type 4) are left out with all that is on them: {listed(numbers[~kept])}.")
+
+    position = np.where(kept, np.arange(len(kept)), -1)
+    _, tails, heads = _links(case, case.branch, Branch.BR_STATUS, position)
+    island = Graph.from_links(range(len(kept)), tails, heads, np.ones(len(tails))).pieces()
+
+    active = case.bus[:, Bus.PD : Bus.QD + 1].any(axis=1)
+    active[_bus_rows(case, case.gen[case.gen[:, Gen.GEN_STATUS] > 0, Gen.GEN_BUS])] = True
+    active[np.concatenate(_links(case, case.dcline, DcLine.BR_STATUS, position)[1:])] = True
+    dead = kept & ~np.isin(island, island[active])
+    if dead.any():
+        notes.append(f"Buses joined to no load and no generator are left out: {listed(numbers[dead])}.")
+    return kept & ~dead, island
+
+
+def _buses(case: Case, rows: Indices, island: Indices, generators: Generators, notes: list[str]) -> Buses:
+    check_finite("bus", case.bus, rows, [Bus.PD, Bus.QD, Bus.GS, Bus.BS, Bus.VA])
+    bus = case.bus[rows]
+    number = bus[:, Bus.BUS_I].astype(int)
+    check_range("bus", rows, np.maximum(bus[:, Bus.VMIN], 1e-9), bus[:, Bus.VMAX], "voltage")
+
+    is_reference = bus[:, Bus.BUS_TYPE] == BusType.REF
+    capacity = np.bincount(generators.bus, np.minimum(generators.p_max, UNLIMITED_MVA), len(rows))
+    best_first = np.lexsort((number, -capacity, ~is_reference))
+    anchor = best_first[np.unique(island[best_first], return_index=True)[1]]
+    if len(anchor) > 1:
+        notes.append(f"The network has {len(anchor)} islands.")
+    if is_reference.sum() > is_reference[anchor].sum():
+        notes.append("An island has several reference buses; each keeps the angle in the file.")
+    if not is_reference[anchor].all():
+        chosen = listed(number[anchor[~is_reference[anchor]]])
+        notes.append(f"Where an island has no reference bus, the one with most generation serves: {chosen}.")
+    is_reference[anchor] = True
+
+    angle = np.radians(bus[:, Bus.VA])
+    return Buses(
+        row=rows,
+        number=number,
+        load=(bus[:, Bus.PD] + 1j * bus[:, Bus.QD]) / case.base_mva,
+        shunt=(bus[:, Bus.GS] + 1j * bus[:, Bus.BS]) / case.base_mva,
+        v_min=np.maximum(bus[:, Bus.VMIN], 0.0),
+        v_max=bus[:, Bus.VMAX],
+        island=island,
+        is_reference=is_reference,
+        angle=np.where(is_reference, angle, angle[anchor][island]),
+    )
+
+
+def _generators(case: Case, position: Indices, notes: list[str]) -> Generators:
+    bus = position[_bus_rows(case, case.gen[:, Gen.GEN_BUS])]
+    rows = np.flatnonzero((case.gen[:, Gen.GEN_STATUS] > 0) & (bus >= 0))
+    if len(rows) == 0:
+        raise InputError("The case has no generator in service.")
+
+    gen = case.gen[rows]
+    check_range("gen", rows, gen[:, Gen.PMIN], gen[:, Gen.PMAX], "active power")
+    check_range("gen", rows, gen[:, Gen.QMIN], gen[:, Gen.QMAX], "reactive power")
+    p_min, p_max, q_min, q_max = _per_unit(case, gen[:, [Gen.PMIN, Gen.PMAX, Gen.QMIN, Gen.QMAX]].T)
+    if np.any(gen[:, Gen.PC1] != gen[:, Gen.PC2]):
+        notes.append("Capability curves (PC1 to QC2MAX) are ignored: each generator has its box limits only.")
+
+    # A dispatchable load gives its power factor by the one reactive limit that is not zero.
+    is_load = (p_min < 0) & (p_max == 0) & ((q_min != 0) | (q_max != 0))
+    has_ratio = is_load & ((q_min == 0) | (q_max == 0)) & np.isfinite([p_min, q_min, q_max]).all(axis=0)
+    if np.any(is_load & ~has_ratio):
+        notes.append(
+            "Dispatchable loads whose limits give no power factor may take any reactive power within them: "
+            f"gen rows {listed(rows[is_load & ~has_ratio] + 1)}."
+        )
+    q_per_p = np.full(len(rows), np.nan)
+    q_per_p[has_ratio] = (q_min[has_ratio] + q_max[has_ratio]) / p_min[has_ratio]
+
+    p_cost, q_cost = _generator_costs(case, rows, notes)
+    return Generators(rows, bus[rows], p_min, p_max, q_min, q_max, p_cost, q_cost, q_per_p)
+
+
+def _generator_costs(case: Case, rows: Indices, notes: list[str]) -> tuple[Costs, Costs]:
+    count = len(case.gen)
+    if len(case.gencost) not in (0, count, 2 * count):
+        raise InputError(
+            f"The gencost table has {len(case.gencost)} rows for {count} generators; "
+            f"it needs {count}, or {2 * count} with reactive costs."
+        )
+
+    costs = [linear_costs(np.zeros(len(rows)))] * 2
+    for half in range(len(case.gencost) // count):
+        costs[half], remarks = read_costs(case.gencost, rows + half * count, case.base_mva, "gencost")
+        notes += remarks
+
+    if costs[0].is_constant and costs[1].is_constant:
+        notes.append("The case has no costs, so losses are minimised: every generator is priced at 1 $/MWh.")
+        costs[0] = linear_costs(np.full(len(rows), case.base_mva))
+    return costs[0], costs[1]
+
+
+def _branches(case: Case, position: Indices, notes: list[str]) -> Branches:
+    rows, from_bus, to_bus = _links(case, case.branch, Branch.BR_STATUS, position)
+    check_finite("branch", case.branch, rows, [Branch.BR_R, Branch.BR_X, Branch.BR_B, Branch.TAP, Branch.SHIFT])
+    branch = case.branch[rows]
+
+    impedance = branch[:, Branch.BR_R] + 1j * branch[:, Branch.BR_X]
+    is_switch = np.abs(impedance) < 1e-12
+    if is_switch.any():
+        notes.append(
+            f"Branches with no impedance get a reactance of {SWITCH_REACTANCE:g} p.u.: "
+            f"rows {listed(rows[is_switch] + 1)}."
+        )
+        impedance[is_switch] = 1j * SWITCH_REACTANCE
+
+    rating = branch[:, Branch.RATE_A]
+    check_range("branch", rows, np.zeros(len(rows)), rating, "flow")
+
+    low, high = branch[:, Branch.ANGMIN], branch[:, Branch.ANGMAX]
+    unset = (low == 0) & (high == 0)
+    low = np.where(unset | (low <= -360), -np.inf, low)
+    high = np.where(unset | (high >= 360), np.inf, high)
+    check_range("branch", rows, low, high, "angle difference")
+
+    ratio = np.where(branch[:, Branch.TAP] == 0, 1.0, branch[:, Branch.TAP])
+    return Branches(
+        row=rows,
+        from_bus=from_bus,
+        to_bus=to_bus,
+        series=1 / impedance,
+        charging=branch[:, Branch.BR_B],
+        tap=ratio * np.exp(1j * np.radians(branch[:, Branch.SHIFT])),
+        rating=np.where(rating == 0, np.inf, _per_unit(case, rating)),
+        angle_min=np.radians(low),
+        angle_max=np.radians(high),
+    )
+
+
+def _dc_lines(case: Case, position: Indices, notes: list[str]) -> DcLines:
+    rows, from_bus, to_bus = _links(case, case.dcline, DcLine.BR_STATUS, position)
+    check_finite("dcline", case.dcline, rows, [DcLine.LOSS0, DcLine.LOSS1])
+    line = case.dcline[rows]
+    check_range("dcline", rows, line[:, DcLine.PMIN], line[:, DcLine.PMAX], "active power")
+    check_range("dcline", rows, line[:, DcLine.QMINF], line[:, DcLine.QMAXF], "reactive power")
+    check_range("dcline", rows, line[:, DcLine.QMINT], line[:, DcLine.QMAXT], "reactive power")
+    if len(rows):
+        notes.append(f"{len(rows)} DC line(s) are modelled; MATPOWER ignores them unless asked.")
+
+    cost = linear_costs(np.zeros(len(rows)))
+    if len(case.dclinecost) not in (0, len(case.dcline)):
+        raise InputError(f"The dclinecost table has {len(case.dclinecost)} rows for {len(case.dcline)} DC lines.")
+    if len(case.dclinecost):
+        cost, remarks = read_costs(case.dclinecost, rows, case.base_mva, "dclinecost")
+        notes += remarks
+
+    return DcLines(
+        row=rows,
+        from_bus=from_bus,
+        to_bus=to_bus,
+        p_min=_per_unit(case, line[:, DcLine.PMIN]),
+        p_max=_per_unit(case, line[:, DcLine.PMAX]),
+        q_min=_per_unit(case, line[:, [DcLine.QMINF, DcLine.QMINT]].T),
+        q_max=_per_unit(case, line[:, [DcLine.QMAXF, DcLine.QMAXT]].T),
+        fixed_loss=line[:, DcLine.LOSS0] / case.base_mva,
+        loss_share=line[:, DcLine.LOSS1],
+        cost=cost,
+    )
+
+
+def _per_unit(case: Case, limits: Floats) -> Floats:
+    return np.where(np.abs(limits) >= UNLIMITED_MVA, np.copysign(np.inf, limits), limits / case.base_mva)

@@ -1,0 +1,112 @@
+"""A case as its file gave it: MATPOWER's tables, with every row in its order."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .arrays import Floats
+from .columns import Branch, Cost, DcLine, Gen
+from .errors import InputError
+from .limits import MAX_BUSES
+
+TABLES = ("bus", "gen", "branch", "gencost", "dcline", "dclinecost")
+
+# MATPOWER adds these to the optimisation by default, so ignoring them would solve another problem.
+USER_TERMS = ("A", "N", "H", "Cw")
+EXTENSIONS = {"reserves": "reserve requirements", "if": "interface limits", "softlims": "soft limits"}
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """Tables are in the file's units. A table that the file lacks has no rows."""
+
+    name: str
+    base_mva: float
+    bus: Floats
+    gen: Floats
+    branch: Floats
+    gencost: Floats
+    dcline: Floats
+    dclinecost: Floats
+    # Lists of text such as bus_name and genfuel, kept so that a written case has them too.
+    texts: Mapping[str, list[str]] = field(default_factory=dict)
+    # Longitude and latitude for each bus row; NaN where unknown.
+    coordinates: Floats | None = None
+    notes: tuple[str, ...] = ()
+
+
+def case_from_fields(name: str, fields: Mapping[str, Any]) -> Case:
+    """Make a case from the fields of a MATPOWER struct or a PYPOWER dict."""
+    for required in ("baseMVA", "bus", "gen", "branch"):
+        if required not in fields:
+            raise InputError(f"The case has no {required}.")
+    for term in USER_TERMS:
+        if term in fields and np.size(fields[term]) > 0:
+            raise InputError(f"The case adds its own constraints or costs (mpc.{term}), which are not supported.")
+
+    bus = _table(fields, "bus", 13)
+    if len(bus) == 0:
+        raise InputError("The bus table is empty.")
+    if len(bus) > MAX_BUSES:
+        raise InputError(f"The case has {len(bus):,} buses; the limit is {MAX_BUSES:,}.")
+
+    texts = {key: list(value) for key, value in fields.items() if key.isidentifier() and _is_texts(value)}
+    notes = [f"The case's {meaning} (mpc.{key}) are ignored." for key, meaning in EXTENSIONS.items() if key in fields]
+    if len(texts.get("bus_name", bus)) != len(bus):
+        notes.append(f"The {len(texts.pop('bus_name'))} bus names do not fit the {len(bus)} buses and are ignored.")
+
+    return Case(
+        name=name,
+        base_mva=_base_mva(fields["baseMVA"]),
+        bus=bus,
+        gen=_widen(_table(fields, "gen", Gen.PMIN + 1), Gen.APF + 1),
+        branch=_widen(_table(fields, "branch", Branch.BR_STATUS + 1), Branch.ANGMAX + 1),
+        gencost=_table(fields, "gencost", Cost.COST),
+        dcline=_table(fields, "dcline", DcLine.LOSS1 + 1),
+        dclinecost=_table(fields, "dclinecost", Cost.COST),
+        texts=texts,
+        coordinates=_coordinates(fields, len(bus)),
+        notes=tuple(notes),
+    )
+
+
+def _base_mva(value: Any) -> float:
+    try:
+        base = float(np.asarray(value, dtype=float).item())
+    except (TypeError, ValueError):
+        raise InputError("baseMVA must be one number.") from None
+    if not 0 < base < np.inf:
+        raise InputError(f"baseMVA must be positive, not {base:g}.")
+    return base
+
+
+def _table(fields: Mapping[str, Any], name: str, columns: int) -> Floats:
+    try:
+        table = np.array(fields.get(name, []), dtype=float, ndmin=2)
+    except (TypeError, ValueError):
+        raise InputError(f"The {name} table must hold numbers in rows of equal length.") from None
+    if table.size == 0:
+        return np.zeros((0, columns))
+    if table.ndim != 2 or table.shape[1] < columns:
+        raise InputError(f"The {name} table has {table.shape[1]} columns; it needs at least {columns}.")
+    return table
+
+
+def _widen(table: Floats, columns: int) -> Floats:
+    """Version 1 lacks the later columns. Zeros there mean no capability curve and no angle limit."""
+    return np.pad(table, ((0, 0), (0, max(columns - table.shape[1], 0))))
+
+
+def _is_texts(value: Any) -> bool:
+    return isinstance(value, list | tuple) and len(value) > 0 and all(isinstance(text, str) for text in value)
+
+
+def _coordinates(fields: Mapping[str, Any], buses: int) -> Floats | None:
+    if "bus_coordinates" not in fields:
+        return None
+    coordinates = _table(fields, "bus_coordinates", 2)
+    if coordinates.shape != (buses, 2):
+        raise InputError("bus_coordinates needs one row of longitude and latitude for each bus.")
+    return coordinates

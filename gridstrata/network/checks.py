@@ -1,0 +1,62 @@
+"""Faults in a case's tables that no assumption can repair."""
+
+from collections.abc import Iterable
+from enum import IntEnum
+
+import numpy as np
+
+from .arrays import Floats, Indices
+from .case import Case
+from .columns import Branch, Bus, BusType, DcLine, Gen
+from .errors import InputError
+
+
+def check_tables(case: Case) -> None:
+    """Check what every row needs, in service or not: bus numbers, types and statuses."""
+    numbers = case.bus[:, Bus.BUS_I]
+    odd = np.flatnonzero(~(np.abs(numbers) < 2**53) | (numbers != np.round(numbers)))
+    if len(odd):
+        raise InputError(f"Row {odd[0] + 1} of the bus table has number {numbers[odd[0]]:g}, not a whole number.")
+
+    distinct, counts = np.unique(numbers, return_counts=True)
+    if counts.max() > 1:
+        raise InputError(f"Bus {distinct[counts > 1][0]:.0f} appears more than once in the bus table.")
+
+    types = case.bus[:, Bus.BUS_TYPE]
+    odd = np.flatnonzero(~np.isin(types, list(BusType)))
+    if len(odd):
+        raise InputError(f"Bus {numbers[odd[0]]:.0f} has type {types[odd[0]]:g}; it must be 1, 2, 3 or 4.")
+
+    for name, table, ends, status in (
+        ("gen", case.gen, [Gen.GEN_BUS], Gen.GEN_STATUS),
+        ("branch", case.branch, [Branch.F_BUS, Branch.T_BUS], Branch.BR_STATUS),
+        ("dcline", case.dcline, [DcLine.F_BUS, DcLine.T_BUS], DcLine.BR_STATUS),
+    ):
+        named = table[:, np.array(ends)]
+        for row, end in np.argwhere(~np.isin(named, numbers))[:1]:
+            raise InputError(
+                f"Row {row + 1} of the {name} table names bus {named[row, end]:.15g}, which is not in the bus table."
+            )
+        check_finite(name, table, np.arange(len(table)), [status])
+
+
+def check_finite(name: str, table: Floats, rows: Indices, columns: Iterable[IntEnum]) -> None:
+    for column in columns:
+        for row in rows[~np.isfinite(table[rows, column])][:1]:
+            raise InputError(f"Row {row + 1} of the {name} table has {column.name} = {table[row, column]:g}.")
+
+
+def check_range(name: str, rows: Indices, low: Floats, high: Floats, quantity: str) -> None:
+    empty = ~(low <= high) | (low == np.inf) | (high == -np.inf)
+    for index in np.flatnonzero(empty)[:1]:
+        raise InputError(
+            f"Row {rows[index] + 1} of the {name} table allows no {quantity}: "
+            f"its limits are {low[index]:g} to {high[index]:g}."
+        )
+
+
+def listed(items: Iterable[object], most: int = 5) -> str:
+    """A few items for a message: '3, 7, 9 and 12 more'."""
+    texts = [str(item) for item in items]
+    shown = ", ".join(texts[:most])
+    return shown if len(texts) <= most else f"{shown} and {len(texts) - most:,} more"

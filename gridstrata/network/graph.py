@@ -1,0 +1,98 @@
+"""A network's bare topology: all that partitioning and drawing need."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from .arrays import Floats, Indices, Mask
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """An undirected graph on nodes 0 to n-1, with each edge once and tail < head."""
+
+    ids: Sequence[int | str]  # what the user calls each node
+    tails: Indices
+    heads: Indices
+    weights: Floats
+    names: Sequence[str] | None = None
+    coordinates: Floats | None = None  # longitude and latitude
+
+    @classmethod
+    def from_links(
+        cls,
+        ids: Sequence[int | str],
+        tails: Indices,
+        heads: Indices,
+        weights: Floats,
+        names: Sequence[str] | None = None,
+        coordinates: Floats | None = None,
+    ) -> Graph:
+        """Parallel links become one edge with the sum of their weights; loops are dropped."""
+        size = len(ids)
+        apart = tails != heads
+        keys = np.minimum(tails, heads).astype(np.int64) * size + np.maximum(tails, heads)
+        edges, edge_of_link = np.unique(keys[apart], return_inverse=True)
+        summed = np.bincount(edge_of_link, weights[apart], len(edges)).astype(float)
+        return cls(ids, edges // size, edges % size, summed, names, coordinates)
+
+    @property
+    def size(self) -> int:
+        return len(self.ids)
+
+    def adjacency(self, values: Floats | Indices | None = None) -> sparse.csr_array:
+        """The symmetric matrix with one value for each edge, by default 1."""
+        values = np.ones(len(self.tails)) if values is None else values
+        ends = np.concatenate([self.tails, self.heads]), np.concatenate([self.heads, self.tails])
+        return sparse.csr_array((np.tile(values, 2), ends), shape=(self.size, self.size))
+
+    def pieces(self, kept_edges: Mask | None = None) -> Indices:
+        """Label each node with its connected piece, using the kept edges only."""
+        kept = slice(None) if kept_edges is None else kept_edges
+        tails, heads = self.tails[kept], self.heads[kept]
+        links = sparse.coo_array((np.ones(len(tails)), (tails, heads)), shape=(self.size, self.size))
+        return connected_components(links, directed=False)[1].astype(int)
+
+    def merged(self, labels: Indices) -> Graph:
+        """One node for each label, and one edge for each pair of labels that an edge joins: (20)."""
+        ids = range(1, int(labels.max()) + 2)
+        return Graph.from_links(ids, labels[self.tails], labels[self.heads], self.weights)
+
+    def subgraph(self, nodes: Indices) -> Graph:
+        """The graph on the given nodes, which must be in rising order."""
+        local = np.full(self.size, -1)
+        local[nodes] = np.arange(len(nodes))
+        inside = (local[self.tails] >= 0) & (local[self.heads] >= 0)
+        ids = [self.ids[node] for node in nodes]
+        return Graph(ids, local[self.tails[inside]], local[self.heads[inside]], self.weights[inside])
+
+    def to_networkx(self, **node_values: Any) -> nx.Graph:
+        import networkx as nx
+
+        columns = {key: np.asarray(values).tolist() for key, values in node_values.items()}
+        if self.names is not None:
+            columns["name"] = list(self.names)
+        if self.coordinates is not None:
+            columns["longitude"], columns["latitude"] = self.coordinates.T.tolist()
+
+        graph = nx.Graph()
+        for node, node_id in enumerate(self.ids):
+            graph.add_node(node_id, **{key: values[node] for key, values in columns.items()})
+        edges = zip(self.tails, self.heads, self.weights.tolist(), strict=True)
+        graph.add_weighted_edges_from((self.ids[tail], self.ids[head], weight) for tail, head, weight in edges)
+        return graph
+
+
+def first_seen_order(labels: Indices) -> Indices:
+    """Renumber labels from 0 without gaps, in the order in which they first appear."""
+    _, first, compact = np.unique(labels, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[compact]
