@@ -45,7 +45,9 @@ def _buses_in_service(case: Case, notes: list[str]) -> tuple[Mask, Indices]:
     numbers = case.bus[:, Bus.BUS_I].astype(int)
     kept = case.bus[:, Bus.BUS_TYPE] != BusType.NONE
     if not kept.all():
-        notes.append(f"Isolated buses (type 4) are left out with all that is on them: {listed(numbers[~kept])}.")
+        notes.append(
+            f"Isolated buses (type 4) are left out with all that is on them: {listed(numbers[~kept])}."
+        )
 
     position = np.where(kept, np.arange(len(kept)), -1)
     _, tails, heads = _links(case, case.branch, Branch.BR_STATUS, position)
@@ -142,7 +144,9 @@ def _generator_costs(case: Case, rows: Indices, notes: list[str]) -> tuple[Costs
 
 def _branches(case: Case, position: Indices, notes: list[str]) -> Branches:
     rows, from_bus, to_bus = _links(case, case.branch, Branch.BR_STATUS, position)
-    check_finite("branch", case.branch, rows, [Branch.BR_R, Branch.BR_X, Branch.BR_B, Branch.TAP, Branch.SHIFT])
+    check_finite(
+        "branch", case.branch, rows, [Branch.BR_R, Branch.BR_X, Branch.BR_B, Branch.TAP, Branch.SHIFT]
+    )
     branch = case.branch[rows]
 
     impedance = branch[:, Branch.BR_R] + 1j * branch[:, Branch.BR_X]
@@ -189,7 +193,9 @@ def _dc_lines(case: Case, position: Indices, notes: list[str]) -> DcLines:
 
     cost = linear_costs(np.zeros(len(rows)))
     if len(case.dclinecost) not in (0, len(case.dcline)):
-        raise InputError(f"The dclinecost table has {len(case.dclinecost)} rows for {len(case.dcline)} DC lines.")
+        raise InputError(
+            f"The dclinecost table has {len(case.dclinecost)} rows for {len(case.dcline)} DC lines."
+        )
     if len(case.dclinecost):
         cost, remarks = read_costs(case.dclinecost, rows, case.base_mva, "dclinecost")
         notes += remarks

@@ -34,7 +34,18 @@ class Case:
     texts: Mapping[str, list[str]] = field(default_factory=dict)
     # Longitude and latitude for each bus row; NaN where unknown.
     coordinates: Floats | None = None
+    # A partition for each bus row, used unless another is asked for.
+    partition: Floats | None = None
     notes: tuple[str, ...] = ()
+
+    def tables(self) -> dict[str, Floats]:
+        """Every table that the case has, under the name that `case_from_fields` reads."""
+        tables = {name: table for name in TABLES if len(table := getattr(self, name)) or name == "branch"}
+        if self.coordinates is not None:
+            tables["bus_coordinates"] = self.coordinates
+        if self.partition is not None:
+            tables["bus_partition"] = self.partition[:, None]
+        return tables
 
 
 def case_from_fields(name: str, fields: Mapping[str, Any]) -> Case:
@@ -44,7 +55,9 @@ def case_from_fields(name: str, fields: Mapping[str, Any]) -> Case:
             raise InputError(f"The case has no {required}.")
     for term in USER_TERMS:
         if term in fields and np.size(fields[term]) > 0:
-            raise InputError(f"The case adds its own constraints or costs (mpc.{term}), which are not supported.")
+            raise InputError(
+                f"The case adds its own constraints or costs (mpc.{term}), which are not supported."
+            )
 
     bus = _table(fields, "bus", 13)
     if len(bus) == 0:
@@ -53,9 +66,15 @@ def case_from_fields(name: str, fields: Mapping[str, Any]) -> Case:
         raise InputError(f"The case has {len(bus):,} buses; the limit is {MAX_BUSES:,}.")
 
     texts = {key: list(value) for key, value in fields.items() if key.isidentifier() and _is_texts(value)}
-    notes = [f"The case's {meaning} (mpc.{key}) are ignored." for key, meaning in EXTENSIONS.items() if key in fields]
+    notes = [
+        f"The case's {meaning} (mpc.{key}) are ignored."
+        for key, meaning in EXTENSIONS.items()
+        if key in fields
+    ]
     if len(texts.get("bus_name", bus)) != len(bus):
-        notes.append(f"The {len(texts.pop('bus_name'))} bus names do not fit the {len(bus)} buses and are ignored.")
+        notes.append(
+            f"The {len(texts.pop('bus_name'))} bus names do not fit the {len(bus)} buses and are ignored."
+        )
 
     return Case(
         name=name,
@@ -67,7 +86,10 @@ def case_from_fields(name: str, fields: Mapping[str, Any]) -> Case:
         dcline=_table(fields, "dcline", DcLine.LOSS1 + 1),
         dclinecost=_table(fields, "dclinecost", Cost.COST),
         texts=texts,
-        coordinates=_coordinates(fields, len(bus)),
+        coordinates=_per_bus(fields, "bus_coordinates", len(bus), 2),
+        partition=None
+        if (column := _per_bus(fields, "bus_partition", len(bus), 1)) is None
+        else column[:, 0],
         notes=tuple(notes),
     )
 
@@ -103,10 +125,10 @@ def _is_texts(value: Any) -> bool:
     return isinstance(value, list | tuple) and len(value) > 0 and all(isinstance(text, str) for text in value)
 
 
-def _coordinates(fields: Mapping[str, Any], buses: int) -> Floats | None:
-    if "bus_coordinates" not in fields:
+def _per_bus(fields: Mapping[str, Any], name: str, buses: int, columns: int) -> Floats | None:
+    if name not in fields:
         return None
-    coordinates = _table(fields, "bus_coordinates", 2)
-    if coordinates.shape != (buses, 2):
-        raise InputError("bus_coordinates needs one row of longitude and latitude for each bus.")
-    return coordinates
+    table = _table(fields, name, columns)
+    if table.shape != (buses, columns):
+        raise InputError(f"{name} needs a row of {columns} for each of the {buses} buses.")
+    return table

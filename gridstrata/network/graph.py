@@ -25,25 +25,19 @@ class Graph:
     heads: Indices
     weights: Floats
     names: Sequence[str] | None = None
-    coordinates: Floats | None = None  # longitude and latitude
+    coordinates: Floats | None = None  # longitude and latitude, or x and y if planar
+    is_planar: bool = False
+    zones: Indices | None = None  # a partition that comes with the network, counted from 0
 
     @classmethod
-    def from_links(
-        cls,
-        ids: Sequence[int | str],
-        tails: Indices,
-        heads: Indices,
-        weights: Floats,
-        names: Sequence[str] | None = None,
-        coordinates: Floats | None = None,
-    ) -> Graph:
+    def from_links(cls, ids: Sequence[int | str], tails: Indices, heads: Indices, weights: Floats) -> Graph:
         """Parallel links become one edge with the sum of their weights; loops are dropped."""
         size = len(ids)
         apart = tails != heads
         keys = np.minimum(tails, heads).astype(np.int64) * size + np.maximum(tails, heads)
         edges, edge_of_link = np.unique(keys[apart], return_inverse=True)
         summed = np.bincount(edge_of_link, weights[apart], len(edges)).astype(float)
-        return cls(ids, edges // size, edges % size, summed, names, coordinates)
+        return cls(ids, edges // size, edges % size, summed)
 
     @property
     def size(self) -> int:
@@ -61,6 +55,13 @@ class Graph:
         tails, heads = self.tails[kept], self.heads[kept]
         links = sparse.coo_array((np.ones(len(tails)), (tails, heads)), shape=(self.size, self.size))
         return connected_components(links, directed=False)[1].astype(int)
+
+    def edge_between(self, first: Indices, second: Indices) -> Indices:
+        """The edge that joins each pair of nodes, or -1."""
+        keys = np.append(self.tails * self.size + self.heads, self.size**2)
+        wanted = np.minimum(first, second) * self.size + np.maximum(first, second)
+        edge = np.searchsorted(keys, wanted)
+        return np.where(keys[edge] == wanted, edge, -1)
 
     def merged(self, labels: Indices) -> Graph:
         """One node for each label, and one edge for each pair of labels that an edge joins: (20)."""
@@ -81,14 +82,18 @@ class Graph:
         columns = {key: np.asarray(values).tolist() for key, values in node_values.items()}
         if self.names is not None:
             columns["name"] = list(self.names)
-        if self.coordinates is not None:
+        if self.coordinates is not None and self.is_planar:
+            columns["pos"] = self.coordinates.tolist()
+        elif self.coordinates is not None:
             columns["longitude"], columns["latitude"] = self.coordinates.T.tolist()
 
         graph = nx.Graph()
         for node, node_id in enumerate(self.ids):
             graph.add_node(node_id, **{key: values[node] for key, values in columns.items()})
         edges = zip(self.tails, self.heads, self.weights.tolist(), strict=True)
-        graph.add_weighted_edges_from((self.ids[tail], self.ids[head], weight) for tail, head, weight in edges)
+        graph.add_weighted_edges_from(
+            (self.ids[tail], self.ids[head], weight) for tail, head, weight in edges
+        )
         return graph
 
 

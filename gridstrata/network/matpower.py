@@ -3,7 +3,7 @@
 import re
 
 from .arrays import Floats
-from .case import TABLES, Case, case_from_fields
+from .case import Case, case_from_fields
 from .errors import InputError
 from .matlab.evaluator import evaluate
 
@@ -24,11 +24,8 @@ def format_case(case: Case, function_name: str, comments: list[str]) -> str:
     lines += [f"% {_one_line(comment)}" for comment in comments]
     lines += ["mpc.version = '2';", f"mpc.baseMVA = {_number(case.base_mva)};"]
 
-    for name in TABLES:
-        if len(table := getattr(case, name)) or name == "branch":
-            lines += _table(name, table)
-    if case.coordinates is not None:
-        lines += _table("bus_coordinates", case.coordinates)
+    for name, table in case.tables().items():
+        lines += _table(name, table)
     for name, texts in case.texts.items():
         quoted = (_one_line(text).replace("'", "''") for text in texts)
         lines += ["", f"mpc.{name} = {{", *(f"\t'{text}';" for text in quoted), "};"]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -93,15 +93,26 @@ class Network:
     def graph(self) -> Graph:
         """Buses joined by branches and DC lines, weighted by |series admittance|."""
         branches, dc_lines = self.branches, self.dc_lines
-        names = self.case.texts.get("bus_name")
-        return Graph.from_links(
+        plain = Graph.from_links(
             ids=self.buses.number.tolist(),
             tails=np.concatenate([branches.from_bus, dc_lines.from_bus]),
             heads=np.concatenate([branches.to_bus, dc_lines.to_bus]),
             weights=np.concatenate([np.abs(branches.series), np.zeros(len(dc_lines.row))]),
-            names=[names[row] for row in self.buses.row] if names else None,
-            coordinates=None if self.case.coordinates is None else self.case.coordinates[self.buses.row],
         )
+
+        case, rows = self.case, self.buses.row
+        names = case.texts.get("bus_name")
+        coordinates = None if case.coordinates is None else case.coordinates[rows]
+        return replace(
+            plain,
+            names=[names[row] for row in rows] if names else None,
+            coordinates=coordinates if coordinates is not None and np.isfinite(coordinates).any() else None,
+            is_planar=coordinates is not None and bool((np.abs(coordinates) > [360, 90]).any()),
+            zones=None if case.partition is None else np.unique(case.partition[rows], return_inverse=True)[1],
+        )
+
+    def with_note(self, note: str) -> Network:
+        return replace(self, notes=(*self.notes, note))
 
     def summary(self) -> dict[str, Any]:
         """The sizes of what is in service."""

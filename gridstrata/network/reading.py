@@ -13,8 +13,12 @@ def read_network(path: Path) -> Network:
     return network_from_bytes(path.name, read_bytes(path))
 
 
+def case_name(file_name: str) -> str:
+    return Path(file_name.removesuffix(".gz")).stem.removeprefix("pglib_opf_")
+
+
 def network_from_bytes(file_name: str, content: bytes) -> Network:
-    name = file_name.removesuffix(".gz").removesuffix(".m").removeprefix("pglib_opf_")
+    name = case_name(file_name)
     try:
         return build_network(parse_case(name, decode(unpack(content))))
     except InputError as error:

@@ -1,0 +1,1 @@
+"""Partitions, coarsening, the OPF model, the schemes, MPI and the run record."""

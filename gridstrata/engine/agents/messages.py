@@ -1,0 +1,55 @@
+"""What passes between agents and the rest of the engine."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from ...network.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Reply:
+    """An agent's answer to targets and prices: boundary values and single numbers only."""
+
+    shared: Floats
+    copies: Floats
+    cost: float
+    state_size: float  # the sum of squares of its states, for the tolerance (33a)
+    iterations: int
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """A reply, with how the shared values would answer new targets (S) and a new barrier weight (s)."""
+
+    reply: Reply
+    compliance: Floats  # the eigenvalues of S, made positive
+    modes: Floats  # its eigenvectors
+    to_barrier: Floats
+    limits: int  # how many terms the agent's barrier has
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """The full state of what an agent owns or, assembled, of the whole problem."""
+
+    x: Floats
+    multipliers: Floats
+    imbalance: Floats  # for each balance row, like the slack
+    slack: Floats
+
+
+class AgentError(Exception):
+    """Ipopt found no solution for a partition, even from a safe start and with slack."""
+
+    def __init__(self, partition: int, message: str) -> None:
+        super().__init__(partition, message)
+        self.partition, self.message = partition, message
+
+
+class Agents(Protocol):
+    """All the agents, wherever they run."""
+
+    def ask(self, method: str, *each: Sequence[Any], **common: Any) -> list[Any]:
+        """Call a method on every agent, with its own item of each of `each`. Answers are in partition order."""

@@ -1,0 +1,1 @@
+"""Partitions, subpartitions, coupling nodes and the coarse graph."""

@@ -1,0 +1,67 @@
+"""Partitions that someone else chose: the case's areas or zones, a table, or a mapping."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...network.arrays import Indices
+from ...network.checks import listed
+from ...network.columns import Bus
+from ...network.errors import InputError
+from ...network.model import System
+from ...network.network import Network
+from ...network.tables import NODE_HEADERS, node_key, read_rows
+
+CASE_COLUMNS = {"areas": Bus.BUS_AREA, "zones": Bus.ZONE}
+COLUMNS = {
+    "bus": NODE_HEADERS,
+    "partition": ("partition", "part", "region", "area", "zone", "group", "cluster"),
+}
+
+
+def from_case(system: System, method: str) -> Indices:
+    if not isinstance(system, Network):
+        raise InputError(
+            f"A model has no {method}; give its nodes a 'partition' attribute, or pass a mapping."
+        )
+    labels = np.unique(system.case.bus[system.buses.row, CASE_COLUMNS[method]], return_inverse=True)[1]
+    if labels.max() == 0:
+        raise InputError(f"Cannot partition by {method}: every bus of {system.name} is in the same one.")
+    return labels
+
+
+def parse_assignment(file_name: str, content: bytes) -> dict[str, str]:
+    assignment: dict[str, str] = {}
+    try:
+        for row in read_rows(content, COLUMNS):
+            bus, label = node_key(row.cells["bus"]), node_key(row.cells["partition"])
+            if row.is_blank("partition"):
+                raise InputError(f"Line {row.line}: bus {bus} has no partition.")
+            if assignment.setdefault(bus, label) != label:
+                raise InputError(
+                    f"Line {row.line}: bus {bus} is in both partition {assignment[bus]} and {label}."
+                )
+    except InputError as error:
+        raise InputError(f"{file_name}: {error}") from None
+    return assignment
+
+
+def from_mapping(system: System, assignment: Mapping[Any, Any]) -> Indices:
+    """Partitions are numbered in the order of their labels."""
+    given = {node_key(node): node_key(label) for node, label in assignment.items()}
+    keys = [node_key(node) for node in system.graph.ids]
+    if missing := [key for key in keys if key not in given]:
+        raise InputError(
+            f"The partition table is incomplete: it lacks {len(missing):,} of the buses: {listed(missing)}."
+        )
+
+    known = map(node_key, system.case.bus[:, Bus.BUS_I]) if isinstance(system, Network) else keys
+    if strangers := sorted(given.keys() - set(known)):
+        raise InputError(
+            f"The partition table names buses that {system.name} does not have: {listed(strangers)}."
+        )
+
+    labels = sorted({given[key] for key in keys}, key=lambda label: (len(label) * label.isdigit(), label))
+    position = {label: index for index, label in enumerate(labels)}
+    return np.array([position[given[key]] for key in keys])

@@ -1,0 +1,113 @@
+"""Build a network's hierarchy."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from ...network.arrays import Indices
+from ...network.errors import InputError
+from ...network.graph import Graph
+from ...network.model import Model, System
+from . import metis
+from .assignment import CASE_COLUMNS, from_case, from_mapping
+from .hierarchy import Hierarchy
+from .spectral import spectral_labels
+
+METHODS = ("metis", "spectral", *CASE_COLUMNS)
+BUSES_PER_SUBPARTITION = 10
+GROUPS_JOINED = 4
+MAX_LEVELS = 5
+
+
+def default_partitions(buses: int) -> int:
+    """4 for 118 buses, rising to the paper's 16 at about 1,800."""
+    return min(int(np.clip(round(np.sqrt(buses) / 2.7), 2, 16)), buses)
+
+
+def default_subpartitions(buses: int, partitions: int) -> int:
+    return max(1, round(buses / partitions / BUSES_PER_SUBPARTITION))
+
+
+def build_hierarchy(
+    system: System,
+    partitions: int | None = None,
+    subpartitions: int | None = None,
+    by: str | Mapping[Any, Any] | None = None,
+    levels: int = 2,
+) -> Hierarchy:
+    graph = system.graph
+    if _count("levels", levels) not in range(2, MAX_LEVELS + 1):
+        raise InputError(f"A hierarchy has 2 to {MAX_LEVELS} levels, not {levels}.")
+    partition_of, method = _partitions(system, partitions, by)
+
+    if subpartitions is None:
+        subpartitions = default_subpartitions(graph.size, int(partition_of.max()) + 1)
+    groups = [subdivide(graph, partition_of, _count("subpartitions", subpartitions))]
+
+    # Each further level joins a few groups of the one below, within their partition.
+    for _ in range(levels - 2):
+        below = groups[-1]
+        owner = partition_of[np.unique(below, return_index=True)[1]]
+        most = int(np.bincount(owner).max())
+        if most == 1:
+            raise InputError(
+                f"Cannot make {levels} levels: on level {len(groups) + 1} each partition is already one group. "
+                "Ask for more subpartitions."
+            )
+        groups.append(subdivide(graph.merged(below), owner, -(-most // GROUPS_JOINED))[below])
+
+    hierarchy = Hierarchy(system, partition_of, groups[0], tuple(groups[1:]), method)
+    if isinstance(system, Model) and system.coarsening is not None:
+        if levels > 2:
+            raise InputError("A model with a coarsening of its own has two levels only.")
+        return replace(
+            hierarchy, network=replace(system, supplied_coarse=system.coarsening(hierarchy.coarse_of))
+        )
+    return hierarchy
+
+
+def _partitions(system: System, count: int | None, by: str | Mapping[Any, Any] | None) -> tuple[Indices, str]:
+    graph = system.graph
+    if by is None:
+        if count is None and graph.zones is not None:
+            return graph.zones, "own"
+        by = "metis"
+    if isinstance(by, str) and by not in METHODS:
+        raise InputError(f"Cannot partition by {by!r}; choose from {', '.join(METHODS)}, or give a table.")
+
+    if not isinstance(by, str) or by in CASE_COLUMNS:
+        labels, method = (
+            (from_case(system, by), by) if isinstance(by, str) else (from_mapping(system, by), "table")
+        )
+        if count not in (None, labels.max() + 1):
+            raise InputError(
+                f"Partitioning by {method} gives {labels.max() + 1} partitions, so their number cannot be {count}."
+            )
+        return labels, method
+
+    count = default_partitions(graph.size) if count is None else _count("partitions", count)
+    if count > graph.size:
+        nodes = "nodes" if isinstance(system, Model) else "buses"
+        raise InputError(f"Cannot make {count:,} partitions: {system.name} has only {graph.size:,} {nodes}.")
+    return metis.split(graph, count, spectral_labels if by == "spectral" else None), by
+
+
+def subdivide(graph: Graph, partition_of: Indices, count: int) -> Indices:
+    """Split each partition into `count` groups, or into single nodes if it has fewer than that."""
+    labels = np.zeros(graph.size, dtype=int)
+    used = 0
+    for partition in range(partition_of.max() + 1):
+        nodes = np.flatnonzero(partition_of == partition)
+        parts = min(count, len(nodes))
+        labels[nodes] = used + metis.split(graph.subgraph(nodes), parts)
+        used += parts
+    return labels
+
+
+def _count(name: str, value: object) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
+        raise InputError(f"The number of {name} must be a whole number of at least 1, not {value!r}.")
+    return int(value)

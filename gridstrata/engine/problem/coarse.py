@@ -1,0 +1,120 @@
+"""The coarse problem, by the paper's general rule (24) to (29).
+
+States are equal within a coarse node, other variables are kept, and rows are summed. For power flow this
+is the network of (31): admittances and loads add up, and every generator stays.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...network.arrays import Floats, Indices, Mask
+from .point import Point
+from .problem import NO_NODE, Problem, Role, Rows, Variables, sums
+
+
+class Coarse:
+    def __init__(self, fine: Problem, coarse_of: Indices) -> None:
+        self.fine = fine
+        self.variable_of, self.variables = _merge_variables(fine.variables, coarse_of)
+        self.kept_rows = np.flatnonzero(self._rows_to_keep(coarse_of))
+        self.row_of, self.rows = _sum_rows(
+            fine.rows.take(self.kept_rows), coarse_of, self._summed()[self.kept_rows]
+        )
+
+        group = np.full(len(fine.rows), -1)
+        group[self.kept_rows] = self.row_of
+        rows, columns = fine.jacobian_pattern
+        self._kept_entries = np.flatnonzero(group[rows] >= 0)
+        self.jacobian_pattern = group[rows[self._kept_entries]], self.variable_of[columns[self._kept_entries]]
+
+        first, second = fine.hessian_pattern
+        self.hessian_pattern = self.variable_of[first], self.variable_of[second]
+        # An off-diagonal entry that lands on the diagonal brings its mirror image with it.
+        self._doubling = 1.0 + ((first != second) & (self.hessian_pattern[0] == self.hessian_pattern[1]))
+
+    def _summed(self) -> Mask:
+        rows = self.fine.rows
+        return np.isin(rows.role, (Role.BALANCE, Role.NODE)) | (
+            (rows.role == Role.EDGE) & (rows.lower < rows.upper)
+        )
+
+    def _rows_to_keep(self, coarse_of: Indices) -> Mask:
+        """No edge inside a coarse node stays, and a line's limits stay only where nothing around it is merged.
+
+        Merging shorts the lines inside a coarse node and so misplaces the flows next to it. Limits on those
+        flows bind where the real ones do not, and start ADMM from false prices.
+        """
+        rows = self.fine.rows
+        is_edge = rows.far_node != NO_NODE
+        near, far = coarse_of[rows.node[is_edge]], coarse_of[rows.far_node[is_edge]]
+        merged = np.bincount(coarse_of) > 1
+        beside_merged = merged.copy()
+        beside_merged[np.concatenate([near[merged[far]], far[merged[near]]])] = True
+
+        keep = ~is_edge
+        is_limit = rows.role[is_edge] == Role.LIMIT
+        keep[is_edge] = (near != far) & ~(is_limit & (beside_merged[near] | beside_merged[far]))
+        return keep
+
+    def fine_values(self, x: Floats) -> Floats:
+        return x[self.variable_of]
+
+    def mean_values(self, fine_x: Floats) -> Floats:
+        return np.bincount(self.variable_of, fine_x) / np.bincount(self.variable_of)
+
+    def fine_multipliers(self, multipliers: Floats) -> Floats:
+        spread = np.zeros(len(self.fine.rows))
+        spread[self.kept_rows] = multipliers[self.row_of]
+        return spread
+
+    def hand_down(self, point: Point) -> tuple[Floats, Floats]:
+        """The fine variables and multipliers of a coarse point, (25a), less any slack appended to it."""
+        return self.fine_values(point.x[: len(self.variables)]), self.fine_multipliers(point.multipliers)
+
+    def objective(self, x: Floats) -> float:
+        return self.fine.objective(self.fine_values(x))
+
+    def gradient(self, x: Floats) -> Floats:
+        return sums(self.variable_of, self.fine.gradient(self.fine_values(x)), len(self.variables))
+
+    def constraints(self, x: Floats) -> Floats:
+        return sums(self.row_of, self.fine.constraints(self.fine_values(x))[self.kept_rows], len(self.rows))
+
+    def jacobian(self, x: Floats) -> Floats:
+        return self.fine.jacobian(self.fine_values(x))[self._kept_entries]
+
+    def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Floats:
+        return self._doubling * self.fine.hessian(
+            self.fine_values(x), self.fine_multipliers(multipliers), weight
+        )
+
+
+def _groups(*keys: Indices) -> tuple[Indices, Indices]:
+    """The first member of each distinct combination of keys, and every item's group."""
+    _, first, group = np.unique(np.column_stack(keys), axis=0, return_index=True, return_inverse=True)
+    return first, group.ravel()
+
+
+def _merge_variables(variables: Variables, coarse_of: Indices) -> tuple[Indices, Variables]:
+    own = np.where(variables.is_state, -1, np.arange(len(variables)))
+    first, group = _groups(variables.kind, coarse_of[variables.node], own)
+
+    # Summing the members' bounds, (27a), gives their mean. A fixed member, such as a reference angle, rules.
+    fixed = variables.lower == variables.upper
+    counts = fixed | (np.bincount(group, fixed)[group] == 0)
+
+    def mean(values: Floats) -> Floats:
+        return np.bincount(group[counts], values[counts]) / np.bincount(group[counts])
+
+    merged = variables.take(first)
+    return group, replace(
+        merged, lower=mean(variables.lower), upper=mean(variables.upper), start=mean(variables.start)
+    )
+
+
+def _sum_rows(rows: Rows, coarse_of: Indices, summed: Mask) -> tuple[Indices, Rows]:
+    far = np.where(rows.far_node == NO_NODE, NO_NODE, coarse_of[rows.far_node])
+    first, group = _groups(rows.kind, coarse_of[rows.node], far, np.where(summed, -1, np.arange(len(rows))))
+    lower, upper = sums(group, rows.lower, len(first)), sums(group, rows.upper, len(first))
+    return group, replace(rows.take(first), lower=lower, upper=upper)

@@ -1,0 +1,142 @@
+"""Solve a problem with Ipopt. Only the engine subprocess imports this."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import cyipopt
+import numpy as np
+
+from ...network.arrays import Floats, Indices
+from .point import Point
+from .problem import Pattern, Problem, sums
+
+Settings = Mapping[str, float | int | str]
+
+COMMON: Settings = {
+    "print_level": 0,
+    "sb": "yes",
+    # Otherwise a stray ipopt.opt in the working folder would change the results.
+    "option_file_name": "",
+    "check_derivatives_for_naninf": "yes",
+    # Moving a point back inside relaxed bounds would unbalance the buses at a branch of high admittance.
+    "honor_original_bounds": "no",
+    "bound_relax_factor": 1e-9,
+    "mumps_pivot_order": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_mem_percent": 100,
+    "min_refinement_steps": 0,
+}
+COLD: Settings = {
+    "warm_start_init_point": "no",
+    "mu_init": 0.1,
+    "max_iter": 1000,
+}
+
+
+def warm(barrier: float, push: float) -> Settings:
+    """Start from a given point and its multipliers, moved at most `push` off the bounds."""
+    pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
+    return {
+        "warm_start_init_point": "yes",
+        "mu_init": barrier,
+        **{f"warm_start_{name}": push for name in pushes},
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    point: Point
+    converged: bool
+    message: str
+    iterations: int
+
+
+class Solver:
+    """One problem handed to Ipopt once and solved many times. Ipopt sees its objective times `weight`."""
+
+    def __init__(self, problem: Problem, weight: float, settings: Settings | None = None) -> None:
+        self.weight = weight
+        self.callbacks = _Callbacks(problem, weight)
+        variables, rows = problem.variables, problem.rows
+        self._ipopt = cyipopt.Problem(
+            len(variables),
+            len(rows),
+            self.callbacks,
+            variables.lower,
+            variables.upper,
+            rows.lower,
+            rows.upper,
+        )
+        self._settings: dict[str, float | int | str] = {}
+        self._apply({**COMMON, **(settings or {})})
+
+    def solve(self, start: Point, settings: Settings) -> Outcome:
+        self._apply(settings)
+        weight = self.weight
+        self.callbacks.iterations = 0
+        with np.errstate(all="ignore"):
+            x, info = self._ipopt.solve(
+                start.x,
+                lagrange=weight * start.multipliers,
+                zl=weight * start.at_lower,
+                zu=weight * start.at_upper,
+            )
+        point = Point(x, info["mult_g"] / weight, info["mult_x_L"] / weight, info["mult_x_U"] / weight)
+        converged = info["status"] in (0, 1) and bool(np.isfinite(x).all() and np.isfinite(info["obj_val"]))
+        return Outcome(point, converged, info["status_msg"].decode(), self.callbacks.iterations)
+
+    def _apply(self, settings: Settings) -> None:
+        for name, value in settings.items():
+            if self._settings.get(name) != value:
+                # cyipopt refuses NumPy's floats.
+                self._ipopt.add_option(name, float(value) if isinstance(value, float) else value)
+                self._settings[name] = value
+
+
+class _Callbacks:
+    """The problem under cyipopt's names, with repeated entries summed so that MUMPS gets fewer."""
+
+    def __init__(self, problem: Problem, weight: float) -> None:
+        self.problem = problem
+        self.weight = weight
+        self.iterations = 0
+        self.on_iteration: Callable[[int], None] | None = None
+
+        size = len(problem.variables)
+        first, second = problem.hessian_pattern
+        self._jacobian, self._jacobian_slot = _distinct(*problem.jacobian_pattern, size)
+        self._hessian, self._hessian_slot = _distinct(
+            np.maximum(first, second), np.minimum(first, second), size
+        )
+
+    def objective(self, x: Floats) -> float:
+        return self.weight * self.problem.objective(x)
+
+    def gradient(self, x: Floats) -> Floats:
+        return self.weight * self.problem.gradient(x)
+
+    def constraints(self, x: Floats) -> Floats:
+        return self.problem.constraints(x)
+
+    def jacobianstructure(self) -> Pattern:
+        return self._jacobian
+
+    def jacobian(self, x: Floats) -> Floats:
+        return sums(self._jacobian_slot, self.problem.jacobian(x), len(self._jacobian[0]))
+
+    def hessianstructure(self) -> Pattern:
+        return self._hessian
+
+    def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Floats:
+        values = self.problem.hessian(x, multipliers, weight * self.weight)
+        return sums(self._hessian_slot, values, len(self._hessian[0]))
+
+    def intermediate(self, _mode: int, iteration: int, *_: float) -> None:
+        self.iterations = iteration
+        if self.on_iteration is not None:
+            self.on_iteration(iteration)
+
+
+def _distinct(rows: Indices, columns: Indices, width: int) -> tuple[Pattern, Indices]:
+    keys, slot = np.unique(rows.astype(np.int64) * width + columns, return_inverse=True)
+    return ((keys // width).astype(np.int32), (keys % width).astype(np.int32)), slot

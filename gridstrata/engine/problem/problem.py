@@ -1,0 +1,124 @@
+"""What the engine needs to know of a problem: minimise f(x) with bounds on x and on the rows g(x)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import Protocol, Self
+
+import numpy as np
+
+from ...network.arrays import Floats, Indices, Mask
+from ...network.model import Role
+
+Pattern = tuple[Indices, Indices]
+NO_NODE = -1
+
+
+class Columns:
+    """A dataclass of arrays of one length, which can be cut and joined as one."""
+
+    def take(self, chosen: Indices | Mask) -> Self:
+        return type(self)(*(getattr(self, column.name)[chosen] for column in fields(self)))  # type: ignore[arg-type]
+
+    @classmethod
+    def join(cls, blocks: list[Self]) -> Self:
+        names = [column.name for column in fields(cls)]  # type: ignore[arg-type]
+        return cls(*(np.concatenate([getattr(block, name) for block in blocks]) for name in names))
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True, eq=False)
+class Variables(Columns):
+    node: Indices  # which owns it
+    kind: Indices  # which quantity it is
+    is_state: Mask  # a state is one value across a coarse node; the others are all kept
+    lower: Floats
+    upper: Floats
+    start: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Rows(Columns):
+    node: Indices
+    far_node: Indices  # the other end of an edge's row, else NO_NODE
+    kind: Indices
+    role: Indices
+    lower: Floats
+    upper: Floats
+
+
+class Problem(Protocol):
+    """A smooth problem with sparse derivatives.
+
+    Entries that repeat a position in a pattern add up. The Hessian, of weight·f + multipliers·g, lists each
+    off-diagonal pair in one of its two positions.
+    """
+
+    @property
+    def variables(self) -> Variables: ...
+
+    @property
+    def rows(self) -> Rows: ...
+
+    @property
+    def jacobian_pattern(self) -> Pattern: ...
+
+    @property
+    def hessian_pattern(self) -> Pattern: ...
+
+    def objective(self, x: Floats) -> float: ...
+
+    def gradient(self, x: Floats) -> Floats: ...
+
+    def constraints(self, x: Floats) -> Floats: ...
+
+    def jacobian(self, x: Floats) -> Floats: ...
+
+    def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Floats: ...
+
+
+class Divisible(Problem, Protocol):
+    def restricted(self, variables: Indices, rows: Indices, costed: Mask, bounds: Variables) -> Problem:
+        """The given rows over the given variables, with the costs of the `costed` ones among those."""
+
+
+@dataclass(frozen=True)
+class Scales:
+    """The typical sizes from which every default and tolerance is derived."""
+
+    price: float  # the marginal cost of one unit of a balance row
+    balance_unit: float  # that unit in the user's terms: MVA per p.u.
+    balance_tolerance: float  # what a solved node may be out of balance by, in the user's terms
+    stiffness: float = 1.0  # how strongly shared values move the balances, relative to a transmission grid
+
+    @property
+    def newton_rho(self) -> float:
+        """The Newton supervisor divides costs by this, which makes its ρ 1 and the typical price 0.3."""
+        return self.price / 0.3
+
+
+def imbalance(problem: Problem, x: Floats) -> Floats:
+    """Each balance row's error."""
+    return (problem.constraints(x) - problem.rows.lower)[problem.rows.role == Role.BALANCE]
+
+
+def worst_breach(problem: Problem, x: Floats) -> float:
+    """How far any row other than a balance lies outside its limits."""
+    rows, values = problem.rows, problem.constraints(x)
+    return float(
+        np.maximum(rows.lower - values, values - rows.upper)[rows.role != Role.BALANCE].max(initial=0)
+    )
+
+
+def positions_of(chosen: Indices, size: int) -> Indices:
+    """Where each of `size` items lies among the chosen; -1 for the others."""
+    position = np.full(size, -1)
+    position[chosen] = np.arange(len(chosen))
+    return position
+
+
+def sums(groups: Indices, values: Floats, size: int) -> Floats:
+    """The sum of the values in each group. Unlike bincount, it gives floats even when there are none."""
+    return np.bincount(groups, values, size).astype(float, copy=False)

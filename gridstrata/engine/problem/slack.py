@@ -1,0 +1,72 @@
+"""The paper's slack generators: any balance row may be met by buying either sign at a price."""
+
+import numpy as np
+
+from ...network.arrays import Floats
+from .problem import Problem, Role, Variables
+
+SLACK_KIND = -1
+
+
+class WithSlack:
+    """The problem with two variables appended for each balance row: what is supplied and what is absorbed."""
+
+    def __init__(self, problem: Problem, price: float) -> None:
+        self.problem = problem
+        self.price = price
+        self.size = len(problem.variables)
+        self.balances = np.flatnonzero(problem.rows.role == Role.BALANCE)
+
+        count = 2 * len(self.balances)
+        slacks = Variables(
+            node=np.tile(problem.rows.node[self.balances], 2),
+            kind=np.full(count, SLACK_KIND),
+            is_state=np.zeros(count, dtype=bool),
+            lower=np.zeros(count),
+            upper=np.full(count, np.inf),
+            start=np.zeros(count),
+        )
+        self.variables = Variables.join([problem.variables, slacks])
+        self.rows = problem.rows
+
+        rows, columns = problem.jacobian_pattern
+        self.jacobian_pattern = (
+            np.concatenate([rows, self.balances, self.balances]),
+            np.concatenate([columns, self.size + np.arange(count)]),
+        )
+        self.hessian_pattern = problem.hessian_pattern
+        self._signs = np.repeat([-1.0, 1.0], len(self.balances))
+        self._prices = np.full(count, price)
+
+    def bought(self, x: Floats) -> Floats:
+        """The net slack of each balance row."""
+        supplied, absorbed = x[self.size :].reshape(2, -1)
+        return supplied - absorbed
+
+    def objective(self, x: Floats) -> float:
+        return self.problem.objective(x[: self.size]) + self.price * float(x[self.size :].sum())
+
+    def gradient(self, x: Floats) -> Floats:
+        return np.concatenate([self.problem.gradient(x[: self.size]), self._prices])
+
+    def constraints(self, x: Floats) -> Floats:
+        values = self.problem.constraints(x[: self.size])
+        values[self.balances] -= self.bought(x)
+        return values
+
+    def jacobian(self, x: Floats) -> Floats:
+        return np.concatenate([self.problem.jacobian(x[: self.size]), self._signs])
+
+    def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Floats:
+        return self.problem.hessian(x[: self.size], multipliers, weight)
+
+
+def with_slack(problem: Problem, price: float | None) -> Problem:
+    return problem if price is None else WithSlack(problem, price)
+
+
+def slack_bought(problem: Problem, x: Floats) -> Floats:
+    """The net slack of each balance row; zeros for a problem that has none."""
+    if isinstance(problem, WithSlack):
+        return problem.bought(x)
+    return np.zeros(np.count_nonzero(problem.rows.role == Role.BALANCE))

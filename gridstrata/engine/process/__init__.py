@@ -1,0 +1,1 @@
+"""The engine subprocess: launching it, and the MPI ranks inside it."""

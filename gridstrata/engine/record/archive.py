@@ -1,0 +1,100 @@
+"""The container: a tar file that only grows. An entry counts once all of its bytes are there.
+
+Unlike a database, it can be followed over a network disk without locks, and whatever precedes a cut opens.
+"""
+
+import io
+import json
+import os
+import tarfile
+import zipfile
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+BLOCK = tarfile.BLOCKSIZE
+FACTS = "facts"
+
+# What reading a damaged entry can raise.
+DAMAGE = (
+    *(ValueError, KeyError, TypeError, IndexError, AttributeError, EOFError, OverflowError, MemoryError),
+    *(RuntimeError, OSError, zipfile.BadZipFile, tarfile.HeaderError),
+)
+
+
+@dataclass(frozen=True)
+class Entry:
+    kind: str
+    offset: int
+    size: int
+
+    @property
+    def end(self) -> int:
+        return self.offset + self.size + -self.size % BLOCK
+
+
+def encode(
+    kind: str, offset: int, facts: Mapping[str, Any], arrays: Mapping[str, Any] | None = None
+) -> bytes:
+    """One tar member: a NumPy .npz of the arrays and of the facts as JSON. Its zip checksums reveal damage."""
+    buffer = io.BytesIO()
+    text = np.frombuffer(json.dumps(facts).encode(), dtype=np.uint8)
+    np.savez(buffer, allow_pickle=False, **{FACTS: text, **(arrays or {})})
+
+    info = tarfile.TarInfo(f"{offset // BLOCK:09d}-{kind}.npz")
+    info.size = len(buffer.getvalue())
+    return info.tobuf(tarfile.USTAR_FORMAT) + buffer.getvalue() + bytes(-info.size % BLOCK)
+
+
+def decode(content: bytes, names: tuple[str, ...] | None = None) -> tuple[dict[str, Any], dict[str, Any]]:
+    """An entry's facts, and those of its arrays that are named; by default all."""
+    with zipfile.ZipFile(io.BytesIO(content)) as members:
+        if sum(member.file_size for member in members.infolist()) > len(content):
+            raise ValueError("an entry unpacks to more than its size")
+        wanted = (
+            [name.removesuffix(".npy") for name in members.namelist()] if names is None else [FACTS, *names]
+        )
+        arrays = {
+            name: np.load(io.BytesIO(members.read(f"{name}.npy")), allow_pickle=False) for name in wanted
+        }
+    return json.loads(arrays.pop(FACTS).tobytes()), arrays
+
+
+def entries(path: Path, offset: int) -> Iterator[tuple[Entry, bytes]]:
+    """The whole entries from `offset` on."""
+    with path.open("rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        while offset + BLOCK <= size:
+            file.seek(offset)
+            block = file.read(BLOCK)
+            if not any(block):
+                return
+            info = tarfile.TarInfo.frombuf(block, "utf-8", "strict")
+            entry = Entry(info.name.partition("-")[2].removesuffix(".npz"), offset + BLOCK, max(info.size, 0))
+            if entry.end > size:
+                return
+            yield entry, file.read(entry.size)
+            offset = entry.end
+
+
+def read(path: Path, entry: Entry) -> bytes:
+    with path.open("rb") as file:
+        file.seek(entry.offset)
+        return file.read(entry.size)
+
+
+def append(path: Path, offset: int, content: bytes) -> None:
+    """Write at `offset`, the end of the last whole entry, over whatever a crash left after it."""
+    with path.open("r+b", buffering=0) as file:
+        file.truncate(offset)
+        file.seek(offset)
+        try:
+            unwritten = memoryview(content)
+            while unwritten:
+                unwritten = unwritten[file.write(unwritten) :]
+        except OSError:
+            file.truncate(offset)
+            raise

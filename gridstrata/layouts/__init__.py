@@ -1,0 +1,1 @@
+"""Where each bus is drawn, from coordinates or computed, and the outlines and colours of partitions."""

@@ -1,0 +1,84 @@
+"""Smooth outlines of partitions that never overlap, a place for each label, and distinct colours."""
+
+from dataclasses import dataclass
+
+import contourpy
+import numpy as np
+from scipy import ndimage
+
+from ..network.arrays import Floats, Indices
+from ..network.graph import Graph
+
+CELLS = 260
+
+
+@dataclass(frozen=True, eq=False)
+class Outlines:
+    polygons: list[
+        list[list[Floats]]
+    ]  # for each partition, its pieces; for each, its outer ring and its holes
+    label_positions: Floats
+    touching: Indices  # pairs of partitions that are neighbours on the page
+
+
+def outline(graph: Graph, positions: Floats, partition_of: Indices) -> Outlines:
+    """Each cell of a grid goes to the partition of the nearest bus or inner line, if one is near enough."""
+    extent = np.ptp(positions, axis=0).max() or 1.0
+    cell = extent / CELLS
+    reach = float(np.clip(0.55 * CELLS / np.sqrt(graph.size), 5, 18))
+    origin = positions.min(axis=0) - (reach + 8) * cell
+    shape = np.ceil((positions.max(axis=0) - origin) / cell + reach + 8).astype(int)
+
+    inner = partition_of[graph.tails] == partition_of[graph.heads]
+    tails, heads = graph.tails[inner], graph.heads[inner]
+    grid = np.full(shape, -1)
+    for share in np.linspace(0.1, 0.9, 9):
+        along = (1 - share) * positions[tails] + share * positions[heads]
+        grid[tuple(np.round((along - origin) / cell).astype(int).T)] = partition_of[tails]
+    grid[tuple(np.round((positions - origin) / cell).astype(int).T)] = partition_of
+
+    distance, nearest = ndimage.distance_transform_edt(grid < 0, return_indices=True)
+    # Growing further and shrinking back closes the small gaps between branches.
+    covered = ndimage.distance_transform_edt(np.pad(distance < reach + 6, 1))[1:-1, 1:-1] > 6
+    grid = np.where(covered, grid[tuple(nearest)], -1)
+
+    polygons: list[list[list[Floats]]] = []
+    labels = []
+    for partition, window in enumerate(ndimage.find_objects(grid + 1, partition_of.max() + 1)):
+        if window is None:
+            polygons.append([])
+            labels.append(positions[partition_of == partition].mean(axis=0))
+            continue
+        corner = np.array([window[0].start, window[1].start]) - 6
+        mask = np.pad(grid[window] == partition, 6)
+        polygons.append(
+            [[origin + cell * (corner + ring) for ring in piece] for piece in _pieces(mask, reach / 4)]
+        )
+        depth = ndimage.distance_transform_edt(mask)
+        labels.append(origin + cell * (corner + np.unravel_index(np.argmax(depth), depth.shape)))
+
+    pairs = np.concatenate(
+        [[grid[6:].ravel(), grid[:-6].ravel()], [grid[:, 6:].ravel(), grid[:, :-6].ravel()]], axis=1
+    )
+    touching = np.unique(pairs[:, (pairs[0] != pairs[1]) & (pairs.min(axis=0) >= 0)], axis=1)
+    return Outlines(polygons, np.array(labels), touching)
+
+
+def _pieces(mask: np.ndarray, blur: float) -> list[list[Floats]]:
+    smooth = ndimage.gaussian_filter(mask.astype(float), max(blur, 1.8), mode="constant")
+    points, offsets = contourpy.contour_generator(z=smooth.T, fill_type="OuterOffset").filled(0.6, 2.0)[:2]
+    return [
+        np.split(np.asarray(ring), np.asarray(starts)[1:-1])
+        for ring, starts in zip(points, offsets, strict=True)
+    ]
+
+
+def colour_indices(count: int, first: Indices, second: Indices, colours: int) -> Indices:
+    """A colour for each of `count` groups, such that the pairs (first, second) differ wherever possible."""
+    neighbours = Graph.from_links(range(count), first, second, np.ones(len(first))).adjacency()
+    chosen, uses = np.full(count, -1), np.zeros(colours)
+    for group in np.argsort(-np.diff(neighbours.indptr), kind="stable"):
+        taken = chosen[neighbours.indices[neighbours.indptr[group] : neighbours.indptr[group + 1]]]
+        chosen[group] = np.argmin(np.bincount(taken[taken >= 0], minlength=colours) * (count + 1) + uses)
+        uses[chosen[group]] += 1
+    return chosen

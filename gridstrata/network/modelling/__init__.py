@@ -1,0 +1,1 @@
+"""Compile a problem that is written in Pyomo on a networkx graph."""

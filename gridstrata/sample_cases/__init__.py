@@ -1,0 +1,1 @@
+"""The catalogue, and the generators of the built-in cases."""
