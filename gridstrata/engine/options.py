@@ -21,6 +21,16 @@ class Option:
     help: str
     most: float = math.inf  # numbers must also be above zero
 
+    def read(self, text: str) -> Any:
+        """The value that typed text stands for. Text that is none stays text, for the check to name."""
+        text = text.strip()
+        if self.kind is bool:
+            return {"true": True, "false": False}.get(text.lower(), text)
+        try:
+            return self.kind(text) if text else None
+        except ValueError:
+            return text
+
 
 def _option(default: Any, label: str, kind: type, help: str, most: float = math.inf) -> Any:
     return field(default=default, metadata={"option": Option(label, kind, help, most)})

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import shutil
 import tempfile
 import threading
 import time
@@ -37,15 +36,20 @@ POLL_SECONDS = 0.02
 class Run:
     """A finished or running solve. Its properties describe the last step so far."""
 
-    def __init__(self, record: Record, hierarchy: Hierarchy | None = None, owns_folder: bool = False) -> None:
+    def __init__(
+        self,
+        record: Record,
+        hierarchy: Hierarchy | None = None,
+        scratch: tempfile.TemporaryDirectory[str] | None = None,
+    ) -> None:
         self._record = record
         # A model's code is not in the record, so the hierarchy that has it is kept for further legs.
         self._hierarchy = hierarchy or record.setup.hierarchy
         self._engine: Engine | None = None
         self._unwritten: Ending | None = None
         self._lock = threading.RLock()
-        if owns_folder:
-            weakref.finalize(self, shutil.rmtree, record.path.parent, ignore_errors=True)
+        if scratch is not None:
+            weakref.finalize(self, scratch.cleanup)
 
     @property
     def hierarchy(self) -> Hierarchy:
@@ -227,7 +231,9 @@ class Run:
             and record.ending is not None
             and record.ending.status == "solved"
         )
-        return record.frames[-1].objective if is_central else record.reference
+        if record.reference is not None:
+            return record.reference.objective
+        return record.frames[-1].objective if is_central else None
 
     def _named_with_units(self, name: str) -> str:
         return (
@@ -356,7 +362,10 @@ def begin_run(
     """A run whose record is written and claimed, and whose engine is still to be launched."""
     check_solvable(hierarchy)
     setup = Setup.of(hierarchy, positions, is_geographic)
-    file = path or Path(tempfile.mkdtemp(prefix="gridstrata-")) / "scratch.run"
-    record = Record.create(file, setup, with_ranks(options, hierarchy), overwrite)
+    scratch = None
+    if path is None:
+        scratch = tempfile.TemporaryDirectory(prefix="gridstrata-")
+        path = Path(scratch.name) / "scratch.run"
+    record = Record.create(path, setup, with_ranks(options, hierarchy), overwrite)
     record.claim()
-    return Run(record, hierarchy, owns_folder=path is None)
+    return Run(record, hierarchy, scratch)

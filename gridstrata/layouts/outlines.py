@@ -73,12 +73,13 @@ def _pieces(mask: np.ndarray, blur: float) -> list[list[Floats]]:
     ]
 
 
-def colour_indices(count: int, first: Indices, second: Indices, colours: int) -> Indices:
-    """A colour for each of `count` groups, such that the pairs (first, second) differ wherever possible."""
-    neighbours = Graph.from_links(range(count), first, second, np.ones(len(first))).adjacency()
-    chosen, uses = np.full(count, -1), np.zeros(colours)
-    for group in np.argsort(-np.diff(neighbours.indptr), kind="stable"):
-        taken = chosen[neighbours.indices[neighbours.indptr[group] : neighbours.indptr[group + 1]]]
-        chosen[group] = np.argmin(np.bincount(taken[taken >= 0], minlength=colours) * (count + 1) + uses)
-        uses[chosen[group]] += 1
+def colour_indices(graph: Graph, colours: int) -> Indices:
+    """A colour for each node, unlike its neighbours' wherever possible, and else unlike those of most weight."""
+    neighbours = graph.adjacency(graph.weights + 1e-3)
+    chosen, uses = np.full(graph.size, colours), np.zeros(colours)
+    for node in np.argsort(-np.diff(neighbours.indptr), kind="stable"):
+        own = slice(neighbours.indptr[node], neighbours.indptr[node + 1])
+        clashes = np.bincount(chosen[neighbours.indices[own]], neighbours.data[own], colours + 1)[:colours]
+        chosen[node] = np.lexsort((uses, clashes))[0]
+        uses[chosen[node]] += 1
     return chosen

@@ -23,7 +23,7 @@ from ...network.errors import InputError
 from ...network.model import Model
 from ..hierarchy.hierarchy import Hierarchy
 
-ACTIVITY, TROUBLE = "gridstrata activity: ", "gridstrata trouble: "
+ACTIVITY, TROUBLE = "gridstrata-activity:", "gridstrata-trouble:"
 MODEL_FILE = "model.pickle"
 LAUNCHER_VARIABLE = "GRIDSTRATA_MPIEXEC"
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")

@@ -72,5 +72,13 @@ class Ending:
     reason: str
 
 
+@dataclass(frozen=True)
+class Reference:
+    """The optimum that gaps are measured against."""
+
+    objective: float
+    source: str  # "central" or "published"
+
+
 def pick(source: object, names: tuple[str, ...]) -> dict[str, Any]:
     return {name: getattr(source, name) for name in names}

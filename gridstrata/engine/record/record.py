@@ -13,7 +13,7 @@ from ...network.errors import InputError
 from ...network.files import whole_file
 from ..options import Options
 from . import archive
-from .contents import FRAME_ARRAYS, FRAME_FACTS, STATE_ARRAYS, STATUSES, Ending, Frame, State, pick
+from .contents import FRAME_ARRAYS, FRAME_FACTS, STATE_ARRAYS, STATUSES, Ending, Frame, Reference, State, pick
 from .setup import NewerFormatError, Setup
 
 SIGNATURE = b"000000000-gridstrata.npz"
@@ -34,7 +34,7 @@ class Record:
         self.legs: list[Options] = []
         self.frames: list[Frame] = []
         self.ending: Ending | None = None
-        self.reference: float | None = None
+        self.reference: Reference | None = None
         self.damage = ""
         self.end = 0
         self._frame_entries: list[archive.Entry] = []
@@ -90,7 +90,7 @@ class Record:
         elif entry.kind == "ending" and facts["status"] in STATUSES:
             self.ending = Ending(facts["status"], str(facts["reason"]))
         elif entry.kind == "reference":
-            self.reference = float(facts["objective"])
+            self.reference = Reference(float(facts["objective"]), str(facts["source"]))
         else:
             raise ValueError(f"unknown entry {entry.kind}")
 
@@ -140,8 +140,8 @@ class Record:
     def add_ending(self, ending: Ending) -> None:
         self._append("ending", asdict(ending))
 
-    def add_reference(self, objective: float) -> None:
-        self._append("reference", {"objective": objective})
+    def add_reference(self, reference: Reference) -> None:
+        self._append("reference", asdict(reference))
 
     def _append(self, kind: str, facts: dict[str, Any], arrays: dict[str, Any] | None = None) -> None:
         self.refresh()

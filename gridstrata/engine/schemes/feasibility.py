@@ -15,7 +15,7 @@ from .starts import coarse_start
 from .verdicts import Verdicts
 
 STEPS_ON_SLACK = 3
-PATIENCE = 100
+PATIENCE = 200
 
 
 class Feasibility:
@@ -25,14 +25,15 @@ class Feasibility:
         self.is_settled = plan.slack_price is not None or plan.options.scheme == "central"
 
     def during(self, frames: list[Frame]) -> Ending | None:
-        """Doubt arises when an agent keeps needing slack, or a long run's coarse problem did."""
+        """Doubt arises when an agent keeps needing slack, or a run goes on for long."""
         recent = frames[-STEPS_ON_SLACK:]
         on_slack = len(recent) == STEPS_ON_SLACK and all(frame.slack > self.tolerance for frame in recent)
-        if not self.is_settled and (on_slack or (len(frames) == PATIENCE and self._coarse_fell_short())):
+        if not self.is_settled and (on_slack or len(frames) == PATIENCE):
             return self._settle()
         return None
 
     def after(self, ending: Ending, frames: list[Frame]) -> Ending:
+        """Doubt arises when a run fails, ends on slack, or its coarse problem was short of supply."""
         if self.is_settled or ending.status == "solved":
             return ending
         needs_slack = bool(frames) and frames[-1].slack > self.tolerance

@@ -32,7 +32,9 @@ class Handover:
     start: Start
     x: Floats
     multipliers: Floats | None = None
-    shortfall: float = 0.0  # the slack that a coarse problem bought, in the user's unit
+    shortfall: float = (
+        0.0  # the net slack that a coarse problem bought for its first balance, in the user's unit
+    )
 
 
 def flat_start(study: Study) -> Handover:
@@ -86,5 +88,9 @@ def _hand_down(
 
     x, multipliers = to_fine(outcome.point)
     prices = copy_prices(study.problem, study.hierarchy.partition_of, study.coupling, x, multipliers)
-    shortfall = float(np.abs(problem.bought(outcome.point.x)).sum() * study.scales.balance_unit)
+
+    # Merged transformers leave much reactive slack and opposite pairs of active slack, even in a feasible case.
+    kinds = problem.rows.kind[problem.balances]
+    net = problem.bought(outcome.point.x)[kinds == kinds.min(initial=len(problem.rows))].sum()
+    shortfall = abs(float(net)) * study.scales.balance_unit
     return Handover(Start(x[study.coupling.variable], prices), x, multipliers, shortfall)

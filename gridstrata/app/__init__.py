@@ -1,0 +1,1 @@
+"""The Panel app: one state object, and one file for each view."""

@@ -1,0 +1,47 @@
+// Keep the map's two scales equal, share the view with linked maps, and tell Python what to draw.
+export default ({ plot, bounds, viewport, group }, cause) => {
+  const measure = (name) => (plot.properties[name].is_unset ? 0 : plot[name]);
+  const [width, height] = [measure("inner_width"), measure("inner_height")];
+  if (!(width > 20 && height > 20)) return;
+  const { x_range: x, y_range: y } = plot;
+  const state = (plot._gridstrata ??= { fitted: true });
+  const [left, bottom, right, top] = bounds;
+
+  function look(middleX, middleY, perPixel) {
+    x.setv({ start: middleX - (perPixel * width) / 2, end: middleX + (perPixel * width) / 2 }, { sync: false });
+    y.setv({ start: middleY - (perPixel * height) / 2, end: middleY + (perPixel * height) / 2 }, { sync: false });
+    tell();
+  }
+
+  function tell() {
+    clearTimeout(state.timer);
+    state.timer = setTimeout(() => {
+      viewport.data = { view: [x.start, x.end, y.start, y.end, width, height, window.devicePixelRatio] };
+    }, state.told ? 100 : 20);
+    state.told = true;
+  }
+  state.look = look;
+
+  const linked = ((plot.document._gridstrata ??= {})[group] ??= new Set());
+  linked.add(plot);
+  const isGesture = cause.event_name === "rangesupdate";
+  if (isGesture || cause.event_name === "reset") state.fitted = !isGesture;
+
+  const whole = Math.max((right - left) / width, (top - bottom) / height);
+  let view = state.fitted
+    ? [(left + right) / 2, (bottom + top) / 2, whole]
+    : [(x.start + x.end) / 2, (y.start + y.end) / 2, (x.end - x.start) / width];
+  if (cause.name === "focus" && cause.data.x.length) {
+    state.fitted = false;
+    view = [cause.data.x[0], cause.data.y[0], whole / cause.data.zoom[0]];
+  }
+  look(...view);
+
+  for (const other of linked) {
+    if (other.document === null) linked.delete(other);
+    else if (other !== plot && (isGesture || cause.event_name === "reset")) {
+      other._gridstrata.fitted = state.fitted;
+      other._gridstrata.look(...view);
+    }
+  }
+};

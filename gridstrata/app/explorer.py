@@ -1,0 +1,250 @@
+"""The explorer: all the views around one state, for a page of its own or a notebook cell."""
+
+import sys
+import time
+from collections.abc import Callable
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import panel as pn
+
+from ..engine.comparison import Comparison
+from ..engine.hierarchy.hierarchy import Hierarchy
+from ..engine.run import Run
+from ..loading import load
+from ..sample_cases.catalogue import is_listed
+from ..solving import open_run
+from .compare_view import CompareView
+from .inspector import Inspector
+from .links import open_link, query_of
+from .look import fixed, note, styled, text, theme_variables
+from .maps import Maps
+from .overview import Overview
+from .player import Player
+from .plots import Plots
+from .runner import Runner
+from .sidebar import Sidebar
+from .state import HIERARCHY_SETTINGS, State
+from .status import StatusLine
+from .toolbar import Toolbar
+from .tour import Tour
+
+NOTEBOOK_HEIGHT = 740
+GONE_AFTER_SECONDS = 2.0
+SIDE: dict[str, Any] = {
+    "sizing_mode": "stretch_height",
+    "styles": {"flex": "0 0 max(250px, 29%)", "min-width": "0", "padding-left": "10px"},
+}
+
+
+def explore(subject: Any = None) -> "Explorer":
+    """The app, inline in a notebook or `.servable()` for `panel serve`.
+
+    It opens on a run, a comparison, a hierarchy, a saved run's path, or anything that `load` takes.
+    """
+    if "ipykernel" in sys.modules and _served_document() is None and not pn.extension._loaded:
+        # Inline, a notebook fetches nothing from other hosts.
+        pn.extension(inline=True)
+    if isinstance(subject, str | PathLike) and Path(subject).suffix == ".run":
+        subject = open_run(subject)
+    is_name = isinstance(subject, str) and is_listed(subject) and not Path(subject).is_file()
+    if not (subject is None or is_name or isinstance(subject, Run | Comparison | Hierarchy)):
+        subject = load(subject)
+    return Explorer(subject)
+
+
+class Explorer(pn.viewable.Viewer):
+    """Made by `explore`. `map`, `player` and `plots` are Panel objects that can each be shown alone, and stay in step."""
+
+    def __init__(self, subject: Any = None) -> None:
+        super().__init__()
+        self._document = _served_document()
+        self._state = state = State()
+        self._runner = Runner(state, _tab_closed(self._document))
+        self._layout: pn.Row | None = None
+
+        query = {
+            name: values[-1].decode(errors="replace")
+            for name, values in (pn.state.session_args or {}).items()
+        }
+        if self._document is None:
+            state.spawn(self._open(subject, query))
+        else:
+            location = pn.state.location
+            pn.state.onload(lambda: state.spawn(self._open(subject, query, location)))
+
+    @property
+    def run(self) -> Run | None:
+        """The run that is shown."""
+        return self._state.view.run
+
+    @property
+    def runs(self) -> list[Run]:
+        """The runs in the list, the oldest first."""
+        return list(self._state.runs)
+
+    @cached_property
+    def map(self) -> pn.Column:
+        return self._alone(Maps(self._state.view), 520)
+
+    @cached_property
+    def player(self) -> pn.Column:
+        return self._alone(Player(self._state.view.timeline, owns_page=False), 52)
+
+    @cached_property
+    def plots(self) -> pn.Column:
+        return self._alone(Plots(self._state.view), 560)
+
+    def __panel__(self) -> pn.Row:
+        if self._layout is None:
+            self._layout = self._build()
+        return self._layout
+
+    def __repr__(self) -> str:
+        return f"<Explorer of {self._state.case or 'no case yet'}>"
+
+    async def _open(self, subject: Any, query: dict[str, str], location: Any = None) -> None:
+        state = self._state
+        if location is not None:
+
+            def remember(*_: Any) -> None:
+                location.search = query_of(state)
+
+            state.param.watch(remember, ["case", "options", "busy", *HIERARCHY_SETTINGS])
+            state.view.param.watch(remember, ["level", "theme_name"])
+
+        if subject is None or isinstance(subject, str) or "case" in query:
+            await open_link(state, ({"case": subject} if isinstance(subject, str) else {}) | query)
+        else:
+            await state.open_subject(subject)
+        if isinstance(subject, Run):
+            await self._runner.follow(subject)
+
+    def _alone(self, part: Any, height: int) -> pn.Column:
+        return self._themed(pn.Column(part, sizing_mode="stretch_width", height=height))
+
+    def _themed(self, layout: Any, **styles: str) -> Any:
+        def apply(*_: Any) -> None:
+            layout.styles = theme_variables(self._state.view.theme) | styles
+
+        self._state.view.param.watch(apply, "theme_name")
+        apply()
+        return layout
+
+    def _build(self) -> pn.Row:
+        state, view, is_page = self._state, self._state.view, self._document is not None
+        tour, problem = Tour(state, self._runner), note(visible=False, styles={"flex": "none"})
+        state.param.watch(
+            lambda event: problem.param.update(object=text(event.new, "problem"), visible=bool(event.new)),
+            "problem",
+        )
+
+        centre = pn.Column(
+            Toolbar(state),
+            Maps(view),
+            Player(view.timeline, is_page),
+            sizing_mode="stretch_both",
+            styles={"min-width": "0"},
+        )
+        pages = {"Explore": pn.Row(centre, self._side(), sizing_mode="stretch_both")}
+        main = pn.Column(
+            self._header(tour),
+            problem,
+            tour,
+            pages["Explore"],
+            sizing_mode="stretch_both",
+            styles={"padding": "8px 12px", "min-width": "0"},
+        )
+
+        def turn_page(*_: Any) -> None:
+            if state.page not in pages:
+                pages[state.page] = CompareView(state, self._runner, is_page, SIDE).layout
+                main.append(pages[state.page])
+                state.param.trigger("compared")
+            for name, page in pages.items():
+                page.visible = name == state.page
+
+        state.param.watch(turn_page, "page")
+        turn_page()
+        size: dict[str, Any] = (
+            {"sizing_mode": "stretch_both"}
+            if is_page
+            else {"sizing_mode": "stretch_width", "height": NOTEBOOK_HEIGHT}
+        )
+        whole = pn.Row(Sidebar(state, self._runner), main, **size)
+        return self._themed(
+            whole, **({"height": "100vh", "max-height": "100vh", "overflow": "hidden"} if is_page else {})
+        )
+
+    def _header(self, tour: Tour) -> pn.Row:
+        state, view = self._state, self._state.view
+        page = _switch(
+            state, "page", "Explore one run, or compare several.", sizing_mode=None, margin=(4, 0, 4, 6)
+        )
+        start = pn.widgets.Button(
+            label="Tour", description="A guided tour of the method, in five stops.", **fixed(50)
+        )
+        theme = pn.widgets.Button(
+            label="◐",
+            description="Switch between the light and dark themes.",
+            css_classes=["theme"],
+            **fixed(34),
+        )
+        start.on_click(lambda _: tour.go_to(0))
+        theme.on_click(
+            lambda _: setattr(view, "theme_name", "dark" if view.theme_name == "light" else "light")
+        )
+        return pn.Row(
+            StatusLine(state), page, start, theme, sizing_mode="stretch_width", styles={"flex": "none"}
+        )
+
+    def _side(self) -> pn.Column:
+        state, view = self._state, self._state.view
+        on_demand: dict[str, Inspector | Overview] = {"Inspect": Inspector(view), "Timeline": Overview(view)}
+        tabs = {"Convergence": Plots(view).layout, **{name: each.layout for name, each in on_demand.items()}}
+
+        def turn(*_: Any) -> None:
+            for name, layout in tabs.items():
+                layout.visible = name == state.tab
+            for name, each in on_demand.items():
+                each.is_visible = name == state.tab
+                each.show()
+
+        state.param.watch(turn, "tab")
+        view.param.watch(
+            lambda event: setattr(state, "tab", "Inspect") if event.new is not None else None, "selection"
+        )
+        turn()
+        switch = _switch(
+            state, "tab", "The run's course, one node up close, or every node and rank at a glance."
+        )
+        return pn.Column(switch, *tabs.values(), **SIDE)
+
+
+def _switch(state: State, name: str, help: str, **options: Any) -> pn.widgets.RadioButtonGroup:
+    return pn.widgets.RadioButtonGroup.from_param(
+        state.param[name], description=help, css_classes=["segments"], **styled(**options)
+    )
+
+
+def _served_document() -> Any:
+    document = pn.state.curdoc
+    return document if document is not None and document.session_context is not None else None
+
+
+def _tab_closed(document: Any) -> Callable[[], bool]:
+    """Panel says late that a session has ended, so its connections are counted instead."""
+    seen = time.monotonic()
+
+    def is_closed() -> bool:
+        nonlocal seen
+        if document is None:
+            return False
+        session = getattr(document.session_context, "session", None)
+        if session is not None and session.connection_count > 0:
+            seen = time.monotonic()
+        return time.monotonic() - seen > GONE_AFTER_SECONDS
+
+    return is_closed

@@ -1,0 +1,80 @@
+"""The app's stylesheet and scripts, and small pieces that share its look."""
+
+import html
+from dataclasses import asdict
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import panel as pn
+import param
+from panel.custom import JSComponent
+
+from ..drawing.palette import Theme
+
+
+@cache
+def asset(name: str) -> str:
+    return files(__package__).joinpath("assets", name).read_text(encoding="utf-8")
+
+
+def styled(**options: Any) -> dict[str, Any]:
+    """The options that every widget and pane takes."""
+    return {"stylesheets": [asset("app.css")], "margin": (4, 0), "sizing_mode": "stretch_width", **options}
+
+
+def fixed(width: int, **options: Any) -> dict[str, Any]:
+    return styled(**{"width": width, "sizing_mode": None, "margin": (4, 0, 4, 6), **options})
+
+
+def theme_variables(theme: Theme) -> dict[str, str]:
+    colours = {f"--gs-{name}": value for name, value in asdict(theme).items() if isinstance(value, str)}
+    return colours | {"background": theme.page, "color": theme.ink}
+
+
+def text(words: str, kind: str = "faint") -> str:
+    """Markup that shows any words as they are."""
+    return f'<div class="{kind}">{html.escape(words)}</div>' if words else ""
+
+
+def note(words: str = "", kind: str = "faint", **options: Any) -> pn.pane.HTML:
+    return pn.pane.HTML(text(words, kind), disable_math=True, **styled(**options))
+
+
+def folded(title: str, help: str, *contents: Any) -> pn.Column:
+    body = pn.Column(*contents, visible=False, sizing_mode="stretch_width")
+    plain = ":host(.solid) .bk-btn.bk-btn-default { border: none; background: none; text-align: left; padding-left: 0; font-weight: 600; }"
+    button = pn.widgets.Button(
+        label=f"▸ {title}", description=help, **styled(margin=0, stylesheets=[asset("app.css"), plain])
+    )
+
+    def toggle(_: object) -> None:
+        body.visible = not body.visible
+        button.label = f"{'▾' if body.visible else '▸'} {title}"
+
+    button.on_click(toggle)
+    return pn.Column(button, body, sizing_mode="stretch_width")
+
+
+class Table(JSComponent):
+    """Rows of plain text, quick to change at every step."""
+
+    content = param.Dict({})
+    clicked = param.Integer(-1, precedence=-1)
+
+    _esm = asset("table.js")
+
+    def fill(
+        self,
+        header: list[str],
+        rows: list[list[str]],
+        colours: list[str] | None = None,
+        clickable: bool = False,
+    ) -> None:
+        self.content = {"header": header, "rows": rows, "colours": colours or [], "clickable": clickable}
+
+    def _handle_msg(self, data: Any) -> None:
+        if isinstance(data, int) and 0 <= data < len(self.content.get("rows", [])):
+            with param.discard_events(self):
+                self.clicked = data
+            self.param.trigger("clicked")

@@ -1,0 +1,248 @@
+"""One map: HoloViews lays the Datashader picture over the partitions' outlines, and glyphs animate on top."""
+
+from typing import Any
+
+import holoviews as hv
+import holoviews.plotting.bokeh  # noqa: F401  (registers the backend without touching a notebook)
+import numpy as np
+import panel as pn
+from bokeh.events import MouseLeave, MouseMove, RangesUpdate, Reset, Tap
+from bokeh.models import ColumnDataSource, CustomJS, PanTool, ResetTool, WheelZoomTool
+
+from ..drawing.palette import PARTITIONS
+from ..drawing.scene import Level
+from . import map_glyphs as glyphs
+from .colouring import colouring, level_colours
+from .feed import Feed
+from .look import asset
+from .pointing import clicked, hover_lines
+from .raster import LONGEST_SIDE, Raster, Viewport
+from .viewing import Viewing
+
+FIRST_SIZE = (760, 680)
+NODES_WHEN_CLOSE = 150
+
+
+class MapView(pn.viewable.Viewer):
+    def __init__(self, view: Viewing, level: str | None = None, group: str = "") -> None:
+        """It shows the given level, or the viewing's own. Maps of one `group` zoom together."""
+        super().__init__()
+        self.view, self._level_name, self._group = view, level, group or self.name
+        self.pane = pn.pane.HoloViews(
+            sizing_mode="stretch_both", min_height=120, margin=0, linked_axes=False, backend="bokeh"
+        )
+        self.feed = Feed(self.pane)
+        self._raster: Raster | None = None
+        self._size: tuple[int, int, bool] = (*FIRST_SIZE, False)
+        self._was_coloured = False
+
+        self._watchers = [
+            view.param.watch(
+                self._changed,
+                ["scene", "theme_name", "tiles", "level", "selection", "colour_by", "run", "scale"],
+            ),
+            view.timeline.param.watch(self._step_changed, "step"),
+            view.param.watch(self._run_grew, "revision"),
+        ]
+        self._build()
+
+    def __panel__(self) -> pn.pane.HoloViews:
+        return self.pane
+
+    def close(self) -> None:
+        for watcher in self._watchers:
+            watcher.inst.param.unwatch(watcher)
+        self.feed.forget()
+
+    @property
+    def level(self) -> Level:
+        assert self.view.scene is not None
+        name = self._level_name or self.view.level
+        return self.view.scene.level(name if name in self.view.scene.hierarchy.level_names else "partitioned")
+
+    def _changed(self, *events: Any) -> None:
+        names = {event.name for event in events}
+        if names & {"scene", "theme_name", "tiles"}:
+            self._build()
+        elif self._raster is not None:
+            self._draw(self._raster.viewport, recolour=bool(names - {"run", "scale"}))
+            selection = self.view.selection
+            if "selection" in names and selection is not None and selection.look_closer:
+                x, y = self.level.positions[self.level.node_of[selection.node]]
+                self.feed.update(
+                    focus={
+                        "x": [x],
+                        "y": [y],
+                        "zoom": [max((self.level.graph.size / NODES_WHEN_CLOSE) ** 0.5, 1)],
+                    }
+                )
+
+    def _run_grew(self, _: Any) -> None:
+        if self.view.frame is not self._drawn_frame:
+            self._step_changed(None)
+
+    def _step_changed(self, _: Any) -> None:
+        if self._raster is not None:
+            self._draw(self._raster.viewport, recolour=False)
+
+    def _build(self) -> None:
+        scene, theme = self.view.scene, self.view.theme
+        self.feed.forget()
+        self._raster, self._drawn_frame = None, None
+        if scene is None:
+            self.pane.object = None
+            return
+
+        left, bottom, right, top = scene.bounds
+        width, height, is_dense = self._size
+        half = max((right - left) / width, (top - bottom) / height) / 2
+        x, y = (left + right) / 2, (bottom + top) / 2
+        viewport = Viewport(
+            x - half * width, x + half * width, y - half * height, y + half * height, width, height, is_dense
+        )
+        self.feed.update(focus={"x": [], "y": [], "zoom": []}, hover=glyphs.hover_data(None, [], viewport))
+        self._draw(viewport, recolour=True)
+
+        picture = hv.RGB(np.zeros((2, 2, 4), np.uint8), bounds=scene.bounds).opts(
+            hooks=[self.feed.hook("picture")], backend="bokeh"
+        )
+        layers = [picture]
+        if self.view.tiles and scene.layout.is_geographic:
+            layers.insert(0, hv.element.tiles.OSM().opts(alpha=0.45, backend="bokeh"))
+        self.pane.object = hv.Overlay(layers).opts(
+            responsive=True, xaxis=None, yaxis=None, show_frame=False, bgcolor=theme.page, border=0, default_tools=[], tools=[],
+            active_tools=[], xlim=(viewport.left, viewport.right), ylim=(viewport.bottom, viewport.top), shared_axes=False,
+            hooks=[self._wire], backend="bokeh",
+        )  # fmt: skip
+
+    def _draw(self, viewport: Viewport, recolour: bool) -> None:
+        view, level, scene = self.view, self.level, self.view.scene
+        assert scene is not None
+        moved = self._raster is None or self._raster.viewport != viewport or self._raster.level is not level
+        if self._raster is None or moved:
+            self._raster = Raster(level, viewport)
+
+        data = {"coupling": glyphs.coupling_data(view, level, viewport)}
+        is_coloured = colouring(view) is not None
+        if moved or recolour or is_coloured or self._was_coloured:
+            picture = np.ascontiguousarray(self._raster.picture(*level_colours(view, level))[::-1])
+            colours = [PARTITIONS[index] for index in scene.partition_colour]
+            data |= {
+                "picture": {
+                    "image": [picture.view(np.uint32)[:, :, 0]],
+                    **{"x": [viewport.left], "dw": [viewport.right - viewport.left]},
+                    **{"y": [viewport.bottom], "dh": [viewport.top - viewport.bottom]},
+                },
+                "slack": glyphs.slack_data(view),
+                "dots": glyphs.dot_data(view, level, self._raster.radius),
+            }
+            if moved or recolour:
+                data |= {
+                    "outlines": self._outline_data(colours),
+                    "labels": glyphs.label_data(view, level, colours),
+                    "numbers": glyphs.number_data(view, level, viewport),
+                    "chosen": glyphs.chosen_data(view),
+                }
+        self._was_coloured, self._drawn_frame = is_coloured, view.frame
+        self.feed.update(**data)
+
+    def _outline_data(self, colours: list[str]) -> dict[str, Any]:
+        assert self.view.scene is not None
+        polygons = self.view.scene.outlines.polygons if self.level.name != "fine" else []
+        selected = self.view.selected_nodes()
+        lit = (
+            np.ones(len(colours), dtype=bool)
+            if selected is None
+            else np.bincount(self.view.scene.hierarchy.partition_of, selected) > 0
+        )
+        return {
+            "xs": [[[ring[::2, 0].copy() for ring in piece] for piece in pieces] for pieces in polygons],
+            "ys": [[[ring[::2, 1].copy() for ring in piece] for piece in pieces] for pieces in polygons],
+            "colour": colours[: len(polygons)],
+            "fill": np.where(lit, 0.12 if selected is None else 0.2, 0.03)[: len(polygons)],
+        }
+
+    def _wire(self, plot: Any, _: Any) -> None:
+        figure, scene = plot.state, self.view.scene
+        assert scene is not None
+        zoom = WheelZoomTool(zoom_on_axis=False, maintain_focus=False)
+        figure.tools = [PanTool(), zoom, ResetTool(description="Show the whole network")]
+        figure.toolbar.update(active_scroll=zoom, logo=None, autohide=True)
+        figure.update(
+            name="map",
+            toolbar_inner=True,
+            toolbar_location="right",
+            border_fill_color=self.view.theme.page,
+            output_backend="canvas",
+            lod_threshold=None,
+        )
+        figure.multi_polygons(
+            "xs", "ys", fill_color="colour", fill_alpha="fill", line_color="colour", line_alpha=0.45, level="image",
+            source=self.feed.source("outlines", plot), name="outlines",
+        )  # fmt: skip
+        for renderer in figure.renderers:
+            if type(getattr(renderer, "glyph", None)).__name__ == "ImageRGBA":
+                renderer.update(name="picture", level="underlay")
+        glyphs.add_glyphs(figure, plot, self.feed, self.view)
+
+        viewport, pointer, focus = (
+            ColumnDataSource({"view": []}),
+            ColumnDataSource({"place": []}),
+            self.feed.source("focus", plot),
+        )
+        focus.name = "focus"
+        look = CustomJS(
+            args={
+                "plot": figure,
+                "bounds": list(scene.bounds),
+                "viewport": viewport,
+                "group": self._group,
+                "focus": focus,
+            },
+            code=asset("viewport.js"),
+        )
+        for name in ("inner_width", "inner_height"):
+            figure.js_on_change(name, look)
+        focus.js_on_change("data", look)
+        for event in (RangesUpdate, Reset):
+            figure.js_on_event(event, look)
+        report = CustomJS(args={"pointer": pointer}, code=asset("pointer.js"))
+        for movement in (MouseMove, MouseLeave):
+            figure.js_on_event(movement, report)
+
+        viewport.on_change("data", lambda attr, old, new: self._looked(new["view"]))
+        pointer.on_change("data", lambda attr, old, new: self._pointed(new["place"]))
+        figure.on_event(Tap, self._tapped)
+
+    def _looked(self, numbers: list[float]) -> None:
+        if self._raster is None or len(numbers) != 7 or not np.isfinite(numbers).all():
+            return
+        left, right, bottom, top, width, height, density = numbers
+        shrink = min(1.0, LONGEST_SIDE / max(width, height, 1))
+        if left < right and bottom < top and min(width, height) * shrink >= 1:
+            self._size = int(width * shrink), int(height * shrink), density >= 1.5
+            viewport, before = Viewport(left, right, bottom, top, *self._size), self._raster.viewport
+            if not np.allclose(
+                list(vars(viewport).values()),
+                list(vars(before).values()),
+                rtol=0,
+                atol=min(before.per_pixel, 1) / 2,
+            ):
+                self._draw(viewport, recolour=False)
+
+    def _pointed(self, place: list[float]) -> None:
+        if self._raster is not None:
+            viewport = self._raster.viewport
+            lines = (
+                hover_lines(self.view, self.level, np.array(place), viewport.per_pixel)
+                if len(place) == 2
+                else []
+            )
+            self.feed.update(hover=glyphs.hover_data(place, lines, viewport))
+
+    def _tapped(self, event: Any) -> None:
+        if self._raster is not None:
+            choice = clicked(
+                self.view, self.level, np.array([event.x, event.y]), self._raster.viewport.per_pixel
+            )
+            self.view.selection = None if choice == self.view.selection else choice

@@ -1,0 +1,54 @@
+"""The player: play, pause, step, scrub, speed and follow."""
+
+from typing import Any
+
+import param
+from panel.custom import JSComponent
+
+from .look import asset, styled
+from .viewing import Timeline
+
+SHARED = ("last", "live", "follow", "marks", "dwell")
+
+
+class Player(JSComponent):
+    """The browser reports steps as messages, and is cued only to those chosen here, so neither echoes the other."""
+
+    cue = param.List([0, 0], doc="A serial number, and the step to show.")
+    last = param.Integer(0)
+    live = param.Boolean(False)
+    follow = param.Boolean(True)
+    marks = param.List([])
+    dwell = param.Number(0.0)
+    owns_page = param.Boolean(False)
+
+    _esm = asset("player.js")
+
+    def __init__(self, timeline: Timeline, owns_page: bool) -> None:
+        super().__init__(
+            owns_page=owns_page, cue=[0, timeline.step], height=38, **styled(margin=(8, 0, 0, 0))
+        )
+        self._timeline, self._from_browser = timeline, False
+        timeline.param.watch(self._copy, list(SHARED))
+        timeline.param.watch(self._cue, "step")
+        self._copy()
+
+    def _copy(self, *_: Any) -> None:
+        self.param.update({name: getattr(self._timeline, name) for name in SHARED})
+
+    def _cue(self, event: Any) -> None:
+        if not self._from_browser:
+            self.cue = [self.cue[0] + 1, event.new]
+
+    def _handle_msg(self, data: Any) -> None:
+        timeline = self._timeline
+        if "follow" in data:
+            timeline.param.update(
+                follow=bool(data["follow"]), step=timeline.last if data["follow"] else timeline.step
+            )
+            return
+        self._from_browser = True
+        try:
+            timeline.param.update(follow=False, step=max(0, min(int(data["step"]), timeline.last)))
+        finally:
+            self._from_browser = False

@@ -1,0 +1,122 @@
+"""Draw a level of the network with Datashader.
+
+Datashader finds which bus or line lies on each pixel, once for each view. Colouring is then a look-up, so
+a new step or selection is cheap. Drawing at twice the size and averaging down smooths the edges.
+"""
+
+import threading
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import datashader as ds
+import numpy as np
+import pandas as pd
+from PIL import Image
+
+from ..drawing.scene import Level, bus_radius, line_width
+from ..network.arrays import Floats, Indices
+
+OVERSAMPLING = 2
+LONGEST_SIDE = 2000
+_compiling = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Viewport:
+    left: float
+    right: float
+    bottom: float
+    top: float
+    width: int
+    height: int
+    is_dense: bool = False  # a screen with more than one device pixel to each of the page's
+
+    @property
+    def per_pixel(self) -> float:
+        return (self.right - self.left) / self.width
+
+    def holds(self, positions: Floats) -> Any:
+        x, y = positions.T
+        return (x >= self.left) & (x <= self.right) & (y >= self.bottom) & (y <= self.top)
+
+
+class Raster:
+    def __init__(self, level: Level, viewport: Viewport) -> None:
+        self.level, self.viewport = level, viewport
+        graph, positions = level.graph, level.positions
+        in_view = int(viewport.holds(positions).sum())
+        self.radius = bus_radius(in_view, viewport.width * viewport.height)
+
+        # Later things cover earlier ones: lines, then buses. Pixel value 0 is the background.
+        lines, nodes = _aggregate(viewport, positions[graph.tails], positions[graph.heads], positions)
+        self.pixels = np.zeros(lines.shape, dtype=np.int32)
+        _stamp(self.pixels, lines, 1, OVERSAMPLING * line_width(self.radius) / 2)
+        growth = np.round(4 * np.minimum(level.members, 16) ** 0.22) / 4
+        for factor in np.unique(growth)[::-1]:
+            chosen = (
+                nodes if np.ptp(growth) == 0 else np.where(np.append(growth, 0)[nodes] == factor, nodes, -1)
+            )
+            _stamp(self.pixels, chosen, 1 + len(graph.tails), OVERSAMPLING * self.radius * factor)
+
+    def picture(self, node_colours: Floats, edge_colours: Floats) -> Any:
+        """Rows of red, green, blue and alpha from the top down, given those of each node and edge."""
+        table = (
+            np.concatenate([np.zeros((1, 4)), edge_colours, node_colours])
+            .astype(np.uint8)
+            .view(np.uint32)
+            .ravel()
+        )
+        picture = table[self.pixels[::-1]].view(np.uint8).reshape(*self.pixels.shape, 4)
+        return (
+            picture if self.viewport.is_dense else np.asarray(Image.fromarray(picture).reduce(OVERSAMPLING))
+        )
+
+
+def _aggregate(viewport: Viewport, tails: Floats, heads: Floats, points: Floats) -> tuple[Indices, Indices]:
+    """The last line and the last point on each pixel, or -1."""
+    canvas = ds.Canvas(
+        OVERSAMPLING * viewport.width,
+        OVERSAMPLING * viewport.height,
+        (viewport.left, viewport.right),
+        (viewport.bottom, viewport.top),
+    )
+
+    def numbered(table: Floats, columns: list[str]) -> pd.DataFrame:
+        # A row of NaN, which draws nothing, keeps an empty table from being an error.
+        rows = np.concatenate([table, np.full((1, len(columns)), np.nan)])
+        return pd.DataFrame(
+            dict(zip(columns, rows.T.copy(), strict=True)) | {"item": np.arange(len(rows), dtype=np.float32)}
+        )
+
+    segments = numbered(np.column_stack([tails, heads]), ["x0", "y0", "x1", "y1"])
+    lines = canvas.line(segments, x=["x0", "x1"], y=["y0", "y1"], axis=1, agg=ds.max("item"))
+    nodes = canvas.points(numbered(points, ["x", "y"]), "x", "y", agg=ds.max("item"))
+    return np.fmax(lines.data, -1).astype(np.int32), np.fmax(nodes.data, -1).astype(np.int32)
+
+
+def _stamp(pixels: Indices, items: Indices, first: int, radius: float) -> None:
+    """Draw a disc at each pixel that holds an item. This touches only those, where spreading scans them all."""
+    rows, columns = np.nonzero(items >= 0)
+    values = items[rows, columns] + first
+    height, width = pixels.shape
+    reach = int(np.ceil(radius))
+    offsets = np.arange(-reach, reach + 1)
+    # An even width has its centre between pixels.
+    shift = 0.5 * (round(2 * radius) % 2 == 0)
+    for down, across in (
+        np.argwhere(np.hypot(offsets[:, None] + shift, offsets + shift) <= radius + 0.1) - reach
+    ):
+        pixels[np.clip(rows + down, 0, height - 1), np.clip(columns + across, 0, width - 1)] = values
+
+
+def warm_up() -> None:
+    """Datashader compiles on first use, for seconds. Call this off the event loop before drawing."""
+    with _compiling:
+        _compile()
+
+
+@cache
+def _compile() -> None:
+    corners = np.array([[0.1, 0.1], [0.9, 0.9]])
+    _aggregate(Viewport(0, 1, 0, 1, 8, 8), corners[:1], corners[1:], corners)

@@ -1,0 +1,69 @@
+"""Serve the explorer, on this machine only unless asked otherwise."""
+
+import errno
+import socket
+import sys
+import threading
+import webbrowser
+from typing import Any
+
+import panel as pn
+
+from ..engine.run import Run
+from ..network.errors import InputError
+from ..solving import open_run
+from .explorer import Explorer
+from .queueing import QUEUE
+from .raster import warm_up
+
+USUAL_PORT = 5006
+LOOPBACK = ("localhost", "127.0.0.1")
+
+
+def serve(
+    subject: Any, address: str, port: int | None, origins: list[str], max_ranks: int | None, show: bool
+) -> None:
+    threading.Thread(target=warm_up, daemon=True).start()
+    QUEUE.capacity = max_ranks or QUEUE.capacity
+    port = _free_port(address, port)
+
+    def page() -> Any:
+        # Each visitor reads a run through an object of their own.
+        return Explorer(open_run(subject._record.path) if isinstance(subject, Run) else subject).__panel__()
+
+    hosts = [*LOOPBACK, *([] if address in LOOPBACK else [address, socket.gethostname()])]
+    allowed = [f"{host}:{port}" for host in hosts if ":" not in host] + [
+        name for origin in origins for name in ([origin] if ":" in origin else [origin, f"{origin}:{port}"])
+    ]
+    server = pn.serve(
+        page,
+        address=address,
+        port=port,
+        websocket_origin=allowed,
+        title="gridstrata",
+        show=False,
+        start=False,
+        verbose=False,
+    )
+    server.start()
+
+    url = f"http://{'localhost' if address in (*LOOPBACK, '0.0.0.0') else address}:{port}/"
+    print(f"gridstrata is at {url} (Ctrl-C stops it)", file=sys.stderr, flush=True)
+    if show:
+        threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
+    try:
+        server.io_loop.start()
+    except KeyboardInterrupt:
+        server.stop(wait=False)
+
+
+def _free_port(address: str, wanted: int | None) -> int:
+    for port in [USUAL_PORT, 0] if wanted is None else [wanted]:
+        try:
+            with socket.create_server(
+                (address, port), family=socket.AF_INET6 if ":" in address else socket.AF_INET
+            ) as probe:
+                return int(probe.getsockname()[1])
+        except OSError as error:
+            problem = "it is in use" if error.errno == errno.EADDRINUSE else error.strerror
+    raise InputError(f"Cannot listen on {address}, port {port}: {problem}.")

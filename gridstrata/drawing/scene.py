@@ -1,0 +1,116 @@
+"""A hierarchy with its positions, ready to draw at any level."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..engine.hierarchy.hierarchy import LEVELS, Hierarchy
+from ..engine.run import Run
+from ..layouts.layout import Layout, group_positions, lay_out
+from ..layouts.outlines import Outlines, colour_indices, outline
+from ..network.arrays import Floats, Indices, Mask
+from ..network.graph import Graph
+from .palette import PARTITIONS, Theme, rgb
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    name: str
+    graph: Graph
+    positions: Floats
+    node_of: Indices  # for each bus, its node on this level
+    colour_of: Indices | None  # for each node, a place in the palette; None where all look alike
+    is_tie: Mask
+
+    @cached_property
+    def members(self) -> Indices:
+        return np.bincount(self.node_of)
+
+    def colours(self, theme: Theme) -> tuple[Floats, Floats]:
+        """The red, green and blue of each node and edge."""
+        if self.colour_of is None:
+            plain = rgb([theme.network])
+            return plain.repeat(self.graph.size, axis=0), plain.repeat(len(self.is_tie), axis=0)
+        nodes = rgb(PARTITIONS)[self.colour_of]
+        edges = nodes[self.graph.tails]
+        edges[self.colour_of[self.graph.tails] != self.colour_of[self.graph.heads]] = rgb([theme.network])
+        edges[self.is_tie] = rgb([theme.tie])
+        return nodes, edges
+
+
+class Scene:
+    def __init__(self, hierarchy: Hierarchy, layout: Layout | None = None) -> None:
+        self.hierarchy, self.graph = hierarchy, hierarchy.network.graph
+        self.layout = layout or lay_out(self.graph, hierarchy.partition_of)
+        self.positions = self.layout.positions
+        self._levels: dict[str, Level] = {}
+
+    @classmethod
+    def of(cls, run: Run) -> Scene:
+        setup = run._record.setup
+        return cls(run.hierarchy, Layout(setup.positions, setup.is_geographic))
+
+    @cached_property
+    def outlines(self) -> Outlines:
+        return outline(self.graph, self.positions, self.hierarchy.partition_of)
+
+    @cached_property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """Left, bottom, right and top, with room for the outlines."""
+        rings = [piece[0] for pieces in self.outlines.polygons for piece in pieces]
+        points = np.concatenate([self.positions, *rings])
+        margin = 0.015 * (np.ptp(points, axis=0).max() or 1.0)
+        (left, bottom), (right, top) = points.min(axis=0) - margin, points.max(axis=0) + margin
+        return float(left), float(bottom), float(right), float(top)
+
+    @cached_property
+    def partition_colour(self) -> Indices:
+        """Partitions that touch on the page differ, and so do those that share a tie line where colours allow."""
+        hierarchy = self.hierarchy
+        ties = np.unique(
+            hierarchy.partition_of[np.array([self.graph.tails, self.graph.heads])[:, hierarchy.is_tie]],
+            axis=1,
+        )
+        first, second = np.concatenate([self.outlines.touching, ties], axis=1)
+        weights = np.repeat([100.0, 1.0], [self.outlines.touching.shape[1], ties.shape[1]])
+        return colour_indices(
+            Graph.from_links(range(hierarchy.partitions), first, second, weights), len(PARTITIONS)
+        )
+
+    def level(self, name: str) -> Level:
+        if name not in self._levels:
+            self._levels[name] = self._level(name)
+        return self._levels[name]
+
+    def _level(self, name: str) -> Level:
+        hierarchy, graph = self.hierarchy, self.graph
+        each_bus = np.arange(graph.size)
+        if name == "fine":
+            return Level(name, graph, self.positions, each_bus, None, np.zeros(len(graph.tails), dtype=bool))
+
+        colour_of = self.partition_colour[hierarchy.partition_of]
+        if name == "subpartitioned":
+            groups = hierarchy.subpartition_of
+            colour_of = colour_indices(graph.merged(groups), len(PARTITIONS))[groups]
+        if name in ("partitioned", "subpartitioned"):
+            return Level(name, graph, self.positions, each_bus, colour_of, hierarchy.is_tie)
+
+        node_of = hierarchy.coarse_maps[hierarchy.level_names.index(name) - LEVELS.index("coarse")]
+        coarse, first = graph.merged(node_of), np.unique(node_of, return_index=True)[1]
+        partition_of = hierarchy.partition_of[first]
+        is_tie = partition_of[coarse.tails] != partition_of[coarse.heads]
+        return Level(
+            name, coarse, group_positions(self.positions, node_of), node_of, colour_of[first], is_tie
+        )
+
+
+def bus_radius(nodes_in_view: int, pixels: float) -> float:
+    """In pixels, such that buses are visible and apart from 5 to 80,000."""
+    return float(np.clip(0.085 * np.sqrt(pixels) / max(nodes_in_view, 1) ** 0.47, 0.75, 7.0))
+
+
+def line_width(radius: float) -> float:
+    return float(np.clip(radius / 3, 0.5, 2.0))
