@@ -10,12 +10,10 @@ from ..drawing.scale import MismatchScale
 from ..drawing.scene import Scene
 from ..drawing.words import STATUS_WORDS
 from ..engine.comparison import Comparison
-from .chart_style import chart_pane, cursor_hook
-from .feed import Feed
+from .compare_plots import ComparePlots
 from .look import Table, styled
 from .map_view import MapView
 from .maps import Legend, captioned
-from .overlays import overlays
 from .player import Player
 from .run_list import RunList
 from .runner import Runner
@@ -36,15 +34,8 @@ class CompareView(pn.viewable.Viewer):
             )
             for place in ("Left", "Right")
         ]
-        self.axis = pn.widgets.RadioButtonGroup(
-            options=["By step", "By time"],
-            css_classes=["segments"],
-            description="What the charts run along.",
-            **styled(),
-        )
         self.table = Table(**styled(styles={"flex": "none", "max-height": "170px", "overflow": "auto"}))
-        self.charts = pn.Column(sizing_mode="stretch_both")
-        self.feed = Feed(self.charts)
+        self.plots = ComparePlots(state)
 
         maps = [
             captioned(picker, MapView(view, group=self.name))
@@ -58,14 +49,13 @@ class CompareView(pn.viewable.Viewer):
             pn.Column(
                 RunList(state, runner), self._results, sizing_mode="stretch_both", styles={"min-width": "0"}
             ),
-            pn.Column(self.axis, self.charts, **side),
+            pn.Column(self.plots, **side),
             sizing_mode="stretch_both",
         )
 
         state.param.watch(self._show, ["compared", "runs", "page"])
         state.view.param.watch(self._show, "theme_name")
-        self.axis.param.watch(self._show_charts, "value")
-        self.timeline.param.watch(self._move_cursor, "step")
+        self.timeline.param.watch(lambda event: self.plots.point_at(event.new), "step")
         for picker in self.pickers:
             picker.param.watch(self._show_maps, "value")
 
@@ -78,7 +68,6 @@ class CompareView(pn.viewable.Viewer):
         if state.page != "Compare" or shown == self._shown:
             return
         self._shown, self._results.visible = shown, bool(runs)
-        self._show_charts()
         if not runs:
             for view in self.views:
                 view.param.update(scene=None, run=None)
@@ -112,20 +101,6 @@ class CompareView(pn.viewable.Viewer):
                 scale=MismatchScale.of(compared),
                 theme_name=self.state.view.theme_name,
             )
-
-    def _show_charts(self, *_: Any) -> None:
-        runs, theme = self.state.compared, self.state.view.theme
-        self.feed.forget()
-        self._move_cursor()
-        plots = (
-            overlays(Comparison(runs), self.axis.value == "By time", theme, cursor_hook(self.feed, theme))
-            if runs
-            else []
-        )
-        self.charts.objects = [chart_pane(plot) for plot in plots]
-
-    def _move_cursor(self, *_: Any) -> None:
-        self.feed.update(cursor={"x": [] if self.axis.value == "By time" else [self.timeline.step]})
 
     def _fill_table(self, comparison: Comparison) -> None:
         def number(value: Any, form: str) -> str:

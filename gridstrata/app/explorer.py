@@ -16,6 +16,7 @@ from ..engine.run import Run
 from ..loading import load
 from ..sample_cases.catalogue import is_listed
 from ..solving import open_run
+from .compare_plots import ComparePlots
 from .compare_view import CompareView
 from .inspector import Inspector
 from .links import open_link, query_of
@@ -34,7 +35,7 @@ from .tour import Tour
 NOTEBOOK_HEIGHT = 740
 GONE_AFTER_SECONDS = 2.0
 SIDE: dict[str, Any] = {
-    "sizing_mode": "stretch_height",
+    "sizing_mode": "stretch_both",
     "styles": {"flex": "0 0 max(250px, 29%)", "min-width": "0", "padding-left": "10px"},
 }
 
@@ -63,6 +64,7 @@ class Explorer(pn.viewable.Viewer):
         self._document = _served_document()
         self._state = state = State()
         self._runner = Runner(state, _tab_closed(self._document))
+        self._is_comparison = isinstance(subject, Comparison)
         self._layout: pn.Row | None = None
 
         query = {
@@ -95,7 +97,7 @@ class Explorer(pn.viewable.Viewer):
 
     @cached_property
     def plots(self) -> pn.Column:
-        return self._alone(Plots(self._state.view), 560)
+        return self._alone(ComparePlots(self._state) if self._is_comparison else Plots(self._state.view), 620)
 
     def __panel__(self) -> pn.Row:
         if self._layout is None:
@@ -202,25 +204,23 @@ class Explorer(pn.viewable.Viewer):
 
     def _side(self) -> pn.Column:
         state, view = self._state, self._state.view
-        on_demand: dict[str, Inspector | Overview] = {"Inspect": Inspector(view), "Timeline": Overview(view)}
-        tabs = {"Convergence": Plots(view).layout, **{name: each.layout for name, each in on_demand.items()}}
+        makers = {"Convergence": Plots, "Inspect": Inspector, "Timeline": Overview}
+        tabs: dict[str, pn.Column] = {}
+        side = pn.Column(_switch(state, "tab", "The run's course, one node up close, or every node and rank at a glance."), **SIDE)
 
         def turn(*_: Any) -> None:
+            if state.tab not in tabs:
+                tabs[state.tab] = makers[state.tab](view).__panel__()
+                side.append(tabs[state.tab])
             for name, layout in tabs.items():
                 layout.visible = name == state.tab
-            for name, each in on_demand.items():
-                each.is_visible = name == state.tab
-                each.show()
 
         state.param.watch(turn, "tab")
         view.param.watch(
             lambda event: setattr(state, "tab", "Inspect") if event.new is not None else None, "selection"
         )
         turn()
-        switch = _switch(
-            state, "tab", "The run's course, one node up close, or every node and rank at a glance."
-        )
-        return pn.Column(switch, *tabs.values(), **SIDE)
+        return side
 
 
 def _switch(state: State, name: str, help: str, **options: Any) -> pn.widgets.RadioButtonGroup:

@@ -1,4 +1,4 @@
-"""Animate HoloViews plots by changing their data sources, which is far quicker than redrawing them."""
+"""Keep HoloViews plots current by changing their data sources. Redrawing one takes a hundred times as long."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,41 +7,51 @@ from typing import Any
 import panel as pn
 from bokeh.models import ColumnDataSource
 
+STYLE = "style"
+
 
 class Feed:
-    """Named columns of data, kept current in every place where a pane is shown."""
+    """Named columns of data, and a style, kept current in every place where a pane is shown."""
 
-    def __init__(self, pane: pn.viewable.Viewable) -> None:
-        self.pane = pane
+    def __init__(self, pane: pn.viewable.Viewable, style: Callable[[Any], None]) -> None:
+        """`style` sets whatever is not data on a Bokeh figure."""
+        self.pane, self._style = pane, style
         self._data: dict[str, dict[str, Any]] = {}
-        self._sources: list[tuple[str, ColumnDataSource, Any]] = []
+        self._sources: list[tuple[str, ColumnDataSource]] = []
+        self._figures: list[Any] = []
         self._pending: dict[Any, set[str]] = {}
 
-    def source(self, name: str, plot: Any, source: ColumnDataSource | None = None) -> ColumnDataSource:
+    def source(self, name: str, source: ColumnDataSource | None = None) -> ColumnDataSource:
         """A source for a plot that is being built, or the plot's own, which from now on follows `name`."""
         source = ColumnDataSource() if source is None else source
         source.data = dict(self._data[name])
-        self._sources.append((name, source, plot))
+        self._sources.append((name, source))
         return source
 
-    def hook(self, name: str) -> Callable[[Any, Any], None]:
-        """A HoloViews hook that makes an element's own source follow `name`."""
+    def hook(self, name: str, **glyph: Any) -> Callable[[Any, Any], None]:
+        """A HoloViews hook that makes an element's own source follow `name`, and sets properties of its glyph."""
 
         def attach(plot: Any, _: Any) -> None:
-            self.source(name, plot, plot.handles["source"])
+            self.source(name, plot.handles["source"])
+            plot.handles["glyph"].update(**glyph)
+            plot.handles["glyph_renderer"].update(name=name, nonselection_glyph=None, selection_glyph=None, muted_glyph=None)
 
         return attach
 
+    def adopt(self, figure: Any) -> None:
+        self._figures.append(figure)
+        self._style(figure)
+
     def forget(self) -> None:
         """Call before the pane's plot is replaced."""
-        self._sources = []
+        self._sources, self._figures = [], []
 
-    def update(self, **data: dict[str, Any]) -> None:
+    def update(self, restyle: bool = False, **data: dict[str, Any]) -> None:
         self._data |= data
-        for document in {source.document or plot.document for _, source, plot in self._sources} - {None}:
+        for document in {figure.document for figure in self._figures}:
             is_scheduled = document in self._pending
-            self._pending.setdefault(document, set()).update(data)
-            if document.session_context is None:
+            self._pending.setdefault(document, set()).update(data, [STYLE] * restyle)
+            if document is None or document.session_context is None:
                 self._apply(document)
                 pn.io.push_notebook(self.pane)
             elif not is_scheduled:
@@ -50,6 +60,9 @@ class Feed:
 
     def _apply(self, document: Any) -> None:
         names = self._pending.pop(document, set())
-        for name, source, plot in self._sources:
-            if name in names and (source.document or plot.document) is document:
+        for name, source in self._sources:
+            if name in names and source.document is document:
                 source.data = dict(self._data[name])
+        for figure in self._figures:
+            if STYLE in names and figure.document is document:
+                self._style(figure)

@@ -1,6 +1,5 @@
 """A closer look: the worst mismatches, and the chosen node's copies, target and prices over the steps."""
 
-import time
 from typing import Any
 
 import numpy as np
@@ -9,15 +8,13 @@ import panel as pn
 from ..drawing.palette import MORE_RUNS, PARTITIONS
 from ..engine.systems import terms_of
 from ..network.arrays import Indices
-from .chart_style import chart, chart_pane, cursor_hook, curve
-from .feed import Feed
+from .charts import Line, LineChart
 from .look import Table, note, styled, text
 from .pointing import node_lines
 from .viewing import Selection, Viewing
 
 WORST = 6
-MOST_QUANTITIES = 3
-LIVE_REDRAW_SECONDS = 1.5
+MOST_QUANTITIES = 2
 
 
 class Inspector(pn.viewable.Viewer):
@@ -25,42 +22,39 @@ class Inspector(pn.viewable.Viewer):
 
     def __init__(self, view: Viewing) -> None:
         super().__init__()
-        self.view, self.is_visible = view, False
+        self.view = view
         self._worst_nodes: Indices = np.zeros(0, dtype=int)
-        self._drawn = 0.0
-
-        self.heading, self.numbers, self.worst = note(), Table(**styled()), Table(**styled())
-        self.charts = pn.Column(sizing_mode="stretch_width")
-        self.feed = Feed(self.charts)
+        self.heading, self.numbers, self.worst = note(), Table(**styled()), Table(self._choose, **styled())
+        self._charts = [LineChart(sizing_mode="stretch_width", height=112) for _ in range(2 * MOST_QUANTITIES)]
         self.layout = pn.Column(
-            self.heading, self.numbers, self.charts, note("Worst mismatches at this step", "heading"), self.worst,
-            sizing_mode="stretch_both", styles={"overflow": "hidden auto"},
-        )  # fmt: skip
+            self.heading,
+            self.numbers,
+            *(chart.pane for chart in self._charts),
+            note("Worst mismatches at this step", "heading"),
+            self.worst,
+            sizing_mode="stretch_both",
+            styles={"overflow": "hidden auto"},
+        )
 
-        self.worst.param.watch(self._choose, "clicked")
-        view.param.watch(self.show, ["scene", "run", "selection", "theme_name"])
-        view.param.watch(self._grew, "revision")
+        view.param.watch(self._show, ["scene", "run", "revision", "selection", "theme_name"])
         view.timeline.param.watch(self._show_step, "step")
+        self.layout.param.watch(self._show, "visible")
+        self._show()
 
     def __panel__(self) -> pn.Column:
         return self.layout
 
-    def show(self, *_: Any) -> None:
-        if self.is_visible and self.view.scene is not None:
-            self._drawn = time.monotonic()
-            self.feed.forget()
+    def _show(self, *_: Any) -> None:
+        if self.layout.visible and self.view.scene is not None:
+            plots = self._plots()
+            for index, chart in enumerate(self._charts):
+                chart.pane.visible = index < len(plots)
+            for chart, (title, lines, guides) in zip(self._charts, plots, strict=False):
+                chart.show(title, lines, self.view.theme, guides)
             self._show_step()
-            self.charts.objects = [
-                chart_pane(plot, sizing_mode="stretch_width", height=125) for plot in self._plots()
-            ]
 
-    def _grew(self, _: Any) -> None:
-        is_live = self.view.run is not None and self.view.run.status == "running"
-        if not is_live or time.monotonic() - self._drawn > LIVE_REDRAW_SECONDS:
-            self.show()
-
-    def _choose(self, event: Any) -> None:
-        self.view.selection = Selection("node", int(self._worst_nodes[event.new]))
+    def _choose(self, row: int) -> None:
+        self.view.selection = Selection("node", int(self._worst_nodes[row]))
 
     def _copies(self) -> Indices:
         """The positions of the chosen node's copies."""
@@ -73,9 +67,10 @@ class Inspector(pn.viewable.Viewer):
 
     def _show_step(self, *_: Any) -> None:
         view, scene, frame = self.view, self.view.scene, self.view.frame
-        if not self.is_visible or scene is None:
+        if not self.layout.visible or scene is None:
             return
-        self.feed.update(cursor={"x": [] if frame is None else [frame.step]})
+        for chart in self._charts:
+            chart.point_at(None if frame is None else frame.step)
         self.heading.object = self._heading()
         if frame is None or view.run is None:
             self.numbers.fill([], [])
@@ -140,54 +135,21 @@ class Inspector(pn.viewable.Viewer):
             colours[holder] = MORE_RUNS[len(colours) % len(MORE_RUNS)] if own in colours.values() else own
         return [colours[holder] for holder in holders]
 
-    def _plots(self) -> list[Any]:
-        copies, run, frames, theme = self._copies(), self.view.run, self.view.frames, self.view.theme
+    def _plots(self) -> list[tuple[str, list[Line], list[Line]]]:
+        """For each shared quantity of the chosen node: its copies with their target, then their prices."""
+        copies, run, frames = self._copies(), self.view.run, self.view.frames
         if run is None or len(frames) < 2:
             return []
         setup, steps = run._record.setup, np.arange(len(frames))
         targets, colours = setup.coupling.target[copies], self._holder_colours(copies)
-        hook = cursor_hook(self.feed, theme)
 
-        plots = []
+        plots: list[tuple[str, list[Line], list[Line]]] = []
         for target in np.unique(targets)[:MOST_QUANTITIES]:
             quantity = run._terms.quantities[setup.variable_kind[setup.coupling.variable[target]]]
-            own = [
-                (copy, colour)
-                for copy, colour, of in zip(copies, colours, targets, strict=True)
-                if of == target
-            ]
-            values = [
-                curve(steps, [quantity.factor * frame.copies[copy] for frame in frames], colour)
-                for copy, colour in own
-            ]
-            values.append(
-                curve(
-                    steps,
-                    [quantity.factor * frame.targets[target] for frame in frames],
-                    theme.ink,
-                    dashed=True,
-                )
-            )
-            prices = [
-                curve(steps, [frame.prices[copy] / quantity.factor for frame in frames], colour)
-                for copy, colour in own
-            ]
-            plots.append(
-                chart(
-                    values,
-                    f"Copies of {quantity.name} ({quantity.unit})  ┄ target",
-                    theme,
-                    hook=hook,
-                    padding=(0, 0.1),
-                )
-            )
-            plots.append(
-                chart(
-                    prices,
-                    f"Their prices ({run._terms.cost_unit} per {quantity.unit or 'unit'})",
-                    theme,
-                    hook=hook,
-                    padding=(0, 0.1),
-                )
-            )
+            own = [(copy, colour) for copy, colour, of in zip(copies, colours, targets, strict=True) if of == target]
+            values = [Line(steps, [quantity.factor * frame.copies[copy] for frame in frames], colour) for copy, colour in own]
+            aim = Line(steps, [quantity.factor * frame.targets[target] for frame in frames], self.view.theme.ink)
+            prices = [Line(steps, [frame.prices[copy] / quantity.factor for frame in frames], colour) for copy, colour in own]
+            plots.append((f"Copies of {quantity.name} ({quantity.unit})  ┄ target", values, [aim]))
+            plots.append((f"Their prices ({run._terms.cost_unit} per {quantity.unit or 'unit'})", prices, []))
         return plots

@@ -1,6 +1,7 @@
 """The app's stylesheet and scripts, and small pieces that share its look."""
 
 import html
+from collections.abc import Callable
 from dataclasses import asdict
 from functools import cache
 from importlib.resources import files
@@ -11,6 +12,8 @@ import param
 from panel.custom import JSComponent
 
 from ..drawing.palette import Theme
+
+FONT = "system-ui, sans-serif"
 
 
 @cache
@@ -42,14 +45,15 @@ def note(words: str = "", kind: str = "faint", **options: Any) -> pn.pane.HTML:
 
 
 def folded(title: str, help: str, *contents: Any) -> pn.Column:
-    body = pn.Column(*contents, visible=False, sizing_mode="stretch_width")
+    body = pn.Column(visible=False, sizing_mode="stretch_width")
     plain = ":host(.solid) .bk-btn.bk-btn-default { border: none; background: none; text-align: left; padding-left: 0; font-weight: 600; }"
     button = pn.widgets.Button(
         label=f"▸ {title}", description=help, **styled(margin=0, stylesheets=[asset("app.css"), plain])
     )
 
     def toggle(_: object) -> None:
-        body.visible = not body.visible
+        # Filled on first opening, as every widget adds to the time that the page takes to load.
+        body.param.update(objects=list(contents), visible=not body.visible)
         button.label = f"{'▾' if body.visible else '▸'} {title}"
 
     button.on_click(toggle)
@@ -60,9 +64,12 @@ class Table(JSComponent):
     """Rows of plain text, quick to change at every step."""
 
     content = param.Dict({})
-    clicked = param.Integer(-1, precedence=-1)
 
     _esm = asset("table.js")
+
+    def __init__(self, on_click: Callable[[int], None] | None = None, **options: Any) -> None:
+        super().__init__(**options)
+        self._on_click = on_click
 
     def fill(
         self,
@@ -74,7 +81,5 @@ class Table(JSComponent):
         self.content = {"header": header, "rows": rows, "colours": colours or [], "clickable": clickable}
 
     def _handle_msg(self, data: Any) -> None:
-        if isinstance(data, int) and 0 <= data < len(self.content.get("rows", [])):
-            with param.discard_events(self):
-                self.clicked = data
-            self.param.trigger("clicked")
+        if self._on_click is not None and data in range(len(self.content.get("rows", []))):
+            self._on_click(data)

@@ -6,66 +6,51 @@ import numpy as np
 from bokeh.models import CustomJS
 from bokeh.transform import linear_cmap
 
-from ..drawing.palette import as_hex, ramp
+from ..drawing.palette import Theme, as_hex, ramp
 from ..drawing.scale import diameters
 from ..drawing.scene import Level
 from .colouring import colouring, is_handing_down
 from .feed import Feed
-from .look import asset
+from .look import FONT, asset
 from .raster import Viewport
 from .viewing import Viewing
 
 MOST_LABELS, MOST_NUMBERS, MOST_DOTS, MOST_SLACK_MARKS = 60, 40, 2500, 300
-FONT = "system-ui, sans-serif"
 
 
-def add_glyphs(figure: Any, plot: Any, feed: Feed, view: Viewing) -> None:
-    theme = view.theme
-    boxed: dict[str, Any] = {
-        "text_font": {"value": FONT},
-        "text_color": theme.ink,
-        "background_fill_color": theme.page,
-        "border_radius": 5,
-    }
+def add_glyphs(figure: Any, feed: Feed) -> None:
+    def add(method: Any, name: str, *columns: str, **look: Any) -> None:
+        method("x", "y", *columns, source=feed.source(name), name=name, **look)
 
-    dots = feed.source("dots", plot)
+    font: dict[str, Any] = {"text_font": {"value": FONT}, "text_font_size": "12px"}
+    add(figure.scatter, "dots", size="size", fill_color="colour", line_color=None)
+    dots = figure.renderers[-1].data_source
     dots.js_on_change("data", CustomJS(args={"dots": dots}, code=asset("hand_down.js")))
-    figure.scatter("x", "y", size="size", fill_color="colour", line_color=None, source=dots, name="dots")
 
-    shades = linear_cmap(
-        "share", as_hex(ramp(theme.mismatch, np.linspace(0, 1, 64))), 0, 1, nan_color=theme.page
-    )
-    figure.scatter(
-        "x", "y", size="size", fill_color=shades, fill_alpha=0.88, line_color=theme.ink, line_alpha=0.5, line_width=0.8,
-        source=feed.source("coupling", plot), name="coupling",
+    shades = linear_cmap("share", ["#000000"], 0, 1)
+    add(figure.scatter, "coupling", size="size", fill_color=shades, fill_alpha=0.88, line_alpha=0.5, line_width=0.8)
+    add(figure.scatter, "slack", size=18, marker="diamond", fill_color=None, line_color="#d6372f", line_width=2.5)
+    add(figure.text, "numbers", "text", x_offset=10, y_offset=-8, **font)
+    add(
+        figure.text, "labels", "text", anchor="center", padding=(5, 2), text_font_style="bold", border_radius=5,
+        background_fill_alpha=0.85, border_line_color="colour", **font,
     )  # fmt: skip
-    figure.scatter(
-        "x", "y", size=18, marker="diamond", fill_color=None, line_color="#d6372f", line_width=2.5,
-        source=feed.source("slack", plot), name="slack",
+    add(figure.scatter, "chosen", size=34, fill_color=None, line_width=3)
+    add(
+        figure.text, "hover", "text", anchor={"field": "anchor"}, x_offset="across", y_offset="down", padding=7,
+        text_line_height=1.25, border_radius=5, background_fill_alpha=0.96, level="annotation", **font,
     )  # fmt: skip
-    figure.text(
-        "x", "y", "text", x_offset=9, y_offset=-7, text_font={"value": FONT}, text_font_size="12px", text_color=theme.faint,
-        source=feed.source("numbers", plot), name="numbers",
-    )  # fmt: skip
-    figure.text(
-        "x", "y", "text", anchor="center", padding=(5, 2), text_font_size="11px", text_font_style="bold",
-        background_fill_alpha=0.85, border_line_color="colour", source=feed.source("labels", plot), name="labels", **boxed,
-    )  # fmt: skip
-    figure.scatter(
-        "x",
-        "y",
-        size=32,
-        fill_color=None,
-        line_color=theme.accent,
-        line_width=3,
-        source=feed.source("chosen", plot),
-        name="chosen",
-    )
-    figure.text(
-        "x", "y", "text", anchor={"field": "anchor"}, x_offset="across", y_offset="down", padding=7, text_font_size="12px",
-        text_line_height=1.25, background_fill_alpha=0.96, border_line_color=theme.faint, level="annotation",
-        source=feed.source("hover", plot), name="hover", **boxed,
-    )  # fmt: skip
+
+
+def style_map(figure: Any, theme: Theme) -> None:
+    glyph = {renderer.name: renderer.glyph for renderer in figure.renderers if renderer.name}
+    figure.update(background_fill_color=theme.page, border_fill_color=theme.page)
+    palette = as_hex(ramp(theme.mismatch, np.linspace(0, 1, 64)))
+    glyph["coupling"].fill_color.transform.update(palette=palette, nan_color=theme.page)
+    glyph["coupling"].line_color, glyph["chosen"].line_color = theme.ink, theme.accent
+    glyph["numbers"].text_color = glyph["hover"].border_line_color = theme.faint
+    for name in ("labels", "hover"):
+        glyph[name].update(text_color=theme.ink, background_fill_color=theme.page)
 
 
 def _at(points: Any, **more: Any) -> dict[str, Any]:

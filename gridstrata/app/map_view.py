@@ -11,6 +11,7 @@ from bokeh.models import ColumnDataSource, CustomJS, PanTool, ResetTool, WheelZo
 
 from ..drawing.palette import PARTITIONS
 from ..drawing.scene import Level
+from ..engine.record.contents import Frame
 from . import map_glyphs as glyphs
 from .colouring import colouring, level_colours
 from .feed import Feed
@@ -31,10 +32,11 @@ class MapView(pn.viewable.Viewer):
         self.pane = pn.pane.HoloViews(
             sizing_mode="stretch_both", min_height=120, margin=0, linked_axes=False, backend="bokeh"
         )
-        self.feed = Feed(self.pane)
+        self.feed = Feed(self.pane, lambda figure: glyphs.style_map(figure, view.theme))
         self._raster: Raster | None = None
         self._size: tuple[int, int, bool] = (*FIRST_SIZE, False)
-        self._was_coloured = False
+        self._was_coloured, self._has_tiles = False, False
+        self._drawn_frame: Frame | None = None
 
         self._watchers = [
             view.param.watch(
@@ -62,20 +64,17 @@ class MapView(pn.viewable.Viewer):
 
     def _changed(self, *events: Any) -> None:
         names = {event.name for event in events}
-        if names & {"scene", "theme_name", "tiles"}:
+        if "theme_name" in names:
+            self.feed.update(restyle=True)
+        if names & {"scene", "tiles"}:
             self._build()
         elif self._raster is not None:
             self._draw(self._raster.viewport, recolour=bool(names - {"run", "scale"}))
             selection = self.view.selection
             if "selection" in names and selection is not None and selection.look_closer:
                 x, y = self.level.positions[self.level.node_of[selection.node]]
-                self.feed.update(
-                    focus={
-                        "x": [x],
-                        "y": [y],
-                        "zoom": [max((self.level.graph.size / NODES_WHEN_CLOSE) ** 0.5, 1)],
-                    }
-                )
+                zoom = max((self.level.graph.size / NODES_WHEN_CLOSE) ** 0.5, 1)
+                self.feed.update(focus={"box": list(self.view.scene.bounds) if self.view.scene else [], "close": [x, y, zoom, 0]})
 
     def _run_grew(self, _: Any) -> None:
         if self.view.frame is not self._drawn_frame:
@@ -86,11 +85,9 @@ class MapView(pn.viewable.Viewer):
             self._draw(self._raster.viewport, recolour=False)
 
     def _build(self) -> None:
-        scene, theme = self.view.scene, self.view.theme
-        self.feed.forget()
-        self._raster, self._drawn_frame = None, None
+        """Show a new scene. The plot itself is made once, and again only to add or drop the base map."""
+        scene, self._raster = self.view.scene, None
         if scene is None:
-            self.pane.object = None
             return
 
         left, bottom, right, top = scene.bounds
@@ -100,18 +97,25 @@ class MapView(pn.viewable.Viewer):
         viewport = Viewport(
             x - half * width, x + half * width, y - half * height, y + half * height, width, height, is_dense
         )
-        self.feed.update(focus={"x": [], "y": [], "zoom": []}, hover=glyphs.hover_data(None, [], viewport))
+        self.feed.update(focus={"box": list(scene.bounds), "close": [0, 0, 0, 0]}, hover=glyphs.hover_data(None, [], viewport))
         self._draw(viewport, recolour=True)
 
-        picture = hv.RGB(np.zeros((2, 2, 4), np.uint8), bounds=scene.bounds).opts(
-            hooks=[self.feed.hook("picture")], backend="bokeh"
-        )
-        layers = [picture]
-        if self.view.tiles and scene.layout.is_geographic:
-            layers.insert(0, hv.element.tiles.OSM().opts(alpha=0.45, backend="bokeh"))
+        has_tiles = self.view.tiles and scene.layout.is_geographic
+        if self.pane.object is not None and has_tiles == self._has_tiles:
+            return
+        self._has_tiles = has_tiles
+        self.feed.forget()
+        picture = hv.RGB(np.zeros((2, 2, 4), np.uint8), bounds=scene.bounds)
+        shapes = hv.Polygons([{"x": [0, 1, 1], "y": [0, 0, 1], "holes": [[[(0.6, 0.1), (0.9, 0.1), (0.9, 0.4)]]]}])
+        look = {"fill_color": "colour", "fill_alpha": "fill", "line_color": "colour", "line_alpha": 0.45}
+        layers = [
+            *([hv.element.tiles.OSM().opts(alpha=0.45, backend="bokeh")] if has_tiles else []),
+            shapes.opts(hooks=[self.feed.hook("outlines", **look)], backend="bokeh"),
+            picture.opts(hooks=[self.feed.hook("picture")], backend="bokeh"),
+        ]
         self.pane.object = hv.Overlay(layers).opts(
-            responsive=True, xaxis=None, yaxis=None, show_frame=False, bgcolor=theme.page, border=0, default_tools=[], tools=[],
-            active_tools=[], xlim=(viewport.left, viewport.right), ylim=(viewport.bottom, viewport.top), shared_axes=False,
+            responsive=True, xaxis=None, yaxis=None, show_frame=False, border=0, default_tools=[], active_tools=[],
+            xlim=(viewport.left, viewport.right), ylim=(viewport.bottom, viewport.top), shared_axes=False,
             hooks=[self._wire], backend="bokeh",
         )  # fmt: skip
 
@@ -163,44 +167,17 @@ class MapView(pn.viewable.Viewer):
         }
 
     def _wire(self, plot: Any, _: Any) -> None:
-        figure, scene = plot.state, self.view.scene
-        assert scene is not None
+        figure = plot.state
         zoom = WheelZoomTool(zoom_on_axis=False, maintain_focus=False)
         figure.tools = [PanTool(), zoom, ResetTool(description="Show the whole network")]
-        figure.toolbar.update(active_scroll=zoom, logo=None, autohide=True)
-        figure.update(
-            name="map",
-            toolbar_inner=True,
-            toolbar_location="right",
-            border_fill_color=self.view.theme.page,
-            output_backend="canvas",
-            lod_threshold=None,
-        )
-        figure.multi_polygons(
-            "xs", "ys", fill_color="colour", fill_alpha="fill", line_color="colour", line_alpha=0.45, level="image",
-            source=self.feed.source("outlines", plot), name="outlines",
-        )  # fmt: skip
-        for renderer in figure.renderers:
-            if type(getattr(renderer, "glyph", None)).__name__ == "ImageRGBA":
-                renderer.update(name="picture", level="underlay")
-        glyphs.add_glyphs(figure, plot, self.feed, self.view)
+        figure.toolbar.update(active_scroll=zoom, logo=None, autohide=True, styles={"background": "none"})
+        figure.update(name="map", toolbar_inner=True, toolbar_location="right", output_backend="canvas", lod_threshold=None)
+        glyphs.add_glyphs(figure, self.feed)
+        self.feed.adopt(figure)
 
-        viewport, pointer, focus = (
-            ColumnDataSource({"view": []}),
-            ColumnDataSource({"place": []}),
-            self.feed.source("focus", plot),
-        )
-        focus.name = "focus"
-        look = CustomJS(
-            args={
-                "plot": figure,
-                "bounds": list(scene.bounds),
-                "viewport": viewport,
-                "group": self._group,
-                "focus": focus,
-            },
-            code=asset("viewport.js"),
-        )
+        viewport, pointer = ColumnDataSource({"view": []}, name="viewport"), ColumnDataSource({"place": []})
+        focus = self.feed.source("focus")
+        look = CustomJS(args={"plot": figure, "viewport": viewport, "group": self._group, "focus": focus}, code=asset("viewport.js"))
         for name in ("inner_width", "inner_height"):
             figure.js_on_change(name, look)
         focus.js_on_change("data", look)

@@ -1,6 +1,7 @@
 """Serve the explorer, on this machine only unless asked otherwise."""
 
 import errno
+import gc
 import socket
 import sys
 import threading
@@ -23,7 +24,7 @@ LOOPBACK = ("localhost", "127.0.0.1")
 def serve(
     subject: Any, address: str, port: int | None, origins: list[str], max_ranks: int | None, show: bool
 ) -> None:
-    threading.Thread(target=warm_up, daemon=True).start()
+    threading.Thread(target=_get_ready, daemon=True).start()
     QUEUE.capacity = max_ranks or QUEUE.capacity
     port = _free_port(address, port)
 
@@ -55,6 +56,12 @@ def serve(
         server.io_loop.start()
     except KeyboardInterrupt:
         server.stop(wait=False)
+
+
+def _get_ready() -> None:
+    warm_up()
+    # The libraries' many objects are here to stay; scanning them in each collection makes the page stutter.
+    gc.freeze()
 
 
 def _free_port(address: str, wanted: int | None) -> int:

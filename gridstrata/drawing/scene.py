@@ -109,7 +109,7 @@ class Scene:
 
 def bus_radius(nodes_in_view: int, pixels: float) -> float:
     """In pixels, such that buses are visible and apart from 5 to 80,000."""
-    return float(np.clip(0.085 * np.sqrt(pixels) / max(nodes_in_view, 1) ** 0.47, 0.75, 7.0))
+    return float(np.clip(0.036 * np.sqrt(pixels) / max(nodes_in_view, 1) ** 0.37, 0.7, 7.5))
 
 
 def line_width(radius: float) -> float:

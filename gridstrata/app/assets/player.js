@@ -122,5 +122,6 @@ export function render({ model, el }) {
   });
   draw();
   drawMarks();
+  el.style.width = "100%";
   el.append(root);
 }

@@ -14,5 +14,6 @@ export function render({ model, el }) {
   }
   model.on("words", draw);
   draw();
+  el.style.width = "100%";
   el.append(root);
 }

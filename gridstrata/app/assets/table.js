@@ -28,5 +28,6 @@ export function render({ model, el }) {
   }
   model.on("content", draw);
   draw();
+  el.style.width = "100%";
   el.append(table);
 }

@@ -50,5 +50,6 @@ export function render({ model, el }) {
     label.classList.remove("over");
     send([...event.dataTransfer.files]);
   };
+  el.style.width = "100%";
   el.append(label);
 }

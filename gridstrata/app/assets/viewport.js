@@ -1,11 +1,12 @@
 // Keep the map's two scales equal, share the view with linked maps, and tell Python what to draw.
-export default ({ plot, bounds, viewport, group }, cause) => {
+// `focus` holds the whole network's box and, to look closer, a place and a zoom.
+export default ({ plot, viewport, group, focus }, cause) => {
   const measure = (name) => (plot.properties[name].is_unset ? 0 : plot[name]);
   const [width, height] = [measure("inner_width"), measure("inner_height")];
   if (!(width > 20 && height > 20)) return;
   const { x_range: x, y_range: y } = plot;
   const state = (plot._gridstrata ??= { fitted: true });
-  const [left, bottom, right, top] = bounds;
+  const [left, bottom, right, top] = focus.data.box;
 
   function look(middleX, middleY, perPixel) {
     x.setv({ start: middleX - (perPixel * width) / 2, end: middleX + (perPixel * width) / 2 }, { sync: false });
@@ -28,13 +29,12 @@ export default ({ plot, bounds, viewport, group }, cause) => {
   if (isGesture || cause.event_name === "reset") state.fitted = !isGesture;
 
   const whole = Math.max((right - left) / width, (top - bottom) / height);
+  const [closeX, closeY, zoom] = focus.data.close;
+  if (cause === focus) state.fitted = zoom === 0;
   let view = state.fitted
     ? [(left + right) / 2, (bottom + top) / 2, whole]
     : [(x.start + x.end) / 2, (y.start + y.end) / 2, (x.end - x.start) / width];
-  if (cause.name === "focus" && cause.data.x.length) {
-    state.fitted = false;
-    view = [cause.data.x[0], cause.data.y[0], whole / cause.data.zoom[0]];
-  }
+  if (cause === focus && zoom > 0) view = [closeX, closeY, whole / zoom];
   look(...view);
 
   for (const other of linked) {

@@ -32,7 +32,16 @@ class Memory:
 
 
 class Agent:
-    settings: Settings = {"tol": 1e-6, "nlp_scaling_method": "none"}
+    # Where the cost is flat, Ipopt can creep for hundreds of iterations from a point that is feasible and as
+    # good as ADMM needs. The "acceptable" settings end such a solve.
+    settings: Settings = {
+        "tol": 1e-6,
+        "nlp_scaling_method": "none",
+        "acceptable_tol": 1e-3,
+        "acceptable_constr_viol_tol": 1e-6,
+        "acceptable_compl_inf_tol": 1e-5,
+        "acceptable_iter": 4,
+    }
 
     def __init__(
         self,

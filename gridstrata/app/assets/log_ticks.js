@@ -1,0 +1,10 @@
+// Powers of ten, with more between them when the axis spans few. Bokeh passes the axis's ends in cb_data.
+const { start, end } = cb_data;
+if (!(start > 0 && end > start && Number.isFinite(end))) return [];
+const decades = Math.log10(end / start);
+const factors = decades > 2 ? [1] : decades > 0.6 ? [1, 2, 5] : [1, 1.5, 2, 3, 4, 6, 8];
+const ticks = [];
+for (let power = Math.floor(Math.log10(start)); 10 ** power <= end; power += Math.ceil(decades / 4)) {
+  ticks.push(...factors.map((factor) => Number(`${factor}e${power}`)));
+}
+return ticks.filter((tick) => start <= tick && tick <= end);
