@@ -51,7 +51,9 @@ class _Chart:
 
     def _finish(self, plot: Any, _: Any) -> None:
         figure = plot.state
-        figure.scatter("x", "y", size=5, fill_color="colour", line_color=None, source=self.feed.source("dots"))
+        figure.scatter(
+            "x", "y", size=5, fill_color="colour", line_color=None, source=self.feed.source("dots")
+        )
         figure.vspan("x", line_alpha=0.7, source=self.feed.source("cursor"), name="cursor", level="overlay")
         figure.update(
             name="chart", output_backend="canvas", outline_line_color=None,
@@ -95,32 +97,58 @@ class LineChart(_Chart):
         self.show("", [], THEMES["light"])
 
         def path(name: str, **look: Any) -> hv.Path:
-            return hv.Path([[(1, 1), (2, 2)]]).opts(hooks=[self.feed.hook(name, line_color="colour", **look)], default_tools=[], backend="bokeh")
+            return hv.Path([[(1, 1), (2, 2)]]).opts(
+                hooks=[self.feed.hook(name, line_color="colour", **look)], default_tools=[], backend="bokeh"
+            )
 
         self._compose(path("guides", line_dash="dashed", line_width=1), path("lines", line_width=1.8))
 
-    def show(self, title: str, lines: list[Line], theme: Theme, guides: list[Line] | None = None, x_label: str = "", least_x: float = 0) -> None:
+    def show(
+        self,
+        title: str,
+        lines: list[Line],
+        theme: Theme,
+        guides: list[Line] | None = None,
+        x_label: str = "",
+        least_x: float = 0,
+    ) -> None:
         """Solid lines with a dot at each end, and dashed guides. The x axis reaches from 0 to at least `least_x`."""
         lines, guides = _drawable(lines), _drawable(guides or [])
         ends = [(line, np.flatnonzero(np.isfinite(line.y))[-1]) for line in lines]
-        dots = {"x": [line.x[end] for line, end in ends], "y": [line.y[end] for line, end in ends], "colour": [line.colour for line in lines]}
+        dots = {
+            "x": [line.x[end] for line, end in ends],
+            "y": [line.y[end] for line, end in ends],
+            "colour": [line.colour for line in lines],
+        }
 
         # An unseen line keeps the axes in place, also before there is anything to show.
         height = [np.nanmax((lines + guides)[0].y)] * 2 if lines or guides else [1.0, 10.0]
         unseen = Line([0, least_x], height, "#00000000")
-        self._show(title, x_label, theme, lines=_columns(lines), guides=_columns([*guides, unseen]), dots=dots)
+        self._show(
+            title, x_label, theme, lines=_columns(lines), guides=_columns([*guides, unseen]), dots=dots
+        )
 
 
 class HeatMap(_Chart):
     def __init__(self, **size: Any) -> None:
         super().__init__(**size)
         self.show("", np.zeros((1, 1, 3)), 1, THEMES["light"])
-        self._compose(hv.RGB(np.zeros((2, 2, 4), np.uint8)).opts(hooks=[self.feed.hook("picture")], default_tools=[], backend="bokeh"))
+        self._compose(
+            hv.RGB(np.zeros((2, 2, 4), np.uint8)).opts(
+                hooks=[self.feed.hook("picture")], default_tools=[], backend="bokeh"
+            )
+        )
 
     def show(self, title: str, colours: Any, height: int, theme: Theme) -> None:
         """`colours` has rows from the bottom up, and a column for each step from 1."""
         opaque = np.dstack([colours, np.full(colours.shape[:2], 255)]).astype(np.uint8, order="C")
-        picture = {"image": [opaque.view(np.uint32)[:, :, 0]], "x": [0.5], "y": [0], "dw": [colours.shape[1]], "dh": [height]}
+        picture = {
+            "image": [opaque.view(np.uint32)[:, :, 0]],
+            "x": [0.5],
+            "y": [0],
+            "dw": [colours.shape[1]],
+            "dh": [height],
+        }
         self._show(title, "step", theme, picture=picture)
 
     def _style(self, figure: Any) -> None:
@@ -138,7 +166,13 @@ class Bars(_Chart):
     def show(self, title: str, bars: list[tuple[int, float, float, str]], theme: Theme) -> None:
         """Each bar is a row, its first and last second, and a colour."""
         row, left, right = np.array([bar[:3] for bar in bars], dtype=float).reshape(-1, 3).T.copy()
-        columns = {"left": left, "right": right, "bottom": row - 0.4, "top": row + 0.4, "colour": [bar[3] for bar in bars]}
+        columns = {
+            "left": left,
+            "right": right,
+            "bottom": row - 0.4,
+            "top": row + 0.4,
+            "colour": [bar[3] for bar in bars],
+        }
         self._show(title, "seconds", theme, bars=columns)
 
     def _style(self, figure: Any) -> None:
@@ -147,7 +181,9 @@ class Bars(_Chart):
 
 
 def _drawable(lines: list[Line]) -> list[Line]:
-    arrays = (Line(np.asarray(line.x, dtype=float), np.asarray(line.y, dtype=float), line.colour) for line in lines)
+    arrays = (
+        Line(np.asarray(line.x, dtype=float), np.asarray(line.y, dtype=float), line.colour) for line in lines
+    )
     return [line for line in arrays if np.isfinite(line.y).any()]
 
 

@@ -11,16 +11,29 @@ from .charts import Line, LineChart
 from .look import styled
 from .state import State
 
-LOGARITHMIC = {"primal_residual": True, "dual_residual": True, "objective": False, "augmented_lagrangian": False, "worst_imbalance": True}
+LOGARITHMIC = {
+    "primal_residual": True,
+    "dual_residual": True,
+    "objective": False,
+    "augmented_lagrangian": False,
+    "worst_imbalance": True,
+}
 
 
 class ComparePlots(pn.viewable.Viewer):
     def __init__(self, state: State) -> None:
         super().__init__()
         self.state = state
-        self.axis = pn.widgets.RadioButtonGroup(options=["By step", "By time"], css_classes=["segments"], description="What the charts run along.", **styled())
+        self.axis = pn.widgets.RadioButtonGroup(
+            options=["By step", "By time"],
+            css_classes=["segments"],
+            description="What the charts run along.",
+            **styled(),
+        )
         self._charts = {field: LineChart(is_log) for field, is_log in LOGARITHMIC.items()}
-        self.layout = pn.Column(self.axis, *(chart.pane for chart in self._charts.values()), sizing_mode="stretch_both")
+        self.layout = pn.Column(
+            self.axis, *(chart.pane for chart in self._charts.values()), sizing_mode="stretch_both"
+        )
         state.param.watch(self._show, ["compared", "runs"])
         state.view.param.watch(self._show, "theme_name")
         self.axis.param.watch(self._show, "value")
@@ -54,6 +67,8 @@ class ComparePlots(pn.viewable.Viewer):
                 for run, x, colour in zip(runs, along, colours, strict=True)
                 if not (shown.is_log and run.options["scheme"] == "central")
             ]
-            guides = [] if optimum is None or shown.is_log else [Line([0, end], [optimum, optimum], theme.faint)]
+            guides = (
+                [] if optimum is None or shown.is_log else [Line([0, end], [optimum, optimum], theme.faint)]
+            )
             x_label = "seconds" if by_time else "step" if field == "worst_imbalance" else ""
             chart.show(shown.title + "  ┄ optimum" * len(guides), lines, theme, guides, x_label, end)

@@ -206,7 +206,10 @@ class Explorer(pn.viewable.Viewer):
         state, view = self._state, self._state.view
         makers = {"Convergence": Plots, "Inspect": Inspector, "Timeline": Overview}
         tabs: dict[str, pn.Column] = {}
-        side = pn.Column(_switch(state, "tab", "The run's course, one node up close, or every node and rank at a glance."), **SIDE)
+        side = pn.Column(
+            _switch(state, "tab", "The run's course, one node up close, or every node and rank at a glance."),
+            **SIDE,
+        )
 
         def turn(*_: Any) -> None:
             if state.tab not in tabs:

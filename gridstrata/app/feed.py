@@ -34,7 +34,9 @@ class Feed:
         def attach(plot: Any, _: Any) -> None:
             self.source(name, plot.handles["source"])
             plot.handles["glyph"].update(**glyph)
-            plot.handles["glyph_renderer"].update(name=name, nonselection_glyph=None, selection_glyph=None, muted_glyph=None)
+            plot.handles["glyph_renderer"].update(
+                name=name, nonselection_glyph=None, selection_glyph=None, muted_glyph=None
+            )
 
         return attach
 

@@ -25,7 +25,9 @@ class Inspector(pn.viewable.Viewer):
         self.view = view
         self._worst_nodes: Indices = np.zeros(0, dtype=int)
         self.heading, self.numbers, self.worst = note(), Table(**styled()), Table(self._choose, **styled())
-        self._charts = [LineChart(sizing_mode="stretch_width", height=112) for _ in range(2 * MOST_QUANTITIES)]
+        self._charts = [
+            LineChart(sizing_mode="stretch_width", height=112) for _ in range(2 * MOST_QUANTITIES)
+        ]
         self.layout = pn.Column(
             self.heading,
             self.numbers,
@@ -146,10 +148,22 @@ class Inspector(pn.viewable.Viewer):
         plots: list[tuple[str, list[Line], list[Line]]] = []
         for target in np.unique(targets)[:MOST_QUANTITIES]:
             quantity = run._terms.quantities[setup.variable_kind[setup.coupling.variable[target]]]
-            own = [(copy, colour) for copy, colour, of in zip(copies, colours, targets, strict=True) if of == target]
-            values = [Line(steps, [quantity.factor * frame.copies[copy] for frame in frames], colour) for copy, colour in own]
-            aim = Line(steps, [quantity.factor * frame.targets[target] for frame in frames], self.view.theme.ink)
-            prices = [Line(steps, [frame.prices[copy] / quantity.factor for frame in frames], colour) for copy, colour in own]
+            own = [
+                (copy, colour)
+                for copy, colour, of in zip(copies, colours, targets, strict=True)
+                if of == target
+            ]
+            values = [
+                Line(steps, [quantity.factor * frame.copies[copy] for frame in frames], colour)
+                for copy, colour in own
+            ]
+            aim = Line(
+                steps, [quantity.factor * frame.targets[target] for frame in frames], self.view.theme.ink
+            )
+            prices = [
+                Line(steps, [frame.prices[copy] / quantity.factor for frame in frames], colour)
+                for copy, colour in own
+            ]
             plots.append((f"Copies of {quantity.name} ({quantity.unit})  ┄ target", values, [aim]))
             plots.append((f"Their prices ({run._terms.cost_unit} per {quantity.unit or 'unit'})", prices, []))
         return plots

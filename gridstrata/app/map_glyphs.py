@@ -28,8 +28,24 @@ def add_glyphs(figure: Any, feed: Feed) -> None:
     dots.js_on_change("data", CustomJS(args={"dots": dots}, code=asset("hand_down.js")))
 
     shades = linear_cmap("share", ["#000000"], 0, 1)
-    add(figure.scatter, "coupling", size="size", fill_color=shades, fill_alpha=0.88, line_alpha=0.5, line_width=0.8)
-    add(figure.scatter, "slack", size=18, marker="diamond", fill_color=None, line_color="#d6372f", line_width=2.5)
+    add(
+        figure.scatter,
+        "coupling",
+        size="size",
+        fill_color=shades,
+        fill_alpha=0.88,
+        line_alpha=0.5,
+        line_width=0.8,
+    )
+    add(
+        figure.scatter,
+        "slack",
+        size=18,
+        marker="diamond",
+        fill_color=None,
+        line_color="#d6372f",
+        line_width=2.5,
+    )
     add(figure.text, "numbers", "text", x_offset=10, y_offset=-8, **font)
     add(
         figure.text, "labels", "text", anchor="center", padding=(5, 2), text_font_style="bold", border_radius=5,

@@ -74,7 +74,12 @@ class MapView(pn.viewable.Viewer):
             if "selection" in names and selection is not None and selection.look_closer:
                 x, y = self.level.positions[self.level.node_of[selection.node]]
                 zoom = max((self.level.graph.size / NODES_WHEN_CLOSE) ** 0.5, 1)
-                self.feed.update(focus={"box": list(self.view.scene.bounds) if self.view.scene else [], "close": [x, y, zoom, 0]})
+                self.feed.update(
+                    focus={
+                        "box": list(self.view.scene.bounds) if self.view.scene else [],
+                        "close": [x, y, zoom, 0],
+                    }
+                )
 
     def _run_grew(self, _: Any) -> None:
         if self.view.frame is not self._drawn_frame:
@@ -97,7 +102,10 @@ class MapView(pn.viewable.Viewer):
         viewport = Viewport(
             x - half * width, x + half * width, y - half * height, y + half * height, width, height, is_dense
         )
-        self.feed.update(focus={"box": list(scene.bounds), "close": [0, 0, 0, 0]}, hover=glyphs.hover_data(None, [], viewport))
+        self.feed.update(
+            focus={"box": list(scene.bounds), "close": [0, 0, 0, 0]},
+            hover=glyphs.hover_data(None, [], viewport),
+        )
         self._draw(viewport, recolour=True)
 
         has_tiles = self.view.tiles and scene.layout.is_geographic
@@ -106,7 +114,9 @@ class MapView(pn.viewable.Viewer):
         self._has_tiles = has_tiles
         self.feed.forget()
         picture = hv.RGB(np.zeros((2, 2, 4), np.uint8), bounds=scene.bounds)
-        shapes = hv.Polygons([{"x": [0, 1, 1], "y": [0, 0, 1], "holes": [[[(0.6, 0.1), (0.9, 0.1), (0.9, 0.4)]]]}])
+        shapes = hv.Polygons(
+            [{"x": [0, 1, 1], "y": [0, 0, 1], "holes": [[[(0.6, 0.1), (0.9, 0.1), (0.9, 0.4)]]]}]
+        )
         look = {"fill_color": "colour", "fill_alpha": "fill", "line_color": "colour", "line_alpha": 0.45}
         layers = [
             *([hv.element.tiles.OSM().opts(alpha=0.45, backend="bokeh")] if has_tiles else []),
@@ -171,13 +181,22 @@ class MapView(pn.viewable.Viewer):
         zoom = WheelZoomTool(zoom_on_axis=False, maintain_focus=False)
         figure.tools = [PanTool(), zoom, ResetTool(description="Show the whole network")]
         figure.toolbar.update(active_scroll=zoom, logo=None, autohide=True, styles={"background": "none"})
-        figure.update(name="map", toolbar_inner=True, toolbar_location="right", output_backend="canvas", lod_threshold=None)
+        figure.update(
+            name="map",
+            toolbar_inner=True,
+            toolbar_location="right",
+            output_backend="canvas",
+            lod_threshold=None,
+        )
         glyphs.add_glyphs(figure, self.feed)
         self.feed.adopt(figure)
 
         viewport, pointer = ColumnDataSource({"view": []}, name="viewport"), ColumnDataSource({"place": []})
         focus = self.feed.source("focus")
-        look = CustomJS(args={"plot": figure, "viewport": viewport, "group": self._group, "focus": focus}, code=asset("viewport.js"))
+        look = CustomJS(
+            args={"plot": figure, "viewport": viewport, "group": self._group, "focus": focus},
+            code=asset("viewport.js"),
+        )
         for name in ("inner_width", "inner_height"):
             figure.js_on_change(name, look)
         focus.js_on_change("data", look)

@@ -46,7 +46,10 @@ class Plots(pn.viewable.Viewer):
             chart.pane.visible = field in fields
         visible = [field for field in self._charts if field in fields]
         for field in visible:
-            self._fill(charts_for(terms_of(view.scene.hierarchy.network))[field], "step" if field == visible[-1] else "")
+            self._fill(
+                charts_for(terms_of(view.scene.hierarchy.network))[field],
+                "step" if field == visible[-1] else "",
+            )
         self._move_cursor()
 
     def _fill(self, shown: Chart, x_label: str) -> None:
@@ -68,7 +71,9 @@ class Plots(pn.viewable.Viewer):
         elif run is not None and shown.field == "objective" and run._optimum is not None:
             name, guide[:] = "optimum", run._optimum
         title = shown.title + (f"  ┄ {name}" if np.isfinite(guide).any() else "")
-        self._charts[shown.field].show(title, lines, theme, [Line(steps, guide, theme.faint)], x_label, LEAST_STEPS)
+        self._charts[shown.field].show(
+            title, lines, theme, [Line(steps, guide, theme.faint)], x_label, LEAST_STEPS
+        )
 
     def _move_cursor(self, *_: Any) -> None:
         frame = self.view.frame

@@ -56,7 +56,9 @@ def outline(graph: Graph, positions: Floats, partition_of: Indices) -> Outlines:
         )
         # A label goes well inside its partition, where it covers least.
         clear = np.pad(distance[window], 6)
-        depth = np.minimum(ndimage.distance_transform_edt(mask), 1.6 * reach) + 2 * np.minimum(clear, 5) * mask
+        depth = (
+            np.minimum(ndimage.distance_transform_edt(mask), 1.6 * reach) + 2 * np.minimum(clear, 5) * mask
+        )
         depth += 0.05 * ndimage.distance_transform_edt(mask)
         labels.append(origin + cell * (corner + np.unravel_index(np.argmax(depth), depth.shape)))
 

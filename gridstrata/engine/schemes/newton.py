@@ -25,9 +25,8 @@ LEAST_BARRIER, LEAST_DAMPING = 1e-11, 1e-8
 UNDAMPED, HEAVILY_DAMPED = 1e-4, 1e-2
 SHORTEST_STEP = 0.25
 # An agent solves its own problem exactly, so it can follow a step past where its first limit is predicted.
-# That saves a third of the steps but can cycle, so it is given up while the residual fails to fall.
-SETBACK, UP, LEAST_AFTER, DOWN, MOST = 1.2, 3, 1e-5, 100, 99
-BOLD, CAREFUL, PATIENCE = 2.0, 0.99, 5
+# That saves steps. Twice as far diverges on some cases, and even this is given up while the residual stalls.
+BOLD, CAREFUL, PATIENCE = 1.4, 0.99, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +52,6 @@ def newton(
     mu = barrier or FIRST_BARRIER
     move: Move | None = None
     residuals: list[float] = []
-    setbacks = 0
 
     while True:
         responses = agents.ask(
@@ -74,14 +72,12 @@ def newton(
             mu = barrier or max(whole, final)
         else:
             residuals.append(float(norm(gaps)))
-            set_back = len(residuals) > 1 and residuals[-1] > SETBACK * residuals[-2]
-            setbacks += set_back
-            stalled = len(residuals) > PATIENCE and min(residuals[-PATIENCE:]) > 0.7 * min(residuals[:-PATIENCE])
-            damping = max(UP * move.damping, LEAST_AFTER) if set_back and UP else move.damping / (DOWN if setbacks else 100)
-
+            stalled = len(residuals) > PATIENCE and min(residuals[-PATIENCE:]) > 0.7 * min(
+                residuals[:-PATIENCE]
+            )
             change = barrier_change(mu, move, final, 2 * whole)
             residuals = [] if change < 0 else residuals
-            move = supervisor.move(responses, gaps, change, damping, CAREFUL if stalled or setbacks >= MOST else BOLD)
+            move = supervisor.move(responses, gaps, change, move.damping / 100, CAREFUL if stalled else BOLD)
             mu += move.length * change
 
         targets = targets + move.length * move.targets

@@ -1,0 +1,1 @@
+"""Cases from other tools, turned into MATPOWER's tables."""

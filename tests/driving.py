@@ -1,0 +1,90 @@
+"""Ways to run the product in a test, and to check what it gives."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+import gridstrata as gs
+from gridstrata.engine.options import Options
+from gridstrata.engine.process.team import Team
+from gridstrata.engine.run import begin_run
+from gridstrata.engine.schemes.loop import drive
+from gridstrata.engine.study import Study
+from gridstrata.layouts.layout import lay_out
+from gridstrata.network.solution import solved_case
+from gridstrata.network.validator import validate
+
+ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-m", "gridstrata"]
+
+
+class OneRank:
+    size = 1
+
+
+def solve_here(subject, scheme="central", **options):
+    """The real engine and Ipopt in this process, which saves the second that MPI takes to start."""
+    hierarchy = subject if isinstance(subject, gs.Hierarchy) else gs.partition(subject)
+    layout = lay_out(hierarchy.network.graph, hierarchy.partition_of)
+    run = begin_run(
+        hierarchy, layout.positions, layout.is_geographic, Options(scheme, 1, **options), None, False
+    )
+    study = Study(hierarchy)
+    drive(study, Team(OneRank(), study), run._record, lambda activity: None)
+    run._record.release()
+    return run
+
+
+def validated(run):
+    return validate(solved_case(run.network, run._results().solution))
+
+
+def fields_of(name):
+    """A case as a PYPOWER dict, to change."""
+    case = gs.load(name).case
+    tables = {key: table.copy() for key, table in case.tables().items() if not key.startswith("bus_")}
+    return {"version": "2", "baseMVA": case.base_mva, **tables}
+
+
+def assert_same_tables(first, second):
+    assert first.case.base_mva == second.case.base_mva
+    assert first.case.tables().keys() == second.case.tables().keys()
+    for name, table in first.case.tables().items():
+        np.testing.assert_array_equal(table, second.case.tables()[name], err_msg=name)
+
+
+def command(*words, **options):
+    options.setdefault("cwd", tempfile.gettempdir())
+    return subprocess.run(
+        [*COMMAND, *map(str, words)], capture_output=True, text=True, timeout=250, **options
+    )
+
+
+def command_json(*words):
+    done = command(*words, "--json")
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it did not happen in time"
+        time.sleep(0.05)
+    return result
+
+
+def alive(processes):
+    def is_alive(process):
+        try:
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+        except psutil.Error:
+            return False
+
+    return [process for process in processes if is_alive(process)]
