@@ -68,6 +68,10 @@ def measure(arguments: argparse.Namespace, case: Case, doubled: bool) -> dict[st
     solved.bus[network.buses.row, 2:4] -= bought
     check = validate(solved)
     cost = check.cost + abs(bought).sum() * (slack_price or 0)
+    if arguments.prices and run.status == "solved":
+        central = gs.solve(hierarchy, "central", slack_price=slack_price, progress=False)
+        ours, theirs = (each.buses["price_usd_per_mwh"] for each in (run, central))
+        row["price_error_percent"] = 100 * (ours - theirs).abs().mean() / theirs.abs().mean()
     return row | {
         "gap_percent": 100 * (cost / optimum - 1),
         "imbalance_mva": check.imbalance_mva,
@@ -86,6 +90,7 @@ def main() -> None:
     parser.add_argument("--most", type=int, default=2000, help="buses")
     parser.add_argument("--partitions", type=int)
     parser.add_argument("--twice", action="store_true", help="also with twice the partitions")
+    parser.add_argument("--prices", action="store_true", help="compare nodal prices with central's")
     parser.add_argument("--max-steps", type=int, default=500)
     parser.add_argument("--jobs", type=int, default=cores())
     arguments = parser.parse_args()

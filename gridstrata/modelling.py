@@ -19,7 +19,7 @@ from .network.network import Network
 OPF_UNITS = {
     **{"angle": "rad", "cost": "$/h"},
     **dict.fromkeys(
-        ["voltage", "active", "reactive", "dc_sent", "dc_reactive", "slack", "active_balance"], "p.u."
+        ["voltage", "active_power", "reactive_power", "dc_sent", "dc_reactive", "slack", "active_balance"], "p.u."
     ),
 }
 
@@ -77,7 +77,9 @@ def from_pyomo(
         coarsening=coarsening,
     )
     # With the network's own admittances, both statements of a case are partitioned alike.
-    return replace(compiled, graph=graph.graph, scales={**compiled.scales, "stiffness": 1.0})
+    return replace(
+        compiled, graph=graph.graph, scales={**compiled.scales, "stiffness": 1.0, "epsilon": typical.epsilon}
+    )
 
 
 def to_pyomo(

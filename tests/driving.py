@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+from threadpoolctl import threadpool_limits
 
 import gridstrata as gs
 from gridstrata.engine.options import Options
@@ -36,7 +37,8 @@ def solve_here(subject, scheme="central", **options):
         hierarchy, layout.positions, layout.is_geographic, Options(scheme, 1, **options), None, False
     )
     study = Study(hierarchy)
-    drive(study, Team(OneRank(), study), run._record, lambda activity: None)
+    with threadpool_limits(1):
+        drive(study, Team(OneRank(), study), run._record, lambda activity: None)
     run._record.release()
     return run
 
@@ -59,10 +61,10 @@ def assert_same_tables(first, second):
         np.testing.assert_array_equal(table, second.case.tables()[name], err_msg=name)
 
 
-def command(*words, **options):
+def command(*words, program=COMMAND, **options):
     options.setdefault("cwd", tempfile.gettempdir())
     return subprocess.run(
-        [*COMMAND, *map(str, words)], capture_output=True, text=True, timeout=250, **options
+        [*program, *map(str, words)], capture_output=True, text=True, timeout=250, **options
     )
 
 

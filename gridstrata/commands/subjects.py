@@ -37,12 +37,16 @@ def system_from(arguments: Namespace) -> System:
 
 
 def hierarchy_from(arguments: Namespace) -> Hierarchy:
-    system = system_from(arguments)
-    print_notes(system.notes)
     levels = 2 if arguments.levels is None else arguments.levels
-    return partition(
-        system, arguments.partitions, arguments.subpartitions, by=arguments.partition_by, levels=levels
+    hierarchy = partition(
+        system_from(arguments),
+        arguments.partitions,
+        arguments.subpartitions,
+        by=arguments.partition_by,
+        levels=levels,
     )
+    print_notes(hierarchy.network.notes)
+    return hierarchy
 
 
 def print_notes(notes: Iterable[str]) -> None:

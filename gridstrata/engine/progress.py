@@ -25,6 +25,7 @@ class Progress:
             disable=not visible,
             mininterval=0.2 if interactive else 5.0,
             miniters=0,
+            ascii=None if interactive else True,
         )
 
     def __enter__(self) -> Self:

@@ -14,7 +14,7 @@ from .messages import Response
 
 
 class BarrierAgent(Agent):
-    """Works in the supervisor's units, in which the penalty ρ is 1."""
+    """Works in the supervisor's units, in which the penalty ρ starts at 1."""
 
     settings: Settings = {
         "nlp_scaling_method": "none",
@@ -25,6 +25,7 @@ class BarrierAgent(Agent):
     }
 
     barrier: float
+    penalty: float
     sensitivity: Sensitivity
     direction: Direction
 
@@ -43,10 +44,10 @@ class BarrierAgent(Agent):
     def _cold_settings(self) -> Settings:
         return {**COLD, **self._barrier_settings(), "mu_init": max(self.barrier, 0.1), "max_iter": 400}
 
-    def respond(self, targets: Floats, prices: Floats, barrier: float) -> Response:
+    def respond(self, targets: Floats, prices: Floats, barrier: float, penalty: float) -> Response:
         began = time.perf_counter()
-        self.barrier = barrier
-        rho = self.scales.newton_rho
+        self.barrier, self.penalty = barrier, penalty
+        rho = penalty * self.scales.newton_rho
         reply = self.solve(targets, rho * prices, rho)
 
         shared = self.part.shared
@@ -54,7 +55,7 @@ class BarrierAgent(Agent):
             self.penalised, self.point, self.solver.watched, self.weight, barrier, shared
         )
         to_pull, to_barrier = self.sensitivity.responses()
-        compliance, modes = np.linalg.eigh(self.on_copies @ to_pull @ self.on_copies.T)
+        compliance, modes = np.linalg.eigh(penalty * self.on_copies @ to_pull @ self.on_copies.T)
         return Response(
             reply=replace(reply, seconds=time.perf_counter() - began),
             compliance=np.abs(compliance),
@@ -65,7 +66,7 @@ class BarrierAgent(Agent):
 
     def reach(self, shift: Floats, barrier_change: float) -> float:
         """How far the agent could follow a change of targets less prices before it met a limit."""
-        self.direction = self.sensitivity.direction(self.on_copies.T @ shift, barrier_change)
+        self.direction = self.sensitivity.direction(self.penalty * (self.on_copies.T @ shift), barrier_change)
         return self.sensitivity.reach(self.direction)
 
     def advance(self, length: float) -> None:

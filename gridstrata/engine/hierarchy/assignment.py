@@ -1,11 +1,13 @@
 """Partitions that someone else chose: the case's areas or zones, a table, or a mapping."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...network.arrays import Indices
+from ...network.build import SWITCH_REACTANCE
 from ...network.checks import listed
 from ...network.columns import Bus
 from ...network.errors import InputError
@@ -14,6 +16,7 @@ from ...network.network import Network
 from ...network.tables import NODE_HEADERS, node_key, read_rows
 
 CASE_COLUMNS = {"areas": Bus.BUS_AREA, "zones": Bus.ZONE}
+MOVED = "No partition boundary cuts a branch without impedance, so these buses go with its other end: "
 COLUMNS = {
     "bus": NODE_HEADERS,
     "partition": ("partition", "part", "region", "area", "zone", "group", "cluster"),
@@ -65,3 +68,17 @@ def from_mapping(system: System, assignment: Mapping[Any, Any]) -> Indices:
     labels = sorted({given[key] for key in keys}, key=lambda label: (len(label) * label.isdigit(), label))
     position = {label: index for index, label in enumerate(labels)}
     return np.array([position[given[key]] for key in keys])
+
+
+def without_cut_switches(network: Network, partition_of: Indices) -> tuple[Network, Indices]:
+    """Across a closed switch, a mismatch far within ADMM's tolerance is any amount of free power."""
+    graph = network.graph
+    piece = graph.pieces(graph.weights > 0.99 / SWITCH_REACTANCE)
+    joined = partition_of[np.unique(piece, return_index=True)[1]][piece]
+    if len(np.unique(joined)) <= partition_of.max():
+        joined = partition_of
+
+    notes = tuple(note for note in network.notes if not note.startswith(MOVED))
+    if (moved := joined != partition_of).any():
+        notes += (f"{MOVED}{listed(network.buses.number[moved])}.",)
+    return (network if notes == network.notes else replace(network, notes=notes)), joined

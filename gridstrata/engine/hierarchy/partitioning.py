@@ -11,8 +11,9 @@ from ...network.arrays import Indices
 from ...network.errors import InputError
 from ...network.graph import Graph
 from ...network.model import Model, System
+from ...network.network import Network
 from . import metis
-from .assignment import CASE_COLUMNS, from_case, from_mapping
+from .assignment import CASE_COLUMNS, from_case, from_mapping, without_cut_switches
 from .hierarchy import Hierarchy
 from .spectral import spectral_labels
 
@@ -42,6 +43,8 @@ def build_hierarchy(
     if _count("levels", levels) not in range(2, MAX_LEVELS + 1):
         raise InputError(f"A hierarchy has 2 to {MAX_LEVELS} levels, not {levels}.")
     partition_of, method = _partitions(system, partitions, by)
+    if isinstance(system, Network):
+        system, partition_of = without_cut_switches(system, partition_of)
 
     if subpartitions is None:
         subpartitions = default_subpartitions(graph.size, int(partition_of.max()) + 1)

@@ -8,7 +8,7 @@ from ...network.arrays import Floats, Indices
 from ...network.costs import Costs
 from ...network.model import Quantity, Terms
 from ...network.network import Network
-from ..problem.problem import Role, Scales
+from ..problem.problem import EPSILON, Role, Scales
 from .builder import Builder
 from .equations import FlowEquations
 from .flows import Ends
@@ -130,12 +130,17 @@ def terms(network: Network) -> Terms:
 
 
 def scales(network: Network) -> Scales:
-    """The tolerance is 0.1 MVA, or a thousandth of the load where that is less."""
+    """The tolerance is 0.1 MVA, or a thousandth of the load where that is less.
+
+    The paper's ε is for transmission grids. With under 1 MVA of load a bus it would pass mismatches worth
+    several percent of a feeder's power, so it shrinks in step, to at least a tenth.
+    """
     load = float(np.abs(network.buses.load).sum()) or 1.0
     return Scales(
         price=_marginal_cost(network, load),
         balance_unit=network.base_mva,
         balance_tolerance=min(0.1, 1e-3 * load * network.base_mva),
+        epsilon=EPSILON * float(np.clip(load * network.base_mva / len(network.buses.row), 0.1, 1)),
     )
 
 

@@ -46,10 +46,10 @@ def opf_model(network: Network, owned: Mask | None = None, slack_price: float | 
     m.angle = pyo.Var(list(bus), initialize=lambda m, i: buses.angle[bus[i]])
     for i in own:
         m.angle[i].fixed = bool(buses.is_reference[own[i]])
-    m.active = pyo.Var(
+    m.active_power = pyo.Var(
         _set(unit, 2), bounds=lambda m, *g: _between(generators.p_min, generators.p_max, unit[g])
     )
-    m.reactive = pyo.Var(
+    m.reactive_power = pyo.Var(
         _set(unit, 2), bounds=lambda m, *g: _between(generators.q_min, generators.q_max, unit[g])
     )
     m.dc_sent = pyo.Var(_set(link, 3), bounds=lambda m, *d: _between(dc.p_min, dc.p_max, link[d]))
@@ -78,8 +78,8 @@ def opf_model(network: Network, owned: Mask | None = None, slack_price: float | 
     # What each bus takes in, less what it sends into branches.
     p_net, q_net = defaultdict(list), defaultdict(list)
     for g in unit:
-        p_net[g[0]].append(m.active[g])
-        q_net[g[0]].append(m.reactive[g])
+        p_net[g[0]].append(m.active_power[g])
+        q_net[g[0]].append(m.reactive_power[g])
     for e in end:
         p_net[e[0]].append(-m.p_flow[e])
         q_net[e[0]].append(-m.q_flow[e])
@@ -115,12 +115,12 @@ def opf_model(network: Network, owned: Mask | None = None, slack_price: float | 
 
     @m.Constraint(_set([g for g in unit if np.isfinite(generators.q_per_p[unit[g]])], 2))
     def power_factor(m: Any, *g: Any) -> Any:
-        return m.reactive[g] == generators.q_per_p[unit[g]] * m.active[g]
+        return m.reactive_power[g] == generators.q_per_p[unit[g]] * m.active_power[g]
 
     sent_here = {d: k for d, k in link.items() if d[0] in own}
     m.cost = pyo.Objective(  # (30a)
-        expr=_cost(m, "active", generators.p_cost, unit)
-        + _cost(m, "reactive", generators.q_cost, unit)
+        expr=_cost(m, "active_power", generators.p_cost, unit)
+        + _cost(m, "reactive_power", generators.q_cost, unit)
         + _cost(m, "dc_sent", dc.cost, sent_here)
         + (slack_price or 0) * network.base_mva * sum(m.slack.values())
     )

@@ -12,6 +12,7 @@ from ...network.model import Role
 
 Pattern = tuple[Indices, Indices]
 NO_NODE = -1
+EPSILON = 5e-4
 
 
 class Columns:
@@ -92,6 +93,7 @@ class Scales:
     balance_unit: float  # that unit in the user's terms: MVA per p.u.
     balance_tolerance: float  # what a solved node may be out of balance by, in the user's terms
     stiffness: float = 1.0  # how strongly shared values move the balances, relative to a transmission grid
+    epsilon: float = EPSILON  # of ADMM's stopping rule (33)
 
     @property
     def newton_rho(self) -> float:

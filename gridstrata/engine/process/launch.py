@@ -173,6 +173,8 @@ def _environment() -> dict[str, str]:
     inherited = {name: value for name, value in os.environ.items() if not name.startswith(("PMI_", "PMIX_"))}
     environment = LOCAL_ONLY | inherited | dict.fromkeys(THREAD_VARIABLES, "1")
 
+    # gforker closes a rank's output at the first byte that is not ASCII.
+    environment["PYTHONIOENCODING"] = "ascii:backslashreplace"
     # The ranks start in a scratch folder, where a checkout that is not installed would be out of reach.
     home = str(Path(__file__).resolve().parents[3])
     if home not in site.getsitepackages():

@@ -13,12 +13,11 @@ from ..agents.coupling import Coupling
 from ..agents.messages import Agents
 from .step import Start, Step
 
-EPSILON = 5e-4
 ADAPT_EVERY, LAG = 3, 3.0
 
 
 def admm(
-    agents: Agents, coupling: Coupling, start: Start, rho: float, adaptive: bool = False
+    agents: Agents, coupling: Coupling, start: Start, rho: float, epsilon: float, adaptive: bool = False
 ) -> Iterator[Step]:
     targets, prices = start.targets, start.prices
     split, of_copy = coupling.by_partition, coupling.target
@@ -39,8 +38,8 @@ def admm(
 
         # (33), applied to the objective divided by ρ.
         states = np.sqrt(sum(reply.state_size for reply in replies))
-        primal_tolerance = EPSILON * float(np.sqrt(coupling.node_copies) + states)
-        dual_tolerance = EPSILON * float(rho * np.sqrt(coupling.nodes_held) + norm(prices))
+        primal_tolerance = epsilon * float(np.sqrt(coupling.node_copies) + states)
+        dual_tolerance = epsilon * float(rho * np.sqrt(coupling.nodes_held) + norm(prices))
 
         cost = sum(reply.cost for reply in replies)
         yield Step(

@@ -6,6 +6,7 @@ what their agents report: shared values, how those would respond, and a few sing
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 from numpy.linalg import norm
@@ -24,9 +25,14 @@ DUAL_SHARE = 1e-3  # of the prices, by which they may fail to cancel in the end
 LEAST_BARRIER, LEAST_DAMPING = 1e-11, 1e-8
 UNDAMPED, HEAVILY_DAMPED = 1e-4, 1e-2
 SHORTEST_STEP = 0.25
+# An agent whose boundary moves this many times as far as its target is close to jumping to another local
+# optimum. A larger penalty keeps its problem convex.
+TOO_SOFT, MOST_PENALTY = 3.0, 100.0
 # An agent solves its own problem exactly, so it can follow a step past where its first limit is predicted.
-# That saves steps. Twice as far diverges on some cases, and even this is given up while the residual stalls.
-BOLD, CAREFUL, PATIENCE = 1.4, 0.99, 5
+# The more limits there are, the more the first is an outlier, and the further past it a step may go. This saves
+# a third of the steps but can cycle, so it is given up while the residual fails to fall.
+LIMITS, BOLD = (3_000, 20_000), (1.4, 2.0)
+CAREFUL, PATIENCE = 0.99, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,21 +56,27 @@ def newton(
     targets = links.mean(links.sharing @ start.targets[coupling.target])
     prices = links.prices_from(start.prices) / scales.newton_rho
     mu = barrier or FIRST_BARRIER
+    penalty = 1.0
     move: Move | None = None
     residuals: list[float] = []
 
-    while True:
+    for step in count(1):
         responses = agents.ask(
-            "respond", links.by_partition(targets[links.link]), links.by_partition(prices), barrier=mu
+            "respond",
+            links.by_partition(targets[links.link]),
+            links.by_partition(prices),
+            barrier=mu,
+            penalty=penalty,
         )
         gaps = np.concatenate([response.reply.shared for response in responses]) - targets[links.link]
 
         # The barrier adds at most about μ for each limit, so at this weight it would add the whole cost.
         cost = sum(response.reply.cost for response in responses)
-        whole = abs(cost) / scales.newton_rho / max(sum(response.limits for response in responses), 1)
+        limits = max(sum(response.limits for response in responses), 1)
+        whole = abs(cost) / scales.newton_rho / limits
         final = max(BARRIER_SHARE * whole, LEAST_BARRIER)
         settled = move is not None and move.damping < HEAVILY_DAMPED and mu <= 1.5 * final
-        yield supervisor.report(responses, gaps, prices, mu, move, settled)
+        yield supervisor.report(responses, gaps, prices, penalty, mu, move, settled)
 
         if move is None:
             # The first move is a plain ADMM step, to a barrier that is felt at the case's own scale.
@@ -77,11 +89,15 @@ def newton(
             )
             change = barrier_change(mu, move, final, 2 * whole)
             residuals = [] if change < 0 else residuals
-            move = supervisor.move(responses, gaps, change, move.damping / 100, CAREFUL if stalled else BOLD)
+            daring = CAREFUL if stalled else float(np.interp(limits, LIMITS, BOLD))
+            move = supervisor.move(responses, gaps, change, move.damping / 100, daring)
             mu += move.length * change
 
         targets = targets + move.length * move.targets
         prices = prices + move.length * move.prices
+        softest = max(response.compliance.max(initial=0) for response in responses)
+        if step > 2 and softest > TOO_SOFT and penalty < MOST_PENALTY:
+            penalty, prices = 3 * penalty, prices / 3
 
 
 def barrier_change(mu: float, last: Move, lowest: float, highest: float) -> float:
@@ -143,6 +159,7 @@ class Supervisor:
         responses: list[Response],
         gaps: Floats,
         prices: Floats,
+        penalty: float,
         mu: float,
         move: Move | None,
         settled: bool,
@@ -157,12 +174,12 @@ class Supervisor:
         )
 
         # These are the prices that the agents really acted on. At an optimum they cancel at every node.
-        copy_prices = scales.newton_rho * (self.links.sharing.T @ (prices + gaps))
+        copy_prices = penalty * scales.newton_rho * (self.links.sharing.T @ (prices + gaps))
         dual = float(norm(coupling.total(copy_prices)))
         dual_tolerance = DUAL_SHARE * float(norm(copy_prices) + scales.price)
 
         cost = sum(reply.cost for reply in replies)
-        coupling_terms = scales.newton_rho * float((prices + gaps / 2) @ gaps)
+        coupling_terms = penalty * scales.newton_rho * float((prices + gaps / 2) @ gaps)
         agreed = (
             worst <= scales.balance_tolerance / 2 and abs(coupling_terms) <= BARRIER_SHARE * abs(cost) + 1e-9
         )

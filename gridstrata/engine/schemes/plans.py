@@ -12,7 +12,7 @@ from .central import central
 from .journal import Journal
 from .newton import newton
 from .starts import Handover, coarse_slack_price, coarse_start, corrected_start, flat_start
-from .step import Step
+from .step import Start, Step
 
 CORRECTION_INTERVAL = 10
 COARSE_STEP_LIMIT = 60
@@ -47,7 +47,7 @@ class Plan:
         # Each coarse level below the top is solved by ADMM from the one above it.
         for level in range(last.level if last and last.step > 0 else top - 1, 0, -1):
             self._hire(Job("admm", coarse_slack_price(self.study, self.slack_price), level), handover)
-            for count, step in enumerate(admm(self.team, self.study.coupling, handover.start, self.rho), 1):
+            for count, step in enumerate(self._steps_from(handover.start, self.rho), 1):
                 yield step
                 if step.converged or count == COARSE_STEP_LIMIT:
                     break
@@ -69,13 +69,14 @@ class Plan:
         start, last = handover.start, self.journal.resumed
         rho = last.rho if last and last.rho > 0 and self.options.adaptive_rho else self.rho
         while True:
-            for count, step in enumerate(
-                admm(self.team, self.study.coupling, start, rho, self.options.adaptive_rho), 1
-            ):
+            for count, step in enumerate(self._steps_from(start, rho, self.options.adaptive_rho), 1):
                 yield step
                 if count % CORRECTION_INTERVAL == 0 and (correction := self._correction(step)) is not None:
                     start, rho = correction.start, step.rho
                     break
+
+    def _steps_from(self, start: Start, rho: float, adaptive: bool = False) -> Iterator[Step]:
+        return admm(self.team, self.study.coupling, start, rho, self.study.scales.epsilon, adaptive)
 
     def _correction(self, step: Step) -> Handover | None:
         excess = max(step.primal_residual / step.primal_tolerance, step.dual_residual / step.dual_tolerance)

@@ -10,7 +10,7 @@ from ..record.contents import Ending, Frame
 from ..study import Job, Study
 from ..systems import terms_of
 
-WINDOW = 15
+WINDOW, SWINGS = 15, 6
 GROWTH = 10.0
 NEWTON_PATIENCE = 80
 
@@ -81,11 +81,18 @@ class Verdicts:
                 advice = "Try other partitions, or allow slack."
                 return Ending("failed", f"The run has made no progress in {NEWTON_PATIENCE} steps. {advice}")
         elif len(frames) % WINDOW == 0:
-            excess = [frame.primal_residual / frame.primal_tolerance for frame in frames]
-            medians = np.median(np.reshape(excess, (-1, WINDOW)), axis=1)
-            if medians[-1] > GROWTH * max(medians.min(), 1.0):
-                advice = f"Try a ρ well above {frames[-1].rho:.2g}, or the newton scheme."
+            excess = [
+                (frame.primal_residual / frame.primal_tolerance, frame.dual_residual / frame.dual_tolerance)
+                for frame in frames
+            ]
+            primal, dual = np.median(np.reshape(excess, (-1, WINDOW, 2)), axis=1).T
+            advice = f"Try a ρ well above {frames[-1].rho:.2g}, or the newton scheme."
+            if primal[-1] > GROWTH * max(primal.min(), 1.0):
                 return Ending("failed", f"The run is diverging: the mismatches keep growing. {advice}")
+            # While prices build, the mismatches stand still too, but then so do the targets.
+            before, since = primal[:-SWINGS], primal[-SWINGS:]
+            if len(before) and since.min() > max(before.min(), 2.0) and dual[-SWINGS:].min() > 2.0:
+                return Ending("failed", f"The run has swung for {SWINGS * WINDOW} steps without settling. {advice}")
         return None
 
     def not_a_number(self) -> Ending:

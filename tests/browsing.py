@@ -1,0 +1,137 @@
+"""Drive the app in real Chromium, with every host but this machine cut off."""
+
+import contextlib
+import os
+import re
+import socket
+import subprocess
+import tempfile
+import urllib.request
+from urllib.parse import urlparse
+
+import psutil
+from driving import until
+from playwright.sync_api import expect
+
+SIZES = [(1440, 900), (1024, 768)]
+PATIENCE_MS = 60_000
+FLAGS = [
+    *("--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"),
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1",
+]
+expect.set_options(timeout=PATIENCE_MS)
+
+# The views of Bokeh's figures that have a given name and are on screen.
+FIGURES = """(name) => [...Bokeh.index.all_views()].filter(
+    (view) => view.model.name === name && view.el?.isConnected && view.el.checkVisibility() && view.frame)"""
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+@contextlib.contextmanager
+def served(*words, path="", ready="", **options):
+    """Run a server whose words hold {port}. Gives its address and process, and fails if it logged a traceback."""
+    port = free_port()
+    address = f"http://localhost:{port}/"
+
+    def answers():
+        assert server.poll() is None, logged()
+        with contextlib.suppress(OSError), urllib.request.build_opener(urllib.request.ProxyHandler({})).open(address + ready):
+            return True
+
+    def logged():
+        log.seek(0)
+        return log.read()
+
+    with tempfile.TemporaryFile("a+") as log, tempfile.TemporaryDirectory() as folder:
+        options.setdefault("cwd", folder)
+        words = [str(word).replace("{port}", str(port)) for word in words]
+        server = psutil.Popen(words, stdout=log, stderr=log, stdin=subprocess.DEVNULL, **options)
+        try:
+            until(answers, seconds=120)
+            yield address + path, server
+            assert "Traceback" not in logged(), logged()
+        finally:
+            for process in [*(server.children(recursive=True) if server.poll() is None else []), server]:
+                with contextlib.suppress(psutil.Error):
+                    process.kill()
+            server.wait()
+
+
+class Visitor:
+    def __init__(self, browser, address, size=SIZES[0]):
+        self.page = page = browser.new_page(viewport={"width": size[0], "height": size[1]})
+        self.problems = []
+        page.set_default_timeout(PATIENCE_MS)
+        page.on("console", lambda message: message.type == "error" and self.problems.append(message.text))
+        page.on("pageerror", lambda error: self.problems.append(str(error)))
+        page.on("request", self._check_host)
+        page.goto(address)
+
+    def _check_host(self, request):
+        url = urlparse(request.url)
+        if url.scheme.startswith("http") and url.hostname not in ("localhost", "127.0.0.1"):
+            self.problems.append(f"a request to {request.url}")
+
+    def button(self, name):
+        return self.page.get_by_role("button", name=re.compile(f"^(▸ )?{re.escape(name)}$")).filter(visible=True)
+
+    def press(self, name, index=0):
+        self.button(name).nth(index).click()
+
+    def field(self, label):
+        group = self.page.locator(".bk-input-group").filter(has=self.page.locator("label", has_text=re.compile(f"^{label}")))
+        return group.locator("input, select").first
+
+    def fill(self, label, value):
+        self.field(label).fill(str(value))
+        self.field(label).press("Enter")
+
+    def sees(self, words):
+        expect(self.page.get_by_text(words).filter(visible=True).first).to_be_visible()
+
+    def status(self, word, index=0):
+        expect(self.page.locator(".badge").nth(index)).to_have_text(word)
+
+    def run(self, ending="Approximate"):
+        self.press("Run")
+        self.status(ending)
+        expect(self.button("Run").first).to_be_enabled()
+
+    def go_to(self, step):
+        self.page.locator(".player input").filter(visible=True).first.fill(str(step))
+
+    def upload(self, *paths):
+        self.page.locator(".drop input").set_input_files([os.fspath(path) for path in paths])
+
+    def download(self, button, folder):
+        with self.page.expect_download() as waiting:
+            self.press(button)
+        waiting.value.save_as(path := folder / waiting.value.suggested_filename)
+        return path
+
+    def figures(self, script, name="map"):
+        """A script's result for the view of each figure."""
+        return self.page.evaluate(f"({FIGURES})('{name}').map((view) => {script})")
+
+    def column(self, glyph, column, figure=0, name="map"):
+        source = f"view.model.renderers.find((each) => each.name === '{glyph}')?.data_source"
+        found = self.figures(f"Array.from({source}?.data['{column}'] ?? [], (v) => v?.length && v.map ? Array.from(v) : v)", name)
+        return found[figure] if figure < len(found) else []
+
+    def pictures(self):
+        """A checksum of what each map's canvas shows."""
+        pixels = "new Uint32Array((c => c.getImageData(0, 0, c.canvas.width, c.canvas.height))(view.canvas.primary.ctx).data.buffer)"
+        return self.figures(f"{pixels}.reduce((sum, pixel) => (31 * sum + pixel) | 0, 0)")
+
+    def point_at(self, x, y, figure=0):
+        script = f"(box => [box.left + view.frame.x_scale.compute({x}), box.top + view.frame.y_scale.compute({y})])"
+        place = self.figures(f"{script}(view.canvas.el.getBoundingClientRect())")[figure]
+        self.page.mouse.move(*place, steps=2)
+        return place
+
+    def click_at(self, x, y, figure=0):
+        self.page.mouse.click(*self.point_at(x, y, figure))
