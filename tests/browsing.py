@@ -93,8 +93,8 @@ class Visitor:
     def sees(self, words):
         expect(self.page.get_by_text(words).filter(visible=True).first).to_be_visible()
 
-    def status(self, word, index=0):
-        expect(self.page.locator(".badge").nth(index)).to_have_text(word)
+    def status(self, words, index=0):
+        expect(self.page.locator(".badge").nth(index)).to_have_text(re.compile(words))
 
     def run(self, ending="Approximate"):
         self.press("Run")
@@ -107,9 +107,9 @@ class Visitor:
     def upload(self, *paths):
         self.page.locator(".drop input").set_input_files([os.fspath(path) for path in paths])
 
-    def download(self, button, folder):
+    def download(self, button, folder, index=0):
         with self.page.expect_download() as waiting:
-            self.press(button)
+            self.press(button, index)
         waiting.value.save_as(path := folder / waiting.value.suggested_filename)
         return path
 

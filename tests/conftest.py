@@ -3,6 +3,9 @@ import shutil
 from pathlib import Path
 
 import pytest
+from browsing import FLAGS, SIZES, Visitor, served
+from driving import COMMAND
+from playwright.sync_api import sync_playwright
 
 import gridstrata as gs
 
@@ -32,3 +35,47 @@ def chromium():
 @pytest.fixture(scope="session")
 def teaching_run():
     return gs.solve("teaching", "decentralized", ranks=1, progress=False)
+
+
+@pytest.fixture(scope="module")
+def browser(chromium):
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=FLAGS)
+
+
+@pytest.fixture(scope="module")
+def app(chromium):
+    """The address and the process of `gridstrata`, which allows two ranks whatever the machine."""
+    with served(*COMMAND, "--port", "{port}", "--no-browser", "--max-ranks", 2) as found:
+        yield found
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens pages, and fails the test if any had a console error or asked another host for anything."""
+    visitors = []
+
+    def open_page(address, size=SIZES[0]):
+        visitors.append(Visitor(browser, address, size))
+        return visitors[-1]
+
+    yield open_page
+    problems = [problem for visitor in visitors for problem in visitor.problems]
+    for visitor in visitors:
+        visitor.page.close()
+    assert problems == []
+
+
+@pytest.fixture(params=SIZES, ids=lambda size: f"{size[0]}x{size[1]}")
+def size(request):
+    return request.param
+
+
+@pytest.fixture
+def explore(app, visit, size):
+    def open_app(query=""):
+        visitor = visit(app[0] + query, size)
+        visitor.status("Ready")
+        return visitor
+
+    return open_app

@@ -32,7 +32,7 @@ SPREAD = (
         "case179_goc",
         "case240_pserc__sad",
         "case300_ieee",
-        "case588_sdet",
+        "case588_sdet", "case1888_rte",
     ),
 )
 

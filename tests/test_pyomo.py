@@ -127,7 +127,7 @@ def test_a_partition_in_pyomo_takes_the_agents_first_step(teaching_run):
 
 
 def test_the_coarse_network_in_pyomo_has_the_engines_coarse_optimum():
-    hierarchy = gs.partition("case57_ieee", 3, 2)
+    hierarchy = gs.partition(awkward.with_features(awkward.phase_shifter), 2, 2)
     m = gs.to_pyomo(hierarchy, coarse=True, slack_price=500)
     stated = solve_here(gs.from_pyomo(m, hierarchy.to_networkx("coarse"))).table("variables")["value"]
     start = solve_here(hierarchy, "hierarchical", slack_price=500, max_steps=1).table("generators", 0)

@@ -32,12 +32,14 @@ class _Chart:
         self.is_log = is_log
         self._look: tuple[str, str, Theme] = "", "", THEMES["light"]
         options = {"sizing_mode": "stretch_both", "min_height": 80, **size}
-        self.pane = pn.pane.HoloViews(margin=0, linked_axes=False, backend="bokeh", **options)
-        self.feed = Feed(self.pane, self._style)
+        self._plot = pn.pane.HoloViews(margin=0, linked_axes=False, backend="bokeh", sizing_mode="stretch_both")
+        # Hiding a plot's own pane changes its figure without the document's lock; hiding a column is safe.
+        self.pane = pn.Column(self._plot, **options)
+        self.feed = Feed(self._plot, self._style)
         self.feed.update(cursor={"x": []}, dots={"x": [], "y": [], "colour": []})
 
     def _compose(self, *layers: Any) -> None:
-        self.pane.object = hv.Overlay(layers).opts(
+        self._plot.object = hv.Overlay(layers).opts(
             logy=self.is_log, responsive=True, toolbar=None, default_tools=[], show_legend=False, shared_axes=False,
             ylabel="", hooks=[self._finish], backend="bokeh",
         )  # fmt: skip

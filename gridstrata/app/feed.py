@@ -58,7 +58,12 @@ class Feed:
                 pn.io.push_notebook(self.pane)
             elif not is_scheduled:
                 # A served document changes only under its lock. Steps that arrive meanwhile merge into one.
-                document.add_next_tick_callback(partial(self._apply, document))
+                document.add_next_tick_callback(partial(self._apply_in_turn, document))
+
+    def _apply_in_turn(self, document: Any) -> None:
+        """Panel queues its messages. One sent by Bokeh could overtake the one that brings its figure."""
+        with pn.io.unlocked():
+            self._apply(document)
 
     def _apply(self, document: Any) -> None:
         names = self._pending.pop(document, set())

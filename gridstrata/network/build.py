@@ -8,6 +8,7 @@ from .checks import check_finite, check_range, check_tables, listed
 from .columns import Branch, Bus, BusType, DcLine, Gen
 from .costs import Costs, linear_costs, read_costs
 from .errors import InputError
+from .flat_start import past_shifters
 from .graph import Graph, first_seen_order
 from .network import Branches, Buses, DcLines, Generators, Network
 
@@ -26,7 +27,7 @@ def build_network(case: Case) -> Network:
     buses = _buses(case, np.flatnonzero(kept), first_seen_order(island[kept]), generators, notes)
     branches = _branches(case, position, notes)
     dc_lines = _dc_lines(case, position, notes)
-    return Network(case, buses, generators, branches, dc_lines, tuple(notes))
+    return Network(case, past_shifters(buses, branches), generators, branches, dc_lines, tuple(notes))
 
 
 def _bus_rows(case: Case, numbers: Floats) -> Indices:

@@ -27,7 +27,7 @@ class Buses:
     v_max: Floats
     island: Indices
     is_reference: Mask
-    angle: Floats  # held at a reference bus; elsewhere the flat start, which is its island's reference angle
+    angle: Floats  # held at a reference bus; elsewhere the flat start
 
 
 @dataclass(frozen=True, eq=False)

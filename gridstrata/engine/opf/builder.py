@@ -18,7 +18,7 @@ class Builder:
         self._costs: list[Polynomials] = []
 
     def variables(
-        self, kind: int, node: Indices, lower: Any, upper: Any, start: Any = None, is_state: bool = False
+        self, kind: int, node: Indices, lower: Any, upper: Any, start: Any = None, is_state: bool = False, offset: Any = 0.0
     ) -> Indices:
         """Without a start, a variable begins midway between its bounds, or nearest 0 if one is missing."""
         lower, upper = _spread(node, lower), _spread(node, upper)
@@ -26,7 +26,7 @@ class Builder:
             bounded = np.isfinite(lower) & np.isfinite(upper)
             start = (np.where(bounded, lower, 0) + np.where(bounded, upper, 0)) / 2
         start = np.clip(start, lower, upper)
-        block = Variables(node, np.full(len(node), kind), np.full(len(node), is_state), lower, upper, start)
+        block = Variables(node, np.full(len(node), kind), np.full(len(node), is_state), lower, upper, start, _spread(node, offset))
         return _append(self._variables, block)
 
     def rows(

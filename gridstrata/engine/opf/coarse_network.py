@@ -20,14 +20,18 @@ def coarse_network(network: Network, coarse_of: Indices) -> Network:
         np.add.at(summed, groups, values)
         return summed
 
+    # Buses keep the differences of their flat start's angles, which takes that much off each phase shift.
+    flat = total(coarse_of, buses.angle) / count
+    offset = buses.angle - flat[coarse_of]
+    tap = branches.tap * np.exp(-1j * (offset[branches.from_bus] - offset[branches.to_bus]))
+
     # With one voltage at both ends, a branch inside a coarse node is a shunt.
     tails, heads = coarse_of[branches.from_bus], coarse_of[branches.to_bus]
     inside = tails == heads
-    turns = 1 / branches.tap
+    turns = 1 / tap
     as_shunt = branches.series * np.abs(1 - turns) ** 2 + 0.5j * branches.charging * (1 + np.abs(turns) ** 2)
 
     references = total(coarse_of, buses.is_reference.astype(int))
-    reference_angle = total(coarse_of, buses.angle * buses.is_reference) / np.maximum(references, 1)
     merged = Buses(
         row=buses.row[first],
         number=np.arange(1, len(count) + 1),
@@ -37,7 +41,7 @@ def coarse_network(network: Network, coarse_of: Indices) -> Network:
         v_max=total(coarse_of, buses.v_max) / count,
         island=buses.island[first],
         is_reference=references > 0,
-        angle=np.where(references > 0, reference_angle, buses.angle[first]),
+        angle=flat,
     )
 
     # As in the general rule, a line keeps its limits only where nothing around it is merged.
@@ -48,6 +52,7 @@ def coarse_network(network: Network, coarse_of: Indices) -> Network:
         branches,
         from_bus=tails,
         to_bus=heads,
+        tap=tap,
         rating=np.maximum(branches.rating, free),
         angle_min=np.minimum(branches.angle_min, -free),
         angle_max=np.maximum(branches.angle_max, free),

@@ -34,7 +34,7 @@ def formulate(network: Network) -> FlowEquations:
     # Variables and their limits: (30h), (30g), (30d), (30e).
     free = np.where(buses.is_reference, 0.0, np.inf)
     angle = model.variables(
-        Kind.ANGLE, every_bus, buses.angle - free, buses.angle + free, buses.angle, is_state=True
+        Kind.ANGLE, every_bus, buses.angle - free, buses.angle + free, buses.angle, is_state=True, offset=buses.angle
     )
     voltage = model.variables(Kind.VOLTAGE, every_bus, buses.v_min, buses.v_max, 1.0, is_state=True)
     active = model.variables(Kind.ACTIVE, generators.bus, generators.p_min, generators.p_max)

@@ -16,7 +16,7 @@ from .problem import NO_NODE, Problem, Role, Rows, Variables, sums
 class Coarse:
     def __init__(self, fine: Problem, coarse_of: Indices) -> None:
         self.fine = fine
-        self.variable_of, self.variables = _merge_variables(fine.variables, coarse_of)
+        self.variable_of, self.offsets, self.variables = _merge_variables(fine.variables, coarse_of)
         self.kept_rows = np.flatnonzero(self._rows_to_keep(coarse_of))
         self.row_of, self.rows = _sum_rows(
             fine.rows.take(self.kept_rows), coarse_of, self._summed()[self.kept_rows]
@@ -58,7 +58,7 @@ class Coarse:
         return keep
 
     def fine_values(self, x: Floats) -> Floats:
-        return x[self.variable_of]
+        return x[self.variable_of] + self.offsets
 
     def mean_values(self, fine_x: Floats) -> Floats:
         return np.bincount(self.variable_of, fine_x) / np.bincount(self.variable_of)
@@ -96,7 +96,7 @@ def _groups(*keys: Indices) -> tuple[Indices, Indices]:
     return first, group.ravel()
 
 
-def _merge_variables(variables: Variables, coarse_of: Indices) -> tuple[Indices, Variables]:
+def _merge_variables(variables: Variables, coarse_of: Indices) -> tuple[Indices, Floats, Variables]:
     own = np.where(variables.is_state, -1, np.arange(len(variables)))
     first, group = _groups(variables.kind, coarse_of[variables.node], own)
 
@@ -104,13 +104,13 @@ def _merge_variables(variables: Variables, coarse_of: Indices) -> tuple[Indices,
     fixed = variables.lower == variables.upper
     counts = fixed | (np.bincount(group, fixed)[group] == 0)
 
-    def mean(values: Floats) -> Floats:
-        return np.bincount(group[counts], values[counts]) / np.bincount(group[counts])
+    offsets = variables.offset - (np.bincount(group, variables.offset) / np.bincount(group))[group]
 
-    merged = variables.take(first)
-    return group, replace(
-        merged, lower=mean(variables.lower), upper=mean(variables.upper), start=mean(variables.start)
-    )
+    def mean(values: Floats) -> Floats:
+        return np.bincount(group[counts], (values - offsets)[counts]) / np.bincount(group[counts])
+
+    lower, upper, start = map(mean, (variables.lower, variables.upper, variables.start))
+    return group, offsets, replace(variables.take(first), lower=lower, upper=upper, start=start, offset=0 * start)
 
 
 def _sum_rows(rows: Rows, coarse_of: Indices, summed: Mask) -> tuple[Indices, Rows]:

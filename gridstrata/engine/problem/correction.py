@@ -37,9 +37,6 @@ class Correction(Coarse):
         rows = self.fine.rows
         return (rows.far_node == NO_NODE) | (coarse_of[rows.node] != coarse_of[rows.far_node])
 
-    def fine_values(self, x: Floats) -> Floats:
-        return super().fine_values(x) + self.offsets
-
     def fine_multipliers(self, multipliers: Floats) -> Floats:
         return super().fine_multipliers(multipliers) + self.forgotten
 

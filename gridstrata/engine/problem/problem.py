@@ -38,6 +38,7 @@ class Variables(Columns):
     lower: Floats
     upper: Floats
     start: Floats
+    offset: Floats  # the differences that states keep within a coarse node, as across a phase shifter
 
 
 @dataclass(frozen=True, eq=False)

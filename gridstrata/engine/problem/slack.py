@@ -25,6 +25,7 @@ class WithSlack:
             lower=np.zeros(count),
             upper=np.full(count, np.inf),
             start=np.zeros(count),
+            offset=np.zeros(count),
         )
         self.variables = Variables.join([problem.variables, slacks])
         self.rows = problem.rows

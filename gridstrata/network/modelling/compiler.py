@@ -83,6 +83,7 @@ def _compile(pyomo_model: Any, source: nx.Graph, marks: Marks, check_marks: bool
     arrays |= {
         "variable_is_state": is_state,
         "variable_start": np.array([variable.start for variable in variables]),
+        "variable_offset": np.zeros(len(variables)),
         "variable_edge": graph.edge_between(
             arrays["variable_node"], np.where(far == NOWHERE, arrays["variable_node"], far)
         ),

@@ -1,0 +1,153 @@
+"""Running a case in the app, and reading its map."""
+
+import numpy as np
+import pytest
+from browsing import SIZES
+from driving import fields_of, until
+from playwright.sync_api import expect
+
+import gridstrata as gs
+from gridstrata.drawing.scene import Scene
+from gridstrata.network.columns import Gen
+from gridstrata.network.matpower import format_case
+
+one_size = pytest.mark.parametrize("size", SIZES[:1])
+
+
+def changed(visitor, action):
+    before = visitor.pictures()
+    action()
+    until(lambda: visitor.pictures() != before)
+
+
+def test_a_case_is_loaded_partitioned_run_and_replayed(explore):
+    visitor = explore()
+    visitor.sees("case118_ieee: 118 buses in 4 partitions")
+    visitor.field("Case").select_option("case57_ieee")
+    visitor.sees("57 buses in 3 partitions")
+    visitor.fill("Partitions", 99)
+    visitor.sees("case57_ieee has only 57 buses")
+    expect(visitor.field("Partitions")).to_have_value("3")
+
+    visitor.fill("Partitions", 4)
+    visitor.sees("57 buses in 4 partitions")
+    visitor.fill("Subpartitions", 2)
+    visitor.sees(f"{gs.partition('case57_ieee', 4, 2).summary()['coarse_nodes']} coarse nodes")
+    visitor.run()
+    steps = visitor.column("lines", "xs", name="chart")[0]
+    visitor.sees(f"step {len(steps)} of {len(steps)}")
+
+    at_end = np.mean(visitor.column("coupling", "size"))
+    visitor.go_to(0)
+    visitor.sees("Coarse solution, handed down")
+    until(lambda: len(visitor.column("dots", "x")) == 57)
+    changed(visitor, lambda: visitor.page.keyboard.press("ArrowRight"))
+    until(lambda: np.mean(visitor.column("coupling", "size")) > 1.3 * at_end)
+    changed(visitor, lambda: visitor.press("Next step"))
+    visitor.sees("step 2 of")
+    until(lambda: visitor.column("cursor", "x", name="chart") == [2])
+    visitor.page.keyboard.press("Space")
+    visitor.sees(f"step {len(steps)} of")
+
+    visitor.press("Refine")
+    visitor.status("Solved")
+    until(lambda: {"Step length", "Barrier weight ($/h)"} <= set(visitor.figures("view.model.title.text.text", "chart")))
+    assert visitor.page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_the_map_can_be_hovered_searched_clicked_and_coloured(explore):
+    scene, visitor = Scene(gs.partition("teaching")), explore("?case=teaching")
+    visitor.run()
+
+    def hovers(place, words):
+        until(lambda: visitor.point_at(*place) and words in "".join(visitor.column("hover", "text")))
+
+    hovers(scene.positions[2], "Bus 3 Hydro centre")
+    hovers(scene.positions[[1, 7]].mean(axis=0), "Tie line 2 – 8")
+
+    visitor.click_at(*scene.positions[1])
+    visitor.sees("coupling node of partition 1")
+    expect(visitor.page.get_by_role("cell", name="P2 angle")).to_be_visible()
+    until(lambda: any("Copies of angle" in title for title in visitor.figures("view.model.title.text.text", "chart")))
+    worst = visitor.page.locator("tr[tabindex]").last
+    bus = worst.locator("td").first.inner_text()
+    worst.click()
+    visitor.sees(f"Bus {bus} ")
+
+    visitor.page.get_by_placeholder("Find number or name").fill("port centre")
+    visitor.page.keyboard.press("Enter")
+    visitor.sees("Bus 11 Port centre")
+
+    for layer, legend in (("nodal price", "Nodal price ($/MWh)"), ("line loading", "Line loading (% of rating)")):
+        changed(visitor, lambda layer=layer: visitor.page.locator(".colour-by select").select_option(f"Colour: {layer}"))
+        visitor.sees(legend)
+
+    visitor.press("Timeline")
+    visitor.sees("Gaps are waiting")
+    visitor.press("All")
+    until(lambda: len(visitor.pictures()) == 4 and all(visitor.pictures()))
+    visitor.click_at(*scene.positions[4], figure=1)
+    visitor.sees("4 buses, 2 of them coupling nodes")
+    until(lambda: all(np.argmax(visitor.column("outlines", "fill", figure)) == 1 for figure in (1, 2, 3)))
+
+    width = "view.model.x_range.end - view.model.x_range.start"
+    whole = visitor.figures(width)[0]
+    visitor.page.mouse.wheel(0, -300)
+    until(lambda: max(visitor.figures(width)) < 0.8 * whole)
+
+
+def test_coordinates_and_partitions_can_be_uploaded(explore, shared, tmp_path):
+    visitor = explore("?case=case500_goc")
+    visitor.upload(shared / "cases/geo/case500_tamu.csv")
+    visitor.sees("they do not fit the branches")
+
+    visitor.upload(shared / "cases/pglib-v18.08/pglib_opf_case500_tamu.m.gz", shared / "cases/geo/case500_tamu.csv")
+    visitor.sees("case500_tamu: 500 buses")
+    expect(visitor.page.get_by_text("do not fit")).to_have_count(0)
+    until(lambda: -9.3e6 < np.mean(visitor.column("coupling", "x")) < -8.9e6)  # South Carolina, in Web Mercator
+
+    (tmp_path / "halves.csv").write_text("bus;partition\n" + "".join(f"{bus};{bus > 250}\n" for bus in range(1, 501)))
+    visitor.upload(tmp_path / "halves.csv")
+    visitor.sees("Partitions of 250 to 250 buses")
+    visitor.upload(shared / "inputs/bad_unknown_bus.m")
+    visitor.sees("names bus 66")
+    visitor.sees("case500_tamu: 500 buses in 2 partitions")
+
+
+@one_size
+def test_an_infeasible_case_shows_its_slack_and_names_stay_text(explore, tmp_path):
+    markup = "<img src=x onerror=console.error(1)>"
+    fields = fields_of("teaching") | {"bus_name": [markup] * 12}
+    fields["gen"][:, Gen.PMAX] = 100
+    (path := tmp_path / f"{markup}.m").write_text(format_case(gs.load(fields).case, "short", []))
+
+    visitor = explore("?case=teaching")
+    visitor.upload(path)
+    visitor.sees(f"{markup}: 12 buses")
+    visitor.run("Infeasible")
+    visitor.sees("Slack (MVA)")
+    visitor.point_at(until(lambda: visitor.column("slack", "x"))[0], visitor.column("slack", "y")[0])
+    until(lambda: markup in "".join(visitor.column("hover", "text")))
+    visitor.page.get_by_placeholder("Find number or name").fill("onerror")
+    visitor.page.keyboard.press("Enter")
+    visitor.sees(f"Bus 1 {markup}")
+
+
+@one_size
+@pytest.mark.parametrize(("case", "unit"), [("microgrids", "MVA"), ("gas_network", "kg/s")])
+def test_the_other_networks_animate(explore, case, unit):
+    visitor = explore(f"?case={case}")
+    visitor.run("Solved|Approximate")
+    at_end = visitor.column("coupling", "share")
+    changed(visitor, lambda: visitor.go_to(1))
+    until(lambda: np.mean(visitor.column("coupling", "share")) > np.mean(at_end))
+    expect(visitor.page.locator(".status .line")).to_contain_text(unit)
+
+
+@one_size
+def test_a_third_level_has_its_map_and_its_marks(explore):
+    visitor = explore("?case=case118_ieee&subpartitions=8&levels=3&correct_above=1&view=coarse+2")
+    expect(visitor.button("Coarse 2")).to_have_class("bk-btn bk-btn-default bk-active")
+    visitor.run()
+    marks = visitor.page.locator(".marks i").evaluate_all("marks => marks.map((mark) => mark.title).join()")
+    assert "ADMM on a coarse level" in marks and "handed down" in marks

@@ -1,0 +1,124 @@
+"""Saving, replaying, following and embedding."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import nbclient
+import nbformat
+import psutil
+import pytest
+from browsing import served
+from driving import COMMAND, ROOT, fields_of, solve_here, until
+from playwright.sync_api import expect
+
+import gridstrata as gs
+
+NOTEBOOKS = sorted((ROOT / "examples").glob("*.ipynb"))
+
+
+def test_a_run_is_saved_reopened_and_replayed_offline(explore, visit, size, tmp_path):
+    visitor = explore("?case=teaching")
+    visitor.run()
+    visitor.press("Save and export")
+    record = visitor.download("Download", tmp_path)
+    visitor.field("Save as").select_option("Offline replay (.html)")
+    replay = until(lambda: (path := visitor.download("Download", tmp_path)).suffix == ".html" and path)
+    steps = gs.open_run(record).steps
+
+    other = explore("?case=case5_pjm")
+    other.upload(record)
+    other.sees(f"step {steps} of {steps}")
+
+    offline = visit(replay.as_uri(), size)
+    canvas = offline.page.locator("#glyphs")
+    first = canvas.evaluate("canvas => canvas.toDataURL()")
+    offline.press("Play")
+    offline.sees(f"step {steps} of {steps}")
+    assert canvas.evaluate("canvas => canvas.toDataURL()") != first
+
+
+def test_names_stay_text_in_a_replay(visit, tmp_path):
+    markup = "</script><script>console.error(1)</script>"
+    run = solve_here(gs.partition(fields_of("teaching") | {"bus_name": [markup] * 12}, 3), "hierarchical")
+    gs.export(run, tmp_path / "a.html")
+    visitor = visit((tmp_path / "a.html").as_uri())
+    visitor.sees("step 1 of")
+    assert visitor.page.evaluate("data.names[0]").endswith(markup)
+
+
+def test_the_app_follows_a_record_that_another_job_is_writing(visit, tmp_path):
+    path = tmp_path / "job.run"
+    solve = ["solve", "case300_ieee", "--scheme", "decentralized", "--rho", "3e4", "--max-steps", "5000", "--run", path]
+    solve_here("teaching").save(path)
+    launcher = [sys.prefix + "/bin/mpiexec.gforker", "-n", "1"]
+    with subprocess.Popen([*launcher, *COMMAND, *solve, "--overwrite"], stderr=subprocess.DEVNULL) as job:
+        until(lambda: gs.open_run(path).status == "running")
+        rank = psutil.Process(job.pid).children()[0]
+        try:
+            rank.suspend()
+            with served(*COMMAND, "serve", path, "--port", "{port}", "--no-browser") as (address, _):
+                visitor = visit(address)
+                visitor.status("Running")
+                shown = gs.open_run(path).steps
+                rank.resume()
+                until(lambda: int(visitor.page.locator(".count").inner_text().split("/")[0]) > shown + 3)
+                rank.terminate()
+                visitor.status("Stopped")
+                visitor.page.close()
+        finally:
+            job.kill()
+
+
+def test_panel_serve_runs_the_app(visit):
+    words = [sys.executable, "-m", "panel", "serve", ROOT / "examples/app.py", "--address", "127.0.0.1", "--port", "{port}"]
+    with served(*words, "--allow-websocket-origin", "localhost:{port}", path="app?case=teaching", ready="app") as (address, _):
+        visitor = visit(address)
+        visitor.status("Ready")
+        visitor.run()
+        visitor.page.close()
+
+
+def test_two_explorers_in_jupyterlab_do_not_interfere(visit, size, tmp_path):
+    cells = ["import gridstrata as gs\ngs.explore('case30_ieee')", "gs.explore('teaching')"]
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in cells])
+    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
+    nbformat.write(notebook, tmp_path / "two.ipynb")
+    for plugin, settings in (
+        ("apputils-extension/notification", {"fetchNews": "false", "checkForUpdates": False}),
+        ("notebook-extension/tracker", {"windowingMode": "none"}),
+    ):
+        (path := tmp_path / f"lab/user-settings/@jupyterlab/{plugin}.jupyterlab-settings").parent.mkdir(parents=True)
+        path.write_text(json.dumps(settings))
+
+    words = [sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", "--ip=127.0.0.1", "--port={port}"]
+    words += ["--IdentityProvider.token=test", "--expose-app-in-browser", "--LabApp.extension_manager=readonly"]
+    own = os.environ | {name: str(tmp_path) for name in ("JUPYTER_CONFIG_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")}
+    with served(*words, path="lab/tree/two.ipynb?token=test", ready="api", cwd=tmp_path, env=own) as (address, _):
+        visitor = visit(address, size)
+        visitor.sees("Python 3 (ipykernel) | Idle")
+        visitor.page.evaluate("jupyterapp.commands.execute('application:toggle-left-area')")
+        visitor.page.evaluate("void jupyterapp.commands.execute('notebook:run-all-cells')")
+        visitor.status("Ready", 1)
+        visitor.status("Ready", 0)
+
+        visitor.fill("Partitions", 3)
+        visitor.sees("30 buses in 3 partitions")
+        visitor.run()
+        at_end = visitor.pictures()
+        visitor.go_to(1)
+        visitor.sees("step 1 of")
+        until(lambda: visitor.pictures()[0] != at_end[0])
+        expect(visitor.page.locator(".status .line").nth(1)).to_have_text("teaching: 12 buses in 3 partitions")
+        visitor.page.close()
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_an_example_notebook_runs(path, tmp_path):
+    notebook = nbformat.read(shutil.copy(path, tmp_path), as_version=4)
+    nbclient.execute(notebook, cwd=tmp_path, timeout=200)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("application/vnd.holoviews_exec.v0+json" in output.get("data", {}) for output in outputs)
+    assert not any("Traceback" in output.get("text", "") for output in outputs)

@@ -1,0 +1,134 @@
+"""The tour, links, comparisons and classrooms."""
+
+import re
+from urllib.parse import quote
+
+import pytest
+from browsing import SIZES
+from driving import alive, until
+from playwright.sync_api import expect
+
+import gridstrata as gs
+from gridstrata.sample_cases.catalogue import pglib
+
+one_size = pytest.mark.parametrize("size", SIZES[:1])
+SLOW = "?case=case300_ieee&partitions=12&scheme=decentralized&rho=3e4&max_steps=5000"
+
+
+def table_of(visitor):
+    rows = visitor.page.locator("table", has_text="Gap (%)").locator("tbody tr")
+    return rows.evaluate_all("rows => rows.map((row) => [...row.cells].map((cell) => cell.textContent))")
+
+
+def test_the_tour_sets_up_each_stop_and_tells_the_truth(explore, teaching_run, size):
+    visitor = explore("?case=teaching")
+    visitor.press("Tour")
+    visitor.sees("Each town solves alone")
+    visitor.sees("step 1 of")
+
+    visitor.press("Next")
+    visitor.sees("so the target moves to their mean")
+    words = visitor.page.locator(".tour").inner_text()
+    bus = re.search(r"bus (\d+)", words)[1]
+    angles = teaching_run.table("coupling", 1).query(f"quantity == 'angle' and bus == {bus}")
+    assert all(f"{value:.3f}°" in words for value in [*angles["copy"], *angles["target"]])
+    if size != SIZES[0]:
+        return
+
+    visitor.press("Next")
+    visitor.sees("With ρ too small")
+    small, fitting, large = table_of(visitor)
+    assert small[1] == "Step limit" and fitting[1] == "Approximate"
+    until(lambda: "–" not in table_of(visitor)[2])
+    small, fitting, large = table_of(visitor)
+    assert abs(float(large[5])) > 2 * abs(float(fitting[5]))
+
+    visitor.press("Next")
+    visitor.sees("where the flat start on the left takes")
+    warm, flat = map(int, re.findall(r"takes (\d+)", visitor.page.locator(".tour").inner_text()))
+    assert warm < flat
+
+    for words in ("one marked bus is", "Each microgrid is a partition", "This network carries gas"):
+        visitor.press("Next")
+        visitor.sees(words)
+
+
+def test_a_link_reopens_the_settings(explore):
+    visitor = explore("?case=case30_ieee")
+    visitor.fill("Partitions", 5)
+    visitor.sees("30 buses in 5 partitions")
+    visitor.press("Advanced")
+    visitor.fill("ρ", "-3")
+    visitor.press("Run")
+    visitor.sees("ρ (rho) must be a positive")
+    visitor.fill("ρ", "2e5")
+    visitor.press("Coarse")
+    visitor.press("◐")
+    expect(visitor.page).to_have_url(re.compile("rho=200000.*theme=dark"))
+
+    again = explore("?" + visitor.page.url.partition("?")[2])
+    again.sees("case30_ieee: 30 buses in 5 partitions")
+    again.press("Advanced")
+    expect(again.field("ρ")).to_have_value("200000")
+    until(lambda: again.figures("view.model.background_fill_color") == ["#12161d"])
+
+
+def test_a_comparisons_table_is_what_its_records_say(explore, tmp_path):
+    visitor = explore("?case=case30_ieee")
+    visitor.press("Compare")
+    visitor.press("Run these")
+    until(lambda: len(table_of(visitor)) == 3)
+    runs = [gs.open_run(visitor.download("Save", tmp_path, index)) for index in (2, 1, 0)]
+    for (label, status, steps, seconds, _, gap, imbalance), run in zip(table_of(visitor), runs, strict=True):
+        last = run.frames[-1]
+        assert (label, status.lower(), int(steps)) == (run.options["scheme"], run.status, run.steps)
+        assert float(seconds) == pytest.approx(last.seconds, abs=0.005)
+        assert float(gap) == pytest.approx(100 * (run.objective / runs[0].objective - 1), abs=5e-4)
+        assert float(imbalance) == pytest.approx(last.worst_imbalance, rel=5e-3)
+
+    before = until(lambda: len(pictures := visitor.pictures()) == 2 and all(pictures) and pictures)
+    visitor.go_to(8)
+    until(lambda: all(now != then for now, then in zip(visitor.pictures(), before, strict=True)))
+    visitor.press("By time")
+    until(lambda: visitor.column("lines", "xs", name="chart")[0][-1] == pytest.approx(runs[1].frames[-1].seconds))
+    visitor.press("Remove")
+    until(lambda: len(table_of(visitor)) == 2)
+
+
+def test_visitors_have_their_own_state_and_share_the_ranks(explore, app):
+    first, second = explore(SLOW), explore("?case=teaching")
+    first.press("Run")
+    first.sees(re.compile(r"step \d+ of"))
+    engine = app[1].children(recursive=True)
+    second.press("Run")
+    second.sees("Waiting for 1 other run")
+    assert len(engine) == 3 and app[1].children(recursive=True) == engine
+
+    first.page.close()
+    second.status("Approximate")
+    assert not alive(engine)
+    expect(second.field("Case")).to_have_value("teaching")
+
+
+@one_size
+def test_stop_keeps_the_frames_and_resume_goes_on(explore, app):
+    visitor = explore(SLOW)
+    for button, words in (("Run", r"step \d+ of"), ("Resume", "Running")):
+        visitor.press(button)
+        visitor.sees(re.compile(words))
+        changing = visitor.pictures()
+        until(lambda changing=changing: visitor.pictures() != changing)
+        visitor.press("Stop")
+        visitor.status("Stopped")
+        assert not alive(app[1].children(recursive=True))
+    visitor.go_to(1)
+    visitor.sees("step 1 of")
+
+
+@one_size
+def test_a_browser_gets_neither_files_nor_extra_ranks(explore, app):
+    assert {each.laddr.ip for each in app[1].net_connections() if each.status == "LISTEN"} == {"127.0.0.1"}
+    visitor = explore(f"?case={quote(str(pglib()['case5_pjm'].path))}&ranks=3")
+    visitor.sees("There is no case or file named")
+    visitor.press("Run")
+    visitor.sees("allows at most 2 ranks")
