@@ -1,8 +1,11 @@
 """What the benchmarks share: where results go, the published figures, and how a table is printed."""
 
 import platform
+import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import psutil
@@ -100,6 +103,11 @@ def report(title: str, table: pd.DataFrame, path: Path | None = None) -> None:
     if path is not None:
         path.parent.mkdir(parents=True, exist_ok=True)
         table.to_csv(path, index=False)
+
+
+def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
+    began = time.perf_counter()
+    return function(*arguments, **options), time.perf_counter() - began
 
 
 def machine() -> str:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import psutil
-from harness import OUT, PAPER, PARTITIONS, SLACK_PRICE, as_in_paper, machine, report, v18
+from harness import OUT, PAPER, PARTITIONS, SLACK_PRICE, as_in_paper, machine, report, timed, v18
 from pypower.api import ppoption, runopf
 
 import gridstrata as gs
@@ -73,11 +73,8 @@ def pypower(folder: Path) -> pd.DataFrame:
         network = v18(folder, name)
         run, ours, _ = watched(gs.partition(network), "central")
         tables = {key: table.copy() for key, table in network.case.tables().items()}
-        began = time.perf_counter()
-        result = runopf(
-            {"version": "2", "baseMVA": network.base_mva, **tables}, ppoption(VERBOSE=0, OUT_ALL=0)
-        )
-        theirs = time.perf_counter() - began
+        case = {"version": "2", "baseMVA": network.base_mva, **tables}
+        result, theirs = timed(runopf, case, ppoption(VERBOSE=0, OUT_ALL=0))
         rows.append(
             {
                 "case": name,

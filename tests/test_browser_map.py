@@ -1,5 +1,7 @@
 """Running a case in the app, and reading its map."""
 
+import re
+
 import numpy as np
 import pytest
 from browsing import SIZES
@@ -138,7 +140,8 @@ def test_an_infeasible_case_shows_its_slack_and_names_stay_text(explore, tmp_pat
 def test_the_other_networks_animate(explore, case, unit):
     visitor = explore(f"?case={case}")
     visitor.run("Solved|Approximate")
-    at_end = visitor.column("coupling", "share")
+    visitor.sees(re.compile(r"step (\d+) of \1"))
+    at_end = until(lambda: np.isfinite(shares := visitor.column("coupling", "share")).all() and shares)
     changed(visitor, lambda: visitor.go_to(1))
     until(lambda: np.mean(visitor.column("coupling", "share")) > np.mean(at_end))
     expect(visitor.page.locator(".status .line")).to_contain_text(unit)

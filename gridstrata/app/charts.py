@@ -29,7 +29,7 @@ class Line:
 
 class _Chart:
     def __init__(self, is_log: bool = False, **size: Any) -> None:
-        self.is_log = is_log
+        self.is_log, self._has_values = is_log, True
         self._look: tuple[str, str, Theme] = "", "", THEMES["light"]
         options = {"sizing_mode": "stretch_both", "min_height": 80, **size}
         self._plot = pn.pane.HoloViews(margin=0, linked_axes=False, backend="bokeh", sizing_mode="stretch_both")
@@ -61,7 +61,8 @@ class _Chart:
             name="chart", output_backend="canvas", outline_line_color=None,
             min_border_left=48, min_border_right=10, min_border_top=2, min_border_bottom=6,
             x_range=DataRange1d(range_padding=0.03), y_range=DataRange1d(range_padding=0.12),
-            title=Title(text_font=FONT, text_font_size="12px", text_font_style="normal", standoff=3),
+            # As plain text, a unit such as $/h is never read as mathematics.
+            title=Title(text=PlainText(""), text_font=FONT, text_font_size="11px", text_font_style="normal", standoff=3),
         )  # fmt: skip
         for axis in figure.axis:
             axis.update(
@@ -78,12 +79,11 @@ class _Chart:
 
     def _style(self, figure: Any) -> None:
         title, x_label, theme = self._look
-        # As plain text, a unit such as $/h is never read as mathematics.
-        if getattr(figure.title.text, "text", None) != title:
-            figure.title.text = PlainText(title)
+        figure.title.text.text = title
         figure.title.text_color = theme.ink
         figure.update(background_fill_color=theme.page, border_fill_color=theme.page)
         figure.xaxis.axis_label, figure.xaxis.ticker.min_interval = x_label, 0 if x_label == "seconds" else 1
+        figure.yaxis.major_label_text_alpha = float(self._has_values)
         figure.ygrid.grid_line_color = theme.border
         for axis in figure.axis:
             axis.update(
@@ -125,6 +125,9 @@ class LineChart(_Chart):
 
         # An unseen line keeps the axes in place, also before there is anything to show.
         height = [np.nanmax((lines + guides)[0].y)] * 2 if lines or guides else [1.0, 10.0]
+        if self._has_values != bool(lines or guides):
+            self._has_values = not self._has_values
+            self.feed.update(restyle=True)
         unseen = Line([0, least_x], height, "#00000000")
         self._show(
             title, x_label, theme, lines=_columns(lines), guides=_columns([*guides, unseen]), dots=dots

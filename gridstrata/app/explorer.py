@@ -32,11 +32,11 @@ from .status import StatusLine
 from .toolbar import Toolbar
 from .tour import Tour
 
-NOTEBOOK_HEIGHT = 740
+NOTEBOOK_HEIGHT = 680
 GONE_AFTER_SECONDS = 2.0
 SIDE: dict[str, Any] = {
     "sizing_mode": "stretch_both",
-    "styles": {"flex": "0 0 max(250px, 29%)", "min-width": "0", "padding-left": "10px"},
+    "styles": {"flex": "0 0 max(272px, 29%)", "min-width": "0", "padding-left": "10px"},
 }
 
 

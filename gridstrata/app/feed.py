@@ -24,7 +24,8 @@ class Feed:
     def source(self, name: str, source: ColumnDataSource | None = None) -> ColumnDataSource:
         """A source for a plot that is being built, or the plot's own, which from now on follows `name`."""
         source = ColumnDataSource() if source is None else source
-        source.data = dict(self._data[name])
+        # A notebook would otherwise send every change straight back.
+        source.update(data=dict(self._data[name]), syncable=False)
         self._sources.append((name, source))
         return source
 

@@ -165,5 +165,5 @@ class Inspector(pn.viewable.Viewer):
                 for copy, colour in own
             ]
             plots.append((f"Copies of {quantity.name} ({quantity.unit})  ┄ target", values, [aim]))
-            plots.append((f"Their prices ({run._terms.cost_unit} per {quantity.unit or 'unit'})", prices, []))
+            plots.append((f"Their prices ({run._terms.cost_unit} per {quantity.unit.replace('degrees', 'degree') or 'unit'})", prices, []))
         return plots

@@ -40,8 +40,14 @@ def text(words: str, kind: str = "faint") -> str:
     return f'<div class="{kind}">{html.escape(words)}</div>' if words else ""
 
 
+class _Note(pn.pane.HTML):
+    def _update(self, ref: str, model: Any) -> None:
+        """Only the words. Panel would send the stylesheets again too, and in a notebook fetch its own online."""
+        model.text = self._transform_object(self.object)["object"]
+
+
 def note(words: str = "", kind: str = "faint", **options: Any) -> pn.pane.HTML:
-    return pn.pane.HTML(text(words, kind), disable_math=True, **styled(**options))
+    return _Note(text(words, kind), disable_math=True, **styled(**options))
 
 
 def folded(title: str, help: str, *contents: Any) -> pn.Column:

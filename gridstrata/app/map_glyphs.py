@@ -16,6 +16,18 @@ from .raster import Viewport
 from .viewing import Viewing
 
 MOST_LABELS, MOST_NUMBERS, MOST_DOTS, MOST_SLACK_MARKS = 60, 40, 2500, 300
+COLUMNS = {
+    "picture": ("x", "y", "image", "dw", "dh"),
+    "outlines": ("xs", "ys", "colour", "fill"),
+    "dots": ("x", "y", "size", "colour", "from_x", "from_y", "to_x", "to_y", "to_size"),
+    "coupling": ("x", "y", "size", "share"),
+    "slack": ("x", "y"),
+    "numbers": ("x", "y", "text"),
+    "labels": ("x", "y", "text", "colour"),
+    "chosen": ("x", "y"),
+    "hover": ("x", "y", "text", "anchor", "across", "down"),
+}
+NOTHING: dict[str, Any] = {name: {column: [] for column in columns} for name, columns in COLUMNS.items()}
 
 
 def add_glyphs(figure: Any, feed: Feed) -> None:
@@ -135,7 +147,7 @@ def chosen_data(view: Viewing) -> dict[str, Any]:
 
 def hover_data(place: Any, lines: list[str], viewport: Viewport) -> dict[str, Any]:
     if not lines:
-        return _at([], text=[], anchor=[], across=[], down=[])
+        return NOTHING["hover"]
     on_right, on_top = (
         2 * place[0] > viewport.left + viewport.right,
         2 * place[1] > viewport.bottom + viewport.top,
@@ -156,9 +168,7 @@ def dot_data(view: Viewing, level: Level, radius: float) -> dict[str, Any]:
     assert scene is not None
     shown = colouring(view) if is_handing_down(view) and level.graph is scene.graph else None
     if shown is None or frame is None or shown.layer.on_edges:
-        return _at(
-            [], **{name: [] for name in ("size", "colour", "from_x", "from_y", "to_x", "to_y", "to_size")}
-        )
+        return NOTHING["dots"]
 
     coarse = scene.level(scene.hierarchy.level_names[2 + frame.level])
     nodes = np.arange(scene.graph.size)[:: 1 + scene.graph.size // MOST_DOTS]

@@ -46,6 +46,8 @@ class MapView(pn.viewable.Viewer):
             view.timeline.param.watch(self._step_changed, "step"),
             view.param.watch(self._run_grew, "revision"),
         ]
+        self.feed.update(**glyphs.NOTHING, focus={"box": [0, 0, 1, 1], "close": [0, 0, 0, 0]})
+        self._show_scene()
         self._build()
 
     def __panel__(self) -> pn.pane.HoloViews:
@@ -67,6 +69,7 @@ class MapView(pn.viewable.Viewer):
         if "theme_name" in names:
             self.feed.update(restyle=True)
         if names & {"scene", "tiles"}:
+            self._show_scene()
             self._build()
         elif self._raster is not None:
             self._draw(self._raster.viewport, recolour=bool(names - {"run", "scale"}))
@@ -89,8 +92,7 @@ class MapView(pn.viewable.Viewer):
         if self._raster is not None:
             self._draw(self._raster.viewport, recolour=False)
 
-    def _build(self) -> None:
-        """Show a new scene. The plot itself is made once, and again only to add or drop the base map."""
+    def _show_scene(self) -> None:
         scene, self._raster = self.view.scene, None
         if scene is None:
             return
@@ -108,12 +110,16 @@ class MapView(pn.viewable.Viewer):
         )
         self._draw(viewport, recolour=True)
 
-        has_tiles = self.view.tiles and scene.layout.is_geographic
+
+    def _build(self) -> None:
+        """The plot is made once, and again only to add or drop the base map."""
+        scene = self.view.scene
+        has_tiles = self.view.tiles and scene is not None and scene.layout.is_geographic
         if self.pane.object is not None and has_tiles == self._has_tiles:
             return
         self._has_tiles = has_tiles
         self.feed.forget()
-        picture = hv.RGB(np.zeros((2, 2, 4), np.uint8), bounds=scene.bounds)
+        picture = hv.RGB(np.zeros((2, 2, 4), np.uint8))
         shapes = hv.Polygons(
             [{"x": [0, 1, 1], "y": [0, 0, 1], "holes": [[[(0.6, 0.1), (0.9, 0.1), (0.9, 0.4)]]]}]
         )
@@ -125,7 +131,7 @@ class MapView(pn.viewable.Viewer):
         ]
         self.pane.object = hv.Overlay(layers).opts(
             responsive=True, xaxis=None, yaxis=None, show_frame=False, border=0, default_tools=[], active_tools=[],
-            xlim=(viewport.left, viewport.right), ylim=(viewport.bottom, viewport.top), shared_axes=False,
+            shared_axes=False,
             hooks=[self._wire], backend="bokeh",
         )  # fmt: skip
 
@@ -191,7 +197,8 @@ class MapView(pn.viewable.Viewer):
         glyphs.add_glyphs(figure, self.feed)
         self.feed.adopt(figure)
 
-        viewport, pointer = ColumnDataSource({"view": []}, name="viewport"), ColumnDataSource({"place": []})
+        # The browser reports through tags, as a notebook searches the whole app for each change of a source's data.
+        viewport, pointer = ColumnDataSource(), ColumnDataSource()
         focus = self.feed.source("focus")
         look = CustomJS(
             args={"plot": figure, "viewport": viewport, "group": self._group, "focus": focus},
@@ -206,17 +213,19 @@ class MapView(pn.viewable.Viewer):
         for movement in (MouseMove, MouseLeave):
             figure.js_on_event(movement, report)
 
-        viewport.on_change("data", lambda attr, old, new: self._looked(new["view"]))
-        pointer.on_change("data", lambda attr, old, new: self._pointed(new["place"]))
+        viewport.on_change("tags", lambda attr, old, new: self._looked(new))
+        pointer.on_change("tags", lambda attr, old, new: self._pointed(new))
         figure.on_event(Tap, self._tapped)
 
     def _looked(self, numbers: list[float]) -> None:
-        if self._raster is None or len(numbers) != 7 or not np.isfinite(numbers).all():
+        if len(numbers) != 7 or not np.isfinite(numbers).all():
             return
         left, right, bottom, top, width, height, density = numbers
         shrink = min(1.0, LONGEST_SIDE / max(width, height, 1))
         if left < right and bottom < top and min(width, height) * shrink >= 1:
             self._size = int(width * shrink), int(height * shrink), density >= 1.5
+            if self._raster is None:
+                return
             viewport, before = Viewport(left, right, bottom, top, *self._size), self._raster.viewport
             if not np.allclose(
                 list(vars(viewport).values()),

@@ -63,7 +63,7 @@ class Plots(pn.viewable.Viewer):
             part = slice(max(own[0] - 2, 0), own[-1])
             lines.append(Line(steps[part], values[part], SCHEMES[scheme]))
 
-        name, guide = "tolerance", np.full(len(frames), np.nan)
+        name, guide = "goal", np.full(len(frames), np.nan)
         if shown.tolerance_field is not None:
             guide = shown.values(frames, shown.tolerance_field)
         elif run is not None and shown.field == "worst_imbalance":

@@ -1,5 +1,6 @@
 """The sidebar: the case, its hierarchy, the scheme and Run, with the rest folded away."""
 
+import asyncio
 import html
 from typing import Any
 
@@ -90,7 +91,7 @@ class Sidebar(pn.viewable.Viewer):
         for name, widget in self.options.items():
             widget.param.watch(lambda event, name=name: self._set_option(name, event.new), "value")
         self.tiles.param.watch(lambda event: setattr(state.view, "tiles", event.new), "value")
-        self.run_button.on_click(lambda _: runner.stop() if state.working else state.spawn(runner.run()))
+        self.run_button.on_click(lambda _: runner.stop() if state.working else state.spawn(self._run()))
         self.refine.on_click(lambda _: state.spawn(runner.go_on(scheme="newton")))
         self.resume.on_click(lambda _: state.spawn(runner.go_on()))
 
@@ -137,6 +138,14 @@ class Sidebar(pn.viewable.Viewer):
                 "flex": "none",
             },
         )
+
+    async def _run(self) -> None:
+        """A field that is left by clicking Run reports its value after the click."""
+        await asyncio.sleep(0.1)
+        while self.state.busy and not self.state.working:
+            await asyncio.sleep(0.05)
+        if not self.state.problem:
+            await self.runner.run()
 
     def _option_widget(self, name: str) -> Any:
         option = OPTIONS[name]

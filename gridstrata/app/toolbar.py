@@ -21,7 +21,7 @@ class Toolbar(pn.viewable.Viewer):
         self.colour = pn.widgets.Select(
             options=[BY_PARTITION], css_classes=["colour-by"], **fixed(150, margin=(4, 0))
         )
-        self.search = pn.widgets.TextInput(placeholder="Find number or name", **fixed(150))
+        self.search = pn.widgets.TextInput(placeholder="Find number or name", **fixed(164))
 
         self.level.param.watch(
             lambda event: self._showing or setattr(state.view, "level", event.new), "value"
@@ -49,7 +49,8 @@ class Toolbar(pn.viewable.Viewer):
         view, self._showing = self.state.view, True
         try:
             levels = [*(view.scene.hierarchy.level_names if view.scene else LEVELS), ALL_LEVELS]
-            self.level.param.update(options={level.capitalize(): level for level in levels}, value=view.level)
+            if (levels, view.level) != (self.level.values, self.level.value):
+                self.level.param.update(options={level.capitalize(): level for level in levels}, value=view.level)
             start = view.frames[0] if view.frames else None
             if start is not self._layers_of or start is None:
                 self._layers_of = start

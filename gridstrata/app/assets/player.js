@@ -108,6 +108,15 @@ export function render({ model, el }) {
   const listener = model.owns_page ? document : root;
   listener.addEventListener("keydown", onKey);
 
+  // JupyterLab cannot see into shadow roots, and would take what is typed in the app for its own shortcuts.
+  model.on("after_render", () => {
+    let host = el;
+    while (host.getRootNode().host) host = host.getRootNode().host;
+    host.setAttribute("data-lm-suppress-shortcuts", "true");
+    // It also cancels Enter, which commits a field.
+    host.addEventListener("beforeinput", (event) => event.stopPropagation());
+  });
+
   model.on("cue", () => {
     shown = model.cue[1];
     pause();

@@ -4,6 +4,6 @@ export default ({ pointer }, event) => {
   state.place = event.event_name === "mouseleave" ? [] : [event.x, event.y];
   state.timer ??= setTimeout(() => {
     state.timer = null;
-    pointer.data = { place: state.place };
+    pointer.tags = state.place;
   }, 50);
 };

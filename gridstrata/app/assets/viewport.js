@@ -17,7 +17,7 @@ export default ({ plot, viewport, group, focus }, cause) => {
   function tell() {
     clearTimeout(state.timer);
     state.timer = setTimeout(() => {
-      viewport.data = { view: [x.start, x.end, y.start, y.end, width, height, window.devicePixelRatio] };
+      viewport.tags = [x.start, x.end, y.start, y.end, width, height, window.devicePixelRatio];
     }, state.told ? 100 : 20);
     state.told = true;
   }

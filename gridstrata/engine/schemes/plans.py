@@ -61,7 +61,9 @@ class Plan:
         self._hire(Job("barrier", self.slack_price), handover)
         study, last = self.study, self.journal.resumed
         barrier = last.barrier_weight / study.scales.newton_rho if last and last.barrier_weight > 0 else None
-        yield from newton(self.team, study.coupling, study.links, handover.start, study.scales, barrier)
+        # A coarse problem that buys slack has false prices, which can drive an agent into a far local optimum.
+        start = handover.start if last and last.step else Start(handover.start.targets, 0 * handover.start.prices)
+        yield from newton(self.team, study.coupling, study.links, start, study.scales, barrier)
 
     def _admm(self, handover: Handover) -> Iterator[Step]:
         """ADMM on the network itself, begun anew after each coarse correction."""

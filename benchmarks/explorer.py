@@ -1,0 +1,132 @@
+"""The app's speed and memory, in real Chromium on this machine. It needs the test extra.
+
+python benchmarks/explorer.py
+"""
+
+import shutil
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from harness import OUT, machine, report
+from playwright.sync_api import sync_playwright
+
+import gridstrata as gs
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from browsing import FIGURES, FLAGS, Visitor, served  # noqa: E402
+from driving import COMMAND  # noqa: E402
+
+LARGE, HUGE, STEPS = "case6515_rte", "case78484_epigrids", 40
+
+# Notes the time of the first paint after each change of the map's picture or of its coupling nodes.
+LISTEN = f"""() => {{
+  const [view] = ({FIGURES})("map");
+  window.painted = {{ picture: [], coupling: [] }};
+  for (const name in painted) {{
+    const source = view.model.renderers.find((each) => each.name === name).data_source;
+    let changed = false;
+    source.properties.data.change.connect(() => {{ changed = true; }});
+    view.repainted.connect(() => {{
+      if (changed) painted[name].push([Date.now() / 1000, cursor()]);
+      changed = false;
+    }});
+  }}
+  const line = [...Bokeh.index.all_views()].find((each) => each.model.data?.words).model.data;
+  const cursor = () => Number(line.words[2].match(/^step (\\d+)/)?.[1] ?? 0);
+}}"""
+
+
+def painted(visitor: Visitor, name: str) -> Any:
+    """The time and the step of each paint since the last call."""
+    return np.reshape(visitor.page.evaluate(f"painted.{name}.splice(0)"), (-1, 2))
+
+
+def until_redrawn(visitor: Visitor, action: Callable[[], object]) -> float:
+    visitor.page.wait_for_timeout(1000)
+    painted(visitor, "picture")
+    began = time.time()
+    action()
+    visitor.page.wait_for_function("painted.picture.length > 0", polling=50)
+    return painted(visitor, "picture")[0, 0] - began
+
+
+def live(visitor: Visitor, scratch: Path) -> tuple[Any, float]:
+    """Each step's delay from reaching the record to being on screen, and the engine's seconds."""
+    written: dict[int, float] = {}
+    runs = []
+
+    def watch() -> None:
+        while not (paths := list(scratch.glob("*/scratch.run"))):
+            time.sleep(0.05)
+        runs.append(gs.open_run(paths[0]))
+        written.update((frame.step, time.time()) for frame in runs[0])
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    visitor.press("Run")
+    watcher.join()
+    visitor.status("Step limit")
+    paints = painted(visitor, "coupling")
+    # The view rests on the start for a second and a half, on purpose.
+    steps = [step for step, moment in written.items() if moment > written[1] + 1.5]
+    return np.array([paints[paints[:, 1] >= step][0, 0] - written[step] for step in steps]), runs[0].frames[-1].seconds
+
+
+def playback(visitor: Visitor) -> float:
+    visitor.go_to(1)
+    visitor.page.get_by_label("Speed").select_option("30")
+    visitor.page.wait_for_timeout(1000)
+    painted(visitor, "coupling")
+    visitor.press("Play")
+    time.sleep(5)
+    moments = painted(visitor, "coupling")[:, 0]
+    return (len(moments) - 1) / np.ptp(moments)
+
+
+def main() -> None:
+    figures: dict[str, float] = {}
+    hierarchy = gs.partition(LARGE, 16)
+    unwatched = gs.solve(hierarchy, "decentralized", max_steps=STEPS, progress=False).frames[-1].seconds
+
+    with sync_playwright() as playwright, tempfile.TemporaryDirectory() as scratch:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=FLAGS)
+        words = ["env", f"TMPDIR={scratch}", *COMMAND, "--port", "{port}", "--no-browser"]
+        with served(*words) as (address, server):
+            visitor = Visitor(browser, f"{address}?scheme=decentralized&max_steps={STEPS}")
+            visitor.status("Ready")
+            visitor.page.evaluate(LISTEN)
+
+            def choose(case: str) -> float:
+                return until_redrawn(visitor, lambda: visitor.field("Case").select_option(case))
+
+            figures["first picture at 6,515 buses, s"] = choose(LARGE)
+            redraws = [until_redrawn(visitor, lambda k=k: visitor.fill("Partitions", k)) for k in (12, 20, 16)]
+            figures["new partition count, worst of 3, s"] = max(redraws)
+            delays, watched = live(visitor, Path(scratch))
+            figures["live delay, median, s"], figures["live delay, worst, s"] = np.median(delays), delays.max()
+            figures["engine time watched / unwatched"] = watched / unwatched
+            figures["playback, painted frames a second"] = playback(visitor)
+
+            choose("case1354_pegase")
+            for count in range(1, 21):
+                visitor.press("Run")
+                visitor.status("Running")
+                visitor.status("Step limit|Approximate")
+                if count in (1, 12, 20):
+                    figures[f"server after {count} runs at 1,354 buses, MB"] = server.memory_info().rss / 2**20
+            figures["first picture at 78,484 buses, s"] = choose(HUGE)
+            figures["server at 78,484 buses, MB"] = server.memory_info().rss / 2**20
+            OUT.mkdir(exist_ok=True)
+            visitor.page.screenshot(path=OUT / "largest.png")
+    report(f"The app ({machine()})", pd.Series(figures).rename_axis("what").reset_index(name="measured"))
+
+
+if __name__ == "__main__":
+    main()

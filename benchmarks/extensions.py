@@ -1,0 +1,43 @@
+"""What each extension does to the hierarchical scheme, on the paper's networks with its settings.
+
+python benchmarks/extensions.py FOLDER_OF_PGLIB_V18.08_FILES [--networks ABC]
+"""
+
+import argparse
+from pathlib import Path
+
+import pandas as pd
+from harness import OUT, PAPER, PARTITIONS, SLACK_PRICE, machine, paper_hierarchy, report
+
+import gridstrata as gs
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--networks", default="ABC")
+    arguments = parser.parse_args()
+
+    rows = []
+    for label in arguments.networks:
+        case = PAPER[label]
+        plain = paper_hierarchy(arguments.folder, case)
+        for name, hierarchy, options in (
+            ("none", plain, {}),
+            ("3 levels", paper_hierarchy(arguments.folder, case, levels=3), {}),
+            ("corrections above 1", plain, {"correct_above": 1.0}),
+            ("adaptive ρ", plain, {"adaptive_rho": True}),
+            ("spectral partitions", gs.partition(plain.network, PARTITIONS, plain.subpartitions, by="spectral"), {}),
+        ):
+            run = gs.solve(hierarchy, rho=case.rho, slack_price=SLACK_PRICE, max_steps=150, **options)
+            facts = run.summary()
+            rows.append(
+                {"network": label, "extension": name, "coupling nodes": len(hierarchy.coupling)}
+                | {key: facts[key] for key in ("status", "steps", "coarse_steps", "seconds", "worst_imbalance_mva")}
+                | {"gap %": 100 * (run.objective / case.optimum - 1)}
+            )
+    report(f"Extensions ({machine()})", pd.DataFrame(rows), OUT / "extensions.csv")
+
+
+if __name__ == "__main__":
+    main()
