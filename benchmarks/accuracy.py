@@ -29,14 +29,9 @@ def cases(suite: str, folder: Path) -> list[Case]:
         return int("".join(filter(str.isdigit, name)))
 
     if suite == "pglib":
-        return [
-            (name, entry.size, lambda name=name: gs.load(name), entry.optimum)
-            for name, entry in pglib().items()
-        ]
+        return [(name, entry.size, lambda name=name: gs.load(name), entry.optimum) for name, entry in pglib().items()]
     if suite == "v18":
-        return [
-            (name, size(name), lambda name=name: v18(folder, name), best) for name, best in V18_OPTIMA.items()
-        ]
+        return [(name, size(name), lambda name=name: v18(folder, name), best) for name, best in V18_OPTIMA.items()]
     return [
         (case.name, size(case.name), lambda name=case.name: as_in_paper(v18(folder, name)), case.optimum)
         for case in PAPER.values()
@@ -51,12 +46,7 @@ def measure(arguments: argparse.Namespace, case: Case, doubled: bool) -> dict[st
         hierarchy = gs.partition(network, min(2 * hierarchy.partitions, size))
     slack_price = SLACK_PRICE if arguments.suite == "paper" else None
     run = gs.solve(
-        hierarchy,
-        arguments.scheme,
-        ranks=1,
-        slack_price=slack_price,
-        max_steps=arguments.max_steps,
-        progress=False,
+        hierarchy, arguments.scheme, ranks=1, slack_price=slack_price, max_steps=arguments.max_steps, progress=False
     )
     row = {"case": name, "partitions": hierarchy.partitions, "status": run.status, "steps": run.steps}
     if not run.steps:
@@ -95,11 +85,7 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=cores())
     arguments = parser.parse_args()
 
-    chosen = [
-        case
-        for case in cases(arguments.suite, arguments.folder)
-        if arguments.least <= case[1] <= arguments.most
-    ]
+    chosen = [case for case in cases(arguments.suite, arguments.folder) if arguments.least <= case[1] <= arguments.most]
     jobs = [(case, doubled) for case in chosen for doubled in ([False, True] if arguments.twice else [False])]
     rows = []
     with ThreadPoolExecutor(arguments.jobs) as pool:
@@ -116,10 +102,12 @@ def main() -> None:
     solved = table[table["status"] == "solved"]
     good = solved[solved["valid"].astype(bool) & (solved["gap_percent"].abs() <= 0.1)]
     print(
-        f"\n{len(table)} runs; {len(solved)} solved; {len(good)} of those valid and within 0.1%; {(good['steps'] <= 60).sum()} of those in 60 steps."
+        f"\n{len(table)} runs; {len(solved)} solved; {len(good)} of those valid and within 0.1%; "
+        f"{(good['steps'] <= 60).sum()} of those in 60 steps."
     )
     print(
-        f"Solved runs: worst gap {solved['gap_percent'].abs().max():.4f}%, median steps {solved['steps'].median():.0f}, most {solved['steps'].max()}."
+        f"Solved runs: worst gap {solved['gap_percent'].abs().max():.4f}%, median steps "
+        f"{solved['steps'].median():.0f}, most {solved['steps'].max()}."
     )
 
 

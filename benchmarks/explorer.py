@@ -18,12 +18,13 @@ from harness import OUT, machine, report
 from playwright.sync_api import sync_playwright
 
 import gridstrata as gs
+from gridstrata.engine.record.record import is_being_written
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from browsing import FIGURES, FLAGS, Visitor, served  # noqa: E402
 from driving import COMMAND  # noqa: E402
 
-LARGE, HUGE, STEPS = "case6515_rte", "case78484_epigrids", 40
+LARGE, HUGE, STEPS = "case6515_rte", "case78484_epigrids", 30
 
 # Notes the time of the first paint after each change of the map's picture or of its coupling nodes.
 LISTEN = f"""() => {{
@@ -57,16 +58,14 @@ def until_redrawn(visitor: Visitor, action: Callable[[], object]) -> float:
     return painted(visitor, "picture")[0, 0] - began
 
 
-def live(visitor: Visitor, scratch: Path) -> tuple[Any, float]:
-    """Each step's delay from reaching the record to being on screen, and the engine's seconds."""
+def live_delays(visitor: Visitor, scratch: Path) -> Any:
+    """Each step's delay from reaching the record to being on screen."""
     written: dict[int, float] = {}
-    runs = []
 
     def watch() -> None:
         while not (paths := list(scratch.glob("*/scratch.run"))):
             time.sleep(0.05)
-        runs.append(gs.open_run(paths[0]))
-        written.update((frame.step, time.time()) for frame in runs[0])
+        written.update((frame.step, time.time()) for frame in gs.open_run(paths[0]))
 
     watcher = threading.Thread(target=watch)
     watcher.start()
@@ -76,7 +75,23 @@ def live(visitor: Visitor, scratch: Path) -> tuple[Any, float]:
     paints = painted(visitor, "coupling")
     # The view rests on the start for a second and a half, on purpose.
     steps = [step for step, moment in written.items() if moment > written[1] + 1.5]
-    return np.array([paints[paints[:, 1] >= step][0, 0] - written[step] for step in steps]), runs[0].frames[-1].seconds
+    return np.array([paints[paints[:, 1] >= step][0, 0] - written[step] for step in steps])
+
+
+def slowdown(visitor: Visitor, scratch: Path) -> float:
+    """The engine's time with the page watching, over its time alone. The two take turns, twice."""
+    watched = alone = 0.0
+    for _ in range(2):
+        alone += gs.solve(gs.partition(LARGE, 16), "decentralized", max_steps=STEPS, progress=False).frames[-1].seconds
+        visitor.press("Run")
+        visitor.status("Running")
+        newest = max(scratch.glob("*/scratch.run"), key=lambda path: path.stat().st_mtime)
+        # Waiting through the page would keep the browser busy.
+        while is_being_written(newest):
+            time.sleep(0.5)
+        watched += gs.open_run(newest).frames[-1].seconds
+        visitor.status("Step limit")
+    return watched / alone
 
 
 def playback(visitor: Visitor) -> float:
@@ -92,9 +107,6 @@ def playback(visitor: Visitor) -> float:
 
 def main() -> None:
     figures: dict[str, float] = {}
-    hierarchy = gs.partition(LARGE, 16)
-    unwatched = gs.solve(hierarchy, "decentralized", max_steps=STEPS, progress=False).frames[-1].seconds
-
     with sync_playwright() as playwright, tempfile.TemporaryDirectory() as scratch:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=FLAGS)
         words = ["env", f"TMPDIR={scratch}", *COMMAND, "--port", "{port}", "--no-browser"]
@@ -109,18 +121,18 @@ def main() -> None:
             figures["first picture at 6,515 buses, s"] = choose(LARGE)
             redraws = [until_redrawn(visitor, lambda k=k: visitor.fill("Partitions", k)) for k in (12, 20, 16)]
             figures["new partition count, worst of 3, s"] = max(redraws)
-            delays, watched = live(visitor, Path(scratch))
-            figures["live delay, median, s"], figures["live delay, worst, s"] = np.median(delays), delays.max()
-            figures["engine time watched / unwatched"] = watched / unwatched
+            delays = live_delays(visitor, Path(scratch))
+            figures["live delay, median, s"], figures["live delay, worst, s"] = (np.median(delays), delays.max())
+            figures["engine time watched / unwatched"] = slowdown(visitor, Path(scratch))
             figures["playback, painted frames a second"] = playback(visitor)
 
-            choose("case1354_pegase")
+            choose("case500_goc")
             for count in range(1, 21):
                 visitor.press("Run")
                 visitor.status("Running")
                 visitor.status("Step limit|Approximate")
                 if count in (1, 12, 20):
-                    figures[f"server after {count} runs at 1,354 buses, MB"] = server.memory_info().rss / 2**20
+                    figures[f"server after {count} runs at 500 buses, MB"] = server.memory_info().rss / 2**20
             figures["first picture at 78,484 buses, s"] = choose(HUGE)
             figures["server at 78,484 buses, MB"] = server.memory_info().rss / 2**20
             OUT.mkdir(exist_ok=True)

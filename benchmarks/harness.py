@@ -112,4 +112,7 @@ def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tupl
 
 def machine() -> str:
     memory = psutil.virtual_memory().total / 2**30
-    return f"{cores()} cores, {memory:.0f} GiB, {platform.system()} {platform.machine()}, Python {platform.python_version()}"
+    return (
+        f"{cores()} cores, {memory:.0f} GiB, {platform.system()} {platform.machine()}, Python "
+        f"{platform.python_version()}"
+    )

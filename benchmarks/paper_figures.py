@@ -11,13 +11,7 @@ from gridstrata.drawing.scene import Scene
 from gridstrata.exports.figure import style_chart
 from gridstrata.exports.maps import draw_map
 
-ROWS_OF_FIGURE_4 = (
-    "primal_residual",
-    "dual_residual",
-    "objective",
-    "augmented_lagrangian",
-    "worst_imbalance",
-)
+ROWS_OF_FIGURE_4 = ("primal_residual", "dual_residual", "objective", "augmented_lagrangian", "worst_imbalance")
 
 
 def figure_2(hierarchy: gs.Hierarchy, path: Path) -> None:

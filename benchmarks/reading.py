@@ -33,7 +33,9 @@ def main() -> None:
     report(f"Reading and layout ({machine()})", pd.DataFrame(rows))
 
     spring = timed(nx.spring_layout, gs.load(SIZES[0]).to_networkx(), weight=None, seed=1)[1]
-    print(f"\nspring_layout on {SIZES[0]}: {spring:.1f} s, {spring / rows[0]['layout s, best of 3']:.0f} times as long.")
+    print(
+        f"\nspring_layout on {SIZES[0]}: {spring:.1f} s, {spring / rows[0]['layout s, best of 3']:.0f} times as long."
+    )
 
 
 if __name__ == "__main__":

@@ -60,13 +60,7 @@ def main() -> None:
         case = PAPER[label]
         hierarchy = paper_hierarchy(arguments.folder, case)
         runs[label] = [
-            recorded(
-                arguments.out / f"{label}-{scheme}.run",
-                hierarchy,
-                scheme,
-                rho=case.rho,
-                slack_price=SLACK_PRICE,
-            )
+            recorded(arguments.out / f"{label}-{scheme}.run", hierarchy, scheme, rho=case.rho, slack_price=SLACK_PRICE)
             for scheme in SCHEMES
         ]
         sizes.append(table_1(label, hierarchy))

@@ -26,9 +26,7 @@ def watched(hierarchy: gs.Hierarchy, scheme: str, **options: object) -> tuple[gs
     while run.status == "running":
         time.sleep(0.1)
         try:
-            peak = max(
-                [peak, *(each.memory_info().rss for each in psutil.Process().children(recursive=True))]
-            )
+            peak = max([peak, *(each.memory_info().rss for each in psutil.Process().children(recursive=True))])
         except psutil.Error:
             continue
     return run, time.perf_counter() - began, peak / 2**20
@@ -76,16 +74,8 @@ def pypower(folder: Path) -> pd.DataFrame:
         case = {"version": "2", "baseMVA": network.base_mva, **tables}
         result, theirs = timed(runopf, case, ppoption(VERBOSE=0, OUT_ALL=0))
         rows.append(
-            {
-                "case": name,
-                "central s": ours,
-                "of which solving": run.summary()["seconds"],
-                "PYPOWER s": theirs,
-            }
-            | {
-                "PYPOWER solved": result["success"],
-                "cost difference %": 100 * (run.objective / result["f"] - 1),
-            }
+            {"case": name, "central s": ours, "of which solving": run.summary()["seconds"], "PYPOWER s": theirs}
+            | {"PYPOWER solved": result["success"], "cost difference %": 100 * (run.objective / result["f"] - 1)}
         )
     return pd.DataFrame(rows)
 

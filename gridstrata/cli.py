@@ -19,15 +19,14 @@ class _Parser(argparse.ArgumentParser):
 
 
 class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:  # type: ignore[override]
+    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:
         print(importlib.import_module(__package__).__version__)
         parser.exit()
 
 
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
-        prog="gridstrata",
-        description="Watch hierarchical ADMM solve a power network. With no command, opens the app.",
+        prog="gridstrata", description="Watch hierarchical ADMM solve a power network. With no command, opens the app."
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
     commands = parser.add_subparsers(dest="command", required=True)
@@ -37,12 +36,8 @@ def build_parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
 
     serve = command("serve", "Open the app in a browser.")
-    serve.add_argument(
-        "case", nargs="?", metavar="CASE|RUN", help=f"{CASE_HELP}; or a run, which may still be going"
-    )
-    serve.add_argument(
-        "--port", type=int, metavar="N", help="by default 5006, or any free port if that is taken"
-    )
+    serve.add_argument("case", nargs="?", metavar="CASE|RUN", help=f"{CASE_HELP}; or a run, which may still be going")
+    serve.add_argument("--port", type=int, metavar="N", help="by default 5006, or any free port if that is taken")
     serve.add_argument(
         "--address", default="127.0.0.1", metavar="A", help="where to listen; by default this machine only"
     )
@@ -70,9 +65,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_hierarchy(solve)
     _add_options(solve)
     solve.add_argument(
-        "--refine",
-        action="store_true",
-        help="if the run ends approximate or at its step limit, go on with newton",
+        "--refine", action="store_true", help="if the run ends approximate or at its step limit, go on with newton"
     )
     solve.add_argument("--run", metavar="FILE", help="keep the run's record here")
     solve.add_argument("--solution", metavar="FILE.m", help="write the solved case here")
@@ -90,9 +83,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _add_coordinates(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--coordinates", metavar="FILE", help="the buses' longitude and latitude, as CSV or GeoJSON"
-    )
+    parser.add_argument("--coordinates", metavar="FILE", help="the buses' longitude and latitude, as CSV or GeoJSON")
 
 
 def _add_hierarchy(parser: argparse.ArgumentParser) -> None:
@@ -103,9 +94,7 @@ def _add_hierarchy(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--partition-by", metavar="HOW", help="metis, spectral, areas, zones, or a bus-to-partition table"
     )
-    parser.add_argument(
-        "--levels", type=int, metavar="L", help="the fine level and the coarse ones; by default 2"
-    )
+    parser.add_argument("--levels", type=int, metavar="L", help="the fine level and the coarse ones; by default 2")
     _add_coordinates(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
@@ -118,9 +107,7 @@ def _add_options(parser: argparse.ArgumentParser) -> None:
         elif option.kind is str:
             parser.add_argument(flag, choices=SCHEMES, help=option.help)
         else:
-            parser.add_argument(
-                flag, type=option.kind, metavar="N" if option.kind is int else "X", help=option.help
-            )
+            parser.add_argument(flag, type=option.kind, metavar="N" if option.kind is int else "X", help=option.help)
 
 
 def _prepared(words: list[str]) -> list[str]:

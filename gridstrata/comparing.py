@@ -28,9 +28,7 @@ def compare(
             raise InputError("A list to compare must hold runs.")
         return Comparison(list(subject))
 
-    wanted = [
-        {**common, **({"scheme": setting} if isinstance(setting, str) else setting)} for setting in settings
-    ]
+    wanted = [{**common, **({"scheme": setting} if isinstance(setting, str) else setting)} for setting in settings]
     for options in wanted:
         Options.given(**options)
     hierarchy = subject if isinstance(subject, Hierarchy) else partition(subject)

@@ -27,11 +27,7 @@ def load(source: Any, coordinates: str | PathLike[str] | Mapping[Any, Any] | Non
     if coordinates is not None:
         return _placed(system, coordinates)
 
-    if (
-        isinstance(source, str | PathLike)
-        and isinstance(system, Network)
-        and (path := Path(source)).is_file()
-    ):
+    if isinstance(source, str | PathLike) and isinstance(system, Network) and (path := Path(source)).is_file():
         stems = dict.fromkeys([path.name.removesuffix(".gz").rpartition(".")[0], case_name(path.name)])
         for beside in (path.with_name(stem + suffix) for stem in stems for suffix in SUFFIXES):
             if beside.is_file():
@@ -54,9 +50,7 @@ def _load(source: Any) -> System:
     if isinstance(source, Mapping):
         return build_network(case_from_fields("case", source))
     if not isinstance(source, str | PathLike):
-        raise InputError(
-            f"Cannot load a {type(source).__name__}; give a case's name, a path or a PYPOWER dict."
-        )
+        raise InputError(f"Cannot load a {type(source).__name__}; give a case's name, a path or a PYPOWER dict.")
 
     path = Path(source).expanduser()
     if (
@@ -70,9 +64,7 @@ def _load(source: Any) -> System:
 
 def _placed(system: System, coordinates: str | PathLike[str] | Mapping[Any, Any]) -> Network:
     if not isinstance(system, Network):
-        raise InputError(
-            "A model takes its places from its graph's nodes: 'longitude' and 'latitude', or 'pos'."
-        )
+        raise InputError("A model takes its places from its graph's nodes: 'longitude' and 'latitude', or 'pos'.")
     if not isinstance(coordinates, Mapping):
         path = Path(coordinates)
         coordinates = parse_places(path.name, read_bytes(path))

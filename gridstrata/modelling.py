@@ -59,11 +59,7 @@ def from_pyomo(
         )
 
     def in_use(*names: str) -> list[str]:
-        return [
-            name
-            for name in names
-            if (part := model.component(name)) is not None and part.active and len(part)
-        ]
+        return [name for name in names if (part := model.component(name)) is not None and part.active and len(part)]
 
     typical = scales(graph)
     compiled = compiler.from_pyomo(
@@ -83,11 +79,7 @@ def from_pyomo(
 
 
 def to_pyomo(
-    source: Network | Hierarchy,
-    *,
-    partition: int | None = None,
-    coarse: bool = False,
-    slack_price: float | None = None,
+    source: Network | Hierarchy, *, partition: int | None = None, coarse: bool = False, slack_price: float | None = None
 ) -> Any:
     """The optimal power flow as a ConcreteModel: of a network, or of a hierarchy's partition or coarse network.
 

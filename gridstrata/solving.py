@@ -37,9 +37,7 @@ def partition(
         by = parse_assignment(Path(by).name, read_bytes(Path(by)))
     if not (by is None or isinstance(by, str | Mapping)):
         if not hasattr(by, "to_dict"):
-            raise InputError(
-                f"Cannot partition by a {type(by).__name__}; give a method, a file or a mapping."
-            )
+            raise InputError(f"Cannot partition by a {type(by).__name__}; give a method, a file or a mapping.")
         by = by.to_dict()
     return build_hierarchy(load(network), partitions, subpartitions, by, levels)
 

@@ -39,7 +39,10 @@ def served(*words, path="", ready="", **options):
 
     def answers():
         assert server.poll() is None, logged()
-        with contextlib.suppress(OSError), urllib.request.build_opener(urllib.request.ProxyHandler({})).open(address + ready):
+        with (
+            contextlib.suppress(OSError),
+            urllib.request.build_opener(urllib.request.ProxyHandler({})).open(address + ready),
+        ):
             return True
 
     def logged():
@@ -83,7 +86,9 @@ class Visitor:
         self.button(name).nth(index).click()
 
     def field(self, label):
-        group = self.page.locator(".bk-input-group").filter(has=self.page.locator("label", has_text=re.compile(f"^{label}")))
+        group = self.page.locator(".bk-input-group").filter(
+            has=self.page.locator("label", has_text=re.compile(f"^{label}"))
+        )
         return group.locator("input, select").first
 
     def fill(self, label, value):
@@ -119,12 +124,17 @@ class Visitor:
 
     def column(self, glyph, column, figure=0, name="map"):
         source = f"view.model.renderers.find((each) => each.name === '{glyph}')?.data_source"
-        found = self.figures(f"Array.from({source}?.data['{column}'] ?? [], (v) => v?.length && v.map ? Array.from(v) : v)", name)
+        found = self.figures(
+            f"Array.from({source}?.data['{column}'] ?? [], (v) => v?.length && v.map ? Array.from(v) : v)", name
+        )
         return found[figure] if figure < len(found) else []
 
     def pictures(self):
         """A checksum of what each map's canvas shows."""
-        pixels = "new Uint32Array((c => c.getImageData(0, 0, c.canvas.width, c.canvas.height))(view.canvas.primary.ctx).data.buffer)"
+        pixels = (
+            "new Uint32Array((c => c.getImageData(0, 0, c.canvas.width, "
+            "c.canvas.height))(view.canvas.primary.ctx).data.buffer)"
+        )
         return self.figures(f"{pixels}.reduce((sum, pixel) => (31 * sum + pixel) | 0, 0)")
 
     def point_at(self, x, y, figure=0):

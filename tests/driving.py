@@ -33,9 +33,7 @@ def solve_here(subject, scheme="central", **options):
     """The real engine and Ipopt in this process, which saves the second that MPI takes to start."""
     hierarchy = subject if isinstance(subject, gs.Hierarchy) else gs.partition(subject)
     layout = lay_out(hierarchy.network.graph, hierarchy.partition_of)
-    run = begin_run(
-        hierarchy, layout.positions, layout.is_geographic, Options(scheme, 1, **options), None, False
-    )
+    run = begin_run(hierarchy, layout.positions, layout.is_geographic, Options(scheme, 1, **options), None, False)
     study = Study(hierarchy)
     with threadpool_limits(1):
         drive(study, Team(OneRank(), study), run._record, lambda activity: None)
@@ -63,9 +61,7 @@ def assert_same_tables(first, second):
 
 def command(*words, program=COMMAND, **options):
     options.setdefault("cwd", tempfile.gettempdir())
-    return subprocess.run(
-        [*program, *map(str, words)], capture_output=True, text=True, timeout=250, **options
-    )
+    return subprocess.run([*program, *map(str, words)], capture_output=True, text=True, timeout=250, **options)
 
 
 def command_json(*words):

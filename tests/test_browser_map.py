@@ -53,7 +53,9 @@ def test_a_case_is_loaded_partitioned_run_and_replayed(explore):
 
     visitor.press("Refine")
     visitor.status("Solved")
-    until(lambda: {"Step length", "Barrier weight ($/h)"} <= set(visitor.figures("view.model.title.text.text", "chart")))
+    until(
+        lambda: {"Step length", "Barrier weight ($/h)"} <= set(visitor.figures("view.model.title.text.text", "chart"))
+    )
     assert visitor.page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
@@ -81,7 +83,9 @@ def test_the_map_can_be_hovered_searched_clicked_and_coloured(explore):
     visitor.sees("Bus 11 Port centre")
 
     for layer, legend in (("nodal price", "Nodal price ($/MWh)"), ("line loading", "Line loading (% of rating)")):
-        changed(visitor, lambda layer=layer: visitor.page.locator(".colour-by select").select_option(f"Colour: {layer}"))
+        changed(
+            visitor, lambda layer=layer: visitor.page.locator(".colour-by select").select_option(f"Colour: {layer}")
+        )
         visitor.sees(legend)
 
     visitor.press("Timeline")

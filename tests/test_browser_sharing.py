@@ -73,8 +73,21 @@ def test_the_app_follows_a_record_that_another_job_is_writing(visit, tmp_path):
 
 
 def test_panel_serve_runs_the_app(visit):
-    words = [sys.executable, "-m", "panel", "serve", ROOT / "examples/app.py", "--address", "127.0.0.1", "--port", "{port}"]
-    with served(*words, "--allow-websocket-origin", "localhost:{port}", path="app?case=teaching", ready="app") as (address, _):
+    words = [
+        sys.executable,
+        "-m",
+        "panel",
+        "serve",
+        ROOT / "examples/app.py",
+        "--address",
+        "127.0.0.1",
+        "--port",
+        "{port}",
+    ]
+    with served(*words, "--allow-websocket-origin", "localhost:{port}", path="app?case=teaching", ready="app") as (
+        address,
+        _,
+    ):
         visitor = visit(address)
         visitor.status("Ready")
         visitor.run()

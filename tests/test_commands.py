@@ -44,13 +44,9 @@ def test_the_solved_case_keeps_every_row_and_pypower_agrees_with_it(tmp_path):
     result = command_json("solve", "case200_activ", "--scheme", "newton", "--solution", tmp_path / "out.m")
     given, solved = gs.load("case200_activ").case, gs.load(tmp_path / "out.m").case
     assert (given.gen[:, Gen.GEN_STATUS] == 0).any()
-    np.testing.assert_array_equal(
-        solved.gen[:, Gen.GEN_STATUS : Gen.PMIN], given.gen[:, Gen.GEN_STATUS : Gen.PMIN]
-    )
+    np.testing.assert_array_equal(solved.gen[:, Gen.GEN_STATUS : Gen.PMIN], given.gen[:, Gen.GEN_STATUS : Gen.PMIN])
     assert validate(solved).holds() and validate(solved).cost == pytest.approx(result["objective"])
-    flow, converged = runpf(
-        {"version": "2", "baseMVA": 100, **solved.tables()}, ppoption(VERBOSE=0, OUT_ALL=0)
-    )
+    flow, converged = runpf({"version": "2", "baseMVA": 100, **solved.tables()}, ppoption(VERBOSE=0, OUT_ALL=0))
     assert converged
     np.testing.assert_allclose(flow["bus"][:, Bus.VM], solved.bus[:, Bus.VM], atol=1e-4)
 

@@ -17,17 +17,7 @@ from driving import COMMAND, alive, command, command_json, solve_here, until
 import gridstrata as gs
 
 # So large a ρ on so many partitions keeps this run going for minutes.
-LONG = [
-    "case300_ieee",
-    "--scheme",
-    "decentralized",
-    "--partitions",
-    "12",
-    "--rho",
-    "3e4",
-    "--max-steps",
-    "5000",
-]
+LONG = ["case300_ieee", "--scheme", "decentralized", "--partitions", "12", "--rho", "3e4", "--max-steps", "5000"]
 MPIEXEC = str(Path(sys.executable).with_name("mpiexec"))
 
 
@@ -61,9 +51,9 @@ def going(tmp_path):
 def test_a_kill_leaves_no_process_and_keeps_the_frames(going, victim, how, status, words):
     parent, engine, path = going
     assert len(engine) == 3
-    dict(zip(["parent", "launcher", "first rank", "second rank"], [parent, *engine], strict=True))[
-        victim
-    ].send_signal(how)
+    dict(zip(["parent", "launcher", "first rank", "second rank"], [parent, *engine], strict=True))[victim].send_signal(
+        how
+    )
     until(lambda: not alive(engine), seconds=5)
     printed = parent.communicate(timeout=30)[0]
 
@@ -112,9 +102,7 @@ def with_room_for(size):
 
 @pytest.fixture
 def small_disk(tmp_path):
-    mounted = subprocess.run(
-        ["mount", "-t", "tmpfs", "-o", "size=600k", "none", tmp_path], capture_output=True
-    )
+    mounted = subprocess.run(["mount", "-t", "tmpfs", "-o", "size=600k", "none", tmp_path], capture_output=True)
     if mounted.returncode:
         absent("this user cannot mount a small disk")
     yield tmp_path
@@ -156,16 +144,10 @@ def test_solve_runs_under_an_outside_launcher_without_a_shared_disk(tmp_path):
 def two_hosts():
     """Two network namespaces of this test's own, joined by one cable."""
     names = [f"gridstrata-{os.getpid()}-{side}" for side in "ab"]
-    if (
-        not shutil.which("ip")
-        or subprocess.run(["ip", "netns", "add", names[0]], capture_output=True).returncode
-    ):
+    if not shutil.which("ip") or subprocess.run(["ip", "netns", "add", names[0]], capture_output=True).returncode:
         absent("this user cannot make network namespaces")
     try:
-        lines = [
-            f"netns add {names[1]}",
-            f"link add cable netns {names[0]} type veth peer cable netns {names[1]}",
-        ]
+        lines = [f"netns add {names[1]}", f"link add cable netns {names[0]} type veth peer cable netns {names[1]}"]
         for host, name in enumerate(names, 1):
             lines += [
                 f"-n {name} {line}"
@@ -186,25 +168,12 @@ def test_solve_runs_across_two_hosts(tmp_path, two_hosts):
         f'#!/bin/sh\nhost={first}\n[ "$1" = 10.77.0.2 ] && host={second}\nshift\nexec ip netns exec $host sh -c "$*"\n'
     )
     remote_shell.chmod(0o755)
-    launch = [
-        "-launcher",
-        "rsh",
-        "-launcher-exec",
-        remote_shell,
-        "-iface",
-        "cable",
-        "-hosts",
-        "10.77.0.1,10.77.0.2",
-    ]
+    launch = ["-launcher", "rsh", "-launcher-exec", remote_shell, "-iface", "cable", "-hosts", "10.77.0.1,10.77.0.2"]
     over_tcp = os.environ | {"UCX_TLS": "tcp,self", "FI_PROVIDER": "tcp", "FI_TCP_IFACE": "cable"}
     words = [*launch, "-n", 2, *COMMAND, "solve", "case57_ieee", "--scheme", "newton", "--json"]
     done = command(*words, program=["ip", "netns", "exec", first, MPIEXEC], env=over_tcp)
 
     assert done.returncode == 0, done.stderr
-    assert json.loads(done.stdout)["objective"] == pytest.approx(
-        solve_here("case57_ieee", "newton").objective
-    )
-    received = command(
-        program=["ip", "netns", "exec", second, "cat", "/sys/class/net/cable/statistics/rx_bytes"]
-    )
+    assert json.loads(done.stdout)["objective"] == pytest.approx(solve_here("case57_ieee", "newton").objective)
+    received = command(program=["ip", "netns", "exec", second, "cat", "/sys/class/net/cable/statistics/rx_bytes"])
     assert int(received.stdout) > 50_000

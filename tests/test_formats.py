@@ -68,9 +68,7 @@ def feeder():
     """Switches, a Dyn5 transformer with iron losses and a tap, and a fixed static generator."""
     net = pp.create_empty_network()
     buses = [
-        pp.create_bus(
-            net, 110 if i == 0 else 20, name=f"Bus {'ABCDE'[i]}", geodata=(8 + i / 50, 50 + i % 2 / 50)
-        )
+        pp.create_bus(net, 110 if i == 0 else 20, name=f"Bus {'ABCDE'[i]}", geodata=(8 + i / 50, 50 + i % 2 / 50))
         for i in range(5)
     ]
     pp.create_ext_grid(net, buses[0], vm_pu=1.02)
@@ -92,9 +90,7 @@ def test_a_pandapower_feeder_gives_its_power_flow():
     pp.runpp(net, numba=False)
     assert run.status == "solved"
     assert run.buses["name"].tolist()[:4] == ["Bus A", "Bus B", "Bus D", "Bus E"]
-    np.testing.assert_allclose(
-        run.buses["voltage_pu"][[0, 1, 3, 4]], net.res_bus.vm_pu[[0, 1, 3, 4]], atol=1e-6
-    )
+    np.testing.assert_allclose(run.buses["voltage_pu"][[0, 1, 3, 4]], net.res_bus.vm_pu[[0, 1, 3, 4]], atol=1e-6)
     assert run.generators["p_mw"].sum() == pytest.approx(net.res_ext_grid.p_mw.sum(), abs=1e-5)
     assert any("vector groups" in note for note in run.network.notes)
 
@@ -141,16 +137,12 @@ def test_a_pypsa_folder_gives_its_power_flow(tmp_path, zipped):
     n.export_to_csv_folder(tmp_path / "grid")
     n.pf()
 
-    network = gs.load(
-        shutil.make_archive(tmp_path / "grid", "zip", tmp_path, "grid") if zipped else tmp_path / "grid"
-    )
+    network = gs.load(shutil.make_archive(tmp_path / "grid", "zip", tmp_path, "grid") if zipped else tmp_path / "grid")
     assert network.graph.names == list("ABCD")
     assert network.graph.coordinates[1].tolist() == [9, 51]
     assert (network.branches.rating * network.base_mva).tolist() == pytest.approx([200, 140, 200, 80])
     supply = {0: (n.buses_t.p.iloc[0, 0], n.buses_t.q.iloc[0, 0])}
-    assert (
-        imbalance_at(network, n.buses_t.v_mag_pu.iloc[0], np.degrees(n.buses_t.v_ang.iloc[0]), supply) < 1e-4
-    )
+    assert imbalance_at(network, n.buses_t.v_mag_pu.iloc[0], np.degrees(n.buses_t.v_ang.iloc[0]), supply) < 1e-4
 
 
 def test_the_first_of_several_pypsa_snapshots_is_used(tmp_path):
@@ -167,22 +159,14 @@ def test_the_first_of_several_pypsa_snapshots_is_used(tmp_path):
 
 @pytest.mark.parametrize(
     ("token", "suffix"),
-    [
-        ("psse", "raw"),
-        ("powerworld", "aux"),
-        ("pslf", "epc"),
-        ("powermodels-json", "json"),
-        ("egret-json", "json"),
-    ],
+    [("psse", "raw"), ("powerworld", "aux"), ("pslf", "epc"), ("powermodels-json", "json"), ("egret-json", "json")],
 )
 def test_exchange_formats_hold_the_same_grid(tmp_path, token, suffix):
     path = tmp_path / f"fourteen.{suffix}"
     path.write_text(powerio.emit(powerio.parse(pglib()["case14_ieee"].path), token).text)
     theirs, ours = gs.load(path), gs.load("case14_ieee")
     for name in ("series", "tap", "charging"):
-        np.testing.assert_allclose(
-            np.sort(getattr(theirs.branches, name)), np.sort(getattr(ours.branches, name))
-        )
+        np.testing.assert_allclose(np.sort(getattr(theirs.branches, name)), np.sort(getattr(ours.branches, name)))
     np.testing.assert_allclose(theirs.buses.load, ours.buses.load)
     np.testing.assert_allclose(theirs.buses.shunt, ours.buses.shunt, atol=1e-12)
     run = solve_here(theirs)

@@ -45,9 +45,7 @@ def test_the_coarse_graph_is_the_quotient_and_keeps_each_coupling_node():
     hierarchy = gs.partition("case118_ieee", 4, 3)
     fine, coarse = hierarchy.to_networkx("subpartitioned"), hierarchy.to_networkx("coarse")
     part, node_of = dict(fine.nodes(data="partition")), dict(fine.nodes(data="coarse_node"))
-    assert set(hierarchy.coupling_nodes) == {
-        bus for u, v in fine.edges if part[u] != part[v] for bus in (u, v)
-    }
+    assert set(hierarchy.coupling_nodes) == {bus for u, v in fine.edges if part[u] != part[v] for bus in (u, v)}
     assert all(coarse.nodes[node_of[bus]]["buses"] == [bus] for bus in hierarchy.coupling_nodes)
     expected = {frozenset((node_of[u], node_of[v])) for u, v in fine.edges if node_of[u] != node_of[v]}
     assert set(map(frozenset, coarse.edges)) == expected

@@ -66,9 +66,7 @@ def test_the_supervisor_hears_only_of_boundaries_and_nothing_solves_the_whole(mo
 
         def ask(self, *arguments, **common):
             answers = Team.ask(self.team, *arguments, **common)
-            heard.extend(
-                (partition, size) for partition, answer in enumerate(answers) for size in sizes(answer)
-            )
+            heard.extend((partition, size) for partition, answer in enumerate(answers) for size in sizes(answer))
             return answers
 
     newton, build = plans.newton, Solver.__init__
@@ -77,14 +75,10 @@ def test_the_supervisor_hears_only_of_boundaries_and_nothing_solves_the_whole(mo
     assert solve_here(hierarchy, "newton").status == "solved"
 
     boundary = [
-        (len(part.shared), len(links))
-        for part, links in zip(study.parts, study.links.links_held(), strict=True)
+        (len(part.shared), len(links)) for part, links in zip(study.parts, study.links.links_held(), strict=True)
     ]
     assert heard and all(size in boundary[partition] for partition, size in heard)
-    assert (
-        max(problem.variables.is_state.sum() for problem in solved)
-        < study.problem.variables.is_state.sum() / 2
-    )
+    assert max(problem.variables.is_state.sum() for problem in solved) < study.problem.variables.is_state.sum() / 2
 
 
 @pytest.mark.parametrize("seed", range(5))

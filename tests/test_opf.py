@@ -18,21 +18,15 @@ from gridstrata.network.validator import validate
 from gridstrata.sample_cases.catalogue import pglib
 
 SPREAD = (
-    *(
-        "case3_lmbd",
-        "case5_pjm__api",
-        "case14_ieee__sad",
-        "case24_ieee_rts__api",
-        "case30_as__sad",
-        "case60_c",
-    ),
+    *("case3_lmbd", "case5_pjm__api", "case14_ieee__sad", "case24_ieee_rts__api", "case30_as__sad", "case60_c"),
     *(
         "case89_pegase",
         "case118_ieee__api",
         "case179_goc",
         "case240_pserc__sad",
         "case300_ieee",
-        "case588_sdet", "case1888_rte",
+        "case588_sdet",
+        "case1888_rte",
     ),
 )
 
@@ -62,9 +56,7 @@ def test_derivatives_agree_with_finite_differences(kind):
         def slope(x, problem=problem, multipliers=multipliers):
             return 0.01 * problem.gradient(x) + jacobian(x).T @ multipliers
 
-        half = sparse.coo_array(
-            (problem.hessian(x, multipliers, 0.01), problem.hessian_pattern), shape=(size, size)
-        )
+        half = sparse.coo_array((problem.hessian(x, multipliers, 0.01), problem.hessian_pattern), shape=(size, size))
         hessian = half + half.T - sparse.diags_array(half.diagonal())
         for direction in rng.normal(size=(5, size)):
             for function, exact in (

@@ -26,21 +26,18 @@ def three_nodes(graph=None, load=(0, 6, 0), price=(1, None, 2)):
     @m.Constraint(list(graph))
     def balance(m, node):
         sent = sum(m.level[node] - m.level[other] for other in graph[node])
-        return sent - (m.supply[node] if node in m.supply else 0) == -load[node]
+        return sent - (m.supply[node] if price[node] else 0) == -load[node]
 
     m.cost = pyo.Objective(expr=sum(price[node] * m.supply[node] ** 2 for node in m.supply))
     return m, graph
 
 
 @pytest.mark.parametrize(
-    ("scheme", "error"),
-    [("central", 1e-6), ("newton", 1e-3), ("hierarchical", 1e-3), ("decentralized", 0.05)],
+    ("scheme", "error"), [("central", 1e-6), ("newton", 1e-3), ("hierarchical", 1e-3), ("decentralized", 0.05)]
 )
 def test_three_nodes_match_the_answer_on_paper(scheme, error):
     m, graph = three_nodes()
-    run = solve_here(
-        gs.partition(gs.from_pyomo(m, graph, states=[m.level], units={"supply": "t/h"}), 3), scheme
-    )
+    run = solve_here(gs.partition(gs.from_pyomo(m, graph, states=[m.level], units={"supply": "t/h"}), 3), scheme)
     supply = run.table("variables").loc[["supply[0]", "supply[2]"]]
     assert run.objective == pytest.approx(24, rel=error)
     assert supply["value"].tolist() == pytest.approx([4, 2], rel=10 * error)
@@ -76,21 +73,15 @@ def test_a_supplied_coarsening_takes_the_place_of_the_rule():
         m.supply = pyo.Var(list(graph), bounds=(0, 20))
         m.balance = pyo.Constraint(
             list(graph),
-            rule=lambda m, i: (
-                sum(m.level[i] - m.level[j] for j in graph[i]) - m.supply[i] == -len(members[i])
-            ),
+            rule=lambda m, i: sum(m.level[i] - m.level[j] for j in graph[i]) - m.supply[i] == -len(members[i]),
         )
-        m.cost = pyo.Objective(
-            expr=sum(price * m.supply[i] ** 2 / len(members[i]) + m.level[i] ** 2 for i in graph)
-        )
+        m.cost = pyo.Objective(expr=sum(price * m.supply[i] ** 2 / len(members[i]) + m.level[i] ** 2 for i in graph))
         return m
 
     graph = nx.path_graph(12)
     model = gs.from_pyomo(chain(graph), graph, states=["level"], coarsening=lambda coarse: chain(coarse, 1.5))
     run = gs.solve(gs.partition(model, 2, 1), "newton", progress=False)
-    assert run.table("balances", 0).filter(like="price").iloc[:, 0].tolist() == pytest.approx(
-        [3] * 12, rel=1e-4
-    )
+    assert run.table("balances", 0).filter(like="price").iloc[:, 0].tolist() == pytest.approx([3] * 12, rel=1e-4)
     assert (run.status, run.objective) == ("solved", pytest.approx(12, rel=1e-3))
 
 
@@ -121,9 +112,7 @@ def test_a_partition_in_pyomo_takes_the_agents_first_step(teaching_run):
     graph = hierarchy.network.to_networkx().subgraph(m.voltage)
     values = solve_here(gs.from_pyomo(m, nx.Graph(graph))).table("variables")["value"]
     copies = teaching_run.table("coupling", 1).query("partition == 2 and quantity == 'voltage'")
-    assert [values[f"voltage[{bus}]"] for bus in copies["bus"]] == pytest.approx(
-        copies["copy"].tolist(), abs=1e-5
-    )
+    assert [values[f"voltage[{bus}]"] for bus in copies["bus"]] == pytest.approx(copies["copy"].tolist(), abs=1e-5)
 
 
 def test_the_coarse_network_in_pyomo_has_the_engines_coarse_optimum():
@@ -147,10 +136,7 @@ def test_the_docs_example_runs_and_its_record_replays_without_it(tmp_path, monke
     assert len(example.read_text().splitlines()) < 40
     assert example.read_text() in (ROOT / "docs/pyomo.md").read_text()
     assert command(example, program=[sys.executable]).returncode == 0
-    assert (
-        command_json("solve", example, "--scheme", "newton", "--run", tmp_path / "own.run")["status"]
-        == "solved"
-    )
+    assert command_json("solve", example, "--scheme", "newton", "--run", tmp_path / "own.run")["status"] == "solved"
 
     monkeypatch.setattr(pickle, "loads", None)
     run = gs.open_run(tmp_path / "own.run")

@@ -36,9 +36,7 @@ def test_with_every_bus_its_own_subpartition_the_first_step_moves_nothing(name):
     run = solve_here(gs.partition(name, 3, 1000), "hierarchical")
     assert (run.status, run.steps) == ("solved", 1)
     assert run.objective == pytest.approx(pglib()[name].optimum, rel=2e-4)
-    np.testing.assert_allclose(
-        run.table("coupling", 1)["copy"], run.table("coupling", 0)["target"], atol=1e-3
-    )
+    np.testing.assert_allclose(run.table("coupling", 1)["copy"], run.table("coupling", 0)["target"], atol=1e-3)
 
 
 def test_each_recorded_step_follows_the_papers_updates(teaching_run):
@@ -109,9 +107,7 @@ def test_a_coarse_correction_leaves_an_optimum_unchanged():
     optimum = Solver(study.problem, 1e-3, {"tol": 1e-10}).solve(Point.start_of(study.problem), COLD).point
     nothing = np.zeros(len(study.balances))
     corrected = corrected_start(study, Observation(optimum.x, optimum.multipliers, nothing, nothing), None)
-    np.testing.assert_allclose(
-        corrected.x[study.coupling.variable], optimum.x[study.coupling.variable], atol=1e-4
-    )
+    np.testing.assert_allclose(corrected.x[study.coupling.variable], optimum.x[study.coupling.variable], atol=1e-4)
     assert study.problem.objective(corrected.x) == pytest.approx(study.problem.objective(optimum.x), rel=1e-6)
 
 
@@ -124,8 +120,7 @@ def test_corrections_happen_only_above_their_threshold():
 
 def test_adaptive_rho_recovers_from_a_poor_choice():
     fixed, adaptive = (
-        solve_here("teaching", "decentralized", rho=1e3, adaptive_rho=on, max_steps=190)
-        for on in (False, True)
+        solve_here("teaching", "decentralized", rho=1e3, adaptive_rho=on, max_steps=190) for on in (False, True)
     )
     assert adaptive.steps < fixed.steps / 2
     assert adaptive.frames[-1].rho > 1e3 == fixed.frames[-1].rho
@@ -193,8 +188,6 @@ def test_a_comparison_measures_gaps_against_its_central_run(teaching_run):
     comparison = gs.compare("teaching", ["central", {"scheme": "decentralized", "rho": 1e5}], progress=False)
     central, other = comparison.runs
     assert comparison.table.index.tolist() == ["central", "decentralized, ρ 1e+05"]
-    assert comparison.table["gap_percent"].iloc[1] == pytest.approx(
-        100 * (other.objective / central.objective - 1)
-    )
+    assert comparison.table["gap_percent"].iloc[1] == pytest.approx(100 * (other.objective / central.objective - 1))
     with pytest.raises(gs.InputError, match="same network"):
         gs.compare([teaching_run, solve_here("case5_pjm")])

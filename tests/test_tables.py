@@ -20,13 +20,7 @@ def table(header, rows, separator=",", decimal=".", title="", ending="\n", encod
 
 FORMS = [
     {},
-    {
-        "separator": ";",
-        "decimal": ",",
-        "encoding": "cp1252",
-        "title": "Übersicht;;\r\n\r\n",
-        "ending": "\r\n",
-    },
+    {"separator": ";", "decimal": ",", "encoding": "cp1252", "title": "Übersicht;;\r\n\r\n", "ending": "\r\n"},
     {"separator": "\t", "encoding": "utf-16"},
     {"separator": " , ", "encoding": "utf-8-sig", "ending": "\r"},
 ]
@@ -79,9 +73,7 @@ def test_real_coordinates_fit_and_shared_points_are_separated(shared, name):
 
 
 def test_coordinates_of_another_network_get_a_warning(shared):
-    assert (
-        "do not fit the branches" in gs.load("case500_goc", shared / "cases/geo/case500_tamu.csv").notes[-1]
-    )
+    assert "do not fit the branches" in gs.load("case500_goc", shared / "cases/geo/case500_tamu.csv").notes[-1]
 
 
 def test_swapped_columns_get_a_warning():

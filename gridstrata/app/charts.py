@@ -6,7 +6,8 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 import panel as pn
-from bokeh.models import CustomJSTicker, CustomJSTickFormatter, DataRange1d, PlainText, Title
+from bokeh.models import CustomJSTicker, CustomJSTickFormatter, DataRange1d, PlainText
+from bokeh.models.annotations.labels import Title
 
 from ..drawing.palette import THEMES, Theme
 from .feed import Feed
@@ -53,16 +54,15 @@ class _Chart:
 
     def _finish(self, plot: Any, _: Any) -> None:
         figure = plot.state
-        figure.scatter(
-            "x", "y", size=5, fill_color="colour", line_color=None, source=self.feed.source("dots")
-        )
+        figure.scatter("x", "y", size=5, fill_color="colour", line_color=None, source=self.feed.source("dots"))
         figure.vspan("x", line_alpha=0.7, source=self.feed.source("cursor"), name="cursor", level="overlay")
         figure.update(
             name="chart", output_backend="canvas", outline_line_color=None,
             min_border_left=48, min_border_right=10, min_border_top=2, min_border_bottom=6,
             x_range=DataRange1d(range_padding=0.03), y_range=DataRange1d(range_padding=0.12),
             # As plain text, a unit such as $/h is never read as mathematics.
-            title=Title(text=PlainText(""), text_font=FONT, text_font_size="11px", text_font_style="normal", standoff=3),
+            title=Title(text=PlainText(text=""), text_font=FONT, text_font_size="11px",
+                        text_font_style="normal", standoff=3),
         )  # fmt: skip
         for axis in figure.axis:
             axis.update(
@@ -129,9 +129,7 @@ class LineChart(_Chart):
             self._has_values = not self._has_values
             self.feed.update(restyle=True)
         unseen = Line([0, least_x], height, "#00000000")
-        self._show(
-            title, x_label, theme, lines=_columns(lines), guides=_columns([*guides, unseen]), dots=dots
-        )
+        self._show(title, x_label, theme, lines=_columns(lines), guides=_columns([*guides, unseen]), dots=dots)
 
 
 class HeatMap(_Chart):
@@ -186,9 +184,7 @@ class Bars(_Chart):
 
 
 def _drawable(lines: list[Line]) -> list[Line]:
-    arrays = (
-        Line(np.asarray(line.x, dtype=float), np.asarray(line.y, dtype=float), line.colour) for line in lines
-    )
+    arrays = (Line(np.asarray(line.x, dtype=float), np.asarray(line.y, dtype=float), line.colour) for line in lines)
     return [line for line in arrays if np.isfinite(line.y).any()]
 
 

@@ -26,28 +26,17 @@ class Colouring:
 
 
 def is_handing_down(view: Viewing) -> bool:
-    return (
-        view.frame is not None
-        and view.frame.step == 0
-        and view.frame.level > 0
-        and view.colour_by == BY_PARTITION
-    )
+    return view.frame is not None and view.frame.step == 0 and view.frame.level > 0 and view.colour_by == BY_PARTITION
 
 
 def colouring(view: Viewing) -> Colouring | None:
     """The range is that of the run's last step, so that colours keep their meaning during playback."""
-    if (
-        view.run is None
-        or view.frame is None
-        or (view.colour_by == BY_PARTITION and not is_handing_down(view))
-    ):
+    if view.run is None or view.frame is None or (view.colour_by == BY_PARTITION and not is_handing_down(view)):
         return None
     layers = view.layers()
     if is_handing_down(view):
         # A coarse solution shows best in its prices, which every problem with balances has.
-        name = next(
-            (name for name in layers if name == "angle" or name.startswith("price of")), next(iter(layers))
-        )
+        name = next((name for name in layers if name == "angle" or name.startswith("price of")), next(iter(layers)))
         basis = layers[name].values
     elif view.colour_by in layers:
         name = view.colour_by
@@ -68,10 +57,7 @@ def level_colours(view: Viewing, level: Level) -> tuple[Floats, Floats]:
     """Red, green, blue and alpha for the level's nodes and for its edges."""
     graph = level.graph
     nodes, edges = level.colours(view.theme)
-    node_alpha, edge_alpha = (
-        np.full(graph.size, 255.0),
-        np.where(level.is_tie, TIE_ALPHA, LINE_ALPHA).astype(float),
-    )
+    node_alpha, edge_alpha = (np.full(graph.size, 255.0), np.where(level.is_tie, TIE_ALPHA, LINE_ALPHA).astype(float))
 
     if (shown := colouring(view)) is not None:
         nodes[:], edges[:] = rgb([view.theme.network]), rgb([view.theme.network])
@@ -99,6 +85,4 @@ def _on_level(view: Viewing, level: Level, layer: Layer) -> Floats:
         group, size = level.graph.edge_between(group[fine.tails], group[fine.heads]), len(level.is_tie)
     known = np.isfinite(layer.values) & (group >= 0)
     counts = np.bincount(group[known], minlength=size)
-    return np.where(
-        counts > 0, np.bincount(group[known], layer.values[known], size) / np.maximum(counts, 1), np.nan
-    )
+    return np.where(counts > 0, np.bincount(group[known], layer.values[known], size) / np.maximum(counts, 1), np.nan)

@@ -31,9 +31,7 @@ class ComparePlots(pn.viewable.Viewer):
             **styled(),
         )
         self._charts = {field: LineChart(is_log) for field, is_log in LOGARITHMIC.items()}
-        self.layout = pn.Column(
-            self.axis, *(chart.pane for chart in self._charts.values()), sizing_mode="stretch_both"
-        )
+        self.layout = pn.Column(self.axis, *(chart.pane for chart in self._charts.values()), sizing_mode="stretch_both")
         state.param.watch(self._show, ["compared", "runs"])
         state.view.param.watch(self._show, "theme_name")
         self.axis.param.watch(self._show, "value")
@@ -67,8 +65,6 @@ class ComparePlots(pn.viewable.Viewer):
                 for run, x, colour in zip(runs, along, colours, strict=True)
                 if not (shown.is_log and run.options["scheme"] == "central")
             ]
-            guides = (
-                [] if optimum is None or shown.is_log else [Line([0, end], [optimum, optimum], theme.faint)]
-            )
+            guides = [] if optimum is None or shown.is_log else [Line([0, end], [optimum, optimum], theme.faint)]
             x_label = "seconds" if by_time else "step" if field == "worst_imbalance" else ""
             chart.show(shown.title + "  ┄ optimum" * len(guides), lines, theme, guides, x_label, end)

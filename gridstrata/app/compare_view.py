@@ -28,9 +28,7 @@ class CompareView(pn.viewable.Viewer):
         self.views = [Viewing(self.timeline), Viewing(self.timeline)]
         self.pickers = [
             pn.widgets.Select(
-                label=f"{place} map",
-                description="Which of the compared runs it plays.",
-                **styled(margin=(0, 6)),
+                label=f"{place} map", description="Which of the compared runs it plays.", **styled(margin=(0, 6))
             )
             for place in ("Left", "Right")
         ]
@@ -42,13 +40,12 @@ class CompareView(pn.viewable.Viewer):
             for picker, view in zip(self.pickers, self.views, strict=True)
         ]
         self._results = pn.Column(
-            pn.Row(*maps, sizing_mode="stretch_both"), Legend(self.views[0]), Player(self.timeline, owns_page), self.table,
+            pn.Row(*maps, sizing_mode="stretch_both"),
+            Legend(self.views[0]), Player(self.timeline, owns_page), self.table,
             sizing_mode="stretch_both", visible=False,
         )  # fmt: skip
         self.layout = pn.Row(
-            pn.Column(
-                RunList(state, runner), self._results, sizing_mode="stretch_both", styles={"min-width": "0"}
-            ),
+            pn.Column(RunList(state, runner), self._results, sizing_mode="stretch_both", styles={"min-width": "0"}),
             pn.Column(self.plots, **side),
             sizing_mode="stretch_both",
         )
@@ -119,13 +116,5 @@ class CompareView(pn.viewable.Viewer):
             ]
             for label, status, steps, seconds, coarse, _, gap, imbalance in comparison.table.itertuples()
         ]
-        header = [
-            "Run",
-            "Status",
-            "Steps",
-            "Time (s)",
-            "Coarse (s)",
-            "Gap (%)",
-            f"Imbalance ({terms.balance_unit})",
-        ]
+        header = ["Run", "Status", "Steps", "Time (s)", "Coarse (s)", "Gap (%)", f"Imbalance ({terms.balance_unit})"]
         self.table.fill(header, rows, run_colours([run.options["scheme"] for run in comparison.runs]))

@@ -40,10 +40,7 @@ def file_name(run: Run, kind: str) -> str:
 
 
 def exported(
-    run: Run,
-    kind: str,
-    step: int | None = None,
-    progress: Callable[[int, int], None] = lambda done, total: None,
+    run: Run, kind: str, step: int | None = None, progress: Callable[[int, int], None] = lambda done, total: None
 ) -> io.BytesIO:
     with tempfile.TemporaryDirectory(prefix="gridstrata-") as folder:
         path = Path(folder) / file_name(run, kind)
@@ -93,9 +90,7 @@ class Downloads(pn.viewable.Viewer):
         run = self.state.view.run
         self.button.disabled = not self.state.view.frames
         if run is not None:
-            self.kind.options = (
-                WHOLE_RUN | ONE_STEP | (OF_NETWORKS if isinstance(run.network, Network) else OF_MODELS)
-            )
+            self.kind.options = WHOLE_RUN | ONE_STEP | (OF_NETWORKS if isinstance(run.network, Network) else OF_MODELS)
             self.button.param.update(filename=file_name(run, self.kind.value))
 
     async def _make(self) -> io.BytesIO | None:
@@ -112,9 +107,7 @@ class Downloads(pn.viewable.Viewer):
         work = asyncio.ensure_future(asyncio.to_thread(exported, run, self.kind.value, frame.step, progress))
         try:
             while not (await asyncio.wait([work], timeout=0.3))[0]:
-                self.progress.object = text(
-                    f"Drawing frame {done[0]} of {done[1]}…" if done[1] else "Preparing…"
-                )
+                self.progress.object = text(f"Drawing frame {done[0]} of {done[1]}…" if done[1] else "Preparing…")
                 self.cancel.visible = done[1] > 0
             return work.result()
         except InputError as error:

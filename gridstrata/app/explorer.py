@@ -57,7 +57,7 @@ def explore(subject: Any = None) -> "Explorer":
 
 
 class Explorer(pn.viewable.Viewer):
-    """Made by `explore`. `map`, `player` and `plots` are Panel objects that can each be shown alone, and stay in step."""
+    """Made by `explore`. `map`, `player` and `plots` are Panel objects that can be shown alone, and stay in step."""
 
     def __init__(self, subject: Any = None) -> None:
         super().__init__()
@@ -67,10 +67,7 @@ class Explorer(pn.viewable.Viewer):
         self._is_comparison = isinstance(subject, Comparison)
         self._layout: pn.Row | None = None
 
-        query = {
-            name: values[-1].decode(errors="replace")
-            for name, values in (pn.state.session_args or {}).items()
-        }
+        query = {name: values[-1].decode(errors="replace") for name, values in (pn.state.session_args or {}).items()}
         if self._document is None:
             state.spawn(self._open(subject, query))
         else:
@@ -139,8 +136,7 @@ class Explorer(pn.viewable.Viewer):
         state, view, is_page = self._state, self._state.view, self._document is not None
         tour, problem = Tour(state, self._runner), note(visible=False, styles={"flex": "none"})
         state.param.watch(
-            lambda event: problem.param.update(object=text(event.new, "problem"), visible=bool(event.new)),
-            "problem",
+            lambda event: problem.param.update(object=text(event.new, "problem"), visible=bool(event.new)), "problem"
         )
 
         centre = pn.Column(
@@ -171,9 +167,7 @@ class Explorer(pn.viewable.Viewer):
         state.param.watch(turn_page, "page")
         turn_page()
         size: dict[str, Any] = (
-            {"sizing_mode": "stretch_both"}
-            if is_page
-            else {"sizing_mode": "stretch_width", "height": NOTEBOOK_HEIGHT}
+            {"sizing_mode": "stretch_both"} if is_page else {"sizing_mode": "stretch_width", "height": NOTEBOOK_HEIGHT}
         )
         whole = pn.Row(Sidebar(state, self._runner), main, **size)
         return self._themed(
@@ -182,33 +176,21 @@ class Explorer(pn.viewable.Viewer):
 
     def _header(self, tour: Tour) -> pn.Row:
         state, view = self._state, self._state.view
-        page = _switch(
-            state, "page", "Explore one run, or compare several.", sizing_mode=None, margin=(4, 0, 4, 6)
-        )
-        start = pn.widgets.Button(
-            label="Tour", description="A guided tour of the method, in five stops.", **fixed(50)
-        )
+        page = _switch(state, "page", "Explore one run, or compare several.", sizing_mode=None, margin=(4, 0, 4, 6))
+        start = pn.widgets.Button(label="Tour", description="A guided tour of the method, in five stops.", **fixed(50))
         theme = pn.widgets.Button(
-            label="◐",
-            description="Switch between the light and dark themes.",
-            css_classes=["theme"],
-            **fixed(34),
+            label="◐", description="Switch between the light and dark themes.", css_classes=["theme"], **fixed(34)
         )
         start.on_click(lambda _: tour.go_to(0))
-        theme.on_click(
-            lambda _: setattr(view, "theme_name", "dark" if view.theme_name == "light" else "light")
-        )
-        return pn.Row(
-            StatusLine(state), page, start, theme, sizing_mode="stretch_width", styles={"flex": "none"}
-        )
+        theme.on_click(lambda _: setattr(view, "theme_name", "dark" if view.theme_name == "light" else "light"))
+        return pn.Row(StatusLine(state), page, start, theme, sizing_mode="stretch_width", styles={"flex": "none"})
 
     def _side(self) -> pn.Column:
         state, view = self._state, self._state.view
         makers = {"Convergence": Plots, "Inspect": Inspector, "Timeline": Overview}
-        tabs: dict[str, pn.Column] = {}
+        tabs: dict[str, Any] = {}
         side = pn.Column(
-            _switch(state, "tab", "The run's course, one node up close, or every node and rank at a glance."),
-            **SIDE,
+            _switch(state, "tab", "The run's course, one node up close, or every node and rank at a glance."), **SIDE
         )
 
         def turn(*_: Any) -> None:
@@ -219,9 +201,7 @@ class Explorer(pn.viewable.Viewer):
                 layout.visible = name == state.tab
 
         state.param.watch(turn, "tab")
-        view.param.watch(
-            lambda event: setattr(state, "tab", "Inspect") if event.new is not None else None, "selection"
-        )
+        view.param.watch(lambda event: setattr(state, "tab", "Inspect") if event.new is not None else None, "selection")
         turn()
         return side
 

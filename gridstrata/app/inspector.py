@@ -25,9 +25,7 @@ class Inspector(pn.viewable.Viewer):
         self.view = view
         self._worst_nodes: Indices = np.zeros(0, dtype=int)
         self.heading, self.numbers, self.worst = note(), Table(**styled()), Table(self._choose, **styled())
-        self._charts = [
-            LineChart(sizing_mode="stretch_width", height=112) for _ in range(2 * MOST_QUANTITIES)
-        ]
+        self._charts = [LineChart(sizing_mode="stretch_width", height=112) for _ in range(2 * MOST_QUANTITIES)]
         self.layout = pn.Column(
             self.heading,
             self.numbers,
@@ -112,16 +110,17 @@ class Inspector(pn.viewable.Viewer):
         assert view.scene is not None
         hierarchy = view.scene.hierarchy
         if selection is None:
-            return text(
-                "Click a coupling node to follow its copies, or a partition or coarse node to light it up."
-            )
+            return text("Click a coupling node to follow its copies, or a partition or coarse node to light it up.")
         if (selected := view.selected_nodes()) is None:
             title, *facts = node_lines(view, selection.node)
             return text(title, "heading") + text(facts[0] if len(self._copies()) else "; ".join(facts))
 
         partition = f"Partition {hierarchy.partition_of[selection.node] + 1}"
         group = "coarse node" if selection.level.startswith("coarse") else "subpartition"
-        sizes = f"{selected.sum():,} {terms_of(hierarchy.network).nodes}, {selected[hierarchy.coupling].sum():,} of them coupling nodes"
+        sizes = (
+            f"{selected.sum():,} {terms_of(hierarchy.network).nodes}, {selected[hierarchy.coupling].sum():,} of "
+            "them coupling nodes"
+        )
         return text(
             partition if selection.kind == "partition" else f"A {group} of {partition.lower()}", "heading"
         ) + text(sizes)
@@ -148,22 +147,20 @@ class Inspector(pn.viewable.Viewer):
         plots: list[tuple[str, list[Line], list[Line]]] = []
         for target in np.unique(targets)[:MOST_QUANTITIES]:
             quantity = run._terms.quantities[setup.variable_kind[setup.coupling.variable[target]]]
-            own = [
-                (copy, colour)
-                for copy, colour, of in zip(copies, colours, targets, strict=True)
-                if of == target
-            ]
+            own = [(copy, colour) for copy, colour, of in zip(copies, colours, targets, strict=True) if of == target]
             values = [
-                Line(steps, [quantity.factor * frame.copies[copy] for frame in frames], colour)
-                for copy, colour in own
+                Line(steps, [quantity.factor * frame.copies[copy] for frame in frames], colour) for copy, colour in own
             ]
-            aim = Line(
-                steps, [quantity.factor * frame.targets[target] for frame in frames], self.view.theme.ink
-            )
+            aim = Line(steps, [quantity.factor * frame.targets[target] for frame in frames], self.view.theme.ink)
             prices = [
-                Line(steps, [frame.prices[copy] / quantity.factor for frame in frames], colour)
-                for copy, colour in own
+                Line(steps, [frame.prices[copy] / quantity.factor for frame in frames], colour) for copy, colour in own
             ]
             plots.append((f"Copies of {quantity.name} ({quantity.unit})  ┄ target", values, [aim]))
-            plots.append((f"Their prices ({run._terms.cost_unit} per {quantity.unit.replace('degrees', 'degree') or 'unit'})", prices, []))
+            plots.append(
+                (
+                    f"Their prices ({run._terms.cost_unit} per {quantity.unit.replace('degrees', 'degree') or 'unit'})",
+                    prices,
+                    [],
+                )
+            )
         return plots

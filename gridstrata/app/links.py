@@ -41,9 +41,7 @@ async def open_link(state: State, query: dict[str, str]) -> None:
         state.options = vars(state.checked_options(**options))
         counts = {name: OPTIONS["max_steps"].read(query[name]) for name in COUNTS if name in query}
         await state.open_case(
-            query.get("case", default_case()),
-            by=None if query.get("by") == "own" else query.get("by"),
-            **counts,
+            query.get("case", default_case()), by=None if query.get("by") == "own" else query.get("by"), **counts
         )
     except InputError:
         await state.open_case(default_case())

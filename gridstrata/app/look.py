@@ -52,7 +52,10 @@ def note(words: str = "", kind: str = "faint", **options: Any) -> pn.pane.HTML:
 
 def folded(title: str, help: str, *contents: Any) -> pn.Column:
     body = pn.Column(visible=False, sizing_mode="stretch_width")
-    plain = ":host(.solid) .bk-btn.bk-btn-default { border: none; background: none; text-align: left; padding-left: 0; font-weight: 600; }"
+    plain = (
+        ":host(.solid) .bk-btn.bk-btn-default { border: none; background: none; text-align: left; padding-left: "
+        "0; font-weight: 600; }"
+    )
     button = pn.widgets.Button(
         label=f"▸ {title}", description=help, **styled(margin=0, stylesheets=[asset("app.css"), plain])
     )
@@ -78,11 +81,7 @@ class Table(JSComponent):
         self._on_click = on_click
 
     def fill(
-        self,
-        header: list[str],
-        rows: list[list[str]],
-        colours: list[str] | None = None,
-        clickable: bool = False,
+        self, header: list[str], rows: list[list[str]], colours: list[str] | None = None, clickable: bool = False
     ) -> None:
         self.content = {"header": header, "rows": rows, "colours": colours or [], "clickable": clickable}
 

@@ -40,24 +40,8 @@ def add_glyphs(figure: Any, feed: Feed) -> None:
     dots.js_on_change("data", CustomJS(args={"dots": dots}, code=asset("hand_down.js")))
 
     shades = linear_cmap("share", ["#000000"], 0, 1)
-    add(
-        figure.scatter,
-        "coupling",
-        size="size",
-        fill_color=shades,
-        fill_alpha=0.88,
-        line_alpha=0.5,
-        line_width=0.8,
-    )
-    add(
-        figure.scatter,
-        "slack",
-        size=18,
-        marker="diamond",
-        fill_color=None,
-        line_color="#d6372f",
-        line_width=2.5,
-    )
+    add(figure.scatter, "coupling", size="size", fill_color=shades, fill_alpha=0.88, line_alpha=0.5, line_width=0.8)
+    add(figure.scatter, "slack", size=18, marker="diamond", fill_color=None, line_color="#d6372f", line_width=2.5)
     add(figure.text, "numbers", "text", x_offset=10, y_offset=-8, **font)
     add(
         figure.text, "labels", "text", anchor="center", padding=(5, 2), text_font_style="bold", border_radius=5,
@@ -101,9 +85,7 @@ def coupling_data(view: Viewing, level: Level, viewport: Viewport) -> dict[str, 
         sizes, shares = sizes[:0], shares[:0]
     order = np.argsort(shares, kind="stable")
     return _at(
-        view.scene.positions[nodes[order]],
-        size=sizes[order].astype(np.float32),
-        share=shares[order].astype(np.float32),
+        view.scene.positions[nodes[order]], size=sizes[order].astype(np.float32), share=shares[order].astype(np.float32)
     )
 
 
@@ -123,9 +105,7 @@ def label_data(view: Viewing, level: Level, colours: list[str]) -> dict[str, Any
     places = view.scene.outlines.label_positions
     count = len(places) if len(places) <= MOST_LABELS and level.name != "fine" else 0
     prefix = "P" if view.scene.graph.size <= MOST_NUMBERS else ""
-    return _at(
-        places[:count], text=[f"{prefix}{number + 1}" for number in range(count)], colour=colours[:count]
-    )
+    return _at(places[:count], text=[f"{prefix}{number + 1}" for number in range(count)], colour=colours[:count])
 
 
 def number_data(view: Viewing, level: Level, viewport: Viewport) -> dict[str, Any]:
@@ -134,36 +114,27 @@ def number_data(view: Viewing, level: Level, viewport: Viewport) -> dict[str, An
     nodes = np.flatnonzero(viewport.holds(level.positions))
     if len(nodes) > MOST_NUMBERS or level.graph is not view.scene.graph:
         nodes = nodes[:0]
-    return _at(level.positions[nodes], text=[str(level.graph.ids[node])[:20] for node in nodes])
+    return _at(level.positions[nodes], text=[str(level.graph.ids[node])[:20] for node in nodes.tolist()])
 
 
 def chosen_data(view: Viewing) -> dict[str, Any]:
     assert view.scene is not None
     selection = view.selection
-    return _at(
-        view.scene.positions[[selection.node]] if selection is not None and selection.kind == "node" else []
-    )
+    return _at(view.scene.positions[[selection.node]] if selection is not None and selection.kind == "node" else [])
 
 
 def hover_data(place: Any, lines: list[str], viewport: Viewport) -> dict[str, Any]:
     if not lines:
         return NOTHING["hover"]
-    on_right, on_top = (
-        2 * place[0] > viewport.left + viewport.right,
-        2 * place[1] > viewport.bottom + viewport.top,
-    )
+    on_right, on_top = (2 * place[0] > viewport.left + viewport.right, 2 * place[1] > viewport.bottom + viewport.top)
     anchor = f"{'top' if on_top else 'bottom'}_{'right' if on_right else 'left'}"
     return _at(
-        place,
-        text=["\n".join(lines)],
-        anchor=[anchor],
-        across=[-12 if on_right else 12],
-        down=[12 if on_top else -12],
+        place, text=["\n".join(lines)], anchor=[anchor], across=[-12 if on_right else 12], down=[12 if on_top else -12]
     )
 
 
 def dot_data(view: Viewing, level: Level, radius: float) -> dict[str, Any]:
-    """At a coarse start, a dot for each bus, or for a sample of them, that leaves its coarse node in that node's colour."""
+    """At a coarse start, a dot for each bus, or for a sample, that leaves its coarse node in that node's colour."""
     scene, frame = view.scene, view.frame
     assert scene is not None
     shown = colouring(view) if is_handing_down(view) and level.graph is scene.graph else None
@@ -177,13 +148,7 @@ def dot_data(view: Viewing, level: Level, radius: float) -> dict[str, Any]:
         scene.positions[nodes],
         np.full(len(nodes), 2.4 * radius + 1),
     )
-    ends = {
-        "from_x": start[:, 0],
-        "from_y": start[:, 1],
-        "to_x": end[:, 0],
-        "to_y": end[:, 1],
-        "to_size": size,
-    }
+    ends = {"from_x": start[:, 0], "from_y": start[:, 1], "to_x": end[:, 0], "to_y": end[:, 1], "to_size": size}
     return _at(
         end,
         size=size.copy(),

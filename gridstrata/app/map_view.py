@@ -25,7 +25,7 @@ NODES_WHEN_CLOSE = 150
 
 
 class MapView(pn.viewable.Viewer):
-    def __init__(self, view: Viewing, level: str | None = None, group: str = "") -> None:
+    def __init__(self, view: Viewing, level: str | None = None, group: str | None = None) -> None:
         """It shows the given level, or the viewing's own. Maps of one `group` zoom together."""
         super().__init__()
         self.view, self._level_name, self._group = view, level, group or self.name
@@ -40,8 +40,7 @@ class MapView(pn.viewable.Viewer):
 
         self._watchers = [
             view.param.watch(
-                self._changed,
-                ["scene", "theme_name", "tiles", "level", "selection", "colour_by", "run", "scale"],
+                self._changed, ["scene", "theme_name", "tiles", "level", "selection", "colour_by", "run", "scale"]
             ),
             view.timeline.param.watch(self._step_changed, "step"),
             view.param.watch(self._run_grew, "revision"),
@@ -78,10 +77,7 @@ class MapView(pn.viewable.Viewer):
                 x, y = self.level.positions[self.level.node_of[selection.node]]
                 zoom = max((self.level.graph.size / NODES_WHEN_CLOSE) ** 0.5, 1)
                 self.feed.update(
-                    focus={
-                        "box": list(self.view.scene.bounds) if self.view.scene else [],
-                        "close": [x, y, zoom, 0],
-                    }
+                    focus={"box": list(self.view.scene.bounds) if self.view.scene else [], "close": [x, y, zoom, 0]}
                 )
 
     def _run_grew(self, _: Any) -> None:
@@ -105,11 +101,9 @@ class MapView(pn.viewable.Viewer):
             x - half * width, x + half * width, y - half * height, y + half * height, width, height, is_dense
         )
         self.feed.update(
-            focus={"box": list(scene.bounds), "close": [0, 0, 0, 0]},
-            hover=glyphs.hover_data(None, [], viewport),
+            focus={"box": list(scene.bounds), "close": [0, 0, 0, 0]}, hover=glyphs.hover_data(None, [], viewport)
         )
         self._draw(viewport, recolour=True)
-
 
     def _build(self) -> None:
         """The plot is made once, and again only to add or drop the base map."""
@@ -120,9 +114,7 @@ class MapView(pn.viewable.Viewer):
         self._has_tiles = has_tiles
         self.feed.forget()
         picture = hv.RGB(np.zeros((2, 2, 4), np.uint8))
-        shapes = hv.Polygons(
-            [{"x": [0, 1, 1], "y": [0, 0, 1], "holes": [[[(0.6, 0.1), (0.9, 0.1), (0.9, 0.4)]]]}]
-        )
+        shapes = hv.Polygons([{"x": [0, 1, 1], "y": [0, 0, 1], "holes": [[[(0.6, 0.1), (0.9, 0.1), (0.9, 0.4)]]]}])
         look = {"fill_color": "colour", "fill_alpha": "fill", "line_color": "colour", "line_alpha": 0.45}
         layers = [
             *([hv.element.tiles.OSM().opts(alpha=0.45, backend="bokeh")] if has_tiles else []),
@@ -164,7 +156,7 @@ class MapView(pn.viewable.Viewer):
                     "chosen": glyphs.chosen_data(view),
                 }
         self._was_coloured, self._drawn_frame = is_coloured, view.frame
-        self.feed.update(**data)
+        self.feed.update(False, **data)
 
     def _outline_data(self, colours: list[str]) -> dict[str, Any]:
         assert self.view.scene is not None
@@ -188,11 +180,7 @@ class MapView(pn.viewable.Viewer):
         figure.tools = [PanTool(), zoom, ResetTool(description="Show the whole network")]
         figure.toolbar.update(active_scroll=zoom, logo=None, autohide=True, styles={"background": "none"})
         figure.update(
-            name="map",
-            toolbar_inner=True,
-            toolbar_location="right",
-            output_backend="canvas",
-            lod_threshold=None,
+            name="map", toolbar_inner=True, toolbar_location="right", output_backend="canvas", lod_threshold=None
         )
         glyphs.add_glyphs(figure, self.feed)
         self.feed.adopt(figure)
@@ -201,8 +189,7 @@ class MapView(pn.viewable.Viewer):
         viewport, pointer = ColumnDataSource(), ColumnDataSource()
         focus = self.feed.source("focus")
         look = CustomJS(
-            args={"plot": figure, "viewport": viewport, "group": self._group, "focus": focus},
-            code=asset("viewport.js"),
+            args={"plot": figure, "viewport": viewport, "group": self._group, "focus": focus}, code=asset("viewport.js")
         )
         for name in ("inner_width", "inner_height"):
             figure.js_on_change(name, look)
@@ -228,26 +215,17 @@ class MapView(pn.viewable.Viewer):
                 return
             viewport, before = Viewport(left, right, bottom, top, *self._size), self._raster.viewport
             if not np.allclose(
-                list(vars(viewport).values()),
-                list(vars(before).values()),
-                rtol=0,
-                atol=min(before.per_pixel, 1) / 2,
+                list(vars(viewport).values()), list(vars(before).values()), rtol=0, atol=min(before.per_pixel, 1) / 2
             ):
                 self._draw(viewport, recolour=False)
 
     def _pointed(self, place: list[float]) -> None:
         if self._raster is not None:
             viewport = self._raster.viewport
-            lines = (
-                hover_lines(self.view, self.level, np.array(place), viewport.per_pixel)
-                if len(place) == 2
-                else []
-            )
+            lines = hover_lines(self.view, self.level, np.array(place), viewport.per_pixel) if len(place) == 2 else []
             self.feed.update(hover=glyphs.hover_data(place, lines, viewport))
 
     def _tapped(self, event: Any) -> None:
         if self._raster is not None:
-            choice = clicked(
-                self.view, self.level, np.array([event.x, event.y]), self._raster.viewport.per_pixel
-            )
+            choice = clicked(self.view, self.level, np.array([event.x, event.y]), self._raster.viewport.per_pixel)
             self.view.selection = None if choice == self.view.selection else choice

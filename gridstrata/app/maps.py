@@ -34,16 +34,17 @@ class Legend(pn.viewable.Viewer):
             parts.append(_bar(f"{shown.name.capitalize()} ({shown.layer.unit})", VALUES, ticks))
         elif view.level != "fine" and view.colour_by == BY_PARTITION:
             unit = terms_of(view.scene.hierarchy.network).mismatch_unit
-            parts.append(
-                _bar(f"Mismatch at a coupling node ({unit})", view.theme.mismatch, view.scale.ticks())
-            )
+            parts.append(_bar(f"Mismatch at a coupling node ({unit})", view.theme.mismatch, view.scale.ticks()))
             parts.append('<div><span class="tie"></span>Tie line</div>')
         self.pane.object = f'<div class="legend">{"".join(parts)}</div>'
 
 
 def _bar(title: str, colours: tuple[str, ...], ticks: list[tuple[float, str]]) -> str:
     marks = "".join(f'<span style="left:{100 * share:.0f}%">{label}</span>' for share, label in ticks)
-    return f'<div>{html.escape(title)}<div class="bar" style="background:linear-gradient(90deg,{",".join(colours)})">{marks}</div></div>'
+    return (
+        f'<div>{html.escape(title)}<div class="bar" '
+        f'style="background:linear-gradient(90deg,{",".join(colours)})">{marks}</div></div>'
+    )
 
 
 class Maps(pn.viewable.Viewer):
@@ -62,9 +63,7 @@ class Maps(pn.viewable.Viewer):
 
     def _arrange(self, *_: Any) -> None:
         view = self.view
-        levels = (
-            view.scene.hierarchy.level_names if view.scene is not None and view.level == ALL_LEVELS else []
-        )
+        levels = view.scene.hierarchy.level_names if view.scene is not None and view.level == ALL_LEVELS else []
         if levels == self._arranged:
             return
         for old in self._maps:
@@ -77,16 +76,11 @@ class Maps(pn.viewable.Viewer):
 
         cells = [captioned(level.capitalize(), each) for level, each in zip(levels, self._maps, strict=True)]
         across = 2 if len(cells) == 4 else 3
-        cells += [
-            pn.Column(sizing_mode="stretch_both", styles={"flex": "1 1 0"})
-            for _ in range(-len(cells) % across)
-        ]
+        cells += [pn.Column(sizing_mode="stretch_both", styles={"flex": "1 1 0"}) for _ in range(-len(cells) % across)]
         rows = (cells[first : first + across] for first in range(0, len(cells), across))
         self._area.objects = [pn.Row(*row, sizing_mode="stretch_both") for row in rows]
 
 
 def captioned(caption: str | pn.viewable.Viewable, map_view: MapView) -> pn.Column:
     heading = note(caption, "heading", margin=(0, 6)) if isinstance(caption, str) else caption
-    return pn.Column(
-        heading, map_view, sizing_mode="stretch_both", styles={"flex": "1 1 0", "min-width": "0"}
-    )
+    return pn.Column(heading, map_view, sizing_mode="stretch_both", styles={"flex": "1 1 0", "min-width": "0"})

@@ -70,17 +70,14 @@ class Overview(pn.viewable.Viewer):
             began = frame.seconds - frame.step_seconds
             bars.append((0, began, began + frame.supervisor_seconds, view.theme.ink))
             clocks = dict.fromkeys(frame.ranks.tolist(), began + frame.supervisor_seconds)
-            for rank, seconds, colour in zip(
-                frame.ranks.tolist(), frame.solve_seconds, colours, strict=False
-            ):
+            for rank, seconds, colour in zip(frame.ranks.tolist(), frame.solve_seconds, colours, strict=False):
                 bars.append((rank, clocks[rank], clocks[rank] + seconds, colour))
                 clocks[rank] += seconds
 
         ranks = max(bar[0] for bar in bars) + 1
-        idle = 1 - sum(bar[2] - bar[1] for bar in bars) / (
-            ranks * sum(frame.step_seconds for frame in frames)
-        )
+        idle = 1 - sum(bar[2] - bar[1] for bar in bars) / (ranks * sum(frame.step_seconds for frame in frames))
         self.ranks.show("Work of each MPI rank", bars, view.theme)
         self.words.object = text(
-            f"Colours are partitions, and the plain bars the supervisor. Gaps are waiting: {max(idle, 0):.0%} of the ranks' time."
+            f"Colours are partitions, and the plain bars the supervisor. Gaps are waiting: {max(idle, 0):.0%} "
+            "of the ranks' time."
         )

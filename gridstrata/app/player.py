@@ -25,9 +25,7 @@ class Player(JSComponent):
     _esm = asset("player.js")
 
     def __init__(self, timeline: Timeline, owns_page: bool) -> None:
-        super().__init__(
-            owns_page=owns_page, cue=[0, timeline.step], height=38, **styled(margin=(8, 0, 0, 0))
-        )
+        super().__init__(owns_page=owns_page, cue=[0, timeline.step], height=38, **styled(margin=(8, 0, 0, 0)))
         self._timeline, self._from_browser = timeline, False
         timeline.param.watch(self._copy, list(SHARED))
         timeline.param.watch(self._cue, "step")
@@ -43,9 +41,7 @@ class Player(JSComponent):
     def _handle_msg(self, data: Any) -> None:
         timeline = self._timeline
         if "follow" in data:
-            timeline.param.update(
-                follow=bool(data["follow"]), step=timeline.last if data["follow"] else timeline.step
-            )
+            timeline.param.update(follow=bool(data["follow"]), step=timeline.last if data["follow"] else timeline.step)
             return
         self._from_browser = True
         try:

@@ -1,5 +1,6 @@
 """The convergence plots, which grow as the run does and carry a cursor at the shown step."""
 
+import time
 from itertools import groupby
 from typing import Any
 
@@ -13,7 +14,7 @@ from .charts import Line, LineChart
 from .viewing import Viewing
 
 ALWAYS = ("primal_residual", "dual_residual", "objective", "worst_imbalance")
-LEAST_STEPS = 10
+LEAST_STEPS, LONGEST_REST = 10, 1.5
 
 
 class Plots(pn.viewable.Viewer):
@@ -22,8 +23,10 @@ class Plots(pn.viewable.Viewer):
         self.view = view
         self._charts = {field: LineChart(is_log=field != "objective") for field in ALWAYS}
         self.layout = pn.Column(*(chart.pane for chart in self._charts.values()), sizing_mode="stretch_both")
-        view.param.watch(self._show, ["scene", "run", "revision", "theme_name"])
+        self._due = 0.0
+        view.param.watch(self._show, ["scene", "revision", "theme_name"])
         view.timeline.param.watch(self._move_cursor, "step")
+        view.timeline.param.watch(self._show, "live")
         self._show()
 
     def __panel__(self) -> pn.Column:
@@ -31,7 +34,7 @@ class Plots(pn.viewable.Viewer):
 
     def _show(self, *_: Any) -> None:
         view = self.view
-        if view.scene is None:
+        if view.scene is None or self._is_resting:
             return
         legs = [] if view.run is None else view.run._record.legs
         fields = [*ALWAYS, *(["rho"] if any(leg.adaptive_rho for leg in legs) else [])]
@@ -47,10 +50,15 @@ class Plots(pn.viewable.Viewer):
         visible = [field for field in self._charts if field in fields]
         for field in visible:
             self._fill(
-                charts_for(terms_of(view.scene.hierarchy.network))[field],
-                "step" if field == visible[-1] else "",
+                charts_for(terms_of(view.scene.hierarchy.network))[field], "step" if field == visible[-1] else ""
             )
-        self._move_cursor()
+        self._move_cursor(at_end=view.timeline.live and view.timeline.follow)
+        self._due = time.monotonic() + (min(view.frames[-1].seconds / 4, LONGEST_REST) if view.frames else 0)
+
+    @property
+    def _is_resting(self) -> bool:
+        """The longer a live run, the less often its charts are drawn, as that takes a core from the engine."""
+        return self.view.timeline.live and self.view.timeline.follow and time.monotonic() < self._due
 
     def _fill(self, shown: Chart, x_label: str) -> None:
         frames, run, theme = self.view.frames[1:], self.view.run, self.view.theme
@@ -71,12 +79,12 @@ class Plots(pn.viewable.Viewer):
         elif run is not None and shown.field == "objective" and run._optimum is not None:
             name, guide[:] = "optimum", run._optimum
         title = shown.title + (f"  ┄ {name}" if np.isfinite(guide).any() else "")
-        self._charts[shown.field].show(
-            title, lines, theme, [Line(steps, guide, theme.faint)], x_label, LEAST_STEPS
-        )
+        self._charts[shown.field].show(title, lines, theme, [Line(steps, guide, theme.faint)], x_label, LEAST_STEPS)
 
-    def _move_cursor(self, *_: Any) -> None:
-        frame = self.view.frame
+    def _move_cursor(self, *_: Any, at_end: bool = False) -> None:
+        if self._is_resting:
+            return
+        frame = self.view.frames[-1] if at_end and self.view.frames else self.view.frame
         for chart in self._charts.values():
             if chart.pane.visible:
                 chart.point_at(None if frame is None else frame.step)

@@ -65,9 +65,7 @@ def node_lines(view: Viewing, node: int) -> list[str]:
     assert view.scene is not None
     hierarchy, graph = view.scene.hierarchy, view.scene.graph
     terms = terms_of(hierarchy.network)
-    lines = [
-        f"{terms.node.capitalize()} {graph.ids[node]} {graph.names[node][:60] if graph.names else ''}".strip()
-    ]
+    lines = [f"{terms.node.capitalize()} {graph.ids[node]} {graph.names[node][:60] if graph.names else ''}".strip()]
 
     place = int(np.searchsorted(hierarchy.coupling, node))
     is_coupling = node in hierarchy.coupling[place : place + 1]

@@ -54,23 +54,14 @@ class Raster:
         _stamp(self.pixels, lines, 1, OVERSAMPLING * line_width(self.radius) / 2)
         growth = np.round(4 * np.minimum(level.members, 16) ** 0.22) / 4
         for factor in np.unique(growth)[::-1]:
-            chosen = (
-                nodes if np.ptp(growth) == 0 else np.where(np.append(growth, 0)[nodes] == factor, nodes, -1)
-            )
+            chosen = nodes if np.ptp(growth) == 0 else np.where(np.append(growth, 0)[nodes] == factor, nodes, -1)
             _stamp(self.pixels, chosen, 1 + len(graph.tails), OVERSAMPLING * self.radius * factor)
 
     def picture(self, node_colours: Floats, edge_colours: Floats) -> Any:
         """Rows of red, green, blue and alpha from the top down, given those of each node and edge."""
-        table = (
-            np.concatenate([np.zeros((1, 4)), edge_colours, node_colours])
-            .astype(np.uint8)
-            .view(np.uint32)
-            .ravel()
-        )
+        table = np.concatenate([np.zeros((1, 4)), edge_colours, node_colours]).astype(np.uint8).view(np.uint32).ravel()
         picture = table[self.pixels[::-1]].view(np.uint8).reshape(*self.pixels.shape, 4)
-        return (
-            picture if self.viewport.is_dense else np.asarray(Image.fromarray(picture).reduce(OVERSAMPLING))
-        )
+        return picture if self.viewport.is_dense else np.asarray(Image.fromarray(picture).reduce(OVERSAMPLING))
 
 
 def _aggregate(viewport: Viewport, tails: Floats, heads: Floats, points: Floats) -> tuple[Indices, Indices]:
@@ -104,9 +95,7 @@ def _stamp(pixels: Indices, items: Indices, first: int, radius: float) -> None:
     offsets = np.arange(-reach, reach + 1)
     # An even width has its centre between pixels.
     shift = 0.5 * (round(2 * radius) % 2 == 0)
-    for down, across in (
-        np.argwhere(np.hypot(offsets[:, None] + shift, offsets + shift) <= radius + 0.1) - reach
-    ):
+    for down, across in np.argwhere(np.hypot(offsets[:, None] + shift, offsets + shift) <= radius + 0.1) - reach:
         pixels[np.clip(rows + down, 0, height - 1), np.clip(columns + across, 0, width - 1)] = values
 
 

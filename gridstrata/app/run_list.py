@@ -25,10 +25,7 @@ class RunList(pn.viewable.Viewer):
             description="The schemes to run, each with the sidebar's settings.", **styled(sizing_mode=None),
         )  # fmt: skip
         self.button = pn.widgets.Button(
-            label="Run these",
-            color="primary",
-            description="Run them one after another, and compare them.",
-            **fixed(90),
+            label="Run these", color="primary", description="Run them one after another, and compare them.", **fixed(90)
         )
         self.rows = pn.Column(sizing_mode="stretch_width", max_height=104, styles={"overflow": "hidden auto"})
         self.button.on_click(lambda _: state.spawn(self._run_all()))
@@ -58,9 +55,8 @@ class RunList(pn.viewable.Viewer):
         shown: Any = [(id(run), run in state.compared, run.status) for run in state.runs], state.working
         if state.page == "Compare" and shown != self._shown:
             self._shown = shown
-            self.rows.objects = [self._row(run) for run in state.runs[::-1]] or [
-                note("No runs yet. Each run that you make is listed here.")
-            ]
+            rows: list[Any] = [self._row(run) for run in state.runs[::-1]]
+            self.rows.objects = rows or [note("No runs yet. Each run that you make is listed here.")]
 
     def _row(self, run: Run) -> pn.Row:
         state, small = self.state, {"margin": (1, 0, 1, 4), "css_classes": ["small"]}
@@ -90,13 +86,14 @@ class RunList(pn.viewable.Viewer):
     def _choose(self, run: Run, chosen: bool) -> None:
         state, others = self.state, [each for each in self.state.compared if each is not run]
         if chosen and others and fingerprint(others[0].network) != fingerprint(run.network):
-            state.problem = f"Runs on different networks cannot be compared: {others[0].network.name} and {run.network.name}."
+            state.problem = (
+                f"Runs on different networks cannot be compared: {others[0].network.name} and {run.network.name}."
+            )
             self._shown = None
             self._show()
         else:
             state.param.update(
-                problem="",
-                compared=[each for each in state.runs if each in others or (chosen and each is run)],
+                problem="", compared=[each for each in state.runs if each in others or (chosen and each is run)]
             )
 
     async def _explore(self, run: Run) -> None:

@@ -111,9 +111,7 @@ class Runner:
 
     def _begin(self, scene: Scene, options: Options) -> Run:
         run = begin_run(scene.hierarchy, scene.positions, scene.layout.is_geographic, options, None, False)
-        published = (
-            pglib().get(self.state.case) if self.state.is_listed and options.slack_price is None else None
-        )
+        published = pglib().get(self.state.case) if self.state.is_listed and options.slack_price is None else None
         if published is not None and published.optimum is not None:
             self._optima.setdefault(_key(run), Reference(published.optimum, "published"))
         if (reference := self._optima.get(_key(run))) is not None and options.scheme != "central":
@@ -135,9 +133,7 @@ class Runner:
                     began = time.monotonic()
                     self._show(run, resting=True)
                 # The view rests on a coarse start for long enough to see it handed down.
-                resting = (
-                    timeline.step == 0 and began is not None and time.monotonic() - began < timeline.dwell
-                )
+                resting = timeline.step == 0 and began is not None and time.monotonic() - began < timeline.dwell
                 if (now := (run._record.end, run._activity, resting, status)) != seen:
                     seen = now
                     self._show(run, resting)
@@ -161,11 +157,7 @@ class Runner:
             if run.options["scheme"] == "central" and run._optimum is not None:
                 self._optima[key] = Reference(run._optimum, "central")
 
-        if (
-            key not in self._optima
-            and key not in self._asked
-            and any(run.status != "infeasible" for run in runs)
-        ):
+        if key not in self._optima and key not in self._asked and any(run.status != "infeasible" for run in runs):
             self._asked.add(key)
             try:
                 await self._solve_centrally(key, scene)
@@ -173,12 +165,7 @@ class Runner:
                 self._asked.discard(key)
 
         for run in self.state.runs:
-            if (
-                key in self._optima
-                and run._optimum is None
-                and run._record.ending is not None
-                and _key(run) == key
-            ):
+            if key in self._optima and run._optimum is None and run._record.ending is not None and _key(run) == key:
                 with contextlib.suppress(OSError, InputError):
                     run._record.add_reference(self._optima[key])
         self.state.view.revision += 1
@@ -189,9 +176,7 @@ class Runner:
             while QUEUE.ahead_of(ticket) and not self.is_abandoned():
                 await asyncio.sleep(2 * POLL_SECONDS)
             options = Options("central", slack_price=key[1])
-            central = await asyncio.to_thread(
-                begin_run, scene.hierarchy, scene.positions, False, options, None, False
-            )
+            central = await asyncio.to_thread(begin_run, scene.hierarchy, scene.positions, False, options, None, False)
             central._launch(background=True)
             try:
                 while central.status == "running" and not (QUEUE.ahead_of(ticket) or self.is_abandoned()):

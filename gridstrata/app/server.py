@@ -21,9 +21,7 @@ USUAL_PORT = 5006
 LOOPBACK = ("localhost", "127.0.0.1")
 
 
-def serve(
-    subject: Any, address: str, port: int | None, origins: list[str], max_ranks: int | None, show: bool
-) -> None:
+def serve(subject: Any, address: str, port: int | None, origins: list[str], max_ranks: int | None, show: bool) -> None:
     threading.Thread(target=_get_ready, daemon=True).start()
     QUEUE.capacity = max_ranks or QUEUE.capacity
     port = _free_port(address, port)

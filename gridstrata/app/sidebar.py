@@ -5,6 +5,7 @@ import html
 from typing import Any
 
 import panel as pn
+from bokeh.models.ui import Tooltip
 
 from ..engine.options import ADMM_SCHEMES, OPTIONS, SCHEMES
 from ..engine.systems import terms_of
@@ -25,12 +26,7 @@ METHOD_WORDS = {
     "own": "The case's own partition",
     "table": "The uploaded table",
 }
-EMPTY_MEANS = {
-    "ranks": "one a core",
-    "rho": "from the costs",
-    "slack_price": "no slack",
-    "correct_above": "never",
-}
+EMPTY_MEANS = {"ranks": "one a core", "rho": "from the costs", "slack_price": "no slack", "correct_above": "never"}
 
 
 class Sidebar(pn.viewable.Viewer):
@@ -40,23 +36,17 @@ class Sidebar(pn.viewable.Viewer):
         widgets = pn.widgets
 
         self.settings: dict[str, Any] = {
-            "case": widgets.Select(
-                label="Case", description="A built-in case or one of PGLib-OPF.", **styled()
-            ),
+            "case": widgets.Select(label="Case", description="A built-in case or one of PGLib-OPF.", **styled()),
             "partitions": widgets.IntInput(
                 label="Partitions",
                 description="The parts that solve side by side, each as one agent.",
                 **styled(margin=(4, 6, 4, 0)),
             ),
             "subpartitions": widgets.IntInput(
-                label="Subpartitions",
-                description="In each partition. Each becomes one coarse node.",
-                **styled(),
+                label="Subpartitions", description="In each partition. Each becomes one coarse node.", **styled()
             ),
             "by": widgets.Select(
-                label="Partition by",
-                description="Drop a table of bus and partition to use your own.",
-                **styled(),
+                label="Partition by", description="Drop a table of bus and partition to use your own.", **styled()
             ),
             "levels": widgets.IntInput(
                 label="Levels",
@@ -69,24 +59,19 @@ class Sidebar(pn.viewable.Viewer):
         self.run_button = widgets.Button(
             label="Run",
             color="primary",
-            description="Solve, and watch each step. Press again to stop.",
+            description=Tooltip(content="Solve, or stop solving.", position="bottom"),
             height=36,
             **styled(margin=(10, 0, 4, 0)),
         )
         self.refine = widgets.Button(
-            label="Refine",
-            visible=False,
-            description="Go on with the newton scheme to the true optimum.",
-            **styled(),
+            label="Refine", visible=False, description="Go on with the newton scheme to the true optimum.", **styled()
         )
-        self.resume = widgets.Button(
-            label="Resume", visible=False, description="Go on from the last step.", **styled()
-        )
+        self.resume = widgets.Button(label="Resume", visible=False, description="Go on from the last step.", **styled())
         self.facts, self.notes = note(), note()
 
         for name, widget in self.settings.items():
             widget.param.watch(
-                lambda event, name=name: self._showing or setattr(state, name, event.new), "value"
+                lambda event, name=name: None if self._showing else setattr(state, name, event.new), "value"
             )
         for name, widget in self.options.items():
             widget.param.watch(lambda event, name=name: self._set_option(name, event.new), "value")
@@ -131,12 +116,7 @@ class Sidebar(pn.viewable.Viewer):
             folded("Save and export", "Download the shown run.", Downloads(state)),
             width=WIDTH,
             sizing_mode="stretch_height",
-            styles={
-                "background": "var(--gs-panel)",
-                "padding": "8px 12px",
-                "overflow": "hidden auto",
-                "flex": "none",
-            },
+            styles={"background": "var(--gs-panel)", "padding": "8px 12px", "overflow": "hidden auto", "flex": "none"},
         )
 
     async def _run(self) -> None:
@@ -150,9 +130,7 @@ class Sidebar(pn.viewable.Viewer):
     def _option_widget(self, name: str) -> Any:
         option = OPTIONS[name]
         if option.kind is str:
-            return pn.widgets.Select(
-                label=option.label, options=list(SCHEMES), description=option.help, **styled()
-            )
+            return pn.widgets.Select(label=option.label, options=list(SCHEMES), description=option.help, **styled())
         if option.kind is bool:
             return pn.widgets.Select(
                 label=option.label, options={"off": False, "on": True}, description=option.help, **styled()
@@ -227,9 +205,7 @@ class Sidebar(pn.viewable.Viewer):
         ]
         self.facts.object = "".join(text(line.format(**facts)) for line in lines)
         items = "".join(f"<li>{html.escape(each)}</li>" for each in system.notes)
-        self.notes.object = (
-            f'<div class="faint notes"><b>Notes on this case</b><ul>{items}</ul></div>' if items else ""
-        )
+        self.notes.object = f'<div class="faint notes"><b>Notes on this case</b><ul>{items}</ul></div>' if items else ""
 
 
 def _helped(widget: Any, help: str) -> pn.Row:

@@ -41,8 +41,8 @@ class State(param.Parameterized):
 
     runs = param.List([], doc="The runs so far, the oldest first.")
     compared = param.List([])
-    page = param.Selector(objects=["Explore", "Compare"])
-    tab = param.Selector(objects=["Convergence", "Inspect", "Timeline"])
+    page: Any = param.Selector(objects=["Explore", "Compare"])
+    tab: Any = param.Selector(objects=["Convergence", "Inspect", "Timeline"])
 
     busy = param.String("", doc="What is being prepared.")
     working = param.Boolean(False, doc="Whether a run is queued or going.")
@@ -85,9 +85,7 @@ class State(param.Parameterized):
             task.add_done_callback(self._tasks.discard)
 
     async def open_case(self, name: str, **settings: Any) -> None:
-        if await self._prepare(
-            f"Loading {name}", lambda: Scene(build_hierarchy(load_listed(name), **settings)), name
-        ):
+        if await self._prepare(f"Loading {name}", lambda: Scene(build_hierarchy(load_listed(name), **settings)), name):
             self.is_listed, self._chosen_subpartitions = True, settings.get("subpartitions")
 
     async def open_subject(self, subject: System | Hierarchy | Run | Comparison) -> None:
@@ -99,8 +97,7 @@ class State(param.Parameterized):
                 self.param.update(compared=list(runs), page="Compare")
         else:
             await self._prepare(
-                "Partitioning",
-                lambda: Scene(subject if isinstance(subject, Hierarchy) else build_hierarchy(subject)),
+                "Partitioning", lambda: Scene(subject if isinstance(subject, Hierarchy) else build_hierarchy(subject))
             )
 
     async def open_files(self, files: dict[str, bytes]) -> None:
@@ -130,9 +127,7 @@ class State(param.Parameterized):
             if before is None or received.network is not None or received.assignment is not None:
                 return Scene(build_hierarchy(placed, by=received.assignment))
             return Scene(
-                Hierarchy(
-                    placed, before.partition_of, before.subpartition_of, before.coarser_of, before.method
-                )
+                Hierarchy(placed, before.partition_of, before.subpartition_of, before.coarser_of, before.method)
             )
 
         if await self._prepare("Partitioning", build):
@@ -187,9 +182,7 @@ class State(param.Parameterized):
         levels = 2 if self.levels is None else self.levels
 
         if await self._prepare(
-            "Partitioning",
-            lambda: Scene(build_hierarchy(before.network, count, subpartitions, by, levels)),
-            self.case,
+            "Partitioning", lambda: Scene(build_hierarchy(before.network, count, subpartitions, by, levels)), self.case
         ):
             self._chosen_subpartitions = subpartitions
 
@@ -233,9 +226,7 @@ class State(param.Parameterized):
         if hierarchy is None:
             return
         if hierarchy.method == "table":
-            self._assignment = dict(
-                zip(hierarchy.network.graph.ids, hierarchy.partition_of.tolist(), strict=True)
-            )
+            self._assignment = dict(zip(hierarchy.network.graph.ids, hierarchy.partition_of.tolist(), strict=True))
         self._settling = True
         try:
             self.param.update(

@@ -30,7 +30,10 @@ class StatusLine(JSComponent):
             self.words = ["busy", "Working", f"{state.busy or 'Starting'}…", ""]
         elif view.run is None:
             hierarchy = view.scene.hierarchy
-            line = f"{hierarchy.network.name}: {view.scene.graph.size:,} {terms_of(hierarchy.network).nodes} in {hierarchy.partitions} partitions"
+            line = (
+                f"{hierarchy.network.name}: {view.scene.graph.size:,} {terms_of(hierarchy.network).nodes} in "
+                f"{hierarchy.partitions} partitions"
+            )
             self.words = [
                 "ready",
                 "Ready",

@@ -15,19 +15,18 @@ class Toolbar(pn.viewable.Viewer):
         super().__init__()
         self.state, self._showing = state, False
         self.level = pn.widgets.RadioButtonGroup(
-            options={}, css_classes=["segments"], description="The network as it is, split once, split twice, merged, or all side by side.",
+            options={}, css_classes=["segments"],
+            description="The network as it is, split once, split twice, merged, or all side by side.",
             **styled(sizing_mode=None, margin=(4, 6, 4, 0)),
         )  # fmt: skip
-        self.colour = pn.widgets.Select(
-            options=[BY_PARTITION], css_classes=["colour-by"], **fixed(150, margin=(4, 0))
-        )
+        self.colour = pn.widgets.Select(options=[BY_PARTITION], css_classes=["colour-by"], **fixed(150, margin=(4, 0)))
         self.search = pn.widgets.TextInput(placeholder="Find number or name", **fixed(164))
 
         self.level.param.watch(
-            lambda event: self._showing or setattr(state.view, "level", event.new), "value"
+            lambda event: None if self._showing else setattr(state.view, "level", event.new), "value"
         )
         self.colour.param.watch(
-            lambda event: self._showing or setattr(state.view, "colour_by", event.new), "value"
+            lambda event: None if self._showing else setattr(state.view, "colour_by", event.new), "value"
         )
         self.search.param.watch(self._find, "enter_pressed")
         state.view.param.watch(self._show, ["scene", "run", "revision", "level", "colour_by"])
@@ -35,7 +34,10 @@ class Toolbar(pn.viewable.Viewer):
         self._show()
 
     def __panel__(self) -> pn.FlexBox:
-        help = "Colour the map by a result of the shown step. To find a bus, type its number or part of its name and press Enter."
+        help = (
+            "Colour the map by a result of the shown step. To find a bus, type its number or part of its name "
+            "and press Enter."
+        )
         tip = pn.widgets.TooltipIcon(value=help, **fixed(18, margin=(4, 0, 4, 4)))
         return pn.FlexBox(
             self.level,

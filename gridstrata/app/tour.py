@@ -38,15 +38,11 @@ class Guide:
         state = self.state
         await state.open_case(case)
         state.param.update(
-            options=asdict(Options()) | (changes[0] if len(changes) == 1 else {}),
-            page="Explore",
-            tab="Convergence",
+            options=asdict(Options()) | (changes[0] if len(changes) == 1 else {}), page="Explore", tab="Convergence"
         )
         state.view.level = "partitioned"
         runs = await self.runner.run(*changes)
-        if len(runs) < len(changes) or any(
-            run.status in ("stopped", "failed") and run.steps < 2 for run in runs
-        ):
+        if len(runs) < len(changes) or any(run.status in ("stopped", "failed") and run.steps < 2 for run in runs):
             raise InterruptedStopError
         if len(runs) > 1:
             state.param.update(compared=runs, page="Compare")
@@ -56,8 +52,9 @@ class Guide:
         await self.runs("teaching", {"scheme": "decentralized"})
         self.state.view.timeline.step = 1
         return (
-            "Each town solves alone, with its own copy of its neighbours' border buses, and sets those copies to import "
-            "power that nobody has agreed to send. The discs show how far the copies disagree: press Play and watch them fade."
+            "Each town solves alone, with its own copy of its neighbours' border buses, and sets those copies to "
+            "import power that nobody has agreed to send. The discs show how far the copies disagree: press Play "
+            "and watch them fade."
         )
 
     async def one_step(self) -> str:
@@ -68,8 +65,10 @@ class Guide:
         first, second = table[(table["bus"] == bus) & (table["quantity"] == "angle")].to_dict("records")[:2]
         view.timeline.step, view.selection = 1, Selection("node", node)
         return (
-            f"In step 1, partition {first['partition']} puts the angle of bus {bus} at {first['copy']:.3f}° and partition "
-            f"{second['partition']} at {second['copy']:.3f}°, so the target moves to their mean, {first['target']:.3f}°. "
+            f"In step 1, partition {first['partition']} puts the angle of bus {bus} at {first['copy']:.3f}° "
+            "and partition "
+            f"{second['partition']} at {second['copy']:.3f}°, so the target moves to their mean, "
+            f"{first['target']:.3f}°. "
             f"Each price moves from 0 by ρ times its copy's error, to {first['price_per_unit']:+,.0f} and "
             f"{second['price_per_unit']:+,.0f} $/h per degree, which pushes the copies together in step 2."
         )
@@ -93,7 +92,8 @@ class Guide:
     async def coarse_layer(self) -> str:
         flat, warm = await self.runs("meshed", {"scheme": "decentralized"}, {"scheme": "hierarchical"})
         return (
-            "The right map starts from the solution of a small coarse network, which already knows roughly where power must flow. "
+            "The right map starts from the solution of a small coarse network, which already knows roughly "
+            "where power must flow. "
             f"Press Play: it takes {warm.steps} steps, where the flat start on the left takes {flat.steps}."
         )
 
@@ -101,7 +101,8 @@ class Guide:
         (run,) = await self.runs("meshed", {"scheme": "hierarchical"})
         self.state.view.colour_by = "imbalance"
         return (
-            f"Both residuals are within tolerance, yet one marked bus is {amount(run.frames[-1].worst_imbalance)} MVA out of "
+            "Both residuals are within tolerance, yet one marked bus is "
+            f"{amount(run.frames[-1].worst_imbalance)} MVA out of "
             "balance, as a tiny error of angle across a strong line is a lot of power. Press Refine to let the Newton "
             "supervisor finish the job."
         )
@@ -140,9 +141,7 @@ class Tour(pn.viewable.Viewer):
 
         self.words = note(min_height=62, margin=(4, 8))
         self.back = pn.widgets.Button(label="Back", description="The stop before.", **fixed(56))
-        self.next = pn.widgets.Button(
-            label="Next", color="primary", description="The next stop.", **fixed(56)
-        )
+        self.next = pn.widgets.Button(label="Next", color="primary", description="The next stop.", **fixed(56))
         close = pn.widgets.Button(label="Close", description="Leave the tour.", **fixed(56, margin=(4, 6)))
         self.back.on_click(lambda _: self.go_to(self._index - 1))
         self.next.on_click(lambda _: self.go_to(self._index + 1))
@@ -185,6 +184,4 @@ class Tour(pn.viewable.Viewer):
 
     def _say(self, words: str) -> None:
         place = f"{self._index + 1} of {len(STOPS)}" if self._index < len(STOPS) else "Beyond the tour"
-        self.words.object = text(f"{place}: {(STOPS + ENCORES)[self._index].title}", "heading") + text(
-            words, "tour"
-        )
+        self.words.object = text(f"{place}: {(STOPS + ENCORES)[self._index].title}", "heading") + text(words, "tour")

@@ -97,15 +97,13 @@ def _add_table(received: Received, name: str, content: bytes) -> None:
             return
         except InputError as error:
             problems.append(error)
-    for error in problems:
-        if "No header" not in str(error):
-            raise error
+    for problem in problems:
+        if "No header" not in str(problem):
+            raise problem
     try:
         received.network = network_from_bytes(name, content)
     except InputError:
-        raise InputError(
-            f"{name} has neither the columns bus, longitude, latitude nor bus, partition."
-        ) from None
+        raise InputError(f"{name} has neither the columns bus, longitude, latitude nor bus, partition.") from None
 
 
 def _as_run(content: bytes) -> Run:

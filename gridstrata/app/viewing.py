@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import param
@@ -50,14 +50,18 @@ class Timeline(param.Parameterized):
         )
 
 
+def _any(default: object) -> Any:
+    return param.Parameter(default)
+
+
 class Viewing(param.Parameterized):
-    scene: Scene | None = param.Parameter(None)
-    run: Run | None = param.Parameter(None)
+    scene: Scene | None = _any(None)
+    run: Run | None = _any(None)
     revision = param.Integer(0, doc="Rises whenever the run has grown or ended.")
-    scale: MismatchScale = param.Parameter(MismatchScale())
+    scale: MismatchScale = _any(MismatchScale())
     level = param.String("partitioned")
     colour_by = param.String(BY_PARTITION)
-    selection: Selection | None = param.Parameter(None)
+    selection: Selection | None = _any(None)
     theme_name = param.String("light")
     tiles = param.Boolean(False)
 

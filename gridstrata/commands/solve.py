@@ -64,11 +64,7 @@ def _solve(arguments: Namespace, launcher: OutsideLauncher | None) -> int:
 def _check_outputs(arguments: Namespace) -> None:
     """Before the work, not after it."""
     outputs = [Path(name) for name in (arguments.run, arguments.solution) if name is not None]
-    inputs = [
-        Path(name).resolve()
-        for name in (arguments.case, arguments.coordinates, arguments.partition_by)
-        if name
-    ]
+    inputs = [Path(name).resolve() for name in (arguments.case, arguments.coordinates, arguments.partition_by) if name]
     if len({path.resolve() for path in outputs}) < len(outputs):
         raise InputError("--run and --solution name the same file.")
     for path in outputs:
@@ -76,9 +72,7 @@ def _check_outputs(arguments: Namespace) -> None:
             raise InputError(f"{path} is an input of this run, and will not be overwritten.")
         check_writable(path, arguments.overwrite)
     if arguments.solution is not None and Path(arguments.solution).suffix.lower() != ".m":
-        raise InputError(
-            f"--solution writes a MATPOWER case, so its name must end in .m, unlike {arguments.solution}."
-        )
+        raise InputError(f"--solution writes a MATPOWER case, so its name must end in .m, unlike {arguments.solution}.")
 
 
 def _begun(arguments: Namespace, given: dict[str, Any]) -> Run:
@@ -87,9 +81,7 @@ def _begun(arguments: Namespace, given: dict[str, Any]) -> Run:
         raise InputError(f"Only the hierarchical scheme uses more than 2 levels, not {options.scheme}.")
     hierarchy = hierarchy_from(arguments)
     if arguments.solution is not None and not isinstance(hierarchy.network, Network):
-        raise InputError(
-            "--solution writes a MATPOWER case, which a model is not. Use --run, then export a csv."
-        )
+        raise InputError("--solution writes a MATPOWER case, which a model is not. Use --run, then export a csv.")
 
     layout = lay_out(hierarchy.network.graph, hierarchy.partition_of)
     path = None if arguments.run is None else Path(arguments.run)
@@ -100,7 +92,8 @@ def _reopened(arguments: Namespace, given: dict[str, Any]) -> Run:
     for flag in HIERARCHY_FLAGS:
         if getattr(arguments, flag) is not None:
             raise InputError(
-                f"A run goes on in its own record with its own hierarchy, so --{flag.replace('_', '-')} cannot be given."
+                f"A run goes on in its own record with its own hierarchy, so --{flag.replace('_', '-')} "
+                "cannot be given."
             )
     run = open_run(arguments.case)
     if arguments.refine and "scheme" not in given and run.status in UNFINISHED:

@@ -39,11 +39,7 @@ def system_from(arguments: Namespace) -> System:
 def hierarchy_from(arguments: Namespace) -> Hierarchy:
     levels = 2 if arguments.levels is None else arguments.levels
     hierarchy = partition(
-        system_from(arguments),
-        arguments.partitions,
-        arguments.subpartitions,
-        by=arguments.partition_by,
-        levels=levels,
+        system_from(arguments), arguments.partitions, arguments.subpartitions, by=arguments.partition_by, levels=levels
     )
     print_notes(hierarchy.network.notes)
     return hierarchy

@@ -34,12 +34,9 @@ class MismatchScale:
         return 1 + np.log(ratio) / np.log(SPAN)
 
     def ticks(self) -> list[tuple[float, str]]:
-        powers = range(
-            int(np.ceil(np.log10(self.top / SPAN) - 1e-9)), int(np.floor(np.log10(self.top) + 1e-9)) + 1
-        )
+        powers = range(int(np.ceil(np.log10(self.top / SPAN) - 1e-9)), int(np.floor(np.log10(self.top) + 1e-9)) + 1)
         return [
-            (float(self.shares(np.array(10.0**power))), "10" + str(power).translate(SUPERSCRIPTS))
-            for power in powers
+            (float(self.shares(np.array(10.0**power))), "10" + str(power).translate(SUPERSCRIPTS)) for power in powers
         ]
 
 

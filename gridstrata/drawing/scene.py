@@ -71,14 +71,11 @@ class Scene:
         """Partitions that touch on the page differ, and so do those that share a tie line where colours allow."""
         hierarchy = self.hierarchy
         ties = np.unique(
-            hierarchy.partition_of[np.array([self.graph.tails, self.graph.heads])[:, hierarchy.is_tie]],
-            axis=1,
+            hierarchy.partition_of[np.array([self.graph.tails, self.graph.heads])[:, hierarchy.is_tie]], axis=1
         )
         first, second = np.concatenate([self.outlines.touching, ties], axis=1)
         weights = np.repeat([100.0, 1.0], [self.outlines.touching.shape[1], ties.shape[1]])
-        return colour_indices(
-            Graph.from_links(range(hierarchy.partitions), first, second, weights), len(PARTITIONS)
-        )
+        return colour_indices(Graph.from_links(range(hierarchy.partitions), first, second, weights), len(PARTITIONS))
 
     def level(self, name: str) -> Level:
         if name not in self._levels:
@@ -102,9 +99,7 @@ class Scene:
         coarse, first = graph.merged(node_of), np.unique(node_of, return_index=True)[1]
         partition_of = hierarchy.partition_of[first]
         is_tie = partition_of[coarse.tails] != partition_of[coarse.heads]
-        return Level(
-            name, coarse, group_positions(self.positions, node_of), node_of, colour_of[first], is_tie
-        )
+        return Level(name, coarse, group_positions(self.positions, node_of), node_of, colour_of[first], is_tie)
 
 
 def bus_radius(nodes_in_view: int, pixels: float) -> float:

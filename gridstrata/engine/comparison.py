@@ -49,13 +49,9 @@ class Comparison:
         rows = []
         for run in self.runs:
             summary, optimum = run.summary(), self.optimum(run)
-            row = {
-                name: summary[name] for name in ("status", "steps", "seconds", "coarse_seconds", "objective")
-            }
+            row = {name: summary[name] for name in ("status", "steps", "seconds", "coarse_seconds", "objective")}
             row["gap_percent"] = 100 * (run.objective - optimum) / abs(optimum) if optimum else np.nan
-            rows.append(
-                row | {name: value for name, value in summary.items() if name.startswith("worst_imbalance")}
-            )
+            rows.append(row | {name: value for name, value in summary.items() if name.startswith("worst_imbalance")})
         return pd.DataFrame(rows, index=pd.Index(self.labels, name="run"))
 
     def __repr__(self) -> str:
@@ -75,6 +71,4 @@ def describe(run: Run) -> list[str]:
         "adaptive_rho": "adaptive ρ",
         "correct_above": "corrected above {:g}",
     }
-    return facts + [
-        text.format(options[name]) for name, text in words.items() if options[name] != defaults[name]
-    ]
+    return facts + [text.format(options[name]) for name, text in words.items() if options[name] != defaults[name]]

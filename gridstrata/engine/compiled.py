@@ -17,14 +17,10 @@ from .problem.problem import Pattern, Rows, Variables, positions_of
 
 def compile_problem(model: Model) -> CompiledProblem:
     if model.code is None:
-        raise InputError(
-            f"A record holds no model code, so {model.name} can be shown but not solved further."
-        )
+        raise InputError(f"A record holds no model code, so {model.name} can be shown but not solved further.")
     variables = Variables(*(model.arrays[f"variable_{column.name}"] for column in fields(Variables)))
     rows = Rows(*(model.arrays[f"row_{column.name}"] for column in fields(Rows)))
-    return CompiledProblem(
-        variables, rows, casadi.Function.deserialize(model.code), model.arrays["cost_variable"]
-    )
+    return CompiledProblem(variables, rows, casadi.Function.deserialize(model.code), model.arrays["cost_variable"])
 
 
 class _Routine:
@@ -34,10 +30,11 @@ class _Routine:
         self._function = casadi.Function("routine", inputs, [output], {"cse": True})
         self._inputs = [np.zeros(symbols.nnz()) for symbols in inputs]
         self._output = np.zeros(output.nnz())
+        self._buffer: Any
         self._buffer, self._evaluate = self._function.buffer()
         for index, values in enumerate(self._inputs):
-            self._buffer.set_arg(index, memoryview(values))
-        self._buffer.set_res(0, memoryview(self._output))
+            self._buffer.set_arg(index, values.data)
+        self._buffer.set_res(0, self._output.data)
 
         rows, columns = output.sparsity().get_triplet()
         self.pattern = np.array(rows, dtype=int), np.array(columns, dtype=int)
@@ -103,9 +100,7 @@ class CompiledProblem:
     def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Floats:
         return self._hessian(x, multipliers, weight)
 
-    def restricted(
-        self, variables: Indices, rows: Indices, costed: Mask, bounds: Variables
-    ) -> CompiledProblem:
+    def restricted(self, variables: Indices, rows: Indices, costed: Mask, bounds: Variables) -> CompiledProblem:
         local = casadi.SX.sym("x", len(variables))
         whole = casadi.SX(self.variables.start)
         whole[variables.tolist()] = local

@@ -49,16 +49,10 @@ class Options:
         None, "MPI ranks", int, "MPI processes. By default one a core, and at most one a partition.", most=256
     )
     rho: float | None = _option(
-        None,
-        "ρ",
-        float,
-        "ADMM's penalty on mismatch, in $/h per p.u.². By default derived from the case's costs.",
+        None, "ρ", float, "ADMM's penalty on mismatch, in $/h per p.u.². By default derived from the case's costs."
     )
     slack_price: float | None = _option(
-        None,
-        "Slack price",
-        float,
-        "Lets every bus buy active or reactive power of either sign at this $/MWh.",
+        None, "Slack price", float, "Lets every bus buy active or reactive power of either sign at this $/MWh."
     )
     max_steps: int = _option(500, "Step limit", int, "The run ends after this many steps.", most=MAX_STEPS)
     adaptive_rho: bool = _option(

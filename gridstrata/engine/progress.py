@@ -38,13 +38,12 @@ class Progress:
         words, share = [activity] if activity else [], 0.0
         if len(self.record.frames) > 1:
             frame, terms = self.record.frames[-1], self.terms
-            figures = f"{frame.objective:,.2f} {terms.cost_unit}, imbalance {frame.worst_imbalance:,.3g} {terms.balance_unit}"
+            figures = (
+                f"{frame.objective:,.2f} {terms.cost_unit}, imbalance {frame.worst_imbalance:,.3g} {terms.balance_unit}"
+            )
             words.insert(0, f"step {frame.step}, {figures}")
 
-            excesses = [
-                frame.primal_residual / frame.primal_tolerance,
-                frame.dual_residual / frame.dual_tolerance,
-            ]
+            excesses = [frame.primal_residual / frame.primal_tolerance, frame.dual_residual / frame.dual_tolerance]
             left = math.log(max([1.0, *filter(math.isfinite, excesses)]))
             self._worst = max(self._worst, left)
             share = 0.95 * (1 - left / self._worst) if self._worst else 0.0

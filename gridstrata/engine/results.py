@@ -28,11 +28,7 @@ class Layer:
 
 def results_of(setup: Setup, state: State) -> PowerResults | ModelResults:
     system = setup.hierarchy.network
-    return (
-        PowerResults(system, setup, state)
-        if isinstance(system, Network)
-        else ModelResults(system, setup, state)
-    )
+    return PowerResults(system, setup, state) if isinstance(system, Network) else ModelResults(system, setup, state)
 
 
 class PowerResults:
@@ -147,9 +143,7 @@ class ModelResults:
     def __init__(self, model: Model, setup: Setup, state: State) -> None:
         self.model, self.setup, self.state = model, setup, state
         self.unit = setup.scales.balance_unit
-        self.values = (
-            state.x * np.array([quantity.factor for quantity in model.terms.quantities])[setup.variable_kind]
-        )
+        self.values = state.x * np.array([quantity.factor for quantity in model.terms.quantities])[setup.variable_kind]
         self.balance_kind = model.arrays["row_kind"][model.arrays["row_role"] == Role.BALANCE]
 
     def variables(self) -> pd.DataFrame:
@@ -181,9 +175,7 @@ class ModelResults:
             chosen = self.setup.variable_kind == kind
             edge = model.arrays["variable_edge"][chosen]
             if len(edge) and edge.min() >= 0:
-                layers[quantity.name] = Layer(
-                    quantity.unit, _placed(edge, self.values[chosen], len(graph.tails)), True
-                )
+                layers[quantity.name] = Layer(quantity.unit, _placed(edge, self.values[chosen], len(graph.tails)), True)
             elif len(edge):
                 nodes = model.arrays["variable_node"][chosen]
                 layers[quantity.name] = Layer(quantity.unit, _placed(nodes, self.values[chosen], graph.size))
@@ -194,9 +186,7 @@ class ModelResults:
             prices = _placed(nodes[chosen], state.nodal_prices[chosen] / self.unit, graph.size)
             layers[f"price of {model.balance_names[kind]}"] = Layer(terms.price_unit, prices)
         for name, values in (("imbalance", state.imbalance), ("slack", state.slack_bought)):
-            layers.setdefault(
-                name, Layer(terms.balance_unit, self.unit * np.sqrt(sums(nodes, values**2, graph.size)))
-            )
+            layers.setdefault(name, Layer(terms.balance_unit, self.unit * np.sqrt(sums(nodes, values**2, graph.size))))
         return layers
 
 

@@ -8,7 +8,7 @@ import threading
 import time
 import weakref
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -128,9 +128,7 @@ class Run:
         if name == "coupling":
             return self._coupling(self._record.frames[self._step(step)])
         if name not in results.table_names:
-            raise InputError(
-                f"There is no table {name!r}; choose from {', '.join(results.table_names)}, coupling."
-            )
+            raise InputError(f"There is no table {name!r}; choose from {', '.join(results.table_names)}, coupling.")
         return getattr(results, name)()
 
     def summary(self) -> dict[str, Any]:
@@ -149,9 +147,7 @@ class Run:
             "ranks": self.options["ranks"],
             "steps": len(frames),
             "coarse_steps": sum(frame.level > 0 for frame in frames),
-            **{
-                self._named_with_units(name): last(name) for name in ("objective", "worst_imbalance", "slack")
-            },
+            **{self._named_with_units(name): last(name) for name in ("objective", "worst_imbalance", "slack")},
             "seconds": last("seconds") or 0.0,
             "coarse_seconds": sum(
                 frame.step_seconds if frame.level > 0 and frame.step > 0 else frame.coarse_seconds
@@ -208,9 +204,7 @@ class Run:
 
     def __repr__(self) -> str:
         cost = f", {self.objective:,.2f} {self._terms.cost_unit}" if self.steps else ""
-        return (
-            f"<Run of {self.network.name}: {self.options['scheme']}, {self.status}, {self.steps} steps{cost}>"
-        )
+        return f"<Run of {self.network.name}: {self.options['scheme']}, {self.status}, {self.steps} steps{cost}>"
 
     # What follows is for the app and the exports, and may change between releases.
 
@@ -227,20 +221,14 @@ class Run:
         """The central optimum, if this run found it or was told it."""
         record = self._record
         is_central = (
-            record.legs[-1].scheme == "central"
-            and record.ending is not None
-            and record.ending.status == "solved"
+            record.legs[-1].scheme == "central" and record.ending is not None and record.ending.status == "solved"
         )
         if record.reference is not None:
             return record.reference.objective
         return record.frames[-1].objective if is_central else None
 
     def _named_with_units(self, name: str) -> str:
-        return (
-            f"{name}_mva"
-            if name in ("worst_imbalance", "slack") and isinstance(self.network, Network)
-            else name
-        )
+        return f"{name}_mva" if name in ("worst_imbalance", "slack") and isinstance(self.network, Network) else name
 
     def _step(self, step: int | None) -> int:
         self._refresh()
@@ -257,9 +245,7 @@ class Run:
     def _coupling(self, frame: Frame) -> pd.DataFrame:
         setup, terms = self._record.setup, self._terms
         coupling, ids = setup.coupling, self.network.graph.ids
-        quantities = [
-            terms.quantities[kind] for kind in setup.variable_kind[coupling.variable[coupling.target]]
-        ]
+        quantities = [terms.quantities[kind] for kind in setup.variable_kind[coupling.variable[coupling.target]]]
         factor = np.array([quantity.factor for quantity in quantities])
         targets = frame.targets[coupling.target]
         return pd.DataFrame(
@@ -323,41 +309,31 @@ class Run:
         with self._lock:
             record = self._record
             # Asked first, so that a writer which ends meanwhile has its ending read below.
-            written_elsewhere = (
-                self._engine is None and record.ending is None and is_being_written(record.path)
-            )
+            written_elsewhere = self._engine is None and record.ending is None and is_being_written(record.path)
             self._refresh()
             if ending := record.ending or self._unwritten:
                 return ending
             if self._engine is not None or written_elsewhere:
                 return Ending("running", self._activity)
             return Ending(
-                "stopped",
-                record.damage or "The record has no ending: its run was killed, or it was cut short.",
+                "stopped", record.damage or "The record has no ending: its run was killed, or it was cut short."
             )
 
 
 def with_ranks(options: Options, hierarchy: Hierarchy) -> Options:
     """A rank with no partition would have nothing to do."""
     most = 1 if options.scheme == "central" else hierarchy.partitions
-    return Options(**asdict(options) | {"ranks": min(options.ranks or cores(), most)})
+    return replace(options, ranks=min(options.ranks or cores(), most))
 
 
 def check_solvable(hierarchy: Hierarchy) -> None:
     system = hierarchy.network
     if not isinstance(system, Network) and system.code is None:
-        raise InputError(
-            f"A record holds no model code, so {system.name} can be shown but not solved further."
-        )
+        raise InputError(f"A record holds no model code, so {system.name} can be shown but not solved further.")
 
 
 def begin_run(
-    hierarchy: Hierarchy,
-    positions: Floats,
-    is_geographic: bool,
-    options: Options,
-    path: Path | None,
-    overwrite: bool,
+    hierarchy: Hierarchy, positions: Floats, is_geographic: bool, options: Options, path: Path | None, overwrite: bool
 ) -> Run:
     """A run whose record is written and claimed, and whose engine is still to be launched."""
     check_solvable(hierarchy)

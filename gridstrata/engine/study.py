@@ -38,9 +38,7 @@ class Study:
 
     @cached_property
     def links(self) -> Links:
-        return link_partitions(
-            self.problem, self.hierarchy.network.graph, self.hierarchy.partition_of, self.coupling
-        )
+        return link_partitions(self.problem, self.hierarchy.network.graph, self.hierarchy.partition_of, self.coupling)
 
     @cached_property
     def _undivided(self) -> tuple[list[Part], Coupling]:

@@ -68,9 +68,7 @@ def store_system(system: System) -> tuple[dict[str, Any], dict[str, Any]]:
 def restore_system(facts: dict[str, Any], arrays: dict[str, Any]) -> System:
     name, notes = str(facts["name"]), tuple(map(str, facts["notes"]))
     if facts["kind"] == "power":
-        tables = {
-            key.removeprefix("case_"): table for key, table in arrays.items() if key.startswith("case_")
-        }
+        tables = {key.removeprefix("case_"): table for key, table in arrays.items() if key.startswith("case_")}
         case = case_from_fields(name, facts["texts"] | tables | {"baseMVA": facts["base_mva"]})
         return replace(build_network(case), notes=notes)
 

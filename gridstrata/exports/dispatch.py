@@ -16,12 +16,7 @@ WHOLE_RUN = ("html", "gif", "mp4")
 
 
 def export(
-    run: Run,
-    path: str | PathLike[str],
-    *,
-    step: int | None = None,
-    table: str | None = None,
-    overwrite: bool = False,
+    run: Run, path: str | PathLike[str], *, step: int | None = None, table: str | None = None, overwrite: bool = False
 ) -> None:
     """Write an html replay, a png or svg figure, a gif or mp4 animation, a csv table, or the solved case (.m).
 
@@ -37,12 +32,7 @@ def export(
 
 
 def write(
-    run: Run,
-    path: Path,
-    step: int | None,
-    table: str | None,
-    overwrite: bool,
-    progress: Callable[[int, int], None],
+    run: Run, path: Path, step: int | None, table: str | None, overwrite: bool, progress: Callable[[int, int], None]
 ) -> None:
     kind = path.suffix.lower().removeprefix(".")
     if kind not in FORMATS:

@@ -33,7 +33,10 @@ class RunFigure:
         self.canvas = FigureCanvasAgg(figure)
 
         schemes = ", then ".join(dict.fromkeys(frame.scheme for frame in self.frames))
-        title = f"{run.network.name} in {run.hierarchy.partitions} partitions: {schemes} ({STATUS_WORDS[run.status].lower()})"
+        title = (
+            f"{run.network.name} in {run.hierarchy.partitions} partitions: {schemes} "
+            f"({STATUS_WORDS[run.status].lower()})"
+        )
         figure.text(0.02, 0.955, title, size=14, weight="bold", color=THEME.ink, **AS_TEXT)
         self.caption = figure.text(0.02, 0.915, "", size=11, color=THEME.faint, **AS_TEXT)
 
@@ -45,9 +48,7 @@ class RunFigure:
 
         charts = charts_for(run._terms)
         self.charts = [figure.add_axes((0.74, 0.735 - 0.22 * row, 0.245, 0.145)) for row in range(len(SHOWN))]
-        self.cursors = [
-            self._chart(axes, charts[field]) for axes, field in zip(self.charts, SHOWN, strict=True)
-        ]
+        self.cursors = [self._chart(axes, charts[field]) for axes, field in zip(self.charts, SHOWN, strict=True)]
         self.charts[-1].set_xlabel("step", size=9, color=THEME.faint, labelpad=1)
 
     @property
@@ -76,9 +77,7 @@ class RunFigure:
             self.figure.savefig(path, dpi=160)
 
     def _legend(self, axes: Axes) -> None:
-        axes.imshow(
-            ramp(THEME.mismatch, np.linspace(0, 1, 128))[None] / 255, extent=(0, 1, 0, 1), aspect="auto"
-        )
+        axes.imshow(ramp(THEME.mismatch, np.linspace(0, 1, 128))[None] / 255, extent=(0, 1, 0, 1), aspect="auto")
         places, labels = zip(*self.scale.ticks(), strict=True)
         axes.set_xticks(places, labels)
         axes.set_yticks([])
@@ -102,14 +101,11 @@ class RunFigure:
             )
 
         guide: dict[str, Any] = {"color": THEME.faint, "linewidth": 0.9, "linestyle": "--"}
-        level = {
-            "objective": self.run._optimum,
-            "worst_imbalance": self.run._record.setup.scales.balance_tolerance,
-        }
+        level = {"objective": self.run._optimum, "worst_imbalance": self.run._record.setup.scales.balance_tolerance}
         if chart.tolerance_field is not None:
             axes.plot(steps, chart.values(frames, chart.tolerance_field), **guide)
-        elif level[chart.field] is not None:
-            axes.axhline(level[chart.field], **guide)
+        elif (height := level[chart.field]) is not None:
+            axes.axhline(height, **guide)
 
         style_chart(axes, chart, has_values=bool(np.isfinite(chart.values(frames)).any()))
         axes.set_xlim(0, max(len(frames), 1) * 1.02)

@@ -29,9 +29,7 @@ def draw_map(axes: Axes, scene: Scene, level_name: str, labels: bool = True) -> 
     as_picture = level.graph.size > MOST_VECTORS
     widths = POINTS_PER_PIXEL * line_width(radius)
     axes.add_collection(
-        LineCollection(
-            list(segments), colors=edges / 255, linewidths=widths, alpha=0.65, rasterized=as_picture
-        )
+        LineCollection(list(segments), colors=edges / 255, linewidths=widths, alpha=0.65, rasterized=as_picture)
     )
     sizes = (2 * POINTS_PER_PIXEL * radius * np.minimum(level.members, 16) ** 0.22) ** 2
     axes.scatter(
@@ -54,9 +52,7 @@ def _draw_outlines(axes: Axes, scene: Scene, labels: bool) -> None:
     for partition, pieces in enumerate(outlines.polygons):
         colour = PARTITIONS[scene.partition_colour[partition]]
         if pieces:
-            shape = Outline.make_compound_path(
-                *(Outline(ring, closed=True) for piece in pieces for ring in piece)
-            )
+            shape = Outline.make_compound_path(*(Outline(ring, closed=True) for piece in pieces for ring in piece))
             axes.add_patch(PathPatch(shape, facecolor=colour + "1f", edgecolor=colour + "73", linewidth=0.7))
         if labels and len(outlines.polygons) <= MOST_LABELS:
             x, y = outlines.label_positions[partition]

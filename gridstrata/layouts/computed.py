@@ -30,9 +30,7 @@ def computed_layout(graph: Graph, partition_of: Indices) -> Complexes:
 
     partitions = partition_of.max() + 1
     is_plain = graph.size <= SMALL or not 1 < partitions <= graph.size / FEWEST_FOR_A_REGION
-    pivots = choose_pivots(
-        whole, lengths, min(graph.size, SMALL if graph.size <= SMALL else 30 if is_plain else 12)
-    )
+    pivots = choose_pivots(whole, lengths, min(graph.size, SMALL if graph.size <= SMALL else 30 if is_plain else 12))
     points = pivot_scaling(pivots)
     if is_plain:
         return _landscape(relax(whole, lengths, pivots, points, rounds=150 if graph.size <= SMALL else 40))
@@ -41,9 +39,7 @@ def computed_layout(graph: Graph, partition_of: Indices) -> Complexes:
     regions = divide(_arrangement(whole, partition_of, centres(points, partition_of)), sizes)
 
     # Every partition is laid out alone, but all in one system.
-    inner = replace(
-        graph, tails=graph.tails[~is_tie], heads=graph.heads[~is_tie], weights=graph.weights[~is_tie]
-    )
+    inner = replace(graph, tails=graph.tails[~is_tie], heads=graph.heads[~is_tie], weights=graph.weights[~is_tie])
     inner = _joined(inner, partition_of)
     lengths = np.ones(len(inner.tails))
     points = relax(inner, lengths, choose_pivots(inner, lengths, 16), points, rounds=40)
@@ -51,9 +47,7 @@ def computed_layout(graph: Graph, partition_of: Indices) -> Complexes:
 
     near = np.concatenate([graph.tails[is_tie], graph.heads[is_tie]])
     far = np.concatenate([graph.heads[is_tie], graph.tails[is_tie]])
-    points = _facing(
-        points, partition_of, near, border_between(regions, partition_of[near], partition_of[far])
-    )
+    points = _facing(points, partition_of, near, border_between(regions, partition_of[near], partition_of[far]))
 
     members = np.split(np.argsort(partition_of, kind="stable"), np.cumsum(sizes)[:-1])
     for partition, nodes in enumerate(members):
@@ -66,7 +60,9 @@ def computed_layout(graph: Graph, partition_of: Indices) -> Complexes:
 
 def centres(points: Complexes, labels: Indices) -> Complexes:
     """The middle of each group of points."""
-    return (np.bincount(labels, points.real) + 1j * np.bincount(labels, points.imag)) / np.bincount(labels)
+    return np.asarray(np.bincount(labels, points.real) + 1j * np.bincount(labels, points.imag), complex) / np.bincount(
+        labels
+    )
 
 
 def _joined(graph: Graph, within: Indices | None = None) -> Graph:

@@ -39,9 +39,7 @@ def _filled_in(graph: Graph, points: Complexes) -> Complexes:
     middle = points[known].mean()
     system = springs[:, ~known] + 1e-9 * sparse.eye_array(np.count_nonzero(~known))
     filled = points.copy()
-    filled[~known] = middle + spsolve(
-        system.tocsc().astype(complex), -springs[:, known] @ (points[known] - middle)
-    )
+    filled[~known] = middle + spsolve(system.tocsc().astype(complex), -springs[:, known] @ (points[known] - middle))
     return filled
 
 

@@ -14,9 +14,7 @@ CELLS = 260
 
 @dataclass(frozen=True, eq=False)
 class Outlines:
-    polygons: list[
-        list[list[Floats]]
-    ]  # for each partition, its pieces; for each, its outer ring and its holes
+    polygons: list[list[list[Floats]]]  # for each partition, its pieces; for each, its outer ring and its holes
     label_positions: Floats
     touching: Indices  # pairs of partitions that are neighbours on the page
 
@@ -51,20 +49,16 @@ def outline(graph: Graph, positions: Floats, partition_of: Indices) -> Outlines:
             continue
         corner = np.array([window[0].start, window[1].start]) - 6
         mask = np.pad(grid[window] == partition, 6)
-        polygons.append(
-            [[origin + cell * (corner + ring) for ring in piece] for piece in _pieces(mask, reach / 4)]
-        )
+        polygons.append([[origin + cell * (corner + ring) for ring in piece] for piece in _pieces(mask, reach / 4)])
         # A label goes well inside its partition, where it covers least.
         clear = np.pad(distance[window], 6)
+        inside = ndimage.distance_transform_edt(mask)
         depth = (
-            np.minimum(ndimage.distance_transform_edt(mask), 1.6 * reach) + 2 * np.minimum(clear, 5) * mask
+            np.minimum(inside, max(1.6 * reach, inside.max() * 0.7)) + 2 * np.minimum(clear, 3) * mask + 0.05 * inside
         )
-        depth += 0.05 * ndimage.distance_transform_edt(mask)
         labels.append(origin + cell * (corner + np.unravel_index(np.argmax(depth), depth.shape)))
 
-    pairs = np.concatenate(
-        [[grid[6:].ravel(), grid[:-6].ravel()], [grid[:, 6:].ravel(), grid[:, :-6].ravel()]], axis=1
-    )
+    pairs = np.concatenate([[grid[6:].ravel(), grid[:-6].ravel()], [grid[:, 6:].ravel(), grid[:, :-6].ravel()]], axis=1)
     touching = np.unique(pairs[:, (pairs[0] != pairs[1]) & (pairs.min(axis=0) >= 0)], axis=1)
     return Outlines(polygons, np.array(labels), touching)
 
@@ -72,10 +66,7 @@ def outline(graph: Graph, positions: Floats, partition_of: Indices) -> Outlines:
 def _pieces(mask: np.ndarray, blur: float) -> list[list[Floats]]:
     smooth = ndimage.gaussian_filter(mask.astype(float), max(blur, 1.8), mode="constant")
     points, offsets = contourpy.contour_generator(z=smooth.T, fill_type="OuterOffset").filled(0.6, 2.0)[:2]
-    return [
-        np.split(np.asarray(ring), np.asarray(starts)[1:-1])
-        for ring, starts in zip(points, offsets, strict=True)
-    ]
+    return [np.split(np.asarray(ring), np.asarray(starts)[1:-1]) for ring, starts in zip(points, offsets, strict=True)]
 
 
 def colour_indices(graph: Graph, colours: int) -> Indices:

@@ -58,9 +58,7 @@ def relax(graph: Graph, lengths: Floats, pivots: Pivots, points: Complexes, roun
     tails, heads, wanted, weight = _near_terms(graph, lengths)
     size, count = graph.size, len(tails)
     signs = np.repeat([1.0, -1.0], count)
-    incidence = sparse.csr_array(
-        (signs, (np.concatenate([tails, heads]), np.tile(np.arange(count), 2))), (size, count)
-    )
+    incidence = sparse.csr_array((signs, (np.concatenate([tails, heads]), np.tile(np.arange(count), 2))), (size, count))
 
     # A pivot stands for the nodes around it, but not for a node that is close by.
     piece = graph.pieces()
@@ -70,9 +68,7 @@ def relax(graph: Graph, lengths: Floats, pivots: Pivots, points: Complexes, roun
     reach = far_weight * distance
     anchor = far_weight.sum(axis=0) + 1e-3
 
-    laplacian = incidence @ sparse.diags_array(weight) @ incidence.T + sparse.diags_array(
-        anchor.astype(float)
-    )
+    laplacian = incidence @ sparse.diags_array(weight) @ incidence.T + sparse.diags_array(anchor.astype(float))
     factor = splu(laplacian.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, panel_size=1)
 
     points = points + 0.05 * np.exp(2j * np.pi * np.random.default_rng(0).random(size))

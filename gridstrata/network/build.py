@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Floats, Indices, Mask
+from .arrays import Complexes, Floats, Indices, Mask
 from .case import Case
 from .checks import check_finite, check_range, check_tables, listed
 from .columns import Branch, Bus, BusType, DcLine, Gen
@@ -46,15 +46,13 @@ def _buses_in_service(case: Case, notes: list[str]) -> tuple[Mask, Indices]:
     numbers = case.bus[:, Bus.BUS_I].astype(int)
     kept = case.bus[:, Bus.BUS_TYPE] != BusType.NONE
     if not kept.all():
-        notes.append(
-            f"Isolated buses (type 4) are left out with all that is on them: {listed(numbers[~kept])}."
-        )
+        notes.append(f"Isolated buses (type 4) are left out with all that is on them: {listed(numbers[~kept])}.")
 
     position = np.where(kept, np.arange(len(kept)), -1)
     _, tails, heads = _links(case, case.branch, Branch.BR_STATUS, position)
     island = Graph.from_links(range(len(kept)), tails, heads, np.ones(len(tails))).pieces()
 
-    active = case.bus[:, Bus.PD : Bus.QD + 1].any(axis=1)
+    active = (case.bus[:, Bus.PD] != 0) | (case.bus[:, Bus.QD] != 0)
     active[_bus_rows(case, case.gen[case.gen[:, Gen.GEN_STATUS] > 0, Gen.GEN_BUS])] = True
     active[np.concatenate(_links(case, case.dcline, DcLine.BR_STATUS, position)[1:])] = True
     dead = kept & ~np.isin(island, island[active])
@@ -86,8 +84,8 @@ def _buses(case: Case, rows: Indices, island: Indices, generators: Generators, n
     return Buses(
         row=rows,
         number=number,
-        load=(bus[:, Bus.PD] + 1j * bus[:, Bus.QD]) / case.base_mva,
-        shunt=(bus[:, Bus.GS] + 1j * bus[:, Bus.BS]) / case.base_mva,
+        load=_complex(bus, Bus.PD, Bus.QD) / case.base_mva,
+        shunt=_complex(bus, Bus.GS, Bus.BS) / case.base_mva,
         v_min=np.maximum(bus[:, Bus.VMIN], 0.0),
         v_max=bus[:, Bus.VMAX],
         island=island,
@@ -145,12 +143,10 @@ def _generator_costs(case: Case, rows: Indices, notes: list[str]) -> tuple[Costs
 
 def _branches(case: Case, position: Indices, notes: list[str]) -> Branches:
     rows, from_bus, to_bus = _links(case, case.branch, Branch.BR_STATUS, position)
-    check_finite(
-        "branch", case.branch, rows, [Branch.BR_R, Branch.BR_X, Branch.BR_B, Branch.TAP, Branch.SHIFT]
-    )
+    check_finite("branch", case.branch, rows, [Branch.BR_R, Branch.BR_X, Branch.BR_B, Branch.TAP, Branch.SHIFT])
     branch = case.branch[rows]
 
-    impedance = branch[:, Branch.BR_R] + 1j * branch[:, Branch.BR_X]
+    impedance = _complex(branch, Branch.BR_R, Branch.BR_X)
     is_switch = np.abs(impedance) < 1e-12
     if is_switch.any():
         notes.append(
@@ -194,9 +190,7 @@ def _dc_lines(case: Case, position: Indices, notes: list[str]) -> DcLines:
 
     cost = linear_costs(np.zeros(len(rows)))
     if len(case.dclinecost) not in (0, len(case.dcline)):
-        raise InputError(
-            f"The dclinecost table has {len(case.dclinecost)} rows for {len(case.dcline)} DC lines."
-        )
+        raise InputError(f"The dclinecost table has {len(case.dclinecost)} rows for {len(case.dcline)} DC lines.")
     if len(case.dclinecost):
         cost, remarks = read_costs(case.dclinecost, rows, case.base_mva, "dclinecost")
         notes += remarks
@@ -213,6 +207,10 @@ def _dc_lines(case: Case, position: Indices, notes: list[str]) -> DcLines:
         loss_share=line[:, DcLine.LOSS1],
         cost=cost,
     )
+
+
+def _complex(table: Floats, real: int, imaginary: int) -> Complexes:
+    return np.asarray(table[:, real] + 1j * table[:, imaginary], dtype=complex)
 
 
 def _per_unit(case: Case, limits: Floats) -> Floats:

@@ -55,9 +55,7 @@ def case_from_fields(name: str, fields: Mapping[str, Any]) -> Case:
             raise InputError(f"The case has no {required}.")
     for term in USER_TERMS:
         if term in fields and np.size(fields[term]) > 0:
-            raise InputError(
-                f"The case adds its own constraints or costs (mpc.{term}), which are not supported."
-            )
+            raise InputError(f"The case adds its own constraints or costs (mpc.{term}), which are not supported.")
 
     bus = _table(fields, "bus", 13)
     if len(bus) == 0:
@@ -66,15 +64,9 @@ def case_from_fields(name: str, fields: Mapping[str, Any]) -> Case:
         raise InputError(f"The case has {len(bus):,} buses; the limit is {MAX_BUSES:,}.")
 
     texts = {key: list(value) for key, value in fields.items() if key.isidentifier() and _is_texts(value)}
-    notes = [
-        f"The case's {meaning} (mpc.{key}) are ignored."
-        for key, meaning in EXTENSIONS.items()
-        if key in fields
-    ]
+    notes = [f"The case's {meaning} (mpc.{key}) are ignored." for key, meaning in EXTENSIONS.items() if key in fields]
     if len(texts.get("bus_name", bus)) != len(bus):
-        notes.append(
-            f"The {len(texts.pop('bus_name'))} bus names do not fit the {len(bus)} buses and are ignored."
-        )
+        notes.append(f"The {len(texts.pop('bus_name'))} bus names do not fit the {len(bus)} buses and are ignored.")
 
     return Case(
         name=name,
@@ -87,9 +79,7 @@ def case_from_fields(name: str, fields: Mapping[str, Any]) -> Case:
         dclinecost=_table(fields, "dclinecost", Cost.COST),
         texts=texts,
         coordinates=_per_bus(fields, "bus_coordinates", len(bus), 2),
-        partition=None
-        if (column := _per_bus(fields, "bus_partition", len(bus), 1)) is None
-        else column[:, 0],
+        partition=None if (column := _per_bus(fields, "bus_partition", len(bus), 1)) is None else column[:, 0],
         notes=tuple(notes),
     )
 

@@ -16,9 +16,7 @@ def check_tables(case: Case) -> None:
     numbers = case.bus[:, Bus.BUS_I]
     odd = np.flatnonzero(~(np.abs(numbers) < 2**53) | (numbers != np.round(numbers)))
     if len(odd):
-        raise InputError(
-            f"Row {odd[0] + 1} of the bus table has number {numbers[odd[0]]:g}, not a whole number."
-        )
+        raise InputError(f"Row {odd[0] + 1} of the bus table has number {numbers[odd[0]]:g}, not a whole number.")
 
     distinct, counts = np.unique(numbers, return_counts=True)
     if counts.max() > 1:

@@ -53,8 +53,7 @@ def _from_geojson(text: str) -> Places:
         for feature in json.loads(text)["features"]:
             if (feature.get("geometry") or {}).get("type") == "Point":
                 facts = {
-                    key.casefold().replace("_", ""): value
-                    for key, value in (feature.get("properties") or {}).items()
+                    key.casefold().replace("_", ""): value for key, value in (feature.get("properties") or {}).items()
                 }
                 bus = next((facts[name] for name in NODE_HEADERS if name in facts), feature.get("id"))
                 if bus is None:
@@ -87,9 +86,7 @@ def with_places(network: Network, places: Places) -> Network:
         raise InputError(f"The coordinates name none of the buses of {network.name}.")
     notes = []
     if missing.any():
-        notes.append(
-            f"none for buses {listed(network.buses.number[missing])}; they are drawn among their neighbours."
-        )
+        notes.append(f"none for buses {listed(network.buses.number[missing])}; they are drawn among their neighbours.")
     if strangers := sorted(given.keys() - set(keys)):
         notes.append(f"the case has no buses {listed(strangers)}.")
 

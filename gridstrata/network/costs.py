@@ -79,9 +79,7 @@ def _cost_numbers(row: Floats, where: str) -> Floats:
         raise InputError(f"{where} has cost model {model:g}; it must be 1 (piecewise) or 2 (polynomial).")
     needed = count * (2 if model == CostModel.PW_LINEAR else 1)
     if not 0 <= needed <= len(row) - Cost.COST or count != int(count):
-        raise InputError(
-            f"{where} announces {count:g} terms but has {len(row) - Cost.COST} numbers for them."
-        )
+        raise InputError(f"{where} announces {count:g} terms but has {len(row) - Cost.COST} numbers for them.")
     numbers = row[Cost.COST : Cost.COST + int(needed)]
     if not np.isfinite(numbers).all():
         raise InputError(f"{where} holds a value that is not a finite number.")

@@ -91,9 +91,7 @@ class Graph:
         for node, node_id in enumerate(self.ids):
             graph.add_node(node_id, **{key: values[node] for key, values in columns.items()})
         edges = zip(self.tails, self.heads, self.weights.tolist(), strict=True)
-        graph.add_weighted_edges_from(
-            (self.ids[tail], self.ids[head], weight) for tail, head, weight in edges
-        )
+        graph.add_weighted_edges_from((self.ids[tail], self.ids[head], weight) for tail, head, weight in edges)
         return graph
 
 

@@ -54,9 +54,7 @@ def solved_case(network: Network, solution: Solution) -> Case:
 
     branch = _with_results(case.branch, Branch.PF, Branch.QT)
     at_from, at_to = branch_flows(network, solution)
-    branch[network.branches.row, Branch.PF :] = np.column_stack(
-        [at_from.real, at_from.imag, at_to.real, at_to.imag]
-    )
+    branch[network.branches.row, Branch.PF :] = np.column_stack([at_from.real, at_from.imag, at_to.real, at_to.imag])
 
     dcline, lines = case.dcline[:, : DcLine.LOSS1 + 1].copy(), network.dc_lines
     dcline[:, DcLine.PF : DcLine.QT + 1] = 0

@@ -54,9 +54,7 @@ def read_rows(content: bytes, columns: Mapping[str, tuple[str, ...]]) -> list[Ro
             cells = _cells(text, separator)
             if any(cells) and not text.startswith("#"):
                 cells += [""] * (max(places) + 1 - len(cells))
-                rows.append(
-                    Row(line, {name: cells[place] for name, place in zip(columns, places, strict=True)})
-                )
+                rows.append(Row(line, {name: cells[place] for name, place in zip(columns, places, strict=True)}))
                 _check_width(line, cells, _cells(lines[max(first - 1, 0)], separator), first, separator)
     except csv.Error as error:
         raise InputError(f"The table cannot be read: {error}.") from None
@@ -68,32 +66,23 @@ def read_rows(content: bytes, columns: Mapping[str, tuple[str, ...]]) -> list[Ro
 def _check_width(line: int, cells: list[str], header: list[str], first: int, separator: str) -> None:
     """Decimal commas without quotes in a comma-separated file would shift every column."""
     if separator == "," and first > 0 and any(cells[len(header) :]) and len(header) > 1:
-        raise InputError(
-            f"Line {line} has more cells than the header. Are there decimal commas without quotes?"
-        )
+        raise InputError(f"Line {line} has more cells than the header. Are there decimal commas without quotes?")
 
 
 def _cells(line: str, separator: str) -> list[str]:
     line = line.strip() if separator == " " else line
-    return [
-        cell.strip().strip("'")
-        for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    ]
+    return [cell.strip().strip("'") for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
 
 
 def _header_key(cell: str) -> str:
     return re.sub(r"\(.*?\)|\[.*?\]|[\W_]", "", cell.casefold())
 
 
-def _find_header(
-    lines: list[str], columns: Mapping[str, tuple[str, ...]]
-) -> tuple[str, int, list[int]] | None:
+def _find_header(lines: list[str], columns: Mapping[str, tuple[str, ...]]) -> tuple[str, int, list[int]] | None:
     for index, line in enumerate(lines[:LINES_SEARCHED]):
         for separator in SEPARATORS:
             keys = [_header_key(cell) for cell in _cells(line, separator)]
-            places = [
-                next((keys.index(name) for name in names if name in keys), -1) for names in columns.values()
-            ]
+            places = [next((keys.index(name) for name in names if name in keys), -1) for names in columns.values()]
             if min(places) >= 0:
                 return separator, index + 1, places
     return None

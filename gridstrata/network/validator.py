@@ -41,9 +41,7 @@ def validate(case: Case) -> Validation:
             surplus[place[gen[Gen.GEN_BUS]]] += complex(gen[Gen.PG], gen[Gen.QG])
             generation.append(_outside(gen[Gen.PG], gen[Gen.PMIN], gen[Gen.PMAX]))
             generation.append(_outside(gen[Gen.QG], gen[Gen.QMIN], gen[Gen.QMAX]))
-            for row, power in zip(
-                case.gencost[index :: len(case.gen)], gen[Gen.PG : Gen.QG + 1], strict=False
-            ):
+            for row, power in zip(case.gencost[index :: len(case.gen)], gen[Gen.PG : Gen.QG + 1], strict=False):
                 cost += _cost(row, power)
 
     for index, line in enumerate(case.dcline):

@@ -68,10 +68,7 @@ def default_case() -> str:
 
 
 def is_listed(name: str) -> bool:
-    return (
-        name.removeprefix("pglib_opf_") in catalogue()
-        or re.fullmatch(r"microgrids:\d{1,9}", name) is not None
-    )
+    return name.removeprefix("pglib_opf_") in catalogue() or re.fullmatch(r"microgrids:\d{1,9}", name) is not None
 
 
 def load_listed(name: str) -> System:

@@ -20,17 +20,13 @@ def gas_model(graph: nx.DiGraph) -> Model:
 
     m = pyo.ConcreteModel("gas_network")
     m.pressure = pyo.Var(list(nodes), bounds=(45, 70), initialize=60)
-    m.flow = pyo.Var(
-        list(edges), bounds=lambda m, *edge: (0 if edge in compressors else -200, 200), initialize=1
-    )
+    m.flow = pyo.Var(list(edges), bounds=lambda m, *edge: (0 if edge in compressors else -200, 200), initialize=1)
     m.boost = pyo.Var(compressors, bounds=(1, 1.4), initialize=1.05)
     m.supply = pyo.Var(sources, bounds=lambda m, node: (0, nodes[node]["capacity"]))
 
     @m.Constraint(list(nodes))
     def balance(m: pyo.ConcreteModel, node: int) -> bool:
-        arriving = sum(m.flow[edge] for edge in graph.in_edges(node)) + (
-            m.supply[node] if node in sources else 0
-        )
+        arriving = sum(m.flow[edge] for edge in graph.in_edges(node)) + (m.supply[node] if node in sources else 0)
         return sum(m.flow[edge] for edge in graph.out_edges(node)) - arriving == -nodes[node]["demand"]
 
     @m.Constraint(pipes)  # Weymouth's equation, with flow·|flow| smoothed near zero
@@ -43,18 +39,9 @@ def gas_model(graph: nx.DiGraph) -> Model:
         return m.pressure[head] == m.boost[tail, head] * m.pressure[tail]
 
     gas = sum(nodes[node]["price"] * m.supply[node] * (1 + m.supply[node] / 400) for node in sources)
-    m.cost = pyo.Objective(
-        expr=gas + sum(120 * m.flow[edge] * (m.boost[edge] ** 0.23 - 1) for edge in compressors)
-    )
+    m.cost = pyo.Objective(expr=gas + sum(120 * m.flow[edge] * (m.boost[edge] ** 0.23 - 1) for edge in compressors))
 
-    units = {
-        "pressure": "bar",
-        "flow": "kg/s",
-        "supply": "kg/s",
-        "boost": "ratio",
-        "balance": "kg/s",
-        "cost": "$/h",
-    }
+    units = {"pressure": "bar", "flow": "kg/s", "supply": "kg/s", "boost": "ratio", "balance": "kg/s", "cost": "$/h"}
     return from_pyomo(m, graph, states=[m.pressure], balances=[m.balance], units=units)
 
 

@@ -37,9 +37,7 @@ def meshed(seed: int = 1) -> Network:
         branch.append(branch_row(high[i], high[j], *LINE_345 * 1.1 * abs(km[hubs[i]] - km[hubs[j]])))
     branch += [branch_row(number, hub + 1, 0.0005, 0.025) for number, hub in zip(high, hubs, strict=True)]
 
-    plants = [
-        (number, rng.uniform(250, 650), FUELS[index % len(FUELS)]) for index, number in enumerate(high[::2])
-    ]
+    plants = [(number, rng.uniform(250, 650), FUELS[index % len(FUELS)]) for index, number in enumerate(high[::2])]
     small = rng.choice(SUBSTATIONS, SMALL_PLANTS, replace=False) + 1
     plants += [(number, rng.uniform(30, 90), FUELS[rng.integers(2, len(FUELS))]) for number in small]
     gen = np.array([gen_row(number, capacity) for number, capacity, _ in plants])
@@ -49,9 +47,7 @@ def meshed(seed: int = 1) -> Network:
     buses, branches = np.array(bus), np.array(branch)
     buses[SUBSTATIONS, Bus.BUS_TYPE] = 3
     least = np.where(branches[:, Branch.F_BUS] > SUBSTATIONS, 400, 120)
-    branches[:, Branch.RATE_A] = np.maximum(
-        least, np.ceil(0.15 * np.abs(dc_flows(buses, gen, branches))) * 10
-    )
+    branches[:, Branch.RATE_A] = np.maximum(least, np.ceil(0.15 * np.abs(dc_flows(buses, gen, branches))) * 10)
 
     fields = {"baseMVA": BASE_MVA, "bus": buses, "gen": gen, "branch": branches, "gencost": cost}
     fields["bus_coordinates"] = longitude_latitude(np.concatenate([km, km[hubs]]), -99.5, 41.5)

@@ -40,17 +40,12 @@ def microgrids(count: int = 12, seed: int = 1) -> Network:
             depth, arm = divmod(place - 1, BRANCHES_OUT)
             forks = depth > 1 and rng.random() < 0.4
             parent = head + (place - BRANCHES_OUT * (1 + forks) if depth else 0)
-            angle = (
-                heading
-                + 2 * np.pi * arm / BRANCHES_OUT
-                + (rng.choice([-1, 1]) if forks else rng.normal(0, 0.25))
-            )
+            angle = heading + 2 * np.pi * arm / BRANCHES_OUT + (rng.choice([-1, 1]) if forks else rng.normal(0, 0.25))
             km.append(km[parent - 1] + 0.09 * SPACING_KM * np.exp(1j * angle))
             bus.append(bus_row(head + place, rng.uniform(0.08, 0.25), 11, grid + 1, band=0.05))
             names.append(f"Microgrid {grid + 1} feeder {arm + 1}.{depth + 1}")
-            branch.append(
-                branch_row(parent, head + place, *np.array([0.004, 0.006]) * rng.uniform(0.7, 1.3), rating=3)
-            )
+            length = rng.uniform(0.7, 1.3)
+            branch.append(branch_row(parent, head + place, 0.004 * length, 0.006 * length, rating=3))
 
         sunshine = rng.uniform(0.1, 0.7)
         sites = head + 1 + rng.permutation(BUSES_EACH - 1)
@@ -62,20 +57,11 @@ def microgrids(count: int = 12, seed: int = 1) -> Network:
 
     for i, j in mesh(rng, centres, 1.35):
         length = abs(centres[i] - centres[j])
-        branch.append(
-            branch_row(i * BUSES_EACH + 1, j * BUSES_EACH + 1, 0.002 * length, 0.012 * length, rating=4)
-        )
+        branch.append(branch_row(i * BUSES_EACH + 1, j * BUSES_EACH + 1, 0.002 * length, 0.012 * length, rating=4))
 
     buses = np.array(bus)
     buses[0, Bus.BUS_TYPE] = 3
-    fields = {
-        "baseMVA": BASE_MVA,
-        "bus": buses,
-        "gen": gen,
-        "branch": branch,
-        "gencost": cost,
-        "bus_name": names,
-    }
+    fields = {"baseMVA": BASE_MVA, "bus": buses, "gen": gen, "branch": branch, "gencost": cost, "bus_name": names}
     fields["bus_coordinates"] = longitude_latitude(np.array(km), 134.0, -23.0)
     fields["bus_partition"] = buses[:, [Bus.BUS_AREA]]
     return build_network(case_from_fields("microgrids", fields))

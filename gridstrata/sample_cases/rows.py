@@ -1,5 +1,7 @@
 """Rows of MATPOWER's tables, for generating cases."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
@@ -10,23 +12,9 @@ from ..network.columns import Branch, Bus, Gen
 BASE_MVA = 100.0
 
 
-def bus_row(number: int, load_mw: float, kv: float, area: int, band: float = 0.06) -> list[float]:
+def bus_row(number: Any, load_mw: float, kv: float, area: int, band: float = 0.06) -> list[float]:
     """A bus whose load has a power factor of 0.96, and whose voltage may stray from 1 p.u. by `band`."""
-    return [
-        number,
-        1,
-        round(load_mw, 3),
-        round(0.29 * load_mw, 3),
-        0,
-        0,
-        area,
-        1,
-        0,
-        kv,
-        1,
-        1 + band,
-        1 - band,
-    ]
+    return [number, 1, round(load_mw, 3), round(0.29 * load_mw, 3), 0, 0, area, 1, 0, kv, 1, 1 + band, 1 - band]
 
 
 def gen_row(bus: int, p_max_mw: float, q_share: float = 0.6) -> list[float]:
@@ -39,7 +27,7 @@ def cost_row(price: float, rise: float, p_max_mw: float) -> list[float]:
     return [2, 0, 0, 3, round(rise / 2 / p_max_mw, 6), round(price, 2), 0]
 
 
-def branch_row(tail: int, head: int, r: float, x: float, b: float = 0.0, rating: float = 0.0) -> list[float]:
+def branch_row(tail: Any, head: Any, r: float, x: float, b: float = 0.0, rating: float = 0.0) -> list[float]:
     return [tail, head, round(r, 6), round(x, 6), round(b, 5), rating, 0, 0, 0, 0, 1, -30, 30]
 
 

@@ -32,13 +32,6 @@ def teaching(seed: int = 1) -> Network:
         line(east, 4 * ((town + 1) % len(TOWNS)) + 4, 0.15, 150)
 
     bus[0][1] = 3
-    fields = {
-        "baseMVA": BASE_MVA,
-        "bus": bus,
-        "gen": gen,
-        "branch": branch,
-        "gencost": cost,
-        "bus_name": names,
-    }
+    fields = {"baseMVA": BASE_MVA, "bus": bus, "gen": gen, "branch": branch, "gencost": cost, "bus_name": names}
     fields["bus_partition"] = [[row[6]] for row in bus]
     return build_network(case_from_fields("teaching", fields))

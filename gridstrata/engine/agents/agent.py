@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
 from scipy import sparse
 
 from ...network.arrays import Floats, Mask
@@ -98,11 +97,7 @@ class Agent:
         )
 
     def _attempts(self) -> list[Callable[[Floats, Floats, float], Outcome]]:
-        return [
-            self._from_here,
-            self._from_flat_start,
-            *([self._with_slack] if self.slack_price is None else []),
-        ]
+        return [self._from_here, self._from_flat_start, *([self._with_slack] if self.slack_price is None else [])]
 
     def _from_here(self, targets: Floats, prices: Floats, rho: float) -> Outcome:
         self.penalised.targets, self.penalised.prices, self.penalised.rho = targets, prices, rho

@@ -51,9 +51,7 @@ class BarrierAgent(Agent):
         reply = self.solve(targets, rho * prices, rho)
 
         shared = self.part.shared
-        self.sensitivity = Sensitivity(
-            self.penalised, self.point, self.solver.watched, self.weight, barrier, shared
-        )
+        self.sensitivity = Sensitivity(self.penalised, self.point, self.solver.watched, self.weight, barrier, shared)
         to_pull, to_barrier = self.sensitivity.responses()
         compliance, modes = np.linalg.eigh(penalty * self.on_copies @ to_pull @ self.on_copies.T)
         return Response(
@@ -71,9 +69,7 @@ class BarrierAgent(Agent):
 
     def advance(self, length: float) -> None:
         """Move the next solve's start along the last direction, but not onto a limit."""
-        self.point = self.sensitivity.moved(
-            self.direction, min(length, 0.99 * self.sensitivity.reach(self.direction))
-        )
+        self.point = self.sensitivity.moved(self.direction, min(length, 0.99 * self.sensitivity.reach(self.direction)))
 
     def worst_error(self, owners_values: Floats) -> float:
         """The worst imbalance of a node, or breach of a row, once every copy is replaced by its owner's value."""

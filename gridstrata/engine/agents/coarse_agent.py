@@ -26,9 +26,7 @@ class CoarseAgent(Agent):
         self.coarse = coarse = Coarse(problem, coarse_of)
         size = len(coarse.variables)
         owned = np.bincount(coarse.variable_of, part.owned, size) > 0
-        coarse_part = Part(
-            np.arange(size), np.arange(len(coarse.rows)), owned, coarse.variable_of[part.shared]
-        )
+        coarse_part = Part(np.arange(size), np.arange(len(coarse.rows)), owned, coarse.variable_of[part.shared])
         super().__init__(partition, coarse_part, coarse, scales, slack_price)
 
     def start_from(self, x: Floats) -> None:

@@ -89,9 +89,7 @@ def lift(problem: Problem, partition_of: Indices) -> tuple[list[Part], Coupling]
     )
 
 
-def copy_prices(
-    problem: Problem, partition_of: Indices, coupling: Coupling, x: Floats, multipliers: Floats
-) -> Floats:
+def copy_prices(problem: Problem, partition_of: Indices, coupling: Coupling, x: Floats, multipliers: Floats) -> Floats:
     """The prices at which each partition would choose the point x: the y of (25c).
 
     A copy's price is minus the slope of its holder's rows, weighted by their multipliers.

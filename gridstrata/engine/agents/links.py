@@ -72,9 +72,7 @@ def link_partitions(problem: Problem, graph: Graph, partition_of: Indices, coupl
     links: list[tuple[tuple[int, int], list[list[int]], list[float]]] = []
     linked = coupling.is_owner.copy()
 
-    for edge in np.flatnonzero(
-        (partition_of[graph.tails] != partition_of[graph.heads]) & (graph.weights > 0)
-    ):
+    for edge in np.flatnonzero((partition_of[graph.tails] != partition_of[graph.heads]) & (graph.weights > 0)):
         nodes, weight = (graph.tails[edge], graph.heads[edge]), graph.weights[edge]
         holders = partition_of[nodes[0]], partition_of[nodes[1]]
         for kind in kinds:
@@ -87,13 +85,11 @@ def link_partitions(problem: Problem, graph: Graph, partition_of: Indices, coupl
     # Whatever else is copied, such as the power on a DC line, is linked to its owner as it is.
     owner_copy = np.zeros(len(coupling.variable), dtype=int)
     owner_copy[coupling.target[coupling.is_owner]] = np.flatnonzero(coupling.is_owner)
-    for copy in np.flatnonzero(~linked):
+    for copy in np.flatnonzero(~linked).tolist():
         owner = owner_copy[coupling.target[copy]]
         links.append(((coupling.holder[copy], coupling.holder[owner]), [[copy], [owner]], [1.0]))
 
-    ends = sorted(
-        (holders[side], link, side) for link, (holders, _, _) in enumerate(links) for side in (0, 1)
-    )
+    ends = sorted((holders[side], link, side) for link, (holders, _, _) in enumerate(links) for side in (0, 1))
     sharing = sparse.lil_array((len(ends), len(coupling.holder)))
     for end, (_, link, side) in enumerate(ends):
         _, copies, weights = links[link]

@@ -17,17 +17,12 @@ from ...network.tables import NODE_HEADERS, node_key, read_rows
 
 CASE_COLUMNS = {"areas": Bus.BUS_AREA, "zones": Bus.ZONE}
 MOVED = "No partition boundary cuts a branch without impedance, so these buses go with its other end: "
-COLUMNS = {
-    "bus": NODE_HEADERS,
-    "partition": ("partition", "part", "region", "area", "zone", "group", "cluster"),
-}
+COLUMNS = {"bus": NODE_HEADERS, "partition": ("partition", "part", "region", "area", "zone", "group", "cluster")}
 
 
 def from_case(system: System, method: str) -> Indices:
     if not isinstance(system, Network):
-        raise InputError(
-            f"A model has no {method}; give its nodes a 'partition' attribute, or pass a mapping."
-        )
+        raise InputError(f"A model has no {method}; give its nodes a 'partition' attribute, or pass a mapping.")
     labels = np.unique(system.case.bus[system.buses.row, CASE_COLUMNS[method]], return_inverse=True)[1]
     if labels.max() == 0:
         raise InputError(f"Cannot partition by {method}: every bus of {system.name} is in the same one.")
@@ -42,9 +37,7 @@ def parse_assignment(file_name: str, content: bytes) -> dict[str, str]:
             if row.is_blank("partition"):
                 raise InputError(f"Line {row.line}: bus {bus} has no partition.")
             if assignment.setdefault(bus, label) != label:
-                raise InputError(
-                    f"Line {row.line}: bus {bus} is in both partition {assignment[bus]} and {label}."
-                )
+                raise InputError(f"Line {row.line}: bus {bus} is in both partition {assignment[bus]} and {label}.")
     except InputError as error:
         raise InputError(f"{file_name}: {error}") from None
     return assignment
@@ -61,9 +54,7 @@ def from_mapping(system: System, assignment: Mapping[Any, Any]) -> Indices:
 
     known = map(node_key, system.case.bus[:, Bus.BUS_I]) if isinstance(system, Network) else keys
     if strangers := sorted(given.keys() - set(known)):
-        raise InputError(
-            f"The partition table names buses that {system.name} does not have: {listed(strangers)}."
-        )
+        raise InputError(f"The partition table names buses that {system.name} does not have: {listed(strangers)}.")
 
     labels = sorted({given[key] for key in keys}, key=lambda label: (len(label) * label.isdigit(), label))
     position = {label: index for index, label in enumerate(labels)}

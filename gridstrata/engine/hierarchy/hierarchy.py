@@ -98,17 +98,12 @@ class Hierarchy:
         if level not in self.level_names:
             raise InputError(f"There is no level {level!r}; choose from {', '.join(self.level_names)}.")
         if level.startswith("coarse"):
-            return self._coarse_networkx(
-                self.coarse_maps[self.level_names.index(level) - LEVELS.index("coarse")]
-            )
+            return self._coarse_networkx(self.coarse_maps[self.level_names.index(level) - LEVELS.index("coarse")])
 
         graph = self.network.to_networkx()
         columns: dict[str, Any] = {}
         if level != "fine":
-            columns |= {
-                "partition": self.partition_of + 1,
-                "coupling": np.isin(np.arange(len(graph)), self.coupling),
-            }
+            columns |= {"partition": self.partition_of + 1, "coupling": np.isin(np.arange(len(graph)), self.coupling)}
         if level == "subpartitioned":
             columns |= {"subpartition": self.subpartition_of + 1, "coarse_node": self.coarse_of + 1}
         for key, values in columns.items():

@@ -14,9 +14,7 @@ from ...network.graph import Graph, first_seen_order
 STIFF_WEIGHT = 1e3
 
 
-def split(
-    graph: Graph, parts: int, splitter: Callable[[Graph, Indices, int], Indices] | None = None
-) -> Indices:
+def split(graph: Graph, parts: int, splitter: Callable[[Graph, Indices, int], Indices] | None = None) -> Indices:
     """Label each node with one of `parts` parts, which must be at most the number of nodes.
 
     A `splitter` takes METIS's place: it labels a connected graph, given its nodes' sizes and the parts wanted.
@@ -33,9 +31,7 @@ def split(
     used = 0
     for index, share in enumerate(_apportion(sizes, parts)):
         nodes = np.flatnonzero(island == index)
-        labels[nodes] = used + (
-            _split_connected(graph.subgraph(nodes), share, splitter or _metis) if share > 1 else 0
-        )
+        labels[nodes] = used + (_split_connected(graph.subgraph(nodes), share, splitter or _metis) if share > 1 else 0)
         used += share
     return first_seen_order(labels)
 
@@ -106,9 +102,7 @@ def _exactly(graph: Graph, sizes: Indices, labels: Indices, parts: int) -> Indic
         smallest = np.argmin(totals)
         ends = labels[np.array([graph.tails, graph.heads])]
         neighbours = np.setdiff1d(ends[:, (ends == smallest).any(axis=0)], smallest)
-        labels = first_seen_order(
-            np.where(labels == smallest, neighbours[np.argmin(totals[neighbours])], labels)
-        )
+        labels = first_seen_order(np.where(labels == smallest, neighbours[np.argmin(totals[neighbours])], labels))
 
     while labels.max() + 1 < parts:
         largest = np.argmax(np.bincount(labels, sizes) * (np.bincount(labels) > 1))

@@ -66,9 +66,7 @@ def build_hierarchy(
     if isinstance(system, Model) and system.coarsening is not None:
         if levels > 2:
             raise InputError("A model with a coarsening of its own has two levels only.")
-        return replace(
-            hierarchy, network=replace(system, supplied_coarse=system.coarsening(hierarchy.coarse_of))
-        )
+        return replace(hierarchy, network=replace(system, supplied_coarse=system.coarsening(hierarchy.coarse_of)))
     return hierarchy
 
 
@@ -82,9 +80,7 @@ def _partitions(system: System, count: int | None, by: str | Mapping[Any, Any] |
         raise InputError(f"Cannot partition by {by!r}; choose from {', '.join(METHODS)}, or give a table.")
 
     if not isinstance(by, str) or by in CASE_COLUMNS:
-        labels, method = (
-            (from_case(system, by), by) if isinstance(by, str) else (from_mapping(system, by), "table")
-        )
+        labels, method = (from_case(system, by), by) if isinstance(by, str) else (from_mapping(system, by), "table")
         if count not in (None, labels.max() + 1):
             raise InputError(
                 f"Partitioning by {method} gives {labels.max() + 1} partitions, so their number cannot be {count}."

@@ -51,9 +51,7 @@ def _fiedler(graph: Graph, sizes: Indices) -> Floats:
 def _weakest_cut(graph: Graph, sizes: Indices, order: Indices, share: float) -> int:
     rank = np.argsort(order)
     opens, closes = np.sort([rank[graph.tails], rank[graph.heads]], axis=0)
-    crossing = np.cumsum(
-        np.bincount(opens, graph.weights, graph.size) - np.bincount(closes, graph.weights, graph.size)
-    )
+    crossing = np.cumsum(np.bincount(opens, graph.weights, graph.size) - np.bincount(closes, graph.weights, graph.size))
     off_even = np.abs(np.cumsum(sizes[order]) / sizes.sum() - share)[:-1]
     allowed = off_even <= max(LEEWAY * share, off_even.min())
     return int(np.argmin(np.where(allowed, crossing[:-1], np.inf))) + 1

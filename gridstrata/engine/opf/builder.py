@@ -18,7 +18,14 @@ class Builder:
         self._costs: list[Polynomials] = []
 
     def variables(
-        self, kind: int, node: Indices, lower: Any, upper: Any, start: Any = None, is_state: bool = False, offset: Any = 0.0
+        self,
+        kind: int,
+        node: Indices,
+        lower: Any,
+        upper: Any,
+        start: Any = None,
+        is_state: bool = False,
+        offset: Any = 0.0,
     ) -> Indices:
         """Without a start, a variable begins midway between its bounds, or nearest 0 if one is missing."""
         lower, upper = _spread(node, lower), _spread(node, upper)
@@ -26,12 +33,12 @@ class Builder:
             bounded = np.isfinite(lower) & np.isfinite(upper)
             start = (np.where(bounded, lower, 0) + np.where(bounded, upper, 0)) / 2
         start = np.clip(start, lower, upper)
-        block = Variables(node, np.full(len(node), kind), np.full(len(node), is_state), lower, upper, start, _spread(node, offset))
+        block = Variables(
+            node, np.full(len(node), kind), np.full(len(node), is_state), lower, upper, start, _spread(node, offset)
+        )
         return _append(self._variables, block)
 
-    def rows(
-        self, role: Role, node: Indices, lower: Any, upper: Any, far_node: Indices | None = None
-    ) -> Indices:
+    def rows(self, role: Role, node: Indices, lower: Any, upper: Any, far_node: Indices | None = None) -> Indices:
         count = len(node)
         far_node = np.full(count, NO_NODE) if far_node is None else far_node
         kind = np.full(count, len(self._rows))
@@ -43,14 +50,12 @@ class Builder:
         self._linear.append(LinearTerms(rows, variables, _spread(rows, coefficient)))
 
     def cost(self, variables: Indices, coefficients: Floats) -> None:
-        self._costs.append(Polynomials(variables, coefficients).take(coefficients.any(axis=1)))
+        self._costs.append(Polynomials(variables, coefficients).take(np.flatnonzero(coefficients.any(axis=1))))
 
     def finish(self, ends: Ends) -> FlowEquations:
         width = max(block.coefficients.shape[1] for block in self._costs)
         costs = [
-            Polynomials(
-                block.variable, np.pad(block.coefficients, ((0, 0), (0, width - block.coefficients.shape[1])))
-            )
+            Polynomials(block.variable, np.pad(block.coefficients, ((0, 0), (0, width - block.coefficients.shape[1]))))
             for block in self._costs
         ]
         return FlowEquations(

@@ -25,9 +25,7 @@ class Polynomials(Columns):
 
 
 class FlowEquations:
-    def __init__(
-        self, variables: Variables, rows: Rows, ends: Ends, linear: LinearTerms, costs: Polynomials
-    ) -> None:
+    def __init__(self, variables: Variables, rows: Rows, ends: Ends, linear: LinearTerms, costs: Polynomials) -> None:
         self.variables, self.rows, self.linear, self.costs = variables, rows, linear, costs
 
         # With the rated ends first, they are a slice rather than a copy in every evaluation.
@@ -38,21 +36,15 @@ class FlowEquations:
         columns = ends.variables.T
         self._value_rows = np.concatenate([ends.p_row, ends.q_row, self.limit_row, linear.row])
         self.jacobian_pattern = (
-            np.concatenate(
-                [np.tile(ends.p_row, 4), np.tile(ends.q_row, 4), np.tile(self.limit_row, 4), linear.row]
-            ),
-            np.concatenate(
-                [columns.ravel(), columns.ravel(), columns[:, self.rated].ravel(), linear.variable]
-            ),
+            np.concatenate([np.tile(ends.p_row, 4), np.tile(ends.q_row, 4), np.tile(self.limit_row, 4), linear.row]),
+            np.concatenate([columns.ravel(), columns.ravel(), columns[:, self.rated].ravel(), linear.variable]),
         )
         self.hessian_pattern = (
             np.concatenate([columns[PAIRS[0]].ravel(), costs.variable]),
             np.concatenate([columns[PAIRS[1]].ravel(), costs.variable]),
         )
 
-        self._cost_derivatives = [
-            np.polynomial.polynomial.polyder(costs.coefficients.T, order) for order in range(3)
-        ]
+        self._cost_derivatives = [np.polynomial.polynomial.polyder(costs.coefficients.T, order) for order in range(3)]
         self._last: tuple[bytes, Flows] | None = None
 
     def flows(self, x: Floats) -> Flows:

@@ -43,6 +43,4 @@ class Flows:
         angles = mutual.real * self.near * self.far
         near, far = mutual.imag * self.far, mutual.imag * self.near
         own = 2 * (weights.conj() * self.own).real
-        return np.array(
-            [-angles, -angles, angles, -near, -far, near, far, own, mutual.real, np.zeros(len(own))]
-        )
+        return np.array([-angles, -angles, angles, -near, -far, near, far, own, mutual.real, np.zeros(len(own))])

@@ -21,12 +21,7 @@ class Kind(IntEnum):
 
 
 def formulate(network: Network) -> FlowEquations:
-    buses, generators, branches, dc_lines = (
-        network.buses,
-        network.generators,
-        network.branches,
-        network.dc_lines,
-    )
+    buses, generators, branches, dc_lines = (network.buses, network.generators, network.branches, network.dc_lines)
     every_bus = np.arange(len(buses.row))
     dc_ends = np.concatenate([dc_lines.from_bus, dc_lines.to_bus])
     model = Builder()
@@ -86,9 +81,7 @@ def _add_costs(model: Builder, costs: Costs, power: Indices, bus: Indices, price
     model.add(above, -costs.segment_slope / price, power[costs.segment_unit])
 
 
-def _ends(
-    model: Builder, network: Network, angle: Indices, voltage: Indices, p_row: Indices, q_row: Indices
-) -> Ends:
+def _ends(model: Builder, network: Network, angle: Indices, voltage: Indices, p_row: Indices, q_row: Indices) -> Ends:
     """Both ends of each branch's π model, then the shunts. The owner of an end's bus holds its rating."""
     branches = network.branches
     shunts = np.flatnonzero(network.buses.shunt)

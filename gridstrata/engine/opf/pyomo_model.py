@@ -26,36 +26,26 @@ def opf_model(network: Network, owned: Mask | None = None, slack_price: float | 
     unit = {(number[i], f"g{generators.row[k] + 1}"): k for k, i in enumerate(generators.bus) if owned[i]}
     line = _links(branches, "b", number, owned)
     link = _links(dc, "d", number, owned)
-    neighbours = np.concatenate(
-        [branches.from_bus[list(line.values())], branches.to_bus[list(line.values())]]
-    )
+    neighbours = np.concatenate([branches.from_bus[list(line.values())], branches.to_bus[list(line.values())]])
     bus = {number[i]: i for i in np.union1d(np.flatnonzero(owned), neighbours)}
     end = [(i, j, name) for i, j, name in line if i in own] + [
         (j, i, name) for i, j, name in line if j in own and i != j
     ]
-    converter = {
-        (key[side], key[2]): (side, k) for key, k in link.items() for side in (0, 1) if key[side] in own
-    }
+    converter = {(key[side], key[2]): (side, k) for key, k in link.items() for side in (0, 1) if key[side] in own}
 
     m = pyo.ConcreteModel(network.name)
 
     # Variables with their limits: (30g), (30h), (30d), (30e).
-    m.voltage = pyo.Var(
-        list(bus), initialize=1, bounds=lambda m, i: _between(buses.v_min, buses.v_max, bus[i])
-    )
+    m.voltage = pyo.Var(list(bus), initialize=1, bounds=lambda m, i: _between(buses.v_min, buses.v_max, bus[i]))
     m.angle = pyo.Var(list(bus), initialize=lambda m, i: buses.angle[bus[i]])
     for i in own:
         m.angle[i].fixed = bool(buses.is_reference[own[i]])
-    m.active_power = pyo.Var(
-        _set(unit, 2), bounds=lambda m, *g: _between(generators.p_min, generators.p_max, unit[g])
-    )
+    m.active_power = pyo.Var(_set(unit, 2), bounds=lambda m, *g: _between(generators.p_min, generators.p_max, unit[g]))
     m.reactive_power = pyo.Var(
         _set(unit, 2), bounds=lambda m, *g: _between(generators.q_min, generators.q_max, unit[g])
     )
     m.dc_sent = pyo.Var(_set(link, 3), bounds=lambda m, *d: _between(dc.p_min, dc.p_max, link[d]))
-    m.dc_reactive = pyo.Var(
-        _set(converter, 2), bounds=lambda m, *c: _between(dc.q_min, dc.q_max, converter[c])
-    )
+    m.dc_reactive = pyo.Var(_set(converter, 2), bounds=lambda m, *c: _between(dc.q_min, dc.q_max, converter[c]))
     m.slack = pyo.Var(
         _set([(i, way) for i in own for way in ("+P", "-P", "+Q", "-Q") if slack_price], 2), bounds=(0, None)
     )
@@ -64,12 +54,8 @@ def opf_model(network: Network, owned: Mask | None = None, slack_price: float | 
     def flow(i: int, j: int, name: str) -> tuple[Any, Any]:
         own_y, mutual_y = _admittances(network, line.get((i, j, name)), line.get((j, i, name)))
         both, spread = m.voltage[i] * m.voltage[j], m.angle[i] - m.angle[j]
-        p = own_y.real * m.voltage[i] ** 2 + both * (
-            mutual_y.real * pyo.cos(spread) + mutual_y.imag * pyo.sin(spread)
-        )
-        q = -own_y.imag * m.voltage[i] ** 2 + both * (
-            mutual_y.real * pyo.sin(spread) - mutual_y.imag * pyo.cos(spread)
-        )
+        p = own_y.real * m.voltage[i] ** 2 + both * (mutual_y.real * pyo.cos(spread) + mutual_y.imag * pyo.sin(spread))
+        q = -own_y.imag * m.voltage[i] ** 2 + both * (mutual_y.real * pyo.sin(spread) - mutual_y.imag * pyo.cos(spread))
         return p, q
 
     m.p_flow = pyo.Expression(_set(end, 3), rule=lambda m, *e: flow(*e)[0])
@@ -108,9 +94,7 @@ def opf_model(network: Network, owned: Mask | None = None, slack_price: float | 
     def rating(m: Any, i: int, j: int, name: str) -> Any:
         most = branches.rating[line[i, j, name] if (i, j, name) in line else line[j, i, name]]
         return (
-            pyo.Constraint.Skip
-            if most == np.inf
-            else m.p_flow[i, j, name] ** 2 + m.q_flow[i, j, name] ** 2 <= most**2
+            pyo.Constraint.Skip if most == np.inf else m.p_flow[i, j, name] ** 2 + m.q_flow[i, j, name] ** 2 <= most**2
         )
 
     @m.Constraint(_set([g for g in unit if np.isfinite(generators.q_per_p[unit[g]])], 2))
@@ -130,9 +114,7 @@ def opf_model(network: Network, owned: Mask | None = None, slack_price: float | 
 def add_coupling_terms(m: Any, coupling_nodes: list[int | str], rho: float) -> None:
     """The price and penalty terms of (10a), with mutable parameters `target`, `price` and `rho`."""
     shared = [(i, name) for i in coupling_nodes if i in m.voltage for name in ("voltage", "angle")]
-    m.target = pyo.Param(
-        _set(shared, 2), mutable=True, initialize=lambda m, i, name: m.component(name)[i].value
-    )
+    m.target = pyo.Param(_set(shared, 2), mutable=True, initialize=lambda m, i, name: m.component(name)[i].value)
     m.price = pyo.Param(_set(shared, 2), mutable=True, initialize=0.0)
     m.rho = pyo.Param(mutable=True, initialize=rho)
     gaps = {(i, name): m.component(name)[i] - m.target[i, name] for i, name in shared}
@@ -142,12 +124,7 @@ def add_coupling_terms(m: Any, coupling_nodes: list[int | str], rho: float) -> N
 def _cost(m: Any, name: str, costs: Costs, units: dict[Any, int]) -> Any:
     """Polynomials, and for a piecewise cost a variable that lies above each segment's line."""
     power, key_of = m.component(name), {k: key for key, k in units.items()}
-    terms = [
-        c * power[key] ** n
-        for key, k in units.items()
-        for n, c in enumerate(costs.polynomial[k].tolist())
-        if c
-    ]
+    terms = [c * power[key] ** n for key, k in units.items() for n, c in enumerate(costs.polynomial[k].tolist()) if c]
 
     segments = {(*key_of[k], f"s{s}"): s for s, k in enumerate(costs.segment_unit) if k in key_of}
     if segments:
@@ -179,9 +156,7 @@ def _admittances(network: Network, forward: int | None, backward: int | None) ->
 
 def _links(table: Any, letter: str, number: list[int], owned: Mask) -> dict[Any, int]:
     ends = enumerate(zip(table.from_bus, table.to_bus, strict=True))
-    return {
-        (number[i], number[j], f"{letter}{table.row[k] + 1}"): k for k, (i, j) in ends if owned[i] or owned[j]
-    }
+    return {(number[i], number[j], f"{letter}{table.row[k] + 1}"): k for k, (i, j) in ends if owned[i] or owned[j]}
 
 
 def _set(keys: Any, width: int) -> Any:

@@ -18,9 +18,7 @@ class Coarse:
         self.fine = fine
         self.variable_of, self.offsets, self.variables = _merge_variables(fine.variables, coarse_of)
         self.kept_rows = np.flatnonzero(self._rows_to_keep(coarse_of))
-        self.row_of, self.rows = _sum_rows(
-            fine.rows.take(self.kept_rows), coarse_of, self._summed()[self.kept_rows]
-        )
+        self.row_of, self.rows = _sum_rows(fine.rows.take(self.kept_rows), coarse_of, self._summed()[self.kept_rows])
 
         group = np.full(len(fine.rows), -1)
         group[self.kept_rows] = self.row_of
@@ -35,9 +33,7 @@ class Coarse:
 
     def _summed(self) -> Mask:
         rows = self.fine.rows
-        return np.isin(rows.role, (Role.BALANCE, Role.NODE)) | (
-            (rows.role == Role.EDGE) & (rows.lower < rows.upper)
-        )
+        return np.isin(rows.role, (Role.BALANCE, Role.NODE)) | ((rows.role == Role.EDGE) & (rows.lower < rows.upper))
 
     def _rows_to_keep(self, coarse_of: Indices) -> Mask:
         """No edge inside a coarse node stays, and a line's limits stay only where nothing around it is merged.
@@ -85,9 +81,7 @@ class Coarse:
         return self.fine.jacobian(self.fine_values(x))[self._kept_entries]
 
     def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Floats:
-        return self._doubling * self.fine.hessian(
-            self.fine_values(x), self.fine_multipliers(multipliers), weight
-        )
+        return self._doubling * self.fine.hessian(self.fine_values(x), self.fine_multipliers(multipliers), weight)
 
 
 def _groups(*keys: Indices) -> tuple[Indices, Indices]:
@@ -110,7 +104,7 @@ def _merge_variables(variables: Variables, coarse_of: Indices) -> tuple[Indices,
         return np.bincount(group[counts], (values - offsets)[counts]) / np.bincount(group[counts])
 
     lower, upper, start = map(mean, (variables.lower, variables.upper, variables.start))
-    return group, offsets, replace(variables.take(first), lower=lower, upper=upper, start=start, offset=0 * start)
+    return (group, offsets, replace(variables.take(first), lower=lower, upper=upper, start=start, offset=0 * start))
 
 
 def _sum_rows(rows: Rows, coarse_of: Indices, summed: Mask) -> tuple[Indices, Rows]:

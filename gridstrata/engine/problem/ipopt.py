@@ -26,21 +26,13 @@ COMMON: Settings = {
     "mumps_mem_percent": 100,
     "min_refinement_steps": 0,
 }
-COLD: Settings = {
-    "warm_start_init_point": "no",
-    "mu_init": 0.1,
-    "max_iter": 1000,
-}
+COLD: Settings = {"warm_start_init_point": "no", "mu_init": 0.1, "max_iter": 1000}
 
 
 def warm(barrier: float, push: float) -> Settings:
     """Start from a given point and its multipliers, moved at most `push` off the bounds."""
     pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
-    return {
-        "warm_start_init_point": "yes",
-        "mu_init": barrier,
-        **{f"warm_start_{name}": push for name in pushes},
-    }
+    return {"warm_start_init_point": "yes", "mu_init": barrier, **{f"warm_start_{name}": push for name in pushes}}
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,13 +51,7 @@ class Solver:
         self.callbacks = _Callbacks(problem, weight)
         variables, rows = problem.variables, problem.rows
         self._ipopt = cyipopt.Problem(
-            len(variables),
-            len(rows),
-            self.callbacks,
-            variables.lower,
-            variables.upper,
-            rows.lower,
-            rows.upper,
+            len(variables), len(rows), self.callbacks, variables.lower, variables.upper, rows.lower, rows.upper
         )
         self._settings: dict[str, float | int | str] = {}
         self._apply({**COMMON, **(settings or {})})
@@ -76,10 +62,7 @@ class Solver:
         self.callbacks.iterations = 0
         with np.errstate(all="ignore"):
             x, info = self._ipopt.solve(
-                start.x,
-                lagrange=weight * start.multipliers,
-                zl=weight * start.at_lower,
-                zu=weight * start.at_upper,
+                start.x, lagrange=weight * start.multipliers, zl=weight * start.at_lower, zu=weight * start.at_upper
             )
         point = Point(x, info["mult_g"] / weight, info["mult_x_L"] / weight, info["mult_x_U"] / weight)
         converged = info["status"] in (0, 1) and bool(np.isfinite(x).all() and np.isfinite(info["obj_val"]))
@@ -105,9 +88,7 @@ class _Callbacks:
         size = len(problem.variables)
         first, second = problem.hessian_pattern
         self._jacobian, self._jacobian_slot = _distinct(*problem.jacobian_pattern, size)
-        self._hessian, self._hessian_slot = _distinct(
-            np.maximum(first, second), np.minimum(first, second), size
-        )
+        self._hessian, self._hessian_slot = _distinct(np.maximum(first, second), np.minimum(first, second), size)
 
     def objective(self, x: Floats) -> float:
         return self.weight * self.problem.objective(x)

@@ -41,6 +41,4 @@ class Penalised:
         return self.problem.jacobian(x)
 
     def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Floats:
-        return np.concatenate(
-            [self.problem.hessian(x, multipliers, weight), weight * self.rho * self._curvature]
-        )
+        return np.concatenate([self.problem.hessian(x, multipliers, weight), weight * self.rho * self._curvature])

@@ -28,6 +28,4 @@ class Point:
         return cls(full, np.zeros(len(problem.rows)), np.zeros(len(full)), np.zeros(len(full)))
 
     def take(self, variables: Indices, rows: Indices) -> Point:
-        return Point(
-            self.x[variables], self.multipliers[rows], self.at_lower[variables], self.at_upper[variables]
-        )
+        return Point(self.x[variables], self.multipliers[rows], self.at_lower[variables], self.at_upper[variables])

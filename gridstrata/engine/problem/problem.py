@@ -110,9 +110,7 @@ def imbalance(problem: Problem, x: Floats) -> Floats:
 def worst_breach(problem: Problem, x: Floats) -> float:
     """How far any row other than a balance lies outside its limits."""
     rows, values = problem.rows, problem.constraints(x)
-    return float(
-        np.maximum(rows.lower - values, values - rows.upper)[rows.role != Role.BALANCE].max(initial=0)
-    )
+    return float(np.maximum(rows.lower - values, values - rows.upper)[rows.role != Role.BALANCE].max(initial=0))
 
 
 def positions_of(chosen: Indices, size: int) -> Indices:

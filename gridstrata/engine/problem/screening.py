@@ -42,9 +42,7 @@ class ScreeningSolver:
 
             room = self._room(outcome.point.x)
             if np.all(watched | (room > 0)) or not outcome.converged:
-                return replace(
-                    outcome, point=replace(outcome.point, multipliers=multipliers), iterations=iterations
-                )
+                return replace(outcome, point=replace(outcome.point, multipliers=multipliers), iterations=iterations)
             self.watched = watched | (room < self._margin)
 
     def watch_all(self) -> None:
@@ -69,10 +67,7 @@ class _SomeRows:
 
         rows, columns = problem.jacobian_pattern
         self._entries = np.flatnonzero(kept[rows])
-        self.jacobian_pattern = (
-            positions_of(self.kept, len(kept))[rows[self._entries]],
-            columns[self._entries],
-        )
+        self.jacobian_pattern = (positions_of(self.kept, len(kept))[rows[self._entries]], columns[self._entries])
         self.hessian_pattern = problem.hessian_pattern
 
     def objective(self, x: Floats) -> float:

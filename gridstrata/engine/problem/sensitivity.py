@@ -50,9 +50,7 @@ class Sensitivity:
         is_equation = (rows.lower == rows.upper)[self.held]
         yielding = np.where(is_equation, DUAL_REGULARISATION, 1 / np.maximum(stiffness, 1e-20))
         duals = weight * np.array([point.at_lower, point.at_upper])
-        diagonal = np.concatenate(
-            [(duals / self.room).sum(axis=0)[self.free] + PRIMAL_REGULARISATION, -yielding]
-        )
+        diagonal = np.concatenate([(duals / self.room).sum(axis=0)[self.free] + PRIMAL_REGULARISATION, -yielding])
 
         position = positions_of(self.free, len(x))
         self.inputs = position[inputs]
@@ -97,10 +95,7 @@ class Sensitivity:
         central = (self.barrier + length * direction.barrier) / self.weight / room
         at_lower, at_upper = np.maximum(duals + length * change, 0.1 * central)
         return Point(
-            point.x + length * direction.x,
-            point.multipliers + length * direction.multipliers,
-            at_lower,
-            at_upper,
+            point.x + length * direction.x, point.multipliers + length * direction.multipliers, at_lower, at_upper
         )
 
     def _row_room(self) -> Floats:
@@ -123,9 +118,7 @@ class Sensitivity:
         every = np.arange(len(diagonal))
         down = np.concatenate([position[first], row_position[rows], every])
         across = np.concatenate([position[second], position[columns], every])
-        values = np.concatenate(
-            [np.where(first == second, hessian / 2, hessian), self.jacobian, diagonal / 2]
-        )
+        values = np.concatenate([np.where(first == second, hessian / 2, hessian), self.jacobian, diagonal / 2])
         kept = (down >= 0) & (across >= 0)
         half = sparse.csc_array((values[kept], (down[kept], across[kept])), shape=(len(every), len(every)))
         return sparse.csc_array(half + half.T)

@@ -39,11 +39,7 @@ def cores() -> int:
 def sendable(hierarchy: Hierarchy) -> Hierarchy:
     """The hierarchy without the user's Python functions, which other processes could not import."""
     system = hierarchy.network
-    return (
-        replace(hierarchy, network=replace(system, coarsening=None))
-        if isinstance(system, Model)
-        else hierarchy
-    )
+    return replace(hierarchy, network=replace(system, coarsening=None)) if isinstance(system, Model) else hierarchy
 
 
 class Engine:
@@ -58,14 +54,7 @@ class Engine:
         if isinstance(hierarchy.network, Model):
             # A record holds no code, so a model reaches the engine through this private folder.
             (folder / MODEL_FILE).write_bytes(pickle.dumps(sendable(hierarchy)))
-        worker = [
-            "-m",
-            "mpi4py",
-            "-m",
-            "gridstrata.engine.process.worker",
-            str(record.resolve()),
-            str(os.getpid()),
-        ]
+        worker = ["-m", "mpi4py", "-m", "gridstrata.engine.process.worker", str(record.resolve()), str(os.getpid())]
         command = [
             *(["nice", "-n", "19"] if background else []),
             _launcher(),

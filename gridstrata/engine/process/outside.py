@@ -24,12 +24,12 @@ class OutsideLauncher:
         self._comm = worker.MPI.COMM_WORLD
         self._mid_step = False
         told = max(
-            int(os.environ.get(name, 1))
-            for name in ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+            int(os.environ.get(name, 1)) for name in ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
         )
         if told > 1 and self._comm.size == 1:
             raise InputError(
-                f"The launcher started {told} ranks, but mpi4py loaded an MPI that it does not belong to. See docs/clusters.md."
+                f"The launcher started {told} ranks, but mpi4py loaded an MPI that it does not belong to. See "
+                "docs/clusters.md."
             )
 
     @classmethod

@@ -113,9 +113,7 @@ class Team:
             own = {partition: [items[partition] for items in each] for partition in self._partitions_on(rank)}
             return method, own, common
 
-        gathered = {
-            key: value for answers in self._on_every_rank("call", order) for key, value in answers.items()
-        }
+        gathered = {key: value for answers in self._on_every_rank("call", order) for key, value in answers.items()}
         answers, seconds = zip(*(gathered[partition] for partition in range(len(self.rank_of))), strict=True)
         self._solve_seconds += seconds
         for answer in answers:
@@ -135,16 +133,11 @@ class Team:
         if self._load is None:
             return
         better = improved(self.rank_of, self._load, self.ranks)
-        if (
-            np.bincount(better, self._load).max()
-            >= WORTH_MOVING * np.bincount(self.rank_of, self._load).max()
-        ):
+        if np.bincount(better, self._load).max() >= WORTH_MOVING * np.bincount(self.rank_of, self._load).max():
             return
 
         moving = better != self.rank_of
-        released = self._on_every_rank(
-            "release", lambda rank: ([k for k in self._partitions_on(rank) if moving[k]],)
-        )
+        released = self._on_every_rank("release", lambda rank: ([k for k in self._partitions_on(rank) if moving[k]],))
         memories = {partition: memory for batch in released for partition, memory in batch.items()}
         self.rank_of = better
         self._on_every_rank("adopt", lambda rank: ({k: memories[k] for k in memories if better[k] == rank},))

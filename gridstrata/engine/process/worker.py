@@ -72,9 +72,7 @@ def main(record_path: str, owner: str) -> None:
             hierarchy = pickle.loads(Path(MODEL_FILE).read_bytes())
         lead(record, hierarchy, lambda activity: print(f"{ACTIVITY}{activity}", flush=True))
     except (OSError, InputError) as error:
-        reason = (
-            f"The record could not be written: {error.strerror}." if isinstance(error, OSError) else error
-        )
+        reason = f"The record could not be written: {error.strerror}." if isinstance(error, OSError) else error
         print(f"{TROUBLE}{reason}", flush=True)
         sys.exit(1)
     tell_others(None)

@@ -36,9 +36,7 @@ class Entry:
         return self.offset + self.size + -self.size % BLOCK
 
 
-def encode(
-    kind: str, offset: int, facts: Mapping[str, Any], arrays: Mapping[str, Any] | None = None
-) -> bytes:
+def encode(kind: str, offset: int, facts: Mapping[str, Any], arrays: Mapping[str, Any] | None = None) -> bytes:
     """One tar member: a NumPy .npz of the arrays and of the facts as JSON. Its zip checksums reveal damage."""
     buffer = io.BytesIO()
     text = np.frombuffer(json.dumps(facts).encode(), dtype=np.uint8)
@@ -54,12 +52,8 @@ def decode(content: bytes, names: tuple[str, ...] | None = None) -> tuple[dict[s
     with zipfile.ZipFile(io.BytesIO(content)) as members:
         if sum(member.file_size for member in members.infolist()) > len(content):
             raise ValueError("an entry unpacks to more than its size")
-        wanted = (
-            [name.removesuffix(".npy") for name in members.namelist()] if names is None else [FACTS, *names]
-        )
-        arrays = {
-            name: np.load(io.BytesIO(members.read(f"{name}.npy")), allow_pickle=False) for name in wanted
-        }
+        wanted = [name.removesuffix(".npy") for name in members.namelist()] if names is None else [FACTS, *names]
+        arrays = {name: np.load(io.BytesIO(members.read(f"{name}.npy")), allow_pickle=False) for name in wanted}
     return json.loads(arrays.pop(FACTS).tobytes()), arrays
 
 

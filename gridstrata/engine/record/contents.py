@@ -35,9 +35,7 @@ class Frame:
     step_length: float
     barrier_weight: float
 
-    mismatch: (
-        Floats  # for each coupling node, the root of the summed squares of its copies less their targets
-    )
+    mismatch: Floats  # for each coupling node, the root of the summed squares of its copies less their targets
     copies: Floats
     targets: Floats
     prices: Floats  # for each copy

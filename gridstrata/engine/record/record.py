@@ -103,10 +103,7 @@ class Record:
             **dict.fromkeys(STATE_ARRAYS, len(setup.balance_node)),
             "x": len(setup.variable_kind),
         }
-        fits = all(
-            arrays[name].shape == (size,) and arrays[name].dtype.kind in "fi"
-            for name, size in lengths.items()
-        )
+        fits = all(arrays[name].shape == (size,) and arrays[name].dtype.kind in "fi" for name, size in lengths.items())
         if not fits or facts["step"] != len(self.frames):
             raise ValueError("a frame does not fit its record")
 
@@ -123,10 +120,7 @@ class Record:
                 _, arrays = archive.decode(archive.read(self.path, self._frame_entries[step]), STATE_ARRAYS)
             except archive.DAMAGE:
                 raise InputError(f"Step {step} can no longer be read from {self.path}.") from None
-            last = self._last_state = (
-                step,
-                State(**{name: values.astype(float) for name, values in arrays.items()}),
-            )
+            last = self._last_state = (step, State(**{name: values.astype(float) for name, values in arrays.items()}))
         return last[1]
 
     def add_leg(self, options: Options) -> None:
@@ -151,11 +145,7 @@ class Record:
         self.refresh()
 
     def copy_to(self, path: Path, overwrite: bool) -> None:
-        with (
-            whole_file(path, overwrite) as scratch,
-            self.path.open("rb") as source,
-            scratch.open("wb") as target,
-        ):
+        with whole_file(path, overwrite) as scratch, self.path.open("rb") as source, scratch.open("wb") as target:
             left = self.end
             while chunk := source.read(min(left, 2**20)):
                 left -= target.write(chunk)

@@ -16,17 +16,7 @@ from ..problem.problem import Role, Scales
 from ..systems import problem_of, restore_system, scales_of, store_system
 
 FORMAT_VERSION = 1
-LIBRARIES = (
-    "gridstrata",
-    "numpy",
-    "scipy",
-    "pymetis",
-    "cyipopt",
-    "cyipopt-wheels",
-    "mpi4py",
-    "mpich",
-    "casadi",
-)
+LIBRARIES = ("gridstrata", "numpy", "scipy", "pymetis", "cyipopt", "cyipopt-wheels", "mpi4py", "mpich", "casadi")
 COUPLING_ARRAYS = ("variable", "node", "target", "holder", "is_owner")
 
 

@@ -4,6 +4,7 @@ Each unknown is held by exactly two agents. Joining two blocks completes the unk
 which are then eliminated: a multifrontal Cholesky factorisation whose tree is the order of joining.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,19 +39,14 @@ class Fronts:
             sizes = np.array([len(front) for front in fronts])
             first, second = pairs[np.argmin(sizes[pairs].sum(axis=1) - 3 * counts)]
 
-            shared, rest = (
-                np.intersect1d(fronts[first], fronts[second]),
-                np.setxor1d(fronts[first], fronts[second]),
-            )
+            shared, rest = (np.intersect1d(fronts[first], fronts[second]), np.setxor1d(fronts[first], fronts[second]))
             place = np.zeros(size, dtype=int)
             place[np.concatenate([shared, rest])] = np.arange(len(shared) + len(rest))
-            self.joins.append(
-                _Join((first, second), (place[fronts[first]], place[fronts[second]]), shared, rest)
-            )
+            self.joins.append(_Join((first, second), (place[fronts[first]], place[fronts[second]]), shared, rest))
             holders[np.isin(holders, (first, second))] = len(fronts)
             fronts.append(rest)
 
-    def solve(self, blocks: list[Floats], shift: float, right: Floats) -> Floats | None:
+    def solve(self, blocks: Sequence[Floats], shift: float, right: Floats) -> Floats | None:
         """Solve (Σ blocks + shift·I)·x = right, or return None if that matrix is not positive definite."""
         fronts = list(blocks)
         solution = right.copy()
@@ -62,17 +58,13 @@ class Fronts:
             for front, places in zip(join.fronts, join.places, strict=True):
                 matrix[np.ix_(places, places)] += fronts[front]
             try:
-                lower = cholesky(
-                    matrix[:count, :count] + shift * np.eye(count), lower=True, check_finite=False
-                )
+                lower = cholesky(matrix[:count, :count] + shift * np.eye(count), lower=True, check_finite=False)
             except np.linalg.LinAlgError:
                 return None
 
             border = solve_triangular(lower, matrix[:count, count:], lower=True, check_finite=False)
             fronts.append(matrix[count:, count:] - border.T @ border)
-            solution[join.shared] = solve_triangular(
-                lower, solution[join.shared], lower=True, check_finite=False
-            )
+            solution[join.shared] = solve_triangular(lower, solution[join.shared], lower=True, check_finite=False)
             solution[join.rest] -= border.T @ solution[join.shared]
             factors.append((lower, border))
 

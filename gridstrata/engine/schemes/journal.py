@@ -30,9 +30,7 @@ class Journal:
         self.resumed = record.frames[-1] if record.frames else None
         if self.resumed is not None:
             same = self.resumed.scheme == self.options.scheme
-            self._event = (
-                "resumed" if same else "refined" if self.options.scheme == "newton" else "new scheme"
-            )
+            self._event = "resumed" if same else "refined" if self.options.scheme == "newton" else "new scheme"
 
     def mark(self, event: str) -> None:
         self._event = event
@@ -70,12 +68,8 @@ class Journal:
         if job.kind == "whole":
             # One solve of the whole has no copies, but the partitions' targets and prices follow from it.
             targets = state.x[coupling.variable]
-            prices = copy_prices(
-                study.problem, study.hierarchy.partition_of, coupling, state.x, state.multipliers
-            )
-            step = Step(
-                step.replies, targets[coupling.target], targets, prices, step.augmented_lagrangian, True
-            )
+            prices = copy_prices(study.problem, study.hierarchy.partition_of, coupling, state.x, state.multipliers)
+            step = Step(step.replies, targets[coupling.target], targets, prices, step.augmented_lagrangian, True)
         return self._add(step, state, sum(reply.cost for reply in step.replies), job.level)
 
     def _add(self, step: Step, state: Observation, cost: float, level: int) -> Frame:
@@ -116,9 +110,7 @@ class Journal:
             iterations=np.array([reply.iterations for reply in step.replies], dtype=int),
             ranks=self.team.rank_of[: len(step.replies)],
         )
-        self.record.add_frame(
-            frame, State(state.x, state.multipliers[study.balances], state.imbalance, state.slack)
-        )
+        self.record.add_frame(frame, State(state.x, state.multipliers[study.balances], state.imbalance, state.slack))
         self.state, self._event, self._coarse_seconds = state, "", 0.0
         self.report("")
         return frame

@@ -44,12 +44,7 @@ class Move:
 
 
 def newton(
-    agents: Agents,
-    coupling: Coupling,
-    links: Links,
-    start: Start,
-    scales: Scales,
-    barrier: float | None = None,
+    agents: Agents, coupling: Coupling, links: Links, start: Start, scales: Scales, barrier: float | None = None
 ) -> Iterator[Step]:
     """`barrier` is the weight at which an interrupted run goes on."""
     supervisor = Supervisor(agents, coupling, links, scales)
@@ -62,11 +57,7 @@ def newton(
 
     for step in count(1):
         responses = agents.ask(
-            "respond",
-            links.by_partition(targets[links.link]),
-            links.by_partition(prices),
-            barrier=mu,
-            penalty=penalty,
+            "respond", links.by_partition(targets[links.link]), links.by_partition(prices), barrier=mu, penalty=penalty
         )
         gaps = np.concatenate([response.reply.shared for response in responses]) - targets[links.link]
 
@@ -84,9 +75,7 @@ def newton(
             mu = barrier or max(whole, final)
         else:
             residuals.append(float(norm(gaps)))
-            stalled = len(residuals) > PATIENCE and min(residuals[-PATIENCE:]) > 0.7 * min(
-                residuals[:-PATIENCE]
-            )
+            stalled = len(residuals) > PATIENCE and min(residuals[-PATIENCE:]) > 0.7 * min(residuals[:-PATIENCE])
             change = barrier_change(mu, move, final, 2 * whole)
             residuals = [] if change < 0 else residuals
             daring = CAREFUL if stalled else float(np.interp(limits, LIMITS, BOLD))
@@ -115,9 +104,7 @@ class Supervisor:
         self.held = links.links_held()
         self.fronts = Fronts(self.held, links.count)
 
-    def move(
-        self, responses: list[Response], gaps: Floats, change: float, damping: float, daring: float
-    ) -> Move:
+    def move(self, responses: list[Response], gaps: Floats, change: float, damping: float, daring: float) -> Move:
         """The least damped step that is one of descent and not too short, with the agents moved along it."""
         links = self.links
         expected = gaps + change * np.concatenate([response.to_barrier for response in responses])
@@ -134,9 +121,7 @@ class Supervisor:
             damping *= 5
         raise FloatingPointError("No damping gives the supervisor a finite step.")
 
-    def direction(
-        self, responses: list[Response], expected: Floats, damping: float
-    ) -> tuple[Floats, Floats] | None:
+    def direction(self, responses: list[Response], expected: Floats, damping: float) -> tuple[Floats, Floats] | None:
         """Solve (Σ H + 2τI) Δz = Σ W·e, with W = (S + τI)⁻¹ and H = W(I − S). None unless positive definite."""
         links = self.links
         curvatures, pulls = [], []
@@ -149,9 +134,7 @@ class Supervisor:
         targets = self.fronts.solve(curvatures, 2 * damping, 2 * links.mean(pull))
         if targets is None:
             return None
-        prices = pull - np.concatenate(
-            [block @ targets[own] for block, own in zip(curvatures, self.held, strict=True)]
-        )
+        prices = pull - np.concatenate([block @ targets[own] for block, own in zip(curvatures, self.held, strict=True)])
         return targets, prices - links.mean(prices)[links.link]
 
     def report(
@@ -169,9 +152,7 @@ class Supervisor:
         replies = [response.reply for response in responses]
         copies = np.concatenate([reply.copies for reply in replies])
         targets = coupling.average(copies)
-        worst = (
-            max(self.agents.ask("worst_error", coupling.owners_by_partition(copies))) * scales.balance_unit
-        )
+        worst = max(self.agents.ask("worst_error", coupling.owners_by_partition(copies))) * scales.balance_unit
 
         # These are the prices that the agents really acted on. At an optimum they cancel at every node.
         copy_prices = penalty * scales.newton_rho * (self.links.sharing.T @ (prices + gaps))
@@ -180,9 +161,7 @@ class Supervisor:
 
         cost = sum(reply.cost for reply in replies)
         coupling_terms = penalty * scales.newton_rho * float((prices + gaps / 2) @ gaps)
-        agreed = (
-            worst <= scales.balance_tolerance / 2 and abs(coupling_terms) <= BARRIER_SHARE * abs(cost) + 1e-9
-        )
+        agreed = worst <= scales.balance_tolerance / 2 and abs(coupling_terms) <= BARRIER_SHARE * abs(cost) + 1e-9
         return Step(
             replies,
             copies,

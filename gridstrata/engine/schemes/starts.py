@@ -32,9 +32,7 @@ class Handover:
     start: Start
     x: Floats
     multipliers: Floats | None = None
-    shortfall: float = (
-        0.0  # the net slack that a coarse problem bought for its first balance, in the user's unit
-    )
+    shortfall: float = 0.0  # the net slack that a coarse problem bought for its first balance, in the user's unit
 
 
 def flat_start(study: Study) -> Handover:
@@ -67,14 +65,10 @@ def _solved_as_supplied(study: Study, supplied: SuppliedCoarse, slack_price: flo
     def to_fine(point: Point) -> tuple[Floats, Floats]:
         matched = point.x[supplied.variable_of] * supplied.variable_factor
         x = np.where(supplied.variable_of >= 0, matched, study.problem.variables.start)
-        return x, np.where(
-            supplied.row_of >= 0, point.multipliers[supplied.row_of] * supplied.row_factor, 0.0
-        )
+        return x, np.where(supplied.row_of >= 0, point.multipliers[supplied.row_of] * supplied.row_factor, 0.0)
 
     units = supplied.model.scales["balance_unit"] / study.scales.balance_unit
-    return _hand_down(
-        study, problem_of(supplied.model), to_fine, units * coarse_slack_price(study, slack_price)
-    )
+    return _hand_down(study, problem_of(supplied.model), to_fine, units * coarse_slack_price(study, slack_price))
 
 
 def _hand_down(

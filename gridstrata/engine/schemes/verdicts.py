@@ -28,16 +28,13 @@ class Verdicts:
             if self.options.slack_price is None and self.options.scheme == "central":
                 return self.infeasible(state)
             if self.options.slack_price is None:
-                return Ending(
-                    "failed", f"A partition could be solved only with slack: {self._slack_places(state)}."
-                )
+                return Ending("failed", f"A partition could be solved only with slack: {self._slack_places(state)}.")
             bought = f" It buys {frame.slack:,.4g} {unit} of slack."
 
         breach = worst_breach(self.study.problem, state.x) * self.study.scales.balance_unit
         if frame.worst_imbalance <= self.tolerance < breach:
             return Ending(
-                "approximate",
-                f"The stopping rule holds, but a constraint between partitions does not.{bought}",
+                "approximate", f"The stopping rule holds, but a constraint between partitions does not.{bought}"
             )
         if frame.worst_imbalance <= self.tolerance:
             return Ending("solved", f"Every {node} balances within {self.tolerance:.2g} {unit}.{bought}")
@@ -57,27 +54,15 @@ class Verdicts:
     def step_limit(self, frame: Frame) -> Ending:
         advice = ""
         if self.options.scheme in ADMM_SCHEMES and frame.level == 0:
-            primal, dual = (
-                frame.primal_residual / frame.primal_tolerance,
-                frame.dual_residual / frame.dual_tolerance,
-            )
-            advice = (
-                " The copies still disagree; a larger ρ may help."
-                if primal > dual
-                else " The targets still move."
-            )
-        return Ending(
-            "step_limit", f"The stopping rule did not hold within {self.options.max_steps} steps.{advice}"
-        )
+            primal, dual = (frame.primal_residual / frame.primal_tolerance, frame.dual_residual / frame.dual_tolerance)
+            advice = " The copies still disagree; a larger ρ may help." if primal > dual else " The targets still move."
+        return Ending("step_limit", f"The stopping rule did not hold within {self.options.max_steps} steps.{advice}")
 
     def going_nowhere(self, frames: list[Frame]) -> Ending | None:
         """Judged on medians and long stretches, as single steps rise and fall in healthy runs too."""
         if self.options.scheme == "newton":
             merit = [frame.barrier_weight * frame.worst_imbalance for frame in frames]
-            if (
-                len(frames) > NEWTON_PATIENCE
-                and min(merit[-NEWTON_PATIENCE:]) > min(merit[:-NEWTON_PATIENCE]) / 2
-            ):
+            if len(frames) > NEWTON_PATIENCE and min(merit[-NEWTON_PATIENCE:]) > min(merit[:-NEWTON_PATIENCE]) / 2:
                 advice = "Try other partitions, or allow slack."
                 return Ending("failed", f"The run has made no progress in {NEWTON_PATIENCE} steps. {advice}")
         elif len(frames) % WINDOW == 0:
@@ -96,20 +81,14 @@ class Verdicts:
         return None
 
     def not_a_number(self) -> Ending:
-        return Ending(
-            "failed", "A step gave a value that is not a number. Try another ρ, or fewer partitions."
-        )
+        return Ending("failed", "A step gave a value that is not a number. Try another ρ, or fewer partitions.")
 
     def agent_failed(self, error: AgentError, job: Job) -> Ending:
         subject = "the problem" if job.kind == "whole" else f"partition {error.partition + 1}"
-        return Ending(
-            "failed", f"Ipopt could not solve {subject}, even from a flat start with slack: {error.message}"
-        )
+        return Ending("failed", f"Ipopt could not solve {subject}, even from a flat start with slack: {error.message}")
 
     def _slack_places(self, state: Observation) -> str:
         amounts, ids = self.study.by_node(state.slack), self.study.hierarchy.network.graph.ids
         largest = np.argsort(-amounts)[: max(np.count_nonzero(amounts > self.tolerance), 1)]
         terms = self.terms
-        return listed(
-            f"{amounts[node]:,.4g} {terms.balance_unit} at {terms.node} {ids[node]}" for node in largest
-        )
+        return listed(f"{amounts[node]:,.4g} {terms.balance_unit} at {terms.node} {ids[node]}" for node in largest)

@@ -71,9 +71,7 @@ def _with_voltage_limits(case: Case) -> Case:
 def _without_vector_groups(case: Case) -> Case:
     """Shifts such as a Dyn5's 150° move no power where they cancel around every loop, but ruin a flat start."""
     live = np.flatnonzero(case.branch[:, Branch.BR_STATUS])
-    hours = np.nan_to_num(
-        np.round(case.branch[live, Branch.SHIFT] / VECTOR_GROUP_DEGREES), posinf=0, neginf=0
-    )
+    hours = np.nan_to_num(np.round(case.branch[live, Branch.SHIFT] / VECTOR_GROUP_DEGREES), posinf=0, neginf=0)
     if not hours.any():
         return case
 

@@ -57,10 +57,7 @@ def parse_exchange(name: str, file_name: str, content: bytes) -> Case:
 
 def read_exchange(name: str, path: Path) -> Case:
     """A folder, or a file that has companions beside it."""
-    if (
-        path.is_dir()
-        and sum(file.stat().st_size for file in path.iterdir() if file.is_file()) > MAX_FILE_BYTES
-    ):
+    if path.is_dir() and sum(file.stat().st_size for file in path.iterdir() if file.is_file()) > MAX_FILE_BYTES:
         raise InputError(f"The folder holds more than the limit of {MAX_FILE_BYTES // 2**20} MB.")
     case = _converted(name, [], path)
     return adjusted(pypsa.with_pypsa_limits(case, path) if (path / pypsa.MARKER).is_file() else case)
@@ -96,10 +93,7 @@ def _converted(case_name: str, notes: list[str], source: Any, **options: Any) ->
         raise InputError(f"powerio cannot read it: {error}") from None
 
     case = parse_case(case_name, emitted.text or "")
-    ends = [
-        (branch["g_fr"] + 1j * branch["b_fr"], branch["g_to"] + 1j * branch["b_to"])
-        for branch in network.branches
-    ]
+    ends = [(branch["g_fr"] + 1j * branch["b_fr"], branch["g_to"] + 1j * branch["b_to"]) for branch in network.branches]
     unequal = np.array(ends, dtype=complex).reshape(-1, 2)
     unequal -= 1j * unequal.imag.mean(axis=1, keepdims=True)
     case = with_stars(with_terminal_shunts(case, unequal[:, 0], unequal[:, 1]), network.transformers_3w)
@@ -109,9 +103,7 @@ def _converted(case_name: str, notes: list[str], source: Any, **options: Any) ->
         for point in points
         if point["properties"].get("target") == "bus"
     }
-    coordinates = np.array(
-        [places.get(f"{bus:.0f}", (np.nan, np.nan)) for bus in case.bus[:, Bus.BUS_I]], float
-    )
+    coordinates = np.array([places.get(f"{bus:.0f}", (np.nan, np.nan)) for bus in case.bus[:, Bus.BUS_I]], float)
     # Tools that have no place for a bus write 0, 0.
     has_places = np.nan_to_num(coordinates).any()
     lost = [each for each in emitted.diagnostics if not any(words in each.message for words in HARMLESS)]

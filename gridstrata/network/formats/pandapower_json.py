@@ -30,9 +30,7 @@ def prepared(text: str) -> tuple[str, list[str]]:
         tables = {
             name: pd.DataFrame(**json.loads(member["_object"]), dtype=object)
             for name, member in members.items()
-            if isinstance(member, dict)
-            and member.get("_class") == "DataFrame"
-            and member["orient"] == "split"
+            if isinstance(member, dict) and member.get("_class") == "DataFrame" and member["orient"] == "split"
         }
         notes = _apply_switches(tables)
         _fix_injections(tables)

@@ -39,10 +39,7 @@ def with_stars(case: Case, transformers: list[dict[str, Any]]) -> Case:
 
     texts = dict(case.texts)
     if "bus_name" in texts:
-        texts["bus_name"] = [
-            *texts["bus_name"],
-            *(f"{each['name'] or ''} star point".strip() for each in live),
-        ]
+        texts["bus_name"] = [*texts["bus_name"], *(f"{each['name'] or ''} star point".strip() for each in live)]
     note = f"{len(live)} three-winding transformer(s) each get a star point, numbered from {stars[0, Bus.BUS_I]:.0f}."
     bus, branch = np.vstack([case.bus, stars]), np.vstack([case.branch, *arms])
     return replace(case, bus=bus, branch=branch, texts=texts, notes=(*case.notes, note))

@@ -9,19 +9,7 @@ from ..limits import MAX_COMPUTED_CELLS
 from .indexing import read_cells, with_cells, without_cells
 from .parser import parse
 from .scanner import error_at
-from .syntax import (
-    Assignment,
-    Call,
-    Choice,
-    Command,
-    Constant,
-    Expression,
-    Field,
-    Name,
-    Operation,
-    Statement,
-    Table,
-)
+from .syntax import Assignment, Call, Choice, Command, Constant, Expression, Field, Name, Operation, Statement, Table
 from .vocabulary import CONSTANTS, FUNCTIONS, HARMLESS_COMMANDS, INDEX_FUNCTIONS, OPERATORS, check_size
 
 
@@ -154,17 +142,13 @@ class _Evaluator:
         return value
 
     def apply(self, function: Any, arguments: list[Expression]) -> Any:
-        return self.counted(
-            _matrix(function(*(self.numbers(argument).astype(float) for argument in arguments)))
-        )
+        return self.counted(_matrix(function(*(self.numbers(argument).astype(float) for argument in arguments))))
 
     def indices(self, table: Any, arguments: list[Expression]) -> list[Any]:
         if len(arguments) not in (1, 2):
             raise ValueError("a table takes one or two indices")
         indices = []
-        for argument, end in zip(
-            arguments, table.shape if len(arguments) == 2 else [table.size], strict=True
-        ):
+        for argument, end in zip(arguments, table.shape if len(arguments) == 2 else [table.size], strict=True):
             self.index_ends.append(end)
             bare_colon = isinstance(argument, Operation) and not argument.operands
             indices.append(None if bare_colon else self.numbers(argument))
@@ -186,9 +170,7 @@ class _Evaluator:
                 blocks.append(np.concatenate(parts, axis=1))
                 width, first = blocks[-1].shape[1], blocks[0].shape[1]
                 if width != first:
-                    raise error_at(
-                        line, f"this row has {width} values, but the first of its table has {first}."
-                    )
+                    raise error_at(line, f"this row has {width} values, but the first of its table has {first}.")
         return np.concatenate(blocks) if blocks else np.zeros((0, 0))
 
     def text(self, expression: Expression) -> str:

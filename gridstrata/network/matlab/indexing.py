@@ -16,11 +16,7 @@ def read_cells(table: Any, indices: list[Any]) -> Any:
 
     (index,) = indices
     cells = table.ravel(order="F")[_positions(index, table.size)]
-    if (
-        index is not None
-        and index.dtype != bool
-        and (table.size == 1 or 1 not in table.shape or 1 not in index.shape)
-    ):
+    if index is not None and index.dtype != bool and (table.size == 1 or 1 not in table.shape or 1 not in index.shape):
         return cells.reshape(index.shape, order="F")
     return cells[None, :] if index is not None and len(table) == 1 else cells[:, None]
 
@@ -33,17 +29,12 @@ def with_cells(table: Any, indices: list[Any], value: Any) -> Any:
         return flat.reshape(table.shape, order="F")
 
     rows, columns = (_positions(index, size) for index, size in zip(indices, table.shape, strict=True))
-    shape = (
-        max(table.shape[0], int(rows.max(initial=-1)) + 1),
-        max(table.shape[1], int(columns.max(initial=-1)) + 1),
-    )
+    shape = (max(table.shape[0], int(rows.max(initial=-1)) + 1), max(table.shape[1], int(columns.max(initial=-1)) + 1))
     check_size(max(shape[0] * shape[1], len(rows) * len(columns)))
     wanted = len(rows), len(columns)
     if value.size != 1:
         if value.shape != wanted and not (1 in wanted and value.shape == wanted[::-1]):
-            raise ValueError(
-                f"{value.shape[0]}x{value.shape[1]} values do not fit {wanted[0]}x{wanted[1]} cells"
-            )
+            raise ValueError(f"{value.shape[0]}x{value.shape[1]} values do not fit {wanted[0]}x{wanted[1]} cells")
         value = value.reshape(wanted)
 
     grown = np.zeros(shape)

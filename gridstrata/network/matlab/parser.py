@@ -6,19 +6,7 @@ from contextlib import contextmanager
 from ..errors import InputError
 from ..limits import MAX_NESTING
 from .scanner import Scanner, error_at
-from .syntax import (
-    Assignment,
-    Call,
-    Choice,
-    Command,
-    Constant,
-    Expression,
-    Field,
-    Name,
-    Operation,
-    Statement,
-    Table,
-)
+from .syntax import Assignment, Call, Choice, Command, Constant, Expression, Field, Name, Operation, Statement, Table
 
 RANGE, PREFIX = 6, 9
 PRECEDENCE = {
@@ -186,9 +174,7 @@ class _Parser:
                 rows[-1][1].append(self.expression(in_table=True))
         except InputError:
             if scanner.token.kind == "finish" or scanner.at("="):
-                raise error_at(
-                    opening.line, f"{self.subject} is never closed. Is the file cut short?"
-                ) from None
+                raise error_at(opening.line, f"{self.subject} is never closed. Is the file cut short?") from None
             raise
         scanner.take()
         return Table(rows, is_cell=opening.text == "{")

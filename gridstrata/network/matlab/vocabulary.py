@@ -16,9 +16,7 @@ def _numbered(columns: Any) -> dict[str, int]:
 # What each index function returns, in MATPOWER's order, which is not always that of the columns.
 INDEX_FUNCTIONS = {
     "idx_bus": {kind.name: int(kind) for kind in BusType} | _numbered(Bus),
-    "idx_gen": _numbered(
-        [*list(Gen)[: Gen.PC1], *list(Gen)[Gen.MU_PMAX :], *list(Gen)[Gen.PC1 : Gen.MU_PMAX]]
-    ),
+    "idx_gen": _numbered([*list(Gen)[: Gen.PC1], *list(Gen)[Gen.MU_PMAX :], *list(Gen)[Gen.PC1 : Gen.MU_PMAX]]),
     "idx_brch": _numbered(
         [
             *list(Branch)[: Branch.ANGMIN],
@@ -59,9 +57,7 @@ def _reduction(reduce: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _extreme(pairwise: Any) -> Callable[..., Any]:
-    return lambda *values: (
-        _reduction(pairwise.reduce)(*values) if len(values) == 1 else _paired(pairwise)(*values)
-    )
+    return lambda *values: _reduction(pairwise.reduce)(*values) if len(values) == 1 else _paired(pairwise)(*values)
 
 
 def _paired(operation: Callable[..., Any]) -> Callable[..., Any]:
@@ -127,7 +123,7 @@ def _range(*bounds: Any) -> Any:
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{
         name: _each(getattr(np, name))
-        for name in "sqrt abs exp log log10 sin cos tan floor ceil sign".split()
+        for name in ["sqrt", "abs", "exp", "log", "log10", "sin", "cos", "tan", "floor", "ceil", "sign"]
     },
     **{name: _each(getattr(np, f"arc{name[1:]}")) for name in ("asin", "acos", "atan")},
     **{name: _each(getattr(np, name)) for name in ("isinf", "isnan", "isfinite", "deg2rad", "rad2deg")},

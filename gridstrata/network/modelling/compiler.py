@@ -141,7 +141,8 @@ def _check_marks(marks: Marks, statement: Statement) -> None:
         declared = {item.place.family for item in (*variables, *rows)}
         for name in sorted(set(names) - set(_families(fitting))):
             raise InputError(
-                f"{name} is marked as {needed}, but {'is not one' if name in declared else 'the model has no such component'}."
+                f"{name} is marked as {needed}, but "
+                f"{'is not one' if name in declared else 'the model has no such component'}."
             )
 
 
@@ -177,9 +178,7 @@ def _terms(statement: Statement, marks: Marks, arrays: dict[str, Any], scaling: 
         for name, index in zip(names, first, strict=True)
     )
     balances = (
-        row.place.family
-        for row, role in zip(statement.rows, arrays["row_role"], strict=True)
-        if role == Role.BALANCE
+        row.place.family for row, role in zip(statement.rows, arrays["row_role"], strict=True) if role == Role.BALANCE
     )
     cost = str(units.get(statement.objective_name, "cost units"))
     balance = str(next((units[name] for name in balances if name in units), "units"))

@@ -69,11 +69,9 @@ class Translator:
         if isinstance(node, kinds.UnaryFunctionExpression) and node.getname() in SMOOTH_FUNCTIONS:
             return getattr(casadi, node.getname())(self._walk(node.args[0], used))
         for kind, operation in OPERATORS:
-            if isinstance(node, kind):
+            if issubclass(type(node), kind):
                 return reduce(operation, [self._walk(argument, used) for argument in node.args] or [0.0])
-        raise ValueError(
-            f"uses '{node.getname()}', which is not supported: expressions must be twice differentiable."
-        )
+        raise ValueError(f"uses '{node.getname()}', which is not supported: expressions must be twice differentiable.")
 
 
 def summands(expression: Any, factor: float = 1.0) -> Iterator[tuple[float, Any]]:

@@ -31,10 +31,8 @@ class Places:
                 raise InputError(f"The graph's nodes must be whole numbers or strings, not {node!r}.")
         self.source = graph
         self.ids: list[int | str] = [node if isinstance(node, str) else int(node) for node in graph]
-        self.position = {node: index for index, node in enumerate(self.ids)}
-        self.reach = [
-            {self.position[other] for other in (node, *nx.all_neighbors(graph, node))} for node in graph
-        ]
+        self.position: dict[Any, int] = {node: index for index, node in enumerate(self.ids)}
+        self.reach = [{self.position[other] for other in (node, *nx.all_neighbors(graph, node))} for node in graph]
 
     def of(self, components: list[Any]) -> list[Place]:
         """A family lies on edges if all its indices begin with one, else on nodes if they begin with one."""
@@ -50,12 +48,7 @@ class Places:
         for family, index in named:
             first, second = self._ends(index)
             places.append(
-                Place(
-                    family,
-                    index,
-                    first if on_nodes[family] else NOWHERE,
-                    second if on_edges[family] else NOWHERE,
-                )
+                Place(family, index, first if on_nodes[family] else NOWHERE, second if on_edges[family] else NOWHERE)
             )
         return places
 
@@ -69,21 +62,20 @@ class Places:
                 return node
         beyond = self.ids[min(reached - self.reach[candidates[0]])]
         raise InputError(
-            f"{name} reaches past the neighbours of node {self.ids[candidates[0]]!r}: it uses a variable of node {beyond!r}."
+            f"{name} reaches past the neighbours of node {self.ids[candidates[0]]!r}: it uses a variable of "
+            f"node {beyond!r}."
         )
 
     def graph(self) -> Graph:
         """The topology, with the places and partitions that the nodes' attributes give."""
-        links = np.array(
-            [[self.position[u], self.position[v]] for u, v in self.source.edges()], dtype=int
-        ).reshape(-1, 2)
+        links = np.array([[self.position[u], self.position[v]] for u, v in self.source.edges()], dtype=int).reshape(
+            -1, 2
+        )
         facts = [self.source.nodes[node] for node in self.source]
         geographic = any("longitude" in node for node in facts)
         unknown = (np.nan, np.nan)
         points = [
-            (node.get("longitude", np.nan), node.get("latitude", np.nan))
-            if geographic
-            else node.get("pos", unknown)
+            (node.get("longitude", np.nan), node.get("latitude", np.nan)) if geographic else node.get("pos", unknown)
             for node in facts
         ]
         coordinates = np.array([point[:2] for point in points], dtype=float)
@@ -94,9 +86,7 @@ class Places:
             zones = np.array([labels.setdefault(node["partition"], len(labels)) for node in facts])
         placed = np.isfinite(coordinates).any()
         plain = Graph.from_links(self.ids, links[:, 0], links[:, 1], np.ones(len(links)))
-        return replace(
-            plain, coordinates=coordinates if placed else None, is_planar=not geographic, zones=zones
-        )
+        return replace(plain, coordinates=coordinates if placed else None, is_planar=not geographic, zones=zones)
 
     def _ends(self, index: tuple[Any, ...]) -> tuple[int, int]:
         first, second = (self.position.get(item, NOWHERE) for item in (*index, None, None)[:2])

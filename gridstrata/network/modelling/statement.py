@@ -56,9 +56,7 @@ def read_model(model: Any, places: Places) -> Statement:
     for constraint, place in zip(constraints, places.of(constraints), strict=True):
         body, used = translator.translate(constraint.body, constraint)
         reached = {statement.variables[index].place.node for index in used}
-        held = Place(
-            place.family, place.index, places.holder(constraint.name, place.node, reached), place.far_node
-        )
+        held = Place(place.family, place.index, places.holder(constraint.name, place.node, reached), place.far_node)
         statement.rows.append(Item(constraint.name, held, body, *_limits(constraint), uses=frozenset(used)))
 
     _read_objective(model, places, translator, statement)
