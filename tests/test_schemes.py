@@ -118,6 +118,13 @@ def test_corrections_happen_only_above_their_threshold():
     assert "correction" not in set(never["event"])
 
 
+def test_the_default_rho_rises_where_a_fixed_one_swings_for_ever():
+    default = solve_here("case89_pegase", "hierarchical")
+    chosen = solve_here("case89_pegase", "hierarchical", rho=default.frames[0].rho)
+    assert default.status == "approximate" and default.frames[-1].rho > default.frames[0].rho
+    assert chosen.status == "failed" and "without settling" in chosen.reason
+
+
 def test_adaptive_rho_recovers_from_a_poor_choice():
     fixed, adaptive = (
         solve_here("teaching", "decentralized", rho=1e3, adaptive_rho=on, max_steps=190) for on in (False, True)

@@ -37,7 +37,7 @@ class Plots(pn.viewable.Viewer):
         if view.scene is None or self._is_resting:
             return
         legs = [] if view.run is None else view.run._record.legs
-        fields = [*ALWAYS, *(["rho"] if any(leg.adaptive_rho for leg in legs) else [])]
+        fields = [*ALWAYS, *(["rho"] if len({frame.rho for frame in view.frames if frame.rho > 0}) > 1 else [])]
         fields += ["step_length", "barrier_weight"] if any(leg.scheme == "newton" for leg in legs) else []
 
         for field in fields:

@@ -49,7 +49,11 @@ class Options:
         None, "MPI ranks", int, "MPI processes. By default one a core, and at most one a partition.", most=256
     )
     rho: float | None = _option(
-        None, "ρ", float, "ADMM's penalty on mismatch, in $/h per p.u.². By default derived from the case's costs."
+        None,
+        "ρ",
+        float,
+        "ADMM's penalty on mismatch, in $/h per p.u.². By default derived from the case's costs, and raised if the "
+        "run swings.",
     )
     slack_price: float | None = _option(
         None, "Slack price", float, "Lets every bus buy active or reactive power of either sign at this $/MWh."

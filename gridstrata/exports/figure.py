@@ -9,7 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator
+from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator
 
 from ..drawing.charts import Chart, charts_for
 from ..drawing.palette import SCHEMES, ramp
@@ -122,11 +122,12 @@ def style_chart(axes: Axes, chart: Chart, has_values: bool = True) -> None:
     axes.set_title(chart.title, loc="left", size=9.5, color=THEME.ink, pad=4, **AS_TEXT)
     if chart.is_log and has_values:
         axes.set_yscale("log")
-        if np.ptp(np.log10(axes.get_ylim())) > 1.2:
-            axes.yaxis.set_minor_locator(NullLocator())
+        axes.yaxis.set_minor_locator(NullLocator())
+        if np.ptp(np.log10(axes.get_ylim())) < 2.2:
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axes.yaxis.set_major_formatter(lambda value, _: EngFormatter(sep="")(value) if value >= 1 else f"{value:g}")
     elif not chart.is_log:
         axes.yaxis.set_major_formatter(EngFormatter(sep=""))
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     axes.grid(axis="y", color=THEME.border, linewidth=0.5)
     style_axes(axes)
-    axes.tick_params(which="minor", labelsize=7, colors=THEME.faint)

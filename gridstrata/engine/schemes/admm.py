@@ -4,25 +4,23 @@
 """
 
 from collections.abc import Iterator
-from itertools import count
 
 import numpy as np
 from numpy.linalg import norm
 
 from ..agents.coupling import Coupling
 from ..agents.messages import Agents
+from .steering import Steering
 from .step import Start, Step
-
-ADAPT_EVERY, LAG = 3, 3.0
 
 
 def admm(
-    agents: Agents, coupling: Coupling, start: Start, rho: float, epsilon: float, adaptive: bool = False
+    agents: Agents, coupling: Coupling, start: Start, rho: float, epsilon: float, steer: Steering
 ) -> Iterator[Step]:
     targets, prices = start.targets, start.prices
     split, of_copy = coupling.by_partition, coupling.target
 
-    for step in count(1):
+    while True:
         # (10): every partition solves its own problem, in parallel.
         replies = agents.ask("solve", split(targets[of_copy]), split(prices), rho=rho)
         copies = np.concatenate([reply.shared for reply in replies])
@@ -55,12 +53,4 @@ def admm(
             dual_tolerance=dual_tolerance,
             rho=rho,
         )
-        if adaptive and step % ADAPT_EVERY == 0:
-            rho = balanced(rho, primal / primal_tolerance, dual / dual_tolerance)
-
-
-def balanced(rho: float, primal: float, dual: float) -> float:
-    """Residual balancing, on each residual as a multiple of its tolerance. A larger ρ favours the primal."""
-    if primal > LAG * dual:
-        return 2 * rho
-    return rho / 2 if dual > LAG * primal else rho
+        rho *= steer(primal / primal_tolerance, dual / dual_tolerance)

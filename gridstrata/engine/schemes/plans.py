@@ -12,6 +12,7 @@ from .central import central
 from .journal import Journal
 from .newton import newton
 from .starts import Handover, coarse_slack_price, coarse_start, corrected_start, flat_start
+from .steering import Steering, fixed, steering_for
 from .step import Start, Step
 
 CORRECTION_INTERVAL = 10
@@ -47,7 +48,7 @@ class Plan:
         # Each coarse level below the top is solved by ADMM from the one above it.
         for level in range(last.level if last and last.step > 0 else top - 1, 0, -1):
             self._hire(Job("admm", coarse_slack_price(self.study, self.slack_price), level), handover)
-            for count, step in enumerate(self._steps_from(handover.start, self.rho), 1):
+            for count, step in enumerate(self._steps_from(handover.start, self.rho, fixed), 1):
                 yield step
                 if step.converged or count == COARSE_STEP_LIMIT:
                     break
@@ -69,16 +70,17 @@ class Plan:
         """ADMM on the network itself, begun anew after each coarse correction."""
         self._hire(Job("admm", self.slack_price), handover)
         start, last = handover.start, self.journal.resumed
-        rho = last.rho if last and last.rho > 0 and self.options.adaptive_rho else self.rho
+        steer = steering_for(self.options)
+        rho = last.rho if last and last.rho > 0 and steer is not fixed else self.rho
         while True:
-            for count, step in enumerate(self._steps_from(start, rho, self.options.adaptive_rho), 1):
+            for count, step in enumerate(self._steps_from(start, rho, steer), 1):
                 yield step
                 if count % CORRECTION_INTERVAL == 0 and (correction := self._correction(step)) is not None:
                     start, rho = correction.start, step.rho
                     break
 
-    def _steps_from(self, start: Start, rho: float, adaptive: bool = False) -> Iterator[Step]:
-        return admm(self.team, self.study.coupling, start, rho, self.study.scales.epsilon, adaptive)
+    def _steps_from(self, start: Start, rho: float, steer: Steering) -> Iterator[Step]:
+        return admm(self.team, self.study.coupling, start, rho, self.study.scales.epsilon, steer)
 
     def _correction(self, step: Step) -> Handover | None:
         excess = max(step.primal_residual / step.primal_tolerance, step.dual_residual / step.dual_tolerance)
