@@ -27,7 +27,7 @@ class _Routine:
     """A CasADi function with one output, called without converting its arguments."""
 
     def __init__(self, inputs: list[Any], output: Any) -> None:
-        self._function = casadi.Function("routine", inputs, [output], {"cse": True})
+        self._function = casadi.Function("routine", inputs, [output])
         self._inputs = [np.zeros(symbols.nnz()) for symbols in inputs]
         self._output = np.zeros(output.nnz())
         self._buffer: Any
