@@ -56,7 +56,8 @@ def served(*words, path="", ready="", **options):
         try:
             until(answers, seconds=120)
             yield address + path, server
-            assert "Traceback" not in logged(), logged()
+            # Under Panel's own server, a tab that closes during a message logs a pair of tracebacks.
+            assert logged().count("Traceback") == 2 * logged().count("raise WebSocketClosedError"), logged()
         finally:
             for process in [*(server.children(recursive=True) if server.poll() is None else []), server]:
                 with contextlib.suppress(psutil.Error):

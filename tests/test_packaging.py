@@ -4,6 +4,7 @@ import json
 import sys
 import sysconfig
 import venv
+from pathlib import Path
 
 import pytest
 from browsing import served
@@ -20,6 +21,9 @@ def test_an_install_solves_and_serves(source, tmp_path, visit):
     python = tmp_path / "env/bin/python"
     packages = next((tmp_path / "env/lib").glob("*/site-packages"))
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+
+    for library in Path(sys.prefix, "lib").glob("*mpi*"):
+        (tmp_path / "env/lib" / library.name).symlink_to(library)
 
     wanted = f"git+{ROOT.as_uri()}"
     if source == "wheel":

@@ -11,6 +11,7 @@ from driving import fields_of, solve_here, validated
 import gridstrata as gs
 from gridstrata.engine.agents.agent import Agent
 from gridstrata.engine.agents.messages import Observation
+from gridstrata.engine.opf import formulation
 from gridstrata.engine.problem.ipopt import COLD, Solver
 from gridstrata.engine.problem.point import Point
 from gridstrata.engine.schemes.starts import corrected_start
@@ -60,7 +61,9 @@ def test_the_default_rho_follows_the_costs():
 
 
 @pytest.mark.parametrize("feature", awkward.FEATURES, ids=lambda feature: feature.__name__)
-def test_awkward_features_work_in_every_scheme_across_a_boundary(feature):
+def test_awkward_features_work_in_every_scheme_across_a_boundary(feature, monkeypatch):
+    # On so small a grid the paper's ε can stop ADMM 10% from the optimum, which would hide a wrong model.
+    monkeypatch.setattr(formulation, "EPSILON", 1e-4)
     hierarchy = gs.partition(awkward.with_features(feature), by=awkward.TOWNS)
     central, newton = solve_here(hierarchy), solve_here(hierarchy, "newton")
     for run in (central, newton):
@@ -68,10 +71,9 @@ def test_awkward_features_work_in_every_scheme_across_a_boundary(feature):
         assert validated(run).holds()
         assert validated(run).cost == pytest.approx(central.objective, rel=1e-3)
     for scheme in ("decentralized", "hierarchical"):
-        # On so small a grid, the paper's rule at the default ρ can stop 10% from the optimum.
         run = solve_here(hierarchy, scheme, rho=3e5)
         assert run.status in ("approximate", "solved")
-        assert run.objective == pytest.approx(central.objective, rel=0.05)
+        assert run.objective == pytest.approx(central.objective, rel=0.02)
 
 
 def test_a_chosen_boundary_steps_around_a_closed_switch_and_says_so():
@@ -129,7 +131,7 @@ def test_adaptive_rho_recovers_from_a_poor_choice():
     fixed, adaptive = (
         solve_here("teaching", "decentralized", rho=1e3, adaptive_rho=on, max_steps=190) for on in (False, True)
     )
-    assert adaptive.steps < fixed.steps / 2
+    assert (fixed.status, adaptive.status) == ("failed", "approximate")
     assert adaptive.frames[-1].rho > 1e3 == fixed.frames[-1].rho
 
 

@@ -2,6 +2,7 @@
 
 import errno
 import gc
+import logging
 import socket
 import sys
 import threading
@@ -9,6 +10,7 @@ import webbrowser
 from typing import Any
 
 import panel as pn
+from tornado.websocket import WebSocketClosedError
 
 from ..engine.run import Run
 from ..network.errors import InputError
@@ -23,6 +25,8 @@ LOOPBACK = ("localhost", "127.0.0.1")
 
 def serve(subject: Any, address: str, port: int | None, origins: list[str], max_ranks: int | None, show: bool) -> None:
     threading.Thread(target=_get_ready, daemon=True).start()
+    logging.getLogger("asyncio").addFilter(_is_news)
+    logging.getLogger("bokeh.server.views.ws").setLevel(logging.ERROR)
     QUEUE.capacity = max_ranks or QUEUE.capacity
     port = _free_port(address, port)
 
@@ -54,6 +58,11 @@ def serve(subject: Any, address: str, port: int | None, origins: list[str], max_
         server.io_loop.start()
     except KeyboardInterrupt:
         server.stop(wait=False)
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """That a tab was closed while something was being sent to it is not."""
+    return not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError))
 
 
 def _get_ready() -> None:

@@ -5,7 +5,6 @@ import html
 from typing import Any
 
 import panel as pn
-from bokeh.models.ui import Tooltip
 
 from ..engine.options import ADMM_SCHEMES, OPTIONS, SCHEMES
 from ..engine.systems import terms_of
@@ -59,7 +58,7 @@ class Sidebar(pn.viewable.Viewer):
         self.run_button = widgets.Button(
             label="Run",
             color="primary",
-            description=Tooltip(content="Solve, or stop solving.", position="bottom"),
+            description="Solve, or stop.",
             height=36,
             **styled(margin=(10, 0, 4, 0)),
         )

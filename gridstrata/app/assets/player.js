@@ -114,7 +114,10 @@ export function render({ model, el }) {
     while (host.getRootNode().host) host = host.getRootNode().host;
     host.setAttribute("data-lm-suppress-shortcuts", "true");
     // It also cancels Enter, which commits a field.
-    host.addEventListener("beforeinput", (event) => event.stopPropagation());
+    host.onkeydown = (event) => {
+      const [field] = event.composedPath();
+      if (event.key === "Enter" && !model.owns_page && field.matches("input[type=text]")) field.dispatchEvent(new Event("change"));
+    };
   });
 
   model.on("cue", () => {
