@@ -89,7 +89,7 @@ def test_the_map_can_be_hovered_searched_clicked_and_coloured(explore):
         visitor.sees(legend)
 
     visitor.press("Timeline")
-    visitor.sees("Gaps are waiting")
+    expect(visitor.page.get_by_text("Gaps are waiting")).to_be_in_viewport()
     visitor.press("All")
     until(lambda: len(visitor.pictures()) == 4 and all(visitor.pictures()))
     visitor.click_at(*scene.positions[4], figure=1)

@@ -63,7 +63,7 @@ def test_the_default_rho_follows_the_costs():
 @pytest.mark.parametrize("feature", awkward.FEATURES, ids=lambda feature: feature.__name__)
 def test_awkward_features_work_in_every_scheme_across_a_boundary(feature, monkeypatch):
     # On so small a grid the paper's ε can stop ADMM 10% from the optimum, which would hide a wrong model.
-    monkeypatch.setattr(formulation, "EPSILON", 1e-4)
+    monkeypatch.setattr(formulation, "EPSILON", 5e-5)
     hierarchy = gs.partition(awkward.with_features(feature), by=awkward.TOWNS)
     central, newton = solve_here(hierarchy), solve_here(hierarchy, "newton")
     for run in (central, newton):

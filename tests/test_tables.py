@@ -30,7 +30,13 @@ FORMS = [
 def test_any_ordinary_form_of_table_gives_the_same_result(tmp_path, form):
     rows = [(latitude, bus, longitude) for bus, (longitude, latitude) in reversed(PLACES.items())]
     (tmp_path / "places.csv").write_bytes(table(["LATITUDE", "Bus No", "Lon (deg)"], rows, **form))
-    (tmp_path / "parts.csv").write_bytes(table(["Bus", "REGION"], zip(PLACES, "NNSSN", strict=True), **form))
+    (tmp_path / "parts.csv").write_bytes(
+        table(
+            ["Bus", "REGION"],
+            zip(PLACES, "NnSSＮ" if form.get("encoding") != "cp1252" else "NNSSN", strict=True),
+            **form,
+        )
+    )
     network = gs.load("case5_pjm", tmp_path / "places.csv")
     np.testing.assert_array_equal(network.graph.coordinates, list(PLACES.values()))
     assert gs.partition(network, by=tmp_path / "parts.csv").partition_of.tolist() == [0, 0, 1, 1, 0]

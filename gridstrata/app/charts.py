@@ -33,9 +33,9 @@ class _Chart:
         self.is_log, self._has_values = is_log, True
         self._look: tuple[str, str, Theme] = "", "", THEMES["light"]
         options = {"sizing_mode": "stretch_both", "min_height": 80, **size}
-        self._plot = pn.pane.HoloViews(margin=0, linked_axes=False, backend="bokeh", sizing_mode="stretch_both")
+        self._plot = pn.pane.HoloViews(margin=0, linked_axes=False, backend="bokeh", **options)
         # Hiding a plot's own pane changes its figure without the document's lock; hiding a column is safe.
-        self.pane = pn.Column(self._plot, **options)
+        self.pane = pn.Column(self._plot, styles={"flex": "none" if "height" in size else "1 1 0"}, **options)
         self.feed = Feed(self._plot, self._style)
         self.feed.update(cursor={"x": []}, dots={"x": [], "y": [], "colour": []})
 

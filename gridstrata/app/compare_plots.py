@@ -67,4 +67,11 @@ class ComparePlots(pn.viewable.Viewer):
             ]
             guides = [] if optimum is None or shown.is_log else [Line([0, end], [optimum, optimum], theme.faint)]
             x_label = "seconds" if by_time else "step" if field == "worst_imbalance" else ""
-            chart.show(shown.title + "  ┄ optimum" * len(guides), lines, theme, guides, x_label, end)
+            chart.show(
+                shown.title + "  ┄ optimum" * (bool(guides) and field == "objective"),
+                lines,
+                theme,
+                guides,
+                x_label,
+                end,
+            )

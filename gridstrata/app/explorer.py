@@ -34,9 +34,10 @@ from .tour import Tour
 
 NOTEBOOK_HEIGHT = 680
 GONE_AFTER_SECONDS = 2.0
+# Panel would add up the least heights of all tabs, though only one is shown.
 SIDE: dict[str, Any] = {
     "sizing_mode": "stretch_both",
-    "styles": {"flex": "0 0 max(272px, 29%)", "min-width": "0", "padding-left": "10px"},
+    "styles": {"flex": "0 0 max(272px, 29%)", "min-width": "0", "min-height": "0", "padding-left": "10px"},
 }
 
 

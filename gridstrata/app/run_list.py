@@ -60,7 +60,7 @@ class RunList(pn.viewable.Viewer):
 
     def _row(self, run: Run) -> pn.Row:
         state, small = self.state, {"margin": (1, 0, 1, 4), "css_classes": ["small"]}
-        label = f"{run.network.name}, {run.options['scheme']}, {', '.join(describe(run))}: {run.status}"
+        label = f"{run.network.name}: {', '.join([run.options['scheme'], *describe(run)[::-1]])}: {run.status}"
         tick = pn.widgets.Checkbox(
             label=label, value=run in state.compared, **styled(margin=(5, 0, 1, 0), css_classes=["one-line"])
         )

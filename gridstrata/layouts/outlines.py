@@ -48,13 +48,16 @@ def outline(graph: Graph, positions: Floats, partition_of: Indices) -> Outlines:
             labels.append(positions[partition_of == partition].mean(axis=0))
             continue
         corner = np.array([window[0].start, window[1].start]) - 6
-        mask = np.pad(grid[window] == partition, 6)
+        own = grid[window] == partition
+        mask = np.pad(own | (ndimage.binary_fill_holes(own) & (grid[window] < 0)), 6)
         polygons.append([[origin + cell * (corner + ring) for ring in piece] for piece in _pieces(mask, reach / 4)])
         # A label goes well inside its partition, where it covers least.
         clear = np.pad(distance[window], 6)
         inside = ndimage.distance_transform_edt(mask)
         depth = (
-            np.minimum(inside, max(1.6 * reach, inside.max() * 0.7)) + 2 * np.minimum(clear, 3) * mask + 0.05 * inside
+            np.minimum(inside, max(1.6 * reach, inside.max() * 0.7))
+            + 2 * np.minimum(clear, 0.6 * reach) * mask
+            + 0.05 * inside
         )
         labels.append(origin + cell * (corner + np.unravel_index(np.argmax(depth), depth.shape)))
 

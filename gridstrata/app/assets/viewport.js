@@ -1,9 +1,10 @@
 // Keep the map's two scales equal, share the view with linked maps, and tell Python what to draw.
 // `focus` holds the whole network's box and, to look closer, a place and a zoom.
-export default ({ plot, viewport, group, focus }, cause) => {
+export default ({ plot, viewport, group, focus }, cause, _, { index }) => {
   const measure = (name) => (plot.properties[name].is_unset ? 0 : plot[name]);
   const [width, height] = [measure("inner_width"), measure("inner_height")];
   if (!(width > 20 && height > 20)) return;
+  index.find_one(plot)?.canvas.events_el.style.setProperty("outline", "none");
   const { x_range: x, y_range: y } = plot;
   const state = (plot._gridstrata ??= { fitted: true });
   const [left, bottom, right, top] = focus.data.box;

@@ -33,7 +33,7 @@ def parse_assignment(file_name: str, content: bytes) -> dict[str, str]:
     assignment: dict[str, str] = {}
     try:
         for row in read_rows(content, COLUMNS):
-            bus, label = node_key(row.cells["bus"]), node_key(row.cells["partition"])
+            bus, label = node_key(row.cells["bus"]), node_key(row.cells["partition"]).casefold().rstrip(".")
             if row.is_blank("partition"):
                 raise InputError(f"Line {row.line}: bus {bus} has no partition.")
             if assignment.setdefault(bus, label) != label:
