@@ -132,11 +132,9 @@ class Visitor:
 
     def pictures(self):
         """A checksum of what each map's canvas shows."""
-        pixels = (
-            "new Uint32Array((c => c.getImageData(0, 0, c.canvas.width, "
-            "c.canvas.height))(view.canvas.primary.ctx).data.buffer)"
-        )
-        return self.figures(f"{pixels}.reduce((sum, pixel) => (31 * sum + pixel) | 0, 0)")
+        pixels = "new Uint32Array(ctx.getImageData(0, 0, ctx.canvas.width, ctx.canvas.height).data.buffer)"
+        checksum = f"(sum, {{ctx}}) => {pixels}.reduce((sum, pixel) => (31 * sum + pixel) | 0, sum)"
+        return self.figures(f"[view.canvas.primary, view.canvas.overlays].reduce({checksum}, 0)")
 
     def point_at(self, x, y, figure=0):
         script = f"(box => [box.left + view.frame.x_scale.compute({x}), box.top + view.frame.y_scale.compute({y})])"

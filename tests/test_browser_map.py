@@ -47,7 +47,7 @@ def test_a_case_is_loaded_partitioned_run_and_replayed(explore):
     until(lambda: np.mean(visitor.column("coupling", "size")) > 1.3 * at_end)
     changed(visitor, lambda: visitor.press("Next step"))
     visitor.sees("step 2 of")
-    until(lambda: visitor.column("cursor", "x", name="chart") == [2])
+    expect(visitor.page.locator(".cursor").first).to_have_attribute("data-x", "2")
     visitor.page.keyboard.press("Space")
     visitor.sees(f"step {len(steps)} of")
 

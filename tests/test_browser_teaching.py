@@ -70,7 +70,7 @@ def test_a_link_reopens_the_settings(explore):
     again.sees("case30_ieee: 30 buses in 5 partitions")
     again.press("Advanced")
     expect(again.field("ρ")).to_have_value("200000")
-    until(lambda: again.figures("view.model.background_fill_color") == ["#12161d"])
+    until(lambda: set(again.figures("view.model.title.text_color", "chart")) == {"#e6eaf0"})
 
 
 def test_a_comparisons_table_is_what_its_records_say(explore, tmp_path):

@@ -6,7 +6,7 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 import panel as pn
-from bokeh.models import CustomJSTicker, CustomJSTickFormatter, DataRange1d, PlainText
+from bokeh.models import CustomJS, CustomJSTicker, CustomJSTickFormatter, DataRange1d, PlainText
 from bokeh.models.annotations.labels import Title
 
 from ..drawing.palette import THEMES, Theme
@@ -55,7 +55,10 @@ class _Chart:
     def _finish(self, plot: Any, _: Any) -> None:
         figure = plot.state
         figure.scatter("x", "y", size=5, fill_color="colour", line_color=None, source=self.feed.source("dots"))
-        figure.vspan("x", line_alpha=0.7, source=self.feed.source("cursor"), name="cursor", level="overlay")
+        cursor = self.feed.source("cursor")
+        move = CustomJS(args={"plot": figure, "cursor": cursor}, code=asset("cursor.js"))
+        cursor.js_on_change("data", move)
+        figure.js_on_change("inner_width", move)
         figure.update(
             name="chart", output_backend="canvas", outline_line_color=None,
             min_border_left=48, min_border_right=10, min_border_top=2, min_border_bottom=6,
@@ -81,7 +84,6 @@ class _Chart:
         title, x_label, theme = self._look
         figure.title.text.text = title
         figure.title.text_color = theme.ink
-        figure.update(background_fill_color=theme.page, border_fill_color=theme.page)
         figure.xaxis.axis_label, figure.xaxis.ticker.min_interval = x_label, 0 if x_label == "seconds" else 1
         figure.yaxis.major_label_text_alpha = float(self._has_values)
         figure.ygrid.grid_line_color = theme.border
@@ -90,7 +92,6 @@ class _Chart:
                 axis_line_color=theme.border, major_tick_line_color=theme.border,
                 major_label_text_color=theme.faint, axis_label_text_color=theme.faint,
             )  # fmt: skip
-        next(each for each in figure.renderers if each.name == "cursor").glyph.line_color = theme.ink
 
 
 class LineChart(_Chart):

@@ -73,6 +73,7 @@ class Explorer(pn.viewable.Viewer):
             state.spawn(self._open(subject, query))
         else:
             location = pn.state.location
+            pn.state.onload(lambda: _send_at_once(self._document))
             pn.state.onload(lambda: state.spawn(self._open(subject, query, location)))
 
     @property
@@ -216,6 +217,13 @@ def _switch(state: State, name: str, help: str, **options: Any) -> pn.widgets.Ra
 def _served_document() -> Any:
     document = pn.state.curdoc
     return document if document is not None and document.session_context is not None else None
+
+
+def _send_at_once(document: Any) -> None:
+    """A message goes out in several small pieces, which TCP would hold back for longer than a frame lasts."""
+    for connection in getattr(document.session_context.session, "_subscribed_connections", ()):
+        if hasattr(connection._socket, "set_nodelay"):
+            connection._socket.set_nodelay(True)
 
 
 def _tab_closed(document: Any) -> Callable[[], bool]:

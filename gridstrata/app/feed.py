@@ -1,13 +1,17 @@
 """Keep HoloViews plots current by changing their data sources. Redrawing one takes a hundred times as long."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import panel as pn
 from bokeh.models import ColumnDataSource
 
 STYLE = "style"
+_waiting: WeakKeyDictionary[Any, set[Feed]] = WeakKeyDictionary()
 
 
 class Feed:
@@ -42,6 +46,8 @@ class Feed:
         return attach
 
     def adopt(self, figure: Any) -> None:
+        # The page shows through. A filled canvas keeps a line of the old colour when the theme changes.
+        figure.update(background_fill_color=None, border_fill_color=None)
         self._figures.append(figure)
         self._style(figure)
 
@@ -52,19 +58,15 @@ class Feed:
     def update(self, restyle: bool = False, **data: dict[str, Any]) -> None:
         self._data |= data
         for document in {figure.document for figure in self._figures}:
-            is_scheduled = document in self._pending
             self._pending.setdefault(document, set()).update(data, [STYLE] * restyle)
             if document is None or document.session_context is None:
                 self._apply(document)
                 pn.io.push_notebook(self.pane)
-            elif not is_scheduled:
+            else:
                 # A served document changes only under its lock. Steps that arrive meanwhile merge into one.
-                document.add_next_tick_callback(partial(self._apply_in_turn, document))
-
-    def _apply_in_turn(self, document: Any) -> None:
-        """Panel queues its messages. One sent by Bokeh could overtake the one that brings its figure."""
-        with pn.io.unlocked():
-            self._apply(document)
+                if document not in _waiting:
+                    document.add_next_tick_callback(partial(_apply_waiting, document))
+                _waiting.setdefault(document, set()).add(self)
 
     def _apply(self, document: Any) -> None:
         names = self._pending.pop(document, set())
@@ -74,3 +76,10 @@ class Feed:
         for figure in self._figures:
             if STYLE in names and figure.document is document:
                 self._style(figure)
+
+
+def _apply_waiting(document: Any) -> None:
+    """As one message in Panel's queue. One sent by Bokeh could overtake the one that brings its figure."""
+    with pn.io.unlocked():
+        for feed in _waiting.pop(document, ()):
+            feed._apply(document)

@@ -32,7 +32,8 @@ NOTHING: dict[str, Any] = {name: {column: [] for column in columns} for name, co
 
 def add_glyphs(figure: Any, feed: Feed) -> None:
     def add(method: Any, name: str, *columns: str, **look: Any) -> None:
-        method("x", "y", *columns, source=feed.source(name), name=name, **look)
+        # On the overlay canvas, a new step does not repaint the network beneath.
+        method("x", "y", *columns, source=feed.source(name), name=name, level="overlay", **look)
 
     font: dict[str, Any] = {"text_font": {"value": FONT}, "text_font_size": "12px"}
     add(figure.scatter, "dots", size="size", fill_color="colour", line_color=None)
@@ -50,13 +51,12 @@ def add_glyphs(figure: Any, feed: Feed) -> None:
     add(figure.scatter, "chosen", size=34, fill_color=None, line_width=3)
     add(
         figure.text, "hover", "text", anchor={"field": "anchor"}, x_offset="across", y_offset="down", padding=7,
-        text_line_height=1.25, border_radius=5, background_fill_alpha=0.96, level="annotation", **font,
+        text_line_height=1.25, border_radius=5, background_fill_alpha=0.96, **font,
     )  # fmt: skip
 
 
 def style_map(figure: Any, theme: Theme) -> None:
     glyph = {renderer.name: renderer.glyph for renderer in figure.renderers if renderer.name}
-    figure.update(background_fill_color=theme.page, border_fill_color=theme.page)
     palette = as_hex(ramp(theme.mismatch, np.linspace(0, 1, 64)))
     glyph["coupling"].fill_color.transform.update(palette=palette, nan_color=theme.page)
     glyph["coupling"].line_color, glyph["chosen"].line_color = theme.ink, theme.accent
