@@ -2,6 +2,7 @@
 
 import io
 import shutil
+import struct
 import zipfile
 
 import numpy as np
@@ -13,6 +14,7 @@ import pytest
 from driving import assert_same_tables, fields_of, solve_here
 from pandapower.converter.matpower.to_mpc import to_mpc
 from pypower.api import case9, ppoption, runopf
+from scipy import sparse
 from scipy.io import savemat
 
 import gridstrata as gs
@@ -215,6 +217,26 @@ def test_a_broken_file_of_any_format_is_named(tmp_path, name, content):
     (tmp_path / name).write_bytes(content)
     with pytest.raises(gs.InputError, match=name):
         gs.load(tmp_path / name)
+
+
+def test_a_mat_file_that_crashes_scipy_is_refused(tmp_path):
+    """Fuzzing found that a table of an unknown number type is a segmentation fault in loadmat."""
+    path, doubles = tmp_path / "damaged.mat", struct.pack("<II", 9, 8 * 26)
+    savemat(path, {"bus": np.ones((2, 13))})
+    path.write_bytes(path.read_bytes().replace(doubles, struct.pack("<II", 19, 8 * 26)))
+    with pytest.raises(gs.InputError, match="damaged.mat: This is not a whole MAT file"):
+        gs.load(path)
+
+
+def test_a_mat_file_with_its_own_constraints_or_two_cases_is_refused(tmp_path):
+    fields = fields_of("case5_pjm")
+    savemat(tmp_path / "plain.mat", {"mpc": fields | {"A": sparse.csc_array((0, 0)), "order": {"state": "e"}}})
+    assert_same_tables(gs.load(tmp_path / "plain.mat"), gs.load("case5_pjm"))
+    refused = {r"mpc\.A": {"mpc": fields | {"A": sparse.eye_array(2)}}, "one, two": {"one": fields, "two": fields}}
+    for cause, variables in refused.items():
+        savemat(tmp_path / "other.mat", variables)
+        with pytest.raises(gs.InputError, match=cause):
+            gs.load(tmp_path / "other.mat")
 
 
 def test_archives_that_unpack_past_the_limit_are_refused(tmp_path, monkeypatch):
