@@ -100,6 +100,10 @@ def test_the_map_can_be_hovered_searched_clicked_and_coloured(explore):
     whole = visitor.figures(width)[0]
     visitor.page.mouse.wheel(0, -300)
     until(lambda: max(visitor.figures(width)) < 0.8 * whole)
+    back = visitor.button("Whole network")
+    back.first.click()
+    until(lambda: min(visitor.figures(width)) > 0.95 * whole)
+    expect(back).to_have_count(0)
 
 
 def test_coordinates_and_partitions_can_be_uploaded(explore, shared, tmp_path):

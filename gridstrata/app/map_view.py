@@ -7,7 +7,9 @@ import holoviews.plotting.bokeh  # noqa: F401  (registers the backend without to
 import numpy as np
 import panel as pn
 from bokeh.events import MouseLeave, MouseMove, RangesUpdate, Reset, Tap
-from bokeh.models import ColumnDataSource, CustomJS, PanTool, ResetTool, WheelZoomTool
+from bokeh.models import ColumnDataSource, CustomJS, Node, PanTool, WheelZoomTool
+from bokeh.models.ui import Panel
+from bokeh.models.widgets import Button
 
 from ..drawing.palette import PARTITIONS
 from ..drawing.scene import Level
@@ -22,6 +24,10 @@ from .viewing import Viewing
 
 FIRST_SIZE = (760, 680)
 NODES_WHEN_CLOSE = 150
+SMALL_BUTTON = """.bk-btn.bk-btn-default, .bk-btn.bk-btn-default:hover {
+  padding: 1px 6px; font-size: 11px; border-color: var(--gs-border, silver);
+  color: var(--gs-ink, black); background: var(--gs-page, white);
+}"""
 
 
 class MapView(pn.viewable.Viewer):
@@ -123,8 +129,7 @@ class MapView(pn.viewable.Viewer):
         ]
         self.pane.object = hv.Overlay(layers).opts(
             responsive=True, xaxis=None, yaxis=None, show_frame=False, border=0, default_tools=[], active_tools=[],
-            shared_axes=False,
-            hooks=[self._wire], backend="bokeh",
+            shared_axes=False, hooks=[self._wire], backend="bokeh",
         )  # fmt: skip
 
     def _draw(self, viewport: Viewport, recolour: bool) -> None:
@@ -176,12 +181,15 @@ class MapView(pn.viewable.Viewer):
 
     def _wire(self, plot: Any, _: Any) -> None:
         figure = plot.state
-        zoom = WheelZoomTool(zoom_on_axis=False, maintain_focus=False)
-        figure.tools = [PanTool(), zoom, ResetTool(description="Show the whole network")]
-        figure.toolbar.update(active_scroll=zoom, logo=None, autohide=True, styles={"background": "none"})
-        figure.update(
-            name="map", toolbar_inner=True, toolbar_location="right", output_backend="canvas", lod_threshold=None
-        )
+        # Bokeh's toolbar would take the clicks on the buses beneath it. This button shows only in a moved view.
+        reset = Button(label="Whole network", visible=False, margin=2, stylesheets=[SMALL_BUTTON])
+        reset.js_on_click(CustomJS(args={"plot": figure}, code="plot.reset.emit()"))
+        corner = Panel(position=Node.frame.top_right, elements=[reset])
+        corner.update(anchor="top_right", styles={"background": "none"})
+        pan, zoom = PanTool(), WheelZoomTool(zoom_on_axis=False, maintain_focus=False)
+        figure.update(name="map", tools=[pan, zoom], toolbar_location=None, elements=[corner])
+        figure.update(output_backend="canvas", lod_threshold=None)
+        figure.toolbar.update(active_drag=pan, active_scroll=zoom)
         glyphs.add_glyphs(figure, self.feed)
         self.feed.adopt(figure)
 
@@ -189,7 +197,8 @@ class MapView(pn.viewable.Viewer):
         viewport, pointer = ColumnDataSource(), ColumnDataSource()
         focus = self.feed.source("focus")
         look = CustomJS(
-            args={"plot": figure, "viewport": viewport, "group": self._group, "focus": focus}, code=asset("viewport.js")
+            args={"plot": figure, "viewport": viewport, "group": self._group, "focus": focus, "reset": reset},
+            code=asset("viewport.js"),
         )
         for name in ("inner_width", "inner_height"):
             figure.js_on_change(name, look)

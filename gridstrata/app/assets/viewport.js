@@ -1,10 +1,13 @@
 // Keep the map's two scales equal, share the view with linked maps, and tell Python what to draw.
 // `focus` holds the whole network's box and, to look closer, a place and a zoom.
-export default ({ plot, viewport, group, focus }, cause, _, { index }) => {
+export default ({ plot, viewport, group, focus, reset }, cause, _, { index }) => {
   const measure = (name) => (plot.properties[name].is_unset ? 0 : plot[name]);
   const [width, height] = [measure("inner_width"), measure("inner_height")];
   if (!(width > 20 && height > 20)) return;
-  index.find_one(plot)?.canvas.events_el.style.setProperty("outline", "none");
+  const canvas = index.find_one(plot)?.canvas;
+  canvas?.events_el.style.setProperty("outline", "none");
+  // Bokeh clears a canvas's first row and column only by half, so old paint stays there.
+  canvas?.el.style.setProperty("clip-path", "inset(2px)");
   const { x_range: x, y_range: y } = plot;
   const state = (plot._gridstrata ??= { fitted: true });
   const [left, bottom, right, top] = focus.data.box;
@@ -12,6 +15,7 @@ export default ({ plot, viewport, group, focus }, cause, _, { index }) => {
   function look(middleX, middleY, perPixel) {
     x.setv({ start: middleX - (perPixel * width) / 2, end: middleX + (perPixel * width) / 2 }, { sync: false });
     y.setv({ start: middleY - (perPixel * height) / 2, end: middleY + (perPixel * height) / 2 }, { sync: false });
+    reset.setv({ visible: !state.fitted }, { sync: false });
     tell();
   }
 
