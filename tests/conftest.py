@@ -43,7 +43,7 @@ def browser(chromium):
         yield playwright.chromium.launch(executable_path=chromium, args=FLAGS)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def app(chromium):
     """The address and the process of `gridstrata`, which allows two ranks whatever the machine."""
     with served(*COMMAND, "--port", "{port}", "--no-browser", "--max-ranks", 2) as found:

@@ -10,7 +10,7 @@ import nbclient
 import nbformat
 import psutil
 import pytest
-from browsing import served
+from browsing import SIZES, served
 from driving import COMMAND, ROOT, fields_of, solve_here, until
 from playwright.sync_api import expect
 
@@ -94,7 +94,7 @@ def test_panel_serve_runs_the_app(visit):
         visitor.page.close()
 
 
-def test_two_explorers_in_jupyterlab_do_not_interfere(visit, size, tmp_path):
+def test_two_explorers_in_jupyterlab_do_not_interfere(visit, tmp_path):
     cells = ["import gridstrata as gs\ngs.explore('case30_ieee')", "gs.explore('teaching')"]
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in cells])
     notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
@@ -110,20 +110,22 @@ def test_two_explorers_in_jupyterlab_do_not_interfere(visit, size, tmp_path):
     words += ["--IdentityProvider.token=test", "--expose-app-in-browser", "--LabApp.extension_manager=readonly"]
     own = os.environ | {name: str(tmp_path) for name in ("JUPYTER_CONFIG_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")}
     with served(*words, path="lab/tree/two.ipynb?token=test", ready="api", cwd=tmp_path, env=own) as (address, _):
-        visitor = visit(address, size)
+        visitor = visit(address)
         visitor.sees("Python 3 (ipykernel) | Idle")
         visitor.page.evaluate("jupyterapp.commands.execute('application:toggle-left-area')")
         visitor.page.evaluate("void jupyterapp.commands.execute('notebook:run-all-cells')")
         visitor.status("Ready", 1)
         visitor.status("Ready", 0)
 
-        visitor.fill("Partitions", 3)
-        visitor.sees("30 buses in 3 partitions")
-        visitor.run()
-        at_end = visitor.pictures()
-        visitor.go_to(1)
-        visitor.sees("step 1 of")
-        until(lambda: visitor.pictures()[0] != at_end[0])
+        for partitions, (width, height) in zip((3, 2), SIZES, strict=True):
+            visitor.page.set_viewport_size({"width": width, "height": height})
+            visitor.fill("Partitions", partitions)
+            visitor.sees(f"30 buses in {partitions} partitions")
+            visitor.run()
+            at_end = visitor.pictures()[0]
+            visitor.go_to(1)
+            visitor.sees("step 1 of")
+            until(lambda at_end=at_end: visitor.pictures()[0] != at_end)
         expect(visitor.page.locator(".status .line").nth(1)).to_have_text("teaching: 12 buses in 3 partitions")
         visitor.page.close()
 
