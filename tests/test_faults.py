@@ -155,6 +155,8 @@ def two_hosts():
             ]
         for line in lines:
             subprocess.run(["ip", *line.split()], check=True)
+        # The kernel marks a new link as running a moment later, and until then MPI cannot reach the other host.
+        until(lambda: all(b"state UP" in subprocess.check_output(["ip", "-n", name, "link"]) for name in names))
         yield names
     finally:
         for name in names:
