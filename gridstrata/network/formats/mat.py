@@ -14,13 +14,12 @@ import numpy as np
 
 from ..case import Case, case_from_fields
 from ..errors import InputError
-from ..limits import MAX_FILE_BYTES
+from ..limits import MAX_FILE_BYTES, MAX_MAT_SECONDS
 from . import mat_worker
 from .adjustments import with_branch_conductance
+from .mat_worker import DAMAGED, REFUSED
 
 HEADER_BYTES, COMPRESSED = 128, 15
-MOST_SECONDS = 30
-DAMAGED = "This is not a whole MAT file"
 
 
 def parse_mat(name: str, content: bytes) -> Case:
@@ -37,10 +36,10 @@ def parse_mat(name: str, content: bytes) -> Case:
 def _fields(content: bytes) -> dict[str, Any]:
     words = [sys.executable, "-P", mat_worker.__file__]
     try:
-        reader = subprocess.run(words, input=content, capture_output=True, timeout=MOST_SECONDS)
+        reader = subprocess.run(words, input=content, capture_output=True, timeout=MAX_MAT_SECONDS)
     except subprocess.TimeoutExpired:
-        raise InputError(f"{DAMAGED} (it was not read in {MOST_SECONDS} s).") from None
-    if reader.returncode == mat_worker.REFUSED:
+        raise InputError(f"{DAMAGED} (it was not read in {MAX_MAT_SECONDS} s).") from None
+    if reader.returncode == REFUSED:
         raise InputError(reader.stdout.decode())
     if reader.returncode != 0:
         raise InputError(f"{DAMAGED} (SciPy's reader crashed on it).")

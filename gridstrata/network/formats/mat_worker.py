@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 REFUSED = 3
+DAMAGED = "This is not a whole MAT file"
 
 
 def _fields(content: bytes) -> dict[str, Any]:
@@ -20,7 +21,7 @@ def _fields(content: bytes) -> dict[str, Any]:
     except NotImplementedError:
         raise ValueError("MAT files of version 7.3 cannot be read. Save it with the option -v7.") from None
     except Exception as error:  # SciPy raises many kinds for a damaged file
-        raise ValueError(f"This is not a whole MAT file ({error}).") from None
+        raise ValueError(f"{DAMAGED} ({error}).") from None
 
     structs = {key: value for key, value in variables.items() if isinstance(value, dict) and "bus" in value}
     if len(structs) > 1 and "mpc" not in structs:
