@@ -7,6 +7,7 @@ import cyipopt
 import numpy as np
 
 from ...network.arrays import Floats, Indices
+from ..interrupts import Interrupts
 from .point import Point
 from .problem import Pattern, Problem, sums
 
@@ -58,15 +59,19 @@ class Solver:
 
     def solve(self, start: Point, settings: Settings) -> Outcome:
         self._apply(settings)
-        weight = self.weight
-        self.callbacks.iterations = 0
-        with np.errstate(all="ignore"):
+        weight, callbacks = self.weight, self.callbacks
+        callbacks.iterations, callbacks.error = 0, None
+        # cyipopt loses what is raised while it asks for the Hessian, and crashes if that is while it asks for a
+        # pattern. So an error or an interrupt is kept, ends the solve at its next iteration, and is raised here.
+        with callbacks.interrupts, np.errstate(all="ignore"):
             x, info = self._ipopt.solve(
                 start.x, lagrange=weight * start.multipliers, zl=weight * start.at_lower, zu=weight * start.at_upper
             )
+        if callbacks.error is not None:
+            raise callbacks.error
         point = Point(x, info["mult_g"] / weight, info["mult_x_L"] / weight, info["mult_x_U"] / weight)
         converged = info["status"] in (0, 1) and bool(np.isfinite(x).all() and np.isfinite(info["obj_val"]))
-        return Outcome(point, converged, info["status_msg"].decode(), self.callbacks.iterations)
+        return Outcome(point, converged, info["status_msg"].decode(), callbacks.iterations)
 
     def _apply(self, settings: Settings) -> None:
         for name, value in settings.items():
@@ -84,6 +89,8 @@ class _Callbacks:
         self.weight = weight
         self.iterations = 0
         self.on_iteration: Callable[[int], None] | None = None
+        self.interrupts = Interrupts()
+        self.error: Exception | None = None
 
         size = len(problem.variables)
         first, second = problem.hessian_pattern
@@ -109,13 +116,19 @@ class _Callbacks:
         return self._hessian
 
     def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Floats:
-        values = self.problem.hessian(x, multipliers, weight * self.weight)
-        return sums(self._hessian_slot, values, len(self._hessian[0]))
+        try:
+            values = self.problem.hessian(x, multipliers, weight * self.weight)
+            return sums(self._hessian_slot, values, len(self._hessian[0]))
+        except Exception as error:
+            self.error = error
+            return np.zeros(len(self._hessian[0]))
 
-    def intermediate(self, _mode: int, iteration: int, *_: float) -> None:
+    def intermediate(self, _mode: int, iteration: int, *_: float) -> bool:
+        """Whether Ipopt is to go on."""
         self.iterations = iteration
         if self.on_iteration is not None:
             self.on_iteration(iteration)
+        return self.error is None and not self.interrupts.waiting
 
 
 def _distinct(rows: Indices, columns: Indices, width: int) -> tuple[Pattern, Indices]:

@@ -1,0 +1,56 @@
+"""Signals and errors that arrive while Ipopt is calling back into Python."""
+
+import signal
+
+import pytest
+
+import gridstrata as gs
+from gridstrata.engine.problem.ipopt import COLD, Solver, _Callbacks
+from gridstrata.engine.problem.point import Point
+from gridstrata.engine.study import Study
+
+CALLBACKS = [name for name in vars(_Callbacks) if not name.startswith("_")]
+
+
+@pytest.fixture
+def problem():
+    return Study(gs.partition("teaching")).problem
+
+
+@pytest.fixture(params=[signal.SIGINT, signal.SIGTERM], ids=lambda number: number.name)
+def stop_signal(request):
+    """A signal that interrupts, as both do on the command line."""
+    before = signal.signal(request.param, signal.default_int_handler)
+    yield request.param
+    signal.signal(request.param, before)
+
+
+@pytest.mark.parametrize("name", CALLBACKS)
+def test_a_signal_in_any_callback_ends_the_solve_at_once(problem, monkeypatch, stop_signal, name):
+    callback, unsent = getattr(_Callbacks, name), []
+
+    def interrupted(*arguments):
+        if unsent:
+            signal.raise_signal(unsent.pop())
+        return callback(*arguments)
+
+    monkeypatch.setattr(_Callbacks, name, interrupted)
+    solver = Solver(problem, 1e-3)
+    unsent.append(stop_signal)
+    with pytest.raises(KeyboardInterrupt):
+        solver.solve(Point.start_of(problem), COLD)
+    assert solver.callbacks.iterations <= 1
+    assert signal.getsignal(stop_signal) is signal.default_int_handler
+
+    again = solver.solve(Point.start_of(problem), COLD)
+    assert again.converged and again.iterations > 1
+
+
+@pytest.mark.parametrize("name", ["objective", "gradient", "constraints", "jacobian", "hessian"])
+def test_an_error_in_the_model_comes_out_of_the_solve(problem, monkeypatch, name):
+    def fail(*_):
+        raise MemoryError(name)
+
+    monkeypatch.setattr(type(problem), name, fail)
+    with pytest.raises(MemoryError, match=name):
+        Solver(problem, 1e-3).solve(Point.start_of(problem), COLD)
