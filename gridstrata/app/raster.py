@@ -66,11 +66,12 @@ class Raster:
 
 def _aggregate(viewport: Viewport, tails: Floats, heads: Floats, points: Floats) -> tuple[Indices, Indices]:
     """The last line and the last point on each pixel, or -1."""
+    # A browser sends 1.0 as 1, and Datashader compiles again for each new mix of whole numbers and floats.
     canvas = ds.Canvas(
         OVERSAMPLING * viewport.width,
         OVERSAMPLING * viewport.height,
-        (viewport.left, viewport.right),
-        (viewport.bottom, viewport.top),
+        (float(viewport.left), float(viewport.right)),
+        (float(viewport.bottom), float(viewport.top)),
     )
 
     def numbered(table: Floats, columns: list[str]) -> pd.DataFrame:
