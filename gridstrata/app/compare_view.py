@@ -111,7 +111,7 @@ class CompareView(pn.viewable.Viewer):
                 str(steps),
                 number(seconds, ".2f"),
                 number(coarse, ".2f"),
-                number(gap, "+.3f"),
+                number(gap, "+z.3f"),
                 number(imbalance, ".3g"),
             ]
             for label, status, steps, seconds, coarse, _, gap, imbalance in comparison.table.itertuples()

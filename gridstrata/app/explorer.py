@@ -200,9 +200,9 @@ class Explorer(pn.viewable.Viewer):
                 tabs[state.tab] = makers[state.tab](view).__panel__()
                 side.append(tabs[state.tab])
             for name, layout in tabs.items():
-                layout.visible = name == state.tab
+                layout.visible = name == state.tab and state.page == "Explore"
 
-        state.param.watch(turn, "tab")
+        state.param.watch(turn, ["tab", "page"])
         view.param.watch(lambda event: setattr(state, "tab", "Inspect") if event.new is not None else None, "selection")
         turn()
         return side

@@ -18,7 +18,7 @@ class Legend(pn.viewable.Viewer):
     def __init__(self, view: Viewing) -> None:
         super().__init__()
         self.view, self.pane = view, note(min_height=28, margin=(2, 0))
-        view.param.watch(self._show, ["scene", "scale", "colour_by", "theme_name", "revision", "level"])
+        view.param.watch(self._show, ["scene", "run", "scale", "colour_by", "theme_name", "revision", "level"])
         view.timeline.param.watch(self._show, "step")
         self._show()
 
@@ -34,7 +34,10 @@ class Legend(pn.viewable.Viewer):
             parts.append(_bar(f"{shown.name.capitalize()} ({shown.layer.unit})", VALUES, ticks))
         elif view.level != "fine" and view.colour_by == BY_PARTITION:
             unit = terms_of(view.scene.hierarchy.network).mismatch_unit
-            parts.append(_bar(f"Mismatch at a coupling node ({unit})", view.theme.mismatch, view.scale.ticks()))
+            if view.run is None:
+                parts.append('<div><span class="hollow"></span>Coupling node</div>')
+            else:
+                parts.append(_bar(f"Mismatch at a coupling node ({unit})", view.theme.mismatch, view.scale.ticks()))
             parts.append('<div><span class="tie"></span>Tie line</div>')
         self.pane.object = f'<div class="legend">{"".join(parts)}</div>'
 

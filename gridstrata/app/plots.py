@@ -27,6 +27,7 @@ class Plots(pn.viewable.Viewer):
         view.param.watch(self._show, ["scene", "revision", "theme_name"])
         view.timeline.param.watch(self._move_cursor, "step")
         view.timeline.param.watch(self._show, "live")
+        self.layout.param.watch(self._show, "visible")
         self._show()
 
     def __panel__(self) -> pn.Column:
@@ -57,8 +58,9 @@ class Plots(pn.viewable.Viewer):
 
     @property
     def _is_resting(self) -> bool:
-        """The longer a live run, the less often its charts are drawn, as that takes a core from the engine."""
-        return self.view.timeline.live and self.view.timeline.follow and time.monotonic() < self._due
+        """Drawing takes a core from the engine, so charts rest while unseen, and the more the longer a live run is."""
+        timeline = self.view.timeline
+        return not self.layout.visible or (timeline.live and timeline.follow and time.monotonic() < self._due)
 
     def _fill(self, shown: Chart, x_label: str) -> None:
         frames, run, theme = self.view.frames[1:], self.view.run, self.view.theme

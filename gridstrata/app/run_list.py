@@ -5,7 +5,7 @@ from typing import Any
 
 import panel as pn
 
-from ..engine.comparison import describe
+from ..engine.comparison import describe, schemes_of
 from ..engine.options import ADMM_SCHEMES, SCHEMES
 from ..engine.run import Run
 from ..engine.systems import fingerprint
@@ -19,7 +19,9 @@ from .state import State
 class RunList(pn.viewable.Viewer):
     def __init__(self, state: State, runner: Runner) -> None:
         super().__init__()
-        self.state, self.runner, self._shown = state, runner, None
+        self.state, self.runner = state, runner
+        self._rows: dict[Run, pn.Row] = {}
+        self._no_runs = note("No runs yet. Each run that you make is listed here.")
         self.schemes = pn.widgets.CheckButtonGroup(
             options=list(SCHEMES), value=list(SCHEMES[:3]), css_classes=["segments"],
             description="The schemes to run, each with the sidebar's settings.", **styled(sizing_mode=None),
@@ -50,23 +52,26 @@ class RunList(pn.viewable.Viewer):
             self.state.compared = runs
 
     def _show(self, *_: Any) -> None:
+        """Rows stay while their runs do: a new one has the browser lay out the whole page again."""
         state = self.state
         self.button.disabled = state.working
-        shown: Any = [(id(run), run in state.compared, run.status) for run in state.runs], state.working
-        if state.page == "Compare" and shown != self._shown:
-            self._shown = shown
-            rows: list[Any] = [self._row(run) for run in state.runs[::-1]]
-            self.rows.objects = rows or [note("No runs yet. Each run that you make is listed here.")]
+        if state.page != "Compare":
+            return
+        self._rows = {run: self._rows.get(run) or self._row(run) for run in state.runs[::-1]}
+        for run, row in self._rows.items():
+            tick, show, save, remove = row.objects
+            label = f"{run.network.name}: {', '.join([schemes_of(run), *describe(run)[::-1]])}: {run.status}"
+            tick.param.update(label=label, value=run in state.compared)
+            show.disabled = remove.disabled = state.working
+            save.filename = file_name(run, "run")
+        rows: list[Any] = list(self._rows.values()) or [self._no_runs]
+        if rows != self.rows.objects:
+            self.rows.objects = rows
 
     def _row(self, run: Run) -> pn.Row:
         state, small = self.state, {"margin": (1, 0, 1, 4), "css_classes": ["small"]}
-        label = f"{run.network.name}: {', '.join([run.options['scheme'], *describe(run)[::-1]])}: {run.status}"
-        tick = pn.widgets.Checkbox(
-            label=label, value=run in state.compared, **styled(margin=(5, 0, 1, 0), css_classes=["one-line"])
-        )
-        show = pn.widgets.Button(
-            label="Show", disabled=state.working, description="Explore this run.", **fixed(50, **small)
-        )
+        tick = pn.widgets.Checkbox(**styled(margin=(5, 0, 1, 0), css_classes=["one-line"]))
+        show = pn.widgets.Button(label="Show", description="Explore this run.", **fixed(50, **small))
         save = pn.widgets.FileDownload(
             label="Save",
             callback=partial(exported, run, "run"),
@@ -74,9 +79,7 @@ class RunList(pn.viewable.Viewer):
             description="Download its record.",
             **fixed(50, **small),
         )
-        remove = pn.widgets.Button(
-            label="Remove", disabled=state.working, description="Take it off this list.", **fixed(64, **small)
-        )
+        remove = pn.widgets.Button(label="Remove", description="Take it off this list.", **fixed(64, **small))
 
         tick.param.watch(lambda event: self._choose(run, event.new), "value")
         show.on_click(lambda _: state.spawn(self._explore(run)))
@@ -85,11 +88,12 @@ class RunList(pn.viewable.Viewer):
 
     def _choose(self, run: Run, chosen: bool) -> None:
         state, others = self.state, [each for each in self.state.compared if each is not run]
+        if chosen == (run in state.compared):
+            return
         if chosen and others and fingerprint(others[0].network) != fingerprint(run.network):
             state.problem = (
                 f"Runs on different networks cannot be compared: {others[0].network.name} and {run.network.name}."
             )
-            self._shown = None
             self._show()
         else:
             state.param.update(

@@ -19,7 +19,7 @@ class StatusLine(JSComponent):
     def __init__(self, state: State) -> None:
         super().__init__(height=40, **styled(margin=0, styles={"min-width": "0"}))
         self._state = state
-        state.param.watch(self._show, ["busy", "working"])
+        state.param.watch(self._show, ["busy", "working", "page", "compared"])
         state.view.param.watch(self._show, ["scene", "run", "revision"])
         state.view.timeline.param.watch(self._show, "step")
         self._show()
@@ -28,6 +28,10 @@ class StatusLine(JSComponent):
         state, view = self._state, self._state.view
         if state.busy or view.scene is None:
             self.words = ["busy", "Working", f"{state.busy or 'Starting'}…", ""]
+        elif state.page == "Compare" and state.compared and not state.working:
+            count = len(state.compared)
+            line = f"Comparing {count} run{'s' * (count > 1)} on {state.compared[0].network.name}"
+            self.words = ["ready", "Ready", line, "The maps follow the player. The table gives each run's last step."]
         elif view.run is None:
             hierarchy = view.scene.hierarchy
             line = (

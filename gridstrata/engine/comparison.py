@@ -30,8 +30,7 @@ class Comparison:
         shared = set.intersection(*map(set, facts))
         labels, seen = [], Counter[str]()
         for run, own in zip(self.runs, facts, strict=True):
-            schemes = " → ".join(dict.fromkeys(leg.scheme for leg in run._record.legs))
-            label = ", ".join([schemes, *(fact for fact in own if fact not in shared)])
+            label = ", ".join([schemes_of(run), *(fact for fact in own if fact not in shared)])
             seen[label] += 1
             labels.append(label if seen[label] == 1 else f"{label} ({seen[label]})")
         return labels
@@ -56,6 +55,11 @@ class Comparison:
 
     def __repr__(self) -> str:
         return f"<Comparison of {len(self.runs)} runs on {self.runs[0].network.name}>\n{self.table}"
+
+
+def schemes_of(run: Run) -> str:
+    """The scheme with which a run began, and those with which it went on."""
+    return " → ".join(dict.fromkeys(leg.scheme for leg in run._record.legs))
 
 
 def describe(run: Run) -> list[str]:
