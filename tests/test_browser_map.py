@@ -22,9 +22,14 @@ def changed(visitor, action):
     until(lambda: visitor.pictures() != before)
 
 
+def hovers(visitor, place, words):
+    until(lambda: visitor.point_at(*place) and words in "".join(visitor.column("hover", "text")))
+
+
 def test_a_case_is_loaded_partitioned_run_and_replayed(explore):
     visitor = explore()
     visitor.sees("case118_ieee: 118 buses in 4 partitions")
+    expect(visitor.page.locator(".legend")).to_have_text("Coupling nodeTie line")
     visitor.field("Case").select_option("case57_ieee")
     visitor.sees("57 buses in 3 partitions")
     visitor.fill("Partitions", 99)
@@ -36,8 +41,9 @@ def test_a_case_is_loaded_partitioned_run_and_replayed(explore):
     visitor.fill("Subpartitions", 2)
     visitor.sees(f"{gs.partition('case57_ieee', 4, 2).summary()['coarse_nodes']} coarse nodes")
     visitor.run()
-    steps = visitor.column("lines", "xs", name="chart")[0]
-    visitor.sees(f"step {len(steps)} of {len(steps)}")
+    steps = int(re.match(r"step (\d+) of \1 ", visitor.page.locator(".status .line").inner_text())[1])
+    until(lambda: visitor.column("lines", "xs", name="chart") == [list(range(1, steps + 1))])
+    visitor.sees("Mismatch at a coupling node (p.u.)")
 
     at_end = np.mean(visitor.column("coupling", "size"))
     visitor.go_to(0)
@@ -49,7 +55,7 @@ def test_a_case_is_loaded_partitioned_run_and_replayed(explore):
     visitor.sees("step 2 of")
     expect(visitor.page.locator(".cursor").first).to_have_attribute("data-x", "2")
     visitor.page.keyboard.press("Space")
-    visitor.sees(f"step {len(steps)} of")
+    visitor.sees(f"step {steps} of")
 
     visitor.press("Refine")
     visitor.status("Solved")
@@ -63,11 +69,8 @@ def test_the_map_can_be_hovered_searched_clicked_and_coloured(explore):
     scene, visitor = Scene(gs.partition("teaching")), explore("?case=teaching")
     visitor.run()
 
-    def hovers(place, words):
-        until(lambda: visitor.point_at(*place) and words in "".join(visitor.column("hover", "text")))
-
-    hovers(scene.positions[2], "Bus 3 Hydro centre")
-    hovers(scene.positions[[1, 7]].mean(axis=0), "Tie line 2 – 8")
+    hovers(visitor, scene.positions[2], "Bus 3 Hydro centre")
+    hovers(visitor, scene.positions[[1, 7]].mean(axis=0), "Tie line 2 – 8")
 
     visitor.click_at(*scene.positions[1])
     visitor.sees("coupling node of partition 1")
@@ -136,8 +139,8 @@ def test_an_infeasible_case_shows_its_slack_and_names_stay_text(explore, tmp_pat
     visitor.sees(f"{markup}: 12 buses")
     visitor.run("Infeasible")
     visitor.sees("Slack (MVA)")
-    visitor.point_at(until(lambda: visitor.column("slack", "x"))[0], visitor.column("slack", "y")[0])
-    until(lambda: markup in "".join(visitor.column("hover", "text")))
+    place = until(lambda: visitor.column("slack", "x"))[0], visitor.column("slack", "y")[0]
+    hovers(visitor, place, markup)
     visitor.page.get_by_placeholder("Find number or name").fill("onerror")
     visitor.page.keyboard.press("Enter")
     visitor.sees(f"Bus 1 {markup}")
@@ -160,5 +163,5 @@ def test_a_third_level_has_its_map_and_its_marks(explore):
     visitor = explore("?case=case118_ieee&subpartitions=8&levels=3&correct_above=1&view=coarse+2")
     expect(visitor.button("Coarse 2")).to_have_class("bk-btn bk-btn-default bk-active")
     visitor.run()
-    marks = visitor.page.locator(".marks i").evaluate_all("marks => marks.map((mark) => mark.title).join()")
-    assert "ADMM on a coarse level" in marks and "handed down" in marks
+    for words in ("ADMM on a coarse level", "handed down"):
+        expect(visitor.page.locator(f".marks i[title*='{words}']").first).to_be_attached()

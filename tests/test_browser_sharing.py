@@ -63,9 +63,13 @@ def test_the_app_follows_a_record_that_another_job_is_writing(visit, tmp_path):
                 visitor = visit(address)
                 visitor.status("Running")
                 shown = gs.open_run(path).steps
+                # The job gets only a few steps, so that it cannot reach its end while a slow page catches up.
                 rank.resume()
+                until(lambda: gs.open_run(path).steps > shown + 3)
+                rank.suspend()
                 until(lambda: int(visitor.page.locator(".count").inner_text().split("/")[0]) > shown + 3)
                 rank.terminate()
+                rank.resume()
                 visitor.status("Stopped")
                 visitor.page.close()
         finally:

@@ -12,7 +12,8 @@ import gridstrata as gs
 from gridstrata.sample_cases.catalogue import pglib
 
 one_size = pytest.mark.parametrize("size", SIZES[:1])
-SLOW = "?case=case300_ieee&partitions=12&scheme=decentralized&rho=3e4&max_steps=5000"
+# With so small a ρ this run never settles, and it takes most of a minute to give up.
+SLOW = "?case=case1354_pegase&partitions=12&scheme=decentralized&rho=100"
 
 
 def table_of(visitor):
@@ -37,10 +38,8 @@ def test_the_tour_sets_up_each_stop_and_tells_the_truth(explore, teaching_run, s
 
     visitor.press("Next")
     visitor.sees("With ρ too small")
-    small, fitting, large = table_of(visitor)
+    small, fitting, large = until(lambda: len(rows := table_of(visitor)) == 3 and "–" not in rows[2] and rows)
     assert small[1] == "Step limit" and fitting[1] == "Approximate"
-    until(lambda: "–" not in table_of(visitor)[2])
-    small, fitting, large = table_of(visitor)
     assert abs(float(large[5])) > 2 * abs(float(fitting[5]))
 
     visitor.press("Next")
@@ -78,6 +77,7 @@ def test_a_comparisons_table_is_what_its_records_say(explore, tmp_path):
     visitor.press("Compare")
     visitor.press("Run these")
     until(lambda: len(table_of(visitor)) == 3)
+    visitor.sees("Comparing 3 runs on case30_ieee")
     runs = [gs.open_run(visitor.download("Save", tmp_path, index)) for index in (2, 1, 0)]
     for (label, status, steps, seconds, _, gap, imbalance), run in zip(table_of(visitor), runs, strict=True):
         last = run.frames[-1]
@@ -93,6 +93,8 @@ def test_a_comparisons_table_is_what_its_records_say(explore, tmp_path):
     until(lambda: visitor.column("lines", "xs", name="chart")[0][-1] == pytest.approx(runs[1].frames[-1].seconds))
     visitor.press("Remove")
     until(lambda: len(table_of(visitor)) == 2)
+    visitor.page.locator(".one-line", has_text="central,").locator("input").uncheck()
+    until(lambda: [row[0] for row in table_of(visitor)] == ["decentralized"])
 
 
 def test_visitors_have_their_own_state_and_share_the_ranks(explore, app):

@@ -16,7 +16,7 @@ from driving import COMMAND, alive, command, command_json, solve_here, until
 
 import gridstrata as gs
 
-# So large a ρ on so many partitions keeps this run going for minutes.
+# With this ρ the run never settles, and gives up only after 120 steps.
 LONG = ["case300_ieee", "--scheme", "decentralized", "--partitions", "12", "--rho", "3e4", "--max-steps", "5000"]
 MPIEXEC = str(Path(sys.executable).with_name("mpiexec"))
 
