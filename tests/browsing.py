@@ -84,6 +84,8 @@ class Visitor:
         return self.page.get_by_role("button", name=re.compile(f"^(▸ )?{re.escape(name)}$")).filter(visible=True)
 
     def press(self, name, index=0):
+        # Playwright would wait for ever behind the help of the button on which the pointer rests.
+        self.page.mouse.move(0, 0)
         self.button(name).nth(index).click()
 
     def field(self, label):

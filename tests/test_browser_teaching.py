@@ -62,6 +62,8 @@ def test_a_link_reopens_the_settings(explore):
     visitor.sees("ρ (rho) must be a positive")
     visitor.fill("ρ", "2e5")
     visitor.press("Coarse")
+    visitor.button("◐").hover()
+    expect(visitor.page.get_by_text("Switch between the light and dark themes.")).to_be_in_viewport(ratio=1)
     visitor.press("◐")
     expect(visitor.page).to_have_url(re.compile("rho=200000.*theme=dark"))
 

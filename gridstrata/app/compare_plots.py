@@ -8,7 +8,7 @@ from ..drawing.charts import charts_for
 from ..drawing.palette import run_colours
 from ..engine.comparison import Comparison
 from .charts import Line, LineChart
-from .look import styled
+from .look import EdgeSwitch, styled
 from .state import State
 
 LOGARITHMIC = {
@@ -24,7 +24,7 @@ class ComparePlots(pn.viewable.Viewer):
     def __init__(self, state: State) -> None:
         super().__init__()
         self.state = state
-        self.axis = pn.widgets.RadioButtonGroup(
+        self.axis = EdgeSwitch(
             options=["By step", "By time"],
             css_classes=["segments"],
             description="What the charts run along.",

@@ -20,7 +20,7 @@ from .compare_plots import ComparePlots
 from .compare_view import CompareView
 from .inspector import Inspector
 from .links import open_link, query_of
-from .look import fixed, note, styled, text, theme_variables
+from .look import EdgeButton, EdgeSwitch, fixed, note, styled, text, theme_variables
 from .maps import Maps
 from .overview import Overview
 from .player import Player
@@ -179,8 +179,8 @@ class Explorer(pn.viewable.Viewer):
     def _header(self, tour: Tour) -> pn.Row:
         state, view = self._state, self._state.view
         page = _switch(state, "page", "Explore one run, or compare several.", sizing_mode=None, margin=(4, 0, 4, 6))
-        start = pn.widgets.Button(label="Tour", description="A guided tour of the method, in five stops.", **fixed(50))
-        theme = pn.widgets.Button(
+        start = EdgeButton(label="Tour", description="A guided tour of the method, in five stops.", **fixed(50))
+        theme = EdgeButton(
             label="◐", description="Switch between the light and dark themes.", css_classes=["theme"], **fixed(34)
         )
         start.on_click(lambda _: tour.go_to(0))
@@ -208,10 +208,8 @@ class Explorer(pn.viewable.Viewer):
         return side
 
 
-def _switch(state: State, name: str, help: str, **options: Any) -> pn.widgets.RadioButtonGroup:
-    return pn.widgets.RadioButtonGroup.from_param(
-        state.param[name], description=help, css_classes=["segments"], **styled(**options)
-    )
+def _switch(state: State, name: str, help: str, **options: Any) -> EdgeSwitch:
+    return EdgeSwitch.from_param(state.param[name], description=help, css_classes=["segments"], **styled(**options))
 
 
 def _served_document() -> Any:

@@ -50,6 +50,23 @@ def note(words: str = "", kind: str = "faint", **options: Any) -> pn.pane.HTML:
     return _Note(text(words, kind), disable_math=True, **styled(**options))
 
 
+class _AtRightEdge(pn.widgets.Widget):
+    def _process_param_change(self, params: dict[str, Any]) -> dict[str, Any]:
+        """Panel opens a button's help to its right, which here would be outside the window."""
+        properties = super()._process_param_change(params)
+        if properties.get("tooltip") is not None:
+            properties["tooltip"].update(position="left", interactive=False)
+        return properties
+
+
+class EdgeButton(_AtRightEdge, pn.widgets.Button):
+    pass
+
+
+class EdgeSwitch(_AtRightEdge, pn.widgets.RadioButtonGroup):
+    pass
+
+
 def folded(title: str, help: str, *contents: Any) -> pn.Column:
     body = pn.Column(visible=False, sizing_mode="stretch_width")
     plain = (

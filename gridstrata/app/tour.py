@@ -12,7 +12,7 @@ from ..drawing.words import amount
 from ..engine.options import RHO_PER_PRICE, Options
 from ..engine.run import Run
 from ..engine.systems import scales_of
-from .look import fixed, note, text
+from .look import EdgeButton, fixed, note, text
 from .runner import Runner
 from .state import State
 from .viewing import Selection
@@ -140,9 +140,9 @@ class Tour(pn.viewable.Viewer):
         self._one_at_a_time = asyncio.Lock()
 
         self.words = note(min_height=62, margin=(4, 8))
-        self.back = pn.widgets.Button(label="Back", description="The stop before.", **fixed(56))
-        self.next = pn.widgets.Button(label="Next", color="primary", description="The next stop.", **fixed(56))
-        close = pn.widgets.Button(label="Close", description="Leave the tour.", **fixed(56, margin=(4, 6)))
+        self.back = EdgeButton(label="Back", description="The stop before.", **fixed(56))
+        self.next = EdgeButton(label="Next", color="primary", description="The next stop.", **fixed(56))
+        close = EdgeButton(label="Close", description="Leave the tour.", **fixed(56, margin=(4, 6)))
         self.back.on_click(lambda _: self.go_to(self._index - 1))
         self.next.on_click(lambda _: self.go_to(self._index + 1))
         close.on_click(lambda _: setattr(self.layout, "visible", False))
