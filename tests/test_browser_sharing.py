@@ -99,7 +99,7 @@ def test_panel_serve_runs_the_app(visit):
 
 
 def test_two_explorers_in_jupyterlab_do_not_interfere(visit, tmp_path):
-    cells = ["import gridstrata as gs\ngs.explore('case30_ieee')", "gs.explore('teaching')"]
+    cells = ["import gridstrata as gs\ngs.explore('case5_pjm')", "gs.explore('teaching')"]
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in cells])
     notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
     nbformat.write(notebook, tmp_path / "two.ipynb")
@@ -120,6 +120,8 @@ def test_two_explorers_in_jupyterlab_do_not_interfere(visit, tmp_path):
         visitor.page.evaluate("void jupyterapp.commands.execute('notebook:run-all-cells')")
         visitor.status("Ready", 1)
         visitor.status("Ready", 0)
+        visitor.field("Case").select_option("case30_ieee")
+        visitor.sees("case30_ieee: 30 buses")
 
         for partitions, (width, height) in zip((3, 2), SIZES, strict=True):
             visitor.page.set_viewport_size({"width": width, "height": height})

@@ -22,6 +22,7 @@ from .inspector import Inspector
 from .links import open_link, query_of
 from .look import EdgeButton, EdgeSwitch, fixed, note, styled, text, theme_variables
 from .maps import Maps
+from .notebook import HoldUntilDrawn
 from .overview import Overview
 from .player import Player
 from .plots import Plots
@@ -124,14 +125,18 @@ class Explorer(pn.viewable.Viewer):
             await self._runner.follow(subject)
 
     def _alone(self, part: Any, height: int) -> pn.Column:
-        return self._themed(pn.Column(part, sizing_mode="stretch_width", height=height))
+        return self._finished(pn.Column(part, sizing_mode="stretch_width", height=height))
 
-    def _themed(self, layout: Any, **styles: str) -> Any:
+    def _finished(self, layout: Any, **styles: str) -> Any:
+        """What anything needs that is shown on its own."""
+
         def apply(*_: Any) -> None:
             layout.styles = theme_variables(self._state.view.theme) | styles
 
         self._state.view.param.watch(apply, "theme_name")
         apply()
+        if self._document is None:
+            layout.append(HoldUntilDrawn())
         return layout
 
     def _build(self) -> pn.Row:
@@ -172,7 +177,7 @@ class Explorer(pn.viewable.Viewer):
             {"sizing_mode": "stretch_both"} if is_page else {"sizing_mode": "stretch_width", "height": NOTEBOOK_HEIGHT}
         )
         whole = pn.Row(Sidebar(state, self._runner), main, **size)
-        return self._themed(
+        return self._finished(
             whole, **({"height": "100vh", "max-height": "100vh", "overflow": "hidden"} if is_page else {})
         )
 
