@@ -130,6 +130,21 @@ def test_stop_keeps_the_frames_and_resume_goes_on(explore, app):
 
 
 @one_size
+def test_scrubbing_wins_over_live_steps_that_are_on_their_way(explore):
+    visitor = explore(SLOW)
+    visitor.press("Run")
+    visitor.sees(re.compile(r"step ([2-9]|\d\d) of"))
+    # The page is kept busy while the server sends further steps, and is scrubbed before it has read them.
+    visitor.page.locator(".player input").evaluate(
+        "slider => { for (const end = Date.now() + 2000; Date.now() < end; ); slider.value = 1; slider.oninput(); }"
+    )
+    visitor.sees("step 1 of")
+    visitor.press("Stop")
+    visitor.status("Stopped")
+    assert visitor.page.locator(".count").inner_text().startswith("1 / ")
+
+
+@one_size
 def test_a_browser_gets_neither_files_nor_extra_ranks(explore, app):
     assert {each.laddr.ip for each in app[1].net_connections() if each.status == "LISTEN"} == {"127.0.0.1"}
     visitor = explore(f"?case={quote(str(pglib()['case5_pjm'].path))}&ranks=3")

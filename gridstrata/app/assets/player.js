@@ -25,7 +25,7 @@ export function render({ model, el }) {
   ].map((selector) => root.querySelector(selector));
 
   let timer = null;
-  let shown = model.cue[1];
+  let [, shown, moves] = model.cue;
 
   function draw() {
     slider.max = model.last;
@@ -54,7 +54,7 @@ export function render({ model, el }) {
 
   function go(step) {
     shown = Math.max(0, Math.min(model.last, step));
-    model.send_msg({ step: shown });
+    model.send_msg({ step: shown, moves: ++moves });
     draw();
   }
 
@@ -121,7 +121,9 @@ export function render({ model, el }) {
   });
 
   model.on("cue", () => {
-    shown = model.cue[1];
+    // A cue that crossed a move made here is out of date: the server ends on the move's step.
+    if (model.cue[2] < moves) return;
+    [, shown, moves] = model.cue;
     pause();
   });
   model.on("last", () => { draw(); drawMarks(); });
