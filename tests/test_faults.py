@@ -1,7 +1,9 @@
 """Real kills, full disks and launchers."""
 
+import contextlib
 import json
 import os
+import re
 import resource
 import shutil
 import signal
@@ -80,6 +82,28 @@ def test_stop_ends_the_engine_at_once():
     run.stop()
     assert len(engine) == 2 and not alive(engine)
     assert run.status == "stopped" and run.steps >= 1
+
+
+def shared_memory_of(processes):
+    """The files in /dev/shm that they have mapped, whether or not these still have their names."""
+    maps = "".join(Path(f"/proc/{process.pid}/maps").read_text() for process in processes)
+    return [Path(path) for path in re.findall(r"/dev/shm/mpich_\w+", maps)]
+
+
+def test_a_killed_engine_leaves_no_shared_memory(going):
+    _, engine, _ = going
+    files = shared_memory_of(engine)
+    for process in engine[::-1]:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process.kill()
+    assert files and not any(file.exists() for file in files)
+
+
+def test_a_run_that_is_stopped_as_it_starts_leaves_no_shared_memory():
+    run = gs.start("case300_ieee", "decentralized", ranks=2)
+    files = until(lambda: shared_memory_of(psutil.Process(run._engine.process.pid).children()))
+    run.stop()
+    assert not any(file.exists() for file in files)
 
 
 @pytest.mark.parametrize("scheme", ["decentralized", "newton"])

@@ -22,6 +22,7 @@ import psutil
 from ...network.errors import InputError
 from ...network.model import Model
 from ..hierarchy.hierarchy import Hierarchy
+from .shared_memory import unlink_shared_memory
 
 ACTIVITY, TROUBLE = "gridstrata-activity:", "gridstrata-trouble:"
 MODEL_FILE = "model.pickle"
@@ -119,6 +120,9 @@ def _end(process: subprocess.Popen[str], folder: Path) -> None:
     if process.poll() is None:
         with contextlib.suppress(psutil.Error):
             ranks = psutil.Process(process.pid).children(recursive=True)
+    # Ranks that are still starting have not done this themselves.
+    for rank in ranks:
+        unlink_shared_memory(rank.pid)
     with contextlib.suppress(ProcessLookupError, PermissionError):
         os.killpg(process.pid, signal.SIGKILL)
     # A launcher may have moved its ranks to groups of their own.

@@ -20,6 +20,7 @@ class OutsideLauncher:
     def __init__(self) -> None:
         from . import worker
 
+        worker.join()
         self._worker = worker
         self._comm = worker.MPI.COMM_WORLD
         self._mid_step = False

@@ -21,7 +21,14 @@ from ..record.record import Record
 from ..schemes.loop import drive
 from ..study import Study
 from .launch import ACTIVITY, MODEL_FILE, TROUBLE, sendable
+from .shared_memory import unlink_shared_memory
 from .team import Team, receive, serve
+
+
+def join() -> None:
+    """What every rank does first. Once all have come this far, none needs to find the shared memory by name."""
+    MPI.COMM_WORLD.Barrier()
+    unlink_shared_memory(os.getpid())
 
 
 def lead(record: Record, hierarchy: Hierarchy, report: Callable[[str], None]) -> None:
@@ -56,11 +63,13 @@ def _end_with(owner: int) -> None:
             time.sleep(0.25)
     except psutil.Error:
         pass
+    unlink_shared_memory(os.getpid())
     os.kill(os.getpid(), signal.SIGKILL)
 
 
 def main(record_path: str, owner: str) -> None:
     threading.Thread(target=_end_with, args=(int(owner),), daemon=True).start()
+    join()
     if MPI.COMM_WORLD.rank > 0:
         follow()
         return
