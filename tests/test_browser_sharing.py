@@ -76,25 +76,26 @@ def test_the_app_follows_a_record_that_another_job_is_writing(visit, tmp_path):
             job.kill()
 
 
+def panel_serve(script, query=""):
+    words = [sys.executable, "-m", "panel", "serve", script, "--address", "127.0.0.1", "--port", "{port}"]
+    return served(*words, "--allow-websocket-origin", "localhost:{port}", path=script.stem + query, ready=script.stem)
+
+
 def test_panel_serve_runs_the_app(visit):
-    words = [
-        sys.executable,
-        "-m",
-        "panel",
-        "serve",
-        ROOT / "examples/app.py",
-        "--address",
-        "127.0.0.1",
-        "--port",
-        "{port}",
-    ]
-    with served(*words, "--allow-websocket-origin", "localhost:{port}", path="app?case=teaching", ready="app") as (
-        address,
-        _,
-    ):
+    with panel_serve(ROOT / "examples/app.py", "?case=teaching") as (address, _):
         visitor = visit(address)
         visitor.status("Ready")
         visitor.run()
+        visitor.page.close()
+
+
+def test_a_change_reaches_the_page_though_it_is_made_while_others_are_being_sent(visit):
+    with panel_serve(ROOT / "tests/busy_page.py") as (address, _):
+        visitor = visit(address)
+        visitor.sees("Loaded")
+        for turns in range(1, 7):
+            visitor.press("Change twice")
+            visitor.sees(f"Changed again after {turns} turns")
         visitor.page.close()
 
 

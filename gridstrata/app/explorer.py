@@ -1,8 +1,6 @@
 """The explorer: all the views around one state, for a page of its own or a notebook cell."""
 
 import sys
-import time
-from collections.abc import Callable
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -18,6 +16,7 @@ from ..sample_cases.catalogue import is_listed
 from ..solving import open_run
 from .compare_plots import ComparePlots
 from .compare_view import CompareView
+from .connection import send_all_that_is_queued, send_at_once, served_document, tab_closed
 from .inspector import Inspector
 from .links import open_link, query_of
 from .look import EdgeButton, EdgeSwitch, fixed, note, styled, text, theme_variables
@@ -34,7 +33,6 @@ from .toolbar import Toolbar
 from .tour import Tour
 
 NOTEBOOK_HEIGHT = 680
-GONE_AFTER_SECONDS = 2.0
 # Panel would add up the least heights of all tabs, though only one is shown.
 SIDE: dict[str, Any] = {
     "sizing_mode": "stretch_both",
@@ -47,7 +45,7 @@ def explore(subject: Any = None) -> "Explorer":
 
     It opens on a run, a comparison, a hierarchy, a saved run's path, or anything that `load` takes.
     """
-    if "ipykernel" in sys.modules and _served_document() is None and not pn.extension._loaded:
+    if "ipykernel" in sys.modules and served_document() is None and not pn.extension._loaded:
         # Inline, a notebook fetches nothing from other hosts.
         pn.extension(inline=True)
     if isinstance(subject, str | PathLike) and Path(subject).suffix == ".run":
@@ -63,9 +61,9 @@ class Explorer(pn.viewable.Viewer):
 
     def __init__(self, subject: Any = None) -> None:
         super().__init__()
-        self._document = _served_document()
+        self._document = served_document()
         self._state = state = State()
-        self._runner = Runner(state, _tab_closed(self._document))
+        self._runner = Runner(state, tab_closed(self._document))
         self._is_comparison = isinstance(subject, Comparison)
         self._layout: pn.Row | None = None
 
@@ -73,8 +71,9 @@ class Explorer(pn.viewable.Viewer):
         if self._document is None:
             state.spawn(self._open(subject, query))
         else:
+            send_all_that_is_queued()
             location = pn.state.location
-            pn.state.onload(lambda: _send_at_once(self._document))
+            pn.state.onload(lambda: send_at_once(self._document))
             pn.state.onload(lambda: state.spawn(self._open(subject, query, location)))
 
     @property
@@ -215,31 +214,3 @@ class Explorer(pn.viewable.Viewer):
 
 def _switch(state: State, name: str, help: str, **options: Any) -> EdgeSwitch:
     return EdgeSwitch.from_param(state.param[name], description=help, css_classes=["segments"], **styled(**options))
-
-
-def _served_document() -> Any:
-    document = pn.state.curdoc
-    return document if document is not None and document.session_context is not None else None
-
-
-def _send_at_once(document: Any) -> None:
-    """A message goes out in several small pieces, which TCP would hold back for longer than a frame lasts."""
-    for connection in getattr(document.session_context.session, "_subscribed_connections", ()):
-        if hasattr(connection._socket, "set_nodelay"):
-            connection._socket.set_nodelay(True)
-
-
-def _tab_closed(document: Any) -> Callable[[], bool]:
-    """Panel says late that a session has ended, so its connections are counted instead."""
-    seen = time.monotonic()
-
-    def is_closed() -> bool:
-        nonlocal seen
-        if document is None:
-            return False
-        session = getattr(document.session_context, "session", None)
-        if session is not None and session.connection_count > 0:
-            seen = time.monotonic()
-        return time.monotonic() - seen > GONE_AFTER_SECONDS
-
-    return is_closed
