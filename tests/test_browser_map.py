@@ -44,6 +44,9 @@ def test_a_case_is_loaded_partitioned_run_and_replayed(explore):
     steps = int(re.match(r"step (\d+) of \1 ", visitor.page.locator(".status .line").inner_text())[1])
     until(lambda: visitor.column("lines", "xs", name="chart") == [list(range(1, steps + 1))])
     visitor.sees("Mismatch at a coupling node (p.u.)")
+    visitor.sees(re.compile("^The stopping rule holds"))
+    is_whole = "line => line.scrollWidth <= line.clientWidth && line.scrollHeight <= line.clientHeight + 2"
+    assert visitor.page.locator(".status .line").evaluate(is_whole)
 
     at_end = np.mean(visitor.column("coupling", "size"))
     visitor.go_to(0)
@@ -53,6 +56,7 @@ def test_a_case_is_loaded_partitioned_run_and_replayed(explore):
     until(lambda: np.mean(visitor.column("coupling", "size")) > 1.3 * at_end)
     changed(visitor, lambda: visitor.press("Next step"))
     visitor.sees("step 2 of")
+    visitor.sees("At the end: The stopping rule holds")
     expect(visitor.page.locator(".cursor").first).to_have_attribute("data-x", "2")
     visitor.page.keyboard.press("Space")
     visitor.sees(f"step {steps} of")

@@ -51,4 +51,7 @@ class StatusLine(JSComponent):
                 if view.frame is None
                 else "  ·  ".join(step_phrases(view.run, view.frame))
             )
-            self.words = [status, STATUS_WORDS[status], line, view.run.reason]
+            reason = view.run.reason
+            if reason and view.timeline.step < view.timeline.last:
+                reason = f"At the end: {reason}"
+            self.words = [status, STATUS_WORDS[status], line, reason]
