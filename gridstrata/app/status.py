@@ -52,6 +52,6 @@ class StatusLine(JSComponent):
                 else "  ·  ".join(step_phrases(view.run, view.frame))
             )
             reason = view.run.reason
-            if reason and view.timeline.step < view.timeline.last:
+            if reason and status != "running" and view.timeline.step < view.timeline.last:
                 reason = f"At the end: {reason}"
             self.words = [status, STATUS_WORDS[status], line, reason]
