@@ -139,6 +139,7 @@ def test_scrubbing_wins_over_live_steps_that_are_on_their_way(explore):
         "slider => { for (const end = Date.now() + 2000; Date.now() < end; ); slider.value = 1; slider.oninput(); }"
     )
     visitor.sees("step 1 of")
+    expect(visitor.page.locator(".status")).not_to_contain_text("At the end")
     visitor.press("Stop")
     visitor.status("Stopped")
     assert visitor.page.locator(".count").inner_text().startswith("1 / ")
