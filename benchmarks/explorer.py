@@ -18,7 +18,7 @@ from harness import OUT, machine, report
 from playwright.sync_api import sync_playwright
 
 import gridstrata as gs
-from gridstrata.engine.record.record import is_being_written
+from gridstrata.runs.record.record import is_being_written
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from browsing import FIGURES, FLAGS, Visitor, served  # noqa: E402

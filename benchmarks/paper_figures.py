@@ -5,11 +5,11 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 import gridstrata as gs
-from gridstrata.drawing.charts import charts_for
+from gridstrata.drawing.measures import charts_for
 from gridstrata.drawing.palette import SCHEMES
 from gridstrata.drawing.scene import Scene
 from gridstrata.exports.figure import style_chart
-from gridstrata.exports.maps import draw_map
+from gridstrata.exports.still_map import draw_map
 
 ROWS_OF_FIGURE_4 = ("primal_residual", "dual_residual", "objective", "augmented_lagrangian", "worst_imbalance")
 

@@ -10,9 +10,9 @@ import pandas as pd
 from harness import OUT, PAPER, SLACK_PRICE, PaperCase, machine, paper_hierarchy, recorded, report
 
 import gridstrata as gs
+from gridstrata.engine.opf.systems import problem_of
 from gridstrata.engine.problem.coarse import Coarse
 from gridstrata.engine.problem.slack import WithSlack
-from gridstrata.engine.systems import problem_of
 
 SCHEMES = ("central", "decentralized", "hierarchical")
 FIGURE_2 = PaperCase("case500_tamu", 1e6, 10, float("nan"))

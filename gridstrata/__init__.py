@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .app.explorer import Explorer, explore
-    from .comparing import compare
-    from .engine.comparison import Comparison
     from .engine.hierarchy.hierarchy import Hierarchy
-    from .engine.record.contents import Frame
-    from .engine.run import Run
-    from .exports.dispatch import export
-    from .loading import load
-    from .modelling import from_pyomo, to_pyomo
+    from .exports.formats import export
+    from .models.model import Model
     from .network.errors import InputError
-    from .network.model import Model
     from .network.network import Network
-    from .solving import open_run, partition, solve, start
+    from .runs.comparing import compare
+    from .runs.comparison import Comparison
+    from .runs.loading import load
+    from .runs.pyomo_interface import from_pyomo, to_pyomo
+    from .runs.record.contents import Frame
+    from .runs.run import Run
+    from .runs.solving import open_run, partition, solve, start
 
 __all__ = [
     "Comparison",
@@ -45,18 +45,18 @@ __all__ = [
 # Each name is imported on first use: every MPI rank imports this package, and must not pay for Panel.
 _HOMES = {
     "app.explorer": ("Explorer", "explore"),
-    "comparing": ("compare",),
-    "engine.comparison": ("Comparison",),
+    "runs.comparing": ("compare",),
+    "runs.comparison": ("Comparison",),
     "engine.hierarchy.hierarchy": ("Hierarchy",),
-    "engine.record.contents": ("Frame",),
-    "engine.run": ("Run",),
-    "exports.dispatch": ("export",),
-    "loading": ("load",),
-    "modelling": ("from_pyomo", "to_pyomo"),
+    "runs.record.contents": ("Frame",),
+    "runs.run": ("Run",),
+    "exports.formats": ("export",),
+    "runs.loading": ("load",),
+    "runs.pyomo_interface": ("from_pyomo", "to_pyomo"),
     "network.errors": ("InputError",),
-    "network.model": ("Model",),
+    "models.model": ("Model",),
     "network.network": ("Network",),
-    "solving": ("open_run", "partition", "solve", "start"),
+    "runs.solving": ("open_run", "partition", "solve", "start"),
 }
 
 

@@ -12,14 +12,14 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 import gridstrata as gs
-from gridstrata.engine.options import Options
-from gridstrata.engine.process.team import Team
-from gridstrata.engine.run import begin_run
-from gridstrata.engine.schemes.loop import drive
-from gridstrata.engine.study import Study
+from gridstrata.engine.agents.lifted import Study
+from gridstrata.engine.agents.pool import Team
+from gridstrata.engine.driver.loop import drive
+from gridstrata.engine.driver.options import Options
 from gridstrata.layouts.layout import lay_out
 from gridstrata.network.solution import solved_case
 from gridstrata.network.validator import validate
+from gridstrata.runs.run import begin_run
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "gridstrata"]

@@ -5,9 +5,9 @@ import signal
 import pytest
 
 import gridstrata as gs
+from gridstrata.engine.agents.lifted import Study
 from gridstrata.engine.problem.ipopt import COLD, Solver, _Callbacks
 from gridstrata.engine.problem.point import Point
-from gridstrata.engine.study import Study
 
 CALLBACKS = [name for name in vars(_Callbacks) if not name.startswith("_")]
 

@@ -7,7 +7,7 @@ import sys
 from driving import ROOT, command
 
 import gridstrata as gs
-from gridstrata.cli import build_parser
+from gridstrata.cli.parser import build_parser
 
 MAY_IMPORT = {
     "network": set(),

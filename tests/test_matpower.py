@@ -12,8 +12,8 @@ from driving import assert_same_tables, fields_of, solve_here
 
 import gridstrata as gs
 from gridstrata.network.columns import Branch, Bus, Gen
-from gridstrata.network.matpower import format_case
-from gridstrata.network.reading import network_from_bytes
+from gridstrata.network.io.matpower import format_case
+from gridstrata.network.io.reading import network_from_bytes
 from gridstrata.sample_cases.catalogue import pglib
 
 TWO_BUSES = """function mpc = two
@@ -112,7 +112,7 @@ def test_encoding_and_line_endings_change_nothing(encoding, ending):
 
 
 def test_sizes_past_the_limits_are_refused(monkeypatch):
-    monkeypatch.setattr("gridstrata.network.files.MAX_FILE_BYTES", 2**20)
+    monkeypatch.setattr("gridstrata.network.io.files.MAX_FILE_BYTES", 2**20)
     with pytest.raises(gs.InputError, match="limit of 1 MB"):
         read(gzip.compress(b" " * 2**21))
     monkeypatch.setattr("gridstrata.network.case.MAX_BUSES", 1)

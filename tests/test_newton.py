@@ -7,11 +7,11 @@ import pytest
 from driving import solve_here, validated
 
 import gridstrata as gs
+from gridstrata.engine.agents.lifted import Study
+from gridstrata.engine.agents.pool import Team
+from gridstrata.engine.driver import stages as plans
 from gridstrata.engine.problem.ipopt import Solver
-from gridstrata.engine.process.team import Team
-from gridstrata.engine.schemes import plans
-from gridstrata.engine.schemes.fronts import Fronts
-from gridstrata.engine.study import Study
+from gridstrata.engine.schemes.newton.fronts import Fronts
 from gridstrata.sample_cases.catalogue import pglib
 
 

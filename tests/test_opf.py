@@ -8,10 +8,10 @@ from pypower.api import case30, ppoption, runopf
 from scipy import sparse
 
 import gridstrata as gs
+from gridstrata.engine.agents.lifted import Job, Study
 from gridstrata.engine.problem.coarse import Coarse
 from gridstrata.engine.problem.correction import Correction
 from gridstrata.engine.problem.slack import WithSlack
-from gridstrata.engine.study import Job, Study
 from gridstrata.network.columns import Branch, Bus, Gen
 from gridstrata.network.solution import solved_case
 from gridstrata.network.validator import validate

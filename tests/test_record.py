@@ -11,7 +11,7 @@ import pytest
 from driving import ROOT, solve_here, validated
 
 import gridstrata as gs
-from gridstrata.engine.record import archive, setup
+from gridstrata.runs.record import archive, setup
 
 KEPT = ROOT / "tests/records"
 

@@ -10,12 +10,12 @@ from driving import fields_of, solve_here, validated
 
 import gridstrata as gs
 from gridstrata.engine.agents.agent import Agent
+from gridstrata.engine.agents.lifted import Study
 from gridstrata.engine.agents.messages import Observation
+from gridstrata.engine.driver.starts import corrected_start
 from gridstrata.engine.opf import formulation
 from gridstrata.engine.problem.ipopt import COLD, Solver
 from gridstrata.engine.problem.point import Point
-from gridstrata.engine.schemes.starts import corrected_start
-from gridstrata.engine.study import Study
 from gridstrata.network.columns import Branch, Gen
 from gridstrata.sample_cases.catalogue import pglib
 

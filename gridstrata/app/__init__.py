@@ -1,1 +1,1 @@
-"""The Panel app: one state object, and one file for each view."""
+"""The Panel app: one session's state, and views that depend on it."""

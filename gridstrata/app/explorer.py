@@ -8,28 +8,28 @@ from typing import Any
 
 import panel as pn
 
-from ..engine.comparison import Comparison
 from ..engine.hierarchy.hierarchy import Hierarchy
-from ..engine.run import Run
-from ..loading import load
+from ..runs.comparison import Comparison
+from ..runs.loading import load
+from ..runs.run import Run
+from ..runs.solving import open_run
 from ..sample_cases.catalogue import is_listed
-from ..solving import open_run
-from .compare_plots import ComparePlots
-from .compare_view import CompareView
-from .connection import send_all_that_is_queued, send_at_once, served_document, tab_closed
-from .inspector import Inspector
-from .links import open_link, query_of
+from .charts.convergence import Plots
+from .charts.inspector import Inspector
+from .charts.overlaid import ComparePlots
+from .charts.overview import Overview
+from .compare_page import CompareView
+from .controls.player import Player
+from .controls.sidebar import Sidebar
+from .controls.status import StatusLine
+from .controls.toolbar import Toolbar
 from .look import EdgeButton, EdgeSwitch, fixed, note, styled, text, theme_variables
-from .maps import Maps
+from .map.map_area import Maps
 from .notebook import HoldUntilDrawn
-from .overview import Overview
-from .player import Player
-from .plots import Plots
-from .runner import Runner
-from .sidebar import Sidebar
-from .state import HIERARCHY_SETTINGS, State
-from .status import StatusLine
-from .toolbar import Toolbar
+from .panel_patches import send_all_that_is_queued, send_at_once, served_document, tab_closed
+from .state.address import open_link, query_of
+from .state.runner import Runner
+from .state.session import HIERARCHY_SETTINGS, State
 from .tour import Tour
 
 NOTEBOOK_HEIGHT = 680

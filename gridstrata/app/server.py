@@ -12,12 +12,12 @@ from typing import Any
 import panel as pn
 from tornado.websocket import WebSocketClosedError
 
-from ..engine.run import Run
 from ..network.errors import InputError
-from ..solving import open_run
+from ..runs.run import Run
+from ..runs.solving import open_run
 from .explorer import Explorer
-from .queueing import QUEUE
 from .raster import warm_up
+from .state.rank_queue import QUEUE
 
 USUAL_PORT = 5006
 LOOPBACK = ("localhost", "127.0.0.1")

@@ -9,13 +9,13 @@ import numpy as np
 import panel as pn
 
 from ..drawing.words import amount
-from ..engine.options import RHO_PER_PRICE, Options
-from ..engine.run import Run
-from ..engine.systems import scales_of
+from ..engine.driver.options import RHO_PER_PRICE, Options
+from ..engine.opf.systems import scales_of
+from ..runs.run import Run
 from .look import EdgeButton, fixed, note, text
-from .runner import Runner
-from .state import State
-from .viewing import Selection
+from .state.runner import Runner
+from .state.session import State
+from .state.viewing import Selection
 
 GO_ON = "The tour was interrupted. Press Back or Next to go on."
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..engine.run import Run
 from ..network.arrays import Floats
+from ..runs.run import Run
 
 SPAN = 300.0
 TOPS = (1e-2, 3e-2, 1e-1, 3e-1, 1.0)

@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from ..engine.hierarchy.hierarchy import LEVELS, Hierarchy
-from ..engine.run import Run
 from ..layouts.layout import Layout, group_positions, lay_out
 from ..layouts.outlines import Outlines, colour_indices, outline
 from ..network.arrays import Floats, Indices, Mask
 from ..network.graph import Graph
+from ..runs.run import Run
 from .palette import PARTITIONS, Theme, rgb
 
 

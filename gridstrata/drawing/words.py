@@ -1,7 +1,7 @@
 """A step of a run in one line of plain words."""
 
-from ..engine.record.contents import Frame
-from ..engine.run import Run
+from ..runs.record.contents import Frame
+from ..runs.run import Run
 
 STATUS_WORDS = {
     "running": "Running",

@@ -1,1 +1,1 @@
-"""Partitions, coarsening, the OPF model, the schemes, MPI and the run record."""
+"""What runs in the engine subprocess, from the schemes down to Ipopt and MPI."""

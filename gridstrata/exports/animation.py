@@ -9,9 +9,9 @@ import numpy as np
 from PIL import Image
 
 from ..drawing.palette import ramp
-from ..engine.run import Run
+from ..runs.run import Run
 from .figure import RunFigure
-from .maps import THEME
+from .still_map import THEME
 
 FRAMES_A_SECOND = 8
 HOLD_SECONDS = 2

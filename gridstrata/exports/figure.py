@@ -11,13 +11,13 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator
 
-from ..drawing.charts import Chart, charts_for
+from ..drawing.measures import Chart, charts_for
 from ..drawing.palette import SCHEMES, ramp
 from ..drawing.scale import MismatchScale, diameters
 from ..drawing.scene import Scene
 from ..drawing.words import STATUS_WORDS, step_phrases
-from ..engine.run import Run
-from .maps import POINTS_PER_PIXEL, THEME, draw_map, width_in_pixels
+from ..runs.run import Run
+from .still_map import POINTS_PER_PIXEL, THEME, draw_map, width_in_pixels
 
 INCHES = (12.0, 6.8)
 SHOWN = ("primal_residual", "dual_residual", "objective", "worst_imbalance")

@@ -12,9 +12,9 @@ import numpy as np
 
 from ..drawing.palette import as_hex, ramp
 from ..drawing.scale import diameters
-from ..engine.run import Run
+from ..runs.run import Run
 from .figure import RunFigure
-from .maps import THEME, width_in_pixels
+from .still_map import THEME, width_in_pixels
 
 SHADES = 256
 

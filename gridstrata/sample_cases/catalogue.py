@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+from ..models.model import System
 from ..network.errors import InputError
-from ..network.model import System
-from ..network.reading import read_network
+from ..network.io.reading import read_network
 
 MORE_CASES = 'The PGLib-OPF cases come with the "cases" extra: pip install ".[cases]" in the checkout.'
 CONDITIONS = {"": "typical", "api": "congested", "sad": "small angle limits"}

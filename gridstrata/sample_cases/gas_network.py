@@ -4,8 +4,8 @@ import networkx as nx
 import numpy as np
 import pyomo.environ as pyo
 
-from ..network.model import Model
-from ..network.modelling.compiler import from_pyomo
+from ..models.compiler import from_pyomo
+from ..models.model import Model
 from .geometry import longitude_latitude, mesh, scatter
 
 JUNCTIONS, SUPPLIES = 120, 8

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from ...models.model import System
 from ...network.arrays import Indices
 from ...network.build import SWITCH_REACTANCE
 from ...network.checks import listed
 from ...network.columns import Bus
 from ...network.errors import InputError
-from ...network.model import System
+from ...network.io.bus_tables import NODE_HEADERS, node_key, read_rows
 from ...network.network import Network
-from ...network.tables import NODE_HEADERS, node_key, read_rows
 
 CASE_COLUMNS = {"areas": Bus.BUS_AREA, "zones": Bus.ZONE}
 MOVED = "No partition boundary cuts a branch without impedance, so these buses go with its other end: "

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...models.model import System
 from ...network.arrays import Indices, Mask
 from ...network.errors import InputError
 from ...network.graph import first_seen_order
-from ...network.model import System
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ...models.model import Model, System
 from ...network.arrays import Indices
 from ...network.errors import InputError
 from ...network.graph import Graph
-from ...network.model import Model, System
 from ...network.network import Network
 from . import metis
 from .assignment import CASE_COLUMNS, from_case, from_mapping, without_cut_switches

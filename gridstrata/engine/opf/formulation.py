@@ -4,9 +4,9 @@ from enum import IntEnum
 
 import numpy as np
 
+from ...models.model import Quantity, Terms
 from ...network.arrays import Floats, Indices
 from ...network.costs import Costs
-from ...network.model import Quantity, Terms
 from ...network.network import Network
 from ..problem.problem import EPSILON, Role, Scales
 from .builder import Builder

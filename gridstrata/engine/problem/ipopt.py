@@ -7,7 +7,7 @@ import cyipopt
 import numpy as np
 
 from ...network.arrays import Floats, Indices
-from ..interrupts import Interrupts
+from .interrupts import Interrupts
 from .point import Point
 from .problem import Pattern, Problem, sums
 

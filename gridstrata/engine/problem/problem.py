@@ -7,8 +7,8 @@ from typing import Protocol, Self
 
 import numpy as np
 
+from ...models.model import Role
 from ...network.arrays import Floats, Indices, Mask
-from ...network.model import Role
 
 Pattern = tuple[Indices, Indices]
 NO_NODE = -1

@@ -19,8 +19,8 @@ from pathlib import Path
 
 import psutil
 
+from ...models.model import Model
 from ...network.errors import InputError
-from ...network.model import Model
 from ..hierarchy.hierarchy import Hierarchy
 from .shared_memory import unlink_shared_memory
 
@@ -55,7 +55,7 @@ class Engine:
         if isinstance(hierarchy.network, Model):
             # A record holds no code, so a model reaches the engine through this private folder.
             (folder / MODEL_FILE).write_bytes(pickle.dumps(sendable(hierarchy)))
-        worker = ["-m", "mpi4py", "-m", "gridstrata.engine.process.worker", str(record.resolve()), str(os.getpid())]
+        worker = ["-m", "mpi4py", "-m", "gridstrata.runs.worker", str(record.resolve()), str(os.getpid())]
         command = [
             *(["nice", "-n", "19"] if background else []),
             _launcher(),

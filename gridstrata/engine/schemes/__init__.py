@@ -1,1 +1,1 @@
-"""The schemes, one to a file, and the loop that drives them."""
+"""The schemes, one to a file, and their registry."""

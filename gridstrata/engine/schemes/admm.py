@@ -10,8 +10,8 @@ from numpy.linalg import norm
 
 from ..agents.coupling import Coupling
 from ..agents.messages import Agents
-from .steering import Steering
-from .step import Start, Step
+from ..driver.rho_rules import Steering
+from ..driver.step import Start, Step
 
 
 def admm(

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..agents.messages import Agents
-from .step import Step
+from ..driver.step import Step
 
 
 def central(agents: Agents) -> Iterator[Step]:

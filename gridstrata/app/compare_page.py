@@ -1,0 +1,120 @@
+"""The comparison page: two maps on one player and one scale, the overlaid charts, and the table."""
+
+from typing import Any
+
+import numpy as np
+import panel as pn
+
+from ..drawing.palette import run_colours
+from ..drawing.scale import MismatchScale
+from ..drawing.scene import Scene
+from ..drawing.words import STATUS_WORDS
+from ..runs.comparison import Comparison
+from .charts.overlaid import ComparePlots
+from .controls.player import Player
+from .controls.run_list import RunList
+from .look import Table, styled
+from .map.map_area import Legend, captioned
+from .map.map_view import MapView
+from .state.runner import Runner
+from .state.session import State
+from .state.viewing import Timeline, Viewing
+
+
+class CompareView(pn.viewable.Viewer):
+    def __init__(self, state: State, runner: Runner, owns_page: bool, side: dict[str, Any]) -> None:
+        super().__init__()
+        self.state, self.timeline, self._shown = state, Timeline(), None
+        self.views = [Viewing(self.timeline), Viewing(self.timeline)]
+        self.pickers = [
+            pn.widgets.Select(
+                label=f"{place} map", description="Which of the compared runs it plays.", **styled(margin=(0, 6))
+            )
+            for place in ("Left", "Right")
+        ]
+        self.table = Table(**styled(styles={"flex": "none", "max-height": "170px", "overflow": "auto"}))
+        self.plots = ComparePlots(state)
+
+        maps = [
+            captioned(picker, MapView(view, group=self.name))
+            for picker, view in zip(self.pickers, self.views, strict=True)
+        ]
+        self._results = pn.Column(
+            pn.Row(*maps, sizing_mode="stretch_both"),
+            Legend(self.views[0]), Player(self.timeline, owns_page), self.table,
+            sizing_mode="stretch_both", visible=False,
+        )  # fmt: skip
+        self.layout = pn.Row(
+            pn.Column(RunList(state, runner), self._results, sizing_mode="stretch_both", styles={"min-width": "0"}),
+            pn.Column(self.plots, **side),
+            sizing_mode="stretch_both",
+        )
+
+        state.param.watch(self._show, ["compared", "runs", "page"])
+        state.view.param.watch(self._show, "theme_name")
+        self.timeline.param.watch(lambda event: self.plots.point_at(event.new), "step")
+        for picker in self.pickers:
+            picker.param.watch(self._show_maps, "value")
+
+    def __panel__(self) -> pn.Row:
+        return self.layout
+
+    def _show(self, *_: Any) -> None:
+        state, runs = self.state, self.state.compared
+        shown: Any = [(id(run), run._record.end) for run in runs], state.view.theme_name
+        if state.page != "Compare" or shown == self._shown:
+            return
+        self._shown, self._results.visible = shown, bool(runs)
+        if not runs:
+            for view in self.views:
+                view.param.update(scene=None, run=None)
+            return
+
+        comparison = Comparison(runs)
+        self._fill_table(comparison)
+        animated = [index for index, run in enumerate(runs) if run.options["scheme"] != "central"] or [0]
+        options = {label: index for index, label in enumerate(comparison.labels)}
+        for picker, index in zip(self.pickers, (animated[0], animated[-1]), strict=True):
+            if picker.options != options:
+                picker.param.update(options=options, value=index)
+        self._show_maps()
+
+    def _show_maps(self, *_: Any) -> None:
+        compared = self.state.compared
+        if not all(picker.value in range(len(compared)) for picker in self.pickers):
+            return
+        runs = [compared[picker.value] for picker in self.pickers]
+        self.timeline.cover(runs)
+        self.timeline.step = max(self.timeline.step, min(1, self.timeline.last))
+        for view, run in zip(self.views, runs, strict=True):
+            known = [
+                each.scene
+                for each in (self.state.view, *self.views)
+                if each.scene is not None and each.scene.hierarchy is run.hierarchy
+            ]
+            view.param.update(
+                scene=known[0] if known else Scene.of(run),
+                run=run,
+                scale=MismatchScale.of(compared),
+                theme_name=self.state.view.theme_name,
+            )
+
+    def _fill_table(self, comparison: Comparison) -> None:
+        def number(value: Any, form: str) -> str:
+            return "–" if value is None or not np.isfinite(value) else format(value, form)
+
+        terms = comparison.runs[0]._terms
+        rows = [
+            [
+                label,
+                STATUS_WORDS[status],
+                str(steps),
+                number(seconds, ".2f"),
+                number(coarse, ".2f"),
+                number(gap, "+z.3f"),
+                number(imbalance, ".3g"),
+            ]
+            for label, status, steps, seconds, coarse, _, gap, imbalance in comparison.table.itertuples()
+        ]
+        header = ["Run", "Status", "Steps", "Time (s)", "Coarse (s)", "Gap (%)", f"Imbalance ({terms.balance_unit})"]
+        self.table.fill(header, rows, run_colours([run.options["scheme"] for run in comparison.runs]))

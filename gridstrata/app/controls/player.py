@@ -1,0 +1,50 @@
+"""The player: play, pause, step, scrub, speed and follow."""
+
+from typing import Any
+
+import param
+from panel.custom import JSComponent
+
+from ..look import asset, styled
+from ..state.viewing import Timeline
+
+SHARED = ("last", "live", "follow", "marks", "dwell")
+
+
+class Player(JSComponent):
+    """The browser reports steps as messages, and is cued only to those chosen here, so neither echoes the other."""
+
+    cue = param.List([0, 0, 0], doc="A serial number, the step to show, and how many moves had been heard of.")
+    last = param.Integer(0)
+    live = param.Boolean(False)
+    follow = param.Boolean(True)
+    marks = param.List([])
+    dwell = param.Number(0.0)
+    owns_page = param.Boolean(False)
+
+    _esm = asset("player.js")
+
+    def __init__(self, timeline: Timeline, owns_page: bool) -> None:
+        super().__init__(owns_page=owns_page, cue=[0, timeline.step, 0], height=38, **styled(margin=(8, 0, 0, 0)))
+        self._timeline, self._from_browser, self._moves = timeline, False, 0
+        timeline.param.watch(self._copy, list(SHARED))
+        timeline.param.watch(self._cue, "step")
+        self._copy()
+
+    def _copy(self, *_: Any) -> None:
+        self.param.update({name: getattr(self._timeline, name) for name in SHARED})
+
+    def _cue(self, event: Any) -> None:
+        if not self._from_browser:
+            self.cue = [self.cue[0] + 1, event.new, self._moves]
+
+    def _handle_msg(self, data: Any) -> None:
+        timeline = self._timeline
+        if "follow" in data:
+            timeline.param.update(follow=bool(data["follow"]), step=timeline.last if data["follow"] else timeline.step)
+            return
+        self._from_browser, self._moves = True, max(self._moves, int(data["moves"]))
+        try:
+            timeline.param.update(follow=False, step=max(0, min(int(data["step"]), timeline.last)))
+        finally:
+            self._from_browser = False

@@ -1,0 +1,215 @@
+"""The sidebar: the case, its hierarchy, the scheme and Run, with the rest folded away."""
+
+import asyncio
+import html
+from typing import Any
+
+import panel as pn
+
+from ...engine.driver.options import ADMM_SCHEMES, OPTIONS, SCHEMES
+from ...engine.opf.systems import terms_of
+from ...network.network import Network
+from ...sample_cases.catalogue import MORE_CASES, catalogue, pglib
+from ..look import folded, note, styled, text
+from ..state.runner import Runner
+from ..state.session import State
+from .downloads import Downloads
+from .uploads import Upload
+
+WIDTH = 224
+METHOD_WORDS = {
+    "metis": "METIS",
+    "spectral": "Electrical similarity",
+    "areas": "The case's areas",
+    "zones": "The case's zones",
+    "own": "The case's own partition",
+    "table": "The uploaded table",
+}
+EMPTY_MEANS = {"ranks": "one a core", "rho": "from the costs", "slack_price": "no slack", "correct_above": "never"}
+
+
+class Sidebar(pn.viewable.Viewer):
+    def __init__(self, state: State, runner: Runner) -> None:
+        super().__init__()
+        self.state, self.runner, self._showing = state, runner, False
+        widgets = pn.widgets
+
+        self.settings: dict[str, Any] = {
+            "case": widgets.Select(label="Case", description="A built-in case or one of PGLib-OPF.", **styled()),
+            "partitions": widgets.IntInput(
+                label="Partitions",
+                description="The parts that solve side by side, each as one agent.",
+                **styled(margin=(4, 6, 4, 0)),
+            ),
+            "subpartitions": widgets.IntInput(
+                label="Subpartitions", description="In each partition. Each becomes one coarse node.", **styled()
+            ),
+            "by": widgets.Select(
+                label="Partition by", description="Drop a table of bus and partition to use your own.", **styled()
+            ),
+            "levels": widgets.IntInput(
+                label="Levels",
+                description="With 3 or more, a coarse level is itself solved by ADMM from a coarser one.",
+                **styled(),
+            ),
+        }
+        self.options = {name: self._option_widget(name) for name in OPTIONS}
+        self.tiles = widgets.Checkbox(label="Base map (fetched online)", **styled())
+        self.run_button = widgets.Button(
+            label="Run",
+            color="primary",
+            description="Solve, or stop.",
+            height=36,
+            **styled(margin=(10, 0, 4, 0)),
+        )
+        self.refine = widgets.Button(
+            label="Refine", visible=False, description="Go on with the newton scheme to the true optimum.", **styled()
+        )
+        self.resume = widgets.Button(label="Resume", visible=False, description="Go on from the last step.", **styled())
+        self.facts, self.notes = note(), note()
+
+        for name, widget in self.settings.items():
+            widget.param.watch(
+                lambda event, name=name: None if self._showing else setattr(state, name, event.new), "value"
+            )
+        for name, widget in self.options.items():
+            widget.param.watch(lambda event, name=name: self._set_option(name, event.new), "value")
+        self.tiles.param.watch(lambda event: setattr(state.view, "tiles", event.new), "value")
+        self.run_button.on_click(lambda _: runner.stop() if state.working else state.spawn(self._run()))
+        self.refine.on_click(lambda _: state.spawn(runner.go_on(scheme="newton")))
+        self.resume.on_click(lambda _: state.spawn(runner.go_on()))
+
+        state.param.watch(self._show_settings, [*self.settings, "options", "working", "busy"])
+        state.view.param.watch(self._show_buttons, ["run", "revision"])
+        state.view.param.watch(self._show_facts, "scene")
+        self._show_settings()
+
+    def __panel__(self) -> pn.Column:
+        state, settings = self.state, self.settings
+        advanced = [widget for name, widget in self.options.items() if name != "scheme"]
+        upload = Upload(
+            lambda files: state.spawn(state.open_files(files)),
+            lambda words: setattr(state, "problem", words),
+            **styled(),
+        )
+        return pn.Column(
+            pn.pane.HTML('<div class="brand">grid<span>strata</span></div>', **styled()),
+            settings["case"],
+            upload,
+            *([] if pglib() else [note(MORE_CASES)]),
+            pn.Row(settings["partitions"], settings["subpartitions"], sizing_mode="stretch_width"),
+            self.options["scheme"],
+            self.run_button,
+            self.refine,
+            self.resume,
+            self.facts,
+            self.notes,
+            folded(
+                "Advanced",
+                "Other partitions, ρ, slack and the extensions.",
+                settings["by"],
+                settings["levels"],
+                *advanced,
+                _helped(self.tiles, "OpenStreetMap tiles under a network that has longitude and latitude."),
+            ),
+            folded("Save and export", "Download the shown run.", Downloads(state)),
+            width=WIDTH,
+            sizing_mode="stretch_height",
+            styles={"background": "var(--gs-panel)", "padding": "8px 12px", "overflow": "hidden auto", "flex": "none"},
+        )
+
+    async def _run(self) -> None:
+        """A field that is left by clicking Run reports its value after the click."""
+        await asyncio.sleep(0.1)
+        while self.state.busy and not self.state.working:
+            await asyncio.sleep(0.05)
+        if not self.state.problem:
+            await self.runner.run()
+
+    def _option_widget(self, name: str) -> Any:
+        option = OPTIONS[name]
+        if option.kind is str:
+            return pn.widgets.Select(label=option.label, options=list(SCHEMES), description=option.help, **styled())
+        if option.kind is bool:
+            return pn.widgets.Select(
+                label=option.label, options={"off": False, "on": True}, description=option.help, **styled()
+            )
+        # Text, so that 1e6 can be typed and a bad value gets the same message as on the command line.
+        return pn.widgets.TextInput(
+            label=option.label, placeholder=EMPTY_MEANS.get(name, ""), description=option.help, **styled()
+        )
+
+    def _set_option(self, name: str, value: Any) -> None:
+        if self._showing:
+            return
+        changes = {name: OPTIONS[name].read(value) if isinstance(value, str) else value}
+        if name == "scheme":
+            changes |= {} if value in ADMM_SCHEMES else {"adaptive_rho": False}
+            changes |= {} if value == "hierarchical" else {"correct_above": None}
+        self.state.options = self.state.options | changes
+
+    def _show_settings(self, *_: Any) -> None:
+        state, self._showing = self.state, True
+        try:
+            groups: dict[str, list[str]] = {} if state.case in catalogue() else {"Loaded": [state.case]}
+            for entry in catalogue().values():
+                groups.setdefault(entry.description if entry.path else "Built in", []).append(entry.name)
+            self.settings["case"].param.update(groups=groups, value=state.case)
+            self.settings["by"].param.update(
+                options={METHOD_WORDS[method]: method for method in state.methods}, value=state.by
+            )
+            for name, widget in self.settings.items():
+                widget.param.update(value=getattr(state, name), disabled=state.working)
+            for name, widget in self.options.items():
+                value = state.options[name]
+                widget.value = (
+                    value
+                    if isinstance(widget, pn.widgets.Select)
+                    else ""
+                    if value is None
+                    else f"{value:.12g}"
+                    if isinstance(value, float)
+                    else str(value)
+                )
+        finally:
+            self._showing = False
+        self._show_buttons()
+
+    def _show_buttons(self, *_: Any) -> None:
+        state, run = self.state, self.state.view.run
+        status = "" if run is None or state.working or not state.view.frames else run.status
+        self.run_button.param.update(
+            label="Stop" if state.working else "Run", disabled=bool(state.busy) and not state.working
+        )
+        self.refine.visible = (
+            status in ("approximate", "step_limit") and run is not None and run.options["scheme"] != "newton"
+        )
+        self.resume.visible = status in ("stopped", "step_limit")
+
+    def _show_facts(self, *_: Any) -> None:
+        hierarchy = self.state.hierarchy
+        if hierarchy is None:
+            return
+        system, facts, nodes = hierarchy.network, hierarchy.summary(), terms_of(hierarchy.network).nodes
+        sizes = (
+            "{buses:,} buses, {branches:,} branches, {generators:,} generators, {load_mw:,.0f} MW"
+            if isinstance(system, Network)
+            else "{nodes:,} nodes, {edges:,} edges, {variables:,} variables"
+        )
+        lines = [
+            sizes,
+            "{coupling_nodes:,} coupling nodes on {tie_lines:,} tie lines",
+            "Partitions of {smallest_partition:,} to {largest_partition:,} " + nodes,
+            "{coarse_nodes:,} coarse nodes",
+        ]
+        self.facts.object = "".join(text(line.format(**facts)) for line in lines)
+        items = "".join(f"<li>{html.escape(each)}</li>" for each in system.notes)
+        self.notes.object = f'<div class="faint notes"><b>Notes on this case</b><ul>{items}</ul></div>' if items else ""
+
+
+def _helped(widget: Any, help: str) -> pn.Row:
+    return pn.Row(
+        widget,
+        pn.widgets.TooltipIcon(value=help, **styled(sizing_mode=None, margin=0, width=20)),
+        sizing_mode="stretch_width",
+    )

@@ -1,0 +1,1 @@
+"""The map: its picture, the marks on it, and what lies under the pointer."""

@@ -1,0 +1,87 @@
+"""What lies under the pointer, and what to say of it. It is looked up here, so any size of network can be hovered."""
+
+import numpy as np
+
+from ...drawing.scene import Level
+from ...drawing.words import amount
+from ...engine.opf.systems import terms_of
+from ...network.arrays import Floats
+from ..state.viewing import Selection, Viewing
+
+NODE_REACH, COUPLING_REACH, EDGE_REACH, REGION_REACH = 7.0, 10.0, 5.0, 30.0  # pixels
+
+
+def nearest(points: Floats, place: Floats, reach: float) -> int | None:
+    distances = np.hypot(*(points - place).T)
+    return int(distances.argmin()) if len(points) and distances.min() <= reach else None
+
+
+def nearest_edge(level: Level, place: Floats, reach: float) -> int | None:
+    tails = level.positions[level.graph.tails]
+    along = level.positions[level.graph.heads] - tails
+    share = np.clip(((place - tails) * along).sum(axis=1) / np.maximum((along**2).sum(axis=1), 1e-300), 0, 1)
+    return nearest(tails + share[:, None] * along, place, reach)
+
+
+def clicked(view: Viewing, level: Level, place: Floats, per_pixel: float) -> Selection | None:
+    """A coupling node if one is near, else what this level is about: a bus, a partition or a group."""
+    assert view.scene is not None
+    coupling = view.scene.hierarchy.coupling
+    if (
+        level.name != "fine"
+        and (hit := nearest(view.scene.positions[coupling], place, COUPLING_REACH * per_pixel)) is not None
+    ):
+        return Selection("node", int(coupling[hit]))
+    if (node := nearest(level.positions, place, REGION_REACH * per_pixel)) is None:
+        return None
+
+    member = int(np.argmax(level.node_of == node))
+    if level.name in ("fine", "partitioned"):
+        return Selection("node" if level.name == "fine" else "partition", member)
+    return Selection("group", member, level.name)
+
+
+def hover_lines(view: Viewing, level: Level, place: Floats, per_pixel: float) -> list[str]:
+    assert view.scene is not None
+    graph, terms = view.scene.graph, terms_of(view.scene.hierarchy.network)
+
+    if (node := nearest(level.positions, place, NODE_REACH * per_pixel)) is not None:
+        member = int(np.argmax(level.node_of == node))
+        if level.members[node] == 1:
+            return node_lines(view, member)
+        partition = view.scene.hierarchy.partition_of[member] + 1
+        return [f"Coarse node {node + 1}", f"{level.members[node]} {terms.nodes} of partition {partition}"]
+
+    if (edge := nearest_edge(level, place, EDGE_REACH * per_pixel)) is None:
+        return []
+    tail, head = level.graph.ids[level.graph.tails[edge]], level.graph.ids[level.graph.heads[edge]]
+    if level.graph is not graph:
+        return [f"Coarse edge {tail} – {head}"]
+    kind = "Tie line" if view.scene.hierarchy.is_tie[edge] else "Line"
+    return [f"{kind} {tail} – {head}", *_values(view, edge, on_edges=True)]
+
+
+def node_lines(view: Viewing, node: int) -> list[str]:
+    assert view.scene is not None
+    hierarchy, graph = view.scene.hierarchy, view.scene.graph
+    terms = terms_of(hierarchy.network)
+    lines = [f"{terms.node.capitalize()} {graph.ids[node]} {graph.names[node][:60] if graph.names else ''}".strip()]
+
+    place = int(np.searchsorted(hierarchy.coupling, node))
+    is_coupling = node in hierarchy.coupling[place : place + 1]
+    lines.append(
+        f"{'coupling node' if is_coupling else 'inner ' + terms.node} of partition {hierarchy.partition_of[node] + 1}"
+    )
+    if is_coupling and view.frame is not None:
+        lines.append(f"mismatch {view.frame.mismatch[place]:.2e} {terms.mismatch_unit}")
+    return lines + _values(view, node, on_edges=False)
+
+
+def _values(view: Viewing, item: int, on_edges: bool) -> list[str]:
+    return [
+        f"{name} {amount(layer.values[item])} {layer.unit}"
+        for name, layer in view.layers().items()
+        if layer.on_edges == on_edges
+        and np.isfinite(layer.values[item])
+        and (name != "slack" or layer.values[item] > 0)
+    ]

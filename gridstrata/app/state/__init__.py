@@ -1,0 +1,1 @@
+"""What one visitor has loaded, runs and looks at. Nothing here is a widget."""

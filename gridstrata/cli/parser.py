@@ -1,0 +1,141 @@
+"""The command line: parse, hand over to a command, and turn bad input into one message."""
+
+import argparse
+import importlib
+import os
+import signal
+import sys
+from typing import NoReturn
+
+from ..engine.driver.options import OPTIONS, SCHEMES
+from ..network.errors import InputError
+
+CASE_HELP = "a name from `gridstrata cases`, a case file, or a Python file that defines `model`"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[0].upper()}{message[1:]}. See `{self.prog} --help`.")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:
+        print(importlib.import_module("gridstrata").__version__)
+        parser.exit()
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="gridstrata", description="Watch hierarchical ADMM solve a power network. With no command, opens the app."
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        # With abbreviations, every new flag could break somebody's script.
+        return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+
+    serve = command("serve", "Open the app in a browser.")
+    serve.add_argument("case", nargs="?", metavar="CASE|RUN", help=f"{CASE_HELP}; or a run, which may still be going")
+    serve.add_argument("--port", type=int, metavar="N", help="by default 5006, or any free port if that is taken")
+    serve.add_argument(
+        "--address", default="127.0.0.1", metavar="A", help="where to listen; by default this machine only"
+    )
+    serve.add_argument(
+        "--allow-origin",
+        action="append",
+        default=[],
+        metavar="HOST",
+        help="a host name under which browsers reach the server",
+    )
+    serve.add_argument(
+        "--max-ranks", type=int, metavar="R", help="the ranks that all visitors share; by default one a core"
+    )
+    serve.add_argument("--no-browser", action="store_true", help="do not open a browser")
+    _add_coordinates(serve)
+
+    command("cases", "List the catalogue.")
+
+    info = command("info", "Print the sizes of a network and its hierarchy.")
+    info.add_argument("case", metavar="CASE", help=CASE_HELP)
+    _add_hierarchy(info)
+
+    solve = command("solve", "Solve a case, or go on with a saved run.")
+    solve.add_argument("case", metavar="CASE|RUN", help=f"{CASE_HELP}; or a run to go on with")
+    _add_hierarchy(solve)
+    _add_options(solve)
+    solve.add_argument(
+        "--refine", action="store_true", help="if the run ends approximate or at its step limit, go on with newton"
+    )
+    solve.add_argument("--run", metavar="FILE", help="keep the run's record here")
+    solve.add_argument("--solution", metavar="FILE.m", help="write the solved case here")
+    solve.add_argument("--overwrite", action="store_true", help="replace those files if they exist")
+
+    export = command("export", "Write a run as html, png, svg, gif, mp4, csv or m, as OUT's extension says.")
+    export.add_argument("run", metavar="RUN")
+    export.add_argument("out", metavar="OUT")
+    export.add_argument("--step", type=int, metavar="N", help="for png, svg, csv and m; by default the last")
+    export.add_argument(
+        "--table", metavar="NAME", help="for csv: history (the default), buses, generators, branches, ..."
+    )
+    export.add_argument("--overwrite", action="store_true", help="replace OUT if it exists")
+    return parser
+
+
+def _add_coordinates(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--coordinates", metavar="FILE", help="the buses' longitude and latitude, as CSV or GeoJSON")
+
+
+def _add_hierarchy(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--partitions", type=int, metavar="K", help="by default from the network's size")
+    parser.add_argument(
+        "--subpartitions", type=int, metavar="N", help="in each partition; by default one for about 10 buses"
+    )
+    parser.add_argument(
+        "--partition-by", metavar="HOW", help="metis, spectral, areas, zones, or a bus-to-partition table"
+    )
+    parser.add_argument("--levels", type=int, metavar="L", help="the fine level and the coarse ones; by default 2")
+    _add_coordinates(parser)
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def _add_options(parser: argparse.ArgumentParser) -> None:
+    for name, option in OPTIONS.items():
+        flag = "--" + name.replace("_", "-")
+        if option.kind is bool:
+            parser.add_argument(flag, action="store_true", default=None, help=option.help)
+        elif option.kind is str:
+            parser.add_argument(flag, choices=SCHEMES, help=option.help)
+        else:
+            parser.add_argument(flag, type=option.kind, metavar="N" if option.kind is int else "X", help=option.help)
+
+
+def _prepared(words: list[str]) -> list[str]:
+    """`serve` is the default command. Argparse would take a value such as -1e6 for a flag."""
+    if not words or (words[0].startswith("-") and words[0] not in ("-h", "--help", "--version")):
+        words = ["serve", *words]
+    joined: list[str] = []
+    for word in words:
+        if word[:1] == "-" and word[1:2].isdigit() and joined and joined[-1].startswith("--"):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def main(words: list[str] | None = None) -> int:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        arguments = build_parser().parse_args(_prepared(sys.argv[1:] if words is None else words))
+        code: int = importlib.import_module(f".{arguments.command}", __package__).run(arguments)
+        sys.stdout.flush()
+    except InputError as error:
+        print(f"gridstrata: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("gridstrata: Stopped.", file=sys.stderr)
+        return 1
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    return code

@@ -1,1 +1,0 @@
-"""The commands of the command line, which only call the library and print."""

@@ -1,0 +1,42 @@
+"""What each convergence chart shows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..models.model import Terms
+from ..network.arrays import Floats
+from ..runs.record.contents import Frame
+
+
+@dataclass(frozen=True)
+class Chart:
+    field: str
+    name: str
+    unit: str
+    is_log: bool = True
+    tolerance_field: str | None = None
+
+    @property
+    def title(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+    def values(self, frames: Sequence[Frame], field: str | None = None) -> Floats:
+        values = np.array([getattr(frame, field or self.field) for frame in frames], dtype=float)
+        return np.where(np.isfinite(values) & ((values > 0) | (not self.is_log)), values, np.nan)
+
+
+def charts_for(terms: Terms) -> dict[str, Chart]:
+    cost, mismatch = terms.cost_unit, terms.mismatch_unit
+    charts = (
+        Chart("primal_residual", "Primal residual", mismatch, tolerance_field="primal_tolerance"),
+        Chart("dual_residual", "Dual residual", f"{cost} per {mismatch}", tolerance_field="dual_tolerance"),
+        Chart("objective", "Objective", cost, is_log=False),
+        Chart("augmented_lagrangian", "Augmented Lagrangian", cost, is_log=False),
+        Chart("worst_imbalance", "True imbalance", terms.balance_unit),
+        Chart("step_length", "Step length", "", is_log=False),
+        Chart("barrier_weight", "Barrier weight", cost),
+        Chart("rho", "ρ", f"{cost} per {mismatch}²"),
+    )
+    return {chart.field: chart for chart in charts}

@@ -1,0 +1,174 @@
+"""Agents spread over MPI ranks. Rank 0 supervises and also works; the others serve it."""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from ...network.arrays import Floats, Indices
+from .agent import Agent, Memory
+from .lifted import Job, Study
+from .messages import AgentError
+
+SOLVES = ("solve", "respond")
+WORTH_MOVING = 0.93
+
+
+class Communicator(Protocol):
+    """The part of mpi4py's communicator that is used."""
+
+    @property
+    def size(self) -> int: ...
+
+    def send(self, obj: Any, dest: int) -> None: ...
+
+    def recv(self, *, source: int) -> Any: ...
+
+    def iprobe(self, source: int) -> bool: ...
+
+
+def receive(comm: Communicator, source: int) -> Any:
+    """MPI's own wait spins on a core that the app or another rank could use, so a long wait naps."""
+    began = time.perf_counter()
+    while not comm.iprobe(source=source):
+        waited = time.perf_counter() - began
+        if waited > 0.002:
+            time.sleep(min(waited / 50, 0.005))
+    return comm.recv(source=source)
+
+
+class Crew:
+    """The agents of one rank."""
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.agents: dict[int, Agent] = {}
+        self.job: Job
+
+    def hire(self, job: Job, partitions: list[int]) -> None:
+        self.job = job
+        self.agents = {partition: self.study.agent(job, partition) for partition in partitions}
+
+    def call(self, method: str, arguments: dict[int, list[Any]], common: dict[str, Any]) -> dict[int, Any]:
+        """Each agent's answer, or its failure, with the seconds that it took."""
+        answers = {}
+        for partition, own in arguments.items():
+            began = time.perf_counter()
+            try:
+                answer = getattr(self.agents[partition], method)(*own, **common)
+            except (AgentError, FloatingPointError, np.linalg.LinAlgError) as error:
+                answer = error
+            answers[partition] = answer, time.perf_counter() - began
+        return answers
+
+    def release(self, partitions: list[int]) -> dict[int, Memory]:
+        return {partition: self.agents.pop(partition).memory() for partition in partitions}
+
+    def adopt(self, memories: dict[int, Memory]) -> None:
+        for partition, memory in memories.items():
+            self.agents[partition] = self.study.agent(self.job, partition)
+            self.agents[partition].recall(memory)
+
+
+def serve(comm: Communicator, study: Study) -> None:
+    """What every rank but 0 does, until it is told None."""
+    crew = Crew(study)
+    while (order := receive(comm, 0)) is not None:
+        name, arguments = order
+        comm.send(getattr(crew, name)(*arguments), dest=0)
+
+
+class Team:
+    """Rank 0's handle on all the agents."""
+
+    def __init__(self, comm: Communicator, study: Study, ranks: int | None = None) -> None:
+        self.comm, self.study = comm, study
+        self.ranks = ranks or comm.size
+        self.crew = Crew(study)
+        self.job: Job
+        self.rank_of: Indices = np.zeros(0, dtype=int)
+        self._load: Floats | None = None
+        self._solve_seconds: Floats = np.zeros(0)
+        self._waited = 0.0
+
+    def hire(self, job: Job) -> None:
+        """Until their work has been measured, agents are spread by size."""
+        sizes = np.array([len(part.variables) for part in self.study.parts_for(job)], dtype=float)
+        self.job, self.rank_of = job, spread(sizes, self.ranks)
+        self._load, self._solve_seconds = None, np.zeros(len(sizes))
+        self._on_every_rank("hire", lambda rank: (job, self._partitions_on(rank)))
+
+    def alone(self, job: Job) -> "Team":
+        """A second team on this rank only, which leaves this one's agents as they are."""
+        team = Team(self.comm, self.study, ranks=1)
+        team.hire(job)
+        return team
+
+    def ask(self, method: str, *each: Sequence[Any], **common: Any) -> list[Any]:
+        if method in SOLVES:
+            self._rebalance()
+
+        def order(rank: int) -> tuple[Any, ...]:
+            own = {partition: [items[partition] for items in each] for partition in self._partitions_on(rank)}
+            return method, own, common
+
+        gathered = {key: value for answers in self._on_every_rank("call", order) for key, value in answers.items()}
+        answers, seconds = zip(*(gathered[partition] for partition in range(len(self.rank_of))), strict=True)
+        self._solve_seconds += seconds
+        for answer in answers:
+            if isinstance(answer, Exception):
+                raise answer
+        return list(answers)
+
+    def take_times(self) -> tuple[Floats, float]:
+        """Since the last call: each agent's working time, and the time for which the agents had work."""
+        seconds, waited = self._solve_seconds, self._waited
+        self._solve_seconds, self._waited = np.zeros(len(seconds)), 0.0
+        self._load = seconds if self._load is None else 0.7 * self._load + 0.3 * seconds
+        return seconds, waited
+
+    def _rebalance(self) -> None:
+        """Move agents, with their warm starts, when their measured work would spread clearly better."""
+        if self._load is None:
+            return
+        better = improved(self.rank_of, self._load, self.ranks)
+        if np.bincount(better, self._load).max() >= WORTH_MOVING * np.bincount(self.rank_of, self._load).max():
+            return
+
+        moving = better != self.rank_of
+        released = self._on_every_rank("release", lambda rank: ([k for k in self._partitions_on(rank) if moving[k]],))
+        memories = {partition: memory for batch in released for partition, memory in batch.items()}
+        self.rank_of = better
+        self._on_every_rank("adopt", lambda rank: ({k: memories[k] for k in memories if better[k] == rank},))
+
+    def _partitions_on(self, rank: int) -> list[int]:
+        return np.flatnonzero(self.rank_of == rank).tolist()
+
+    def _on_every_rank(self, name: str, arguments: Callable[[int], tuple[Any, ...]]) -> list[Any]:
+        began = time.perf_counter()
+        others = range(1, self.ranks)
+        for rank in others:
+            self.comm.send((name, arguments(rank)), dest=rank)
+        results = [getattr(self.crew, name)(*arguments(0)), *(receive(self.comm, rank) for rank in others)]
+        self._waited += time.perf_counter() - began
+        return results
+
+
+def spread(loads: Floats, ranks: int) -> Indices:
+    """Give each agent, the heaviest first, to the rank with the least so far."""
+    totals, rank_of = np.zeros(ranks), np.zeros(len(loads), dtype=int)
+    for agent in np.argsort(-loads, kind="stable"):
+        rank_of[agent] = np.argmin(totals)
+        totals[rank_of[agent]] += loads[agent]
+    return rank_of
+
+
+def improved(rank_of: Indices, loads: Floats, ranks: int) -> Indices:
+    """The spread after the one move from the busiest rank to the idlest that evens them most."""
+    totals = np.bincount(rank_of, loads, ranks)
+    busy = np.flatnonzero(rank_of == np.argmax(totals))
+    better = rank_of.copy()
+    if len(busy):
+        better[busy[np.argmin(np.abs(loads[busy] - np.ptp(totals) / 2))]] = np.argmin(totals)
+    return better

@@ -1,0 +1,1 @@
+"""The one loop that runs every scheme: starts, communication, stopping rules, feasibility and frames."""

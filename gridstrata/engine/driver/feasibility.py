@@ -1,0 +1,72 @@
+"""Tell an infeasible case from a run that is merely slow.
+
+A partition can draw any power from its copies, so a case that is short of power looks feasible to every
+agent. When a run gives cause for doubt, one central solve with dear slack settles it. That solve only
+words the verdict: nothing of it reaches a scheme.
+"""
+
+from ...runs.record.contents import Ending, Frame
+from ..agents.agent import LAST_RESORT
+from ..agents.lifted import Job
+from ..agents.messages import AgentError
+from ..schemes.central import central
+from .endings import Verdicts
+from .stages import Plan
+from .starts import coarse_start
+
+STEPS_ON_SLACK = 3
+PATIENCE = 200
+
+
+class Feasibility:
+    def __init__(self, plan: Plan, verdicts: Verdicts) -> None:
+        self.plan, self.verdicts = plan, verdicts
+        self.tolerance = plan.study.scales.balance_tolerance
+        self.is_settled = plan.slack_price is not None or plan.options.scheme == "central"
+
+    def during(self, frames: list[Frame]) -> Ending | None:
+        """Doubt arises when an agent keeps needing slack, or a run goes on for long."""
+        recent = frames[-STEPS_ON_SLACK:]
+        on_slack = len(recent) == STEPS_ON_SLACK and all(frame.slack > self.tolerance for frame in recent)
+        if not self.is_settled and (on_slack or len(frames) == PATIENCE):
+            return self._settle()
+        return None
+
+    def after(self, ending: Ending, frames: list[Frame]) -> Ending:
+        """Doubt arises when a run fails, ends on slack, or its coarse problem was short of supply."""
+        if self.is_settled or ending.status == "solved":
+            return ending
+        needs_slack = bool(frames) and frames[-1].slack > self.tolerance
+        if ending.status == "failed" or needs_slack or self._coarse_fell_short():
+            return self._settle() or ending
+        return ending
+
+    def _coarse_fell_short(self) -> bool:
+        plan = self.plan
+        if plan.shortfall is None:
+            handover = coarse_start(plan.study, 1, None)
+            plan.shortfall = float("inf") if handover is None else handover.shortfall
+        return plan.shortfall > self.tolerance
+
+    def _settle(self) -> Ending | None:
+        """If the case is infeasible, add a frame that shows where, and say so."""
+        self.is_settled = True
+        study, journal = self.plan.study, self.plan.journal
+        journal.report("Checking that the case is feasible")
+
+        job = Job("whole", LAST_RESORT * study.scales.price)
+        alone = self.plan.team.alone(job)
+        try:
+            step = next(central(alone))
+        except AgentError:
+            return None
+        finally:
+            journal.report("")
+
+        state = study.assemble(job, alone.ask("observe", [step.copies]))
+        if study.by_node(state.slack).sum() <= self.tolerance:
+            return None
+        journal.team = alone
+        journal.mark("feasibility check")
+        journal.add_step(step)
+        return self.verdicts.infeasible(state)

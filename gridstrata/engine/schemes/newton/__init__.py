@@ -1,0 +1,1 @@
+"""The Newton supervisor. docs/newton.md derives it."""

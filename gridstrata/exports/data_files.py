@@ -1,0 +1,42 @@
+"""A run's numbers as CSV, and its solution as a MATPOWER case."""
+
+from pathlib import Path
+
+from ..network.errors import InputError
+from ..network.io.matpower import format_case
+from ..network.solution import solved_case
+from ..runs.results import PowerResults
+from ..runs.run import Run
+
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def write_csv(run: Run, path: Path, name: str, step: int) -> None:
+    table = (run.history if name == "history" else run.table(name, step)).reset_index(drop=name == "coupling")
+    units = table.attrs.get("units", {})
+    table.columns = [
+        f"{column} ({units[column]})" if column in units and not column.endswith("_mva") else column for column in table
+    ]
+    # Without the byte-order mark, Excel reads names in the wrong encoding.
+    table.map(_as_text).to_csv(path, index=False, encoding="utf-8-sig")
+
+
+def _as_text(cell: object) -> object:
+    """A leading apostrophe keeps a spreadsheet from taking a name for a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_STARTS) else cell
+
+
+def write_solved_case(run: Run, path: Path, function_name: str, step: int) -> None:
+    results = run._results(step)
+    if not isinstance(results, PowerResults):
+        raise InputError("Only a power network can be written as a MATPOWER case; export a csv of its variables.")
+
+    frame = run._record.frames[step]
+    comments = [
+        f"{run.network.name}, step {step} of {run.steps} of a gridstrata run that is {run.status} ({frame.scheme}).",
+        f"Cost {frame.objective:.4f} $/h; worst imbalance {frame.worst_imbalance:.3g} MVA.",
+    ]
+    if frame.slack > run._record.setup.scales.balance_tolerance:
+        comments.append(f"It balances only with {frame.slack:.4g} MVA of slack, which these tables do not hold.")
+    case = solved_case(results.network, results.solution)
+    path.write_text(format_case(case, function_name, [*comments, *run.network.notes]), encoding="utf-8")

@@ -1,0 +1,95 @@
+"""A problem on a graph that a user stated in Pyomo, compiled to arrays and a CasADi function."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import TYPE_CHECKING, Any
+
+from ..network.arrays import Floats, Indices
+from ..network.graph import Graph
+from ..network.network import Network
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+class Role(IntEnum):
+    """How a constraint's row enters the coarse problem."""
+
+    BALANCE = 0  # summed over a coarse node, (24b); the only rows that may take slack
+    NODE = 1  # summed over a coarse node, (27a)
+    EDGE = 2  # dropped inside a coarse node; between two, inequalities are summed, (27b), and equations kept
+    LIMIT = 3  # an edge's limit, which is kept only where nothing around the edge is merged
+    UNIT = 4  # kept, as it binds variables that are kept
+
+
+@dataclass(frozen=True)
+class Quantity:
+    name: str
+    unit: str
+    factor: float = 1.0  # from the engine's value to that unit
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The words and units in which a problem is shown."""
+
+    node: str
+    nodes: str
+    cost_unit: str
+    balance_unit: str
+    price_unit: str
+    mismatch_unit: str
+    quantities: tuple[Quantity, ...]  # one for each kind of variable
+
+
+@dataclass(frozen=True, eq=False)
+class SuppliedCoarse:
+    """A user's own coarse model. Each fine variable and row has its counterpart there, or -1."""
+
+    model: Model
+    variable_of: Indices
+    variable_factor: Floats
+    row_of: Indices
+    row_factor: Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A problem on a graph, ready to partition and solve. One that was read from a record can only be shown."""
+
+    name: str
+    graph: Graph
+    terms: Terms
+    scales: Mapping[str, float]
+    labels: list[str]  # each variable's Pyomo name
+    balance_names: list[str]
+    # The columns of the variables (variable_*) and rows (row_*), and the variable that each cost belongs to.
+    arrays: Mapping[str, Any]
+    digest: str  # of the code, to tell models apart where the code is absent
+    code: str | None = None  # x → (costs, rows), serialised
+    coarsening: Callable[[Indices], SuppliedCoarse] | None = field(default=None, compare=False)
+    supplied_coarse: SuppliedCoarse | None = None
+    notes: tuple[str, ...] = ()
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "nodes": self.graph.size,
+            "edges": len(self.graph.tails),
+            "variables": len(self.labels),
+            "constraints": len(self.arrays["row_node"]),
+        }
+
+    def to_networkx(self) -> nx.Graph:
+        return self.graph.to_networkx()
+
+    def __repr__(self) -> str:
+        return (
+            "<Model {name}: {nodes:,} nodes, {edges:,} edges, {variables:,} variables, {constraints:,} constraints>"
+        ).format(**self.summary())
+
+
+System = Network | Model

@@ -1,0 +1,113 @@
+"""Read a Pyomo model into variables, rows and cost terms, each held by a node of the graph."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import casadi
+import numpy as np
+import pyomo.environ as pyo
+
+from ..network.errors import InputError
+from .expressions import Translator, summands
+from .places import NOWHERE, Place, Places
+
+SUPPORTED = (pyo.Var, pyo.Constraint, pyo.Objective, pyo.Expression, pyo.Param, pyo.Block, pyo.Suffix)
+SETS_AND_ACTIONS = (pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.BuildAction, pyo.BuildCheck)
+SHARED_COST = "cost with neighbours"
+
+
+@dataclass(frozen=True)
+class Item:
+    """A variable with its symbol, or a row with its expression."""
+
+    label: str
+    place: Place
+    expression: Any
+    lower: float
+    upper: float
+    start: float = 0.0
+    uses: frozenset[int] = frozenset()
+
+
+@dataclass
+class Statement:
+    variables: list[Item] = field(default_factory=list)
+    rows: list[Item] = field(default_factory=list)
+    costs: list[tuple[int, Any]] = field(default_factory=list)  # each term with one of its variables
+    objective_name: str = ""
+    notes: list[str] = field(default_factory=list)
+
+
+def read_model(model: Any, places: Places) -> Statement:
+    if not isinstance(model, pyo.Block) or not model.is_constructed():
+        raise InputError("The model must be a Pyomo ConcreteModel.")
+    for component in model.component_objects(active=True):
+        if component.ctype not in SUPPORTED + SETS_AND_ACTIONS:
+            raise InputError(f"{component.name} is a {component.ctype.__name__}, which is not supported.")
+
+    statement = Statement()
+    variables = list(model.component_data_objects(pyo.Var, active=True))
+    if not variables:
+        raise InputError("The model has no variables.")
+    statement.variables = [_variable(*pair) for pair in zip(variables, places.of(variables), strict=True)]
+    translator = Translator(variables, [variable.expression for variable in statement.variables])
+
+    constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+    for constraint, place in zip(constraints, places.of(constraints), strict=True):
+        body, used = translator.translate(constraint.body, constraint)
+        reached = {statement.variables[index].place.node for index in used}
+        held = Place(place.family, place.index, places.holder(constraint.name, place.node, reached), place.far_node)
+        statement.rows.append(Item(constraint.name, held, body, *_limits(constraint), uses=frozenset(used)))
+
+    _read_objective(model, places, translator, statement)
+    return statement
+
+
+def _limits(component: Any) -> tuple[float, float]:
+    lower = -np.inf if component.lb is None else float(component.lb)
+    upper = np.inf if component.ub is None else float(component.ub)
+    if not lower <= upper:
+        raise InputError(f"{component.name} allows no value: its limits are {lower:g} to {upper:g}.")
+    return lower, upper
+
+
+def _variable(variable: Any, place: Place) -> Item:
+    if not (variable.is_continuous() or variable.fixed):
+        raise InputError(f"{variable.name} is an integer variable; only continuous ones are supported.")
+    if place.node == NOWHERE:
+        raise InputError(
+            f"{variable.name} belongs to no node: every index of a variable must begin with a node or an edge."
+        )
+    if variable.fixed and variable.value is None:
+        raise InputError(f"{variable.name} is fixed but has no value.")
+
+    lower, upper = (variable.value, variable.value) if variable.fixed else _limits(variable)
+    middle = (lower + upper) / 2 if np.isfinite([lower, upper]).all() else 0.0
+    start = float(np.clip(middle if variable.value is None else variable.value, lower, upper))
+    return Item(variable.name, place, casadi.SX.sym("x"), lower, upper, start)
+
+
+def _read_objective(model: Any, places: Places, translator: Translator, statement: Statement) -> None:
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) != 1:
+        raise InputError(f"The model needs exactly one active objective; it has {len(objectives)}.")
+    (objective,) = objectives
+    statement.objective_name = objective.name
+    if not objective.is_minimizing():
+        statement.notes.append(f"{objective.name} is maximised, so costs are reported as its negative.")
+
+    for factor, term in summands(objective.expr, 1.0 if objective.is_minimizing() else -1.0):
+        cost, used = translator.translate(term, objective)
+        reached = {statement.variables[index].place.node for index in used}
+        if len(reached) <= 1:
+            statement.costs.append((min(used, default=0), factor * cost))
+            continue
+
+        # Only rows reach across partitions, so a cost over neighbours becomes a variable that a row defines.
+        node = places.holder(f"A term of {objective.name}", NOWHERE, reached)
+        position, symbol = len(statement.variables), casadi.SX.sym("x")
+        place = Place(SHARED_COST, (places.ids[node], position), node, NOWHERE)
+        label = f"{SHARED_COST}[{places.ids[node]},{position}]"
+        statement.variables.append(Item(label, place, symbol, -np.inf, np.inf))
+        statement.rows.append(Item(label, place, symbol - cost, 0.0, 0.0, uses=frozenset(used | {position})))
+        statement.costs.append((position, factor * symbol))

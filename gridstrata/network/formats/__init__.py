@@ -1,1 +1,0 @@
-"""Cases from other tools, turned into MATPOWER's tables."""

@@ -1,0 +1,55 @@
+"""A progress bar on standard error, for a terminal or a notebook."""
+
+import math
+import sys
+from typing import Self
+
+from tqdm import tqdm
+
+from ..engine.opf.systems import terms_of
+from .record.record import Record
+
+
+class Progress:
+    """The number of steps is not known ahead, so the bar shows how far the run is towards its stopping rule."""
+
+    def __init__(self, record: Record, visible: bool) -> None:
+        self.record = record
+        self.terms = terms_of(record.setup.hierarchy.network)
+        self._worst = 0.0
+        interactive = sys.stderr.isatty() or "ipykernel" in sys.modules
+        self._bar = tqdm(
+            total=100,
+            desc=record.legs[-1].scheme,
+            bar_format="{desc} |{bar:16}| {elapsed}{postfix}",
+            disable=not visible,
+            mininterval=0.2 if interactive else 5.0,
+            miniters=0,
+            ascii=None if interactive else True,
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._bar.close()
+
+    def show(self, activity: str) -> None:
+        words, share = [activity] if activity else [], 0.0
+        if len(self.record.frames) > 1:
+            frame, terms = self.record.frames[-1], self.terms
+            figures = (
+                f"{frame.objective:,.2f} {terms.cost_unit}, imbalance {frame.worst_imbalance:,.3g} {terms.balance_unit}"
+            )
+            words.insert(0, f"step {frame.step}, {figures}")
+
+            excesses = [frame.primal_residual / frame.primal_tolerance, frame.dual_residual / frame.dual_tolerance]
+            left = math.log(max([1.0, *filter(math.isfinite, excesses)]))
+            self._worst = max(self._worst, left)
+            share = 0.95 * (1 - left / self._worst) if self._worst else 0.0
+
+        ending = self.record.ending
+        if ending is not None and ending.status in ("solved", "approximate"):
+            share = 1.0
+        self._bar.set_postfix_str(", ".join(words), refresh=False)
+        self._bar.update(max(int(100 * share) - self._bar.n, 0))

@@ -1,0 +1,105 @@
+"""Problems in Pyomo: bring your own, or take the optimal power flow to read and extend."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import networkx as nx
+
+from ..engine.driver.options import RHO_PER_PRICE, Options
+from ..engine.hierarchy.hierarchy import Hierarchy
+from ..engine.opf.coarse_network import coarse_network
+from ..engine.opf.formulation import scales
+from ..engine.opf.pyomo_model import add_coupling_terms, opf_model
+from ..models import compiler
+from ..models.model import Model
+from ..network.errors import InputError
+from ..network.network import Network
+
+OPF_UNITS = {
+    **{"angle": "rad", "cost": "$/h"},
+    **dict.fromkeys(
+        ["voltage", "active_power", "reactive_power", "dc_sent", "dc_reactive", "slack", "active_balance"], "p.u."
+    ),
+}
+
+
+def from_pyomo(
+    model: Any,
+    graph: nx.Graph | Network,
+    *,
+    states: Iterable[Any] = (),
+    balances: Iterable[Any] | None = None,
+    limits: Iterable[Any] = (),
+    units: Mapping[str, str] | None = None,
+    tolerance: float | None = None,
+    coarsening: Callable[[nx.Graph], Any] | None = None,
+) -> Model:
+    """Compile a ConcreteModel whose components are indexed by the graph's nodes or edges.
+
+    states: variables that are equal within a subpartition in the coarse problem.
+    balances: equations on nodes that are summed there and may take slack; by default all of one row a node.
+    limits: constraints on edges that the coarse problem leaves out next to merged nodes.
+    units: labels, by the name of a variable, of the balance and of the objective.
+    tolerance: the largest error of a balance in a solved run, in its own unit.
+    coarsening: a function from the coarse graph to a coarse ConcreteModel, in place of the general rule.
+
+    For a model from `to_pyomo`, pass its network as the graph; the marks are then known.
+    """
+    if not isinstance(graph, Network):
+        return compiler.from_pyomo(
+            model,
+            graph,
+            states=states,
+            balances=balances,
+            limits=limits,
+            units=units,
+            tolerance=tolerance,
+            coarsening=coarsening,
+        )
+
+    def in_use(*names: str) -> list[str]:
+        return [name for name in names if (part := model.component(name)) is not None and part.active and len(part)]
+
+    typical = scales(graph)
+    compiled = compiler.from_pyomo(
+        model,
+        graph.to_networkx(),
+        states=states or ["voltage", "angle"],
+        balances=balances or ["active_balance", "reactive_balance"],
+        limits=limits or in_use("rating", "angle_difference"),
+        units=OPF_UNITS | dict(units or {}),
+        tolerance=tolerance or typical.balance_tolerance / typical.balance_unit,
+        coarsening=coarsening,
+    )
+    # With the network's own admittances, both statements of a case are partitioned alike.
+    return replace(
+        compiled, graph=graph.graph, scales={**compiled.scales, "stiffness": 1.0, "epsilon": typical.epsilon}
+    )
+
+
+def to_pyomo(
+    source: Network | Hierarchy, *, partition: int | None = None, coarse: bool = False, slack_price: float | None = None
+) -> Any:
+    """The optimal power flow as a ConcreteModel: of a network, or of a hierarchy's partition or coarse network.
+
+    Partitions are counted from 1. A partition's objective has the terms of (10a), with the mutable parameters
+    `target`, `price` and `rho`.
+    """
+    Options(slack_price=slack_price)
+    network = source.network if isinstance(source, Hierarchy) else source
+    if not isinstance(network, Network):
+        raise InputError("to_pyomo needs a power network, or a hierarchy of one.")
+    if partition is None and not coarse:
+        return opf_model(network, slack_price=slack_price)
+
+    if not isinstance(source, Hierarchy) or (coarse and partition is not None):
+        raise InputError("Ask for either one partition or the coarse network, and pass a hierarchy.")
+    if partition is None:
+        return opf_model(coarse_network(network, source.coarse_of), slack_price=slack_price)
+    if partition not in range(1, source.partitions + 1):
+        raise InputError(f"There is no partition {partition!r}; they are numbered 1 to {source.partitions}.")
+
+    model = opf_model(network, source.partition_of == partition - 1, slack_price)
+    add_coupling_terms(model, source.coupling_nodes, RHO_PER_PRICE * scales(network).price)
+    return model

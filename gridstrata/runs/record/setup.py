@@ -1,0 +1,121 @@
+"""A record's first entry: the network, its hierarchy and positions, and what each stored number is."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from ...engine.agents.coupling import Coupling, lift
+from ...engine.hierarchy.hierarchy import Hierarchy
+from ...engine.opf.systems import problem_of, restore_system, scales_of, store_system
+from ...engine.problem.problem import Role, Scales
+from ...network.arrays import Floats, Indices
+from ...network.errors import InputError
+
+FORMAT_VERSION = 1
+LIBRARIES = ("gridstrata", "numpy", "scipy", "pymetis", "cyipopt", "cyipopt-wheels", "mpi4py", "mpich", "casadi")
+COUPLING_ARRAYS = ("variable", "node", "target", "holder", "is_owner")
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    hierarchy: Hierarchy
+    positions: Floats
+    is_geographic: bool
+    coupling: Coupling
+    scales: Scales
+    variable_kind: Indices
+    balance_node: Indices
+    libraries: dict[str, str]
+
+    @classmethod
+    def of(cls, hierarchy: Hierarchy, positions: Floats, is_geographic: bool) -> Setup:
+        problem = problem_of(hierarchy.network)
+        return cls(
+            hierarchy,
+            positions,
+            is_geographic,
+            coupling=lift(problem, hierarchy.partition_of)[1],
+            scales=scales_of(hierarchy.network),
+            variable_kind=problem.variables.kind,
+            balance_node=problem.rows.node[problem.rows.role == Role.BALANCE],
+            libraries=_library_versions(),
+        )
+
+    def store(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        hierarchy = self.hierarchy
+        system, arrays = store_system(hierarchy.network)
+        facts = {
+            "version": FORMAT_VERSION,
+            "libraries": self.libraries,
+            "system": system,
+            "method": hierarchy.method,
+            "is_geographic": self.is_geographic,
+            "scales": vars(self.scales),
+            "nodes_held": self.coupling.nodes_held,
+        }
+        return facts, {
+            **arrays,
+            "groups": np.array([hierarchy.partition_of, hierarchy.subpartition_of, *hierarchy.coarser_of]),
+            "positions": self.positions,
+            "variable_kind": self.variable_kind,
+            "balance_node": self.balance_node,
+            **{f"coupling_{name}": getattr(self.coupling, name) for name in COUPLING_ARRAYS},
+        }
+
+    @classmethod
+    def restore(cls, facts: dict[str, Any], arrays: dict[str, Any]) -> Setup:
+        if facts["version"] > FORMAT_VERSION:
+            raise NewerFormatError(
+                f"has format {facts['version']}, and this gridstrata reads up to {FORMAT_VERSION}. Upgrade to open it."
+            )
+        system = restore_system(facts["system"], arrays)
+        size = system.graph.size
+        groups = _indices(arrays["groups"], size)
+        if groups.shape[1:] != (size,) or arrays["positions"].shape != (size, 2):
+            raise ValueError("the hierarchy does not fit the network")
+
+        hierarchy = Hierarchy(system, groups[0], groups[1], tuple(groups[2:]), str(facts["method"]))
+        variable, node, target, holder, is_owner = (arrays[f"coupling_{name}"] for name in COUPLING_ARRAYS)
+        coupling = Coupling(
+            hierarchy.partitions,
+            _indices(variable, len(arrays["variable_kind"])),
+            _indices(node, size),
+            _indices(target, len(variable)),
+            _indices(holder, hierarchy.partitions),
+            is_owner.astype(bool),
+            int(facts["nodes_held"]),
+        )
+        return cls(
+            hierarchy,
+            arrays["positions"].astype(float),
+            bool(facts["is_geographic"]),
+            coupling,
+            Scales(**{name: float(value) for name, value in facts["scales"].items()}),
+            arrays["variable_kind"],
+            _indices(arrays["balance_node"], size),
+            dict(facts["libraries"]),
+        )
+
+
+class NewerFormatError(InputError):
+    """The record was written by a later release."""
+
+
+def _indices(values: Any, below: int) -> Indices:
+    if values.dtype.kind != "i" or not np.all((values >= 0) & (values < below)):
+        raise ValueError("an index is out of range")
+    return values
+
+
+def _library_versions() -> dict[str, str]:
+    versions = {}
+    for name in LIBRARIES:
+        try:
+            versions[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            continue
+    return versions

@@ -1,0 +1,194 @@
+"""A step's state in the user's terms: labelled tables, and layers to colour the map by."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..engine.opf.formulation import Kind
+from ..engine.problem.problem import sums
+from ..models.model import Model, Role
+from ..network.arrays import Floats
+from ..network.network import Network
+from ..network.solution import Solution, branch_flows, dc_received
+from .record.contents import State
+from .record.setup import Setup
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    unit: str
+    values: Floats  # for each node, or for each edge of the graph; NaN where there is none
+    on_edges: bool = False
+
+
+def results_of(setup: Setup, state: State) -> PowerResults | ModelResults:
+    system = setup.hierarchy.network
+    return PowerResults(system, setup, state) if isinstance(system, Network) else ModelResults(system, setup, state)
+
+
+class PowerResults:
+    table_names = ("buses", "generators", "branches", "dc_lines")
+
+    def __init__(self, network: Network, setup: Setup, state: State) -> None:
+        self.network, self.setup, self.state = network, setup, state
+        self.base = network.base_mva
+
+    @cached_property
+    def solution(self) -> Solution:
+        def values(kind: Kind) -> Floats:
+            return self.state.x[self.setup.variable_kind == kind]
+
+        return Solution(
+            angle=values(Kind.ANGLE),
+            voltage=values(Kind.VOLTAGE),
+            generation=values(Kind.ACTIVE) + 1j * values(Kind.REACTIVE),
+            dc_sent=values(Kind.DC_SENT),
+            dc_reactive=values(Kind.DC_REACTIVE).reshape(2, -1),
+            price=_as_complex(self.state.nodal_prices),
+        )
+
+    def buses(self) -> pd.DataFrame:
+        network, solution, base = self.network, self.solution, self.base
+        slack = base * _as_complex(self.state.slack_bought)
+        columns: dict[str, Any] = {} if network.graph.names is None else {"name": network.graph.names}
+        columns |= {
+            "partition": self.setup.hierarchy.partition_of + 1,
+            "voltage_pu": solution.voltage,
+            "angle_deg": np.degrees(solution.angle),
+            "load_mw": base * network.buses.load.real,
+            "load_mvar": base * network.buses.load.imag,
+            "price_usd_per_mwh": solution.price.real / base,
+            "price_usd_per_mvarh": solution.price.imag / base,
+            "imbalance_mva": base * np.abs(_as_complex(self.state.imbalance)),
+            "slack_mw": slack.real,
+            "slack_mvar": slack.imag,
+        }
+        return pd.DataFrame(columns, index=pd.Index(network.buses.number, name="bus"))
+
+    def generators(self) -> pd.DataFrame:
+        generators, power = self.network.generators, self.solution.generation
+        columns = {
+            "bus": self.network.buses.number[generators.bus],
+            "p_mw": self.base * power.real,
+            "q_mvar": self.base * power.imag,
+            "cost_usd_per_h": generators.p_cost.value(power.real) + generators.q_cost.value(power.imag),
+        }
+        return pd.DataFrame(columns, index=pd.Index(generators.row + 1, name="generator"))
+
+    def branches(self) -> pd.DataFrame:
+        branches, numbers = self.network.branches, self.network.buses.number
+        at_from, at_to = branch_flows(self.network, self.solution)
+        partition_of = self.setup.hierarchy.partition_of
+        columns = {
+            "from_bus": numbers[branches.from_bus],
+            "to_bus": numbers[branches.to_bus],
+            "is_tie": partition_of[branches.from_bus] != partition_of[branches.to_bus],
+            "p_from_mw": at_from.real,
+            "q_from_mvar": at_from.imag,
+            "p_to_mw": at_to.real,
+            "q_to_mvar": at_to.imag,
+            "loading_percent": self._loading(),
+        }
+        return pd.DataFrame(columns, index=pd.Index(branches.row + 1, name="branch"))
+
+    def dc_lines(self) -> pd.DataFrame:
+        lines, numbers = self.network.dc_lines, self.network.buses.number
+        columns = {
+            "from_bus": numbers[lines.from_bus],
+            "to_bus": numbers[lines.to_bus],
+            "sent_mw": self.base * self.solution.dc_sent,
+            "received_mw": self.base * dc_received(self.network, self.solution),
+        }
+        return pd.DataFrame(columns, index=pd.Index(lines.row + 1, name="dc_line"))
+
+    def layers(self) -> dict[str, Layer]:
+        network, solution, base = self.network, self.solution, self.base
+        graph, at = network.graph, network.generators.bus
+        generation = sums(at, solution.generation.real, graph.size)
+        generation[np.bincount(at, minlength=graph.size) == 0] = np.nan
+
+        # Parallel branches are drawn as one edge, which shows the most loaded.
+        loading = np.full(len(graph.tails), np.nan)
+        edge = graph.edge_between(network.branches.from_bus, network.branches.to_bus)
+        np.fmax.at(loading, edge[edge >= 0], self._loading()[edge >= 0])
+        return {
+            "voltage": Layer("p.u.", solution.voltage),
+            "angle": Layer("degrees", np.degrees(solution.angle)),
+            "nodal price": Layer("$/MWh", solution.price.real / base),
+            "generation": Layer("MW", base * generation),
+            "line loading": Layer("% of rating", loading, on_edges=True),
+            "imbalance": Layer("MVA", base * np.abs(_as_complex(self.state.imbalance))),
+            "slack": Layer("MVA", base * np.abs(_as_complex(self.state.slack_bought))),
+        }
+
+    def _loading(self) -> Floats:
+        rating = self.base * self.network.branches.rating
+        flow = np.abs(branch_flows(self.network, self.solution)).max(axis=0)
+        return np.where(np.isfinite(rating), 100 * flow / rating, np.nan)
+
+
+def _as_complex(balances: Floats) -> Any:
+    active, reactive = balances.reshape(2, -1)
+    return active + 1j * reactive
+
+
+class ModelResults:
+    table_names = ("variables", "balances")
+
+    def __init__(self, model: Model, setup: Setup, state: State) -> None:
+        self.model, self.setup, self.state = model, setup, state
+        self.unit = setup.scales.balance_unit
+        self.values = state.x * np.array([quantity.factor for quantity in model.terms.quantities])[setup.variable_kind]
+        self.balance_kind = model.arrays["row_kind"][model.arrays["row_role"] == Role.BALANCE]
+
+    def variables(self) -> pd.DataFrame:
+        model, node = self.model, self.model.arrays["variable_node"]
+        columns = {
+            "node": [model.graph.ids[index] for index in node],
+            "partition": self.setup.hierarchy.partition_of[node] + 1,
+            "value": self.values,
+            "unit": [model.terms.quantities[kind].unit for kind in self.setup.variable_kind],
+        }
+        return pd.DataFrame(columns, index=pd.Index(model.labels, name="variable"))
+
+    def balances(self) -> pd.DataFrame:
+        terms, state = self.model.terms, self.state
+        columns = {
+            "balance": [self.model.balance_names[kind] for kind in self.balance_kind],
+            f"price ({terms.price_unit})": state.nodal_prices / self.unit,
+            f"imbalance ({terms.balance_unit})": state.imbalance * self.unit,
+            f"slack ({terms.balance_unit})": state.slack_bought * self.unit,
+        }
+        nodes = [self.model.graph.ids[node] for node in self.setup.balance_node]
+        return pd.DataFrame(columns, index=pd.Index(nodes, name="node"))
+
+    def layers(self) -> dict[str, Layer]:
+        """Where a node or edge has several values of one quantity, the layer shows their sum."""
+        model, graph, terms, state = self.model, self.model.graph, self.model.terms, self.state
+        layers = {}
+        for kind, quantity in enumerate(terms.quantities):
+            chosen = self.setup.variable_kind == kind
+            edge = model.arrays["variable_edge"][chosen]
+            if len(edge) and edge.min() >= 0:
+                layers[quantity.name] = Layer(quantity.unit, _placed(edge, self.values[chosen], len(graph.tails)), True)
+            elif len(edge):
+                nodes = model.arrays["variable_node"][chosen]
+                layers[quantity.name] = Layer(quantity.unit, _placed(nodes, self.values[chosen], graph.size))
+
+        nodes = self.setup.balance_node
+        for kind in np.unique(self.balance_kind):
+            chosen = self.balance_kind == kind
+            prices = _placed(nodes[chosen], state.nodal_prices[chosen] / self.unit, graph.size)
+            layers[f"price of {model.balance_names[kind]}"] = Layer(terms.price_unit, prices)
+        for name, values in (("imbalance", state.imbalance), ("slack", state.slack_bought)):
+            layers.setdefault(name, Layer(terms.balance_unit, self.unit * np.sqrt(sums(nodes, values**2, graph.size))))
+        return layers
+
+
+def _placed(places: Any, values: Floats, size: int) -> Floats:
+    return np.where(np.bincount(places, minlength=size) > 0, sums(places, values, size), np.nan)
