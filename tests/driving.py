@@ -12,8 +12,8 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 import gridstrata as gs
-from gridstrata.engine.agents.lifted import Study
-from gridstrata.engine.agents.pool import Team
+from gridstrata.engine.agents.lifted import LiftedProblem
+from gridstrata.engine.agents.pool import AgentPool
 from gridstrata.engine.driver.loop import drive
 from gridstrata.engine.driver.options import Options
 from gridstrata.layouts.layout import lay_out
@@ -34,9 +34,9 @@ def solve_here(subject, scheme="central", **options):
     hierarchy = subject if isinstance(subject, gs.Hierarchy) else gs.partition(subject)
     layout = lay_out(hierarchy.network.graph, hierarchy.partition_of)
     run = begin_run(hierarchy, layout.positions, layout.is_geographic, Options(scheme, 1, **options), None, False)
-    study = Study(hierarchy)
+    lifted = LiftedProblem(hierarchy)
     with threadpool_limits(1):
-        drive(study, Team(OneRank(), study), run._record, lambda activity: None)
+        drive(lifted, AgentPool(OneRank(), lifted), run._record, lambda activity: None)
     run._record.release()
     return run
 

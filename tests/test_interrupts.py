@@ -5,7 +5,7 @@ import signal
 import pytest
 
 import gridstrata as gs
-from gridstrata.engine.agents.lifted import Study
+from gridstrata.engine.agents.lifted import LiftedProblem
 from gridstrata.engine.problem.ipopt import COLD, Solver, _Callbacks
 from gridstrata.engine.problem.point import Point
 
@@ -14,7 +14,7 @@ CALLBACKS = [name for name in vars(_Callbacks) if not name.startswith("_")]
 
 @pytest.fixture
 def problem():
-    return Study(gs.partition("teaching")).problem
+    return LiftedProblem(gs.partition("teaching")).problem
 
 
 @pytest.fixture(params=[signal.SIGINT, signal.SIGTERM], ids=lambda number: number.name)

@@ -7,8 +7,8 @@ import pytest
 from driving import solve_here, validated
 
 import gridstrata as gs
-from gridstrata.engine.agents.lifted import Study
-from gridstrata.engine.agents.pool import Team
+from gridstrata.engine.agents.lifted import LiftedProblem
+from gridstrata.engine.agents.pool import AgentPool
 from gridstrata.engine.driver import stages as plans
 from gridstrata.engine.problem.ipopt import Solver
 from gridstrata.engine.schemes.newton.fronts import Fronts
@@ -58,27 +58,27 @@ def sizes(answer):
 
 def test_the_supervisor_hears_only_of_boundaries_and_nothing_solves_the_whole(monkeypatch):
     hierarchy = gs.partition("case300_ieee", 3)
-    study, heard, solved = Study(hierarchy), [], []
+    lifted, heard, solved = LiftedProblem(hierarchy), [], []
 
     class Overheard:
-        def __init__(self, team):
-            self.team = team
+        def __init__(self, pool):
+            self.pool = pool
 
         def ask(self, *arguments, **common):
-            answers = Team.ask(self.team, *arguments, **common)
+            answers = AgentPool.ask(self.pool, *arguments, **common)
             heard.extend((partition, size) for partition, answer in enumerate(answers) for size in sizes(answer))
             return answers
 
     newton, build = plans.newton, Solver.__init__
-    monkeypatch.setattr(plans, "newton", lambda team, *rest: newton(Overheard(team), *rest))
+    monkeypatch.setattr(plans, "newton", lambda pool, *rest: newton(Overheard(pool), *rest))
     monkeypatch.setattr(Solver, "__init__", lambda *given: solved.append(given[1]) or build(*given))
     assert solve_here(hierarchy, "newton").status == "solved"
 
     boundary = [
-        (len(part.shared), len(links)) for part, links in zip(study.parts, study.links.links_held(), strict=True)
+        (len(part.shared), len(links)) for part, links in zip(lifted.parts, lifted.links.links_held(), strict=True)
     ]
     assert heard and all(size in boundary[partition] for partition, size in heard)
-    assert max(problem.variables.is_state.sum() for problem in solved) < study.problem.variables.is_state.sum() / 2
+    assert max(problem.variables.is_state.sum() for problem in solved) < lifted.problem.variables.is_state.sum() / 2
 
 
 @pytest.mark.parametrize("seed", range(5))

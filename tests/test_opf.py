@@ -8,7 +8,7 @@ from pypower.api import case30, ppoption, runopf
 from scipy import sparse
 
 import gridstrata as gs
-from gridstrata.engine.agents.lifted import Job, Study
+from gridstrata.engine.agents.lifted import AgentSpec, LiftedProblem
 from gridstrata.engine.problem.coarse import Coarse
 from gridstrata.engine.problem.correction import Correction
 from gridstrata.engine.problem.slack import WithSlack
@@ -31,9 +31,9 @@ SPREAD = (
 )
 
 
-def problems(study, rng):
-    whole, coarse_of = study.problem, study.hierarchy.coarse_of
-    agent = study.agent(Job("barrier", 5000.0), 0).penalised
+def problems(lifted, rng):
+    whole, coarse_of = lifted.problem, lifted.hierarchy.coarse_of
+    agent = lifted.agent(AgentSpec("barrier", 5000.0), 0).penalised
     agent.targets, agent.prices = rng.normal(size=(2, len(agent.targets)))
     agent.rho = 7.0
     x = whole.variables.start + 0.02 * rng.normal(size=len(whole.variables))
@@ -46,7 +46,7 @@ def test_derivatives_agree_with_finite_differences(kind):
     features = awkward.dispatchable_load, awkward.dc_line, awkward.phase_shifter
     hierarchy = gs.partition(awkward.with_features(*features) if kind == "power" else "gas_network", 2, 2)
     rng = np.random.default_rng(0)
-    for problem in problems(Study(hierarchy), rng):
+    for problem in problems(LiftedProblem(hierarchy), rng):
         size, count = len(problem.variables), len(problem.rows)
         x, multipliers = problem.variables.start + 0.05 * rng.normal(size=size), rng.normal(size=count)
 

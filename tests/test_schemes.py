@@ -10,7 +10,7 @@ from driving import fields_of, solve_here, validated
 
 import gridstrata as gs
 from gridstrata.engine.agents.agent import Agent
-from gridstrata.engine.agents.lifted import Study
+from gridstrata.engine.agents.lifted import LiftedProblem
 from gridstrata.engine.agents.messages import Observation
 from gridstrata.engine.driver.starts import corrected_start
 from gridstrata.engine.opf import formulation
@@ -105,12 +105,12 @@ def test_a_third_level_is_solved_by_admm_and_handed_down():
 
 
 def test_a_coarse_correction_leaves_an_optimum_unchanged():
-    study = Study(gs.partition("case118_ieee", 4, 3))
-    optimum = Solver(study.problem, 1e-3, {"tol": 1e-10}).solve(Point.start_of(study.problem), COLD).point
-    nothing = np.zeros(len(study.balances))
-    corrected = corrected_start(study, Observation(optimum.x, optimum.multipliers, nothing, nothing), None)
-    np.testing.assert_allclose(corrected.x[study.coupling.variable], optimum.x[study.coupling.variable], atol=1e-4)
-    assert study.problem.objective(corrected.x) == pytest.approx(study.problem.objective(optimum.x), rel=1e-6)
+    lifted = LiftedProblem(gs.partition("case118_ieee", 4, 3))
+    optimum = Solver(lifted.problem, 1e-3, {"tol": 1e-10}).solve(Point.start_of(lifted.problem), COLD).point
+    nothing = np.zeros(len(lifted.balances))
+    corrected = corrected_start(lifted, Observation(optimum.x, optimum.multipliers, nothing, nothing), None)
+    np.testing.assert_allclose(corrected.x[lifted.coupling.variable], optimum.x[lifted.coupling.variable], atol=1e-4)
+    assert lifted.problem.objective(corrected.x) == pytest.approx(lifted.problem.objective(optimum.x), rel=1e-6)
 
 
 def test_corrections_happen_only_above_their_threshold():

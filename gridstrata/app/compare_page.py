@@ -17,12 +17,12 @@ from .look import Table, styled
 from .map.map_area import Legend, captioned
 from .map.map_view import MapView
 from .state.runner import Runner
-from .state.session import State
+from .state.session import Session
 from .state.viewing import Timeline, Viewing
 
 
 class CompareView(pn.viewable.Viewer):
-    def __init__(self, state: State, runner: Runner, owns_page: bool, side: dict[str, Any]) -> None:
+    def __init__(self, state: Session, runner: Runner, owns_page: bool, side: dict[str, Any]) -> None:
         super().__init__()
         self.state, self.timeline, self._shown = state, Timeline(), None
         self.views = [Viewing(self.timeline), Viewing(self.timeline)]

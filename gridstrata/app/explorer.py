@@ -29,7 +29,7 @@ from .notebook import HoldUntilDrawn
 from .panel_patches import send_all_that_is_queued, send_at_once, served_document, tab_closed
 from .state.address import open_link, query_of
 from .state.runner import Runner
-from .state.session import HIERARCHY_SETTINGS, State
+from .state.session import HIERARCHY_SETTINGS, Session
 from .tour import Tour
 
 NOTEBOOK_HEIGHT = 680
@@ -62,7 +62,7 @@ class Explorer(pn.viewable.Viewer):
     def __init__(self, subject: Any = None) -> None:
         super().__init__()
         self._document = served_document()
-        self._state = state = State()
+        self._state = state = Session()
         self._runner = Runner(state, tab_closed(self._document))
         self._is_comparison = isinstance(subject, Comparison)
         self._layout: pn.Row | None = None
@@ -212,5 +212,5 @@ class Explorer(pn.viewable.Viewer):
         return side
 
 
-def _switch(state: State, name: str, help: str, **options: Any) -> EdgeSwitch:
+def _switch(state: Session, name: str, help: str, **options: Any) -> EdgeSwitch:
     return EdgeSwitch.from_param(state.param[name], description=help, css_classes=["segments"], **styled(**options))

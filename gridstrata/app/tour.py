@@ -14,7 +14,7 @@ from ..engine.opf.systems import scales_of
 from ..runs.run import Run
 from .look import EdgeButton, fixed, note, text
 from .state.runner import Runner
-from .state.session import State
+from .state.session import Session
 from .state.viewing import Selection
 
 GO_ON = "The tour was interrupted. Press Back or Next to go on."
@@ -31,7 +31,7 @@ class InterruptedStopError(Exception):
 
 
 class Guide:
-    def __init__(self, state: State, runner: Runner) -> None:
+    def __init__(self, state: Session, runner: Runner) -> None:
         self.state, self.runner = state, runner
 
     async def runs(self, case: str, *changes: dict[str, Any]) -> list[Run]:
@@ -133,7 +133,7 @@ ENCORES = (Stop("Microgrids", Guide.microgrids), Stop("A gas network", Guide.gas
 
 
 class Tour(pn.viewable.Viewer):
-    def __init__(self, state: State, runner: Runner) -> None:
+    def __init__(self, state: Session, runner: Runner) -> None:
         super().__init__()
         self.state, self.runner, self.guide = state, runner, Guide(state, runner)
         self._index, self._turn = 0, 0

@@ -11,7 +11,7 @@ from ..runs.record.contents import Frame
 
 
 @dataclass(frozen=True)
-class Chart:
+class Measure:
     field: str
     name: str
     unit: str
@@ -27,16 +27,16 @@ class Chart:
         return np.where(np.isfinite(values) & ((values > 0) | (not self.is_log)), values, np.nan)
 
 
-def charts_for(terms: Terms) -> dict[str, Chart]:
+def measures_for(terms: Terms) -> dict[str, Measure]:
     cost, mismatch = terms.cost_unit, terms.mismatch_unit
     charts = (
-        Chart("primal_residual", "Primal residual", mismatch, tolerance_field="primal_tolerance"),
-        Chart("dual_residual", "Dual residual", f"{cost} per {mismatch}", tolerance_field="dual_tolerance"),
-        Chart("objective", "Objective", cost, is_log=False),
-        Chart("augmented_lagrangian", "Augmented Lagrangian", cost, is_log=False),
-        Chart("worst_imbalance", "True imbalance", terms.balance_unit),
-        Chart("step_length", "Step length", "", is_log=False),
-        Chart("barrier_weight", "Barrier weight", cost),
-        Chart("rho", "ρ", f"{cost} per {mismatch}²"),
+        Measure("primal_residual", "Primal residual", mismatch, tolerance_field="primal_tolerance"),
+        Measure("dual_residual", "Dual residual", f"{cost} per {mismatch}", tolerance_field="dual_tolerance"),
+        Measure("objective", "Objective", cost, is_log=False),
+        Measure("augmented_lagrangian", "Augmented Lagrangian", cost, is_log=False),
+        Measure("worst_imbalance", "True imbalance", terms.balance_unit),
+        Measure("step_length", "Step length", "", is_log=False),
+        Measure("barrier_weight", "Barrier weight", cost),
+        Measure("rho", "ρ", f"{cost} per {mismatch}²"),
     )
     return {chart.field: chart for chart in charts}

@@ -11,7 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator
 
-from ..drawing.measures import Chart, charts_for
+from ..drawing.measures import Measure, measures_for
 from ..drawing.palette import SCHEMES, ramp
 from ..drawing.scale import MismatchScale, diameters
 from ..drawing.scene import Scene
@@ -46,7 +46,7 @@ class RunFigure:
         self.glyphs = self.map.scatter(x, y, edgecolors=THEME.ink + "80", linewidths=0.5, zorder=5)
         self._legend(figure.add_axes((0.29, 0.045, 0.24, 0.018)))
 
-        charts = charts_for(run._terms)
+        charts = measures_for(run._terms)
         self.charts = [figure.add_axes((0.74, 0.735 - 0.22 * row, 0.245, 0.145)) for row in range(len(SHOWN))]
         self.cursors = [self._chart(axes, charts[field]) for axes, field in zip(self.charts, SHOWN, strict=True)]
         self.charts[-1].set_xlabel("step", size=9, color=THEME.faint, labelpad=1)
@@ -86,7 +86,7 @@ class RunFigure:
         label = f"Mismatch at a coupling node ({self.run._terms.mismatch_unit})"
         axes.text(-0.04, 0.5, label, ha="right", va="center", size=9, color=THEME.ink, **AS_TEXT)
 
-    def _chart(self, axes: Axes, chart: Chart) -> Any:
+    def _chart(self, axes: Axes, chart: Measure) -> Any:
         frames = self.frames[1:]
         steps = np.array([frame.step for frame in frames])
         for scheme in dict.fromkeys(frame.scheme for frame in frames):
@@ -118,7 +118,7 @@ def style_axes(axes: Axes) -> None:
     axes.spines[:].set_color(THEME.border)
 
 
-def style_chart(axes: Axes, chart: Chart, has_values: bool = True) -> None:
+def style_chart(axes: Axes, chart: Measure, has_values: bool = True) -> None:
     axes.set_title(chart.title, loc="left", size=9.5, color=THEME.ink, pad=4, **AS_TEXT)
     if chart.is_log and has_values:
         axes.set_yscale("log")

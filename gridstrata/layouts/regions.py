@@ -73,21 +73,21 @@ def fill(regions: Regions, region: int, points: Complexes) -> Complexes:
     angle = np.angle(offsets)
     drift = 2 * np.pi * np.argsort(np.argsort(angle)) / len(angle) - angle
     direction = np.exp(1j * (angle + 0.25 * (drift - drift.mean())))
-    return regions.centres[region] + FILL * share * _room(regions, region, direction) * direction
+    return regions.centres[region] + FILL * share * _reach(regions, region, direction) * direction
 
 
 def confine(regions: Regions, region: int, points: Complexes) -> Complexes:
     """Bring points that near or cross the region's border back inside it, in their order."""
     offsets = points - regions.centres[region]
     direction = np.exp(1j * np.angle(offsets))
-    room = _room(regions, region, direction)
-    share = np.abs(offsets) / room
+    reach = _reach(regions, region, direction)
+    share = np.abs(offsets) / reach
     soft = 0.8 * FILL
     share = np.where(share > soft, soft + (FILL - soft) * np.tanh((share - soft) / (FILL - soft)), share)
-    return regions.centres[region] + share * room * direction
+    return regions.centres[region] + share * reach * direction
 
 
-def _room(regions: Regions, region: int, direction: Complexes) -> Floats:
+def _reach(regions: Regions, region: int, direction: Complexes) -> Floats:
     """How far the region reaches from its centre in each direction, with its corners rounded."""
     sites, weights, centre = regions.sites, regions.weights, regions.centres[region]
     rivals = np.argsort(np.abs(sites - sites[region]))[1 : RIVALS + 1]

@@ -15,7 +15,7 @@ from ..models.model import Model, Role
 from ..network.arrays import Floats
 from ..network.network import Network
 from ..network.solution import Solution, branch_flows, dc_received
-from .record.contents import State
+from .record.contents import Iterate
 from .record.setup import Setup
 
 
@@ -26,7 +26,7 @@ class Layer:
     on_edges: bool = False
 
 
-def results_of(setup: Setup, state: State) -> PowerResults | ModelResults:
+def results_of(setup: Setup, state: Iterate) -> PowerResults | ModelResults:
     system = setup.hierarchy.network
     return PowerResults(system, setup, state) if isinstance(system, Network) else ModelResults(system, setup, state)
 
@@ -34,7 +34,7 @@ def results_of(setup: Setup, state: State) -> PowerResults | ModelResults:
 class PowerResults:
     table_names = ("buses", "generators", "branches", "dc_lines")
 
-    def __init__(self, network: Network, setup: Setup, state: State) -> None:
+    def __init__(self, network: Network, setup: Setup, state: Iterate) -> None:
         self.network, self.setup, self.state = network, setup, state
         self.base = network.base_mva
 
@@ -140,7 +140,7 @@ def _as_complex(balances: Floats) -> Any:
 class ModelResults:
     table_names = ("variables", "balances")
 
-    def __init__(self, model: Model, setup: Setup, state: State) -> None:
+    def __init__(self, model: Model, setup: Setup, state: Iterate) -> None:
         self.model, self.setup, self.state = model, setup, state
         self.unit = setup.scales.balance_unit
         self.values = state.x * np.array([quantity.factor for quantity in model.terms.quantities])[setup.variable_kind]

@@ -14,8 +14,8 @@ import psutil
 from mpi4py import MPI
 from threadpoolctl import threadpool_limits
 
-from ..engine.agents.lifted import Study
-from ..engine.agents.pool import Team, receive, serve
+from ..engine.agents.lifted import LiftedProblem
+from ..engine.agents.pool import AgentPool, receive, serve
 from ..engine.driver.loop import drive
 from ..engine.hierarchy.hierarchy import Hierarchy
 from ..engine.process.launch import ACTIVITY, MODEL_FILE, TROUBLE, sendable
@@ -35,10 +35,10 @@ def lead(record: Record, hierarchy: Hierarchy, report: Callable[[str], None]) ->
     """Rank 0's part of one leg. Only it reads or writes a file, so the ranks need no common disk."""
     comm = MPI.COMM_WORLD
     tell_others(sendable(hierarchy))
-    study = Study(hierarchy)
+    lifted = LiftedProblem(hierarchy)
     report("")
     with threadpool_limits(1):
-        drive(study, Team(comm, study), record, report)
+        drive(lifted, AgentPool(comm, lifted), record, report)
     tell_others(None)
 
 
@@ -47,7 +47,7 @@ def follow() -> None:
     comm = MPI.COMM_WORLD
     while (hierarchy := receive(comm, 0)) is not None:
         with threadpool_limits(1):
-            serve(comm, Study(hierarchy))
+            serve(comm, LiftedProblem(hierarchy))
 
 
 def tell_others(message: Any) -> None:

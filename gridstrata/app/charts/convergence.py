@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import panel as pn
 
-from ...drawing.measures import Chart, charts_for
+from ...drawing.measures import Measure, measures_for
 from ...drawing.palette import SCHEMES
 from ...engine.opf.systems import terms_of
 from ..state.viewing import Viewing
@@ -42,7 +42,7 @@ class Plots(pn.viewable.Viewer):
         fields += ["step_length", "barrier_weight"] if any(leg.scheme == "newton" for leg in legs) else []
 
         for field in fields:
-            shown = charts_for(terms_of(view.scene.hierarchy.network))[field]
+            shown = measures_for(terms_of(view.scene.hierarchy.network))[field]
             if field not in self._charts:
                 self._charts[field] = LineChart(shown.is_log)
                 self.layout.append(self._charts[field].pane)
@@ -51,7 +51,7 @@ class Plots(pn.viewable.Viewer):
         visible = [field for field in self._charts if field in fields]
         for field in visible:
             self._fill(
-                charts_for(terms_of(view.scene.hierarchy.network))[field], "step" if field == visible[-1] else ""
+                measures_for(terms_of(view.scene.hierarchy.network))[field], "step" if field == visible[-1] else ""
             )
         self._move_cursor(at_end=view.timeline.live and view.timeline.follow)
         self._due = time.monotonic() + (min(view.frames[-1].seconds / 4, LONGEST_REST) if view.frames else 0)
@@ -62,7 +62,7 @@ class Plots(pn.viewable.Viewer):
         timeline = self.view.timeline
         return not self.layout.visible or (timeline.live and timeline.follow and time.monotonic() < self._due)
 
-    def _fill(self, shown: Chart, x_label: str) -> None:
+    def _fill(self, shown: Measure, x_label: str) -> None:
         frames, run, theme = self.view.frames[1:], self.view.run, self.view.theme
         steps, values = np.arange(1.0, len(frames) + 1), shown.values(frames)
 

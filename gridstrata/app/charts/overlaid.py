@@ -4,11 +4,11 @@ from typing import Any
 
 import panel as pn
 
-from ...drawing.measures import charts_for
+from ...drawing.measures import measures_for
 from ...drawing.palette import run_colours
 from ...runs.comparison import Comparison
 from ..look import EdgeSwitch, styled
-from ..state.session import State
+from ..state.session import Session
 from .fed_charts import Line, LineChart
 
 LOGARITHMIC = {
@@ -21,7 +21,7 @@ LOGARITHMIC = {
 
 
 class ComparePlots(pn.viewable.Viewer):
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: Session) -> None:
         super().__init__()
         self.state = state
         self.axis = EdgeSwitch(
@@ -58,7 +58,7 @@ class ComparePlots(pn.viewable.Viewer):
         along = [[frame.seconds if by_time else frame.step for frame in run.frames] for run in runs]
         end = max(max(x, default=0) for x in along)
         for field, chart in self._charts.items():
-            shown = charts_for(runs[0]._terms)[field]
+            shown = measures_for(runs[0]._terms)[field]
             # A central run's imbalance is rounding error, which would stretch the axis over ten decades.
             lines = [
                 Line(x, shown.values(run.frames), colour)

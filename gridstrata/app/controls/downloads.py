@@ -15,7 +15,7 @@ from ...network.errors import InputError
 from ...network.network import Network
 from ...runs.run import Run
 from ..look import note, styled, text
-from ..state.session import State
+from ..state.session import Session
 
 WHOLE_RUN = {
     "Run record (.run)": "run",
@@ -59,7 +59,7 @@ def exported(
 
 
 class Downloads(pn.viewable.Viewer):
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: Session) -> None:
         super().__init__()
         self.state, self._cancelled = state, False
         self.kind = pn.widgets.Select(

@@ -12,12 +12,12 @@ from ...runs.comparison import describe, schemes_of
 from ...runs.run import Run
 from ..look import fixed, note, styled
 from ..state.runner import Runner
-from ..state.session import State
+from ..state.session import Session
 from .downloads import exported, file_name
 
 
 class RunList(pn.viewable.Viewer):
-    def __init__(self, state: State, runner: Runner) -> None:
+    def __init__(self, state: Session, runner: Runner) -> None:
         super().__init__()
         self.state, self.runner = state, runner
         self._rows: dict[Run, pn.Row] = {}

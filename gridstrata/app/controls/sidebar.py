@@ -12,7 +12,7 @@ from ...network.network import Network
 from ...sample_cases.catalogue import MORE_CASES, catalogue, pglib
 from ..look import folded, note, styled, text
 from ..state.runner import Runner
-from ..state.session import State
+from ..state.session import Session
 from .downloads import Downloads
 from .uploads import Upload
 
@@ -29,7 +29,7 @@ EMPTY_MEANS = {"ranks": "one a core", "rho": "from the costs", "slack_price": "n
 
 
 class Sidebar(pn.viewable.Viewer):
-    def __init__(self, state: State, runner: Runner) -> None:
+    def __init__(self, state: Session, runner: Runner) -> None:
         super().__init__()
         self.state, self.runner, self._showing = state, runner, False
         widgets = pn.widgets

@@ -8,7 +8,7 @@ from panel.custom import JSComponent
 from ...drawing.words import STATUS_WORDS, step_phrases
 from ...engine.opf.systems import terms_of
 from ..look import asset, styled
-from ..state.session import State
+from ..state.session import Session
 
 
 class StatusLine(JSComponent):
@@ -16,7 +16,7 @@ class StatusLine(JSComponent):
 
     _esm = asset("status.js")
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: Session) -> None:
         super().__init__(height=40, **styled(margin=0, styles={"min-width": "0"}))
         self._state = state
         state.param.watch(self._show, ["busy", "working", "page", "compared"])

@@ -6,12 +6,12 @@ import panel as pn
 
 from ...engine.hierarchy.hierarchy import LEVELS
 from ..look import fixed, styled
-from ..state.session import State
+from ..state.session import Session
 from ..state.viewing import ALL_LEVELS, BY_PARTITION, Selection
 
 
 class Toolbar(pn.viewable.Viewer):
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: Session) -> None:
         super().__init__()
         self.state, self._showing = state, False
         self.level = pn.widgets.RadioButtonGroup(

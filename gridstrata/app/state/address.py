@@ -8,7 +8,7 @@ from ...drawing.palette import THEMES
 from ...engine.driver.options import OPTIONS, Options
 from ...network.errors import InputError
 from ...sample_cases.catalogue import default_case
-from .session import COUNTED_METHODS, State
+from .session import COUNTED_METHODS, Session
 from .viewing import ALL_LEVELS
 
 COUNTS = ("partitions", "subpartitions", "levels")
@@ -20,7 +20,7 @@ DEFAULTS = {column.name: column.default for column in fields(Options)} | {
 }
 
 
-def query_of(state: State) -> str:
+def query_of(state: Session) -> str:
     settings: dict[str, Any] = {}
     if state.is_listed and state.by != "table":
         settings = {"case": state.case, **{name: getattr(state, name) for name in (*COUNTS, "by")}}
@@ -32,7 +32,7 @@ def query_of(state: State) -> str:
     )
 
 
-async def open_link(state: State, query: dict[str, str]) -> None:
+async def open_link(state: Session, query: dict[str, str]) -> None:
     """Open what the address says. If that cannot be done, open the default case and say why."""
     if query.get("theme") in THEMES:
         state.view.theme_name = query["theme"]

@@ -14,13 +14,13 @@ from ...runs.record.contents import Reference
 from ...runs.run import Run, begin_run, with_ranks
 from ...sample_cases.catalogue import pglib
 from .rank_queue import QUEUE, Ticket
-from .session import MOST_RUNS, State
+from .session import MOST_RUNS, Session
 
 POLL_SECONDS = 0.12
 
 
 class Runner:
-    def __init__(self, state: State, is_abandoned: Callable[[], bool] = lambda: False) -> None:
+    def __init__(self, state: Session, is_abandoned: Callable[[], bool] = lambda: False) -> None:
         """`is_abandoned` tells when nobody is watching any more, as when the tab has been closed."""
         self.state, self.is_abandoned = state, is_abandoned
         self._stopped = False
@@ -45,7 +45,7 @@ class Runner:
                         break
                     run = await asyncio.to_thread(self._begin, scene, options)
                     runs.append(run)
-                    self._make_room()
+                    self._drop_oldest()
                     state.keep([run])
                     await self._launch(run)
         if runs and not self._stopped:
@@ -103,7 +103,7 @@ class Runner:
         self.state.busy = "Starting the engine"
         return not (self._stopped or self.is_abandoned())
 
-    def _make_room(self) -> None:
+    def _drop_oldest(self) -> None:
         """Memory stays bounded: beyond a dozen runs, the oldest that is not being compared leaves the list."""
         spare = [run for run in self.state.runs if run not in self.state.compared] or self.state.runs
         if len(self.state.runs) >= MOST_RUNS:

@@ -31,7 +31,7 @@ COUNTED_METHODS = ("metis", "spectral")
 MOST_RUNS = 12
 
 
-class State(param.Parameterized):
+class Session(param.Parameterized):
     case = param.String("", doc="A catalogue name, or the name of what was uploaded or handed over.")
     partitions = param.Integer(None, allow_None=True)
     subpartitions = param.Integer(None, allow_None=True)

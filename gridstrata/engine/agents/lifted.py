@@ -20,15 +20,15 @@ from .messages import Observation
 
 
 @dataclass(frozen=True)
-class Job:
-    """What the agents are hired as."""
+class AgentSpec:
+    """Which kind of agents a stage of a run needs."""
 
     kind: Literal["whole", "admm", "barrier"]
     slack_price: float | None  # per unit of a balance row
     level: int = 0
 
 
-class Study:
+class LiftedProblem:
     def __init__(self, hierarchy: Hierarchy) -> None:
         self.hierarchy = hierarchy
         self.problem = problem_of(hierarchy.network)
@@ -44,26 +44,26 @@ class Study:
     def _undivided(self) -> tuple[list[Part], Coupling]:
         return lift(self.problem, np.zeros_like(self.hierarchy.partition_of))
 
-    def parts_for(self, job: Job) -> list[Part]:
-        return self._undivided[0] if job.kind == "whole" else self.parts
+    def parts_for(self, spec: AgentSpec) -> list[Part]:
+        return self._undivided[0] if spec.kind == "whole" else self.parts
 
-    def agent(self, job: Job, partition: int) -> Agent:
-        part = self.parts_for(job)[partition]
+    def agent(self, spec: AgentSpec, partition: int) -> Agent:
+        part = self.parts_for(spec)[partition]
         problem = part.problem(self.problem)
-        if job.kind == "barrier":
+        if spec.kind == "barrier":
             sharing = self.links.sharing_of(partition, self.coupling)
-            return BarrierAgent(partition, part, problem, self.scales, job.slack_price, sharing)
-        if job.level > 0:
-            coarse_of = self.hierarchy.coarse_maps[job.level - 1]
-            return CoarseAgent(partition, part, problem, self.scales, job.slack_price, coarse_of)
-        kind = CentralAgent if job.kind == "whole" else Agent
-        return kind(partition, part, problem, self.scales, job.slack_price)
+            return BarrierAgent(partition, part, problem, self.scales, spec.slack_price, sharing)
+        if spec.level > 0:
+            coarse_of = self.hierarchy.coarse_maps[spec.level - 1]
+            return CoarseAgent(partition, part, problem, self.scales, spec.slack_price, coarse_of)
+        kind = CentralAgent if spec.kind == "whole" else Agent
+        return kind(partition, part, problem, self.scales, spec.slack_price)
 
-    def assemble(self, job: Job, observations: list[Observation]) -> Observation:
+    def assemble(self, spec: AgentSpec, observations: list[Observation]) -> Observation:
         """The whole problem's state, with each variable and row from its owner."""
         x = np.zeros(len(self.problem.variables))
         multipliers, imbalance, slack = np.zeros((3, len(self.problem.rows)))
-        for part, seen in zip(self.parts_for(job), observations, strict=True):
+        for part, seen in zip(self.parts_for(spec), observations, strict=True):
             balances = part.rows[self.problem.rows.role[part.rows] == Role.BALANCE]
             x[part.variables[part.owned]] = seen.x
             multipliers[part.rows] = seen.multipliers

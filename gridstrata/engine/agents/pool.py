@@ -8,7 +8,7 @@ import numpy as np
 
 from ...network.arrays import Floats, Indices
 from .agent import Agent, Memory
-from .lifted import Job, Study
+from .lifted import AgentSpec, LiftedProblem
 from .messages import AgentError
 
 SOLVES = ("solve", "respond")
@@ -38,17 +38,17 @@ def receive(comm: Communicator, source: int) -> Any:
     return comm.recv(source=source)
 
 
-class Crew:
+class LocalAgents:
     """The agents of one rank."""
 
-    def __init__(self, study: Study) -> None:
-        self.study = study
+    def __init__(self, lifted: LiftedProblem) -> None:
+        self.lifted = lifted
         self.agents: dict[int, Agent] = {}
-        self.job: Job
+        self.spec: AgentSpec
 
-    def hire(self, job: Job, partitions: list[int]) -> None:
-        self.job = job
-        self.agents = {partition: self.study.agent(job, partition) for partition in partitions}
+    def create_agents(self, spec: AgentSpec, partitions: list[int]) -> None:
+        self.spec = spec
+        self.agents = {partition: self.lifted.agent(spec, partition) for partition in partitions}
 
     def call(self, method: str, arguments: dict[int, list[Any]], common: dict[str, Any]) -> dict[int, Any]:
         """Each agent's answer, or its failure, with the seconds that it took."""
@@ -67,43 +67,43 @@ class Crew:
 
     def adopt(self, memories: dict[int, Memory]) -> None:
         for partition, memory in memories.items():
-            self.agents[partition] = self.study.agent(self.job, partition)
+            self.agents[partition] = self.lifted.agent(self.spec, partition)
             self.agents[partition].recall(memory)
 
 
-def serve(comm: Communicator, study: Study) -> None:
+def serve(comm: Communicator, lifted: LiftedProblem) -> None:
     """What every rank but 0 does, until it is told None."""
-    crew = Crew(study)
+    local = LocalAgents(lifted)
     while (order := receive(comm, 0)) is not None:
         name, arguments = order
-        comm.send(getattr(crew, name)(*arguments), dest=0)
+        comm.send(getattr(local, name)(*arguments), dest=0)
 
 
-class Team:
+class AgentPool:
     """Rank 0's handle on all the agents."""
 
-    def __init__(self, comm: Communicator, study: Study, ranks: int | None = None) -> None:
-        self.comm, self.study = comm, study
+    def __init__(self, comm: Communicator, lifted: LiftedProblem, ranks: int | None = None) -> None:
+        self.comm, self.lifted = comm, lifted
         self.ranks = ranks or comm.size
-        self.crew = Crew(study)
-        self.job: Job
+        self.local = LocalAgents(lifted)
+        self.spec: AgentSpec
         self.rank_of: Indices = np.zeros(0, dtype=int)
         self._load: Floats | None = None
         self._solve_seconds: Floats = np.zeros(0)
         self._waited = 0.0
 
-    def hire(self, job: Job) -> None:
+    def create_agents(self, spec: AgentSpec) -> None:
         """Until their work has been measured, agents are spread by size."""
-        sizes = np.array([len(part.variables) for part in self.study.parts_for(job)], dtype=float)
-        self.job, self.rank_of = job, spread(sizes, self.ranks)
+        sizes = np.array([len(part.variables) for part in self.lifted.parts_for(spec)], dtype=float)
+        self.spec, self.rank_of = spec, spread(sizes, self.ranks)
         self._load, self._solve_seconds = None, np.zeros(len(sizes))
-        self._on_every_rank("hire", lambda rank: (job, self._partitions_on(rank)))
+        self._on_every_rank("create_agents", lambda rank: (spec, self._partitions_on(rank)))
 
-    def alone(self, job: Job) -> "Team":
-        """A second team on this rank only, which leaves this one's agents as they are."""
-        team = Team(self.comm, self.study, ranks=1)
-        team.hire(job)
-        return team
+    def alone(self, spec: AgentSpec) -> "AgentPool":
+        """A second pool on this rank only, which leaves this one's agents as they are."""
+        pool = AgentPool(self.comm, self.lifted, ranks=1)
+        pool.create_agents(spec)
+        return pool
 
     def ask(self, method: str, *each: Sequence[Any], **common: Any) -> list[Any]:
         if method in SOLVES:
@@ -150,7 +150,7 @@ class Team:
         others = range(1, self.ranks)
         for rank in others:
             self.comm.send((name, arguments(rank)), dest=rank)
-        results = [getattr(self.crew, name)(*arguments(0)), *(receive(self.comm, rank) for rank in others)]
+        results = [getattr(self.local, name)(*arguments(0)), *(receive(self.comm, rank) for rank in others)]
         self._waited += time.perf_counter() - began
         return results
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...network.checks import listed
 from ...runs.record.contents import Ending, Frame
-from ..agents.lifted import Job, Study
+from ..agents.lifted import AgentSpec, LiftedProblem
 from ..agents.messages import AgentError, Observation
 from ..opf.systems import terms_of
 from ..problem.problem import worst_breach
@@ -15,11 +15,11 @@ GROWTH = 10.0
 NEWTON_PATIENCE = 80
 
 
-class Verdicts:
-    def __init__(self, study: Study, options: Options) -> None:
-        self.study, self.options = study, options
-        self.tolerance = study.scales.balance_tolerance
-        self.terms = terms_of(study.hierarchy.network)
+class Endings:
+    def __init__(self, lifted: LiftedProblem, options: Options) -> None:
+        self.lifted, self.options = lifted, options
+        self.tolerance = lifted.scales.balance_tolerance
+        self.terms = terms_of(lifted.hierarchy.network)
 
     def converged(self, frame: Frame, state: Observation) -> Ending:
         node, unit = self.terms.node, self.terms.balance_unit
@@ -31,7 +31,7 @@ class Verdicts:
                 return Ending("failed", f"A partition could be solved only with slack: {self._slack_places(state)}.")
             bought = f" It buys {frame.slack:,.4g} {unit} of slack."
 
-        breach = worst_breach(self.study.problem, state.x) * self.study.scales.balance_unit
+        breach = worst_breach(self.lifted.problem, state.x) * self.lifted.scales.balance_unit
         if frame.worst_imbalance <= self.tolerance < breach:
             return Ending(
                 "approximate", f"The stopping rule holds, but a constraint between partitions does not.{bought}"
@@ -44,7 +44,7 @@ class Verdicts:
         )
 
     def infeasible(self, state: Observation) -> Ending:
-        total = self.study.by_node(state.slack).sum()
+        total = self.lifted.by_node(state.slack).sum()
         return Ending(
             "infeasible",
             f"Ipopt finds no point within the limits without {total:,.4g} {self.terms.balance_unit} of slack: "
@@ -83,12 +83,12 @@ class Verdicts:
     def not_a_number(self) -> Ending:
         return Ending("failed", "A step gave a value that is not a number. Try another ρ, or fewer partitions.")
 
-    def agent_failed(self, error: AgentError, job: Job) -> Ending:
-        subject = "the problem" if job.kind == "whole" else f"partition {error.partition + 1}"
+    def agent_failed(self, error: AgentError, spec: AgentSpec) -> Ending:
+        subject = "the problem" if spec.kind == "whole" else f"partition {error.partition + 1}"
         return Ending("failed", f"Ipopt could not solve {subject}, even from a flat start with slack: {error.message}")
 
     def _slack_places(self, state: Observation) -> str:
-        amounts, ids = self.study.by_node(state.slack), self.study.hierarchy.network.graph.ids
+        amounts, ids = self.lifted.by_node(state.slack), self.lifted.hierarchy.network.graph.ids
         largest = np.argsort(-amounts)[: max(np.count_nonzero(amounts > self.tolerance), 1)]
         terms = self.terms
         return listed(f"{amounts[node]:,.4g} {terms.balance_unit} at {terms.node} {ids[node]}" for node in largest)

@@ -7,11 +7,11 @@ words the verdict: nothing of it reaches a scheme.
 
 from ...runs.record.contents import Ending, Frame
 from ..agents.agent import LAST_RESORT
-from ..agents.lifted import Job
+from ..agents.lifted import AgentSpec
 from ..agents.messages import AgentError
 from ..schemes.central import central
-from .endings import Verdicts
-from .stages import Plan
+from .endings import Endings
+from .stages import Stages
 from .starts import coarse_start
 
 STEPS_ON_SLACK = 3
@@ -19,10 +19,10 @@ PATIENCE = 200
 
 
 class Feasibility:
-    def __init__(self, plan: Plan, verdicts: Verdicts) -> None:
-        self.plan, self.verdicts = plan, verdicts
-        self.tolerance = plan.study.scales.balance_tolerance
-        self.is_settled = plan.slack_price is not None or plan.options.scheme == "central"
+    def __init__(self, stages: Stages, endings: Endings) -> None:
+        self.stages, self.endings = stages, endings
+        self.tolerance = stages.lifted.scales.balance_tolerance
+        self.is_settled = stages.slack_price is not None or stages.options.scheme == "central"
 
     def during(self, frames: list[Frame]) -> Ending | None:
         """Doubt arises when an agent keeps needing slack, or a run goes on for long."""
@@ -42,31 +42,31 @@ class Feasibility:
         return ending
 
     def _coarse_fell_short(self) -> bool:
-        plan = self.plan
-        if plan.shortfall is None:
-            handover = coarse_start(plan.study, 1, None)
-            plan.shortfall = float("inf") if handover is None else handover.shortfall
-        return plan.shortfall > self.tolerance
+        stages = self.stages
+        if stages.shortfall is None:
+            handover = coarse_start(stages.lifted, 1, None)
+            stages.shortfall = float("inf") if handover is None else handover.shortfall
+        return stages.shortfall > self.tolerance
 
     def _settle(self) -> Ending | None:
         """If the case is infeasible, add a frame that shows where, and say so."""
         self.is_settled = True
-        study, journal = self.plan.study, self.plan.journal
-        journal.report("Checking that the case is feasible")
+        lifted, recorder = self.stages.lifted, self.stages.recorder
+        recorder.report("Checking that the case is feasible")
 
-        job = Job("whole", LAST_RESORT * study.scales.price)
-        alone = self.plan.team.alone(job)
+        spec = AgentSpec("whole", LAST_RESORT * lifted.scales.price)
+        alone = self.stages.pool.alone(spec)
         try:
             step = next(central(alone))
         except AgentError:
             return None
         finally:
-            journal.report("")
+            recorder.report("")
 
-        state = study.assemble(job, alone.ask("observe", [step.copies]))
-        if study.by_node(state.slack).sum() <= self.tolerance:
+        state = lifted.assemble(spec, alone.ask("observe", [step.copies]))
+        if lifted.by_node(state.slack).sum() <= self.tolerance:
             return None
-        journal.team = alone
-        journal.mark("feasibility check")
-        journal.add_step(step)
-        return self.verdicts.infeasible(state)
+        recorder.pool = alone
+        recorder.mark("feasibility check")
+        recorder.add_step(step)
+        return self.endings.infeasible(state)

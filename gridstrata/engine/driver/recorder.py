@@ -6,22 +6,22 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ...runs.record.contents import Frame, State
+from ...runs.record.contents import Frame, Iterate
 from ...runs.record.record import Record
 from ..agents.coupling import copy_prices
-from ..agents.lifted import Study
+from ..agents.lifted import LiftedProblem
 from ..agents.messages import Observation
-from ..agents.pool import Team
+from ..agents.pool import AgentPool
 from ..problem.problem import imbalance, sums
 from .starts import Handover
 from .step import Start, Step
 
 
-class Journal:
+class Recorder:
     state: Observation  # the assembled solution of the last step
 
-    def __init__(self, study: Study, team: Team, record: Record, report: Callable[[str], None]) -> None:
-        self.study, self.team, self.record, self.report = study, team, record, report
+    def __init__(self, lifted: LiftedProblem, pool: AgentPool, record: Record, report: Callable[[str], None]) -> None:
+        self.lifted, self.pool, self.record, self.report = lifted, pool, record, report
         self.options = record.legs[-1]
         self._clock = time.perf_counter()
         self._coarse_seconds = 0.0
@@ -49,10 +49,10 @@ class Journal:
         return Handover(Start(last.targets, last.prices), self.record.state(last.step).x)
 
     def add_start(self, handover: Handover, level: int, event: str) -> None:
-        problem, start = self.study.problem, handover.start
+        problem, start = self.lifted.problem, handover.start
         errors = imbalance(problem, handover.x)
         multipliers = np.zeros(len(problem.rows)) if handover.multipliers is None else handover.multipliers
-        copies = start.targets[self.study.coupling.target]
+        copies = start.targets[self.lifted.coupling.target]
         cost = problem.objective(handover.x)
 
         self.mark(event)
@@ -60,25 +60,25 @@ class Journal:
         self._add(step, Observation(handover.x, multipliers, errors, 0 * errors), cost, level)
 
     def add_step(self, step: Step) -> Frame:
-        study, job = self.study, self.team.job
-        coupling = study.coupling
-        owners = [step.copies] if job.kind == "whole" else coupling.owners_by_partition(step.copies)
-        state = study.assemble(job, self.team.ask("observe", owners))
+        lifted, spec = self.lifted, self.pool.spec
+        coupling = lifted.coupling
+        owners = [step.copies] if spec.kind == "whole" else coupling.owners_by_partition(step.copies)
+        state = lifted.assemble(spec, self.pool.ask("observe", owners))
 
-        if job.kind == "whole":
+        if spec.kind == "whole":
             # One solve of the whole has no copies, but the partitions' targets and prices follow from it.
             targets = state.x[coupling.variable]
-            prices = copy_prices(study.problem, study.hierarchy.partition_of, coupling, state.x, state.multipliers)
+            prices = copy_prices(lifted.problem, lifted.hierarchy.partition_of, coupling, state.x, state.multipliers)
             step = Step(step.replies, targets[coupling.target], targets, prices, step.augmented_lagrangian, True)
-        return self._add(step, state, sum(reply.cost for reply in step.replies), job.level)
+        return self._add(step, state, sum(reply.cost for reply in step.replies), spec.level)
 
     def _add(self, step: Step, state: Observation, cost: float, level: int) -> Frame:
-        study, frames = self.study, self.record.frames
-        coupling, hierarchy = study.coupling, study.hierarchy
+        lifted, frames = self.lifted, self.record.frames
+        coupling, hierarchy = lifted.coupling, lifted.hierarchy
         gaps = step.copies - step.targets[coupling.target]
         mismatch = np.sqrt(sums(coupling.node[coupling.target], gaps**2, len(hierarchy.partition_of)))
 
-        solve_seconds, agents_seconds = self.team.take_times() if step.replies else (np.zeros(0), 0.0)
+        solve_seconds, agents_seconds = self.pool.take_times() if step.replies else (np.zeros(0), 0.0)
         began, self._clock = self._clock, time.perf_counter()
         step_seconds = self._clock - began
 
@@ -97,8 +97,8 @@ class Journal:
             primal_tolerance=step.primal_tolerance,
             dual_residual=step.dual_residual,
             dual_tolerance=step.dual_tolerance,
-            worst_imbalance=float(study.by_node(state.imbalance).max()),
-            slack=float(study.by_node(state.slack).sum()),
+            worst_imbalance=float(lifted.by_node(state.imbalance).max()),
+            slack=float(lifted.by_node(state.slack).sum()),
             rho=step.rho,
             step_length=step.step_length,
             barrier_weight=step.barrier_weight,
@@ -108,9 +108,9 @@ class Journal:
             prices=step.prices,
             solve_seconds=solve_seconds,
             iterations=np.array([reply.iterations for reply in step.replies], dtype=int),
-            ranks=self.team.rank_of[: len(step.replies)],
+            ranks=self.pool.rank_of[: len(step.replies)],
         )
-        self.record.add_frame(frame, State(state.x, state.multipliers[study.balances], state.imbalance, state.slack))
+        self.record.add_frame(frame, Iterate(state.x, state.multipliers[lifted.balances], state.imbalance, state.slack))
         self.state, self._event, self._coarse_seconds = state, "", 0.0
         self.report("")
         return frame

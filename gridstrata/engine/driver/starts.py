@@ -8,7 +8,7 @@ import numpy as np
 from ...models.model import Model, SuppliedCoarse
 from ...network.arrays import Floats
 from ..agents.coupling import copy_prices
-from ..agents.lifted import Study
+from ..agents.lifted import LiftedProblem
 from ..agents.messages import Observation
 from ..opf.systems import problem_of
 from ..problem.coarse import Coarse
@@ -35,56 +35,56 @@ class Handover:
     shortfall: float = 0.0  # the net slack that a coarse problem bought for its first balance, in the user's unit
 
 
-def flat_start(study: Study) -> Handover:
-    x, coupling = study.problem.variables.start, study.coupling
+def flat_start(lifted: LiftedProblem) -> Handover:
+    x, coupling = lifted.problem.variables.start, lifted.coupling
     return Handover(Start(x[coupling.variable], np.zeros(len(coupling.holder))), x)
 
 
-def coarse_slack_price(study: Study, slack_price: float | None) -> float:
-    return slack_price or COARSE_SLACK * study.scales.price
+def coarse_slack_price(lifted: LiftedProblem, slack_price: float | None) -> float:
+    return slack_price or COARSE_SLACK * lifted.scales.price
 
 
-def coarse_start(study: Study, level: int, slack_price: float | None) -> Handover | None:
+def coarse_start(lifted: LiftedProblem, level: int, slack_price: float | None) -> Handover | None:
     """Solve the coarse problem (23) and map it to the fine one, (25). None if Ipopt finds no solution."""
-    system = study.hierarchy.network
+    system = lifted.hierarchy.network
     if level == 1 and isinstance(system, Model) and system.supplied_coarse is not None:
-        return _solved_as_supplied(study, system.supplied_coarse, slack_price)
-    return _solved(study, Coarse(study.problem, study.hierarchy.coarse_maps[level - 1]), slack_price)
+        return _solved_as_supplied(lifted, system.supplied_coarse, slack_price)
+    return _solved(lifted, Coarse(lifted.problem, lifted.hierarchy.coarse_maps[level - 1]), slack_price)
 
 
-def corrected_start(study: Study, state: Observation, slack_price: float | None) -> Handover | None:
-    correction = Correction(study.problem, study.hierarchy.coarse_of, state.x, state.multipliers)
-    return _solved(study, correction, slack_price)
+def corrected_start(lifted: LiftedProblem, state: Observation, slack_price: float | None) -> Handover | None:
+    correction = Correction(lifted.problem, lifted.hierarchy.coarse_of, state.x, state.multipliers)
+    return _solved(lifted, correction, slack_price)
 
 
-def _solved(study: Study, coarse: Coarse, slack_price: float | None) -> Handover | None:
-    return _hand_down(study, coarse, coarse.hand_down, coarse_slack_price(study, slack_price))
+def _solved(lifted: LiftedProblem, coarse: Coarse, slack_price: float | None) -> Handover | None:
+    return _hand_down(lifted, coarse, coarse.hand_down, coarse_slack_price(lifted, slack_price))
 
 
-def _solved_as_supplied(study: Study, supplied: SuppliedCoarse, slack_price: float | None) -> Handover | None:
+def _solved_as_supplied(lifted: LiftedProblem, supplied: SuppliedCoarse, slack_price: float | None) -> Handover | None:
     def to_fine(point: Point) -> tuple[Floats, Floats]:
         matched = point.x[supplied.variable_of] * supplied.variable_factor
-        x = np.where(supplied.variable_of >= 0, matched, study.problem.variables.start)
+        x = np.where(supplied.variable_of >= 0, matched, lifted.problem.variables.start)
         return x, np.where(supplied.row_of >= 0, point.multipliers[supplied.row_of] * supplied.row_factor, 0.0)
 
-    units = supplied.model.scales["balance_unit"] / study.scales.balance_unit
-    return _hand_down(study, problem_of(supplied.model), to_fine, units * coarse_slack_price(study, slack_price))
+    units = supplied.model.scales["balance_unit"] / lifted.scales.balance_unit
+    return _hand_down(lifted, problem_of(supplied.model), to_fine, units * coarse_slack_price(lifted, slack_price))
 
 
 def _hand_down(
-    study: Study, coarse: Problem, to_fine: Callable[[Point], tuple[Floats, Floats]], slack_price: float
+    lifted: LiftedProblem, coarse: Problem, to_fine: Callable[[Point], tuple[Floats, Floats]], slack_price: float
 ) -> Handover | None:
     problem = WithSlack(coarse, slack_price)
-    solver = ScreeningSolver(problem, 1 / study.scales.price, {"tol": 1e-8, "acceptable_tol": 1e-5})
+    solver = ScreeningSolver(problem, 1 / lifted.scales.price, {"tol": 1e-8, "acceptable_tol": 1e-5})
     outcome = solver.solve(Point.start_of(problem), {**COLD, "max_iter": 300}, screen_start=False)
     if not outcome.converged:
         return None
 
     x, multipliers = to_fine(outcome.point)
-    prices = copy_prices(study.problem, study.hierarchy.partition_of, study.coupling, x, multipliers)
+    prices = copy_prices(lifted.problem, lifted.hierarchy.partition_of, lifted.coupling, x, multipliers)
 
     # Merged transformers leave much reactive slack and opposite pairs of active slack, even in a feasible case.
     kinds = problem.rows.kind[problem.balances]
     net = problem.bought(outcome.point.x)[kinds == kinds.min(initial=len(problem.rows))].sum()
-    shortfall = abs(float(net)) * study.scales.balance_unit
-    return Handover(Start(x[study.coupling.variable], prices), x, multipliers, shortfall)
+    shortfall = abs(float(net)) * lifted.scales.balance_unit
+    return Handover(Start(x[lifted.coupling.variable], prices), x, multipliers, shortfall)

@@ -30,7 +30,7 @@ class ScreeningSolver:
 
     def solve(self, start: Point, settings: Settings, screen_start: bool = True) -> Outcome:
         if screen_start:
-            self.watched = self.watched | (self._room(start.x) < self._margin)
+            self.watched = self.watched | (self._distance(start.x) < self._margin)
 
         iterations = 0
         while True:
@@ -40,10 +40,10 @@ class ScreeningSolver:
             multipliers = np.zeros(len(watched))
             multipliers[watched] = outcome.point.multipliers
 
-            room = self._room(outcome.point.x)
-            if np.all(watched | (room > 0)) or not outcome.converged:
+            distance = self._distance(outcome.point.x)
+            if np.all(watched | (distance > 0)) or not outcome.converged:
                 return replace(outcome, point=replace(outcome.point, multipliers=multipliers), iterations=iterations)
-            self.watched = watched | (room < self._margin)
+            self.watched = watched | (distance < self._margin)
 
     def watch_all(self) -> None:
         self.watched = np.ones_like(self.watched)
@@ -54,7 +54,7 @@ class ScreeningSolver:
             self._built = self.watched, Solver(problem, self.weight, self.settings)
         return self._built[1]
 
-    def _room(self, x: Floats) -> Floats:
+    def _distance(self, x: Floats) -> Floats:
         values = self.problem.constraints(x)
         return np.minimum(values - self.problem.rows.lower, self.problem.rows.upper - values)
 

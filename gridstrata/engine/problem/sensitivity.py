@@ -13,7 +13,7 @@ from .problem import Problem, positions_of, sums
 PRIMAL_REGULARISATION = 1e-8
 DUAL_REGULARISATION = 1e-12
 # Below this, a row's distance to its limit is lost in the solver's tolerance, and μ/multiplier is more exact.
-MEASURABLE_ROOM = 1e-5
+MEASURABLE_DISTANCE = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,9 +24,9 @@ class Direction:
 
 
 class Sensitivity:
-    """The optimality conditions of weight·f − μ·Σ log(room), linearised at their solution and factorised.
+    """The optimality conditions of weight·f − μ·Σ log(distance), linearised at their solution and factorised.
 
-    `room` is the distance to each finite limit of a variable or a watched row. Arrays of it have one line
+    `distance` is the distance to each finite limit of a variable or a watched row. Arrays of it have one line
     for the lower limits and one for the upper, with infinity where there is none.
     """
 
@@ -40,24 +40,24 @@ class Sensitivity:
 
         is_free = variables.lower < variables.upper
         self.free, self.held = np.flatnonzero(is_free), np.flatnonzero(watched)
-        self.room = np.where(is_free, np.maximum([x - variables.lower, variables.upper - x], 1e-16), np.inf)
-        self.row_room = self._row_room()
-        row_room = self.row_room[:, self.held]
-        self.limits = int(np.isfinite(self.room).sum() + np.isfinite(row_room).sum())
+        self.distance = np.where(is_free, np.maximum([x - variables.lower, variables.upper - x], 1e-16), np.inf)
+        self.row_distance = self._row_distance()
+        row_distance = self.row_distance[:, self.held]
+        self.limits = int(np.isfinite(self.distance).sum() + np.isfinite(row_distance).sum())
 
         # An inequality yields to its multiplier as far as the barrier lets it; an equation does not yield.
-        stiffness = (barrier / row_room**2).sum(axis=0)
+        stiffness = (barrier / row_distance**2).sum(axis=0)
         is_equation = (rows.lower == rows.upper)[self.held]
         yielding = np.where(is_equation, DUAL_REGULARISATION, 1 / np.maximum(stiffness, 1e-20))
         duals = weight * np.array([point.at_lower, point.at_upper])
-        diagonal = np.concatenate([(duals / self.room).sum(axis=0)[self.free] + PRIMAL_REGULARISATION, -yielding])
+        diagonal = np.concatenate([(duals / self.distance).sum(axis=0)[self.free] + PRIMAL_REGULARISATION, -yielding])
 
         position = positions_of(self.free, len(x))
         self.inputs = position[inputs]
         movable = np.flatnonzero(self.inputs >= 0)
         right = np.zeros((len(diagonal), len(inputs) + 1), order="F")
         right[self.inputs[movable], movable] = 1.0
-        right[:, -1] = np.concatenate([_push(self.room)[self.free], yielding * _push(row_room)])
+        right[:, -1] = np.concatenate([_push(self.distance)[self.free], yielding * _push(row_distance)])
         matrix = self._matrix(position, diagonal)
         try:
             # The matrix is too sparse for SuperLU's default panels to pay.
@@ -82,29 +82,29 @@ class Sensitivity:
         rows, columns = self.problem.jacobian_pattern
         row_change = sums(rows, self.jacobian * direction.x[columns], len(self.problem.rows))
         shrinking = max(
-            np.max(np.array([-direction.x, direction.x]) / self.room, initial=0),
-            np.max(np.array([-row_change, row_change]) / self.row_room, initial=0),
+            np.max(np.array([-direction.x, direction.x]) / self.distance, initial=0),
+            np.max(np.array([-row_change, row_change]) / self.row_distance, initial=0),
         )
         return float(1 / shrinking) if shrinking > 0 else np.inf
 
     def moved(self, direction: Direction, length: float) -> Point:
         point = self.point
         duals = np.array([point.at_lower, point.at_upper])
-        change = (direction.barrier / self.weight - duals * np.array([direction.x, -direction.x])) / self.room
-        room = self.room + length * np.array([direction.x, -direction.x])
-        central = (self.barrier + length * direction.barrier) / self.weight / room
+        change = (direction.barrier / self.weight - duals * np.array([direction.x, -direction.x])) / self.distance
+        distance = self.distance + length * np.array([direction.x, -direction.x])
+        central = (self.barrier + length * direction.barrier) / self.weight / distance
         at_lower, at_upper = np.maximum(duals + length * change, 0.1 * central)
         return Point(
             point.x + length * direction.x, point.multipliers + length * direction.multipliers, at_lower, at_upper
         )
 
-    def _row_room(self) -> Floats:
+    def _row_distance(self) -> Floats:
         rows = self.problem.rows
         values = self.problem.constraints(self.point.x)
-        room = np.where(rows.lower < rows.upper, [values - rows.lower, rows.upper - values], np.inf)
+        distance = np.where(rows.lower < rows.upper, [values - rows.lower, rows.upper - values], np.inf)
         pressure = np.maximum(self.weight * np.abs(self.point.multipliers), 1e-300)
-        implied = np.minimum(self.barrier / pressure, MEASURABLE_ROOM)
-        return np.where(room < MEASURABLE_ROOM, implied, room)
+        implied = np.minimum(self.barrier / pressure, MEASURABLE_DISTANCE)
+        return np.where(distance < MEASURABLE_DISTANCE, implied, distance)
 
     def _matrix(self, position: Indices, diagonal: Floats) -> sparse.csc_array:
         problem, point = self.problem, self.point
@@ -124,6 +124,6 @@ class Sensitivity:
         return sparse.csc_array(half + half.T)
 
 
-def _push(room: Floats) -> Floats:
-    """The slope of Σ log(room)."""
-    return 1 / room[0] - 1 / room[1]
+def _push(distance: Floats) -> Floats:
+    """The slope of Σ log(distance)."""
+    return 1 / distance[0] - 1 / distance[1]

@@ -50,14 +50,14 @@ def _fields(content: bytes) -> dict[str, Any]:
 
 def _check_unpacked_size(content: bytes) -> None:
     order = "<" if content[HEADER_BYTES - 2 : HEADER_BYTES] == b"IM" else ">"
-    offset, room = HEADER_BYTES, MAX_FILE_BYTES
+    offset, left = HEADER_BYTES, MAX_FILE_BYTES
     while offset + 8 <= len(content):
         kind, size = struct.unpack_from(f"{order}II", content, offset)
         offset += 8 + size
         if kind == COMPRESSED:
             try:
-                room -= len(zlib.decompressobj().decompress(content[offset - size : offset], room + 1))
+                left -= len(zlib.decompressobj().decompress(content[offset - size : offset], left + 1))
             except zlib.error as error:
                 raise InputError(f"{DAMAGED} ({error}).") from None
-        if room < 0:
+        if left < 0:
             raise InputError(f"The file unpacks to more than the limit of {MAX_FILE_BYTES // 2**20} MB.")

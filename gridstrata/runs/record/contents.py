@@ -52,7 +52,7 @@ FRAME_FACTS = tuple(column.name for column in fields(Frame) if column.name not i
 
 
 @dataclass(frozen=True, eq=False)
-class State:
+class Iterate:
     """The assembled solution at a step, each node from its owner, in the problem's own units."""
 
     x: Floats
@@ -61,7 +61,7 @@ class State:
     slack_bought: Floats
 
 
-STATE_ARRAYS = tuple(column.name for column in fields(State))
+ITERATE_ARRAYS = tuple(column.name for column in fields(Iterate))
 
 
 @dataclass(frozen=True)

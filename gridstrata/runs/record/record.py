@@ -13,7 +13,7 @@ from ...engine.driver.options import Options
 from ...network.errors import InputError
 from ...network.io.files import whole_file
 from . import archive
-from .contents import FRAME_ARRAYS, FRAME_FACTS, STATE_ARRAYS, STATUSES, Ending, Frame, Reference, State, pick
+from .contents import FRAME_ARRAYS, FRAME_FACTS, ITERATE_ARRAYS, STATUSES, Ending, Frame, Iterate, Reference, pick
 from .setup import NewerFormatError, Setup
 
 SIGNATURE = b"000000000-gridstrata.npz"
@@ -38,7 +38,7 @@ class Record:
         self.damage = ""
         self.end = 0
         self._frame_entries: list[archive.Entry] = []
-        self._last_state: tuple[int, State] | None = None
+        self._last_state: tuple[int, Iterate] | None = None
         self._lock: IO[bytes] | None = None
 
         try:
@@ -100,7 +100,7 @@ class Record:
             **{"mismatch": len(setup.hierarchy.coupling), "targets": len(setup.coupling.node)},
             **dict.fromkeys(["copies", "prices"], len(setup.coupling.holder)),
             **dict.fromkeys(["solve_seconds", "iterations", "ranks"], agents),
-            **dict.fromkeys(STATE_ARRAYS, len(setup.balance_node)),
+            **dict.fromkeys(ITERATE_ARRAYS, len(setup.balance_node)),
             "x": len(setup.variable_kind),
         }
         fits = all(arrays[name].shape == (size,) and arrays[name].dtype.kind in "fi" for name, size in lengths.items())
@@ -112,23 +112,23 @@ class Record:
             values[name] = (int if name in WHOLE_FACTS else str if name in TEXT_FACTS else float)(facts[name])
         return Frame(**values)
 
-    def state(self, step: int) -> State:
+    def state(self, step: int) -> Iterate:
         """States are large, so they stay on disk until asked for."""
         last = self._last_state
         if last is None or last[0] != step:
             try:
-                _, arrays = archive.decode(archive.read(self.path, self._frame_entries[step]), STATE_ARRAYS)
+                _, arrays = archive.decode(archive.read(self.path, self._frame_entries[step]), ITERATE_ARRAYS)
             except archive.DAMAGE:
                 raise InputError(f"Step {step} can no longer be read from {self.path}.") from None
-            last = self._last_state = (step, State(**{name: values.astype(float) for name, values in arrays.items()}))
+            last = self._last_state = (step, Iterate(**{name: values.astype(float) for name, values in arrays.items()}))
         return last[1]
 
     def add_leg(self, options: Options) -> None:
         self._append("leg", asdict(options))
 
-    def add_frame(self, frame: Frame, state: State) -> None:
+    def add_frame(self, frame: Frame, state: Iterate) -> None:
         # Only x needs every digit: it is what a run resumes from and what balances.
-        arrays = {name: values.astype(np.float32) for name, values in pick(state, STATE_ARRAYS).items()}
+        arrays = {name: values.astype(np.float32) for name, values in pick(state, ITERATE_ARRAYS).items()}
         self._append("frame", pick(frame, FRAME_FACTS), pick(frame, FRAME_ARRAYS) | arrays | {"x": state.x})
 
     def add_ending(self, ending: Ending) -> None:

@@ -78,8 +78,8 @@ def newton(
             stalled = len(residuals) > PATIENCE and min(residuals[-PATIENCE:]) > 0.7 * min(residuals[:-PATIENCE])
             change = barrier_change(mu, move, final, 2 * whole)
             residuals = [] if change < 0 else residuals
-            daring = CAREFUL if stalled else float(np.interp(limits, LIMITS, BOLD))
-            move = supervisor.move(responses, gaps, change, move.damping / 100, daring)
+            overstep = CAREFUL if stalled else float(np.interp(limits, LIMITS, BOLD))
+            move = supervisor.move(responses, gaps, change, move.damping / 100, overstep)
             mu += move.length * change
 
         targets = targets + move.length * move.targets
@@ -104,7 +104,7 @@ class Supervisor:
         self.held = links.links_held()
         self.fronts = Fronts(self.held, links.count)
 
-    def move(self, responses: list[Response], gaps: Floats, change: float, damping: float, daring: float) -> Move:
+    def move(self, responses: list[Response], gaps: Floats, change: float, damping: float, overstep: float) -> Move:
         """The least damped step that is one of descent and not too short, with the agents moved along it."""
         links = self.links
         expected = gaps + change * np.concatenate([response.to_barrier for response in responses])
@@ -114,7 +114,7 @@ class Supervisor:
             if (direction := self.direction(responses, expected, damping)) is not None:
                 targets, prices = direction
                 shifts = links.by_partition(targets[links.link] - prices)
-                length = min(1.0, daring * min(self.agents.ask("reach", shifts, barrier_change=change)))
+                length = min(1.0, overstep * min(self.agents.ask("reach", shifts, barrier_change=change)))
                 if length > SHORTEST_STEP or damping > 0.5:
                     self.agents.ask("advance", length=length)
                     return Move(targets, prices, length, damping)
