@@ -19,6 +19,7 @@ import gridstrata as gs
 from gridstrata.engine.process.launch import cores
 from gridstrata.network.solution import solved_case
 from gridstrata.network.validator import validate
+from gridstrata.runs.results import results_of
 from gridstrata.sample_cases.catalogue import pglib
 
 Case = tuple[str, int, Callable[[], gs.Network], float]
@@ -53,7 +54,7 @@ def measure(arguments: argparse.Namespace, case: Case, doubled: bool) -> dict[st
         return row
 
     # Slack is generation that the case does not have, so the validator sees it as less load, at its price.
-    solved, buses = solved_case(network, run._results().solution), run.buses
+    solved, buses = solved_case(network, results_of(run.record).solution), run.buses
     bought = buses[["slack_mw", "slack_mvar"]].to_numpy() * (slack_price is not None)
     solved.bus[network.buses.row, 2:4] -= bought
     check = validate(solved)

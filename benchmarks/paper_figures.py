@@ -38,7 +38,7 @@ def figure_4(runs: dict[str, list[gs.Run]], path: Path) -> None:
     grid = figure.subplots(len(ROWS_OF_FIGURE_4), len(runs), squeeze=False, sharex="col")
     for (label, (central, *others)), column in zip(runs.items(), grid.T, strict=True):
         for axes, field in zip(column, ROWS_OF_FIGURE_4, strict=True):
-            chart = measures_for(central._terms)[field]
+            chart = measures_for(central.record.terms)[field]
             for run in others:
                 scheme = run.options["scheme"]
                 axes.plot(run.history.index, chart.values(run.frames), color=SCHEMES[scheme], label=scheme)

@@ -8,7 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .app.explorer import Explorer, explore
+    from .engine.driver.agents import Agents
+    from .engine.driver.frames import Frame
+    from .engine.driver.scheme import Scheme
     from .engine.hierarchy.hierarchy import Hierarchy
+    from .engine.schemes.registry import scheme
     from .exports.formats import export
     from .models.model import Model
     from .network.errors import InputError
@@ -17,11 +21,11 @@ if TYPE_CHECKING:
     from .runs.comparison import Comparison
     from .runs.loading import load
     from .runs.pyomo_interface import from_pyomo, to_pyomo
-    from .runs.record.contents import Frame
     from .runs.run import Run
     from .runs.solving import open_run, partition, solve, start
 
 __all__ = [
+    "Agents",
     "Comparison",
     "Explorer",
     "Frame",
@@ -30,6 +34,7 @@ __all__ = [
     "Model",
     "Network",
     "Run",
+    "Scheme",
     "compare",
     "explore",
     "export",
@@ -37,6 +42,7 @@ __all__ = [
     "load",
     "open_run",
     "partition",
+    "scheme",
     "solve",
     "start",
     "to_pyomo",
@@ -47,8 +53,11 @@ _HOMES = {
     "app.explorer": ("Explorer", "explore"),
     "runs.comparing": ("compare",),
     "runs.comparison": ("Comparison",),
+    "engine.driver.agents": ("Agents",),
+    "engine.driver.scheme": ("Scheme",),
+    "engine.schemes.registry": ("scheme",),
     "engine.hierarchy.hierarchy": ("Hierarchy",),
-    "runs.record.contents": ("Frame",),
+    "engine.driver.frames": ("Frame",),
     "runs.run": ("Run",),
     "exports.formats": ("export",),
     "runs.loading": ("load",),

@@ -15,11 +15,11 @@ import gridstrata as gs
 from gridstrata.engine.agents.lifted import LiftedProblem
 from gridstrata.engine.agents.pool import AgentPool
 from gridstrata.engine.driver.loop import drive
-from gridstrata.engine.driver.options import Options
-from gridstrata.layouts.layout import lay_out
+from gridstrata.engine.schemes.registry import options_for
 from gridstrata.network.solution import solved_case
 from gridstrata.network.validator import validate
-from gridstrata.runs.run import begin_run
+from gridstrata.runs.results import results_of
+from gridstrata.runs.solving import begin
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "gridstrata"]
@@ -29,20 +29,17 @@ class OneRank:
     size = 1
 
 
-def solve_here(subject, scheme="central", **options):
-    """The real engine and Ipopt in this process, which saves the second that MPI takes to start."""
-    hierarchy = subject if isinstance(subject, gs.Hierarchy) else gs.partition(subject)
-    layout = lay_out(hierarchy.network.graph, hierarchy.partition_of)
-    run = begin_run(hierarchy, layout.positions, layout.is_geographic, Options(scheme, 1, **options), None, False)
-    lifted = LiftedProblem(hierarchy)
+def solve_here(subject, scheme="central", start_from=None, **options):
+    """The real engine and Ipopt in this process, where a test can look into them."""
+    run = begin(subject, options_for(scheme=scheme, ranks=1, **options), start_from=start_from, prepare=False)
     with threadpool_limits(1):
-        drive(lifted, AgentPool(OneRank(), lifted), run._record, lambda activity: None)
-    run._record.release()
+        drive(run.control.leg(), AgentPool(OneRank(), LiftedProblem(run.hierarchy)), run.record.writer())
+    run.record.release()
     return run
 
 
 def validated(run):
-    return validate(solved_case(run.network, run._results().solution))
+    return validate(solved_case(run.network, results_of(run.record).solution))
 
 
 def fields_of(name):

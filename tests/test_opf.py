@@ -15,6 +15,7 @@ from gridstrata.engine.problem.slack import WithSlack
 from gridstrata.network.columns import Branch, Bus, Gen
 from gridstrata.network.solution import solved_case
 from gridstrata.network.validator import validate
+from gridstrata.runs.results import results_of
 from gridstrata.sample_cases.catalogue import pglib
 
 SPREAD = (
@@ -106,7 +107,7 @@ def test_prices_dispatch_and_flows_are_pypowers():
 )
 def test_the_validator_sees_each_kind_of_breach(table, column, change, breach):
     run = solve_here("teaching")
-    case = solved_case(run.network, run._results().solution)
+    case = solved_case(run.network, results_of(run.record).solution)
     assert validate(case).holds()
     getattr(case, table)[0, column] += change
     assert getattr(validate(case), breach) > 0.1

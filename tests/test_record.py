@@ -19,7 +19,7 @@ KEPT = ROOT / "tests/records"
 @pytest.fixture(scope="module")
 def content():
     run = solve_here("teaching", "decentralized", max_steps=4)
-    return run._record.path.read_bytes()
+    return run.record.path.read_bytes()
 
 
 def opened(tmp_path, content):

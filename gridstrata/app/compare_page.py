@@ -9,6 +9,7 @@ from ..drawing.palette import run_colours
 from ..drawing.scale import MismatchScale
 from ..drawing.scene import Scene
 from ..drawing.words import STATUS_WORDS
+from ..network.checks import listed
 from ..runs.comparison import Comparison
 from .charts.overlaid import ComparePlots
 from .controls.player import Player
@@ -32,22 +33,34 @@ class CompareView(pn.viewable.Viewer):
             )
             for place in ("Left", "Right")
         ]
-        self.table = Table(**styled(styles={"flex": "none", "max-height": "170px", "overflow": "auto"}))
-        self.plots = ComparePlots(state)
+        self.table = Table(**styled(styles={"flex": "none", "max-height": "150px", "overflow": "auto"}))
+        self.moved = Table(**styled(styles={"flex": "none"}))
+        self.plots = ComparePlots(state, is_on_page=True)
 
         maps = [
             captioned(picker, MapView(view, group=self.name))
             for picker, view in zip(self.pickers, self.views, strict=True)
         ]
         self._results = pn.Column(
-            pn.Row(*maps, sizing_mode="stretch_both"),
-            Legend(self.views[0]), Player(self.timeline, owns_page), self.table,
-            sizing_mode="stretch_both", visible=False,
-        )  # fmt: skip
-        self.layout = pn.Row(
-            pn.Column(RunList(state, runner), self._results, sizing_mode="stretch_both", styles={"min-width": "0"}),
-            pn.Column(self.plots, **side),
+            pn.Row(
+                *maps, **styled(sizing_mode="stretch_both", margin=0, min_height=300, css_classes=["compared-maps"])
+            ),
+            Legend(self.views[0]),
+            Player(self.timeline, owns_page),
+            self.table,
+            self.moved,
             sizing_mode="stretch_both",
+            visible=False,
+            styles={"flex": "1 0 auto", "min-height": "auto"},
+        )
+        self.layout = pn.Row(
+            pn.Column(
+                self._results,
+                RunList(state, runner),
+                **styled(sizing_mode="stretch_both", margin=0, css_classes=["centre", "scrolls"]),
+            ),
+            pn.Column(self.plots, **side),
+            **styled(sizing_mode="stretch_both", margin=0, css_classes=["page"]),
         )
 
         state.param.watch(self._show, ["compared", "runs", "page"])
@@ -61,7 +74,7 @@ class CompareView(pn.viewable.Viewer):
 
     def _show(self, *_: Any) -> None:
         state, runs = self.state, self.state.compared
-        shown: Any = [(id(run), run._record.end) for run in runs], state.view.theme_name
+        shown: Any = [(id(run), run.record.end) for run in runs], state.view.theme_name
         if state.page != "Compare" or shown == self._shown:
             return
         self._shown, self._results.visible = shown, bool(runs)
@@ -92,8 +105,10 @@ class CompareView(pn.viewable.Viewer):
                 for each in (self.state.view, *self.views)
                 if each.scene is not None and each.scene.hierarchy is run.hierarchy
             ]
+            origin = self.state.origins.get(run)
             view.param.update(
-                scene=known[0] if known else Scene.of(run),
+                edits=origin.edits if origin else {},
+                scene=origin.scene if origin else known[0] if known else Scene.of(run),
                 run=run,
                 scale=MismatchScale.of(compared),
                 theme_name=self.state.view.theme_name,
@@ -103,7 +118,7 @@ class CompareView(pn.viewable.Viewer):
         def number(value: Any, form: str) -> str:
             return "–" if value is None or not np.isfinite(value) else format(value, form)
 
-        terms = comparison.runs[0]._terms
+        terms = comparison.runs[0].record.terms
         rows = [
             [
                 label,
@@ -111,10 +126,46 @@ class CompareView(pn.viewable.Viewer):
                 str(steps),
                 number(seconds, ".2f"),
                 number(coarse, ".2f"),
+                number(cost, ",.0f" if abs(cost) >= 1000 else ".4g"),
                 number(gap, "+z.3f"),
                 number(imbalance, ".3g"),
             ]
-            for label, status, steps, seconds, coarse, _, gap, imbalance in comparison.table.itertuples()
+            for label, status, steps, seconds, coarse, cost, gap, imbalance, *_ in comparison.table.itertuples()
         ]
-        header = ["Run", "Status", "Steps", "Time (s)", "Coarse (s)", "Gap (%)", f"Imbalance ({terms.balance_unit})"]
+        header = [
+            "Run",
+            "Status",
+            "Steps",
+            "Time (s)",
+            "Coarse (s)",
+            f"Cost ({terms.cost_unit})",
+            "Gap (%)",
+            f"Imbalance ({terms.balance_unit})",
+        ]
         self.table.fill(header, rows, run_colours([run.options["scheme"] for run in comparison.runs]))
+
+        first, last = comparison.runs[0], comparison.runs[-1]
+        is_what_if = first.network.changes != last.network.changes and first.steps and last.steps
+        self.moved.fill(
+            ["From the first run to the last", "Most changed"], _most_moved(comparison) if is_what_if else []
+        )
+
+
+def _most_moved(comparison: Comparison) -> list[list[str]]:
+    rows = []
+    for name, unit in (("dispatch", "MW"), ("flows", "MW"), ("prices", "$/MWh")):
+        change = comparison.moved(name).iloc[:3, -1]
+        moves = ", ".join(f"{change.index.name} {number} {value:+z,.1f}" for number, value in change.items())
+        rows.append([f"{name.capitalize()} ({unit})", moves])
+    limits = comparison.moved("limits")
+    for title, query in (
+        ("Limits that now bind", "binds_after > binds_before"),
+        ("No longer", "binds_after < binds_before"),
+    ):
+        rows.append(
+            [
+                title,
+                listed((f"{kind} {number} {limit}" for kind, number, limit in limits.query(query).index), 2) or "none",
+            ]
+        )
+    return rows

@@ -3,41 +3,52 @@
 import sys
 from functools import cached_property
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import panel as pn
 
+from ..drawing.palette import theme_variables
 from ..engine.hierarchy.hierarchy import Hierarchy
+from ..network.io.files import is_there
 from ..runs.comparison import Comparison
+from ..runs.control import ENGINES
 from ..runs.loading import load
 from ..runs.run import Run
-from ..runs.solving import open_run
+from ..runs.solving import names_a_run, open_run
 from ..sample_cases.catalogue import is_listed
 from .charts.convergence import Plots
 from .charts.inspector import Inspector
 from .charts.overlaid import ComparePlots
 from .charts.overview import Overview
 from .compare_page import CompareView
+from .controls.editor import Card, ChangeList
 from .controls.player import Player
 from .controls.sidebar import Sidebar
 from .controls.status import StatusLine
+from .controls.tab import Tab
 from .controls.toolbar import Toolbar
-from .look import EdgeButton, EdgeSwitch, fixed, note, styled, text, theme_variables
+from .look import fixed, note, styled, text
 from .map.map_area import Maps
-from .notebook import HoldUntilDrawn
-from .panel_patches import send_all_that_is_queued, send_at_once, served_document, tab_closed
-from .state.address import open_link, query_of
+from .panel_patches import (
+    EdgeButton,
+    EdgeSwitch,
+    HoldUntilDrawn,
+    is_extension_loaded,
+    send_all_that_is_queued,
+    send_at_once,
+    served_document,
+    tab_closed,
+)
+from .state.address import open_link
+from .state.rank_queue import QUEUE
 from .state.runner import Runner
-from .state.session import HIERARCHY_SETTINGS, Session
+from .state.session import Session
 from .tour import Tour
 
-NOTEBOOK_HEIGHT = 680
+NOTEBOOK_HEIGHT = 720
+PAPERS_SCHEMES = ("central", "decentralized", "hierarchical")
 # Panel would add up the least heights of all tabs, though only one is shown.
-SIDE: dict[str, Any] = {
-    "sizing_mode": "stretch_both",
-    "styles": {"flex": "0 0 max(272px, 29%)", "min-width": "0", "min-height": "0", "padding-left": "10px"},
-}
+SIDE = styled(sizing_mode="stretch_both", margin=0, css_classes=["side"], styles={"min-height": "0"})
 
 
 def explore(subject: Any = None) -> "Explorer":
@@ -45,12 +56,12 @@ def explore(subject: Any = None) -> "Explorer":
 
     It opens on a run, a comparison, a hierarchy, a saved run's path, or anything that `load` takes.
     """
-    if "ipykernel" in sys.modules and served_document() is None and not pn.extension._loaded:
+    if "ipykernel" in sys.modules and served_document() is None and not is_extension_loaded():
         # Inline, a notebook fetches nothing from other hosts.
         pn.extension(inline=True)
-    if isinstance(subject, str | PathLike) and Path(subject).suffix == ".run":
+    if isinstance(subject, str | PathLike) and names_a_run(subject):
         subject = open_run(subject)
-    is_name = isinstance(subject, str) and is_listed(subject) and not Path(subject).is_file()
+    is_name = isinstance(subject, str) and is_listed(subject) and not is_there(subject)
     if not (subject is None or is_name or isinstance(subject, Run | Comparison | Hierarchy)):
         subject = load(subject)
     return Explorer(subject)
@@ -68,13 +79,13 @@ class Explorer(pn.viewable.Viewer):
         self._layout: pn.Row | None = None
 
         query = {name: values[-1].decode(errors="replace") for name, values in (pn.state.session_args or {}).items()}
+        self._tab = None if self._document is None else Tab(state, self._runner)
         if self._document is None:
             state.spawn(self._open(subject, query))
         else:
             send_all_that_is_queued()
-            location = pn.state.location
             pn.state.onload(lambda: send_at_once(self._document))
-            pn.state.onload(lambda: state.spawn(self._open(subject, query, location)))
+            pn.state.onload(lambda: state.spawn(self._open(subject, query)))
 
     @property
     def run(self) -> Run | None:
@@ -88,14 +99,17 @@ class Explorer(pn.viewable.Viewer):
 
     @cached_property
     def map(self) -> pn.Column:
+        """The map with its legend."""
         return self._alone(Maps(self._state.view), 520)
 
     @cached_property
     def player(self) -> pn.Column:
+        """The controls that play and scrub through the steps."""
         return self._alone(Player(self._state.view.timeline, owns_page=False), 52)
 
     @cached_property
     def plots(self) -> pn.Column:
+        """The convergence charts of the run, or those of a comparison overlaid."""
         return self._alone(ComparePlots(self._state) if self._is_comparison else Plots(self._state.view), 620)
 
     def __panel__(self) -> pn.Row:
@@ -106,31 +120,27 @@ class Explorer(pn.viewable.Viewer):
     def __repr__(self) -> str:
         return f"<Explorer of {self._state.case or 'no case yet'}>"
 
-    async def _open(self, subject: Any, query: dict[str, str], location: Any = None) -> None:
-        state = self._state
-        if location is not None:
+    async def _open(self, subject: Any, query: dict[str, str]) -> None:
+        async def work() -> None:
+            if subject is None or isinstance(subject, str) or "case" in query:
+                await open_link(self._state, ({"case": subject} if isinstance(subject, str) else {}) | query)
+            else:
+                await self._state.open_subject(subject)
 
-            def remember(*_: Any) -> None:
-                location.search = query_of(state)
-
-            state.param.watch(remember, ["case", "options", "busy", *HIERARCHY_SETTINGS])
-            state.view.param.watch(remember, ["level", "theme_name"])
-
-        if subject is None or isinstance(subject, str) or "case" in query:
-            await open_link(state, ({"case": subject} if isinstance(subject, str) else {}) | query)
-        else:
-            await state.open_subject(subject)
+        await (work() if self._tab is None else self._tab.opening(work))
+        if self._document is not None and not QUEUE.is_in_use:
+            ENGINES.prepare(min(QUEUE.capacity, self._state.partitions or 1))
         if isinstance(subject, Run):
             await self._runner.follow(subject)
 
     def _alone(self, part: Any, height: int) -> pn.Column:
         return self._finished(pn.Column(part, sizing_mode="stretch_width", height=height))
 
-    def _finished(self, layout: Any, **styles: str) -> Any:
+    def _finished(self, layout: Any) -> Any:
         """What anything needs that is shown on its own."""
 
         def apply(*_: Any) -> None:
-            layout.styles = theme_variables(self._state.view.theme) | styles
+            layout.styles = theme_variables(self._state.view.theme)
 
         self._state.view.param.watch(apply, "theme_name")
         apply()
@@ -145,21 +155,17 @@ class Explorer(pn.viewable.Viewer):
             lambda event: problem.param.update(object=text(event.new, "problem"), visible=bool(event.new)), "problem"
         )
 
+        card, whole_height = Card(state, self._runner), {"sizing_mode": "stretch_both", "margin": 0}
         centre = pn.Column(
             Toolbar(state),
-            Maps(view),
+            Maps(view, card.clicked, card),
             Player(view.timeline, is_page),
-            sizing_mode="stretch_both",
-            styles={"min-width": "0"},
+            ChangeList(state, self._runner),
+            **styled(css_classes=["centre"], **whole_height),
         )
-        pages = {"Explore": pn.Row(centre, self._side(), sizing_mode="stretch_both")}
+        pages = {"Explore": pn.Row(centre, self._side(), **styled(css_classes=["page"], **whole_height))}
         main = pn.Column(
-            self._header(tour),
-            problem,
-            tour,
-            pages["Explore"],
-            sizing_mode="stretch_both",
-            styles={"padding": "8px 12px", "min-width": "0"},
+            self._header(tour), problem, tour, pages["Explore"], **styled(css_classes=["main"], **whole_height)
         )
 
         def turn_page(*_: Any) -> None:
@@ -172,24 +178,39 @@ class Explorer(pn.viewable.Viewer):
 
         state.param.watch(turn_page, "page")
         turn_page()
-        size: dict[str, Any] = (
-            {"sizing_mode": "stretch_both"} if is_page else {"sizing_mode": "stretch_width", "height": NOTEBOOK_HEIGHT}
-        )
-        whole = pn.Row(Sidebar(state, self._runner), main, **size)
-        return self._finished(
-            whole, **({"height": "100vh", "max-height": "100vh", "overflow": "hidden"} if is_page else {})
-        )
+        size = whole_height if is_page else {"height": NOTEBOOK_HEIGHT, "margin": 0}
+        classes = ["explorer", *["whole-page"] * is_page]
+        parts = [Sidebar(state, self._runner), main, *([] if self._tab is None else [self._tab])]
+        return self._finished(pn.Row(*parts, **styled(css_classes=classes, **size)))
+
+    async def _compare_something(self) -> None:
+        """A changed network beside the unchanged one, or else the paper's three schemes."""
+        state, view = self._state, self._state.view
+        if view.run is not None and view.baseline in state.runs and view.run is not view.baseline:
+            state.compared = [view.baseline, view.run]
+        elif not state.compared and not state.working:
+            state.compared = await self._runner.run(*({"scheme": name} for name in PAPERS_SCHEMES))
 
     def _header(self, tour: Tour) -> pn.Row:
         state, view = self._state, self._state.view
-        page = _switch(state, "page", "Explore one run, or compare several.", sizing_mode=None, margin=(4, 0, 4, 6))
-        start = EdgeButton(label="Tour", description="A guided tour of the method, in five stops.", **fixed(50))
+        page = EdgeSwitch(
+            options=state.param.page.objects, value=state.page, description="Explore one run, or compare several.",
+            css_classes=["segments"], **styled(sizing_mode=None, margin=(4, 0, 4, 6)),
+        )  # fmt: skip
+        # A page that is turned by a tour stop or a reload has its runs already.
+        page.param.watch(
+            lambda event: state.spawn(self._compare_something()) if event.new == "Compare" != state.page else None,
+            "value",
+        )
+        page.param.watch(lambda event: setattr(state, "page", event.new), "value")
+        state.param.watch(lambda event: setattr(page, "value", event.new), "page")
+        start = EdgeButton(label="Tour", description="A guided tour of the method.", **fixed(50))
         theme = EdgeButton(
             label="◐", description="Switch between the light and dark themes.", css_classes=["theme"], **fixed(34)
         )
         start.on_click(lambda _: tour.go_to(0))
         theme.on_click(lambda _: setattr(view, "theme_name", "dark" if view.theme_name == "light" else "light"))
-        return pn.Row(StatusLine(state), page, start, theme, sizing_mode="stretch_width", styles={"flex": "none"})
+        return pn.Row(StatusLine(state), page, start, theme, **styled(margin=0, css_classes=["header"]))
 
     def _side(self) -> pn.Column:
         state, view = self._state, self._state.view
@@ -207,7 +228,10 @@ class Explorer(pn.viewable.Viewer):
                 layout.visible = name == state.tab and state.page == "Explore"
 
         state.param.watch(turn, ["tab", "page"])
-        view.param.watch(lambda event: setattr(state, "tab", "Inspect") if event.new is not None else None, "selection")
+        view.param.watch(
+            lambda event: setattr(state, "tab", "Inspect") if event.new and event.new.kind != "line" else None,
+            "selection",
+        )
         turn()
         return side
 

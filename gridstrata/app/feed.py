@@ -60,7 +60,7 @@ class Feed:
         for document in {figure.document for figure in self._figures}:
             self._pending.setdefault(document, set()).update(data, [STYLE] * restyle)
             if document is None or document.session_context is None:
-                self._apply(document)
+                self.apply(document)
                 pn.io.push_notebook(self.pane)
             else:
                 # A served document changes only under its lock. Steps that arrive meanwhile merge into one.
@@ -68,7 +68,7 @@ class Feed:
                     document.add_next_tick_callback(partial(_apply_waiting, document))
                 _waiting.setdefault(document, set()).add(self)
 
-    def _apply(self, document: Any) -> None:
+    def apply(self, document: Any) -> None:
         names = self._pending.pop(document, set())
         for name, source in self._sources:
             if name in names and source.document is document:
@@ -82,4 +82,4 @@ def _apply_waiting(document: Any) -> None:
     """As one message in Panel's queue. One sent by Bokeh could overtake the one that brings its figure."""
     with pn.io.unlocked():
         for feed in _waiting.pop(document, ()):
-            feed._apply(document)
+            feed.apply(document)

@@ -2,23 +2,16 @@
 
 import html
 from collections.abc import Callable
-from dataclasses import asdict
-from functools import cache
-from importlib.resources import files
 from typing import Any
 
 import panel as pn
 import param
 from panel.custom import JSComponent
 
-from ..drawing.palette import Theme
+from .assets import asset
+from .panel_patches import Note
 
 FONT = "system-ui, sans-serif"
-
-
-@cache
-def asset(name: str) -> str:
-    return files(__package__).joinpath("assets", name).read_text(encoding="utf-8")
 
 
 def styled(**options: Any) -> dict[str, Any]:
@@ -30,41 +23,13 @@ def fixed(width: int, **options: Any) -> dict[str, Any]:
     return styled(**{"width": width, "sizing_mode": None, "margin": (4, 0, 4, 6), **options})
 
 
-def theme_variables(theme: Theme) -> dict[str, str]:
-    colours = {f"--gs-{name}": value for name, value in asdict(theme).items() if isinstance(value, str)}
-    return colours | {"background": theme.page, "color": theme.ink}
-
-
 def text(words: str, kind: str = "faint") -> str:
     """Markup that shows any words as they are."""
     return f'<div class="{kind}">{html.escape(words)}</div>' if words else ""
 
 
-class _Note(pn.pane.HTML):
-    def _update(self, ref: str, model: Any) -> None:
-        """Only the words. Panel would send the stylesheets again too, and in a notebook fetch its own online."""
-        model.text = self._transform_object(self.object)["object"]
-
-
 def note(words: str = "", kind: str = "faint", **options: Any) -> pn.pane.HTML:
-    return _Note(text(words, kind), disable_math=True, **styled(**options))
-
-
-class _AtRightEdge(pn.widgets.Widget):
-    def _process_param_change(self, params: dict[str, Any]) -> dict[str, Any]:
-        """Panel opens a button's help to its right, which here would be outside the window."""
-        properties = super()._process_param_change(params)
-        if properties.get("tooltip") is not None:
-            properties["tooltip"].update(position="left", interactive=False)
-        return properties
-
-
-class EdgeButton(_AtRightEdge, pn.widgets.Button):
-    pass
-
-
-class EdgeSwitch(_AtRightEdge, pn.widgets.RadioButtonGroup):
-    pass
+    return Note(text(words, kind), disable_math=True, **styled(**options))
 
 
 def folded(title: str, help: str, *contents: Any) -> pn.Column:
@@ -84,6 +49,16 @@ def folded(title: str, help: str, *contents: Any) -> pn.Column:
 
     button.on_click(toggle)
     return pn.Column(button, body, sizing_mode="stretch_width")
+
+
+class Tick(JSComponent):
+    """A checkbox whose label names it for a screen reader too, which Bokeh's does not."""
+
+    value = param.Boolean(False)
+    label = param.String("")
+    help = param.String("")
+
+    _esm = asset("tick.js")
 
 
 class Table(JSComponent):

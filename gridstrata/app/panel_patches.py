@@ -1,4 +1,7 @@
-"""The link between a served page and its browser, where Panel's public interface does not reach."""
+"""Every use of Panel's and Bokeh's private names.
+
+tests/test_panel_patches.py has a test for each, and pyproject.toml holds both libraries below their next release.
+"""
 
 import time
 from collections.abc import Callable
@@ -6,9 +9,18 @@ from functools import cache
 from typing import Any
 
 import panel as pn
+from panel.custom import JSComponent
 from panel.io import document as sending
+from tornado.ioloop import IOLoop
+
+from .assets import asset
 
 GONE_AFTER_SECONDS = 2.0
+PATIENCE_SECONDS = 20.0
+
+
+def is_extension_loaded() -> bool:
+    return bool(pn.extension._loaded)
 
 
 def served_document() -> Any:
@@ -18,7 +30,8 @@ def served_document() -> Any:
 
 def send_at_once(document: Any) -> None:
     """A message goes out in several small pieces, which TCP would hold back for longer than a frame lasts."""
-    for connection in getattr(document.session_context.session, "_subscribed_connections", ()):
+    for connection in document.session_context.session._subscribed_connections:
+        # A socket of another server than Tornado's has no such setting.
         if hasattr(connection._socket, "set_nodelay"):
             connection._socket.set_nodelay(True)
 
@@ -29,8 +42,6 @@ def send_all_that_is_queued() -> None:
 
     That would wait for the next change, and after a run's last step there is none: the page would say "Running".
     """
-    if not all(hasattr(sending, name) for name in ("_dispatch_msgs", "_WRITE_MSGS", "_WRITE_BLOCK")):
-        return
     dispatch = sending._dispatch_msgs
 
     async def mark_and_dispatch(doc: Any) -> None:
@@ -55,3 +66,78 @@ def tab_closed(document: Any) -> Callable[[], bool]:
         return time.monotonic() - seen > GONE_AFTER_SECONDS
 
     return is_closed
+
+
+class Note(pn.pane.HTML):
+    def _update(self, ref: str, model: Any) -> None:
+        """Only the words. Panel would send the stylesheets again too, and in a notebook fetch its own online."""
+        model.text = self._transform_object(self.object)["object"]
+
+
+class _AtRightEdge(pn.widgets.Widget):
+    def _process_param_change(self, params: dict[str, Any]) -> dict[str, Any]:
+        """Panel opens a button's help to its right, which here would be outside the window."""
+        properties = super()._process_param_change(params)
+        if properties.get("tooltip") is not None:
+            properties["tooltip"].update(position="left", interactive=False)
+        return properties
+
+
+class EdgeButton(_AtRightEdge, pn.widgets.Button):
+    pass
+
+
+class EdgeSwitch(_AtRightEdge, pn.widgets.RadioButtonGroup):
+    pass
+
+
+class _Outbox:
+    """Takes the place of a channel's connection, and keeps what is sent."""
+
+    def __init__(self, channel: Any) -> None:
+        self._channel = channel
+        self._kept: list[tuple[Any, dict[str, Any]]] = []
+        channel._comm, channel.init = self, self._opened
+
+    def _opened(self) -> None:
+        """A layout inside a closed card may never be drawn, and the rest of its output must not wait for ever."""
+        IOLoop.current().call_later(PATIENCE_SECONDS, self.deliver)
+
+    def send(self, data: Any, **more: Any) -> None:
+        self._kept.append((data, more))
+
+    def close(self) -> None:
+        self._kept.clear()
+
+    def deliver(self) -> None:
+        if self._channel._comm is self:
+            del self._channel.init
+            self._channel.init()
+            for data, more in self._kept:
+                self._channel.send(data, **more)
+            self._kept.clear()
+
+
+class HoldUntilDrawn(JSComponent):
+    """An unseen part of a layout, which holds each of its notebook outputs' updates until that output is drawn.
+
+    Until its channel opens, Panel retries each update on a timer of its own, which mixes up their order. From then
+    until the output is drawn, the browser drops them. Either would leave an explorer saying "Working" for ever.
+    """
+
+    _esm = asset("drawn.js")
+
+    def __init__(self) -> None:
+        super().__init__(width=0, height=0, margin=0)
+        self._outboxes: dict[str, _Outbox] = {}
+
+    def _get_model(self, doc: Any, root: Any = None, parent: Any = None, comm: Any = None) -> Any:
+        model = super()._get_model(doc, root, parent, comm)
+        # A layout that joins an output later finds its channel open, or already held.
+        if comm is not None and comm._comm is None:
+            self._outboxes[model.id] = _Outbox(comm)
+        return model
+
+    def _handle_msg(self, data: Any) -> None:
+        if (outbox := self._outboxes.pop(data, None)) is not None:
+            outbox.deliver()

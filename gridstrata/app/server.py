@@ -13,8 +13,8 @@ import panel as pn
 from tornado.websocket import WebSocketClosedError
 
 from ..network.errors import InputError
+from ..runs.record.record import Record
 from ..runs.run import Run
-from ..runs.solving import open_run
 from .explorer import Explorer
 from .raster import warm_up
 from .state.rank_queue import QUEUE
@@ -31,8 +31,7 @@ def serve(subject: Any, address: str, port: int | None, origins: list[str], max_
     port = _free_port(address, port)
 
     def page() -> Any:
-        # Each visitor reads a run through an object of their own.
-        return Explorer(open_run(subject._record.path) if isinstance(subject, Run) else subject).__panel__()
+        return Explorer(_own(subject) if isinstance(subject, Run) else subject).__panel__()
 
     hosts = [*LOOPBACK, *([] if address in LOOPBACK else [address, socket.gethostname()])]
     allowed = [f"{host}:{port}" for host in hosts if ":" not in host] + [
@@ -58,6 +57,14 @@ def serve(subject: Any, address: str, port: int | None, origins: list[str], max_
         server.io_loop.start()
     except KeyboardInterrupt:
         server.stop(wait=False)
+
+
+def _own(run: Run) -> Run:
+    """Each visitor reads a run through an object of their own, which follows its file for as long as that is there."""
+    run.control.refresh()
+    record = Record(b"".join(run.record.content()), run.record.name, run.record.setup)
+    record.file.path, record.damage = run.record.file.path, run.record.damage
+    return Run(record)
 
 
 def _is_news(record: logging.LogRecord) -> bool:

@@ -1,145 +1,32 @@
-"""The guided tour. Each stop sets the app up, runs what it needs, and says what to watch."""
+"""The guided tour. The runs of the stops ahead are made while the person reads."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
-from dataclasses import asdict, dataclass
-from typing import Any
 
-import numpy as np
 import panel as pn
 
-from ..drawing.words import amount
-from ..engine.driver.options import RHO_PER_PRICE, Options
-from ..engine.opf.systems import scales_of
+from ..engine.driver.options import DEFAULTS
+from ..engine.schemes.registry import options_for
 from ..runs.run import Run
-from .look import EdgeButton, fixed, note, text
+from .look import fixed, note, styled, text
+from .panel_patches import EdgeButton
+from .state.edits import applied
 from .state.runner import Runner
+from .state.scenes import listed_scene
 from .state.session import Session
-from .state.viewing import Selection
+from .state.tickets import Order, new_run
+from .tour_stops import ENCORES, STOPS, Stop
 
 GO_ON = "The tour was interrupted. Press Back or Next to go on."
-
-
-@dataclass(frozen=True)
-class Stop:
-    title: str
-    show: Callable[["Guide"], Awaitable[str]]
-
-
-class InterruptedStopError(Exception):
-    """A run of the tour was stopped before it had anything to show."""
-
-
-class Guide:
-    def __init__(self, state: Session, runner: Runner) -> None:
-        self.state, self.runner = state, runner
-
-    async def runs(self, case: str, *changes: dict[str, Any]) -> list[Run]:
-        state = self.state
-        await state.open_case(case)
-        state.param.update(
-            options=asdict(Options()) | (changes[0] if len(changes) == 1 else {}), page="Explore", tab="Convergence"
-        )
-        state.view.level = "partitioned"
-        runs = await self.runner.run(*changes)
-        if len(runs) < len(changes) or any(run.status in ("stopped", "failed") and run.steps < 2 for run in runs):
-            raise InterruptedStopError
-        if len(runs) > 1:
-            state.param.update(compared=runs, page="Compare")
-        return runs
-
-    async def disagreement(self) -> str:
-        await self.runs("teaching", {"scheme": "decentralized"})
-        self.state.view.timeline.step = 1
-        return (
-            "Each town solves alone, with its own copy of its neighbours' border buses, and sets those copies to "
-            "import power that nobody has agreed to send. The discs show how far the copies disagree: press Play "
-            "and watch them fade."
-        )
-
-    async def one_step(self) -> str:
-        (run,) = await self.runs("teaching", {"scheme": "decentralized"})
-        view, table = self.state.view, run.table("coupling", 1)
-        node = int(run.hierarchy.coupling[np.argmax(run.frames[0].mismatch)])
-        bus = run.network.graph.ids[node]
-        first, second = table[(table["bus"] == bus) & (table["quantity"] == "angle")].to_dict("records")[:2]
-        view.timeline.step, view.selection = 1, Selection("node", node)
-        return (
-            f"In step 1, partition {first['partition']} puts the angle of bus {bus} at {first['copy']:.3f}° "
-            "and partition "
-            f"{second['partition']} at {second['copy']:.3f}°, so the target moves to their mean, "
-            f"{first['target']:.3f}°. "
-            f"Each price moves from 0 by ρ times its copy's error, to {first['price_per_unit']:+,.0f} and "
-            f"{second['price_per_unit']:+,.0f} $/h per degree, which pushes the copies together in step 2."
-        )
-
-    async def penalty(self) -> str:
-        await self.state.open_case("teaching")
-        assert self.state.hierarchy is not None
-        rho = RHO_PER_PRICE * scales_of(self.state.hierarchy.network).price
-        await self.runs(
-            "teaching",
-            *(
-                {"scheme": "decentralized", "rho": float(f"{rho * factor:.1g}"), "max_steps": 120}
-                for factor in (1 / 300, 1, 100)
-            ),
-        )
-        return (
-            "With ρ too small, prices build slowly and the copies stay apart for long, as the primal residual shows. "
-            "With ρ too large they agree at once but hardly move, so the run stops at a cost far from the optimum."
-        )
-
-    async def coarse_layer(self) -> str:
-        flat, warm = await self.runs("meshed", {"scheme": "decentralized"}, {"scheme": "hierarchical"})
-        return (
-            "The right map starts from the solution of a small coarse network, which already knows roughly "
-            "where power must flow. "
-            f"Press Play: it takes {warm.steps} steps, where the flat start on the left takes {flat.steps}."
-        )
-
-    async def imbalance(self) -> str:
-        (run,) = await self.runs("meshed", {"scheme": "hierarchical"})
-        self.state.view.colour_by = "imbalance"
-        return (
-            "Both residuals are within tolerance, yet one marked bus is "
-            f"{amount(run.frames[-1].worst_imbalance)} MVA out of "
-            "balance, as a tiny error of angle across a strong line is a lot of power. Press Refine to let the Newton "
-            "supervisor finish the job."
-        )
-
-    async def microgrids(self) -> str:
-        await self.runs("microgrids", {"scheme": "hierarchical"})
-        return (
-            "Each microgrid is a partition, and shares nothing but the voltages where it meets the backbone. "
-            "Colour the map by nodal price to see which of them have power to spare."
-        )
-
-    async def gas(self) -> str:
-        await self.runs("gas_network", {"scheme": "hierarchical"})
-        return (
-            "This network carries gas and is written in Pyomo, yet the same schemes solve it. "
-            "Click a coupling node to see its partitions agree on pressure or flow."
-        )
-
-
-STOPS = (
-    Stop("Why partitions disagree", Guide.disagreement),
-    Stop("One ADMM step, in numbers", Guide.one_step),
-    Stop("ρ too small, and too large", Guide.penalty),
-    Stop("What the coarse layer buys", Guide.coarse_layer),
-    Stop("Small residuals are not a balanced grid", Guide.imbalance),
-)
-ENCORES = (Stop("Microgrids", Guide.microgrids), Stop("A gas network", Guide.gas))
 
 
 class Tour(pn.viewable.Viewer):
     def __init__(self, state: Session, runner: Runner) -> None:
         super().__init__()
-        self.state, self.runner, self.guide = state, runner, Guide(state, runner)
+        self.state, self.runner, self._is_preparing = state, runner, False
         self._index, self._turn = 0, 0
         self._one_at_a_time = asyncio.Lock()
 
-        self.words = note(min_height=62, margin=(4, 8))
+        self.words = note(min_height=60, margin=(4, 8), css_classes=["tour-words"])
         self.back = EdgeButton(label="Back", description="The stop before.", **fixed(56))
         self.next = EdgeButton(label="Next", color="primary", description="The next stop.", **fixed(56))
         close = EdgeButton(label="Close", description="Leave the tour.", **fixed(56, margin=(4, 6)))
@@ -153,7 +40,12 @@ class Tour(pn.viewable.Viewer):
             "flex": "none",
         }
         self.layout = pn.Row(
-            self.words, self.back, self.next, close, visible=False, sizing_mode="stretch_width", styles=look
+            self.words,
+            self.back,
+            self.next,
+            close,
+            visible=False,
+            **styled(margin=0, styles=look, css_classes=["tour-bar"]),
         )
 
     def __panel__(self) -> pn.Row:
@@ -169,18 +61,52 @@ class Tour(pn.viewable.Viewer):
         self._say("Setting up…")
         self.runner.stop()
         self.state.spawn(self._visit(self._turn))
+        if not self._is_preparing:
+            self._is_preparing = True
+            self.state.spawn(self._prepare_all())
 
     async def _visit(self, turn: int) -> None:
         async with self._one_at_a_time:
             while self.state.working:
                 await asyncio.sleep(0.05)
             if turn == self._turn:
-                try:
-                    words = await (STOPS + ENCORES)[self._index].show(self.guide)
-                except InterruptedStopError:
-                    words = GO_ON
+                words = await self._show((STOPS + ENCORES)[self._index])
                 if turn == self._turn:
                     self._say(words)
+
+    async def _show(self, stop: Stop) -> str:
+        state, view = self.state, self.state.view
+        await state.open_case(stop.case)
+        assert view.scene is not None
+        settings = stop.settings_on(view.scene)
+        state.param.update(options=DEFAULTS | (settings[0] if len(settings) == 1 else {}), tab="Convergence")
+        view.level = "partitioned"
+        runs = await self.runner.run(*settings, paced=stop.plays)
+        if stop.edits and runs:
+            runs += await self.runner.change(stop.edits, paced=False)
+        if len(runs) < len(settings) + bool(stop.edits) or any(run.status in ("stopped", "failed") for run in runs):
+            return GO_ON
+        state.param.update({"compared": runs, "page": "Compare"} if len(settings) > 1 else {"page": "Explore"})
+        return stop.show(view, *runs)
+
+    async def _prepare_all(self) -> None:
+        """Each finished run is kept by the server, where its stop then finds it."""
+        for stop in STOPS + ENCORES:
+            scene = await asyncio.to_thread(listed_scene, stop.case)
+            orders = [Order(scene, options_for(**each), True) for each in stop.settings_on(scene)]
+            runs = await asyncio.gather(*map(self._prepare, orders))
+            if stop.edits and runs[0] is not None:
+                changed = scene.changed_to(applied(scene.hierarchy.network, stop.edits))
+                await self._prepare(Order(changed, orders[0].options, True, runs[0]))
+            if self.runner.is_abandoned() or not self.layout.visible:
+                break
+        self._is_preparing = False
+
+    async def _prepare(self, order: Order) -> Run | None:
+        ticket = new_run(order, is_spare=True)
+        while not ticket.is_done:
+            await asyncio.sleep(0.05)
+        return ticket.run
 
     def _say(self, words: str) -> None:
         place = f"{self._index + 1} of {len(STOPS)}" if self._index < len(STOPS) else "Beyond the tour"

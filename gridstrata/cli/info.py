@@ -2,11 +2,18 @@
 
 from argparse import Namespace
 
-from ..runs.solving import open_run
-from .subjects import hierarchy_from, names_a_run, print_facts
+from ..network.errors import InputError
+from ..runs.solving import names_a_run
+from .subjects import CHANGE_FLAGS, given_flags, hierarchy_from, print_facts, run_from
 
 
 def run(arguments: Namespace) -> int:
-    hierarchy = open_run(arguments.case).hierarchy if names_a_run(arguments.case) else hierarchy_from(arguments)
-    print_facts(hierarchy.summary() | {"notes": list(hierarchy.network.notes)}, arguments.json)
+    if names_a_run(arguments.case):
+        for flag in given_flags(arguments, CHANGE_FLAGS):
+            raise InputError(f"A run has its own network, so {flag} cannot be given.")
+        hierarchy = run_from(arguments.case).hierarchy
+    else:
+        hierarchy = hierarchy_from(arguments)
+    system = hierarchy.network
+    print_facts(hierarchy.summary() | {"changes": list(system.changes), "notes": list(system.notes)}, arguments.json)
     return 0

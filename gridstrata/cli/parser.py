@@ -7,7 +7,8 @@ import signal
 import sys
 from typing import NoReturn
 
-from ..engine.driver.options import OPTIONS, SCHEMES
+from ..engine.driver.options import OPTIONS
+from ..engine.schemes.registry import schemes
 from ..network.errors import InputError
 
 CASE_HELP = "a name from `gridstrata cases`, a case file, or a Python file that defines `model`"
@@ -21,6 +22,10 @@ class _Parser(argparse.ArgumentParser):
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:
         print(importlib.import_module("gridstrata").__version__)
+        # Asking for its name does not need MPI to start.
+        importlib.import_module("mpi4py").rc.initialize = False
+        for name, words in importlib.import_module("gridstrata.runs.worker").libraries().items():
+            print(f"{name}: {words}")
         parser.exit()
 
 
@@ -28,7 +33,9 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="gridstrata", description="Watch hierarchical ADMM solve a power network. With no command, opens the app."
     )
-    parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
+    parser.add_argument(
+        "--version", action=_Version, nargs=0, help="print the version, and which solver and MPI are in use"
+    )
     commands = parser.add_subparsers(dest="command", required=True)
 
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
@@ -52,7 +59,10 @@ def build_parser() -> argparse.ArgumentParser:
         "--max-ranks", type=int, metavar="R", help="the ranks that all visitors share; by default one a core"
     )
     serve.add_argument("--no-browser", action="store_true", help="do not open a browser")
-    _add_coordinates(serve)
+    serve.add_argument(
+        "--scheme", action="append", default=[], metavar="FILE.py:NAME", help="add a scheme of your own to the menu"
+    )
+    _add_reading(serve)
 
     command("cases", "List the catalogue.")
 
@@ -67,11 +77,15 @@ def build_parser() -> argparse.ArgumentParser:
     solve.add_argument(
         "--refine", action="store_true", help="if the run ends approximate or at its step limit, go on with newton"
     )
+    solve.add_argument(
+        "--set", action="append", default=[], metavar="NAME=VALUE", help="a parameter of the scheme; may be repeated"
+    )
+    solve.add_argument("--start-from", metavar="FILE.run", help="keep that run's partitions, and start at its solution")
     solve.add_argument("--run", metavar="FILE", help="keep the run's record here")
     solve.add_argument("--solution", metavar="FILE.m", help="write the solved case here")
     solve.add_argument("--overwrite", action="store_true", help="replace those files if they exist")
 
-    export = command("export", "Write a run as html, png, svg, gif, mp4, csv or m, as OUT's extension says.")
+    export = command("export", "Write a run as html, png, svg, gif, mp4, csv, m or run, as OUT's extension says.")
     export.add_argument("run", metavar="RUN")
     export.add_argument("out", metavar="OUT")
     export.add_argument("--step", type=int, metavar="N", help="for png, svg, csv and m; by default the last")
@@ -82,8 +96,11 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_coordinates(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--coordinates", metavar="FILE", help="the buses' longitude and latitude, as CSV or GeoJSON")
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--coordinates", metavar="FILE", help="the buses' longitude and latitude, as CSV, Excel or GeoJSON"
+    )
+    parser.add_argument("--snapshot", metavar="LABEL", help="of a PyPSA network, or its position from 0; by default 0")
 
 
 def _add_hierarchy(parser: argparse.ArgumentParser) -> None:
@@ -95,7 +112,11 @@ def _add_hierarchy(parser: argparse.ArgumentParser) -> None:
         "--partition-by", metavar="HOW", help="metis, spectral, areas, zones, or a bus-to-partition table"
     )
     parser.add_argument("--levels", type=int, metavar="L", help="the fine level and the coarse ones; by default 2")
-    _add_coordinates(parser)
+    _add_reading(parser)
+    parser.add_argument("--scale-load", type=float, metavar="X", help="multiply all load")
+    for element in ("branch", "generator"):
+        purpose = f"switch off the {element} in this row, counted from 1; may be repeated"
+        parser.add_argument(f"--{element}-out", type=int, action="append", metavar="N", help=purpose)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
@@ -104,10 +125,17 @@ def _add_options(parser: argparse.ArgumentParser) -> None:
         flag = "--" + name.replace("_", "-")
         if option.kind is bool:
             parser.add_argument(flag, action="store_true", default=None, help=option.help)
-        elif option.kind is str:
-            parser.add_argument(flag, choices=SCHEMES, help=option.help)
+        elif name == "scheme":
+            known = " ".join(f"{each.name}: {each.help}" for each in schemes().values()).replace("%", "%%")
+            parser.add_argument(
+                flag, metavar="NAME|FILE.py:NAME", help=f"{option.help} {known} By default hierarchical."
+            )
+        elif option.choices:
+            parser.add_argument(flag, choices=option.choices, help=option.help)
+        elif option.kind is dict:
+            parser.add_argument(flag, action="append", metavar=option.placeholder, help=option.help)
         else:
-            parser.add_argument(flag, type=option.kind, metavar="N" if option.kind is int else "X", help=option.help)
+            parser.add_argument(flag, type=option.kind, metavar=option.placeholder, help=option.help)
 
 
 def _prepared(words: list[str]) -> list[str]:
@@ -125,6 +153,9 @@ def _prepared(words: list[str]) -> list[str]:
 
 def main(words: list[str] | None = None) -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Under nohup it is ignored, and stays so.
+    if signal.getsignal(signal.SIGHUP) is signal.SIG_DFL:
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
     try:
         arguments = build_parser().parse_args(_prepared(sys.argv[1:] if words is None else words))
         code: int = importlib.import_module(f".{arguments.command}", __package__).run(arguments)

@@ -3,8 +3,8 @@
 from argparse import Namespace
 
 from ..network.errors import InputError
-from ..runs.solving import open_run
-from .subjects import names_a_run, print_notes, system_from
+from ..runs.solving import names_a_run
+from .subjects import print_notes, run_from, scheme_from, system_from
 
 
 def run(arguments: Namespace) -> int:
@@ -15,9 +15,11 @@ def run(arguments: Namespace) -> int:
     if arguments.case is None and arguments.coordinates is not None:
         raise InputError("--coordinates needs a case.")
 
+    for words in arguments.scheme:
+        scheme_from(words)
     subject: object = None
     if arguments.case is not None and names_a_run(arguments.case):
-        subject = open_run(arguments.case)
+        subject = run_from(arguments.case)
     elif arguments.case is not None:
         subject = system = system_from(arguments)
         print_notes(system.notes)

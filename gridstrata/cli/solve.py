@@ -6,19 +6,29 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from ..engine.driver.options import OPTIONS, Options
+from ..engine.driver.options import OPTIONS
+from ..engine.schemes.registry import find, notes_on, options_for
 from ..exports.formats import export
-from ..layouts.layout import lay_out
 from ..network.errors import InputError
-from ..network.io.files import check_writable
+from ..network.io.files import resolved
+from ..network.io.outputs import checked_output
 from ..network.network import Network
 from ..runs.outside import OutsideLauncher
-from ..runs.run import Run, begin_run
-from ..runs.solving import open_run
-from .subjects import hierarchy_from, names_a_run, print_facts, print_notes
+from ..runs.run import Run
+from ..runs.solving import begin, names_a_run
+from .subjects import (
+    CHANGE_FLAGS,
+    HIERARCHY_FLAGS,
+    given_flags,
+    hierarchy_from,
+    print_facts,
+    print_notes,
+    run_from,
+    scheme_from,
+    system_from,
+)
 
 UNFINISHED = ("approximate", "step_limit")
-HIERARCHY_FLAGS = ("partitions", "subpartitions", "partition_by", "levels", "coordinates", "run")
 
 
 def run(arguments: Namespace) -> int:
@@ -32,23 +42,26 @@ def run(arguments: Namespace) -> int:
 
 def _solve(arguments: Namespace, launcher: OutsideLauncher | None) -> int:
     given = {name: value for name in OPTIONS if (value := getattr(arguments, name)) is not None}
+    if "scheme" in given:
+        given["scheme"] = scheme_from(given["scheme"])
+    if "silent" in given:
+        given["silent"] = ",".join(given["silent"])
     if launcher is not None:
         given["ranks"] = launcher.ranks(given.get("ranks"))
-    _check_outputs(arguments)
-    run = _reopened(arguments, given) if names_a_run(arguments.case) else _begun(arguments, given)
+    run = _reopened(arguments, given) if names_a_run(arguments.case) else _begun(arguments, given, launcher is None)
 
     def finish_leg() -> None:
-        print_notes(run._record.legs[-1].notes)
+        print_notes(notes_on(run.control.options))
         with contextlib.suppress(KeyboardInterrupt):
             if launcher is None:
-                run._launch()
+                run.control.launch()
                 run.wait()
             else:
                 launcher.lead(run)
 
     finish_leg()
     if arguments.refine and run.status in UNFINISHED:
-        run._add_leg({"scheme": "newton", "ranks": given.get("ranks")})
+        run.control.add_leg({"scheme": "newton", "ranks": given.get("ranks")})
         finish_leg()
 
     print_facts(run.summary(), arguments.json)
@@ -61,42 +74,54 @@ def _solve(arguments: Namespace, launcher: OutsideLauncher | None) -> int:
     return 0 if run.status in ("solved", "approximate") else 1
 
 
-def _check_outputs(arguments: Namespace) -> None:
-    """Before the work, not after it."""
-    outputs = [Path(name) for name in (arguments.run, arguments.solution) if name is not None]
-    inputs = [Path(name).resolve() for name in (arguments.case, arguments.coordinates, arguments.partition_by) if name]
-    if len({path.resolve() for path in outputs}) < len(outputs):
-        raise InputError("--run and --solution name the same file.")
-    for path in outputs:
-        if path.resolve() in inputs and path.exists():
-            raise InputError(f"{path} is an input of this run, and will not be overwritten.")
-        check_writable(path, arguments.overwrite)
-    if arguments.solution is not None and Path(arguments.solution).suffix.lower() != ".m":
-        raise InputError(f"--solution writes a MATPOWER case, so its name must end in .m, unlike {arguments.solution}.")
-
-
-def _begun(arguments: Namespace, given: dict[str, Any]) -> Run:
-    options = Options.given(**given)
-    if (arguments.levels or 2) > 2 and options.scheme != "hierarchical":
+def _begun(arguments: Namespace, given: dict[str, Any], prepare: bool) -> Run:
+    options = options_for(**given, **_parameters(arguments, given.get("scheme", "hierarchical")))
+    if (arguments.levels or 2) > 2 and options.definition is not None and not options.definition.is_multilevel:
         raise InputError(f"Only the hierarchical scheme uses more than 2 levels, not {options.scheme}.")
-    hierarchy = hierarchy_from(arguments)
-    if arguments.solution is not None and not isinstance(hierarchy.network, Network):
-        raise InputError("--solution writes a MATPOWER case, which a model is not. Use --run, then export a csv.")
 
-    layout = lay_out(hierarchy.network.graph, hierarchy.partition_of)
-    path = None if arguments.run is None else Path(arguments.run)
-    return begin_run(hierarchy, layout.positions, layout.is_geographic, options, path, arguments.overwrite)
+    earlier = None if arguments.start_from is None else run_from(arguments.start_from)
+    keeps_partitions = earlier is not None and not given_flags(arguments, HIERARCHY_FLAGS)
+    subject = system_from(arguments) if keeps_partitions else hierarchy_from(arguments)
+    if keeps_partitions:
+        print_notes(getattr(subject, "notes", ()))
+    inputs = [*subject.sources, *([] if earlier is None else [resolved(arguments.start_from)])]
+    _check_solution(arguments, getattr(subject, "network", subject), inputs)
+    if arguments.run is not None:
+        checked_output(arguments.run, arguments.overwrite, inputs)
+    return begin(subject, options, arguments.run, arguments.overwrite, earlier, prepare=prepare)
 
 
 def _reopened(arguments: Namespace, given: dict[str, Any]) -> Run:
-    for flag in HIERARCHY_FLAGS:
-        if getattr(arguments, flag) is not None:
-            raise InputError(
-                f"A run goes on in its own record with its own hierarchy, so --{flag.replace('_', '-')} "
-                "cannot be given."
-            )
-    run = open_run(arguments.case)
+    for flag in given_flags(arguments, (*HIERARCHY_FLAGS, *CHANGE_FLAGS, "coordinates", "run", "start_from")):
+        raise InputError(f"A run goes on in its own record with its own hierarchy, so {flag} cannot be given.")
+    run = run_from(arguments.case)
+    _check_solution(arguments, run.network, [resolved(arguments.case)])
     if arguments.refine and "scheme" not in given and run.status in UNFINISHED:
         given = given | {"scheme": "newton"}
-    run._add_leg(given)
+    run.control.add_leg(given | _parameters(arguments, given.get("scheme", run.options["scheme"])))
     return run
+
+
+def _parameters(arguments: Namespace, scheme: Any) -> dict[str, Any]:
+    parameters = {}
+    for setting in arguments.set:
+        name, is_set, text = setting.partition("=")
+        known = find(scheme).parameters
+        if not is_set or name not in known:
+            has = f"has the parameters {', '.join(known)}" if known else "has no parameters"
+            raise InputError(f"Cannot --set {setting}: the form is NAME=VALUE, and {find(scheme).name} {has}.")
+        parameters[name] = known[name].read(text)
+    return parameters
+
+
+def _check_solution(arguments: Namespace, system: object, inputs: list[Path]) -> None:
+    """Before the work, not after it."""
+    if arguments.solution is None:
+        return
+    path = checked_output(arguments.solution, arguments.overwrite, inputs)
+    if arguments.run is not None and path == resolved(arguments.run):
+        raise InputError("--run and --solution name the same file.")
+    if Path(arguments.solution).suffix.lower() != ".m":
+        raise InputError(f"--solution writes a MATPOWER case, so its name must end in .m, unlike {arguments.solution}.")
+    if not isinstance(system, Network):
+        raise InputError("--solution writes a MATPOWER case, which a model is not. Use --run, then export a csv.")

@@ -1,39 +1,89 @@
-"""What a command's CASE argument names, and how commands print."""
+"""What a command's arguments name, and how commands print."""
 
 import json
 import runpy
 import sys
+import traceback
 from argparse import Namespace
 from collections.abc import Iterable
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
+from ..engine.driver.scheme import Scheme
 from ..engine.hierarchy.hierarchy import Hierarchy
+from ..engine.schemes.registry import find
 from ..models.model import Model, System
 from ..network.errors import InputError
+from ..network.io.files import is_there, resolved
+from ..network.network import Network
 from ..runs.loading import load
-from ..runs.record.record import SIGNATURE, is_record
+from ..runs.record.record import Record
+from ..runs.run import Run
 from ..runs.solving import partition
 
+HIERARCHY_FLAGS = ("partitions", "subpartitions", "partition_by", "levels")
+CHANGE_FLAGS = ("scale_load", "branch_out", "generator_out", "snapshot")
 
-def names_a_run(case: str) -> bool:
+
+def given_flags(arguments: Namespace, names: Iterable[str]) -> list[str]:
+    return [f"--{name.replace('_', '-')}" for name in names if getattr(arguments, name, None) is not None]
+
+
+def run_from(path: str) -> Run:
+    run = Run(Record(resolved(path)))
+    if run.record.damage or (run.record.ending is None and run.status == "stopped"):
+        print_notes([run.record.damage or f"{run.reason} It holds {run.steps} steps."])
+    return run
+
+
+def _defined_in(file: str) -> dict[str, Any]:
+    """Only here is a Python file run: it was named on the command line by the person whose code it is."""
+    if not is_there(file):
+        raise InputError(f"There is no file {file}.")
+    path = resolved(file)
+    sys.path.insert(0, str(path.parent))
     try:
-        with Path(case).open("rb") as file:
-            return is_record(file.read(len(SIGNATURE))) or case.endswith(".run")
-    except OSError:
-        return False
+        return runpy.run_path(str(path))
+    except InputError:
+        raise
+    except Exception as error:
+        own = [each for each in traceback.extract_tb(error.__traceback__) if each.filename == str(path)]
+        trace = "".join([*traceback.format_list(own), *traceback.format_exception_only(error)])
+        raise InputError(f"{file} could not be run:\n{trace.rstrip()}") from None
+
+
+def scheme_from(words: str) -> Scheme:
+    file, _, name = words.rpartition(":")
+    if words.endswith(".py"):
+        raise InputError(f"Name the scheme in the file too, as in {words}:NAME.")
+    if not file:
+        return find(words)
+    defined = _defined_in(file)
+    if not callable(defined.get(name)) and not isinstance(defined.get(name), Scheme):
+        known = [key for key, value in defined.items() if isinstance(value, Scheme)]
+        raise InputError(f"{file} defines no scheme {name}; it has {', '.join(known) or 'none'}.")
+    return find(defined[name])
 
 
 def system_from(arguments: Namespace) -> System:
-    """Only here is a Python file run: it was named on the command line by the person whose code it is."""
-    if not arguments.case.endswith(".py"):
-        return load(arguments.case, arguments.coordinates)
-    if not Path(arguments.case).is_file():
-        raise InputError(f"There is no file {arguments.case}.")
-    model = runpy.run_path(arguments.case).get("model")
-    if not isinstance(model, Model):
-        raise InputError(f"{arguments.case} must set `model` to the result of gridstrata.from_pyomo.")
-    return load(model, arguments.coordinates)
+    source: Any = arguments.case
+    if source.endswith(".py"):
+        model = _defined_in(source).get("model")
+        if not isinstance(model, Model):
+            raise InputError(f"{source} must set `model` to the result of gridstrata.from_pyomo.")
+        source = replace(model, sources=(resolved(source),))
+    system = load(source, arguments.coordinates, snapshot=arguments.snapshot)
+
+    for flag in given_flags(arguments, CHANGE_FLAGS[:3]):
+        if not isinstance(system, Network):
+            raise InputError(f"{flag} changes a power network, and {system.name} is a model.")
+        if flag == "--scale-load":
+            system = system.with_load(arguments.scale_load)
+        for row in arguments.branch_out if flag == "--branch-out" else ():
+            system = system.with_branch(row, in_service=False)
+        for row in arguments.generator_out if flag == "--generator-out" else ():
+            system = system.with_generator(row, in_service=False)
+    return system
 
 
 def hierarchy_from(arguments: Namespace) -> Hierarchy:
@@ -55,8 +105,9 @@ def print_facts(facts: dict[str, Any], as_json: bool) -> None:
         print(json.dumps(facts))
         return
     for name, value in facts.items():
-        if name != "notes" and value is not None:
-            print(f"{name.replace('_', ' '):<22}{_shown(value)}")
+        for each in value if isinstance(value, list) else [value]:
+            if name != "notes" and each is not None:
+                print(f"{name.replace('_', ' '):<22}{_shown(each)}")
 
 
 def _shown(value: Any) -> str:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..engine.driver.frames import Frame
 from ..models.model import Terms
 from ..network.arrays import Floats
-from ..runs.record.contents import Frame
 
 
 @dataclass(frozen=True)

@@ -4,16 +4,17 @@ No meaning rests on red against green: partitions also have outlines and labels,
 and both ramps change steadily in lightness.
 """
 
-from dataclasses import dataclass
+import zlib
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
 from ..network.arrays import Floats, Indices
 
 PARTITIONS = ("#5a6fc0", "#3fa79a", "#9a72b8", "#56aedb", "#8f9f45", "#7d8a9c", "#3d8560")
-VALUES = ("#440154", "#443983", "#31688e", "#21918c", "#35b779", "#90d743", "#e8e025")
 # Blue and red are those of the paper's Figure 4.
-SCHEMES = {"central": "#8a8f98", "decentralized": "#1f6fd0", "hierarchical": "#d6372f", "newton": "#1b9e8a"}
+_SCHEMES = {"central": "#8a8f98", "decentralized": "#1f6fd0", "hierarchical": "#d6372f", "newton": "#1b9e8a"}
+SILENT = "#8a8a8a"
 MORE_RUNS = ("#e69f00", "#9a72b8", "#56b4e9", "#8c6d31", "#cc79a7", "#6b8e23")
 
 
@@ -27,19 +28,34 @@ class Theme:
     accent: str
     network: str
     tie: str
+    limit: str
     mismatch: tuple[str, ...]  # from small to large
+    values: tuple[str, ...]  # from low to high, and never so close to the page that a bus vanishes
+    diverging: tuple[
+        str, ...
+    ]  # from below to above: blue against orange, which every kind of colour vision tells apart
 
 
 THEMES = {
     "light": Theme(
-        "#ffffff", "#f4f6f9", "#dce1e8", "#1d2733", "#5f6b7a", "#2563c9", "#66758a", "#39424f",
+        "#ffffff", "#f4f6f9", "#dce1e8", "#1d2733", "#5f6b7a", "#2563c9", "#66758a", "#39424f", "#b5179e",
         ("#fff3c4", "#fdc65a", "#f9832f", "#e02f24", "#96052b"),
+        ("#a5c918", "#44b56e", "#21918c", "#31688e", "#443983", "#440154"),
+        ("#123f8c", "#3f8ad6", "#b4b8bf", "#e58a2b", "#8f3b04"),
     ),
     "dark": Theme(
-        "#12161d", "#1b212b", "#303947", "#e6eaf0", "#9aa6b6", "#5b9bf5", "#8c9bb0", "#b9c2cf",
+        "#12161d", "#1b212b", "#303947", "#e6eaf0", "#9aa6b6", "#5b9bf5", "#8c9bb0", "#b9c2cf", "#f06bdc",
         ("#4a2230", "#a02c3c", "#ee5a2c", "#fda93c", "#fff2a8"),
+        ("#6a51b5", "#3b7bb0", "#21a097", "#44c070", "#9bda3c", "#f6e620"),
+        ("#a9d6ff", "#4a90e0", "#626a76", "#dd8426", "#ffd79a"),
     ),
 }  # fmt: skip
+
+
+def theme_variables(theme: Theme) -> dict[str, str]:
+    """The styles that app.css needs on its root."""
+    colours = {f"--gs-{name}": value for name, value in asdict(theme).items() if isinstance(value, str)}
+    return colours | {"background": theme.page, "color": theme.ink}
 
 
 def rgb(colours: tuple[str, ...] | list[str]) -> Floats:
@@ -56,10 +72,13 @@ def as_hex(colours: Floats | Indices) -> list[str]:
     return ["#" + bytes(colour).hex() for colour in np.round(colours).astype(np.uint8)]
 
 
+def scheme_colour(name: str) -> str:
+    return _SCHEMES.get(name) or MORE_RUNS[zlib.crc32(name.encode(errors="replace")) % len(MORE_RUNS)]
+
+
 def run_colours(schemes: list[str]) -> list[str]:
-    """The first run of each scheme has the scheme's colour."""
+    """A run has its scheme's colour, unless an earlier one has that."""
     colours: list[str] = []
-    for index, scheme in enumerate(schemes):
-        spare = MORE_RUNS[sum(colour in MORE_RUNS for colour in colours) % len(MORE_RUNS)]
-        colours.append(spare if scheme in schemes[:index] else SCHEMES[scheme])
+    for scheme in schemes:
+        colours.append(min((scheme_colour(scheme), *MORE_RUNS), key=colours.count))
     return colours

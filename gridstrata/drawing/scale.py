@@ -22,7 +22,7 @@ class MismatchScale:
     @classmethod
     def of(cls, runs: Iterable[Run]) -> MismatchScale:
         """Set by each run's first step, the only one that is known while it is live."""
-        firsts = [run._record.frames[1].mismatch for run in runs if len(run._record.frames) > 1]
+        firsts = [run.record.frames[1].mismatch for run in runs if len(run.record.frames) > 1]
         if not firsts:
             return cls()
         largest = max(np.quantile(mismatch, 0.98) if len(mismatch) else 0.0 for mismatch in firsts)

@@ -10,9 +10,11 @@ import numpy as np
 from ..engine.hierarchy.hierarchy import LEVELS, Hierarchy
 from ..layouts.layout import Layout, group_positions, lay_out
 from ..layouts.outlines import Outlines, colour_indices, outline
+from ..models.model import System
 from ..network.arrays import Floats, Indices, Mask
 from ..network.graph import Graph
 from ..runs.run import Run
+from ..runs.warm_start import moved_to
 from .palette import PARTITIONS, Theme, rgb
 
 
@@ -46,11 +48,20 @@ class Scene:
         self.hierarchy, self.graph = hierarchy, hierarchy.network.graph
         self.layout = layout or lay_out(self.graph, hierarchy.partition_of)
         self.positions = self.layout.positions
+        self.origin = self  # the scene of the network before it was changed
         self._levels: dict[str, Level] = {}
+
+    def changed_to(self, system: System) -> Scene:
+        """The same picture of a changed network: no bus, outline or colour moves."""
+        scene = Scene(*moved_to(self.hierarchy, self.layout, system))
+        scene.origin, scene.bounds = self, self.bounds
+        if scene.hierarchy.partitions == self.hierarchy.partitions:
+            scene.outlines, scene.partition_colour = self.outlines, self.partition_colour
+        return scene
 
     @classmethod
     def of(cls, run: Run) -> Scene:
-        setup = run._record.setup
+        setup = run.record.setup
         return cls(run.hierarchy, Layout(setup.positions, setup.is_geographic))
 
     @cached_property
@@ -73,9 +84,12 @@ class Scene:
         ties = np.unique(
             hierarchy.partition_of[np.array([self.graph.tails, self.graph.heads])[:, hierarchy.is_tie]], axis=1
         )
-        first, second = np.concatenate([self.outlines.touching, ties], axis=1)
-        weights = np.repeat([100.0, 1.0], [self.outlines.touching.shape[1], ties.shape[1]])
-        return colour_indices(Graph.from_links(range(hierarchy.partitions), first, second, weights), len(PARTITIONS))
+        for first, second in (np.concatenate([self.outlines.touching, ties], axis=1), self.outlines.touching):
+            neighbours = Graph.from_links(range(hierarchy.partitions), first, second, np.ones(len(first)))
+            colours = colour_indices(neighbours, len(PARTITIONS))
+            if np.all(colours[first] != colours[second]):
+                break
+        return colours
 
     def level(self, name: str) -> Level:
         if name not in self._levels:

@@ -1,6 +1,8 @@
 """A step of a run in one line of plain words."""
 
-from ..runs.record.contents import Frame
+from typing import Any
+
+from ..engine.driver.frames import Frame
 from ..runs.run import Run
 
 STATUS_WORDS = {
@@ -12,6 +14,16 @@ STATUS_WORDS = {
     "stopped": "Stopped",
     "failed": "Failed",
 }
+MEANINGS = {
+    "running": "The engine is still taking steps.",
+    "solved": "The run has ended at a solution in which every node balances.",
+    "approximate": "The scheme's stopping rule holds, but the result is not a true solution.",
+    "infeasible": "No solution within the limits was found.",
+    "step_limit": "The run took all the steps that it was allowed, and has not converged.",
+    "stopped": "The run was ended before it had converged.",
+    "failed": "The run could not go on.",
+}
+Phrase = tuple[str, str]  # the words, and what they mean
 
 
 def amount(value: float) -> str:
@@ -19,33 +31,88 @@ def amount(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.{4 if abs(value) >= 100 else 3}g}"
 
 
-def step_phrases(run: Run, frame: Frame) -> list[str]:
-    terms, record = run._terms, run._record
-    last = len(record.frames) - 1
+def step_phrases(run: Run, frame: Frame) -> list[Phrase]:
+    terms, record = run.record.terms, run.record
     if frame.step == 0:
+        start = "Step 0 is where the partitions begin."
         if frame.level == 0:
-            return [frame.event.capitalize(), "every copy is at its target, and no partition has solved yet"]
-        return ["Coarse solution, handed down", f"each {terms.node} starts from its coarse node's values"]
+            return [
+                (frame.event.capitalize(), start),
+                ("every copy is at its target, and no partition has solved yet", start),
+            ]
+        return [
+            ("Coarse solution, handed down", start),
+            (f"each {terms.node} starts from its coarse node's values", start),
+        ]
 
-    phrases = [f"step {frame.step} of {last}" + (" (coarse level)" if frame.level else "")]
-    phrases.append(f"cost {amount(frame.objective)} {terms.cost_unit}")
-    if optimum := run._optimum:
-        gap = 100 * (frame.objective - optimum) / abs(optimum)
-        source = record.reference.source if record.reference else "central"
-        phrases.append(f"{abs(gap):.2f}% {'above' if gap >= 0 else 'below'} the {source} optimum")
-    phrases.append(f"worst imbalance {amount(frame.worst_imbalance)} {terms.balance_unit}")
+    step = f"step {frame.step} of {len(record.frames) - 1}" + (" (coarse level)" if frame.level else "")
+    phrases = [
+        (step, "In a step, every partition solves its own problem once."),
+        (f"cost {amount(frame.objective)} {terms.cost_unit}", "The partitions' costs, added up."),
+    ]
+    if gap := gap_words(run, frame):
+        phrases.append(
+            (gap, "How far that cost is from the best one known. Only a result out of balance can be below it.")
+        )
+    imbalance = f"The most by which supply and demand differ at any one {terms.node}."
+    phrases.append((f"worst imbalance {amount(frame.worst_imbalance)} {terms.balance_unit}", imbalance))
     if frame.slack > record.setup.scales.balance_tolerance:
-        phrases.append(f"slack {amount(frame.slack)} {terms.balance_unit}")
+        phrases.append((f"slack {amount(frame.slack)} {terms.balance_unit}", "Supply that the network does not have."))
+    if frame.messages_lost > 0:
+        lost = f"{frame.messages_lost:.0f} of {frame.messages_sent:.0f} messages lost"
+        phrases.append((lost, "In this step. Whoever hears nothing uses what they last heard."))
     return phrases
+
+
+def gap_words(run: Run, frame: Frame) -> str:
+    if not (optimum := run.record.optimum):
+        return ""
+    gap = 100 * (frame.objective - optimum) / abs(optimum)
+    source = run.record.reference.source if run.record.reference else "central"
+    return f"{abs(gap):.2f}% {'above' if gap >= 0 else 'below'} the {source} optimum"
+
+
+def status_line(run: Run, frame: Frame | None, before: Run | None = None) -> dict[str, Any]:
+    """What status.js shows. The verdict is there as soon as it is known, whichever step is shown."""
+    ending, last = run.control.ending(), run.record.frames[-1:]
+    details = ending.reason
+    if frame is not None and ending.status != "running" and last[0].step > 0:
+        cost, change = f"{amount(last[0].objective)} {run.record.terms.cost_unit}", ""
+        if before is not None and before is not run and ending.status in ("solved", "approximate"):
+            more = last[0].objective - before.objective
+            change = f"{amount(abs(more))} {'more' if more >= 0 else 'less'} than before"
+        if frame is not last[0]:
+            details = f"At the end, {cost}{change and ', '}{change}: {details}"
+        elif change:
+            details = f"It costs {change}. {details}"
+    phrases = [(f"{run.control.activity or 'No step yet'}…", "")] if frame is None else step_phrases(run, frame)
+    status = ending.status
+    return {
+        "kind": status,
+        "status": STATUS_WORDS[status],
+        "meaning": MEANINGS[status],
+        "phrases": phrases,
+        "details": details,
+    }
 
 
 def timeline_marks(run: Run) -> list[tuple[int, str]]:
     """The steps before which something happened, with what."""
     marks = []
-    frames = run._record.frames
+    frames = run.record.frames
     for before, frame in zip([None, *frames], frames, strict=False):
         events = [frame.event] if frame.event else []
-        if before is not None and frame.scheme == before.scheme and 0 < before.rho != frame.rho > 0:
+        if before is not None:
+            now, earlier = set(frame.silent.tolist()), set(before.silent.tolist())
+            events += [f"partition {each + 1} falls silent" for each in sorted(now - earlier)]
+            events += [f"partition {each + 1} is back" for each in sorted(earlier - now)]
+        # A ρ that creeps in every step is no event.
+        if (
+            before is not None
+            and frame.scheme == before.scheme
+            and before.rho > 0
+            and abs(frame.rho / before.rho - 1) > 0.4
+        ):
             events.append(f"ρ {'raised' if frame.rho > before.rho else 'lowered'} to {frame.rho:.2g}")
         if before is not None and before.step == 0 and frame.level > 0:
             events.append("ADMM on a coarse level")

@@ -5,7 +5,7 @@ from pathlib import Path
 from ..network.errors import InputError
 from ..network.io.matpower import format_case
 from ..network.solution import solved_case
-from ..runs.results import PowerResults
+from ..runs.results import PowerResults, results_of
 from ..runs.run import Run
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -17,6 +17,8 @@ def write_csv(run: Run, path: Path, name: str, step: int) -> None:
     table.columns = [
         f"{column} ({units[column]})" if column in units and not column.endswith("_mva") else column for column in table
     ]
+    if run.network.changes:
+        table["changes"] = [" ".join(run.network.changes), *[""] * len(table)][: len(table)]
     # Without the byte-order mark, Excel reads names in the wrong encoding.
     table.map(_as_text).to_csv(path, index=False, encoding="utf-8-sig")
 
@@ -27,16 +29,17 @@ def _as_text(cell: object) -> object:
 
 
 def write_solved_case(run: Run, path: Path, function_name: str, step: int) -> None:
-    results = run._results(step)
+    results = results_of(run.record, step)
     if not isinstance(results, PowerResults):
         raise InputError("Only a power network can be written as a MATPOWER case; export a csv of its variables.")
 
-    frame = run._record.frames[step]
+    frame = run.record.frames[step]
     comments = [
         f"{run.network.name}, step {step} of {run.steps} of a gridstrata run that is {run.status} ({frame.scheme}).",
         f"Cost {frame.objective:.4f} $/h; worst imbalance {frame.worst_imbalance:.3g} MVA.",
     ]
-    if frame.slack > run._record.setup.scales.balance_tolerance:
+    if frame.slack > run.record.setup.scales.balance_tolerance:
         comments.append(f"It balances only with {frame.slack:.4g} MVA of slack, which these tables do not hold.")
+    changes = [f"Changed: {change}" for change in run.network.changes]
     case = solved_case(results.network, results.solution)
-    path.write_text(format_case(case, function_name, [*comments, *run.network.notes]), encoding="utf-8")
+    path.write_text(format_case(case, function_name, [*comments, *changes, *run.network.notes]), encoding="utf-8")

@@ -1,5 +1,6 @@
 """One step of a run as a figure: the map with its mismatches, and the convergence charts."""
 
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -12,22 +13,21 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator
 
 from ..drawing.measures import Measure, measures_for
-from ..drawing.palette import SCHEMES, ramp
+from ..drawing.palette import ramp, scheme_colour
 from ..drawing.scale import MismatchScale, diameters
 from ..drawing.scene import Scene
 from ..drawing.words import STATUS_WORDS, step_phrases
 from ..runs.run import Run
+from .fonts import as_text
 from .still_map import POINTS_PER_PIXEL, THEME, draw_map, width_in_pixels
 
 INCHES = (12.0, 6.8)
 SHOWN = ("primal_residual", "dual_residual", "objective", "worst_imbalance")
-# A name or unit with dollar signs must not be read as mathematics.
-AS_TEXT: dict[str, Any] = {"parse_math": False}
 
 
 class RunFigure:
     def __init__(self, run: Run, dpi: float = 100) -> None:
-        self.run, self.frames = run, list(run._record.frames)
+        self.run, self.frames = run, list(run.record.frames)
         self.scale, self.scene = MismatchScale.of([run]), Scene.of(run)
         self.figure = figure = Figure(figsize=INCHES, dpi=dpi, facecolor=THEME.page)
         self.canvas = FigureCanvasAgg(figure)
@@ -37,16 +37,18 @@ class RunFigure:
             f"{run.network.name} in {run.hierarchy.partitions} partitions: {schemes} "
             f"({STATUS_WORDS[run.status].lower()})"
         )
-        figure.text(0.02, 0.955, title, size=14, weight="bold", color=THEME.ink, **AS_TEXT)
-        self.caption = figure.text(0.02, 0.915, "", size=11, color=THEME.faint, **AS_TEXT)
+        figure.text(0.02, 0.955, title, size=14, weight="bold", color=THEME.ink, **as_text(title))
+        changes = textwrap.shorten(" ".join(run.network.changes), 150, placeholder=" …")
+        figure.text(0.02, 0.885, changes and f"Changed: {changes}", size=9, color=THEME.accent, **as_text(changes))
+        self.caption = figure.text(0.02, 0.915, "", size=11, color=THEME.faint, **as_text(repr(run.record.terms)))
 
-        self.map = figure.add_axes((0.01, 0.085, 0.675, 0.81))
+        self.map = figure.add_axes((0.01, 0.085, 0.675, 0.79))
         draw_map(self.map, self.scene, "partitioned")
         x, y = self.scene.positions[run.hierarchy.coupling].T
         self.glyphs = self.map.scatter(x, y, edgecolors=THEME.ink + "80", linewidths=0.5, zorder=5)
         self._legend(figure.add_axes((0.29, 0.045, 0.24, 0.018)))
 
-        charts = measures_for(run._terms)
+        charts = measures_for(run.record.terms)
         self.charts = [figure.add_axes((0.74, 0.735 - 0.22 * row, 0.245, 0.145)) for row in range(len(SHOWN))]
         self.cursors = [self._chart(axes, charts[field]) for axes, field in zip(self.charts, SHOWN, strict=True)]
         self.charts[-1].set_xlabel("step", size=9, color=THEME.faint, labelpad=1)
@@ -61,7 +63,7 @@ class RunFigure:
         return ramp(THEME.mismatch, shares), diameters(shares, len(shares)) * width_in_pixels(self.map) / 800
 
     def words(self, step: int) -> str:
-        return "  ·  ".join(step_phrases(self.run, self.frames[step]))
+        return "  ·  ".join(words for words, _ in step_phrases(self.run, self.frames[step]))
 
     def show(self, step: int) -> None:
         colours, sizes = self.glyph_look(step)
@@ -83,8 +85,8 @@ class RunFigure:
         axes.set_yticks([])
         style_axes(axes)
         axes.spines[:].set_visible(False)
-        label = f"Mismatch at a coupling node ({self.run._terms.mismatch_unit})"
-        axes.text(-0.04, 0.5, label, ha="right", va="center", size=9, color=THEME.ink, **AS_TEXT)
+        label = f"Mismatch at a coupling node ({self.run.record.terms.mismatch_unit})"
+        axes.text(-0.04, 0.5, label, ha="right", va="center", size=9, color=THEME.ink, **as_text(label))
 
     def _chart(self, axes: Axes, chart: Measure) -> Any:
         frames = self.frames[1:]
@@ -95,13 +97,16 @@ class RunFigure:
             axes.plot(
                 steps[own],
                 chart.values(frames)[own],
-                color=SCHEMES[scheme],
+                color=scheme_colour(scheme),
                 linewidth=1.5,
                 marker="o" if own.sum() == 1 else "",
             )
 
         guide: dict[str, Any] = {"color": THEME.faint, "linewidth": 0.9, "linestyle": "--"}
-        level = {"objective": self.run._optimum, "worst_imbalance": self.run._record.setup.scales.balance_tolerance}
+        level = {
+            "objective": self.run.record.optimum,
+            "worst_imbalance": self.run.record.setup.scales.balance_tolerance,
+        }
         if chart.tolerance_field is not None:
             axes.plot(steps, chart.values(frames, chart.tolerance_field), **guide)
         elif (height := level[chart.field]) is not None:
@@ -119,7 +124,7 @@ def style_axes(axes: Axes) -> None:
 
 
 def style_chart(axes: Axes, chart: Measure, has_values: bool = True) -> None:
-    axes.set_title(chart.title, loc="left", size=9.5, color=THEME.ink, pad=4, **AS_TEXT)
+    axes.set_title(chart.title, loc="left", size=9.5, color=THEME.ink, pad=4, **as_text(chart.title))
     if chart.is_log and has_values:
         axes.set_yscale("log")
         axes.yaxis.set_minor_locator(NullLocator())

@@ -7,20 +7,32 @@ from pathlib import Path
 from tqdm import tqdm
 
 from ..network.errors import InputError
-from ..network.io.files import check_writable, whole_file
+from ..network.io.outputs import checked_output, is_same_file, whole_file
 from ..runs.run import Run
+from ..runs.solving import as_run
 from .data_files import write_csv, write_solved_case
 
-FORMATS = ("html", "png", "svg", "gif", "mp4", "csv", "m")
-WHOLE_RUN = ("html", "gif", "mp4")
+FORMATS = ("html", "png", "svg", "gif", "mp4", "csv", "m", "run")
+WHOLE_RUN = ("html", "gif", "mp4", "run")
 
 
 def export(
-    run: Run, path: str | PathLike[str], *, step: int | None = None, table: str | None = None, overwrite: bool = False
+    run: Run | str | PathLike[str],
+    path: str | PathLike[str],
+    *,
+    step: int | None = None,
+    table: str | None = None,
+    overwrite: bool = False,
 ) -> None:
-    """Write an html replay, a png or svg figure, a gif or mp4 animation, a csv table, or the solved case (.m).
+    """Write a run, or the record at a path, as what the file's extension says.
 
-    `step` is by default the last. `table` is "history", the default, or any that `Run.table` has.
+    Args:
+        run: A run or the path of its record.
+        path: html is a replay, png and svg a figure, gif and mp4 an animation, csv a table, m the solved case, and
+            run a copy of the record.
+        step: For a figure, a table or the solved case; by default the last.
+        table: For csv: "history", the default, or any that `Run.table` has.
+        overwrite: Whether to replace a file that exists. An input of the run is never replaced.
     """
     with tqdm(desc="Drawing", unit=" frames", delay=2.0) as bar:
 
@@ -28,7 +40,7 @@ def export(
             bar.total = total
             bar.update(done - bar.n)
 
-        write(run, Path(path), step, table, overwrite, progress)
+        write(as_run(run), Path(path), step, table, overwrite, progress)
 
 
 def write(
@@ -41,13 +53,17 @@ def write(
         raise InputError(f"A table can be chosen for csv only, not for {kind}.")
     if step is not None and (kind in WHOLE_RUN or (kind == "csv" and table in (None, "history"))):
         raise InputError("This export holds every step, so one cannot be chosen.")
-    if path.exists() and path.samefile(run._record.path):
+    if (own := run.record.file.path) is not None and is_same_file(path.expanduser(), own):
         raise InputError(f"{path} is the run's own record, and will not be overwritten.")
-    check_writable(path, overwrite)
-    step = run._step(step)
+    if kind == "run":
+        run.save(path, overwrite)
+        return
+    target = checked_output(path, overwrite, run.hierarchy.sources)
+    run.control.refresh()
+    step = run.record.checked_step(step)
 
     # Matplotlib is slow to import, so only the formats that draw do so.
-    with whole_file(path, overwrite) as scratch:
+    with whole_file(target, path.suffix) as scratch:
         if kind == "csv":
             write_csv(run, scratch, table or "history", step)
         elif kind == "m":

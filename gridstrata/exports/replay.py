@@ -1,4 +1,4 @@
-"""A run as one HTML page that plays offline: the figure as a picture, and a script that animates over it."""
+"""A run as one HTML page that plays offline: the figure as a picture, and the app's player and status line with it."""
 
 import base64
 import html
@@ -7,58 +7,85 @@ import json
 from importlib.resources import files
 from pathlib import Path
 from string import Template
+from typing import Any
 
 import numpy as np
 
-from ..drawing.palette import as_hex, ramp
+from ..drawing.palette import as_hex, ramp, theme_variables
 from ..drawing.scale import diameters
+from ..drawing.words import status_line, timeline_marks
+from ..runs.published import published_optimum
 from ..runs.run import Run
 from .figure import RunFigure
-from .still_map import THEME, width_in_pixels
+from .still_map import THEME, draw_map, width_in_pixels
 
 SHADES = 256
 
 
 def write_replay(run: Run, path: Path) -> None:
+    known = run.record.reference
+    try:
+        run.record.reference = known or (None if run.record.optimum else published_optimum(run))
+        data = _data(run)
+    finally:
+        run.record.reference = known
+
+    shared = files("gridstrata.drawing") / "assets"
+    scripts = {
+        name: (shared / f"{name}.js").read_text(encoding="utf-8").replace("export function", "return function")
+        for name in ("player", "status")
+    }
+    page = Template(files(__package__).joinpath("replay.html").read_text(encoding="utf-8")).substitute(
+        title=html.escape(run.network.name),
+        style=(shared / "app.css").read_text(encoding="utf-8"),
+        colours="; ".join(f"{name}: {value}" for name, value in theme_variables(THEME).items()),
+        changes=html.escape(" ".join(run.network.changes)),
+        # Escaped like this, no name can close the script element that holds it.
+        data=json.dumps(data).replace("<", "\\u003c"),
+        **scripts,
+    )
+    path.write_text(page, encoding="utf-8")
+
+
+def _data(run: Run) -> dict[str, Any]:
     figure = RunFigure(run)
     for artist in figure.moving:
         artist.set_visible(False)
     figure.canvas.draw()
     width, height = figure.canvas.get_width_height()
 
-    def on_page(transform: object, points: object) -> list[list[float]]:
-        x, y = transform.transform(points).T  # type: ignore[attr-defined]
+    def on_page(transform: Any, points: object) -> list[list[float]]:
+        x, y = transform.transform(points).T
         return np.column_stack([x, height - y]).round(1).tolist()
 
-    graph, coupling = run.network.graph, run.hierarchy.coupling
+    graph, coupling, terms = run.network.graph, run.hierarchy.coupling, run.record.terms
     mismatch = np.array([frame.mismatch for frame in figure.frames], dtype="<f4")
-    shares = np.linspace(0, 1, SHADES)
-    last = len(figure.frames) - 1
+    shares, last = np.linspace(0, 1, SHADES), len(figure.frames) - 1
     data = {
         "size": [width, height],
         "points": on_page(figure.map.transData, figure.scene.positions[coupling]),
         "names": [
-            f"{run._terms.node} {graph.ids[node]} {graph.names[node] if graph.names else ''}".strip()
-            for node in coupling
+            f"{terms.node} {graph.ids[node]} {graph.names[node] if graph.names else ''}".strip() for node in coupling
         ],
-        "unit": run._terms.mismatch_unit,
-        "mismatch": base64.b64encode(mismatch.tobytes()).decode(),
-        "shades": base64.b64encode(
-            np.round(figure.scale.shares(mismatch) * (SHADES - 1)).astype(np.uint8).tobytes()
-        ).decode(),
+        "unit": terms.mismatch_unit,
+        "mismatch": _encoded(mismatch.tobytes()),
+        "shades": _encoded(np.round(figure.scale.shares(mismatch) * (SHADES - 1)).astype(np.uint8).tobytes()),
         "colours": as_hex(ramp(THEME.mismatch, shares)),
         "radii": (diameters(shares, len(coupling)) * width_in_pixels(figure.map) / 1600).round(2).tolist(),
-        "captions": [figure.words(step) for step in range(last + 1)],
+        "status": [status_line(run, frame) for frame in figure.frames],
+        "marks": timeline_marks(run),
         "cursors": [on_page(axes.get_xaxis_transform(), [(0, 0), (last, 1)]) for axes in figure.charts],
     }
 
-    picture = io.BytesIO()
-    figure.figure.savefig(picture, format="png", dpi=200)
-    page = Template(files(__package__).joinpath("replay.html").read_text(encoding="utf-8")).substitute(
-        title=html.escape(run.network.name),
-        reason=html.escape(run.reason),
-        picture=base64.b64encode(picture.getvalue()).decode(),
-        # Escaped like this, no name can close the script element that holds it.
-        data=json.dumps(data).replace("<", "\\u003c"),
-    )
-    path.write_text(page, encoding="utf-8")
+    # A coupling node has the same place on every level.
+    pictures = {}
+    for level in run.hierarchy.level_names:
+        figure.map.clear()
+        draw_map(figure.map, figure.scene, level)
+        figure.figure.savefig(picture := io.BytesIO(), format="png", dpi=160)
+        pictures[level] = _encoded(picture.getvalue())
+    return data | {"pictures": pictures}
+
+
+def _encoded(content: bytes) -> str:
+    return base64.b64encode(content).decode()

@@ -21,7 +21,10 @@ def geographic_layout(graph: Graph) -> Complexes:
 
 
 def web_mercator(coordinates: Floats) -> Complexes:
-    """In metres. It keeps shapes true, and base-map tiles use it."""
+    """In metres. It keeps shapes true, and base-map tiles use it.
+
+    Datashader and pyproj have it too, but importing either takes longer than laying out most networks.
+    """
     longitude, latitude = np.radians(coordinates.T)
     # Measured from the network's own middle, one that straddles 180° stays in one piece.
     middle = np.angle(np.nansum(np.exp(1j * longitude)))

@@ -18,6 +18,12 @@ class Outlines:
     label_positions: Floats
     touching: Indices  # pairs of partitions that are neighbours on the page
 
+    def holds(self, place: Floats) -> bool:
+        """Whether a place lies within any partition's outer outline."""
+        from matplotlib.path import Path
+
+        return any(Path(piece[0]).contains_point((place[0], place[1])) for pieces in self.polygons for piece in pieces)
+
 
 def outline(graph: Graph, positions: Floats, partition_of: Indices) -> Outlines:
     """Each cell of a grid goes to the partition of the nearest bus or inner line, if one is near enough."""
@@ -73,12 +79,10 @@ def _pieces(mask: np.ndarray, blur: float) -> list[list[Floats]]:
 
 
 def colour_indices(graph: Graph, colours: int) -> Indices:
-    """A colour for each node, unlike its neighbours' wherever possible, and else unlike those of most weight."""
-    neighbours = graph.adjacency(graph.weights + 1e-3)
-    chosen, uses = np.full(graph.size, colours), np.zeros(colours)
-    for node in np.argsort(-np.diff(neighbours.indptr), kind="stable"):
-        own = slice(neighbours.indptr[node], neighbours.indptr[node + 1])
-        clashes = np.bincount(chosen[neighbours.indices[own]], neighbours.data[own], colours + 1)[:colours]
-        chosen[node] = np.lexsort((uses, clashes))[0]
-        uses[chosen[node]] += 1
-    return chosen
+    """A colour for each node, unlike its neighbours' as long as the colours suffice."""
+    import networkx as nx
+
+    plain = nx.empty_graph(graph.size)
+    plain.add_edges_from(zip(graph.tails.tolist(), graph.heads.tolist(), strict=True))
+    chosen = nx.greedy_color(plain, "smallest_last")
+    return np.array([chosen[node] for node in range(graph.size)]) % colours

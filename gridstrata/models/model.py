@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..network.arrays import Floats, Indices
@@ -58,7 +59,12 @@ class SuppliedCoarse:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """A problem on a graph, ready to partition and solve. One that was read from a record can only be shown."""
+    """A problem on a graph, from `from_pyomo`. One that was read from a record can only be shown.
+
+    Attributes:
+        name: The Pyomo model's name.
+        notes: Each assumption that compiling it made.
+    """
 
     name: str
     graph: Graph
@@ -73,8 +79,11 @@ class Model:
     coarsening: Callable[[Indices], SuppliedCoarse] | None = field(default=None, compare=False)
     supplied_coarse: SuppliedCoarse | None = None
     notes: tuple[str, ...] = ()
+    changes: tuple[str, ...] = ()  # a model is changed in Pyomo, so it lists none
+    sources: tuple[Path, ...] = ()
 
     def summary(self) -> dict[str, Any]:
+        """The numbers of nodes, edges, variables and constraints."""
         return {
             "name": self.name,
             "nodes": self.graph.size,
@@ -84,6 +93,7 @@ class Model:
         }
 
     def to_networkx(self) -> nx.Graph:
+        """Its graph, without directions."""
         return self.graph.to_networkx()
 
     def __repr__(self) -> str:

@@ -1,5 +1,6 @@
-"""Names for the array types used throughout."""
+"""Names for the array types used throughout, and arrays that refuse writes."""
 
+from dataclasses import is_dataclass
 from typing import Any
 
 import numpy as np
@@ -9,3 +10,13 @@ Floats = NDArray[np.floating[Any]]
 Complexes = NDArray[np.complexfloating[Any, Any]]
 Indices = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
+
+
+def freeze(holder: Any) -> Any:
+    """Make every array in a dataclass, and in the dataclasses that it holds, refuse writes."""
+    for value in vars(holder).values():
+        if isinstance(value, np.ndarray):
+            value.flags.writeable = False
+        elif is_dataclass(value):
+            freeze(value)
+    return holder

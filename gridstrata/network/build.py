@@ -10,7 +10,7 @@ from .costs import Costs, linear_costs, read_costs
 from .errors import InputError
 from .flat_start import past_shifters
 from .graph import Graph, first_seen_order
-from .network import Branches, Buses, DcLines, Generators, Network
+from .network import NO_COSTS, Branches, Buses, DcLines, Generators, Network
 
 UNLIMITED_MVA = 1e10
 SWITCH_REACTANCE = 1e-5
@@ -136,7 +136,7 @@ def _generator_costs(case: Case, rows: Indices, notes: list[str]) -> tuple[Costs
         notes += remarks
 
     if costs[0].is_constant and costs[1].is_constant:
-        notes.append("The case has no costs, so losses are minimised: every generator is priced at 1 $/MWh.")
+        notes.append(f"{NO_COSTS}, so losses are minimised: every generator is priced at 1 $/MWh.")
         costs[0] = linear_costs(np.full(len(rows), case.base_mva))
     return costs[0], costs[1]
 

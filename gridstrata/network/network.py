@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .arrays import Complexes, Floats, Indices, Mask
+from . import changes as edits
+from .arrays import Complexes, Floats, Indices, Mask, freeze
 from .case import Case
 from .costs import Costs
 from .graph import Graph
 
 if TYPE_CHECKING:
     import networkx as nx
+    import pandas as pd
+
+NO_COSTS = "The case has no costs"
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +78,19 @@ class DcLines:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
-    """A power network, ready to partition and solve. `notes` lists each repair and assumption."""
+    """A power network, from `load`. It never changes: each `with_` method gives a new one.
+
+    Branches and generators are named by their row from 1, and buses by their number.
+
+    Attributes:
+        notes: What was read, and each repair and assumption.
+        changes: In words, one entry for each change since it was loaded.
+
+    Example:
+        ```python
+        peak = gs.load("case118_ieee").with_load(scale=1.1).with_branch(8, in_service=False)
+        ```
+    """
 
     case: Case
     buses: Buses
@@ -80,9 +98,19 @@ class Network:
     branches: Branches
     dc_lines: DcLines
     notes: tuple[str, ...]
+    changes: tuple[str, ...] = ()
+    sources: tuple[Path, ...] = ()  # the files that it was read from, which no output may replace
+
+    def __post_init__(self) -> None:
+        freeze(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        freeze(self)
 
     @property
     def name(self) -> str:
+        """The case's name, from the catalogue or its file."""
         return self.case.name
 
     @property
@@ -103,13 +131,49 @@ class Network:
         case, rows = self.case, self.buses.row
         names = case.texts.get("bus_name")
         coordinates = None if case.coordinates is None else case.coordinates[rows]
-        return replace(
+        whole = replace(
             plain,
             names=[names[row] for row in rows] if names else None,
             coordinates=coordinates if coordinates is not None and np.isfinite(coordinates).any() else None,
             is_planar=coordinates is not None and bool((np.abs(coordinates) > [360, 90]).any()),
             zones=None if case.partition is None else np.unique(case.partition[rows], return_inverse=True)[1],
         )
+        return freeze(whole)
+
+    def table(self, name: str) -> pd.DataFrame:
+        """The input's buses, generators or branches, with units in the column names. Changing it changes nothing."""
+        from .input_tables import input_table
+
+        return input_table(self, name)
+
+    def with_load(self, scale: float, buses: Iterable[int] | None = None) -> Network:
+        """With the active and reactive load multiplied by `scale`, at these buses or at all."""
+        return self._changed(*edits.scale_load(self.case, scale, buses))
+
+    def with_bus(self, bus: int, *, load_mw: float | None = None, load_mvar: float | None = None) -> Network:
+        """With another load at one bus."""
+        return self._changed(*edits.set_bus(self.case, bus, load_mw, load_mvar))
+
+    def with_branch(self, branch: int, *, in_service: bool | None = None, rating_mva: float | None = None) -> Network:
+        """With a branch switched off or on, or with another rating; `math.inf` is no limit."""
+        return self._changed(*edits.set_branch(self.case, branch, in_service, rating_mva))
+
+    def with_generator(
+        self,
+        generator: int,
+        *,
+        in_service: bool | None = None,
+        max_mw: float | None = None,
+        cost_scale: float | None = None,
+    ) -> Network:
+        """With a generator switched off or on, with another upper limit, or with its whole cost multiplied."""
+        is_costless = any(note.startswith(NO_COSTS) for note in self.notes)
+        return self._changed(*edits.set_generator(self.case, generator, in_service, max_mw, cost_scale, is_costless))
+
+    def _changed(self, case: Case, words: str) -> Network:
+        from .consequences import changed
+
+        return changed(self, case, words)
 
     def with_note(self, note: str) -> Network:
         return replace(self, notes=(*self.notes, note))

@@ -6,7 +6,7 @@ from typing import Self
 
 from tqdm import tqdm
 
-from ..engine.opf.systems import terms_of
+from ..engine.driver.stopping import excesses
 from .record.record import Record
 
 
@@ -15,7 +15,7 @@ class Progress:
 
     def __init__(self, record: Record, visible: bool) -> None:
         self.record = record
-        self.terms = terms_of(record.setup.hierarchy.network)
+        self.terms = record.terms
         self._worst = 0.0
         interactive = sys.stderr.isatty() or "ipykernel" in sys.modules
         self._bar = tqdm(
@@ -35,6 +35,7 @@ class Progress:
         self._bar.close()
 
     def show(self, activity: str) -> None:
+        self.record.refresh()
         words, share = [activity] if activity else [], 0.0
         if len(self.record.frames) > 1:
             frame, terms = self.record.frames[-1], self.terms
@@ -43,8 +44,7 @@ class Progress:
             )
             words.insert(0, f"step {frame.step}, {figures}")
 
-            excesses = [frame.primal_residual / frame.primal_tolerance, frame.dual_residual / frame.dual_tolerance]
-            left = math.log(max([1.0, *filter(math.isfinite, excesses)]))
+            left = math.log(max([1.0, *filter(math.isfinite, excesses(frame))]))
             self._worst = max(self._worst, left)
             share = 0.95 * (1 - left / self._worst) if self._worst else 0.0
 

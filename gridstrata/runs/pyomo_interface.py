@@ -6,7 +6,7 @@ from typing import Any
 
 import networkx as nx
 
-from ..engine.driver.options import RHO_PER_PRICE, Options
+from ..engine.driver.options import Options
 from ..engine.hierarchy.hierarchy import Hierarchy
 from ..engine.opf.coarse_network import coarse_network
 from ..engine.opf.formulation import scales
@@ -101,5 +101,5 @@ def to_pyomo(
         raise InputError(f"There is no partition {partition!r}; they are numbered 1 to {source.partitions}.")
 
     model = opf_model(network, source.partition_of == partition - 1, slack_price)
-    add_coupling_terms(model, source.coupling_nodes, RHO_PER_PRICE * scales(network).price)
+    add_coupling_terms(model, source.coupling_nodes, scales(network).nodes_rho)
     return model

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..engine.driver.frames import Frame, Iterate
 from ..engine.opf.formulation import Kind
 from ..engine.problem.problem import sums
 from ..models.model import Model, Role
 from ..network.arrays import Floats
 from ..network.network import Network
 from ..network.solution import Solution, branch_flows, dc_received
-from .record.contents import Iterate
+from .record.record import Record
 from .record.setup import Setup
 
 
@@ -26,9 +27,31 @@ class Layer:
     on_edges: bool = False
 
 
-def results_of(setup: Setup, state: Iterate) -> PowerResults | ModelResults:
+def results_of(record: Record, step: int | None = None) -> PowerResults | ModelResults:
+    setup, state = record.setup, record.iterate(record.checked_step(step))
     system = setup.hierarchy.network
     return PowerResults(system, setup, state) if isinstance(system, Network) else ModelResults(system, setup, state)
+
+
+def coupling_table(record: Record, frame: Frame) -> pd.DataFrame:
+    setup, terms = record.setup, record.terms
+    coupling, ids = setup.coupling, setup.hierarchy.network.graph.ids
+    quantities = [terms.quantities[kind] for kind in setup.variable_kind[coupling.variable[coupling.target]]]
+    factor = np.array([quantity.factor for quantity in quantities])
+    targets = frame.targets[coupling.target]
+    return pd.DataFrame(
+        {
+            terms.node: [ids[node] for node in coupling.node[coupling.target]],
+            "quantity": [quantity.name for quantity in quantities],
+            "unit": [quantity.unit for quantity in quantities],
+            "partition": coupling.holder + 1,
+            "is_owner": coupling.is_owner,
+            "copy": factor * frame.copies,
+            "target": factor * targets,
+            "mismatch": factor * (frame.copies - targets),
+            "price_per_unit": frame.prices / factor,
+        }
+    )
 
 
 class PowerResults:
@@ -125,6 +148,16 @@ class PowerResults:
             "imbalance": Layer("MVA", base * np.abs(_as_complex(self.state.imbalance))),
             "slack": Layer("MVA", base * np.abs(_as_complex(self.state.slack_bought))),
         }
+
+    def edge_flows(self) -> Floats:
+        """The MW from each edge's tail to its head, midway along."""
+        branches, graph = self.network.branches, self.network.graph
+        at_from, at_to = branch_flows(self.network, self.solution)
+        edge, sign = (
+            graph.edge_between(branches.from_bus, branches.to_bus),
+            np.sign(branches.to_bus - branches.from_bus),
+        )
+        return sums(edge[edge >= 0], (sign * (at_from - at_to).real / 2)[edge >= 0], len(graph.tails))
 
     def _loading(self) -> Floats:
         rating = self.base * self.network.branches.rating

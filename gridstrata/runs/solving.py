@@ -1,20 +1,33 @@
 """Partition a network, and start, await and reopen runs."""
 
+import sys
+import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from ..engine.driver.options import Options
-from ..engine.hierarchy.assignment import parse_assignment
+from ..engine.driver.scheme import Scheme
+from ..engine.hierarchy.assignment import read_assignment
 from ..engine.hierarchy.hierarchy import Hierarchy
 from ..engine.hierarchy.partitioning import METHODS, build_hierarchy
-from ..layouts.layout import lay_out
+from ..engine.schemes.registry import options_for
+from ..layouts.layout import Layout, lay_out
 from ..network.errors import InputError
-from ..network.io.files import read_bytes
+from ..network.io.files import is_there, resolved
+from ..network.io.outputs import checked_output, whole_file
+from .control import ENGINES, fitted
 from .loading import load
-from .record.record import Record
-from .run import Run, begin_run
+from .record import archive
+from .record.record import SIGNATURE, Record, is_record
+from .record.record_file import is_being_written
+from .record.setup import Setup
+from .run import Run
+from .warm_start import carried_over, handover_from
+
+FilePath = str | PathLike[str]
 
 
 def partition(
@@ -22,54 +35,129 @@ def partition(
     partitions: int | None = None,
     subpartitions: int | None = None,
     *,
-    by: str | PathLike[str] | Mapping[Any, Any] | None = None,
+    by: FilePath | Mapping[Any, Any] | None = None,
     levels: int = 2,
 ) -> Hierarchy:
-    """Split a network into partitions, and each of those into `subpartitions`. Both default by its size.
+    """Split a network into partitions, and each of those into subpartitions.
 
-    `by` is "metis", "spectral", "areas", "zones", a bus-to-partition table, or such a mapping. By default a
-    network's own partition is used if it has one and no number is asked for, and otherwise METIS.
-    `levels` counts the fine level and the coarse ones.
+    Args:
+        network: Anything that `load` takes.
+        partitions: How many; by default from the network's size, or the network's own partition if it has one.
+        subpartitions: In each partition; by default one for about 10 buses.
+        by: "metis", "spectral", "areas" or "zones"; or each bus's partition as a mapping, a pandas Series or
+            DataFrame, or the path of a table.
+        levels: 2 to 5, counting the fine level and the coarse ones.
     """
-    if isinstance(by, PathLike) or (
-        isinstance(by, str) and by not in METHODS and (Path(by).suffix or Path(by).exists())
-    ):
-        by = parse_assignment(Path(by).name, read_bytes(Path(by)))
-    if not (by is None or isinstance(by, str | Mapping)):
-        if not hasattr(by, "to_dict"):
-            raise InputError(f"Cannot partition by a {type(by).__name__}; give a method, a file or a mapping.")
-        by = by.to_dict()
-    return build_hierarchy(load(network), partitions, subpartitions, by, levels)
+    table: tuple[Path, ...] = ()
+    if isinstance(by, PathLike) or (isinstance(by, str) and by not in METHODS and (Path(by).suffix or is_there(by))):
+        table = (resolved(by),)
+    if table or not (by is None or isinstance(by, str)):
+        by = read_assignment(by)
+    return replace(build_hierarchy(load(network), partitions, subpartitions, by, levels), table=table)
 
 
 def start(
     hierarchy: Any,
-    scheme: str = "hierarchical",
+    scheme: str | Scheme = "hierarchical",
     *,
-    record: str | PathLike[str] | None = None,
+    record: FilePath | None = None,
     overwrite: bool = False,
+    start_from: Run | FilePath | None = None,
     **options: Any,
 ) -> Run:
     """Start a run and return at once. Iterate over it for its frames, or call its `wait` or `stop`.
 
-    Anything that `load` takes may stand for the hierarchy. The options are `ranks`, `rho`, `slack_price`,
-    `max_steps`, `adaptive_rho` and `correct_above`. Without a `record` file, a scratch one lasts as long as the run.
+    Args:
+        hierarchy: A `Hierarchy`, or anything that `load` takes.
+        scheme: A scheme's name, or a function marked with `scheme`.
+        record: A file that gets each step as it is finished.
+        overwrite: Whether that file may replace one that exists. It never replaces an input.
+        start_from: A run on the same buses, or its record. Its solution is the start, and its partitions and layout
+            are kept unless a `Hierarchy` with others is given.
+        **options: The options of a run, such as `ranks`, `rho` or `loss`, and the scheme's own parameters.
     """
-    checked = Options.given(scheme=scheme, **options)
-    if not isinstance(hierarchy, Hierarchy):
-        hierarchy = partition(hierarchy)
-    layout = lay_out(hierarchy.network.graph, hierarchy.partition_of)
-    path = None if record is None else Path(record)
-    run = begin_run(hierarchy, layout.positions, layout.is_geographic, checked, path, overwrite)
-    run._launch()
+    run = begin(hierarchy, options_for(scheme=scheme, **options), record, overwrite, start_from)
+    run.control.launch()
     return run
 
 
-def solve(hierarchy: Any, scheme: str = "hierarchical", *, progress: bool = True, **options: Any) -> Run:
-    """Like `start`, but wait for the end, with a progress bar."""
-    return start(hierarchy, scheme, **options).wait(progress)
+def solve(hierarchy: Any, scheme: str | Scheme = "hierarchical", *, progress: bool = True, **options: Any) -> Run:
+    """Like `start`, but wait for the end, with a progress bar.
+
+    Example:
+        ```python
+        run = gs.solve("case118_ieee", "newton")
+        run.status, run.objective  # "solved", and the cost in $/h
+        ```
+    """
+    run = start(hierarchy, scheme, **options).wait(progress)
+    if run.status == "failed" and "\nTraceback" in run.reason:
+        print(run.reason, file=sys.stderr)
+    return run
 
 
-def open_run(path: str | PathLike[str]) -> Run:
-    """Open a saved run, or follow one that is still being written. Nothing in it is executed."""
-    return Run(Record(Path(path)))
+def open_run(path: FilePath) -> Run:
+    """Open a saved run, or follow one that is still being written. Nothing in it is executed or changed.
+
+    A damaged record opens as far as it is intact, with a warning that says what is missing.
+    """
+    run = Run(Record(resolved(path)))
+    if run.record.damage:
+        warnings.warn(f"{run.record.name}: {run.record.damage}", stacklevel=2)
+    return run
+
+
+def names_a_run(subject: Any) -> bool:
+    try:
+        with resolved(subject).open("rb") as file:
+            return is_record(file.read(len(SIGNATURE))) or str(subject).endswith(".run")
+    except (OSError, InputError):
+        return isinstance(subject, str | PathLike) and str(subject).endswith(".run")
+
+
+def as_run(subject: Any) -> Run:
+    if not isinstance(subject, Run | str | PathLike):
+        raise InputError(f"A run or the path of its record is needed here, not a {type(subject).__name__}.")
+    return subject if isinstance(subject, Run) else open_run(subject)
+
+
+def begin(
+    subject: Any,
+    options: Options,
+    record: FilePath | None = None,
+    overwrite: bool = False,
+    start_from: Run | FilePath | None = None,
+    layout: Layout | None = None,
+    prepare: bool = True,
+) -> Run:
+    """A run whose record is written and claimed, and whose engine is still to be launched."""
+    earlier = None if start_from is None else as_run(start_from)
+    if earlier is not None and options.start is not None:
+        raise InputError(f"A run cannot both start from another and have a {options.start} start.")
+    if earlier is not None:
+        hierarchy, kept = carried_over(earlier, subject if isinstance(subject, Hierarchy) else load(subject))
+        layout = layout or kept
+    else:
+        hierarchy = subject if isinstance(subject, Hierarchy) else partition(subject)
+
+    options = fitted(options, hierarchy)
+    assert options.definition is not None
+    inputs = [*hierarchy.sources, Path(options.definition.function.__code__.co_filename)]
+    inputs += [] if earlier is None or earlier is start_from else [resolved(start_from)]
+    path = None if record is None else checked_output(record, overwrite, inputs)
+    if path is not None and is_being_written(path):
+        raise InputError(f"Another run is writing {path}.")
+    if prepare:
+        ENGINES.prepare(options.ranks or 1)
+
+    layout = layout or lay_out(hierarchy.network.graph, hierarchy.partition_of)
+    setup = Setup.of(hierarchy, layout.positions, layout.is_geographic)
+    first = None if earlier is None else handover_from(earlier.record, setup)
+    content = archive.encode("gridstrata", 0, *setup.store())
+    content += archive.encode("leg", len(content), options.stored())
+    if path is not None:
+        with whole_file(path) as scratch:
+            scratch.write_bytes(content)
+    begun = Record(path or content, "of this run", setup)
+    begun.claim()
+    return Run(begun, hierarchy, options, first)

@@ -1,12 +1,15 @@
 """What runs on every MPI rank. Started as `python -m mpi4py -m gridstrata.runs.worker`."""
 
+import contextlib
+import io
 import os
 import pickle
+import select
+import shutil
 import signal
 import sys
 import threading
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +18,23 @@ from mpi4py import MPI
 from threadpoolctl import threadpool_limits
 
 from ..engine.agents.lifted import LiftedProblem
-from ..engine.agents.pool import AgentPool, receive, serve
+from ..engine.agents.pool import AgentPool, serve
+from ..engine.driver.leg import Leg
 from ..engine.driver.loop import drive
 from ..engine.hierarchy.hierarchy import Hierarchy
-from ..engine.process.launch import ACTIVITY, MODEL_FILE, TROUBLE, sendable
+from ..engine.problem.binding import solver_description
+from ..engine.process.launch import REQUEST_FILE, RUN, say
+from ..engine.process.launcher import LAUNCHER_VARIABLE
+from ..engine.process.ranks import receive
 from ..engine.process.shared_memory import unlink_shared_memory
+from ..engine.schemes.registry import schemes
 from ..models.model import Model
 from ..network.errors import InputError
-from .record.record import Record
+from .record.stored_system import fingerprint
+from .record.writer import RecordWriter
+from .request import GO_ON, PAUSE, RETURN, SILENCE, Request, sendable
+
+_compiled: dict[tuple[str, bytes], LiftedProblem] = {}
 
 
 def join() -> None:
@@ -31,60 +43,137 @@ def join() -> None:
     unlink_shared_memory(os.getpid())
 
 
-def lead(record: Record, hierarchy: Hierarchy, report: Callable[[str], None]) -> None:
+def libraries() -> dict[str, str]:
+    name, version = MPI.get_vendor()
+    return {"solver": solver_description(), "mpi": f"{name} {'.'.join(map(str, version))}"}
+
+
+def lead(leg: Leg, writer: RecordWriter) -> None:
     """Rank 0's part of one leg. Only it reads or writes a file, so the ranks need no common disk."""
-    comm = MPI.COMM_WORLD
-    tell_others(sendable(hierarchy))
-    lifted = LiftedProblem(hierarchy)
-    report("")
-    with threadpool_limits(1):
-        drive(lifted, AgentPool(comm, lifted), record, report)
-    tell_others(None)
+    comm, ranks = MPI.COMM_WORLD, leg.options.ranks or 1
+    tell_others(sendable(leg.hierarchy), ranks)
+    writer.add_libraries(libraries())
+    lifted = _lifted(leg.hierarchy)
+    writer.report("")
+    drive(leg, AgentPool(comm, lifted, ranks), writer)
+    tell_others(None, ranks)
 
 
-def follow() -> None:
-    """Any other rank's part: one leg after another, until it is told None."""
-    comm = MPI.COMM_WORLD
-    while (hierarchy := receive(comm, 0)) is not None:
-        with threadpool_limits(1):
-            serve(comm, LiftedProblem(hierarchy))
+def follow() -> bool:
+    """Any other rank's part of one leg. False if it is told that there is none."""
+    if (hierarchy := receive(MPI.COMM_WORLD, 0)) is not None:
+        serve(MPI.COMM_WORLD, _lifted(hierarchy))
+    return hierarchy is not None
 
 
-def tell_others(message: Any) -> None:
-    for rank in range(1, MPI.COMM_WORLD.size):
+def tell_others(message: Any, ranks: int) -> None:
+    for rank in range(1, ranks):
         MPI.COMM_WORLD.send(message, dest=rank)
 
 
-def _end_with(owner: int) -> None:
+def _lifted(hierarchy: Hierarchy) -> LiftedProblem:
+    """The last model stays compiled for as long as it and its partitions are the same."""
+    if not isinstance(hierarchy.network, Model):
+        return LiftedProblem(hierarchy)
+    key = fingerprint(hierarchy.network), hierarchy.partition_of.tobytes()
+    if key not in _compiled:
+        _compiled.clear()
+        _compiled[key] = LiftedProblem(hierarchy)
+    _compiled[key].hierarchy = hierarchy
+    return _compiled[key]
+
+
+class _Orders:
+    """The lines that arrive on this rank's pipe. Waiting for one costs no time on a core, unlike waiting in MPI."""
+
+    def __init__(self, rank: int) -> None:
+        self._pipe = os.fdopen(os.open(f"rank-{rank}", os.O_RDWR), "rb", buffering=0)
+        self._switches: list[tuple[int, bool]] = []
+        self._paused_seconds = 0.0
+
+    def wait_for_a_run(self) -> None:
+        while self._pipe.readline().decode().strip() != RUN:
+            pass
+        self._switches = []
+
+    def report(self, activity: str) -> None:
+        """The driver reports between any two pieces of work, so this is also where a run rests when it is told to."""
+        say("activity", activity)
+        began, is_paused = time.perf_counter(), False
+        while is_paused or select.select([self._pipe], [], [], 0)[0]:
+            order, _, partition = self._pipe.readline().decode().strip().partition(" ")
+            is_paused = order == PAUSE or (is_paused and order != GO_ON)
+            self._switches += [(int(partition), order == SILENCE)] if order in (SILENCE, RETURN) else []
+        self._paused_seconds += time.perf_counter() - began
+
+    def take_switches(self) -> list[tuple[int, bool]]:
+        switches, self._switches = self._switches, []
+        return switches
+
+    def clock(self) -> float:
+        return time.perf_counter() - self._paused_seconds
+
+
+class _Prints(io.TextIOBase):
+    def write(self, text: str) -> int:
+        for first in range(0, len(text), 300):
+            say("print", text[first : first + 300])
+        return len(text)
+
+
+def _serve(folder: Path, orders: _Orders) -> None:
+    with (folder / REQUEST_FILE).open("rb") as file:
+        # A user's scheme runs as it would in their process: with their modules, and in their folder.
+        if (surroundings := pickle.load(file)) is not None:
+            sys.path[:0] = surroundings[0]
+            os.chdir(surroundings[1])
+        request: Request = pickle.load(file)
+    for rank in range(1, request.leg.options.ranks or 1):
+        (folder / f"rank-{rank}").write_text(f"{RUN}\n")
+    with request.destination.open() as record, contextlib.redirect_stdout(_Prints()):
+        lead(
+            request.leg,
+            RecordWriter(record, request.destination.end, orders.report, orders.take_switches, orders.clock),
+        )
+
+
+def _end_with(owner: int, folder: Path) -> None:
     """Leave as soon as the launcher, or the program that started it, has gone, however it went."""
-    try:
-        launcher = psutil.Process(os.getppid())
-        while os.getppid() == launcher.pid and owner in (parent.pid for parent in launcher.parents()):
-            time.sleep(0.25)
-    except psutil.Error:
-        pass
+    with contextlib.suppress(psutil.Error):
+        launcher, program = os.getppid(), psutil.Process(owner)
+        while os.getppid() == launcher and program.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.4)
     unlink_shared_memory(os.getpid())
+    shutil.rmtree(folder, ignore_errors=True)
     os.kill(os.getpid(), signal.SIGKILL)
 
 
-def main(record_path: str, owner: str) -> None:
-    threading.Thread(target=_end_with, args=(int(owner),), daemon=True).start()
+def main(owner: str, ranks: str) -> None:
+    comm, folder = MPI.COMM_WORLD, Path.cwd()
+    threading.Thread(target=_end_with, args=(int(owner), folder), daemon=True).start()
     join()
-    if MPI.COMM_WORLD.rank > 0:
-        follow()
-        return
-
     try:
-        record = Record(Path(record_path))
-        hierarchy = record.setup.hierarchy
-        if isinstance(hierarchy.network, Model):
-            hierarchy = pickle.loads(Path(MODEL_FILE).read_bytes())
-        lead(record, hierarchy, lambda activity: print(f"{ACTIVITY}{activity}", flush=True))
+        if comm.size != int(ranks):
+            raise InputError(
+                f"The launcher was asked for {ranks} ranks, but each finds a world of {comm.size}: it belongs to "
+                f"another MPI than mpi4py's {libraries()['mpi']}. Set {LAUNCHER_VARIABLE} to that one's mpiexec."
+            )
+        orders = _Orders(comm.rank)
+        libraries()
+        schemes()
+        threadpool_limits(1)
+        while True:
+            orders.wait_for_a_run()
+            if comm.rank == 0:
+                _serve(folder, orders)
+            else:
+                follow()
     except (OSError, InputError) as error:
-        reason = f"The record could not be written: {error.strerror}." if isinstance(error, OSError) else error
-        print(f"{TROUBLE}{reason}", flush=True)
+        say(
+            "trouble",
+            f"The record could not be written: {error.strerror}." if isinstance(error, OSError) else str(error),
+        )
         sys.exit(1)
-    tell_others(None)
 
 
 if __name__ == "__main__":

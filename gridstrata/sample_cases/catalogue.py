@@ -4,7 +4,7 @@ import difflib
 import importlib
 import importlib.util
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -68,7 +68,7 @@ def default_case() -> str:
 
 
 def is_listed(name: str) -> bool:
-    return name.removeprefix("pglib_opf_") in catalogue() or re.fullmatch(r"microgrids:\d{1,9}", name) is not None
+    return name.removeprefix("pglib_opf_") in catalogue() or re.fullmatch(r"microgrids:-?\d{1,100}", name) is not None
 
 
 def load_listed(name: str) -> System:
@@ -79,7 +79,7 @@ def load_listed(name: str) -> System:
 
     name, _, count = name.removeprefix("pglib_opf_").partition(":")
     if (path := catalogue()[name].path) is not None:
-        return read_network(path)
+        return replace(read_network(path), sources=(path,))
     # Each generator is imported when it is needed, as one of them brings in Pyomo.
     generate = getattr(importlib.import_module(f".{name}", __package__), name)
     return generate(int(count)) if count else generate()

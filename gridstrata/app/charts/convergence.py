@@ -1,6 +1,5 @@
 """The convergence plots, which grow as the run does and carry a cursor at the shown step."""
 
-import time
 from itertools import groupby
 from typing import Any
 
@@ -8,13 +7,13 @@ import numpy as np
 import panel as pn
 
 from ...drawing.measures import Measure, measures_for
-from ...drawing.palette import SCHEMES
+from ...drawing.palette import scheme_colour
 from ...engine.opf.systems import terms_of
 from ..state.viewing import Viewing
 from .fed_charts import Line, LineChart
 
 ALWAYS = ("primal_residual", "dual_residual", "objective", "worst_imbalance")
-LEAST_STEPS, LONGEST_REST = 10, 1.5
+LEAST_STEPS = 10
 
 
 class Plots(pn.viewable.Viewer):
@@ -23,11 +22,11 @@ class Plots(pn.viewable.Viewer):
         self.view = view
         self._charts = {field: LineChart(is_log=field != "objective") for field in ALWAYS}
         self.layout = pn.Column(*(chart.pane for chart in self._charts.values()), sizing_mode="stretch_both")
-        self._due = 0.0
-        view.param.watch(self._show, ["scene", "revision", "theme_name"])
+        self._shown: object = None
+        view.param.watch(self._show, ["scene", "run", "revision", "theme_name"])
         view.timeline.param.watch(self._move_cursor, "step")
-        view.timeline.param.watch(self._show, "live")
         self.layout.param.watch(self._show, "visible")
+        self.layout.param.watch(self._move_cursor, "visible")
         self._show()
 
     def __panel__(self) -> pn.Column:
@@ -35,11 +34,12 @@ class Plots(pn.viewable.Viewer):
 
     def _show(self, *_: Any) -> None:
         view = self.view
-        if view.scene is None or self._is_resting:
+        shown_now = view.scene, id(view.run), len(view.frames), view.theme_name, view.run and view.run.record.optimum
+        if view.scene is None or not self.layout.visible or shown_now == self._shown:
             return
-        legs = [] if view.run is None else view.run._record.legs
+        self._shown = shown_now
         fields = [*ALWAYS, *(["rho"] if len({frame.rho for frame in view.frames if frame.rho > 0}) > 1 else [])]
-        fields += ["step_length", "barrier_weight"] if any(leg.scheme == "newton" for leg in legs) else []
+        fields += ["step_length", "barrier_weight"] if any(frame.barrier_weight > 0 for frame in view.frames) else []
 
         for field in fields:
             shown = measures_for(terms_of(view.scene.hierarchy.network))[field]
@@ -53,14 +53,7 @@ class Plots(pn.viewable.Viewer):
             self._fill(
                 measures_for(terms_of(view.scene.hierarchy.network))[field], "step" if field == visible[-1] else ""
             )
-        self._move_cursor(at_end=view.timeline.live and view.timeline.follow)
-        self._due = time.monotonic() + (min(view.frames[-1].seconds / 4, LONGEST_REST) if view.frames else 0)
-
-    @property
-    def _is_resting(self) -> bool:
-        """Drawing takes a core from the engine, so charts rest while unseen, and the more the longer a live run is."""
-        timeline = self.view.timeline
-        return not self.layout.visible or (timeline.live and timeline.follow and time.monotonic() < self._due)
+        self._move_cursor()
 
     def _fill(self, shown: Measure, x_label: str) -> None:
         frames, run, theme = self.view.frames[1:], self.view.run, self.view.theme
@@ -71,22 +64,20 @@ class Plots(pn.viewable.Viewer):
         for scheme, stretch in groupby(frames, key=lambda frame: frame.scheme):
             own = [frame.step for frame in stretch]
             part = slice(max(own[0] - 2, 0), own[-1])
-            lines.append(Line(steps[part], values[part], SCHEMES[scheme]))
+            lines.append(Line(steps[part], values[part], scheme_colour(scheme)))
 
         name, guide = "goal", np.full(len(frames), np.nan)
         if shown.tolerance_field is not None:
             guide = shown.values(frames, shown.tolerance_field)
         elif run is not None and shown.field == "worst_imbalance":
-            guide[:] = run._record.setup.scales.balance_tolerance
-        elif run is not None and shown.field == "objective" and run._optimum is not None:
-            name, guide[:] = "optimum", run._optimum
+            guide[:] = run.record.setup.scales.balance_tolerance
+        elif run is not None and shown.field == "objective" and run.record.optimum is not None:
+            name, guide[:] = "optimum", run.record.optimum
         title = shown.title + (f"  ┄ {name}" if np.isfinite(guide).any() else "")
         self._charts[shown.field].show(title, lines, theme, [Line(steps, guide, theme.faint)], x_label, LEAST_STEPS)
 
-    def _move_cursor(self, *_: Any, at_end: bool = False) -> None:
-        if self._is_resting:
-            return
-        frame = self.view.frames[-1] if at_end and self.view.frames else self.view.frame
+    def _move_cursor(self, *_: Any) -> None:
+        frame = self.view.frame
         for chart in self._charts.values():
-            if chart.pane.visible:
+            if chart.pane.visible and self.layout.visible:
                 chart.point_at(None if frame is None else frame.step)

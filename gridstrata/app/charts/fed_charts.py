@@ -10,8 +10,9 @@ from bokeh.models import CustomJS, CustomJSTicker, CustomJSTickFormatter, DataRa
 from bokeh.models.annotations.labels import Title
 
 from ...drawing.palette import THEMES, Theme
+from ..assets import asset
 from ..feed import Feed
-from ..look import FONT, asset
+from ..look import FONT
 
 SHORT_NUMBERS = """
 const size = Math.abs(tick);

@@ -8,6 +8,7 @@ import panel as pn
 from ...drawing.palette import MORE_RUNS, PARTITIONS
 from ...engine.opf.systems import terms_of
 from ...network.arrays import Indices
+from ...runs.results import coupling_table
 from ..look import Table, note, styled, text
 from ..map.pointing import node_lines
 from ..state.viewing import Selection, Viewing
@@ -61,7 +62,7 @@ class Inspector(pn.viewable.Viewer):
         selection, run = self.view.selection, self.view.run
         if selection is None or selection.kind != "node" or run is None or not self.view.frames:
             return np.zeros(0, dtype=int)
-        coupling = run._record.setup.coupling
+        coupling = run.record.setup.coupling
         copies = np.flatnonzero(coupling.node[coupling.target] == selection.node)
         return copies[np.argsort(coupling.target[copies], kind="stable")]
 
@@ -78,7 +79,7 @@ class Inspector(pn.viewable.Viewer):
             return
 
         copies = self._copies()
-        rows = view.run._coupling(frame).iloc[copies].to_dict("records")
+        rows = coupling_table(view.run.record, frame).iloc[copies].to_dict("records")
         self.numbers.fill(
             ["Held by", "Copy", "Target", "Price"],
             [
@@ -93,7 +94,7 @@ class Inspector(pn.viewable.Viewer):
             self._holder_colours(copies),
         )
 
-        terms, hierarchy = view.run._terms, scene.hierarchy
+        terms, hierarchy = view.run.record.terms, scene.hierarchy
         order = np.argsort(-frame.mismatch, kind="stable")[:WORST]
         self._worst_nodes = nodes = hierarchy.coupling[order]
         self.worst.fill(
@@ -109,7 +110,7 @@ class Inspector(pn.viewable.Viewer):
         view, selection = self.view, self.view.selection
         assert view.scene is not None
         hierarchy = view.scene.hierarchy
-        if selection is None:
+        if selection is None or selection.kind == "line":
             return text("Click a coupling node to follow its copies, or a partition or coarse node to light it up.")
         if (selected := view.selected_nodes()) is None:
             title, *facts = node_lines(view, selection.node)
@@ -129,7 +130,7 @@ class Inspector(pn.viewable.Viewer):
         """Each holder's colour on the map, unless another holder of this node has it too."""
         if self.view.run is None or self.view.scene is None:
             return []
-        holders = self.view.run._record.setup.coupling.holder[copies].tolist()
+        holders = self.view.run.record.setup.coupling.holder[copies].tolist()
         colours: dict[int, str] = {}
         for holder in dict.fromkeys(holders):
             own = PARTITIONS[self.view.scene.partition_colour[holder]]
@@ -141,12 +142,12 @@ class Inspector(pn.viewable.Viewer):
         copies, run, frames = self._copies(), self.view.run, self.view.frames
         if run is None or len(frames) < 2:
             return []
-        setup, steps = run._record.setup, np.arange(len(frames))
+        setup, steps = run.record.setup, np.arange(len(frames))
         targets, colours = setup.coupling.target[copies], self._holder_colours(copies)
 
         plots: list[tuple[str, list[Line], list[Line]]] = []
         for target in np.unique(targets)[:MOST_QUANTITIES]:
-            quantity = run._terms.quantities[setup.variable_kind[setup.coupling.variable[target]]]
+            quantity = run.record.terms.quantities[setup.variable_kind[setup.coupling.variable[target]]]
             own = [(copy, colour) for copy, colour, of in zip(copies, colours, targets, strict=True) if of == target]
             values = [
                 Line(steps, [quantity.factor * frame.copies[copy] for frame in frames], colour) for copy, colour in own
@@ -156,11 +157,6 @@ class Inspector(pn.viewable.Viewer):
                 Line(steps, [frame.prices[copy] / quantity.factor for frame in frames], colour) for copy, colour in own
             ]
             plots.append((f"Copies of {quantity.name} ({quantity.unit})  ┄ target", values, [aim]))
-            plots.append(
-                (
-                    f"Their prices ({run._terms.cost_unit} per {quantity.unit.replace('degrees', 'degree') or 'unit'})",
-                    prices,
-                    [],
-                )
-            )
+            unit = quantity.unit.replace("degrees", "degree") or "unit"
+            plots.append((f"Their prices ({run.record.terms.cost_unit} per {unit})", prices, []))
         return plots

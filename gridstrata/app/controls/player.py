@@ -1,11 +1,12 @@
-"""The player: play, pause, step, scrub, speed and follow."""
+"""The player: play, pause, step, scrub, speed and skip to the end."""
 
 from typing import Any
 
 import param
 from panel.custom import JSComponent
 
-from ..look import asset, styled
+from ..assets import asset
+from ..look import styled
 from ..state.viewing import Timeline
 
 SHARED = ("last", "live", "follow", "marks", "dwell")
@@ -17,7 +18,7 @@ class Player(JSComponent):
     cue = param.List([0, 0, 0], doc="A serial number, the step to show, and how many moves had been heard of.")
     last = param.Integer(0)
     live = param.Boolean(False)
-    follow = param.Boolean(True)
+    follow = param.Boolean(False)
     marks = param.List([])
     dwell = param.Number(0.0)
     owns_page = param.Boolean(False)
@@ -40,10 +41,11 @@ class Player(JSComponent):
 
     def _handle_msg(self, data: Any) -> None:
         timeline = self._timeline
-        if "follow" in data:
-            timeline.param.update(follow=bool(data["follow"]), step=timeline.last if data["follow"] else timeline.step)
+        self._moves = max(self._moves, int(data["moves"]))
+        if data.get("skip"):
+            timeline.param.update(follow=timeline.live, step=timeline.last)
             return
-        self._from_browser, self._moves = True, max(self._moves, int(data["moves"]))
+        self._from_browser = True
         try:
             timeline.param.update(follow=False, step=max(0, min(int(data["step"]), timeline.last)))
         finally:

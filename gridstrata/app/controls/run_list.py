@@ -5,15 +5,17 @@ from typing import Any
 
 import panel as pn
 
-from ...engine.driver.options import ADMM_SCHEMES, SCHEMES
-from ...engine.opf.systems import fingerprint
+from ...engine.schemes.registry import schemes
 from ...network.errors import InputError
-from ...runs.comparison import describe, schemes_of
+from ...runs.comparison import are_comparable, describe, schemes_of
 from ...runs.run import Run
-from ..look import fixed, note, styled
+from ..assets import asset
+from ..look import Tick, fixed, note, styled
 from ..state.runner import Runner
 from ..state.session import Session
 from .downloads import exported, file_name
+
+WRAPPING = ":host { min-width: 0; flex: 0 1 auto; } .bk-btn-group { flex-wrap: wrap; height: auto; }"
 
 
 class RunList(pn.viewable.Viewer):
@@ -23,31 +25,31 @@ class RunList(pn.viewable.Viewer):
         self._rows: dict[Run, pn.Row] = {}
         self._no_runs = note("No runs yet. Each run that you make is listed here.")
         self.schemes = pn.widgets.CheckButtonGroup(
-            options=list(SCHEMES), value=list(SCHEMES[:3]), css_classes=["segments"],
-            description="The schemes to run, each with the sidebar's settings.", **styled(sizing_mode=None),
-        )  # fmt: skip
+            options=list(schemes()),
+            value=list(schemes())[:3],
+            css_classes=["segments"],
+            description="The schemes to run, each with the sidebar's settings.",
+            **styled(sizing_mode=None, stylesheets=[asset("app.css"), WRAPPING]),
+        )
         self.button = pn.widgets.Button(
             label="Run these", color="primary", description="Run them one after another, and compare them.", **fixed(90)
         )
         self.rows = pn.Column(sizing_mode="stretch_width", max_height=104, styles={"overflow": "hidden auto"})
-        self.button.on_click(lambda _: state.spawn(self._run_all()))
+        self.button.on_click(lambda _: state.spawn(self.run_chosen()))
         state.param.watch(self._show, ["runs", "compared", "page", "working"])
 
     def __panel__(self) -> pn.Column:
         return pn.Column(
-            pn.Row(self.schemes, self.button), self.rows, sizing_mode="stretch_width", styles={"flex": "none"}
+            pn.Row(self.schemes, self.button, sizing_mode="stretch_width"),
+            self.rows,
+            sizing_mode="stretch_width",
+            styles={"flex": "none"},
         )
 
-    async def _run_all(self) -> None:
+    async def run_chosen(self) -> None:
         if not self.schemes.value:
             raise InputError("Choose at least one scheme to run.")
-        changes = [
-            {"scheme": scheme}
-            | ({} if scheme in ADMM_SCHEMES else {"adaptive_rho": False, "rho": None})
-            | ({} if scheme == "hierarchical" else {"correct_above": None})
-            for scheme in SCHEMES
-            if scheme in self.schemes.value
-        ]
+        changes = [{"scheme": scheme} for scheme in schemes() if scheme in self.schemes.value]
         if runs := await self.runner.run(*changes):
             self.state.compared = runs
 
@@ -55,6 +57,7 @@ class RunList(pn.viewable.Viewer):
         """Rows stay while their runs do: a new one has the browser lay out the whole page again."""
         state = self.state
         self.button.disabled = state.working
+        self.schemes.options = list(schemes())
         if state.page != "Compare":
             return
         self._rows = {run: self._rows.get(run) or self._row(run) for run in state.runs[::-1]}
@@ -70,7 +73,7 @@ class RunList(pn.viewable.Viewer):
 
     def _row(self, run: Run) -> pn.Row:
         state, small = self.state, {"margin": (1, 0, 1, 4), "css_classes": ["small"]}
-        tick = pn.widgets.Checkbox(**styled(margin=(5, 0, 1, 0), css_classes=["one-line"]))
+        tick = Tick(help="Include this run in the comparison.", **styled(margin=(5, 0, 1, 0), css_classes=["one-line"]))
         show = pn.widgets.Button(label="Show", description="Explore this run.", **fixed(50, **small))
         save = pn.widgets.FileDownload(
             label="Save",
@@ -90,7 +93,7 @@ class RunList(pn.viewable.Viewer):
         state, others = self.state, [each for each in self.state.compared if each is not run]
         if chosen == (run in state.compared):
             return
-        if chosen and others and fingerprint(others[0].network) != fingerprint(run.network):
+        if chosen and others and not are_comparable(others[0], run):
             state.problem = (
                 f"Runs on different networks cannot be compared: {others[0].network.name} and {run.network.name}."
             )

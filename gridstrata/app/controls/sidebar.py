@@ -6,11 +6,13 @@ from typing import Any
 
 import panel as pn
 
-from ...engine.driver.options import ADMM_SCHEMES, OPTIONS, SCHEMES
+from ...drawing.advice import advice
+from ...engine.driver.options import DEFAULTS, FAULTS, OPTIONS, Option, as_text
 from ...engine.opf.systems import terms_of
+from ...engine.schemes.registry import find, schemes, suited
 from ...network.network import Network
 from ...sample_cases.catalogue import MORE_CASES, catalogue, pglib
-from ..look import folded, note, styled, text
+from ..look import Tick, folded, note, styled, text
 from ..state.runner import Runner
 from ..state.session import Session
 from .downloads import Downloads
@@ -25,7 +27,7 @@ METHOD_WORDS = {
     "own": "The case's own partition",
     "table": "The uploaded table",
 }
-EMPTY_MEANS = {"ranks": "one a core", "rho": "from the costs", "slack_price": "no slack", "correct_above": "never"}
+COMMUNICATION = (*FAULTS, "seed")
 
 
 class Sidebar(pn.viewable.Viewer):
@@ -53,8 +55,15 @@ class Sidebar(pn.viewable.Viewer):
                 **styled(),
             ),
         }
-        self.options = {name: self._option_widget(name) for name in OPTIONS}
-        self.tiles = widgets.Checkbox(label="Base map (fetched online)", **styled())
+        self.options = {name: self._option_widget(name, option) for name, option in OPTIONS.items()}
+        self.parameters: dict[str, Any] = {}
+        self._parameters_of: object = None
+        self._parameter_rows = pn.Column(sizing_mode="stretch_width")
+        self.tiles = Tick(
+            label="Base map (fetched online)",
+            help="OpenStreetMap tiles under a network that has longitude and latitude.",
+            **styled(),
+        )
         self.run_button = widgets.Button(
             label="Run",
             color="primary",
@@ -63,20 +72,22 @@ class Sidebar(pn.viewable.Viewer):
             **styled(margin=(10, 0, 4, 0)),
         )
         self.refine = widgets.Button(
-            label="Refine", visible=False, description="Go on with the newton scheme to the true optimum.", **styled()
+            label="Refine",
+            color="primary",
+            visible=False,
+            description="Go on with the newton scheme to the true optimum.",
+            **styled(),
         )
         self.resume = widgets.Button(label="Resume", visible=False, description="Go on from the last step.", **styled())
-        self.facts, self.notes = note(), note()
+        self.facts, self.notes, self.advice = note(), note(), note(visible=False)
 
         for name, widget in self.settings.items():
             widget.param.watch(
                 lambda event, name=name: None if self._showing else setattr(state, name, event.new), "value"
             )
-        for name, widget in self.options.items():
-            widget.param.watch(lambda event, name=name: self._set_option(name, event.new), "value")
         self.tiles.param.watch(lambda event: setattr(state.view, "tiles", event.new), "value")
         self.run_button.on_click(lambda _: runner.stop() if state.working else state.spawn(self._run()))
-        self.refine.on_click(lambda _: state.spawn(runner.go_on(scheme="newton")))
+        self.refine.on_click(lambda _: state.spawn(self._refine()))
         self.resume.on_click(lambda _: state.spawn(runner.go_on()))
 
         state.param.watch(self._show_settings, [*self.settings, "options", "working", "busy"])
@@ -86,11 +97,15 @@ class Sidebar(pn.viewable.Viewer):
 
     def __panel__(self) -> pn.Column:
         state, settings = self.state, self.settings
-        advanced = [widget for name, widget in self.options.items() if name != "scheme"]
+        advanced = [widget for name, widget in self.options.items() if name not in ("scheme", *COMMUNICATION)]
         upload = Upload(
             lambda files: state.spawn(state.open_files(files)),
             lambda words: setattr(state, "problem", words),
             **styled(),
+        )
+        # On a phone these come before the map, and the rest after it.
+        actions = pn.Column(
+            self.run_button, self.advice, self.refine, self.resume, **styled(margin=0, css_classes=["actions"])
         )
         return pn.Column(
             pn.pane.HTML('<div class="brand">grid<span>strata</span></div>', **styled()),
@@ -99,9 +114,8 @@ class Sidebar(pn.viewable.Viewer):
             *([] if pglib() else [note(MORE_CASES)]),
             pn.Row(settings["partitions"], settings["subpartitions"], sizing_mode="stretch_width"),
             self.options["scheme"],
-            self.run_button,
-            self.refine,
-            self.resume,
+            self._parameter_rows,
+            actions,
             self.facts,
             self.notes,
             folded(
@@ -110,13 +124,21 @@ class Sidebar(pn.viewable.Viewer):
                 settings["by"],
                 settings["levels"],
                 *advanced,
-                _helped(self.tiles, "OpenStreetMap tiles under a network that has longitude and latitude."),
+                self.tiles,
+            ),
+            folded(
+                "Communication",
+                "Lose, delay or garble the messages between partitions.",
+                *(self.options[name] for name in COMMUNICATION),
             ),
             folded("Save and export", "Download the shown run.", Downloads(state)),
-            width=WIDTH,
-            sizing_mode="stretch_height",
-            styles={"background": "var(--gs-panel)", "padding": "8px 12px", "overflow": "hidden auto", "flex": "none"},
+            **styled(width=WIDTH, sizing_mode="stretch_height", margin=0, css_classes=["sidebar"]),
         )
+
+    async def _refine(self) -> None:
+        """It becomes the chosen scheme, so that a change to the network is solved as exactly as the run before it."""
+        self._set_option("scheme", "newton")
+        await self.runner.go_on(scheme="newton")
 
     async def _run(self) -> None:
         """A field that is left by clicking Run reports its value after the click."""
@@ -126,27 +148,39 @@ class Sidebar(pn.viewable.Viewer):
         if not self.state.problem:
             await self.runner.run()
 
-    def _option_widget(self, name: str) -> Any:
-        option = OPTIONS[name]
-        if option.kind is str:
-            return pn.widgets.Select(label=option.label, options=list(SCHEMES), description=option.help, **styled())
-        if option.kind is bool:
-            return pn.widgets.Select(
-                label=option.label, options={"off": False, "on": True}, description=option.help, **styled()
-            )
-        # Text, so that 1e6 can be typed and a bad value gets the same message as on the command line.
-        return pn.widgets.TextInput(
-            label=option.label, placeholder=EMPTY_MEANS.get(name, ""), description=option.help, **styled()
+    def _option_widget(self, name: str, option: Option) -> Any:
+        look = {"label": option.label, "description": html.escape(option.help), **styled()}
+        widget: Any
+        if name == "scheme":
+            widget = pn.widgets.Select(options=list(schemes()), **look)
+        elif option.choices:
+            widget = pn.widgets.Select(options={option.unset: "", **{each: each for each in option.choices}}, **look)
+        elif option.kind is bool:
+            widget = pn.widgets.Select(options={"off": "False", "on": "True"}, **look)
+        else:
+            # Text, so that 1e6 can be typed and a bad value gets the same message as on the command line.
+            widget = pn.widgets.TextInput(placeholder=option.unset, **look)
+        widget.param.watch(
+            lambda event: None if self._showing else self._set_option(name, option.read(event.new)), "value"
         )
+        return widget
 
     def _set_option(self, name: str, value: Any) -> None:
-        if self._showing:
-            return
-        changes = {name: OPTIONS[name].read(value) if isinstance(value, str) else value}
+        settings = self.state.options | {name: DEFAULTS.get(name) if value is None else value}
         if name == "scheme":
-            changes |= {} if value in ADMM_SCHEMES else {"adaptive_rho": False}
-            changes |= {} if value == "hierarchical" else {"correct_above": None}
-        self.state.options = self.state.options | changes
+            settings = suited({name: settings[name] for name in OPTIONS})
+        self.state.options = settings
+
+    def _show_parameters(self) -> None:
+        scheme = find(self.state.options["scheme"])
+        if scheme is not self._parameters_of:
+            self._parameters_of = scheme
+            known = " ".join(f"{each.name}: {each.help}" for each in schemes().values())
+            self.options["scheme"].param.update(options=list(schemes()), description=html.escape(known))
+            self.parameters = {name: self._option_widget(name, each) for name, each in scheme.parameters.items()}
+            self._parameter_rows.objects = list(self.parameters.values())
+        for name, widget in (self.options | self.parameters).items():
+            widget.value = as_text(self.state.options.get(name, scheme.defaults.get(name)))
 
     def _show_settings(self, *_: Any) -> None:
         state, self._showing = self.state, True
@@ -160,17 +194,7 @@ class Sidebar(pn.viewable.Viewer):
             )
             for name, widget in self.settings.items():
                 widget.param.update(value=getattr(state, name), disabled=state.working)
-            for name, widget in self.options.items():
-                value = state.options[name]
-                widget.value = (
-                    value
-                    if isinstance(widget, pn.widgets.Select)
-                    else ""
-                    if value is None
-                    else f"{value:.12g}"
-                    if isinstance(value, float)
-                    else str(value)
-                )
+            self._show_parameters()
         finally:
             self._showing = False
         self._show_buttons()
@@ -184,6 +208,8 @@ class Sidebar(pn.viewable.Viewer):
         self.refine.visible = (
             status in ("approximate", "step_limit") and run is not None and run.options["scheme"] != "newton"
         )
+        words = advice(run) if run is not None and status else ""
+        self.advice.param.update(object=text(words, "advice"), visible=bool(words))
         self.resume.visible = status in ("stopped", "step_limit")
 
     def _show_facts(self, *_: Any) -> None:
@@ -196,20 +222,13 @@ class Sidebar(pn.viewable.Viewer):
             if isinstance(system, Network)
             else "{nodes:,} nodes, {edges:,} edges, {variables:,} variables"
         )
+        is_uneven = facts["smallest_partition"] < facts["largest_partition"]
         lines = [
             sizes,
             "{coupling_nodes:,} coupling nodes on {tie_lines:,} tie lines",
-            "Partitions of {smallest_partition:,} to {largest_partition:,} " + nodes,
+            "Partitions of {smallest_partition:,} " + "to {largest_partition:,} " * is_uneven + nodes,
             "{coarse_nodes:,} coarse nodes",
         ]
         self.facts.object = "".join(text(line.format(**facts)) for line in lines)
         items = "".join(f"<li>{html.escape(each)}</li>" for each in system.notes)
         self.notes.object = f'<div class="faint notes"><b>Notes on this case</b><ul>{items}</ul></div>' if items else ""
-
-
-def _helped(widget: Any, help: str) -> pn.Row:
-    return pn.Row(
-        widget,
-        pn.widgets.TooltipIcon(value=help, **styled(sizing_mode=None, margin=0, width=20)),
-        sizing_mode="stretch_width",
-    )

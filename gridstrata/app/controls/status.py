@@ -5,19 +5,20 @@ from typing import Any
 import param
 from panel.custom import JSComponent
 
-from ...drawing.words import STATUS_WORDS, step_phrases
+from ...drawing.words import status_line
 from ...engine.opf.systems import terms_of
-from ..look import asset, styled
+from ..assets import asset
+from ..look import styled
 from ..state.session import Session
 
 
 class StatusLine(JSComponent):
-    words = param.List(["", "", "", ""], doc="The badge's kind and text, the line, and the detail below it.")
+    words = param.Dict({})
 
     _esm = asset("status.js")
 
     def __init__(self, state: Session) -> None:
-        super().__init__(height=40, **styled(margin=0, styles={"min-width": "0"}))
+        super().__init__(height=40, **styled(margin=0, css_classes=["status-line"], styles={"min-width": "0"}))
         self._state = state
         state.param.watch(self._show, ["busy", "working", "page", "compared"])
         state.view.param.watch(self._show, ["scene", "run", "revision"])
@@ -27,31 +28,21 @@ class StatusLine(JSComponent):
     def _show(self, *_: Any) -> None:
         state, view = self._state, self._state.view
         if state.busy or view.scene is None:
-            self.words = ["busy", "Working", f"{state.busy or 'Starting'}…", ""]
+            self._say("busy", "Working", f"{state.busy or 'Starting'}…", "")
         elif state.page == "Compare" and state.compared and not state.working:
             count = len(state.compared)
             line = f"Comparing {count} run{'s' * (count > 1)} on {state.compared[0].network.name}"
-            self.words = ["ready", "Ready", line, "The maps follow the player. The table gives each run's last step."]
+            self._say("ready", "Ready", line, "The maps follow the player. The table gives each run's last step.")
         elif view.run is None:
             hierarchy = view.scene.hierarchy
-            line = (
-                f"{hierarchy.network.name}: {view.scene.graph.size:,} {terms_of(hierarchy.network).nodes} in "
-                f"{hierarchy.partitions} partitions"
+            nodes = f"{view.scene.graph.size:,} {terms_of(hierarchy.network).nodes}"
+            line = f"{hierarchy.network.name}: {nodes} in {hierarchy.partitions} partitions"
+            self._say(
+                "ready", "Ready", line, "Press Run to watch the partitions come to agree at their coupling nodes."
             )
-            self.words = [
-                "ready",
-                "Ready",
-                line,
-                "Press Run to watch the partitions come to agree at their coupling nodes.",
-            ]
         else:
-            status = view.run.status
-            line = (
-                f"{view.run._activity or 'No step yet'}…"
-                if view.frame is None
-                else "  ·  ".join(step_phrases(view.run, view.frame))
-            )
-            reason = view.run.reason
-            if reason and status != "running" and view.timeline.step < view.timeline.last:
-                reason = f"At the end: {reason}"
-            self.words = [status, STATUS_WORDS[status], line, reason]
+            self.words = status_line(view.run, view.frame, view.baseline)
+
+    def _say(self, kind: str, status: str, line: str, details: str) -> None:
+        meaning = "Something is being prepared." if kind == "busy" else "Nothing is running."
+        self.words = {"kind": kind, "status": status, "meaning": meaning, "phrases": [(line, "")], "details": details}

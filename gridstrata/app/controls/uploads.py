@@ -1,28 +1,18 @@
-"""Receive files from the browser, and tell what each is. A name never becomes a path on the server."""
+"""Receive files from the browser."""
 
 import base64
 import binascii
-import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import param
 from panel.custom import JSComponent
 
-from ...engine.hierarchy.assignment import parse_assignment
 from ...network.errors import InputError
-from ...network.io.coordinates import Places, parse_places
-from ...network.io.reading import network_from_bytes
 from ...network.limits import MAX_FILE_BYTES
-from ...network.network import Network
-from ...runs.record.record import Record, is_record
-from ...runs.run import Run
-from ..look import asset
+from ..assets import asset
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
-HELP = "A case (.m, .mat, .raw, .json and more), coordinates (.csv, .geojson), a bus-to-partition table, or a saved run"
+HELP = "A case (.m, .mat, .raw, .json, .nc and more), a table of coordinates or partitions, or a saved run"
 
 
 class Upload(JSComponent):
@@ -64,50 +54,3 @@ class Upload(JSComponent):
         if last:
             files, self._files = self._files, {}
             self._receive({key: bytes(content) for key, content in files.items()})
-
-
-@dataclass
-class Received:
-    network: Network | None = None
-    places: Places | None = None
-    assignment: dict[str, str] | None = None
-    runs: list[Run] = field(default_factory=list)
-
-
-def sort_out(files: dict[str, bytes]) -> Received:
-    received = Received()
-    for name, content in files.items():
-        if is_record(content) or name.endswith(".run"):
-            received.runs.append(_as_run(content))
-        elif name.lower().endswith(".geojson") or b'"FeatureCollection"' in content[:2000]:
-            received.places = parse_places(name, content)
-        elif name.lower().endswith(TABLE_SUFFIXES):
-            _add_table(received, name, content)
-        else:
-            received.network = network_from_bytes(name, content)
-    return received
-
-
-def _add_table(received: Received, name: str, content: bytes) -> None:
-    """A table is of coordinates or of partitions, as its columns say."""
-    problems = []
-    for attribute, parse in (("places", parse_places), ("assignment", parse_assignment)):
-        try:
-            setattr(received, attribute, parse(name, content))
-            return
-        except InputError as error:
-            problems.append(error)
-    for problem in problems:
-        if "No header" not in str(problem):
-            raise problem
-    try:
-        received.network = network_from_bytes(name, content)
-    except InputError:
-        raise InputError(f"{name} has neither the columns bus, longitude, latitude nor bus, partition.") from None
-
-
-def _as_run(content: bytes) -> Run:
-    folder = tempfile.TemporaryDirectory(prefix="gridstrata-")
-    path = Path(folder.name) / "uploaded.run"
-    path.write_bytes(content)
-    return Run(Record(path), scratch=folder)

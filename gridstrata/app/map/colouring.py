@@ -4,13 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...drawing.palette import VALUES, ramp, rgb
+from ...drawing.palette import SILENT, ramp, rgb
 from ...drawing.scene import Level
 from ...network.arrays import Floats
+from ...network.network import Network
+from ...runs.differences import CHANGE
 from ...runs.results import Layer
 from ..state.viewing import BY_PARTITION, Viewing
 
 ERRORS = ("imbalance", "slack")
+CENTRES = {"voltage": 1.0}
 LINE_ALPHA, TIE_ALPHA, DIMMED = 175, 165, 0.16
 
 
@@ -20,9 +23,10 @@ class Colouring:
     layer: Layer
     low: float
     high: float
+    ramp: tuple[str, ...]
 
     def colours(self, values: Floats) -> Floats:
-        return ramp(VALUES, np.nan_to_num((values - self.low) / (self.high - self.low)))
+        return ramp(self.ramp, np.nan_to_num((values - self.low) / (self.high - self.low)))
 
 
 def is_handing_down(view: Viewing) -> bool:
@@ -45,12 +49,29 @@ def colouring(view: Viewing) -> Colouring | None:
         return None
 
     layer, known = layers[name], basis[np.isfinite(basis)]
-    low, high = np.quantile(known, [0.01, 0.99]) if len(known) else (0.0, 1.0)
+    low, high = usual_range(known)
+    is_power = isinstance(view.run.network, Network)
+    centre = 0.0 if name.startswith(CHANGE) else CENTRES.get(name) if is_power else None
     if name in ERRORS:
-        tolerance = view.run._record.setup.scales.balance_tolerance
+        tolerance = view.run.record.setup.scales.balance_tolerance
         layer = Layer(layer.unit, np.where(layer.values > tolerance, layer.values, np.nan))
-        low, high = 0.0, max(known.max(initial=0), 10 * tolerance)
-    return Colouring(name, layer, float(low), float(max(high, low + 1e-4 * max(abs(low), 1))))
+        low, high = 0.0, max(usual_range(known[known > tolerance])[1], 10 * tolerance)
+    elif name == "line loading":
+        low, high = 0.0, 100.0
+    elif centre is not None:
+        reach = max(high - centre, centre - low, 1e-3)
+        return Colouring(name, layer, centre - reach, centre + reach, view.theme.diverging)
+    return Colouring(name, layer, low, max(high, low + 1e-4 * max(abs(low), 1)), view.theme.values)
+
+
+def usual_range(values: Floats) -> tuple[float, float]:
+    """The lowest and highest value, leaving out any that lie far beyond the middle nine tenths."""
+    if len(values) == 0:
+        return 0.0, 1.0
+    ordered, ends = np.sort(values), max(len(values) // 20, 1) * (len(values) > 4)
+    low, high = ordered[ends], ordered[len(values) - 1 - ends]
+    usual = ordered[(ordered >= 2 * low - high) & (ordered <= 2 * high - low)] if high > low else ordered
+    return float(usual[0]), float(usual[-1])
 
 
 def level_colours(view: Viewing, level: Level) -> tuple[Floats, Floats]:
@@ -66,6 +87,12 @@ def level_colours(view: Viewing, level: Level) -> tuple[Floats, Floats]:
         known = np.isfinite(values)
         colours, alpha = (edges, edge_alpha) if shown.layer.on_edges else (nodes, node_alpha)
         colours[known], alpha[known] = shown.colours(values[known]), 255
+
+    if view.frame is not None and len(view.frame.silent) and view.scene is not None:
+        silent = np.bincount(level.node_of, np.isin(view.scene.hierarchy.partition_of, view.frame.silent)) > 0
+        inner = silent[graph.tails] & silent[graph.heads]
+        nodes[silent], edges[inner] = rgb([SILENT]), rgb([SILENT])
+        node_alpha[silent], edge_alpha[inner] = 130, 80
 
     if (selected := view.selected_nodes()) is not None:
         lit = np.bincount(level.node_of, selected) > 0

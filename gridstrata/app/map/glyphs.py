@@ -9,10 +9,13 @@ from bokeh.transform import linear_cmap
 from ...drawing.palette import Theme, as_hex, ramp
 from ...drawing.scale import diameters
 from ...drawing.scene import Level
+from ...engine.driver.frames import LOST
+from ..assets import asset
 from ..feed import Feed
-from ..look import FONT, asset
+from ..look import FONT
 from ..raster import Viewport
 from ..state.viewing import Viewing
+from . import power_marks
 from .colouring import colouring, is_handing_down
 
 MOST_LABELS, MOST_NUMBERS, MOST_DOTS, MOST_SLACK_MARKS = 60, 40, 2500, 300
@@ -22,12 +25,14 @@ COLUMNS = {
     "dots": ("x", "y", "size", "colour", "from_x", "from_y", "to_x", "to_y", "to_size"),
     "coupling": ("x", "y", "size", "share"),
     "slack": ("x", "y"),
-    "numbers": ("x", "y", "text"),
+    "faults": ("x", "y", "marker"),
+    "numbers": ("x", "y", "text", "across"),
     "labels": ("x", "y", "text", "colour"),
     "chosen": ("x", "y"),
     "hover": ("x", "y", "text", "anchor", "across", "down"),
 }
 NOTHING: dict[str, Any] = {name: {column: [] for column in columns} for name, columns in COLUMNS.items()}
+NOTHING |= power_marks.NOTHING
 
 
 def add_glyphs(figure: Any, feed: Feed) -> None:
@@ -35,6 +40,7 @@ def add_glyphs(figure: Any, feed: Feed) -> None:
         # On the overlay canvas, a new step does not repaint the network beneath.
         method("x", "y", *columns, source=feed.source(name), name=name, level="overlay", **look)
 
+    power_marks.add_marks(figure, feed)
     font: dict[str, Any] = {"text_font": {"value": FONT}, "text_font_size": "12px"}
     add(figure.scatter, "dots", size="size", fill_color="colour", line_color=None)
     dots = figure.renderers[-1].data_source
@@ -43,7 +49,8 @@ def add_glyphs(figure: Any, feed: Feed) -> None:
     shades = linear_cmap("share", ["#000000"], 0, 1)
     add(figure.scatter, "coupling", size="size", fill_color=shades, fill_alpha=0.88, line_alpha=0.5, line_width=0.8)
     add(figure.scatter, "slack", size=18, marker="diamond", fill_color=None, line_color="#d6372f", line_width=2.5)
-    add(figure.text, "numbers", "text", x_offset=10, y_offset=-8, **font)
+    add(figure.text, "numbers", "text", x_offset="across", anchor="center_left", **font)
+    add(figure.scatter, "faults", size=13, marker="marker", line_width=2.5)
     add(
         figure.text, "labels", "text", anchor="center", padding=(5, 2), text_font_style="bold", border_radius=5,
         background_fill_alpha=0.85, border_line_color="colour", **font,
@@ -60,6 +67,8 @@ def style_map(figure: Any, theme: Theme) -> None:
     palette = as_hex(ramp(theme.mismatch, np.linspace(0, 1, 64)))
     glyph["coupling"].fill_color.transform.update(palette=palette, nan_color=theme.page)
     glyph["coupling"].line_color, glyph["chosen"].line_color = theme.ink, theme.accent
+    glyph["faults"].update(line_color=theme.ink, fill_color=theme.page)
+    power_marks.style_marks(glyph, theme)
     glyph["numbers"].text_color = glyph["hover"].border_line_color = theme.faint
     for name in ("labels", "hover"):
         glyph[name].update(text_color=theme.ink, background_fill_color=theme.page)
@@ -80,13 +89,32 @@ def coupling_data(view: Viewing, level: Level, viewport: Viewport) -> dict[str, 
         if frame is None or frame.step == 0
         else view.scale.shares(frame.mismatch[: len(nodes)])
     )
-    sizes = diameters(np.nan_to_num(shares, nan=0.17), len(nodes)) * min(max(viewport.width / 800, 0.6), 1.2)
+    sizes = diameters(np.nan_to_num(shares, nan=0.17), len(nodes)) * _enlargement(viewport)
     if view.colour_by != "partition":
         sizes, shares = sizes[:0], shares[:0]
     order = np.argsort(shares, kind="stable")
     return _at(
         view.scene.positions[nodes[order]], size=sizes[order].astype(np.float32), share=shares[order].astype(np.float32)
     )
+
+
+def _enlargement(viewport: Viewport) -> float:
+    return min(max(viewport.width / 800, 0.6), 1.2)
+
+
+def fault_data(view: Viewing, level: Level) -> dict[str, Any]:
+    """A mark on each tie line over which a message was lost or late, nearer to the partition that missed it."""
+    scene, frame = view.scene, view.frame
+    if scene is None or frame is None or not len(frame.faults) or level.name == "fine":
+        return NOTHING["faults"]
+    hierarchy, graph = scene.hierarchy, scene.graph
+    ties = np.array([graph.tails, graph.heads])[:, hierarchy.is_tie]
+    senders, receivers = np.concatenate([ties, ties[::-1]], axis=1)
+    fault_of = {(sender, receiver): kind for sender, receiver, kind in frame.faults.tolist()}
+    pairs = zip(hierarchy.partition_of[senders].tolist(), hierarchy.partition_of[receivers].tolist(), strict=True)
+    kinds = np.array([fault_of.get(pair, 0) for pair in pairs])
+    places = 0.4 * scene.positions[senders] + 0.6 * scene.positions[receivers]
+    return _at(places[kinds > 0], marker=["x" if kind == LOST else "circle_dot" for kind in kinds[kinds > 0]])
 
 
 def slack_data(view: Viewing) -> dict[str, Any]:
@@ -105,7 +133,12 @@ def label_data(view: Viewing, level: Level, colours: list[str]) -> dict[str, Any
     places = view.scene.outlines.label_positions
     count = len(places) if len(places) <= MOST_LABELS and level.name != "fine" else 0
     prefix = "P" if view.scene.graph.size <= MOST_NUMBERS else ""
-    return _at(places[:count], text=[f"{prefix}{number + 1}" for number in range(count)], colour=colours[:count])
+    silent = [] if view.frame is None else view.frame.silent.tolist()
+    return _at(
+        places[:count],
+        text=[f"{prefix}{number + 1}{' silent' * (number in silent)}" for number in range(count)],
+        colour=colours[:count],
+    )
 
 
 def number_data(view: Viewing, level: Level, viewport: Viewport) -> dict[str, Any]:
@@ -114,12 +147,17 @@ def number_data(view: Viewing, level: Level, viewport: Viewport) -> dict[str, An
     nodes = np.flatnonzero(viewport.holds(level.positions))
     if len(nodes) > MOST_NUMBERS or level.graph is not view.scene.graph:
         nodes = nodes[:0]
-    return _at(level.positions[nodes], text=[str(level.graph.ids[node])[:20] for node in nodes.tolist()])
+    coupling = view.scene.hierarchy.coupling
+    widest = float(diameters(np.ones(1), len(coupling))[0]) * _enlargement(viewport)
+    across = np.where(np.isin(nodes, coupling) & (level.name != "fine"), widest / 2 + 3, 11.0)
+    return _at(level.positions[nodes], text=[str(level.graph.ids[node])[:20] for node in nodes.tolist()], across=across)
 
 
 def chosen_data(view: Viewing) -> dict[str, Any]:
     assert view.scene is not None
     selection = view.selection
+    if selection is not None and selection.kind == "line":
+        return _at(view.scene.positions[[selection.node, selection.far_node]].mean(axis=0))
     return _at(view.scene.positions[[selection.node]] if selection is not None and selection.kind == "node" else [])
 
 

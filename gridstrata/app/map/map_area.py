@@ -1,23 +1,25 @@
 """The map area: one level or all of them side by side, with the legend beneath."""
 
 import html
+from collections.abc import Callable
 from typing import Any
 
 import panel as pn
 
-from ...drawing.palette import VALUES
 from ...drawing.words import amount
 from ...engine.opf.systems import terms_of
-from ..look import note
-from ..state.viewing import ALL_LEVELS, BY_PARTITION, Viewing
+from ...network.network import Network
+from ..look import note, styled
+from ..state.viewing import ALL_LEVELS, BY_PARTITION, Selection, Viewing
 from .colouring import colouring
 from .map_view import MapView
+from .power_marks import capacity_mw
 
 
 class Legend(pn.viewable.Viewer):
     def __init__(self, view: Viewing) -> None:
         super().__init__()
-        self.view, self.pane = view, note(min_height=28, margin=(2, 0))
+        self.view, self.pane = view, note(margin=(2, 0), css_classes=["under-map"], styles={"flex": "none"})
         view.param.watch(self._show, ["scene", "run", "scale", "colour_by", "theme_name", "revision", "level"])
         view.timeline.param.watch(self._show, "step")
         self._show()
@@ -31,7 +33,10 @@ class Legend(pn.viewable.Viewer):
             return
         if (shown := colouring(view)) is not None:
             ticks = [(share, amount(shown.low + share * (shown.high - shown.low))) for share in (0, 0.5, 1)]
-            parts.append(_bar(f"{shown.name.capitalize()} ({shown.layer.unit})", VALUES, ticks))
+            values = shown.layer.values
+            ticks[0] = 0, "≤" * bool((values < shown.low).any()) + ticks[0][1]
+            ticks[2] = 1, "≥" * bool((values > shown.high).any()) + ticks[2][1]
+            parts.append(_bar(f"{shown.name.capitalize()} ({shown.layer.unit})", shown.ramp, ticks))
         elif view.level != "fine" and view.colour_by == BY_PARTITION:
             unit = terms_of(view.scene.hierarchy.network).mismatch_unit
             if view.run is None:
@@ -39,7 +44,25 @@ class Legend(pn.viewable.Viewer):
             else:
                 parts.append(_bar(f"Mismatch at a coupling node ({unit})", view.theme.mismatch, view.scale.ticks()))
             parts.append('<div><span class="tie"></span>Tie line</div>')
-        self.pane.object = f'<div class="legend">{"".join(parts)}</div>'
+            if view.run is not None and any(leg.has_faults for leg in view.run.record.legs):
+                parts += [_key("lost", "Message lost"), _key("late", "Late")]
+        rows = [parts, self._power_keys()]
+        self.pane.object = "".join(f'<div class="legend">{"".join(row)}</div>' for row in rows if row)
+
+    def _power_keys(self) -> list[str]:
+        view = self.view
+        network = view.scene and view.scene.hierarchy.network
+        if not isinstance(network, Network) or view.level not in ("fine", "partitioned", ALL_LEVELS):
+            return []
+        most = amount(capacity_mw(network).max()), amount(network.base_mva * network.buses.load.real.max())
+        keys = [_key("generator", f"Generators, to {most[0]} MW"), _key("load", f"Loads, to {most[1]} MW")]
+        keys += [_key("flow", "Flow"), _key("limit", "At its limit")] * (view.run is not None)
+        keys += [_key("off", "Off")] * (len(network.branches.row) < len(network.case.branch))
+        return keys + [_key("changed", "Changed")] * bool(view.edits)
+
+
+def _key(kind: str, words: str) -> str:
+    return f'<div><span class="key {kind}"></span>{words}</div>'
 
 
 def _bar(title: str, colours: tuple[str, ...], ticks: list[tuple[float, str]]) -> str:
@@ -51,13 +74,16 @@ def _bar(title: str, colours: tuple[str, ...], ticks: list[tuple[float, str]]) -
 
 
 class Maps(pn.viewable.Viewer):
-    def __init__(self, view: Viewing) -> None:
+    def __init__(self, view: Viewing, on_click: Callable[[Selection | None], bool] | None = None, *over: Any) -> None:
+        """`over` are placed on top of the map."""
         super().__init__()
-        self.view = view
+        self.view, self._on_click = view, on_click
         self._maps: list[MapView] = []
         self._arranged: list[str] | None = None
         self._area = pn.Column(sizing_mode="stretch_both")
-        self.layout = pn.Column(self._area, Legend(view), sizing_mode="stretch_both")
+        self.layout = pn.Column(
+            self._area, Legend(view), *over, **styled(sizing_mode="stretch_both", margin=0, css_classes=["map-area"])
+        )
         view.param.watch(self._arrange, ["level", "scene"])
         self._arrange()
 
@@ -72,7 +98,9 @@ class Maps(pn.viewable.Viewer):
         for old in self._maps:
             old.close()
         self._arranged = levels
-        self._maps = [MapView(view, level, group=self.name) for level in levels] or [MapView(view)]
+        self._maps = [MapView(view, level, group=self.name) for level in levels] or [
+            MapView(view, on_click=self._on_click)
+        ]
         if not levels:
             self._area.objects = [self._maps[0].pane]
             return

@@ -1,5 +1,6 @@
 """One map: HoloViews lays the Datashader picture over the partitions' outlines, and glyphs animate on top."""
 
+from collections.abc import Callable
 from typing import Any
 
 import holoviews as hv
@@ -11,14 +12,14 @@ from bokeh.models import ColumnDataSource, CustomJS, Node, PanTool, WheelZoomToo
 from bokeh.models.ui import Panel
 from bokeh.models.widgets import Button
 
-from ...drawing.palette import PARTITIONS
+from ...drawing.palette import PARTITIONS, SILENT
 from ...drawing.scene import Level
-from ...runs.record.contents import Frame
+from ...engine.driver.frames import Frame
+from ..assets import asset
 from ..feed import Feed
-from ..look import asset
 from ..raster import LONGEST_SIDE, Raster, Viewport
-from ..state.viewing import Viewing
-from . import glyphs
+from ..state.viewing import Selection, Viewing
+from . import glyphs, power_marks
 from .colouring import colouring, level_colours
 from .pointing import clicked, hover_lines
 
@@ -31,8 +32,17 @@ SMALL_BUTTON = """.bk-btn.bk-btn-default, .bk-btn.bk-btn-default:hover {
 
 
 class MapView(pn.viewable.Viewer):
-    def __init__(self, view: Viewing, level: str | None = None, group: str | None = None) -> None:
-        """It shows the given level, or the viewing's own. Maps of one `group` zoom together."""
+    def __init__(
+        self,
+        view: Viewing,
+        level: str | None = None,
+        group: str | None = None,
+        on_click: Callable[[Selection | None], bool] | None = None,
+    ) -> None:
+        """It shows the given level, or the viewing's own. Maps of one `group` zoom together.
+
+        With `on_click`, lines and buses can be chosen too. It says whether it has dealt with the click.
+        """
         super().__init__()
         self.view, self._level_name, self._group = view, level, group or self.name
         self.pane = pn.pane.HoloViews(
@@ -43,12 +53,16 @@ class MapView(pn.viewable.Viewer):
         self._size: tuple[int, int, bool] = (*FIRST_SIZE, False)
         self._was_coloured, self._has_tiles = False, False
         self._drawn_frame: Frame | None = None
+        self._on_click, self._was_silent = on_click, list[int]()
+        self._origin: object = None
+        self._step_marks: dict[str, Any] = {}
 
         self._watchers = [
             view.param.watch(
                 self._changed, ["scene", "theme_name", "tiles", "level", "selection", "colour_by", "run", "scale"]
             ),
             view.timeline.param.watch(self._step_changed, "step"),
+            view.timeline.param.watch(self._step_changed, "live"),
             view.param.watch(self._run_grew, "revision"),
         ]
         self.feed.update(**glyphs.NOTHING, focus={"box": [0, 0, 1, 1], "close": [0, 0, 0, 0]})
@@ -73,7 +87,9 @@ class MapView(pn.viewable.Viewer):
         names = {event.name for event in events}
         if "theme_name" in names:
             self.feed.update(restyle=True)
-        if names & {"scene", "tiles"}:
+        # A change to the network leaves the view where it is.
+        is_same_place = self.view.scene is not None and self.view.scene.origin is self._origin
+        if "tiles" in names or ("scene" in names and not is_same_place):
             self._show_scene()
             self._build()
         elif self._raster is not None:
@@ -96,6 +112,7 @@ class MapView(pn.viewable.Viewer):
 
     def _show_scene(self) -> None:
         scene, self._raster = self.view.scene, None
+        self._origin = scene and scene.origin
         if scene is None:
             return
 
@@ -140,10 +157,15 @@ class MapView(pn.viewable.Viewer):
             self._raster = Raster(level, viewport)
 
         data = {"coupling": glyphs.coupling_data(view, level, viewport)}
+        marks = power_marks.step_data(view, level, viewport) | {"faults": glyphs.fault_data(view, level)}
+        data |= {name: columns for name, columns in marks.items() if columns is not self._step_marks.get(name)}
+        silent = [] if view.frame is None else view.frame.silent.tolist()
+        recolour, self._was_silent, self._step_marks = recolour or silent != self._was_silent, silent, marks
+
         is_coloured = colouring(view) is not None
         if moved or recolour or is_coloured or self._was_coloured:
             picture = np.ascontiguousarray(self._raster.picture(*level_colours(view, level))[::-1])
-            colours = [PARTITIONS[index] for index in scene.partition_colour]
+            colours = [SILENT if k in silent else PARTITIONS[index] for k, index in enumerate(scene.partition_colour)]
             data |= {
                 "picture": {
                     "image": [picture.view(np.uint32)[:, :, 0]],
@@ -154,12 +176,17 @@ class MapView(pn.viewable.Viewer):
                 "dots": glyphs.dot_data(view, level, self._raster.radius),
             }
             if moved or recolour:
-                data |= {
-                    "outlines": self._outline_data(colours),
-                    "labels": glyphs.label_data(view, level, colours),
-                    "numbers": glyphs.number_data(view, level, viewport),
-                    "chosen": glyphs.chosen_data(view),
-                }
+                self._still = power_marks.still_data(view, level, viewport)
+                data = (
+                    self._still
+                    | data
+                    | {
+                        "outlines": self._outline_data(colours),
+                        "labels": glyphs.label_data(view, level, colours),
+                        "numbers": glyphs.number_data(view, level, viewport),
+                        "chosen": glyphs.chosen_data(view),
+                    }
+                )
         self._was_coloured, self._drawn_frame = is_coloured, view.frame
         self.feed.update(False, **data)
 
@@ -236,5 +263,8 @@ class MapView(pn.viewable.Viewer):
 
     def _tapped(self, event: Any) -> None:
         if self._raster is not None:
-            choice = clicked(self.view, self.level, np.array([event.x, event.y]), self._raster.viewport.per_pixel)
-            self.view.selection = None if choice == self.view.selection else choice
+            place, per_pixel = np.array([event.x, event.y]), self._raster.viewport.per_pixel
+            marks = self._still if self._on_click is not None else None
+            choice = clicked(self.view, self.level, place, per_pixel, marks)
+            if self._on_click is None or not self._on_click(choice):
+                self.view.selection = None if choice == self.view.selection else choice

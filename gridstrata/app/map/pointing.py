@@ -1,14 +1,19 @@
 """What lies under the pointer, and what to say of it. It is looked up here, so any size of network can be hovered."""
 
+from typing import Any
+
 import numpy as np
 
 from ...drawing.scene import Level
 from ...drawing.words import amount
 from ...engine.opf.systems import terms_of
-from ...network.arrays import Floats
+from ...network.arrays import Floats, Indices
+from ...runs.results import coupling_table
 from ..state.viewing import Selection, Viewing
+from .power_marks import network_on, switched_off
 
 NODE_REACH, COUPLING_REACH, EDGE_REACH, REGION_REACH = 7.0, 10.0, 5.0, 30.0  # pixels
+LABEL_REACH = 13.0
 
 
 def nearest(points: Floats, place: Floats, reach: float) -> int | None:
@@ -16,29 +21,57 @@ def nearest(points: Floats, place: Floats, reach: float) -> int | None:
     return int(distances.argmin()) if len(points) and distances.min() <= reach else None
 
 
-def nearest_edge(level: Level, place: Floats, reach: float) -> int | None:
-    tails = level.positions[level.graph.tails]
-    along = level.positions[level.graph.heads] - tails
+def nearest_edge(level: Level, place: Floats, reach: float, ends: Indices | None = None) -> int | None:
+    tails, heads = level.positions[np.array([level.graph.tails, level.graph.heads]) if ends is None else ends.T]
+    along = heads - tails
     share = np.clip(((place - tails) * along).sum(axis=1) / np.maximum((along**2).sum(axis=1), 1e-300), 0, 1)
     return nearest(tails + share[:, None] * along, place, reach)
 
 
-def clicked(view: Viewing, level: Level, place: Floats, per_pixel: float) -> Selection | None:
-    """A coupling node if one is near, else what this level is about: a bus, a partition or a group."""
+def clicked(
+    view: Viewing, level: Level, place: Floats, per_pixel: float, marks: dict[str, Any] | None = None
+) -> Selection | None:
+    """A coupling node if one is near, else what this level is about: a bus, a partition or a group.
+
+    Given the power system's `marks`, whatever can be changed comes before its partition.
+    """
     assert view.scene is not None
+    if level.name == "partitioned":
+        label = nearest(view.scene.outlines.label_positions, place, LABEL_REACH * per_pixel)
+        if label is not None:
+            return Selection("partition", int(np.argmax(view.scene.hierarchy.partition_of == label)))
     coupling = view.scene.hierarchy.coupling
     if (
         level.name != "fine"
         and (hit := nearest(view.scene.positions[coupling], place, COUPLING_REACH * per_pixel)) is not None
     ):
         return Selection("node", int(coupling[hit]))
-    if (node := nearest(level.positions, place, REGION_REACH * per_pixel)) is None:
+    if marks is not None and (part := _changeable(view, level, place, per_pixel, marks)) is not None:
+        return part
+    is_inside = level.name == "partitioned" and view.scene.outlines.holds(place)
+    if (node := nearest(level.positions, place, np.inf if is_inside else REGION_REACH * per_pixel)) is None:
         return None
 
     member = int(np.argmax(level.node_of == node))
     if level.name in ("fine", "partitioned"):
         return Selection("node" if level.name == "fine" else "partition", member)
     return Selection("group", member, level.name)
+
+
+def _changeable(
+    view: Viewing, level: Level, place: Floats, per_pixel: float, marks: dict[str, Any]
+) -> Selection | None:
+    if (network := network_on(view, level)) is None:
+        return None
+    symbols = [marks["generators"], marks["loads"]]
+    nodes = np.concatenate([np.arange(level.graph.size), *(each["node"] for each in symbols)])
+    points = np.concatenate([level.positions, *(np.column_stack([each["x"], each["y"]]) for each in symbols)])
+    if (hit := nearest(points, place, NODE_REACH * per_pixel)) is not None:
+        return Selection("node", int(nodes[hit]))
+    ends = np.concatenate([np.column_stack([level.graph.tails, level.graph.heads]), switched_off(network)])
+    if (edge := nearest_edge(level, place, EDGE_REACH * per_pixel, ends)) is not None:
+        return Selection("line", int(ends[edge].min()), far_node=int(ends[edge].max()))
+    return None
 
 
 def hover_lines(view: Viewing, level: Level, place: Floats, per_pixel: float) -> list[str]:
@@ -48,7 +81,7 @@ def hover_lines(view: Viewing, level: Level, place: Floats, per_pixel: float) ->
     if (node := nearest(level.positions, place, NODE_REACH * per_pixel)) is not None:
         member = int(np.argmax(level.node_of == node))
         if level.members[node] == 1:
-            return node_lines(view, member)
+            return node_lines(view, member) + _beliefs(view, member)
         partition = view.scene.hierarchy.partition_of[member] + 1
         return [f"Coarse node {node + 1}", f"{level.members[node]} {terms.nodes} of partition {partition}"]
 
@@ -75,6 +108,21 @@ def node_lines(view: Viewing, node: int) -> list[str]:
     if is_coupling and view.frame is not None:
         lines.append(f"mismatch {view.frame.mismatch[place]:.2e} {terms.mismatch_unit}")
     return lines + _values(view, node, on_edges=False)
+
+
+def _beliefs(view: Viewing, node: int) -> list[str]:
+    """What each holder of a coupling node takes its values to be."""
+    if view.run is None or view.frame is None:
+        return []
+    coupling = view.run.record.setup.coupling
+    if not (held := coupling.node[coupling.target] == node).any():
+        return []
+    silent = view.frame.silent + 1
+    return [
+        f"P{partition}{' (silent)' * int(partition in silent)} believes "
+        + ", ".join(f"{row.quantity} {row.copy:.4g} {row.unit}" for row in rows.head(3).itertuples())
+        for partition, rows in coupling_table(view.run.record, view.frame)[held].groupby("partition")
+    ]
 
 
 def _values(view: Viewing, item: int, on_edges: bool) -> list[str]:

@@ -1,17 +1,94 @@
-"""All explorers of one process share its cores: runs take ranks in the order in which they asked."""
+"""All explorers of one process share its cores. Short runs go first, and a long one is paused to let them through."""
+
+from __future__ import annotations
 
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+import time
+from collections.abc import Callable, Hashable
+from enum import IntEnum
 
-from ...engine.process.launch import cores
+from ...engine.process.launcher import cores
+from ...runs.run import Run
+
+POLL_SECONDS = 0.02
+LONG_SECONDS = 5.0
+UNWATCHED_SECONDS, KEPT_SECONDS = 4.0, 660.0
+MOST_PAUSED = 2  # each holds the memory of an engine
 
 
-@dataclass(eq=False)
+class Priority(IntEnum):
+    SHORT, LONG, UNWATCHED, SPARE = range(4)
+
+
 class Ticket:
-    ranks: int
-    gives_way: bool
+    """A run's place in the queue. A thread of its own sees the run through, whatever becomes of the page."""
+
+    def __init__(
+        self,
+        launch: Callable[[], Run],
+        ranks: int,
+        priority: Priority,
+        key: Hashable = None,
+        finished: Callable[[], Run | None] = lambda: None,
+        keep: Callable[[Run], None] = lambda run: None,
+    ) -> None:
+        """Tickets with one `key` ask for the same. `finished` may have it already; `keep` gets it at its end."""
+        self.ranks, self.key = ranks, key
+        self.run: Run | None = None
+        self.error: Exception | None = None
+        self.place = 0  # in the line; 0 while it may run
+        self.is_started = self.is_done = False
+        self._priority, self._worked, self._watched = priority, 0.0, time.monotonic()
+        self._stop = threading.Event()
+        QUEUE.add(self)
+        threading.Thread(target=self._see_through, args=(launch, finished, keep), daemon=True).start()
+
+    @property
+    def is_long(self) -> bool:
+        return self._priority == Priority.LONG or self._worked > LONG_SECONDS
+
+    @property
+    def priority(self) -> Priority:
+        if time.monotonic() - self._watched > UNWATCHED_SECONDS:
+            return max(self._priority, Priority.UNWATCHED)
+        return max(self._priority, Priority.LONG if self.is_long else Priority.SHORT)
+
+    def watch(self) -> None:
+        """Somebody is still waiting for it. A run that nobody has watched for eleven minutes is stopped."""
+        self._watched = time.monotonic()
+
+    def stop(self) -> None:
+        self._stop.set()
+
+    def _rest(self, seconds: float) -> bool:
+        """False if the run is to end."""
+        return not self._stop.wait(seconds) and time.monotonic() - self._watched < KEPT_SECONDS
+
+    def _see_through(
+        self, launch: Callable[[], Run], finished: Callable[[], Run | None], keep: Callable[[Run], None]
+    ) -> None:
+        try:
+            while (run := finished()) is None and not QUEUE.admits(self):
+                if not self._rest(4 * POLL_SECONDS):
+                    return
+            if (run := run or finished()) is not None:
+                self.run = run
+                return
+            self.run = run = launch()
+            try:
+                is_paused = False
+                while run.status == "running" and self._rest(POLL_SECONDS):
+                    if is_paused == QUEUE.admits(self):
+                        run.control.pause(is_paused := not is_paused)
+                    self._worked += 0 if is_paused or not run.record.frames else POLL_SECONDS
+            finally:
+                run.stop()
+            keep(run)
+        except Exception as error:  # it is raised where the ticket is watched
+            self.error = error
+        finally:
+            QUEUE.remove(self)
+            self.is_done = True
 
 
 class RankQueue:
@@ -20,23 +97,44 @@ class RankQueue:
         self._tickets: list[Ticket] = []
         self._lock = threading.Lock()
 
-    @contextmanager
-    def ticket(self, ranks: int, gives_way: bool = False) -> Iterator[Ticket]:
-        """A place in the queue. One that gives way loses its turn to any other that needs its ranks."""
-        ticket = Ticket(ranks, gives_way)
-        with self._lock:
-            self._tickets = sorted([*self._tickets, ticket], key=lambda each: each.gives_way)
-        try:
-            yield ticket
-        finally:
-            with self._lock:
-                self._tickets.remove(ticket)
+    @property
+    def is_in_use(self) -> bool:
+        return any(ticket.priority <= Priority.LONG for ticket in list(self._tickets))
 
-    def ahead_of(self, ticket: Ticket) -> int:
-        """How many runs this one waits for; 0 when it may run."""
+    def add(self, ticket: Ticket) -> None:
         with self._lock:
-            before = self._tickets[: self._tickets.index(ticket)]
-        return len(before) if sum(each.ranks for each in before) + ticket.ranks > self.capacity else 0
+            self._tickets.append(ticket)
+
+    def remove(self, ticket: Ticket) -> None:
+        with self._lock:
+            self._tickets.remove(ticket)
+
+    def admits(self, ticket: Ticket) -> bool:
+        """Whether it may use its ranks now. This also sets its place."""
+        with self._lock:
+            # A short run is made once for all who ask for it, as urgently as any of them needs it.
+            maker: dict[Hashable, Ticket] = {}
+            urgency: dict[Ticket, Priority] = {}
+            for each in sorted(self._tickets, key=lambda each: not each.is_started):
+                made_by = each if each.key is None or each.is_long else maker.setdefault(each.key, each)
+                made_by = each if each.is_started else made_by
+                urgency[made_by] = min(urgency.get(made_by, Priority.SPARE), each.priority)
+
+            wanted = ticket if ticket in urgency else maker[ticket.key]
+            free, engines, place = self.capacity, sum(each.is_started for each in urgency), 0
+            for each in sorted(urgency, key=lambda each: (urgency[each], self._tickets.index(each))):
+                has_engine = each.is_started or engines < self.capacity + MOST_PAUSED
+                goes = has_engine and each.ranks <= free
+                if goes:
+                    free, engines = free - each.ranks, engines + (not each.is_started)
+                else:
+                    # Nothing passes a run that waits for ranks.
+                    free, place = 0 if has_engine else free, place + 1
+                if each is wanted:
+                    break
+            ticket.place = 0 if goes else place
+            ticket.is_started |= goes and wanted is ticket
+            return goes and wanted is ticket
 
 
 QUEUE = RankQueue(cores())

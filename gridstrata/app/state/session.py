@@ -5,30 +5,45 @@ from __future__ import annotations
 import asyncio
 import logging
 from collections.abc import Callable, Coroutine, Mapping
-from dataclasses import fields
+from dataclasses import dataclass
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import param
 
 from ...drawing.scale import MismatchScale
 from ...drawing.scene import Scene
-from ...engine.driver.options import OPTIONS, Options
+from ...engine.driver.options import DEFAULTS, Options
 from ...engine.hierarchy.hierarchy import Hierarchy
 from ...engine.hierarchy.partitioning import build_hierarchy
+from ...engine.schemes.registry import options_for, schemes, suited
 from ...models.model import System
 from ...network.errors import InputError
 from ...network.io.coordinates import with_places
 from ...network.network import Network
 from ...runs.comparison import Comparison
 from ...runs.run import Run
-from ...sample_cases.catalogue import load_listed
-from ..controls.uploads import sort_out
 from ..raster import warm_up
+from .edits import Edits, applied
+from .received import sort_out
+from .scenes import listed_scene
 from .viewing import ALL_LEVELS, BY_PARTITION, Viewing
 
 HIERARCHY_SETTINGS = ("partitions", "subpartitions", "by", "levels")
 COUNTED_METHODS = ("metis", "spectral")
 MOST_RUNS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """A network as it is shown, and how it came about."""
+
+    case: str
+    is_listed: bool
+    unchanged: Scene
+    scene: Scene
+    edits: Edits
+    baseline: Run | None = None
 
 
 class Session(param.Parameterized):
@@ -37,7 +52,7 @@ class Session(param.Parameterized):
     subpartitions = param.Integer(None, allow_None=True)
     by = param.String("metis")
     levels = param.Integer(2, allow_None=True)
-    options = param.Dict({column.name: column.default for column in fields(Options)})
+    options = param.Dict(DEFAULTS, doc="The keywords of `solve`, as typed.")
 
     runs = param.List([], doc="The runs so far, the oldest first.")
     compared = param.List([])
@@ -52,6 +67,8 @@ class Session(param.Parameterized):
         super().__init__()
         self.view = Viewing()
         self.is_listed = False  # whether the network is the catalogue's case of that name
+        self.origins: WeakKeyDictionary[Run, Origin] = WeakKeyDictionary()
+        self.earlier_edits: list[Edits] = []
         self._assignment: Mapping[Any, Any] | None = None
         self._chosen_subpartitions: int | None = None
         self._tasks: set[asyncio.Task[None]] = set()
@@ -63,7 +80,14 @@ class Session(param.Parameterized):
     def hierarchy(self) -> Hierarchy | None:
         return None if self.view.scene is None else self.view.scene.hierarchy
 
-    def spawn(self, work: Coroutine[Any, Any, Any]) -> None:
+    @property
+    def origin(self) -> Origin | None:
+        view = self.view
+        if view.scene is None:
+            return None
+        return Origin(self._shown_case, self.is_listed, view.scene.origin, view.scene, view.edits, view.baseline)
+
+    def spawn(self, work: Coroutine[Any, Any, Any], clear: bool = True) -> None:
         """Do something without holding up the page. Whatever goes wrong becomes the one message."""
 
         async def guarded() -> None:
@@ -75,7 +99,7 @@ class Session(param.Parameterized):
                 logging.getLogger("gridstrata").exception("Unexpected error")
                 self.problem = f"Something unexpected went wrong: {type(error).__name__}: {error}"
 
-        self.problem = ""
+        self.problem = "" if clear else self.problem
         try:
             task = asyncio.get_running_loop().create_task(guarded())
         except RuntimeError:
@@ -84,14 +108,31 @@ class Session(param.Parameterized):
             self._tasks.add(task)
             task.add_done_callback(self._tasks.discard)
 
-    async def open_case(self, name: str, **settings: Any) -> None:
-        if await self._prepare(f"Loading {name}", lambda: Scene(build_hierarchy(load_listed(name), **settings)), name):
-            self.is_listed, self._chosen_subpartitions = True, settings.get("subpartitions")
+    async def open_case(self, name: str, edits: Edits | None = None, **settings: Any) -> None:
+        if await self._prepare(f"Loading {name}", lambda: listed_scene(name, **settings), name, edits, is_listed=True):
+            self._chosen_subpartitions = settings.get("subpartitions")
+
+    async def edited_scene(self, edits: Edits) -> Scene:
+        assert self.view.scene is not None
+        return await asyncio.to_thread(_edited, self.view.scene.origin, edits)
+
+    def show_edited(self, scene: Scene, edits: Edits, earlier: Run | None, remember: bool) -> None:
+        """Differences are from the last run on the unchanged network, or else from the first that there was."""
+        view = self.view
+        if remember:
+            self.earlier_edits.append(view.edits)
+        is_unchanged = earlier is not None and not self.origins[earlier].edits
+        baseline = earlier if is_unchanged or view.baseline is None else view.baseline
+        view.timeline.cover([])
+        if view.colour_by == "slack" and view.run is not None and view.run.status == "infeasible":
+            view.colour_by = BY_PARTITION
+        selection = view.selection if view.scene is not None and scene.graph.ids == view.scene.graph.ids else None
+        view.param.update(scene=scene, run=None, edits=edits, baseline=baseline, selection=selection)
 
     async def open_subject(self, subject: System | Hierarchy | Run | Comparison) -> None:
         if isinstance(subject, Run | Comparison):
             runs = [subject] if isinstance(subject, Run) else subject.runs
-            self.keep(runs)
+            self.runs = [*self.runs, *runs]
             await self.show_run(runs[-1])
             if isinstance(subject, Comparison):
                 self.param.update(compared=list(runs), page="Compare")
@@ -109,11 +150,11 @@ class Session(param.Parameterized):
         finally:
             self.busy = ""
         if received.runs:
-            self.keep(received.runs)
+            self.runs = [*self.runs, *received.runs]
             await self.show_run(received.runs[-1])
             return
 
-        before = self.hierarchy
+        before = None if self.view.scene is None else self.view.scene.origin.hierarchy
         system = received.network or (before.network if before else None)
         if system is None or (received.places is not None and not isinstance(system, Network)):
             raise InputError("Load a power network first, or drop it together with this file.")
@@ -130,15 +171,23 @@ class Session(param.Parameterized):
                 Hierarchy(placed, before.partition_of, before.subpartition_of, before.coarser_of, before.method)
             )
 
-        if await self._prepare("Partitioning", build):
-            self.is_listed &= received.network is None
+        edits = self.view.edits if received.network is None else {}
+        await self._prepare("Partitioning", build, edits=edits)
 
     async def show_run(self, run: Run) -> None:
-        if await self._prepare("Opening the run", lambda: Scene.of(run)):
-            self.is_listed = False
-            self.options = run.options | {"ranks": None}
+        known = self.origins.get(run)
+        if await (self.show_origin(known) if known else self._prepare("Opening the run", lambda: Scene.of(run))):
+            self.origins[run] = known or self.origin  # type: ignore[assignment]
+            is_known = run.options["scheme"] in schemes()
+            self.options = run.options | {"ranks": None} if is_known else DEFAULTS
             self.attach(run)
             self.view.timeline.step = self.view.timeline.last
+            self.problem = run.record.damage or self.problem
+
+    async def show_origin(self, origin: Origin) -> bool:
+        if shown := await self._prepare("Opening the run", lambda: origin.scene, origin.case, None, origin.is_listed):
+            self.view.param.update(edits=origin.edits, baseline=origin.baseline)
+        return shown
 
     def attach(self, run: Run | None) -> None:
         view = self.view
@@ -148,10 +197,16 @@ class Session(param.Parameterized):
             view.colour_by = "slack"
 
     def keep(self, runs: list[Run]) -> None:
-        self.runs = [*(run for run in self.runs if run not in runs), *runs]
+        """Runs on the shown network. Beyond a dozen, the oldest that is not being compared leaves the list."""
+        self.origins.update({run: origin for run in runs if (origin := self.origin) and run not in self.origins})
+        others = [run for run in self.runs if run not in runs]
+        if len(others) >= MOST_RUNS:
+            others.remove(next((run for run in others if run not in self.compared), others[0]))
+        kept = [*others, *runs]
+        self.param.update(runs=kept, compared=[run for run in self.compared if run in kept])
 
     def remove(self, run: Run) -> None:
-        if run._engine is not None:
+        if run.control.engine is not None:
             raise InputError("Stop the run before you remove it.")
         self.param.update(
             runs=[each for each in self.runs if each is not run],
@@ -161,7 +216,9 @@ class Session(param.Parameterized):
             self.attach(None)
 
     def checked_options(self, **changes: Any) -> Options:
-        return Options.given(**{name: self.options[name] for name in OPTIONS} | changes)
+        """With another scheme, those of the settings that it would refuse are left out."""
+        settings = self.options | changes
+        return options_for(**(suited(settings) if "scheme" in changes else settings))
 
     def _settings_changed(self, *events: param.parameterized.Event) -> None:
         if self._settling:
@@ -169,8 +226,8 @@ class Session(param.Parameterized):
         changed = {event.name for event in events}
         if "case" in changed:
             self.spawn(self.open_case(self.case))
-        elif self.hierarchy is not None:
-            self.spawn(self._repartition(self.hierarchy, changed))
+        elif self.view.scene is not None:
+            self.spawn(self._repartition(self.view.scene.origin.hierarchy, changed))
 
     async def _repartition(self, before: Hierarchy, changed: set[str]) -> None:
         by: Any = self.by
@@ -182,18 +239,28 @@ class Session(param.Parameterized):
         levels = 2 if self.levels is None else self.levels
 
         if await self._prepare(
-            "Partitioning", lambda: Scene(build_hierarchy(before.network, count, subpartitions, by, levels)), self.case
+            "Partitioning",
+            lambda: Scene(build_hierarchy(before.network, count, subpartitions, by, levels)),
+            self.case,
+            self.view.edits,
+            self.is_listed,
         ):
             self._chosen_subpartitions = subpartitions
 
-    async def _prepare(self, activity: str, build: Callable[[], Scene], case: str | None = None) -> bool:
+    async def _prepare(
+        self,
+        activity: str,
+        build: Callable[[], Scene],
+        case: str | None = None,
+        edits: Edits | None = None,
+        is_listed: bool = False,
+    ) -> bool:
         """Build a scene off the event loop and show it. If that fails, what was loaded stays, settings and all."""
         self._turn += 1
         turn, self.busy = self._turn, activity
 
         def ready() -> Scene:
-            scene = build()
-            scene.level("partitioned")
+            scene = _edited(build(), edits or {})
             warm_up()
             return scene
 
@@ -211,9 +278,17 @@ class Session(param.Parameterized):
         if before is None or before.network.name != scene.hierarchy.network.name:
             self._assignment = self._chosen_subpartitions = None
         level = view.level if view.level in (*scene.hierarchy.level_names, ALL_LEVELS) else "partitioned"
+        self.is_listed, self.earlier_edits = is_listed, []
         view.timeline.cover([])
         view.param.update(
-            scene=scene, run=None, selection=None, level=level, colour_by=BY_PARTITION, scale=MismatchScale()
+            edits=edits or {},
+            baseline=None,
+            scene=scene,
+            run=None,
+            selection=None,
+            level=level,
+            colour_by=BY_PARTITION,
+            scale=MismatchScale(),
         )
         self._show_settings(case or scene.hierarchy.network.name)
         self.busy = ""
@@ -249,3 +324,9 @@ class Session(param.Parameterized):
             *(["own"] if self.by == "own" or (system is not None and system.graph.zones is not None) else []),
             *(["table"] if self._assignment is not None else []),
         ]
+
+
+def _edited(unchanged: Scene, edits: Edits) -> Scene:
+    scene = unchanged.changed_to(applied(unchanged.hierarchy.network, edits)) if edits else unchanged
+    scene.level("partitioned")
+    return scene

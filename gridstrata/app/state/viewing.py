@@ -12,10 +12,12 @@ from ...drawing.palette import THEMES, Theme
 from ...drawing.scale import MismatchScale
 from ...drawing.scene import Scene
 from ...drawing.words import timeline_marks
+from ...engine.driver.frames import Frame
 from ...network.arrays import Mask
-from ...runs.record.contents import Frame
-from ...runs.results import Layer
+from ...runs.differences import changed_layers
+from ...runs.results import Layer, results_of
 from ...runs.run import Run
+from .edits import Edits
 
 BY_PARTITION = "partition"
 ALL_LEVELS = "all"
@@ -24,24 +26,25 @@ HAND_DOWN_SECONDS = 1.5
 
 @dataclass(frozen=True)
 class Selection:
-    kind: Literal["node", "group", "partition"]
+    kind: Literal["node", "group", "partition", "line"]
     node: int  # the chosen node, or one within the group or partition
     level: str = ""  # on which a group was chosen
     look_closer: bool = False
+    far_node: int = -1  # a line's other end
 
 
 class Timeline(param.Parameterized):
     step = param.Integer(0)
     last = param.Integer(0)
     live = param.Boolean(False)
-    follow = param.Boolean(True)
+    follow = param.Boolean(False, doc="Whether the view moves on by itself as steps arrive.")
     marks = param.List([])
     dwell = param.Number(0.0, doc="Seconds for which playback rests on the start.")
 
     def cover(self, runs: list[Run]) -> None:
         """Span the longest of the runs."""
-        starts = [run._record.frames[0] for run in runs if run._record.frames]
-        last = max((len(run._record.frames) - 1 for run in runs), default=0)
+        starts = [run.record.frames[0] for run in runs if run.record.frames]
+        last = max((len(run.record.frames) - 1 for run in runs), default=0)
         self.param.update(
             last=max(last, 0),
             step=max(min(self.step, last), 0),
@@ -62,6 +65,8 @@ class Viewing(param.Parameterized):
     level = param.String("partitioned")
     colour_by = param.String(BY_PARTITION)
     selection: Selection | None = _any(None)
+    edits: Edits = _any({})
+    baseline: Run | None = _any(None)  # the run from which differences are shown
     theme_name = param.String("light")
     tiles = param.Boolean(False)
 
@@ -78,7 +83,7 @@ class Viewing(param.Parameterized):
     @property
     def frames(self) -> list[Frame]:
         """From the start, which is step 0."""
-        return [] if self.run is None else self.run._record.frames
+        return [] if self.run is None else self.run.record.frames
 
     @property
     def frame(self) -> Frame | None:
@@ -93,30 +98,18 @@ class Viewing(param.Parameterized):
         if key not in self._layers:
             if len(self._layers) > 2:
                 self._layers.pop(next(iter(self._layers)))
-            self._layers[key] = self.run._results(key[1]).layers()
+            self._layers[key] = results_of(self.run.record, key[1]).layers()
+            if self.baseline is not None:
+                self._layers[key] |= changed_layers(self.baseline, self.run, self._layers[key])
         return self._layers[key]
 
     def selected_nodes(self) -> Mask | None:
         """The buses to light up in every view."""
         selection, scene = self.selection, self.scene
-        if selection is None or scene is None or selection.kind == "node":
+        if selection is None or scene is None or selection.kind in ("node", "line"):
             return None
         groups = scene.hierarchy.partition_of
         if selection.kind == "group":
             is_coarse = selection.level.startswith("coarse")
             groups = scene.level(selection.level).node_of if is_coarse else scene.hierarchy.subpartition_of
         return np.asarray(groups == groups[selection.node])
-
-    def find(self, words: str) -> int | None:
-        """The node with this number or name, else the first whose name holds these words."""
-        assert self.scene is not None
-        graph, wanted = self.scene.graph, words.strip().casefold()
-        ids, names = (
-            [str(node).casefold() for node in graph.ids],
-            [name.casefold().strip() for name in graph.names or []],
-        )
-        for texts in (ids, names):
-            if wanted in texts:
-                return texts.index(wanted)
-        texts = names or (ids if not wanted.isdigit() else [])
-        return next((node for node, name in enumerate(texts) if wanted in name), None)

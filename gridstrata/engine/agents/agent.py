@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ...network.arrays import Floats, Mask
 from ..problem.ipopt import COLD, Outcome, Settings, warm
-from ..problem.penalty import Penalised
+from ..problem.penalty import Penalised, Rho
 from ..problem.point import Point
 from ..problem.problem import Problem, Scales, imbalance
 from ..problem.screening import ScreeningSolver
@@ -74,7 +74,7 @@ class Agent:
         self.point = Point.start_of(self.costed, x)
         self.is_warm = False
 
-    def solve(self, targets: Floats, prices: Floats, rho: float) -> Reply:
+    def solve(self, targets: Floats, prices: Floats, rho: Rho) -> Reply:
         began, iterations = time.perf_counter(), 0
         for attempt in self._attempts():
             outcome = attempt(targets, prices, rho)
@@ -96,20 +96,20 @@ class Agent:
             seconds=time.perf_counter() - began,
         )
 
-    def _attempts(self) -> list[Callable[[Floats, Floats, float], Outcome]]:
+    def _attempts(self) -> list[Callable[[Floats, Floats, Rho], Outcome]]:
         return [self._from_here, self._from_flat_start, *([self._with_slack] if self.slack_price is None else [])]
 
-    def _from_here(self, targets: Floats, prices: Floats, rho: float) -> Outcome:
+    def _from_here(self, targets: Floats, prices: Floats, rho: Rho) -> Outcome:
         self.penalised.targets, self.penalised.prices, self.penalised.rho = targets, prices, rho
         settings = self._warm_settings() if self.is_warm else self._cold_settings()
         return self.solver.solve(self.point, settings, screen_start=self.is_warm)
 
-    def _from_flat_start(self, targets: Floats, prices: Floats, rho: float) -> Outcome:
+    def _from_flat_start(self, targets: Floats, prices: Floats, rho: Rho) -> Outcome:
         self.point, self.is_warm = Point.start_of(self.costed), False
         self.solver.watch_all()
         return self._from_here(targets, prices, rho)
 
-    def _with_slack(self, targets: Floats, prices: Floats, rho: float) -> Outcome:
+    def _with_slack(self, targets: Floats, prices: Floats, rho: Rho) -> Outcome:
         self._set_up(LAST_RESORT * self.scales.price)
         return self._from_flat_start(targets, prices, rho)
 

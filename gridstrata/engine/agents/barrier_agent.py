@@ -31,7 +31,7 @@ class BarrierAgent(Agent):
 
     @property
     def weight(self) -> float:
-        return 1 / self.scales.newton_rho
+        return 1 / self.scales.flows_rho
 
     def _barrier_settings(self) -> Settings:
         """Far from the end, a solve need only be as exact as the barrier is low."""
@@ -47,7 +47,7 @@ class BarrierAgent(Agent):
     def respond(self, targets: Floats, prices: Floats, barrier: float, penalty: float) -> Response:
         began = time.perf_counter()
         self.barrier, self.penalty = barrier, penalty
-        rho = penalty * self.scales.newton_rho
+        rho = penalty * self.scales.flows_rho
         reply = self.solve(targets, rho * prices, rho)
 
         shared = self.part.shared

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from ...network.arrays import Floats
 from ..problem.ipopt import COLD, Outcome, Settings
+from ..problem.penalty import Rho
 from .agent import Agent
 
 
@@ -12,8 +13,15 @@ class CentralAgent(Agent):
 
     settings: Settings = {"tol": 1e-7, "constr_viol_tol": 1e-7, "acceptable_constr_viol_tol": 1e-6}
 
-    def _attempts(self) -> list[Callable[[Floats, Floats, float], Outcome]]:
-        return [self._from_flat_start, *([self._with_slack] if self.slack_price is None else [])]
+    _is_started = False
+
+    def start_from(self, x: Floats) -> None:
+        super().start_from(x)
+        self.solver.watch_all()
+        self._is_started = True
+
+    def _attempts(self) -> list[Callable[[Floats, Floats, Rho], Outcome]]:
+        return super()._attempts()[0 if self._is_started else 1 :]
 
     def _cold_settings(self) -> Settings:
         return COLD

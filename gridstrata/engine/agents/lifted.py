@@ -1,4 +1,4 @@
-"""Everything that a rank derives from a record's set-up, and the agents that it can make from that."""
+"""A problem lifted over its partitions, (3) and (4), and the agents that a rank can make of it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,14 +9,14 @@ import numpy as np
 from ...network.arrays import Floats
 from ..hierarchy.hierarchy import Hierarchy
 from ..opf.systems import problem_of, scales_of
-from ..problem.problem import Role, sums
+from ..problem.problem import Problem, Role, sums
 from .agent import Agent
 from .barrier_agent import BarrierAgent
 from .central_agent import CentralAgent
 from .coarse_agent import CoarseAgent
 from .coupling import Coupling, Part, lift
-from .links import Links, link_partitions
 from .messages import Observation
+from .sharing import Sharing, share_flows, share_nodes
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,7 @@ class AgentSpec:
     kind: Literal["whole", "admm", "barrier"]
     slack_price: float | None  # per unit of a balance row
     level: int = 0
+    share: str = "nodes"
 
 
 class LiftedProblem:
@@ -35,10 +36,14 @@ class LiftedProblem:
         self.scales = scales_of(hierarchy.network)
         self.parts, self.coupling = lift(self.problem, hierarchy.partition_of)
         self.balances = np.flatnonzero(self.problem.rows.role == Role.BALANCE)
+        self._shares: dict[tuple[bool, int], Problem] = {}
 
     @cached_property
-    def links(self) -> Links:
-        return link_partitions(self.problem, self.hierarchy.network.graph, self.hierarchy.partition_of, self.coupling)
+    def flows(self) -> Sharing:
+        return share_flows(self.problem, self.hierarchy.network.graph, self.hierarchy.partition_of, self.coupling)
+
+    def sharing(self, share: str) -> Sharing:
+        return self.flows if share == "flows" else share_nodes(self.coupling)
 
     @cached_property
     def _undivided(self) -> tuple[list[Part], Coupling]:
@@ -49,15 +54,18 @@ class LiftedProblem:
 
     def agent(self, spec: AgentSpec, partition: int) -> Agent:
         part = self.parts_for(spec)[partition]
-        problem = part.problem(self.problem)
-        if spec.kind == "barrier":
-            sharing = self.links.sharing_of(partition, self.coupling)
-            return BarrierAgent(partition, part, problem, self.scales, spec.slack_price, sharing)
+        # A problem holds nothing of any solve, so one that took long to compile serves every later run.
+        key = spec.kind == "whole", partition
+        if key not in self._shares:
+            self._shares[key] = part.problem(self.problem)
+        given = partition, part, self._shares[key], self.scales, spec.slack_price
+
+        if spec.kind == "whole":
+            return CentralAgent(*given)
         if spec.level > 0:
-            coarse_of = self.hierarchy.coarse_maps[spec.level - 1]
-            return CoarseAgent(partition, part, problem, self.scales, spec.slack_price, coarse_of)
-        kind = CentralAgent if spec.kind == "whole" else Agent
-        return kind(partition, part, problem, self.scales, spec.slack_price)
+            return CoarseAgent(*given, self.hierarchy.coarse_maps[spec.level - 1])
+        matrix = self.flows.matrix_of(partition) if spec.share == "flows" else None
+        return (BarrierAgent if spec.kind == "barrier" else Agent)(*given, matrix)
 
     def assemble(self, spec: AgentSpec, observations: list[Observation]) -> Observation:
         """The whole problem's state, with each variable and row from its owner."""

@@ -1,8 +1,6 @@
 """What passes between agents and the rest of the engine."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
 
 from ...network.arrays import Floats
 
@@ -46,10 +44,3 @@ class AgentError(Exception):
     def __init__(self, partition: int, message: str) -> None:
         super().__init__(partition, message)
         self.partition, self.message = partition, message
-
-
-class Agents(Protocol):
-    """All the agents, wherever they run."""
-
-    def ask(self, method: str, *each: Sequence[Any], **common: Any) -> list[Any]:
-        """Call a method on every agent, with its own item of each of `each`. Answers are in partition order."""

@@ -2,40 +2,18 @@
 
 import time
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from ...network.arrays import Floats, Indices
+from ..process.ranks import Communicator, receive
 from .agent import Agent, Memory
 from .lifted import AgentSpec, LiftedProblem
 from .messages import AgentError
 
 SOLVES = ("solve", "respond")
 WORTH_MOVING = 0.93
-
-
-class Communicator(Protocol):
-    """The part of mpi4py's communicator that is used."""
-
-    @property
-    def size(self) -> int: ...
-
-    def send(self, obj: Any, dest: int) -> None: ...
-
-    def recv(self, *, source: int) -> Any: ...
-
-    def iprobe(self, source: int) -> bool: ...
-
-
-def receive(comm: Communicator, source: int) -> Any:
-    """MPI's own wait spins on a core that the app or another rank could use, so a long wait naps."""
-    began = time.perf_counter()
-    while not comm.iprobe(source=source):
-        waited = time.perf_counter() - began
-        if waited > 0.002:
-            time.sleep(min(waited / 50, 0.005))
-    return comm.recv(source=source)
 
 
 class LocalAgents:
@@ -84,7 +62,7 @@ class AgentPool:
 
     def __init__(self, comm: Communicator, lifted: LiftedProblem, ranks: int | None = None) -> None:
         self.comm, self.lifted = comm, lifted
-        self.ranks = ranks or comm.size
+        self.ranks = min(ranks or comm.size, comm.size)
         self.local = LocalAgents(lifted)
         self.spec: AgentSpec
         self.rank_of: Indices = np.zeros(0, dtype=int)

@@ -3,12 +3,14 @@
 import numpy as np
 
 from ...network.checks import listed
-from ...runs.record.contents import Ending, Frame
-from ..agents.lifted import AgentSpec, LiftedProblem
+from ..agents.lifted import AgentSpec
 from ..agents.messages import AgentError, Observation
 from ..opf.systems import terms_of
 from ..problem.problem import worst_breach
-from .options import ADMM_SCHEMES, Options
+from .frames import Ending, Frame
+from .stages import Stages
+from .step import Step
+from .stopping import excesses
 
 WINDOW, SWINGS = 15, 6
 GROWTH = 10.0
@@ -16,32 +18,39 @@ NEWTON_PATIENCE = 80
 
 
 class Endings:
-    def __init__(self, lifted: LiftedProblem, options: Options) -> None:
-        self.lifted, self.options = lifted, options
-        self.tolerance = lifted.scales.balance_tolerance
-        self.terms = terms_of(lifted.hierarchy.network)
+    def __init__(self, stages: Stages) -> None:
+        self.stages, self.lifted, self.scheme = stages, stages.lifted, stages.scheme
+        self.tolerance = self.lifted.scales.balance_tolerance
+        self.terms = terms_of(self.lifted.hierarchy.network)
 
-    def converged(self, frame: Frame, state: Observation) -> Ending:
-        node, unit = self.terms.node, self.terms.balance_unit
+    def converged(self, step: Step, frame: Frame, state: Observation) -> Ending | None:
+        """None unless the stopping rule holds."""
+        balances = frame.worst_imbalance <= self.tolerance
+        if not step.converged or frame.level > 0 or (step.stops_only_balanced and not balances):
+            return None
+        keeps_limits = worst_breach(self.lifted.problem, state.x) * self.lifted.scales.balance_unit <= self.tolerance
+        if step.stops_only_balanced and not (keeps_limits or step.is_still):
+            return None
+
+        options, node, unit = self.stages.options, self.terms.node, self.terms.balance_unit
         bought = ""
         if frame.slack > self.tolerance:
-            if self.options.slack_price is None and self.options.scheme == "central":
+            if options.slack_price is None and self.scheme.kind == "central":
                 return self.infeasible(state)
-            if self.options.slack_price is None:
+            if options.slack_price is None:
                 return Ending("failed", f"A partition could be solved only with slack: {self._slack_places(state)}.")
             bought = f" It buys {frame.slack:,.4g} {unit} of slack."
 
-        breach = worst_breach(self.lifted.problem, state.x) * self.lifted.scales.balance_unit
-        if frame.worst_imbalance <= self.tolerance < breach:
-            return Ending(
-                "approximate", f"The stopping rule holds, but a constraint between partitions does not.{bought}"
-            )
-        if frame.worst_imbalance <= self.tolerance:
+        as_in_paper = self.scheme.is_papers and self.stages.share == "nodes"
+        if not balances:
+            flaw = f"a {node} is {frame.worst_imbalance:,.3g} {unit} out of balance"
+        elif not keeps_limits:
+            flaw = "a constraint between partitions does not"
+        elif not step.prices_cancel and not (as_in_paper and options.epsilon is None and not options.has_faults):
+            flaw = f"the partitions' prices do not cancel: every {node} balances, but not at the optimum"
+        else:
             return Ending("solved", f"Every {node} balances within {self.tolerance:.2g} {unit}.{bought}")
-        return Ending(
-            "approximate",
-            f"The stopping rule holds, but a {node} is {frame.worst_imbalance:,.3g} {unit} out of balance.{bought}",
-        )
+        return Ending("approximate", f"The stopping rule holds, but {flaw}.{bought}")
 
     def infeasible(self, state: Observation) -> Ending:
         total = self.lifted.by_node(state.slack).sum()
@@ -53,21 +62,34 @@ class Endings:
 
     def step_limit(self, frame: Frame) -> Ending:
         advice = ""
-        if self.options.scheme in ADMM_SCHEMES and frame.level == 0:
-            primal, dual = (frame.primal_residual / frame.primal_tolerance, frame.dual_residual / frame.dual_tolerance)
-            advice = " The copies still disagree; a larger ρ may help." if primal > dual else " The targets still move."
-        return Ending("step_limit", f"The stopping rule did not hold within {self.options.max_steps} steps.{advice}")
+        if self.scheme.kind == "first-order" and frame.level == 0:
+            primal, dual = excesses(frame)
+            if self.stages.share == "flows":
+                off = f"{frame.worst_imbalance:,.3g} {self.terms.balance_unit} out of balance"
+                balances = frame.worst_imbalance <= self.tolerance
+                advice = (
+                    " It balances, but the prices do not cancel." if balances else f" A {self.terms.node} is {off}."
+                )
+            elif primal > dual:
+                advice = " The copies still disagree; a larger ρ may help."
+            else:
+                advice = " The targets still move."
+        steps = self.stages.options.max_steps
+        return Ending("step_limit", f"The stopping rule did not hold within {steps} steps.{advice}")
 
     def going_nowhere(self, frames: list[Frame]) -> Ending | None:
         """Judged on medians and long stretches, as single steps rise and fall in healthy runs too."""
-        if self.options.scheme == "newton":
+        if self.scheme.kind == "second-order":
             merit = [frame.barrier_weight * frame.worst_imbalance for frame in frames]
             if len(frames) > NEWTON_PATIENCE and min(merit[-NEWTON_PATIENCE:]) > min(merit[:-NEWTON_PATIENCE]) / 2:
                 advice = "Try other partitions, or allow slack."
                 return Ending("failed", f"The run has made no progress in {NEWTON_PATIENCE} steps. {advice}")
-        elif len(frames) % WINDOW == 0:
+        elif len(frames) % WINDOW == 0 and not self.stages.options.has_faults:
+            # Flows have no tolerance on the mismatch but that of the balance, and may swing long before they settle.
             excess = [
-                (frame.primal_residual / frame.primal_tolerance, frame.dual_residual / frame.dual_tolerance)
+                (frame.worst_imbalance / self.tolerance / GROWTH, 0)
+                if self.stages.share == "flows"
+                else excesses(frame)
                 for frame in frames
             ]
             primal, dual = np.median(np.reshape(excess, (-1, WINDOW, 2)), axis=1).T

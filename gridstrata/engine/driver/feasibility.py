@@ -5,30 +5,32 @@ agent. When a run gives cause for doubt, one central solve with dear slack settl
 words the verdict: nothing of it reaches a scheme.
 """
 
-from ...runs.record.contents import Ending, Frame
 from ..agents.agent import LAST_RESORT
 from ..agents.lifted import AgentSpec
 from ..agents.messages import AgentError
-from ..schemes.central import central
 from .endings import Endings
+from .frames import Ending, Frame
 from .stages import Stages
 from .starts import coarse_start
+from .supervised import solve_whole
 
 STEPS_ON_SLACK = 3
 PATIENCE = 200
+PATIENCE_AFTER_A_CHANGE = 50  # a tripped line often leaves no solution, and whoever tripped it is waiting
 
 
 class Feasibility:
     def __init__(self, stages: Stages, endings: Endings) -> None:
         self.stages, self.endings = stages, endings
         self.tolerance = stages.lifted.scales.balance_tolerance
-        self.is_settled = stages.slack_price is not None or stages.options.scheme == "central"
+        self.patience = PATIENCE_AFTER_A_CHANGE if stages.lifted.hierarchy.network.changes else PATIENCE
+        self.is_settled = stages.slack_price is not None or stages.scheme.kind == "central"
 
     def during(self, frames: list[Frame]) -> Ending | None:
         """Doubt arises when an agent keeps needing slack, or a run goes on for long."""
         recent = frames[-STEPS_ON_SLACK:]
         on_slack = len(recent) == STEPS_ON_SLACK and all(frame.slack > self.tolerance for frame in recent)
-        if not self.is_settled and (on_slack or len(frames) == PATIENCE):
+        if not self.is_settled and (on_slack or len(frames) == self.patience):
             return self._settle()
         return None
 
@@ -57,7 +59,7 @@ class Feasibility:
         spec = AgentSpec("whole", LAST_RESORT * lifted.scales.price)
         alone = self.stages.pool.alone(spec)
         try:
-            step = next(central(alone))
+            step = solve_whole(alone)
         except AgentError:
             return None
         finally:

@@ -1,26 +1,23 @@
 """The one loop that drives every scheme, and decides how the run ends."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from ...runs.record.contents import Ending, Frame
-from ...runs.record.record import Record
-from ..agents.lifted import LiftedProblem
 from ..agents.messages import AgentError
 from ..agents.pool import AgentPool
+from .agents import SchemeError
 from .endings import Endings
 from .feasibility import Feasibility
+from .frames import Ending, Frame, Observer
+from .leg import Leg
 from .recorder import Recorder
 from .stages import Stages
 
 
-def drive(lifted: LiftedProblem, pool: AgentPool, record: Record, report: Callable[[str], None]) -> None:
-    """Run the record's last leg to its end."""
-    options = record.legs[-1]
-    recorder = Recorder(lifted, pool, record, report)
-    stages = Stages(lifted, pool, recorder, options)
-    endings = Endings(lifted, options)
+def drive(leg: Leg, pool: AgentPool, observer: Observer) -> None:
+    """Run a leg to its end."""
+    recorder = Recorder(leg, pool, observer)
+    stages = Stages(leg, pool, recorder)
+    endings = Endings(stages)
     feasibility = Feasibility(stages, endings)
     frames: list[Frame] = []
 
@@ -30,18 +27,20 @@ def drive(lifted: LiftedProblem, pool: AgentPool, record: Record, report: Callab
 
             if not np.isfinite([frame.objective, frame.worst_imbalance, *frame.mismatch]).all():
                 return endings.not_a_number()
-            if step.converged and frame.level == 0:
-                return endings.converged(frame, recorder.state)
-            if len(frames) >= options.max_steps:
+            if ending := endings.converged(step, frame, recorder.state):
+                return ending
+            if len(frames) >= leg.options.max_steps:
                 return endings.step_limit(frame)
             if ending := feasibility.during(frames) or endings.going_nowhere(frames):
                 return ending
         raise AssertionError("A scheme goes on until it has converged.")
 
     try:
-        ending = run()
+        ending = feasibility.after(run(), frames)
+    except SchemeError as error:
+        ending = Ending("failed", str(error))
     except AgentError as error:
-        ending = endings.agent_failed(error, pool.spec)
+        ending = feasibility.after(endings.agent_failed(error, pool.spec), frames)
     except (FloatingPointError, np.linalg.LinAlgError):
-        ending = endings.not_a_number()
-    record.add_ending(feasibility.after(ending, frames))
+        ending = feasibility.after(endings.not_a_number(), frames)
+    observer.add_ending(ending)

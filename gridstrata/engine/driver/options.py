@@ -1,17 +1,21 @@
 """The options of a run, declared once. The command line, the widgets and the docs take them from here."""
 
+from __future__ import annotations
+
 import math
-from dataclasses import asdict, dataclass, field, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ...network.errors import InputError
 from ...network.limits import MAX_STEPS
+from .silence import Silence, checked_silence, silence_text
 
-SCHEMES = ("central", "decentralized", "hierarchical", "newton")
-ADMM_SCHEMES = ("decentralized", "hierarchical")
-# The default ρ is this many times the typical price. For the paper's networks that is about its 1e6.
-RHO_PER_PRICE = 300.0
+if TYPE_CHECKING:
+    from .scheme import Scheme
+
+FAULTS = ("loss", "delay", "noise", "silent")
 
 
 @dataclass(frozen=True)
@@ -19,7 +23,11 @@ class Option:
     label: str
     kind: type
     help: str
-    most: float = math.inf  # numbers must also be above zero
+    most: float = math.inf
+    may_be_zero: bool = False  # otherwise a number must be above zero
+    choices: tuple[str, ...] = ()
+    unset: str = ""  # what it means to leave it out
+    placeholder: str = "X"
 
     def read(self, text: str) -> Any:
         """The value that typed text stands for. Text that is none stays text, for the check to name."""
@@ -27,87 +35,114 @@ class Option:
         if self.kind is bool:
             return {"true": True, "false": False}.get(text.lower(), text)
         try:
-            return self.kind(text) if text else None
+            return (text if self.kind is dict else self.kind(text)) if text else None
         except ValueError:
             return text
 
 
-def _option(default: Any, label: str, kind: type, help: str, most: float = math.inf) -> Any:
-    return field(default=default, metadata={"option": Option(label, kind, help, most)})
+def as_text(value: Any) -> str:
+    """An option's value as `Option.read` takes it."""
+    if isinstance(value, Mapping):
+        return silence_text(value)
+    return "" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def _option(default: Any, label: str, kind: type, help: str, **more: Any) -> Any:
+    more.setdefault("placeholder", "N" if kind is int else "X")
+    return field(default=default, metadata={"option": Option(label, kind, help, **more)})
 
 
 @dataclass(frozen=True)
 class Options:
-    scheme: str = _option(
-        "hierarchical",
-        "Scheme",
-        str,
-        "central is one solve of the whole; decentralized is ADMM from a flat start; hierarchical is ADMM from "
-        "the coarse solution; newton goes on to the true optimum.",
-    )
+    """Each value is checked here; whether it suits the scheme is checked by the scheme."""
+
+    scheme: str = _option("hierarchical", "Scheme", str, "The rule by which the partitions come to agree.")
     ranks: int | None = _option(
-        None, "MPI ranks", int, "MPI processes. By default one a core, and at most one a partition.", most=256
-    )
+        None, "MPI ranks", int, "MPI processes. By default one a core, and at most one a partition.",
+        most=256, unset="one a core",
+    )  # fmt: skip
     rho: float | None = _option(
-        None,
-        "ρ",
-        float,
-        "ADMM's penalty on mismatch, in $/h per p.u.². By default derived from the case's costs, and raised if the "
-        "run swings.",
-    )
+        None, "ρ", float,
+        "The penalty on mismatch, in $/h per p.u.². By default derived from the case's costs, and raised if a run "
+        "that shares nodes swings.",
+        unset="from the costs",
+    )  # fmt: skip
     slack_price: float | None = _option(
-        None, "Slack price", float, "Lets every bus buy active or reactive power of either sign at this $/MWh."
-    )
+        None, "Slack price", float, "Lets every bus buy active or reactive power of either sign at this $/MWh.",
+        unset="no slack",
+    )  # fmt: skip
     max_steps: int = _option(500, "Step limit", int, "The run ends after this many steps.", most=MAX_STEPS)
     adaptive_rho: bool = _option(
         False, "Adaptive ρ", bool, "Double or halve ADMM's ρ when one residual lags far behind the other."
     )
     correct_above: float | None = _option(
-        None,
-        "Correct above",
-        float,
+        None, "Correct above", float,
         "Correct a hierarchical run on the coarse network, at most every 10 steps, while a residual is over "
         "this many times its tolerance.",
-    )
+        unset="never",
+    )  # fmt: skip
+    start: str | None = _option(
+        None, "Start", str, "Begin at the coarse network's solution, or with every voltage at 1 p.u. and no prices.",
+        choices=("coarse", "flat"), unset="the scheme's own",
+    )  # fmt: skip
+    share: str | None = _option(
+        None, "Share", str,
+        "What neighbours agree on: the voltages and angles of the coupling nodes, or the flows on the tie lines.",
+        choices=("nodes", "flows"), unset="the scheme's own",
+    )  # fmt: skip
+    epsilon: float | None = _option(
+        None, "ε", float, "The tolerance of the paper's stopping rule. By default 5e-4, or less for a feeder.",
+        unset="from the load",
+    )  # fmt: skip
+    loss: float = _option(
+        0.0, "Loss", float, "The chance, from 0 to 1, that a message between two partitions is lost.",
+        most=1, may_be_zero=True, placeholder="P",
+    )  # fmt: skip
+    delay: int = _option(0, "Delay", int, "Each message is up to this many steps late.", most=1000, may_be_zero=True)
+    noise: float = _option(
+        0.0, "Noise", float, "The standard deviation, in p.u., of the noise on each number in a message.",
+        may_be_zero=True, placeholder="S",
+    )  # fmt: skip
+    seed: int = _option(0, "Seed", int, "The same seed gives the same losses, delays and noise.", may_be_zero=True)
+    silent: Silence | None = _option(
+        None, "Silent", dict, "3:20-40 means that partition 3 neither sends nor receives in steps 20 to 40.",
+        unset="such as 3:20-40", placeholder="K:FROM-TO",
+    )  # fmt: skip
+
+    parameters: Mapping[str, Any] = field(default_factory=dict)  # the scheme's own
+    definition: Scheme | None = field(default=None, compare=False, repr=False)  # a record holds none
 
     def __post_init__(self) -> None:
-        if self.scheme not in SCHEMES:
-            raise InputError(f"There is no scheme {self.scheme!r}; choose from {', '.join(SCHEMES)}.")
-        for column in fields(self):
-            option, value = OPTIONS[column.name], getattr(self, column.name)
-            if option.kind is not str and not (value is None and column.default is None):
-                object.__setattr__(self, column.name, _checked(column.name, option, value))
-
-        if self.adaptive_rho and self.scheme not in ADMM_SCHEMES:
-            raise InputError(f"Adaptive ρ needs the decentralized or hierarchical scheme, not {self.scheme}.")
-        if self.correct_above is not None and self.scheme != "hierarchical":
-            raise InputError(f"Coarse corrections need the hierarchical scheme, not {self.scheme}.")
-
-    @classmethod
-    def given(cls, **values: Any) -> "Options":
-        for name in values.keys() - OPTIONS.keys():
-            raise InputError(f"There is no option {name!r}; choose from {', '.join(OPTIONS)}.")
-        return cls(**values)
-
-    def continued(self, **changes: Any) -> "Options":
-        """The options with which a run goes on. Those that belong to a scheme stay behind with it."""
-        kept = asdict(self) | {"ranks": None}
-        if changes.get("scheme", self.scheme) != self.scheme:
-            kept = {"slack_price": self.slack_price}
-        return Options.given(**kept | changes)
+        for name, option in OPTIONS.items():
+            value = getattr(self, name)
+            if name != "scheme" and not (value is None and DEFAULTS[name] is None):
+                object.__setattr__(self, name, _checked(name, option, value))
 
     @property
-    def notes(self) -> list[str]:
-        if self.rho is not None and self.scheme not in ADMM_SCHEMES:
-            return [f"ρ is ADMM's penalty; the {self.scheme} scheme does not use it."]
-        return []
+    def has_faults(self) -> bool:
+        return any(getattr(self, name) for name in FAULTS)
+
+    def stored(self) -> dict[str, Any]:
+        """What a record keeps, and this class takes."""
+        return {name: getattr(self, name) for name in OPTIONS} | {"parameters": dict(self.parameters)}
+
+    def keywords(self) -> dict[str, Any]:
+        """What `solve` takes."""
+        return {name: getattr(self, name) for name in OPTIONS} | dict(self.parameters)
 
 
-OPTIONS: dict[str, Option] = {column.name: column.metadata["option"] for column in fields(Options)}
+OPTIONS: dict[str, Option] = {each.name: each.metadata["option"] for each in fields(Options) if each.metadata}
+DEFAULTS: dict[str, Any] = {each.name: each.default for each in fields(Options) if each.metadata}
 
 
 def _checked(name: str, option: Option, value: Any) -> Any:
-    title = "ρ (rho)" if name == "rho" else name.replace("_", " ").capitalize()
+    title = {"rho": "ρ (rho)", "epsilon": "ε (epsilon)"}.get(name, name.replace("_", " ").capitalize())
+    if option.kind is dict:
+        return checked_silence(value)
+    if option.choices:
+        if not isinstance(value, str) or value not in option.choices:
+            raise InputError(f"{title} must be {' or '.join(option.choices)}, not {value!r}.")
+        return value
     if option.kind is bool:
         if not isinstance(value, bool):
             raise InputError(f"{title} must be True or False, not {value!r}.")
@@ -115,7 +150,11 @@ def _checked(name: str, option: Option, value: Any) -> Any:
 
     number, word = (Integral, "whole number") if option.kind is int else (Real, "finite number")
     given: Any = value
-    if isinstance(value, bool) or not isinstance(value, number) or not 0 < given < math.inf:
+    is_number = isinstance(value, number) and not isinstance(value, bool)
+    if option.may_be_zero and not (is_number and 0 <= given <= option.most and given < math.inf):
+        span = "of 0 or more" if option.most == math.inf else f"from 0 to {option.most:,}"
+        raise InputError(f"{title} must be a {word} {span}, not {value!r}.")
+    if not option.may_be_zero and not (is_number and 0 < given < math.inf):
         raise InputError(f"{title} must be a positive {word}, not {value!r}.")
     if given > option.most:
         raise InputError(f"{title} can be at most {option.most:,}, not {value:,}.")

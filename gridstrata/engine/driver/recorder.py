@@ -1,36 +1,39 @@
 """Turn each step into a frame of the record. It watches the agents; the supervisors do not read it."""
 
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
 
-from ...runs.record.contents import Frame, Iterate
-from ...runs.record.record import Record
 from ..agents.coupling import copy_prices
-from ..agents.lifted import LiftedProblem
 from ..agents.messages import Observation
 from ..agents.pool import AgentPool
 from ..problem.problem import imbalance, sums
-from .starts import Handover
-from .step import Start, Step
+from .frames import Frame, Iterate, Observer
+from .leg import Leg
+from .starts import Handover, handover_of
+from .step import Step
 
 
 class Recorder:
     state: Observation  # the assembled solution of the last step
 
-    def __init__(self, lifted: LiftedProblem, pool: AgentPool, record: Record, report: Callable[[str], None]) -> None:
-        self.lifted, self.pool, self.record, self.report = lifted, pool, record, report
-        self.options = record.legs[-1]
-        self._clock = time.perf_counter()
+    def __init__(self, leg: Leg, pool: AgentPool, observer: Observer) -> None:
+        self.lifted, self.pool, self.observer, self.report = pool.lifted, pool, observer, observer.report
+        self.options, self.last = leg.options, leg.last
+        self._clock = self.observer.clock()
         self._coarse_seconds = 0.0
         self._event = ""
 
-        self.resumed = record.frames[-1] if record.frames else None
-        if self.resumed is not None:
-            same = self.resumed.scheme == self.options.scheme
-            self._event = "resumed" if same else "refined" if self.options.scheme == "newton" else "new scheme"
+        if self.last is not None:
+            refines = self.options.definition is not None and self.options.definition.kind == "second-order"
+            self._event = (
+                "resumed" if self.last.scheme == self.options.scheme else "refined" if refines else "new scheme"
+            )
+
+    @property
+    def next_step(self) -> int:
+        return 0 if self.last is None else self.last.step + 1
 
     def mark(self, event: str) -> None:
         self._event = event
@@ -38,15 +41,14 @@ class Recorder:
     @contextmanager
     def coarse_work(self, activity: str) -> Iterator[None]:
         self.report(activity)
-        began = time.perf_counter()
+        began = self.observer.clock()
         yield
-        self._coarse_seconds += time.perf_counter() - began
+        self._coarse_seconds += self.observer.clock() - began
         self.report("")
 
     def handover(self) -> Handover:
-        """The start that the last frame leaves for whatever comes next."""
-        last = self.record.frames[-1]
-        return Handover(Start(last.targets, last.prices), self.record.state(last.step).x)
+        assert self.last is not None
+        return handover_of(self.last, self.state.x)
 
     def add_start(self, handover: Handover, level: int, event: str) -> None:
         problem, start = self.lifted.problem, handover.start
@@ -73,21 +75,21 @@ class Recorder:
         return self._add(step, state, sum(reply.cost for reply in step.replies), spec.level)
 
     def _add(self, step: Step, state: Observation, cost: float, level: int) -> Frame:
-        lifted, frames = self.lifted, self.record.frames
+        lifted = self.lifted
         coupling, hierarchy = lifted.coupling, lifted.hierarchy
         gaps = step.copies - step.targets[coupling.target]
         mismatch = np.sqrt(sums(coupling.node[coupling.target], gaps**2, len(hierarchy.partition_of)))
 
         solve_seconds, agents_seconds = self.pool.take_times() if step.replies else (np.zeros(0), 0.0)
-        began, self._clock = self._clock, time.perf_counter()
+        began, self._clock = self._clock, self.observer.clock()
         step_seconds = self._clock - began
 
         frame = Frame(
-            step=len(frames),
+            step=self.next_step,
             scheme=self.options.scheme,
             level=level,
             event=self._event,
-            seconds=(frames[-1].seconds if frames else 0.0) + step_seconds,
+            seconds=(self.last.seconds if self.last else 0.0) + step_seconds,
             step_seconds=step_seconds,
             supervisor_seconds=max(step_seconds - agents_seconds, 0.0),
             coarse_seconds=self._coarse_seconds,
@@ -109,8 +111,11 @@ class Recorder:
             solve_seconds=solve_seconds,
             iterations=np.array([reply.iterations for reply in step.replies], dtype=int),
             ranks=self.pool.rank_of[: len(step.replies)],
+            **vars(step.traffic),
         )
-        self.record.add_frame(frame, Iterate(state.x, state.multipliers[lifted.balances], state.imbalance, state.slack))
-        self.state, self._event, self._coarse_seconds = state, "", 0.0
+        self.observer.add_frame(
+            frame, Iterate(state.x, state.multipliers[lifted.balances], state.imbalance, state.slack)
+        )
+        self.last, self.state, self._event, self._coarse_seconds = frame, state, "", 0.0
         self.report("")
         return frame

@@ -8,13 +8,13 @@ import numpy as np
 
 from .options import Options
 
-Steering = Callable[[float, float], float]  # from the primal and the dual residual to a factor on ρ
+RhoRule = Callable[[float, float], float]  # from the primal and the dual residual to a factor on ρ
 
 ADAPT_EVERY, LAG = 3, 3.0
 WINDOW, PROGRESS = 12, 0.8
 
 
-def steering_for(options: Options) -> Steering:
+def rho_rule_for(options: Options) -> RhoRule:
     """A ρ that the user chose is left alone unless they ask."""
     if options.adaptive_rho:
         return Balancing()

@@ -1,90 +1,108 @@
-"""Each scheme as a sequence of steps: where it starts, whom it hires, and what supervises them."""
+"""A leg as a sequence of steps: where it starts, which agents it needs, and the levels that it goes through."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import cast
 
 from ..agents.central_agent import CentralAgent
-from ..agents.lifted import AgentSpec, LiftedProblem
+from ..agents.lifted import AgentSpec
 from ..agents.pool import AgentPool
-from ..schemes.admm import admm
-from ..schemes.central import central
-from ..schemes.newton.supervisor import newton
-from .options import RHO_PER_PRICE, Options
+from .first_order import first_order_steps
+from .leg import Leg
+from .options import Options
 from .recorder import Recorder
-from .rho_rules import Steering, fixed, steering_for
+from .rho_rules import RhoRule, fixed, rho_rule_for
+from .silence import switched
 from .starts import Handover, coarse_slack_price, coarse_start, corrected_start, flat_start
 from .step import Start, Step
+from .stopping import excesses
+from .supervised import Supervised
 
 CORRECTION_INTERVAL = 10
 COARSE_STEP_LIMIT = 60
 
 
 class Stages:
-    def __init__(self, lifted: LiftedProblem, pool: AgentPool, recorder: Recorder, options: Options) -> None:
-        self.lifted, self.pool, self.recorder, self.options = lifted, pool, recorder, options
-        price = options.slack_price
-        self.slack_price = None if price is None else price * lifted.scales.balance_unit
-        self.rho = options.rho or RHO_PER_PRICE * lifted.scales.price * lifted.scales.stiffness
+    def __init__(self, leg: Leg, pool: AgentPool, recorder: Recorder) -> None:
+        assert leg.options.definition is not None
+        self.leg, self.lifted, self.pool, self.recorder = leg, pool.lifted, pool, recorder
+        self.options, self.scheme = leg.options, leg.options.definition
+        self.share = self.options.share or self.scheme.share
+
+        scales, price = self.lifted.scales, self.options.slack_price
+        self.slack_price = None if price is None else price * scales.balance_unit
+        self.rho = self.options.rho or (scales.flows_rho if self.share == "flows" else scales.nodes_rho)
         self.shortfall: float | None = None  # of the coarse problem, once one has been solved
 
     def steps(self) -> Iterator[Step]:
-        return getattr(self, self.options.scheme)()
+        goes_down = self.scheme.is_multilevel and self.share == "nodes"
+        top = self.lifted.hierarchy.levels - 1 if goes_down else 1
+        handover = self._begin(top if (self.options.start or self.scheme.start) == "coarse" else 0)
 
-    def central(self) -> Iterator[Step]:
-        self._begin(coarse_level=0)
+        if self.scheme.kind == "central":
+            yield from self._central(handover)
+        elif self.scheme.kind == "second-order":
+            yield from self._second_order(handover)
+        else:
+            # Each coarse level below the top is solved by the scheme, from the one above it.
+            last, below = self.leg.last, top - 1 if handover.is_fresh else 0
+            for level in range(last.level if last and last.step > 0 and goes_down else below, 0, -1):
+                yield from self._coarse_level(level, handover)
+                handover = self.recorder.handover()
+                self.recorder.mark("handed down")
+            yield from self._first_order(handover)
+
+    def _central(self, handover: Handover) -> Iterator[Step]:
         self.pool.create_agents(AgentSpec("whole", self.slack_price))
         agent = cast(CentralAgent, self.pool.local.agents[0])
+        # As the yardstick, it begins flat whatever went before on its timeline, unless it is told otherwise.
+        if self.options.start == "coarse" or (self.leg.last is None and self.leg.handover is not None):
+            agent.start_from(handover.x)
         agent.report_iterations(lambda iteration: self.recorder.report(f"Ipopt iteration {iteration}"))
-        yield from central(self.pool)
+        yield from self.scheme.function(Supervised(self.pool, handover.start))
 
-    def decentralized(self) -> Iterator[Step]:
-        yield from self._admm(self._begin(coarse_level=0))
-
-    def hierarchical(self) -> Iterator[Step]:
-        top = self.lifted.hierarchy.levels - 1
-        last = self.recorder.resumed
-        handover = self._begin(top)
-
-        # Each coarse level below the top is solved by ADMM from the one above it.
-        for level in range(last.level if last and last.step > 0 else top - 1, 0, -1):
-            self._create_agents(AgentSpec("admm", coarse_slack_price(self.lifted, self.slack_price), level), handover)
-            for count, step in enumerate(self._steps_from(handover.start, self.rho, fixed), 1):
-                yield step
-                if step.converged or count == COARSE_STEP_LIMIT:
-                    break
-            handover = self.recorder.handover()
-            self.recorder.mark("handed down")
-
-        yield from self._admm(handover)
-
-    def newton(self) -> Iterator[Step]:
-        handover = self._begin(coarse_level=1)
-        self._create_agents(AgentSpec("barrier", self.slack_price), handover)
-        lifted, last = self.lifted, self.recorder.resumed
-        barrier = last.barrier_weight / lifted.scales.newton_rho if last and last.barrier_weight > 0 else None
+    def _second_order(self, handover: Handover) -> Iterator[Step]:
+        self._create_agents(AgentSpec("barrier", self.slack_price, share=self.share), handover)
         # A coarse problem that buys slack has false prices, which can drive an agent into a far local optimum.
-        start = handover.start if last and last.step else Start(handover.start.targets, 0 * handover.start.prices)
-        yield from newton(self.pool, lifted.coupling, lifted.links, start, lifted.scales, barrier)
+        start = Start(handover.start.targets, 0 * handover.start.prices) if handover.is_fresh else handover.start
+        agents = Supervised(self.pool, start, handover.barrier_weight)
+        for step in self.scheme.function(agents):
+            yield replace(step, traffic=agents.take_traffic())
 
-    def _admm(self, handover: Handover) -> Iterator[Step]:
-        """ADMM on the network itself, begun anew after each coarse correction."""
-        self._create_agents(AgentSpec("admm", self.slack_price), handover)
-        start, last = handover.start, self.recorder.resumed
-        steer = steering_for(self.options)
-        rho = last.rho if last and last.rho > 0 and steer is not fixed else self.rho
+    def _coarse_level(self, level: int, handover: Handover) -> Iterator[Step]:
+        self._create_agents(AgentSpec("admm", coarse_slack_price(self.lifted, self.slack_price), level), handover)
+        for count, step in enumerate(self._steps_from(handover.start, self.rho, fixed), 1):
+            yield step
+            if step.converged or count == COARSE_STEP_LIMIT:
+                break
+
+    def _first_order(self, handover: Handover) -> Iterator[Step]:
+        """The scheme on the network itself, begun anew after each coarse correction."""
+        self._create_agents(AgentSpec("admm", self.slack_price, share=self.share), handover)
+        start, last = handover.start, self.leg.last
+        rule = rho_rule_for(self.options) if self.share == "nodes" else fixed
+        # Only the paper's schemes are known to pass on `agents.rho` as it is, and to have shared nodes before.
+        goes_on = self.scheme.is_papers and rule is not fixed
+        rho = last.rho if goes_on and last and last.rho > 0 and last.primal_tolerance > 0 else self.rho
         while True:
-            for count, step in enumerate(self._steps_from(start, rho, steer), 1):
+            for count, step in enumerate(self._steps_from(start, rho, rule), 1):
                 yield step
                 if count % CORRECTION_INTERVAL == 0 and (correction := self._correction(step)) is not None:
                     start, rho = correction.start, step.rho
                     break
 
-    def _steps_from(self, start: Start, rho: float, steer: Steering) -> Iterator[Step]:
-        return admm(self.pool, self.lifted.coupling, start, rho, self.lifted.scales.epsilon, steer)
+    def _steps_from(self, start: Start, rho: float, rule: RhoRule) -> Iterator[Step]:
+        return first_order_steps(self.scheme, self.pool, start, rho, rule, self._upcoming)
+
+    def _upcoming(self) -> tuple[int, Options]:
+        step, observer = self.recorder.next_step, self.recorder.observer
+        for partition, is_silent in observer.orders():
+            self.options = replace(self.options, silent=switched(self.options.silent, partition, step, is_silent))
+            observer.amend(self.options)
+        return step, self.options
 
     def _correction(self, step: Step) -> Handover | None:
-        excess = max(step.primal_residual / step.primal_tolerance, step.dual_residual / step.dual_tolerance)
-        if self.options.correct_above is None or excess <= self.options.correct_above:
+        if self.options.correct_above is None or max(excesses(step)) <= self.options.correct_above:
             return None
         with self.recorder.coarse_work("Correcting on the coarse network"):
             correction = corrected_start(self.lifted, self.recorder.state, self.slack_price)
@@ -92,8 +110,10 @@ class Stages:
         return correction
 
     def _begin(self, coarse_level: int) -> Handover:
-        if self.recorder.resumed is not None:
-            return self.recorder.handover()
+        if self.leg.handover is not None:
+            if self.leg.last is None:
+                self.recorder.add_start(self.leg.handover, 0, "start from an earlier run")
+            return self.leg.handover
 
         handover, event = None, "flat start"
         if coarse_level > 0:

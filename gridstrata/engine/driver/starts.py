@@ -18,6 +18,7 @@ from ..problem.point import Point
 from ..problem.problem import Problem
 from ..problem.screening import ScreeningSolver
 from ..problem.slack import WithSlack
+from .frames import Frame
 from .step import Start
 
 # Merging buses can make a feasible case infeasible, so a coarse problem always has slack: by default at
@@ -33,6 +34,14 @@ class Handover:
     x: Floats
     multipliers: Floats | None = None
     shortfall: float = 0.0  # the net slack that a coarse problem bought for its first balance, in the user's unit
+    is_fresh: bool = True  # False if it comes from a scheme's step on the network
+    barrier_weight: float | None = None  # of that step, if it had one
+
+
+def handover_of(frame: Frame, x: Floats) -> Handover:
+    """The start that a frame leaves for whatever comes next."""
+    barrier_weight = frame.barrier_weight if frame.barrier_weight > 0 else None
+    return Handover(Start(frame.targets, frame.prices), x, is_fresh=frame.step == 0, barrier_weight=barrier_weight)
 
 
 def flat_start(lifted: LiftedProblem) -> Handover:

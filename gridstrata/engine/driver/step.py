@@ -1,9 +1,11 @@
-"""What a scheme starts from, and what it reports after each round of agent solves."""
+"""What a scheme starts from, and what is known after each round of agent solves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import nan
 
-from ...network.arrays import Floats
+import numpy as np
+
+from ...network.arrays import Floats, Indices
 from ..agents.messages import Reply
 
 
@@ -11,6 +13,18 @@ from ..agents.messages import Reply
 class Start:
     targets: Floats  # one for each shared variable
     prices: Floats  # one for each copy
+
+
+@dataclass(eq=False)
+class Traffic:
+    """The messages of one step, under the names that a frame gives them."""
+
+    messages_sent: float = 0
+    messages_lost: float = 0
+    numbers_sent: float = 0
+    numbers_lost: float = 0
+    faults: Indices = field(default_factory=lambda: np.zeros((0, 3), dtype=int))
+    silent: Indices = field(default_factory=lambda: np.zeros(0, dtype=int))
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +35,9 @@ class Step:
     prices: Floats
     augmented_lagrangian: float
     converged: bool
+    stops_only_balanced: bool = False  # whether the stopping rule also asks that the solution balances
+    prices_cancel: bool = True
+    is_still: bool = False
     primal_residual: float = nan
     primal_tolerance: float = nan
     dual_residual: float = nan
@@ -28,3 +45,4 @@ class Step:
     rho: float = nan
     step_length: float = nan
     barrier_weight: float = nan
+    traffic: Traffic = field(default_factory=Traffic)

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,8 @@ from ...network.build import SWITCH_REACTANCE
 from ...network.checks import listed
 from ...network.columns import Bus
 from ...network.errors import InputError
-from ...network.io.bus_tables import NODE_HEADERS, node_key, read_rows
+from ...network.io.bus_tables import BLANKS, NODE_HEADERS, node_key, read_rows
+from ...network.io.files import read_bytes
 from ...network.network import Network
 
 CASE_COLUMNS = {"areas": Bus.BUS_AREA, "zones": Bus.ZONE}
@@ -29,12 +32,29 @@ def from_case(system: System, method: str) -> Indices:
     return labels
 
 
-def parse_assignment(file_name: str, content: bytes) -> dict[str, str]:
+def read_assignment(source: Any) -> Mapping[Any, Any]:
+    """From a table's path, a DataFrame, a Series or a mapping."""
+    if isinstance(source, str | PathLike):
+        return parse_assignment(Path(source).name, read_bytes(source))
+    if hasattr(source, "columns"):
+        named = source.set_axis(["partition"], axis=1) if len(source.columns) == 1 else source
+        return parse_assignment("The DataFrame", named)
+    if hasattr(source, "to_frame"):
+        if source.index.has_duplicates:
+            raise InputError(f"The Series names buses twice: {listed(source.index[source.index.duplicated()])}.")
+        return source.to_dict()
+    if not isinstance(source, Mapping):
+        raise InputError(f"Cannot partition by a {type(source).__name__}; give a method, a file or a mapping.")
+    return source
+
+
+def parse_assignment(file_name: str, content: Any) -> dict[str, str]:
     assignment: dict[str, str] = {}
     try:
         for row in read_rows(content, COLUMNS):
             bus, label = node_key(row.cells["bus"]), node_key(row.cells["partition"]).casefold().rstrip(".")
-            if row.is_blank("partition"):
+            # NA may be North America.
+            if label in BLANKS and label != "na":
                 raise InputError(f"Line {row.line}: bus {bus} has no partition.")
             if assignment.setdefault(bus, label) != label:
                 raise InputError(f"Line {row.line}: bus {bus} is in both partition {assignment[bus]} and {label}.")
@@ -45,6 +65,8 @@ def parse_assignment(file_name: str, content: bytes) -> dict[str, str]:
 
 def from_mapping(system: System, assignment: Mapping[Any, Any]) -> Indices:
     """Partitions are numbered in the order of their labels."""
+    if blank := [node for node, label in assignment.items() if _is_missing(label)]:
+        raise InputError(f"These buses have no partition: {listed(blank)}.")
     given = {node_key(node): node_key(label) for node, label in assignment.items()}
     keys = [node_key(node) for node in system.graph.ids]
     if missing := [key for key in keys if key not in given]:
@@ -59,6 +81,11 @@ def from_mapping(system: System, assignment: Mapping[Any, Any]) -> Indices:
     labels = sorted({given[key] for key in keys}, key=lambda label: (len(label) * label.isdigit(), label))
     position = {label: index for index, label in enumerate(labels)}
     return np.array([position[given[key]] for key in keys])
+
+
+def _is_missing(label: Any) -> bool:
+    """None, an empty text, or one of NumPy's and pandas's marks for a missing value."""
+    return not label.strip() if isinstance(label, str) else str(label) in ("None", "nan", "<NA>", "NaT")
 
 
 def without_cut_switches(network: Network, partition_of: Indices) -> tuple[Network, Indices]:

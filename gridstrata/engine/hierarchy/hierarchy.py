@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,20 +22,32 @@ LEVELS = ("fine", "partitioned", "subpartitioned", "coarse")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Hierarchy:
-    """Arrays hold positions, counted from 0. Users see bus numbers, and partitions counted from 1."""
+    """A network in partitions and subpartitions, from `partition`. Partitions are counted from 1.
 
+    Attributes:
+        network: The network or model.
+    """
+
+    # Arrays hold positions, counted from 0.
     network: System
     partition_of: Indices
     subpartition_of: Indices
     coarser_of: tuple[Indices, ...] = ()  # ever larger groups of subpartitions, for a third level and beyond
     method: str = "metis"
+    table: tuple[Path, ...] = ()  # the file that gave the partitions, if one did
+
+    @property
+    def sources(self) -> tuple[Path, ...]:
+        return (*self.network.sources, *self.table)
 
     @property
     def levels(self) -> int:
+        """How many levels there are, the fine one included."""
         return 2 + len(self.coarser_of)
 
     @property
     def partitions(self) -> int:
+        """How many partitions there are."""
         return int(self.partition_of.max()) + 1
 
     @cached_property

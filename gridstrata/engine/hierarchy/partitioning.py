@@ -62,9 +62,13 @@ def build_hierarchy(
             )
         groups.append(subdivide(graph.merged(below), owner, -(-most // GROUPS_JOINED))[below])
 
-    hierarchy = Hierarchy(system, partition_of, groups[0], tuple(groups[1:]), method)
+    return with_supplied_coarse(Hierarchy(system, partition_of, groups[0], tuple(groups[1:]), method))
+
+
+def with_supplied_coarse(hierarchy: Hierarchy) -> Hierarchy:
+    system = hierarchy.network
     if isinstance(system, Model) and system.coarsening is not None:
-        if levels > 2:
+        if hierarchy.levels > 2:
             raise InputError("A model with a coarsening of its own has two levels only.")
         return replace(hierarchy, network=replace(system, supplied_coarse=system.coarsening(hierarchy.coarse_of)))
     return hierarchy

@@ -1,4 +1,4 @@
-"""Hold back Ctrl-C and SIGTERM while code runs that cannot take an exception at any moment."""
+"""Hold back Ctrl-C, SIGTERM and SIGHUP while code runs that cannot take an exception at any moment."""
 
 import signal
 import threading
@@ -16,7 +16,7 @@ class Interrupts:
         self.waiting, self._handlers = [], {}
         # Python runs handlers in the main thread only, and a signal without one raises nothing.
         if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
+            for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
                 if callable(signal.getsignal(number)):
                     self._handlers[number] = signal.signal(number, lambda number, _: self.waiting.append(number))
         return self

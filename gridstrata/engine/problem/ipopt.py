@@ -1,12 +1,12 @@
-"""Solve a problem with Ipopt. Only the engine subprocess imports this."""
+"""Solve a problem with Ipopt. Only the engine subprocess loads its library."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-import cyipopt
 import numpy as np
 
 from ...network.arrays import Floats, Indices
+from .binding import binding
 from .interrupts import Interrupts
 from .point import Point
 from .problem import Pattern, Problem, sums
@@ -51,7 +51,7 @@ class Solver:
         self.weight = weight
         self.callbacks = _Callbacks(problem, weight)
         variables, rows = problem.variables, problem.rows
-        self._ipopt = cyipopt.Problem(
+        self._ipopt = binding().Problem(
             len(variables), len(rows), self.callbacks, variables.lower, variables.upper, rows.lower, rows.upper
         )
         self._settings: dict[str, float | int | str] = {}

@@ -6,6 +6,8 @@ from scipy import sparse
 from ...network.arrays import Floats
 from .problem import Problem
 
+Rho = float | Floats  # one for all shared values, or one for each
+
 
 class Penalised:
     """f(x) + prices·(Dx − targets) + ρ/2·‖Dx − targets‖², where Dx are the shared values."""
@@ -14,13 +16,14 @@ class Penalised:
         self.problem = problem
         self.variables, self.rows = problem.variables, problem.rows
         self.targets = self.prices = np.zeros(sharing.shape[0])
-        self.rho = 0.0
+        self.rho: Rho = 0.0
 
         self.sharing = sharing.copy()
         self.sharing.resize(sharing.shape[0], len(problem.variables))
         self._transposed = self.sharing.T.tocsr()
-        curvature = sparse.tril(self._transposed @ self.sharing, format="coo")
-        self._curvature = curvature.data
+        curvature = sparse.tril(abs(self._transposed) @ abs(self.sharing), format="coo")
+        self._curvatures = self._transposed[curvature.row].multiply(self._transposed[curvature.col]).tocsr()
+        self._curvature = self._curvatures @ np.ones(sharing.shape[0])
 
         first, second = problem.hessian_pattern
         self.hessian_pattern = np.concatenate([first, curvature.row]), np.concatenate([second, curvature.col])
@@ -41,4 +44,6 @@ class Penalised:
         return self.problem.jacobian(x)
 
     def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Floats:
-        return np.concatenate([self.problem.hessian(x, multipliers, weight), weight * self.rho * self._curvature])
+        rho = weight * self.rho
+        penalty = self._curvatures @ rho if np.ndim(rho) else rho * self._curvature
+        return np.concatenate([self.problem.hessian(x, multipliers, weight), penalty])

@@ -13,6 +13,8 @@ from ...network.arrays import Floats, Indices, Mask
 Pattern = tuple[Indices, Indices]
 NO_NODE = -1
 EPSILON = 5e-4
+# The default ρ is this many times the typical price. For the paper's networks that is about its 1e6.
+RHO_PER_PRICE = 300.0
 
 
 class Columns:
@@ -97,8 +99,13 @@ class Scales:
     epsilon: float = EPSILON  # of ADMM's stopping rule (33)
 
     @property
-    def newton_rho(self) -> float:
-        """The Newton supervisor divides costs by this, which makes its ρ 1 and the typical price 0.3."""
+    def nodes_rho(self) -> float:
+        """The default ρ where agents share the coupling nodes."""
+        return RHO_PER_PRICE * self.price * self.stiffness
+
+    @property
+    def flows_rho(self) -> float:
+        """The ρ where they share flows. With costs divided by it, the typical price is 0.3."""
         return self.price / 0.3
 
 

@@ -1,14 +1,13 @@
-"""One Ipopt solve of the whole: the yardstick."""
+"""The yardstick."""
 
 from collections.abc import Iterator
 
-import numpy as np
-
-from ..agents.messages import Agents
 from ..driver.step import Step
+from ..driver.supervised import Supervised, solve_whole
+from .registry import built_in
 
 
-def central(agents: Agents) -> Iterator[Step]:
-    nothing = np.zeros(0)
-    (reply,) = agents.ask("solve", [nothing], [nothing], rho=0.0)
-    yield Step([reply], nothing, nothing, nothing, augmented_lagrangian=reply.cost, converged=True)
+@built_in(kind="central", start="flat")
+def central(agents: Supervised) -> Iterator[Step]:
+    """One Ipopt solve of the whole network."""
+    yield solve_whole(agents)

@@ -15,8 +15,9 @@ from ..graph import Graph
 from ..network import Network
 from .bus_tables import NODE_HEADERS, node_key, read_rows
 from .files import decode, unpack
+from .zipped import is_workbook
 
-SUFFIXES = (".csv", ".geojson")
+SUFFIXES = (".csv", ".geojson", ".xlsx")
 COLUMNS = {
     "bus": NODE_HEADERS,
     "longitude": ("longitude", "lon", "long", "lng", "x"),
@@ -33,13 +34,13 @@ Places = Mapping[Any, tuple[float, float]]
 
 def parse_places(file_name: str, content: bytes) -> Places:
     try:
-        text = decode(unpack(content))
-        return _from_geojson(text) if text.lstrip().startswith("{") else _from_table(content)
+        text = "" if is_workbook(content) else decode(unpack(content))
+        return _from_geojson(text) if text.lstrip().startswith("{") else places_from_table(content)
     except InputError as error:
         raise InputError(f"{file_name}: {error}") from None
 
 
-def _from_table(content: bytes) -> Places:
+def places_from_table(content: Any) -> Places:
     places: dict[str, tuple[float, float]] = {}
     for row in read_rows(content, COLUMNS):
         if not (row.is_blank("longitude") and row.is_blank("latitude")):

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import io
 import tempfile
-import zipfile
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
@@ -22,6 +20,7 @@ from .adjustments import adjusted, with_terminal_shunts
 from .files import decode
 from .matpower import parse_case
 from .stars import with_stars
+from .zipped import unzipped
 
 # XML states its own encoding.
 NOT_PLAIN_TEXT = (".pwb", ".zip", ".xml", ".xiidm", ".parquet")
@@ -34,13 +33,13 @@ HARMLESS = (
     "base frequency",
     "source-neutral grid exchange context",
 )
-MOST_WARNINGS, MOST_MEMBERS = 20, 1000
+MOST_WARNINGS = 20
 
 
 def parse_exchange(name: str, file_name: str, content: bytes) -> Case:
     """Bytes alone: whatever other files these name, powerio opens none."""
     suffix, notes = PurePosixPath(file_name).suffix.lower(), list[str]()
-    if suffix == ".zip" and pypsa.MARKER in (members := _unzipped(content)):
+    if suffix == ".zip" and pypsa.MARKER in (members := unzipped(content)):
         with tempfile.TemporaryDirectory(prefix="gridstrata-") as folder:
             for member, data in members.items():
                 if member.endswith(".csv"):
@@ -61,23 +60,6 @@ def read_exchange(name: str, path: Path) -> Case:
         raise InputError(f"The folder holds more than the limit of {MAX_FILE_BYTES // 2**20} MB.")
     case = _converted(name, [], path)
     return adjusted(pypsa.with_pypsa_limits(case, path) if (path / pypsa.MARKER).is_file() else case)
-
-
-def _unzipped(content: bytes) -> dict[str, bytes]:
-    """The members under their bare names, so that none can lead out of a folder."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            members = [member for member in archive.infolist() if not member.is_dir()]
-            if len(members) > MOST_MEMBERS or sum(member.file_size for member in members) > MAX_FILE_BYTES:
-                raise InputError(
-                    f"The zip file unpacks to more than the limit of {MAX_FILE_BYTES // 2**20} MB "
-                    f"or {MOST_MEMBERS:,} files."
-                )
-            return {PurePosixPath(member.filename).name[-200:]: archive.read(member) for member in members}
-    except InputError:
-        raise
-    except Exception as error:  # each kind of compression has its own
-        raise InputError(f"The zip file cannot be read ({error}).") from None
 
 
 def _converted(case_name: str, notes: list[str], source: Any, **options: Any) -> Case:

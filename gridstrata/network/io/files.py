@@ -1,13 +1,13 @@
-"""Reading and writing files safely: bounded sizes, any ordinary encoding, whole or not at all."""
+"""Reading files safely: bounded sizes, and any ordinary encoding."""
 
 import codecs
 import gzip
 import io
-import secrets
+import os
+import re
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
 from ..limits import MAX_FILE_BYTES
@@ -20,12 +20,35 @@ BYTE_ORDER_MARKS = (
 )
 
 
-def read_bytes(path: Path) -> bytes:
+def resolved(given: Any) -> Path:
+    """The path, once and for all: with `~` expanded, absolute, and behind any link."""
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"A file's path is needed here, not a {type(given).__name__}.")
+    name = os.fsdecode(given)
+    if "\n" in name.strip() or "\0" in name:
+        raise InputError(
+            f"This looks like a file's text, not its path: {name[:40]!r}… Save it, and give the file's path."
+        )
     try:
-        with path.open("rb") as file:
+        return Path(name).expanduser().resolve()
+    except (OSError, RuntimeError, ValueError) as error:
+        raise InputError(f"Cannot use the path {name[:200]}: {getattr(error, 'strerror', error)}.") from None
+
+
+def is_there(given: Any) -> bool:
+    """Whether anything has this path. One that cannot be looked at is an error."""
+    try:
+        return resolved(given).exists()
+    except OSError as error:
+        raise InputError(f"Cannot read {str(given)[:200]}: {error.strerror}.") from None
+
+
+def read_bytes(given: Any) -> bytes:
+    try:
+        with resolved(given).open("rb") as file:
             return file.read(MAX_FILE_BYTES + 1)
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+        raise InputError(f"Cannot read {str(given)[:200]}: {error.strerror}.") from None
 
 
 def unpack(content: bytes) -> bytes:
@@ -41,37 +64,25 @@ def unpack(content: bytes) -> bytes:
 
 
 def decode(content: bytes) -> str:
-    """Text with plain line endings. What is neither marked nor UTF-8 is taken as Windows-1252."""
+    """Text with plain line endings. What is neither marked nor UTF-8 is GBK or Windows-1252, by its looks."""
     marked = next((encoding for mark, encoding in BYTE_ORDER_MARKS if content.startswith(mark)), None)
     if marked is None and content[:200].count(0) > len(content[:200]) // 4:
         marked = "utf-16-be" if content[0] == 0 else "utf-16-le"
     try:
         text = content.decode(marked or "utf-8-sig")
     except UnicodeDecodeError:
-        text = content.decode(marked or "cp1252", errors="replace")
+        text = content.decode(marked or ("gb18030" if _is_chinese(content) else "cp1252"), errors="replace")
     if "\0" in text:
         raise InputError("The file is not text.")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
 
 
-def check_writable(path: Path, overwrite: bool) -> None:
-    if path.is_dir():
-        raise InputError(f"{path} is a folder; give a file name.")
-    if path.exists() and not overwrite:
-        raise InputError(f"{path} already exists. Choose another name, or ask to overwrite it.")
-    if not path.parent.is_dir():
-        raise InputError(f"Cannot write {path}: the folder {path.parent} does not exist.")
-
-
-@contextmanager
-def whole_file(path: Path, overwrite: bool = False) -> Iterator[Path]:
-    """Give a scratch path to write to, which becomes `path` only if the block succeeds."""
-    check_writable(path, overwrite)
-    scratch = path.with_name(f".{secrets.token_hex(4)}-{path.name}")
+def _is_chinese(content: bytes) -> bool:
+    """Western text has its high bytes one at a time, among ASCII letters. In GBK they come in pairs."""
     try:
-        yield scratch
-        scratch.replace(path)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
-    finally:
-        scratch.unlink(missing_ok=True)
+        content.decode("gb18030")
+    except UnicodeDecodeError:
+        return False
+    runs = re.findall(rb"[\x80-\xff]+", content)
+    inside_words = re.findall(rb"[a-z][\x80-\xff]{2}[a-z]", content)
+    return sum(len(run) % 2 == 0 for run in runs) - len(inside_words) > 0.6 * len(runs)

@@ -16,7 +16,10 @@ from .matpower import parse_case
 WITH_COMPANIONS = (".dss",)
 
 
-def read_network(path: Path) -> Network:
+NO_SNAPSHOTS = "Only a PyPSA network has snapshots."
+
+
+def read_network(path: Path, snapshot: object = None) -> Network:
     if not (path.is_dir() or (path.suffix.lower() in WITH_COMPANIONS and path.is_file())):
         return network_from_bytes(path.name, read_bytes(path))
 

@@ -5,13 +5,12 @@ Unlike a database, it can be followed over a network disk without locks, and wha
 
 import io
 import json
-import os
+import re
 import tarfile
 import zipfile
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -57,38 +56,40 @@ def decode(content: bytes, names: tuple[str, ...] | None = None) -> tuple[dict[s
     return json.loads(arrays.pop(FACTS).tobytes()), arrays
 
 
-def entries(path: Path, offset: int) -> Iterator[tuple[Entry, bytes]]:
-    """The whole entries from `offset` on."""
-    with path.open("rb") as file:
-        size = os.fstat(file.fileno()).st_size
-        while offset + BLOCK <= size:
-            file.seek(offset)
-            block = file.read(BLOCK)
-            if not any(block):
-                return
-            info = tarfile.TarInfo.frombuf(block, "utf-8", "strict")
-            entry = Entry(info.name.partition("-")[2].removesuffix(".npz"), offset + BLOCK, max(info.size, 0))
-            if entry.end > size:
-                return
-            yield entry, file.read(entry.size)
-            offset = entry.end
-
-
-def read(path: Path, entry: Entry) -> bytes:
-    with path.open("rb") as file:
-        file.seek(entry.offset)
-        return file.read(entry.size)
-
-
-def append(path: Path, offset: int, content: bytes) -> None:
-    """Write at `offset`, the end of the last whole entry, over whatever a crash left after it."""
-    with path.open("r+b", buffering=0) as file:
-        file.truncate(offset)
+def entries(file: IO[bytes], offset: int) -> Iterator[tuple[Entry, bytes]]:
+    """The whole entries from `offset` on, each with its header and padding."""
+    size = file.seek(0, io.SEEK_END)
+    while offset + BLOCK <= size:
         file.seek(offset)
-        try:
-            unwritten = memoryview(content)
-            while unwritten:
-                unwritten = unwritten[file.write(unwritten) :]
-        except OSError:
-            file.truncate(offset)
-            raise
+        block = file.read(BLOCK)
+        # A network disk can show zeros where a write is still on its way, but not before later entries.
+        if not any(block) and not count_after(file, offset):
+            return
+        info = tarfile.TarInfo.frombuf(block, "utf-8", "strict")
+        entry = Entry(info.name.partition("-")[2].removesuffix(".npz"), offset + BLOCK, max(info.size, 0))
+        if entry.end > size:
+            return
+        yield entry, block + file.read(entry.end - entry.offset)
+        offset = entry.end
+
+
+def count_after(file: IO[bytes], offset: int, kind: str = r"\w+") -> int:
+    """How many entries of a kind begin at `offset` or later, as far as their headers can still be seen."""
+    header, count = re.compile(rf"\d{{9}}-{kind}\.npz\0".encode()), 0
+    file.seek(offset)
+    while piece := file.read(2048 * BLOCK):
+        count += len(header.findall(piece))
+    return count
+
+
+def append(file: Any, offset: int, content: bytes) -> None:
+    """Write at `offset`, to a file without a buffer. If that fails, the file ends there."""
+    file.truncate(offset)
+    file.seek(offset)
+    try:
+        unwritten = memoryview(content)
+        while unwritten:
+            unwritten = unwritten[file.write(unwritten) :]
+    except OSError:
+        file.truncate(offset)
+        raise

@@ -1,23 +1,40 @@
-"""Read a record as it grows, and add to it."""
+"""Read a record as it grows. What has been read is kept in a private copy, and never read from the file again."""
 
 from __future__ import annotations
 
-import fcntl
-from dataclasses import asdict
+import io
+import os
+import tempfile
+import threading
+import weakref
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import IO, Any
 
-import numpy as np
-
+from ...engine.driver.frames import FRAME_ARRAYS, FRAME_FACTS, ITERATE_ARRAYS, STATUSES, TRAFFIC, Ending, Frame, Iterate
 from ...engine.driver.options import Options
+from ...engine.opf.systems import terms_of
+from ...models.model import Terms
 from ...network.errors import InputError
-from ...network.io.files import whole_file
+from ..request import Destination
 from . import archive
-from .contents import FRAME_ARRAYS, FRAME_FACTS, ITERATE_ARRAYS, STATUSES, Ending, Frame, Iterate, Reference, pick
+from .record_file import RecordFile
 from .setup import NewerFormatError, Setup
+from .writer import RecordWriter
 
 SIGNATURE = b"000000000-gridstrata.npz"
 WHOLE_FACTS, TEXT_FACTS = ("step", "level"), ("scheme", "event")
+MOST_IN_MEMORY = 4 * 2**20
+SAMPLE_BYTES = 2048
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The optimum that gaps are measured against."""
+
+    objective: float
+    source: str  # "central" or "published"
 
 
 def is_record(content: bytes) -> bool:
@@ -29,72 +46,193 @@ class Record:
 
     setup: Setup
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, source: Path | bytes, name: str = "the upload", setup: Setup | None = None) -> None:
+        """`setup` is that of the source, if it is known already."""
+        self.file = RecordFile(source if isinstance(source, Path) else None)
+        self.name = source.name if isinstance(source, Path) else name
         self.legs: list[Options] = []
         self.frames: list[Frame] = []
         self.ending: Ending | None = None
-        self.reference: Reference | None = None
+        self.reference: Reference | None = None  # may be set: it is saved with a copy, and never added to the file
+        self.libraries: dict[str, str] = {}  # the solver and the MPI of the last leg
         self.damage = ""
         self.end = 0
+        self._known_setup = setup
+        self._stored_reference: Reference | None = None
         self._frame_entries: list[archive.Entry] = []
-        self._last_state: tuple[int, Iterate] | None = None
-        self._lock: IO[bytes] | None = None
+        self._last_iterate: tuple[int, Iterate] | None = None
+        self._seen: tuple[int, ...] = ()
+        self._lock = threading.RLock()
+        self._copy = tempfile.SpooledTemporaryFile(MOST_IN_MEMORY, buffering=0)  # noqa: SIM115
+        weakref.finalize(self, self._copy.close)
 
         try:
-            with path.open("rb") as file:
+            with source.open("rb") if isinstance(source, Path) else io.BytesIO(source) as file:
                 if not is_record(file.read(len(SIGNATURE))):
-                    raise InputError(f"{path.name} is not a gridstrata run record.")
+                    raise InputError(f"{self.name} is not a gridstrata run record.")
+                self._read(file)
         except OSError as error:
-            raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-        self.refresh()
+            raise InputError(f"Cannot read {source if isinstance(source, Path) else name}: {error.strerror}.") from None
         if not self.legs:
-            raise InputError(f"The record {path.name} is damaged or cut short before its first step.")
+            raise InputError(f"The record {self.name} is damaged or cut short before its first step.")
 
-    @classmethod
-    def create(cls, path: Path, setup: Setup, options: Options, overwrite: bool) -> Record:
-        content = archive.encode("gridstrata", 0, *setup.store())
-        if overwrite and is_being_written(path):
-            raise InputError(f"Another run is writing {path}.")
-        with whole_file(path, overwrite) as scratch:
-            scratch.write_bytes(content + archive.encode("leg", len(content), asdict(options)))
-        return cls(path)
+    @property
+    def terms(self) -> Terms:
+        return terms_of(self.setup.hierarchy.network)
+
+    @property
+    def optimum(self) -> float | None:
+        """The central optimum, if this run found it or was told it."""
+        if self.reference is not None:
+            return self.reference.objective
+        is_solved = self.ending is not None and self.ending.status == "solved"
+        return self.frames[-1].objective if is_solved and self.legs[-1].scheme == "central" else None
+
+    def checked_step(self, step: int | None) -> int:
+        """The step, by default the last."""
+        last = len(self.frames) - 1
+        if last < 0:
+            raise InputError("The run has no results: it has not reached its first step.")
+        if step is not None and step not in range(last + 1):
+            raise InputError(f"There is no step {step!r}; the run has steps 0 to {last}.")
+        return last if step is None else int(step)
+
+    def iterate(self, step: int) -> Iterate:
+        """Iterates are large, so they stay packed until asked for."""
+        last = self._last_iterate
+        if last is None or last[0] != step:
+            entry = self._frame_entries[step]
+            _, arrays = archive.decode(self._kept(entry.offset, entry.size), ITERATE_ARRAYS)
+            last = self._last_iterate = step, Iterate(**{name: each.astype(float) for name, each in arrays.items()})
+        return last[1]
+
+    def content(self) -> Iterator[bytes]:
+        """The intact entries so far, in pieces."""
+        end = self.end
+        for offset in range(0, end, 2**20):
+            yield self._kept(offset, min(2**20, end - offset))
+        if self.reference is not None and self.reference != self._stored_reference:
+            yield archive.encode("reference", end, asdict(self.reference))
 
     def refresh(self) -> None:
-        """Take in the entries that have appeared. Damage ends the record there; what precedes it stays."""
-        if self.damage:
-            return
+        """Take in the entries that have appeared. A file that is gone, or is now another, is let go."""
+        with self._lock, self.file.reading() as file:
+            if file is not None and not self.damage:
+                facts = os.fstat(file.fileno())
+                if (
+                    self._seen == (seen := (facts.st_ino, facts.st_size, facts.st_ctime_ns))
+                    and facts.st_size == self.end
+                ):
+                    return
+                if self._seen[:1] in ((), seen[:1]) and self._is_continued_by(file):
+                    self._seen = seen
+                    self._read(file)
+                    return
+                if file is self.file.claimed:
+                    self.damage = "The record's file was overwritten during the run."
+            if file is None or not self.damage:
+                self.detach()
+
+    def detach(self) -> None:
+        """From now on the record lives in its private copy alone."""
+        self.file.path = None
+
+    def claim(self) -> None:
+        """Become the record's one writer, until `release`."""
+        with self._lock:
+            self.refresh()
+            if self.damage:
+                raise InputError(f"{self.damage} Go on from that copy.")
+            file = self.file.claim()
+            if self.file.scratch is not None:
+                self._seen = ()
+                try:
+                    for offset in range(0, self.end, 2**20):
+                        archive.append(file, offset, self._kept(offset, min(2**20, self.end - offset)))
+                except OSError as error:
+                    self.file.release()
+                    raise InputError(f"Cannot write a scratch file: {error.strerror}.") from None
+
+    def release(self) -> None:
+        with self._lock:
+            self.refresh()
+            self.file.release()
+
+    def writer(self, report: Callable[[str], None] = lambda activity: None) -> RecordWriter:
+        """For the claimed file, from its present end."""
+        self.refresh()
+        if self.file.claimed is None or self.damage:
+            raise InputError(self.damage or "The record is not claimed.")
+        return RecordWriter(self.file.claimed, self.end, report)
+
+    def destination(self) -> Destination:
+        """Where another process finds the claimed file."""
+        file, path = self.file.claimed, self.file.scratch or self.file.path
+        assert file is not None and path is not None
+        descriptor = f"/proc/{os.getpid()}/fd/{file.fileno()}"
+        return Destination(path, descriptor, os.fstat(file.fileno()).st_ino, self.end, self.file.scratch is not None)
+
+    def _kept(self, offset: int, size: int) -> bytes:
+        with self._lock:
+            self._copy.seek(offset)
+            return self._copy.read(size)
+
+    def _is_continued_by(self, file: IO[bytes]) -> bool:
+        """The first entry begins with the run's own random mark, and a frame with its times."""
+        for offset in (0, *(entry.offset for entry in self._frame_entries[-1:]), max(self.end - SAMPLE_BYTES, 0)):
+            size = min(SAMPLE_BYTES, self.end - offset)
+            if os.pread(file.fileno(), size, offset) != self._kept(offset, size):
+                return False
+        return True
+
+    def _read(self, file: IO[bytes]) -> None:
+        """Damage ends the record there; what precedes it stays."""
         try:
-            for entry, content in archive.entries(self.path, self.end):
-                self._take(entry, content)
+            for entry, whole in archive.entries(file, self.end):
+                try:
+                    archive.append(self._copy, self.end, whole)
+                except OSError as error:
+                    raise _NoSpaceError(f"Cannot keep a copy of the record {self.name}: {error.strerror}.") from None
+                self._take(entry, whole[archive.BLOCK : archive.BLOCK + entry.size])
                 self.end = entry.end
         except NewerFormatError as error:
-            raise InputError(f"The record {self.path.name} {error}") from None
-        except FileNotFoundError:
-            self.damage = "The record's file has been removed."
+            raise InputError(f"The record {self.name} {error}") from None
+        except _NoSpaceError:
+            raise
         except archive.DAMAGE:
-            self.damage = f"The record is damaged after step {max(len(self.frames) - 1, 0)}."
+            last, later = max(len(self.frames) - 1, 0), archive.count_after(file, self.end + archive.BLOCK, "frame")
+            missing = f"{later} or more later steps are" if later > 1 else "its end is"
+            self.damage = (
+                f"The record is damaged after step {last}: {missing} missing. `gridstrata export RUN NEW.run` or "
+                "`run.save` keeps the good part."
+            )
 
     def _take(self, entry: archive.Entry, content: bytes) -> None:
-        facts, arrays = archive.decode(content)
         if self.end == 0:
-            self.setup = Setup.restore(facts, arrays)
-        elif entry.kind == "leg":
+            self.setup = self._known_setup or Setup.restore(*archive.decode(content))
+            return
+        facts, arrays = archive.decode(content)
+        if entry.kind == "leg":
             self.legs.append(Options(**facts))
             if len({leg.slack_price for leg in self.legs[-2:]}) > 1:
                 self.reference = None
             self.ending = None
+        elif entry.kind == "amendment":
+            self.legs[-1] = Options(**facts)
+        elif entry.kind == "engine":
+            self.libraries = {name: str(facts[name]) for name in ("solver", "mpi")}
         elif entry.kind == "frame":
             self.frames.append(self._frame(facts, arrays))
             self._frame_entries.append(entry)
         elif entry.kind == "ending" and facts["status"] in STATUSES:
             self.ending = Ending(facts["status"], str(facts["reason"]))
         elif entry.kind == "reference":
-            self.reference = Reference(float(facts["objective"]), str(facts["source"]))
+            self.reference = self._stored_reference = Reference(float(facts["objective"]), str(facts["source"]))
         else:
             raise ValueError(f"unknown entry {entry.kind}")
 
     def _frame(self, facts: dict[str, Any], arrays: dict[str, Any]) -> Frame:
+        """Format 1 has no messages; the frame's defaults stand for them."""
         setup, agents = self.setup, len(arrays["ranks"])
         lengths = {
             **{"mismatch": len(setup.hierarchy.coupling), "targets": len(setup.coupling.node)},
@@ -104,80 +242,17 @@ class Record:
             "x": len(setup.variable_kind),
         }
         fits = all(arrays[name].shape == (size,) and arrays[name].dtype.kind in "fi" for name, size in lengths.items())
-        if not fits or facts["step"] != len(self.frames):
-            raise ValueError("a frame does not fit its record")
-
-        values: dict[str, Any] = {name: arrays[name] for name in FRAME_ARRAYS}
+        values: dict[str, Any] = {name: arrays[name] for name in FRAME_ARRAYS if name in arrays}
         for name in FRAME_FACTS:
-            values[name] = (int if name in WHOLE_FACTS else str if name in TEXT_FACTS else float)(facts[name])
-        return Frame(**values)
+            if name in facts or name not in TRAFFIC:
+                values[name] = (int if name in WHOLE_FACTS else str if name in TEXT_FACTS else float)(facts[name])
+        frame = Frame(**values)
 
-    def state(self, step: int) -> Iterate:
-        """States are large, so they stay on disk until asked for."""
-        last = self._last_state
-        if last is None or last[0] != step:
-            try:
-                _, arrays = archive.decode(archive.read(self.path, self._frame_entries[step]), ITERATE_ARRAYS)
-            except archive.DAMAGE:
-                raise InputError(f"Step {step} can no longer be read from {self.path}.") from None
-            last = self._last_state = (step, Iterate(**{name: values.astype(float) for name, values in arrays.items()}))
-        return last[1]
-
-    def add_leg(self, options: Options) -> None:
-        self._append("leg", asdict(options))
-
-    def add_frame(self, frame: Frame, state: Iterate) -> None:
-        # Only x needs every digit: it is what a run resumes from and what balances.
-        arrays = {name: values.astype(np.float32) for name, values in pick(state, ITERATE_ARRAYS).items()}
-        self._append("frame", pick(frame, FRAME_FACTS), pick(frame, FRAME_ARRAYS) | arrays | {"x": state.x})
-
-    def add_ending(self, ending: Ending) -> None:
-        self._append("ending", asdict(ending))
-
-    def add_reference(self, reference: Reference) -> None:
-        self._append("reference", asdict(reference))
-
-    def _append(self, kind: str, facts: dict[str, Any], arrays: dict[str, Any] | None = None) -> None:
-        self.refresh()
-        if self.damage:
-            raise InputError(f"{self.damage} Save a copy, which holds the intact steps, and go on from that.")
-        archive.append(self.path, self.end, archive.encode(kind, self.end, facts, arrays))
-        self.refresh()
-
-    def copy_to(self, path: Path, overwrite: bool) -> None:
-        with whole_file(path, overwrite) as scratch, self.path.open("rb") as source, scratch.open("wb") as target:
-            left = self.end
-            while chunk := source.read(min(left, 2**20)):
-                left -= target.write(chunk)
-
-    def claim(self) -> None:
-        """Become the record's one writer. The system ends the claim if this process dies."""
-        if is_being_written(self.path):
-            raise InputError(f"Another run is writing {self.path}.")
-        try:
-            self._lock = self.path.open("r+b")
-        except OSError as error:
-            raise InputError(f"Cannot add to {self.path}: {error.strerror}.") from None
-        _try_lock(self._lock, fcntl.LOCK_EX)
-
-    def release(self) -> None:
-        if self._lock is not None:
-            self._lock.close()
-            self._lock = None
+        named = {*frame.faults[:, [0, 1]].ravel().tolist(), *frame.silent.tolist()}
+        if not fits or frame.step != len(self.frames) or not named <= set(range(setup.coupling.partitions)):
+            raise ValueError("a frame does not fit its record")
+        return frame
 
 
-def is_being_written(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            return not _try_lock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except OSError:
-        return False
-
-
-def _try_lock(file: IO[bytes], operation: int) -> bool:
-    """False only if another holds the lock: some cluster disks have no locks, and a run must work there."""
-    try:
-        fcntl.flock(file, operation)
-    except OSError as error:
-        return not isinstance(error, BlockingIOError)
-    return True
+class _NoSpaceError(InputError):
+    """The private copy cannot grow, which is no fault of the record."""

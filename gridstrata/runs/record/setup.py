@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import secrets
 from dataclasses import dataclass
+from functools import cache
 from importlib import metadata
 from typing import Any
 
@@ -10,12 +12,13 @@ import numpy as np
 
 from ...engine.agents.coupling import Coupling, lift
 from ...engine.hierarchy.hierarchy import Hierarchy
-from ...engine.opf.systems import problem_of, restore_system, scales_of, store_system
+from ...engine.opf.systems import problem_of, scales_of
 from ...engine.problem.problem import Role, Scales
 from ...network.arrays import Floats, Indices
 from ...network.errors import InputError
+from .stored_system import restore_system, store_system
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 LIBRARIES = ("gridstrata", "numpy", "scipy", "pymetis", "cyipopt", "cyipopt-wheels", "mpi4py", "mpich", "casadi")
 COUPLING_ARRAYS = ("variable", "node", "target", "holder", "is_owner")
 
@@ -49,6 +52,7 @@ class Setup:
         hierarchy = self.hierarchy
         system, arrays = store_system(hierarchy.network)
         facts = {
+            "mark": secrets.token_hex(8),
             "version": FORMAT_VERSION,
             "libraries": self.libraries,
             "system": system,
@@ -111,6 +115,7 @@ def _indices(values: Any, below: int) -> Indices:
     return values
 
 
+@cache
 def _library_versions() -> dict[str, str]:
     versions = {}
     for name in LIBRARIES:

@@ -19,6 +19,12 @@ TOKEN = re.compile(
 )
 PLAIN_TABLE = re.compile(r"(?:[-+\d.eE,; \t\n]++|[Ii]nf|%[^\n]*+)*+\]", re.ASCII)
 COMMENT = re.compile(r"%[^\n]*")
+# Counting a thousand words in one match is thirty times as quick as taking them, and never finds more.
+THOUSAND_WORDS = re.compile(
+    rf"""(?:{GAP.pattern}(?:\[{PLAIN_TABLE.pattern}|[\w.]++(?:[+-]\d++)?'?|'[^'\n]*+'|"[^"\n]*+"|[=~!<>&|]++|.|\n)){{1000}}+""",
+    re.ASCII,
+)
+COUNT_AHEAD_AT = 20_000
 VALUE_ENDS = (")", "]", "}", "'", ".'")
 
 
@@ -75,9 +81,15 @@ class Scanner:
         self._line += self._text.count("\n", self._position, position)
         self._position = position
 
+    def _has_too_many_words(self) -> bool:
+        count, position = self._count, self._position
+        while count <= MAX_TOKENS and (match := THOUSAND_WORDS.match(self._text, position)):
+            count, position = count + 1000, match.end()
+        return count > MAX_TOKENS
+
     def _scan(self, previous: Token) -> Token:
         self._count += 1
-        if self._count > MAX_TOKENS:
+        if self._count > MAX_TOKENS or (self._count == COUNT_AHEAD_AT and self._has_too_many_words()):
             raise error_at(self._line, f"the file has more than {MAX_TOKENS:,} words outside plain tables.")
 
         gap = GAP.match(self._text, self._position)

@@ -6,11 +6,14 @@ export function render({ model, el }) {
   const [badge, line, detail] = [".badge", ".line", ".faint"].map((selector) => root.querySelector(selector));
 
   function draw() {
-    const [kind, ...words] = model.words;
+    const { kind, status, meaning, phrases, details } = model.words;
     badge.className = `badge ${kind}`;
-    [badge.textContent, line.textContent, detail.textContent] = words;
-    line.title = words[1];
-    detail.title = words[2];
+    [badge.textContent, badge.title] = [status, meaning];
+    line.replaceChildren(...phrases.flatMap(([words, help], index) => [
+      ...(index ? ["  ·  "] : []),
+      Object.assign(document.createElement("span"), { textContent: words, title: help || words }),
+    ]));
+    detail.textContent = detail.title = details;
   }
   model.on("words", draw);
   draw();

@@ -1,0 +1,10 @@
+"""The app's scripts. Those that the replay shares, and the stylesheet, are in drawing/assets."""
+
+from functools import cache
+from importlib.resources import files
+
+
+@cache
+def asset(name: str) -> str:
+    own = files(__name__).joinpath(name)
+    return (own if own.is_file() else files("gridstrata.drawing") / "assets" / name).read_text(encoding="utf-8")

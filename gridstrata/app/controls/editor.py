@@ -1,0 +1,156 @@
+"""Change the network where it is drawn: a card for the chosen line, bus or partition, and the list of changes."""
+
+from typing import Any
+
+import numpy as np
+import param
+from panel.custom import JSComponent
+
+from ...network.columns import Branch, Bus, Gen
+from ...network.network import Network
+from ..assets import asset
+from ..look import styled
+from ..map.power_marks import branch_ends
+from ..state.edits import LOAD, with_edit
+from ..state.runner import Runner
+from ..state.session import Session
+from ..state.viewing import Selection
+
+MOST_SECTIONS = 12
+
+
+class _Editing(JSComponent):
+    content = param.Dict({})
+
+    def __init__(self, state: Session, runner: Runner, **options: Any) -> None:
+        super().__init__(**styled(**options))
+        self._state, self._runner = state, runner
+
+    @property
+    def _network(self) -> Network | None:
+        hierarchy = self._state.hierarchy
+        return hierarchy.network if hierarchy is not None and isinstance(hierarchy.network, Network) else None
+
+    def _edit(self, key: str, value: Any) -> None:
+        async def edit() -> None:
+            scene = self._state.view.scene
+            if scene is not None and isinstance(unchanged := scene.origin.hierarchy.network, Network):
+                await self._runner.change(with_edit(unchanged, self._runner.wanted_edits, key, value))
+
+        self._state.spawn(edit())
+
+
+class Card(_Editing):
+    _esm = asset("card.js")
+
+    def __init__(self, state: Session, runner: Runner) -> None:
+        super().__init__(state, runner, margin=0, sizing_mode=None, css_classes=["over-map"])
+        state.view.param.watch(self._show, ["selection", "scene"])
+        state.view.timeline.param.watch(self._show, ["live", "follow"])
+        state.param.watch(self._show, "problem")
+
+    def clicked(self, choice: Selection | None) -> bool:
+        """During a live run, a click on a partition silences it or brings it back."""
+        if choice is None or choice.kind != "partition" or not self._runner.can_silence:
+            return False
+        self._switch(choice)
+        return True
+
+    def _switch(self, choice: Selection) -> None:
+        assert self._state.hierarchy is not None
+        self._state.spawn(self._runner.switch_silence(int(self._state.hierarchy.partition_of[choice.node]) + 1))
+
+    def _handle_msg(self, data: Any) -> None:
+        view = self._state.view
+        if "key" not in data:
+            view.selection = None
+        elif data["key"] == "silence" and view.selection is not None:
+            self._switch(view.selection)
+        else:
+            self._edit(str(data["key"]), data.get("value"))
+
+    def _show(self, *_: Any) -> None:
+        selection, network, sections = self._state.view.selection, self._network, list[dict[str, Any]]()
+        if selection is not None and selection.kind == "partition" and self._runner.can_silence:
+            switch = _field("silence", "Silence, or bring back", "A silent partition neither sends nor receives.", None)
+            sections = [{"title": "This partition", "fields": [switch]}]
+        elif selection is not None and network is not None and selection.kind == "line":
+            rows = np.flatnonzero((np.sort(branch_ends(network)) == (selection.node, selection.far_node)).all(axis=1))
+            sections = [_branch(network, int(row)) for row in rows]
+        elif selection is not None and network is not None and selection.kind == "node":
+            rows = np.flatnonzero(network.case.gen[:, Gen.GEN_BUS] == network.buses.number[selection.node])
+            sections = [_bus(network, selection.node), *(self._generator(network, int(row)) for row in rows)]
+        # With the problem in it, a value that was refused is put back.
+        takes_focus = selection is not None and (selection.look_closer or selection.kind == "partition")
+        self.content = {"sections": sections[:MOST_SECTIONS], "focus": takes_focus, "problem": self._state.problem}
+
+    def _generator(self, network: Network, row: int) -> dict[str, Any]:
+        gen, key = network.case.gen[row], f"generator.{row + 1}"
+        scale = self._state.view.edits.get(f"{key}.cost_scale", 1.0)
+        fields = [
+            _switch(key, gen[Gen.GEN_STATUS] > 0, "generator"),
+            _field(f"{key}.max_mw", "Limit (MW)", "The most that it can give.", gen[Gen.PMAX]),
+            _field(f"{key}.cost_scale", "Cost (times the case's)", "2 makes its power twice as dear.", scale),
+        ]
+        return {"title": f"Generator {row + 1}", "fields": fields}
+
+
+class ChangeList(_Editing):
+    _esm = asset("changes.js")
+
+    def __init__(self, state: Session, runner: Runner) -> None:
+        super().__init__(state, runner, margin=0, styles={"flex": "none"})
+        state.view.param.watch(self._show, ["scene", "edits"])
+        self._show()
+
+    def _handle_msg(self, data: Any) -> None:
+        state = self._state
+        if "load" in data:
+            self._edit(LOAD, data["load"])
+        elif "undo" in data and (state.earlier_edits or state.view.edits):
+            # The changes of a link have no history, and are undone from the last.
+            earlier = state.earlier_edits.pop() if state.earlier_edits else dict(list(state.view.edits.items())[:-1])
+            state.spawn(self._runner.change(earlier, remember=False))
+        elif "reset" in data and state.view.edits:
+            state.spawn(self._runner.change({}))
+
+    def _show(self, *_: Any) -> None:
+        network, edits = self._network, self._state.view.edits
+        self.content = {
+            "is_network": network is not None,
+            "changes": [] if network is None else list(network.changes),
+            "load": edits.get(LOAD, 1.0),
+            "can_undo": bool(self._state.earlier_edits or edits),
+            "can_reset": bool(edits),
+        }
+
+
+def _field(key: str, label: str, help: str, value: float | None) -> dict[str, Any]:
+    """A text field, or without a value a button."""
+    return {"key": key, "label": label, "help": help} | ({} if value is None else {"text": f"{value:.6g}"})
+
+
+def _switch(key: str, is_on: bool, element: str) -> dict[str, Any]:
+    words = ("Switch off", f"Take this {element} out of service.") if is_on else ("Switch on", "Put it in service.")
+    return _field(f"{key}.in_service", *words, None) | {"value": int(not is_on)}
+
+
+def _branch(network: Network, row: int) -> dict[str, Any]:
+    branch, key = network.case.branch[row], f"branch.{row + 1}"
+    rating = _field(
+        f"{key}.rating_mva",
+        "Rating (MVA)",
+        "The most that it may carry; inf is no limit.",
+        branch[Branch.RATE_A] or np.inf,
+    )
+    title = f"Branch {row + 1} ({branch[Branch.F_BUS]:.0f}–{branch[Branch.T_BUS]:.0f})"
+    return {"title": title, "fields": [_switch(key, branch[Branch.BR_STATUS] != 0, "line"), rating]}
+
+
+def _bus(network: Network, node: int) -> dict[str, Any]:
+    bus, number = network.case.bus[network.buses.row[node]], network.buses.number[node]
+    fields = [
+        _field(f"bus.{number}.load_mw", "Load (MW)", "The active power that this bus takes.", bus[Bus.PD]),
+        _field(f"bus.{number}.load_mvar", "Load (MVAr)", "The reactive power that it takes.", bus[Bus.QD]),
+    ]
+    return {"title": f"Bus {number}", "fields": fields}

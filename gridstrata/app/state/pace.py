@@ -1,0 +1,30 @@
+"""Move the live view through a run's steps at a pace that can be watched. The engine never waits for it."""
+
+import asyncio
+import math
+import time
+from collections.abc import Callable
+
+from .viewing import Timeline
+
+STEP_SECONDS = 1 / 8
+CATCH_UP_SECONDS = 3.5
+
+
+async def keep_pace(timeline: Timeline, has_start: Callable[[], bool], is_current: Callable[[], bool]) -> None:
+    """Until the run has ended and the view has reached its end, or has been moved away by hand."""
+    while not has_start() and timeline.live and is_current():
+        await asyncio.sleep(STEP_SECONDS / 4)
+    # The view rests on a coarse start for long enough to see it handed down.
+    await asyncio.sleep(STEP_SECONDS + timeline.dwell * (timeline.step == 0))
+
+    seen, due = -1, 0.0
+    while is_current() and (timeline.live or (timeline.follow and timeline.step < timeline.last)):
+        if timeline.last != seen:
+            seen, due = timeline.last, time.monotonic() + CATCH_UP_SECONDS
+        if timeline.follow and (behind := timeline.last - timeline.step) > 0:
+            ticks = max((due - time.monotonic()) / STEP_SECONDS, 1)
+            timeline.step += min(math.floor(behind / ticks) or 1, behind)
+        await asyncio.sleep(STEP_SECONDS)
+    if is_current():
+        timeline.follow = False

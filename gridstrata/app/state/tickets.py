@@ -1,0 +1,85 @@
+"""Ask the queue for a run: a new one, the next leg of one, or a central solve to measure gaps against."""
+
+import json
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ...drawing.scene import Scene
+from ...engine.driver.options import Options
+from ...engine.schemes.registry import options_for
+from ...network.errors import InputError
+from ...runs.control import fitted
+from ...runs.record.stored_system import fingerprint
+from ...runs.run import Run
+from ...runs.solving import begin
+from .finished_runs import FINISHED
+from .rank_queue import QUEUE, Priority, Ticket
+
+SMALL_NODES = 600
+
+
+@dataclass(frozen=True, eq=False)
+class Order:
+    scene: Scene
+    options: Options
+    is_public: bool  # whether the network is a catalogue case, whose runs others may have too
+    start_from: Run | None = None
+
+    def key(self) -> Hashable:
+        earlier = None if self.start_from is None else FINISHED.key_of(self.start_from)
+        if not self.is_public or (self.start_from is not None and earlier is None):
+            return None
+        hierarchy = self.scene.hierarchy
+        groups = (hierarchy.partition_of, hierarchy.subpartition_of, *hierarchy.coarser_of)
+        system = fingerprint(hierarchy.network), hierarchy.network.name, hierarchy.network.changes
+        split = hierarchy.method, *(each.tobytes() for each in groups)
+        return system, split, json.dumps(self.options.stored()), self.options.definition, earlier
+
+
+def new_run(order: Order, is_spare: bool = False, is_nice: bool = False) -> Ticket:
+    """A spare run gives way to every other, and a nice one also leaves its core to the server."""
+    scene, key = order.scene, order.key()
+    options = _within_limits(order.options, scene, is_spare)
+
+    def launch() -> Run:
+        run = begin(scene.hierarchy, options, start_from=order.start_from, layout=scene.layout, prepare=False)
+        run.control.launch(background=is_nice)
+        return run
+
+    def keep(run: Run) -> None:
+        # A partition may have been silenced meanwhile.
+        if key is not None and run.record.legs == [options]:
+            FINISHED.keep(key, run)
+
+    priority = Priority.SPARE if is_spare else _priority(scene)
+    return Ticket(launch, options.ranks or 1, priority, key, lambda: FINISHED.copy(key, scene.hierarchy, options), keep)
+
+
+def next_leg(run: Run, scene: Scene, changes: dict[str, Any]) -> Ticket:
+    wanted = replace(run.control.next_options(changes), ranks=changes.get("ranks"))
+    ranks = _within_limits(wanted, scene, False).ranks or 1
+
+    def launch() -> Run:
+        run.control.add_leg(changes | {"ranks": ranks})
+        run.control.launch()
+        return run
+
+    return Ticket(launch, ranks, _priority(scene))
+
+
+def yardstick(scene: Scene, slack_price: float | None, is_public: bool) -> Ticket:
+    options = options_for(scheme="central", slack_price=slack_price)
+    return new_run(Order(scene, options, is_public), is_spare=True, is_nice=scene.graph.size > SMALL_NODES)
+
+
+def _priority(scene: Scene) -> Priority:
+    return Priority.SHORT if scene.graph.size <= SMALL_NODES else Priority.LONG
+
+
+def _within_limits(options: Options, scene: Scene, is_spare: bool) -> Options:
+    """Unless it asks for more, a small case takes one rank while others are waiting."""
+    if (options.ranks or 1) > QUEUE.capacity:
+        raise InputError(f"This server allows at most {QUEUE.capacity} ranks, not {options.ranks}.")
+    is_modest = is_spare or (QUEUE.is_in_use and scene.graph.size <= SMALL_NODES)
+    return fitted(replace(options, ranks=options.ranks or (1 if is_modest else QUEUE.capacity)), scene.hierarchy)

@@ -1,0 +1,123 @@
+"""What the driver writes: a frame and an iterate for each step, and an ending."""
+
+from dataclasses import dataclass, field, fields
+from math import nan
+from typing import Protocol
+
+import numpy as np
+
+from ...network.arrays import Floats, Indices
+from .options import Options
+
+STATUSES = ("solved", "approximate", "infeasible", "step_limit", "stopped", "failed")
+LOST, LATE = 1, 2
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Frame:
+    """One step of a run. Step 0 is the start. A number that a scheme does not have is NaN.
+
+    For a power network, costs are in $/h, imbalance and slack in MVA, and copies in p.u. and radians.
+
+    Attributes:
+        step: Its number.
+        objective: The cost, with slack and without penalty terms.
+        augmented_lagrangian: The cost with the price and penalty terms.
+        primal_residual: The norm of the copies less their targets.
+        primal_tolerance: What the paper's stopping rule allows of that.
+        dual_residual: ρ times the targets' move, or where flows are shared, by how much the prices fail to cancel.
+        dual_tolerance: What the stopping rule allows of that.
+        worst_imbalance: The worst node's error when each node's values are taken from its owner.
+        slack: The slack bought, summed over the nodes.
+        mismatch: For each coupling node, the root of the summed squares of its copies less their targets.
+        copies: Each holder's value of each shared variable, in the order of the table "coupling".
+        targets: One for each shared variable.
+        prices: One for each copy.
+        solve_seconds: Each agent's working time.
+        messages_sent: In this step, between partitions or to and from the supervisor.
+        messages_lost: Those of them that never arrive.
+        numbers_sent: How many numbers the messages sent hold.
+        numbers_lost: How many the lost ones hold.
+    """
+
+    step: int
+    scheme: str
+    level: int  # 0 on the network itself, 1 on the coarse network, and so on
+    event: str  # what happened just before this step, if anything
+    seconds: float  # since the run began
+    step_seconds: float
+    supervisor_seconds: float  # of the step's time, that which no agent had work
+    coarse_seconds: float  # of the supervisor's time, that spent on a coarse problem
+    objective: float
+    augmented_lagrangian: float
+    primal_residual: float
+    primal_tolerance: float
+    dual_residual: float
+    dual_tolerance: float
+    worst_imbalance: float
+    slack: float
+    rho: float
+    step_length: float
+    barrier_weight: float
+
+    mismatch: Floats
+    copies: Floats
+    targets: Floats
+    prices: Floats  # for each copy
+    solve_seconds: Floats  # for each agent
+    iterations: Indices  # Ipopt's, for each agent
+    ranks: Indices  # where each agent ran
+
+    messages_sent: float = nan
+    messages_lost: float = nan
+    numbers_sent: float = nan
+    numbers_lost: float = nan
+    # A row for each message that was LOST or LATE: its sender, its receiver, and which.
+    faults: Indices = field(default_factory=lambda: np.zeros((0, 3), dtype=int))
+    silent: Indices = field(default_factory=lambda: np.zeros(0, dtype=int))  # partitions, counted from 0
+
+    def __repr__(self) -> str:
+        return f"<Frame {self.step}: objective {self.objective:,.2f}, primal residual {self.primal_residual:.2e}>"
+
+
+FRAME_ARRAYS = ("mismatch", "copies", "targets", "prices", "solve_seconds", "iterations", "ranks", "faults", "silent")
+TRAFFIC = ("messages_sent", "messages_lost", "numbers_sent", "numbers_lost")
+FRAME_FACTS = tuple(column.name for column in fields(Frame) if column.name not in FRAME_ARRAYS)
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """The assembled solution at a step, each node from its owner, in the problem's own units."""
+
+    x: Floats
+    nodal_prices: Floats  # for each balance row, like the next two
+    imbalance: Floats
+    slack_bought: Floats
+
+
+ITERATE_ARRAYS = tuple(column.name for column in fields(Iterate))
+
+
+@dataclass(frozen=True)
+class Ending:
+    status: str
+    reason: str
+
+
+class Observer(Protocol):
+    """Whoever keeps what the driver writes, and passes on the user's orders."""
+
+    def add_frame(self, frame: Frame, iterate: Iterate) -> None: ...
+
+    def add_ending(self, ending: Ending) -> None: ...
+
+    def amend(self, options: Options) -> None:
+        """The leg's options, changed to hold an order."""
+
+    def report(self, activity: str) -> None: ...
+
+    def clock(self) -> float:
+        """Seconds, without those for which the run was paused."""
+
+    def orders(self) -> list[tuple[int, bool]]:
+        """Since the last call: each partition, counted from 1, and whether it is to fall silent or come back."""

@@ -1,0 +1,18 @@
+"""What the driver is asked to run."""
+
+from dataclasses import dataclass
+
+from ..hierarchy.hierarchy import Hierarchy
+from .frames import Frame
+from .options import Options
+from .starts import Handover
+
+
+@dataclass(frozen=True, eq=False)
+class Leg:
+    """A run has one leg, and one more each time it is refined or resumed."""
+
+    hierarchy: Hierarchy
+    options: Options
+    last: Frame | None = None  # of the legs before
+    handover: Handover | None = None  # from that frame, or from the run that this one starts from

@@ -1,0 +1,72 @@
+"""Find the MPI launcher, and the environment in which its ranks run."""
+
+import contextlib
+import os
+import shutil
+import site
+import sys
+import sysconfig
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+import psutil
+
+from ...network.errors import InputError
+
+LAUNCHER_VARIABLE = "GRIDSTRATA_MPIEXEC"
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+LOOPBACK = "lo0" if sys.platform == "darwin" else "lo"
+DEFAULTS = {
+    # Ranks on one machine talk through shared memory. These keep MPI from listening on other interfaces.
+    **{"UCX_TLS": "self,sm", "FI_TCP_IFACE": LOOPBACK, "FI_SOCKETS_IFACE": LOOPBACK, "OMPI_MCA_btl": "^tcp"},
+    # Open MPI, in versions 4 and 5, would refuse more ranks than cores, and pin every engine to the same first cores.
+    **{"OMPI_MCA_rmaps_base_oversubscribe": "1", "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe"},
+    **{"OMPI_MCA_hwloc_base_binding_policy": "none", "PRTE_MCA_hwloc_default_binding_policy": "none"},
+}
+# What an outer launcher told this process would make the engine's ranks try to join its world.
+OUTER = ("PMI_", "PMIX_", "OMPI_COMM_WORLD_")
+
+
+def cores() -> int:
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(1, min(allowed or 1, _physical_cores() or allowed or 1))
+
+
+@cache
+def _physical_cores() -> int | None:
+    return psutil.cpu_count(logical=False)
+
+
+def launcher() -> str:
+    if chosen := os.environ.get(LAUNCHER_VARIABLE):
+        if (found := shutil.which(chosen)) is None:
+            raise InputError(f"{LAUNCHER_VARIABLE} names {chosen}, which is not a program.")
+        return str(Path(found).absolute())
+    return _own_launcher()
+
+
+@cache
+def _own_launcher() -> str:
+    """MPICH's gforker, from its wheel or a conda environment, opens no network port. Its default launcher does."""
+    with contextlib.suppress(metadata.PackageNotFoundError):
+        for file in metadata.files("mpich") or []:
+            if file.name == "mpiexec.gforker":
+                return str(Path(file.locate()).resolve())
+    for folder in (sysconfig.get_path("scripts"), None):
+        if found := shutil.which("mpiexec", path=folder):
+            return shutil.which("mpiexec.gforker", path=Path(found).parent) or found
+    raise InputError(f"No MPI launcher was found. Install the mpich package, or set {LAUNCHER_VARIABLE}.")
+
+
+def environment() -> dict[str, str]:
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith(OUTER)}
+    variables = DEFAULTS | inherited | dict.fromkeys(THREAD_VARIABLES, "1")
+
+    # gforker closes a rank's output at the first byte that is not ASCII.
+    variables["PYTHONIOENCODING"] = "ascii:backslashreplace"
+    # The ranks start in a scratch folder, where a checkout that is not installed would be out of reach.
+    home = str(Path(__file__).resolve().parents[3])
+    if home not in site.getsitepackages():
+        variables["PYTHONPATH"] = os.pathsep.join(filter(None, [home, variables.get("PYTHONPATH")]))
+    return variables

@@ -1,0 +1,73 @@
+"""The rules for the barrier weight μ, the penalty ρ and the step length α."""
+
+import numpy as np
+from numpy.linalg import norm
+
+from ....network.arrays import Floats
+from ...agents.messages import Response
+from ...driver.stopping import COST_SHARE
+from .direction import HEAVILY_DAMPED, UNDAMPED, Move
+
+
+class Barrier:
+    FIRST, LEAST = 1e-2, 1e-11
+
+    def __init__(self, rho: float, earlier: float | None) -> None:
+        """`earlier` is the weight, in units of cost, of the run that this one follows."""
+        self.rho, self.earlier = rho, earlier and earlier / rho
+        self.weight = self.earlier or self.FIRST
+
+    def observe(self, responses: list[Response]) -> None:
+        """The barrier adds at most about μ for each limit, so at `whole` it would add the whole cost."""
+        self.limits = max(sum(response.limits for response in responses), 1)
+        self.whole = abs(sum(response.reply.cost for response in responses)) / self.rho / self.limits
+        self.final = max(COST_SHARE * self.whole, self.LEAST)
+
+    def begin(self) -> None:
+        """After the first step, go to a weight that is felt at the case's own scale."""
+        self.weight = self.earlier or max(self.whole, self.final)
+
+    def change_after(self, last: Move) -> float:
+        """Lower it after a good Newton step. Raise it when limits close by force heavy damping."""
+        if last.damping > HEAVILY_DAMPED and self.weight < 2 * self.whole:
+            return 2 * self.weight
+        if last.length > 0.7 and last.damping < UNDAMPED and self.weight > 1.2 * self.final:
+            return max(0.3 * self.weight, self.final) - self.weight
+        return 0.0
+
+
+class Penalty:
+    """An agent whose boundary moves much further than its target is close to jumping to another local optimum."""
+
+    TOO_SOFT, MOST = 3.0, 100.0
+
+    def __init__(self) -> None:
+        self.factor, self._steps = 1.0, 0
+
+    def rise(self, responses: list[Response]) -> float:
+        """Raise the penalty where that keeps an agent's problem convex, and say by what factor."""
+        self._steps += 1
+        softest = max(response.compliance.max(initial=0) for response in responses)
+        rise = 3.0 if self._steps > 2 and softest > self.TOO_SOFT and self.factor < self.MOST else 1.0
+        self.factor *= rise
+        return rise
+
+
+class Overstep:
+    """An agent solves its own problem exactly, so it can follow a step past where its first limit is predicted.
+
+    The more limits there are, the more the first is an outlier, and the further past it a step may go. This saves a
+    third of the steps but can cycle, so it is given up while the residual fails to fall.
+    """
+
+    LIMITS, BOLD = (3_000, 20_000), (1.4, 2.0)
+    CAREFUL, PATIENCE = 0.99, 5
+
+    def __init__(self) -> None:
+        self._residuals: list[float] = []
+
+    def allowed(self, gaps: Floats, limits: int, barrier_change: float) -> float:
+        seen = [*self._residuals, float(norm(gaps))]
+        stalled = len(seen) > self.PATIENCE and min(seen[-self.PATIENCE :]) > 0.7 * min(seen[: -self.PATIENCE])
+        self._residuals = [] if barrier_change < 0 else seen
+        return self.CAREFUL if stalled else float(np.interp(limits, self.LIMITS, self.BOLD))

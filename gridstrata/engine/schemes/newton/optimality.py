@@ -1,0 +1,51 @@
+"""A Newton step in ADMM's terms, and the stopping rule: the optimality conditions of the whole, within tolerance."""
+
+import numpy as np
+from numpy.linalg import norm
+
+from ....network.arrays import Floats
+from ...agents.messages import Response
+from ...driver.step import Step
+from ...driver.stopping import COST_SHARE, PRICE_SHARE
+from ...driver.supervised import Supervised
+from .controls import Barrier
+from .direction import HEAVILY_DAMPED, Move
+
+
+def measured(
+    agents: Supervised,
+    responses: list[Response],
+    gaps: Floats,
+    prices: Floats,
+    penalty: float,
+    barrier: Barrier,
+    move: Move | None,
+) -> Step:
+    coupling, scales = agents.sharing.coupling, agents.scales
+    replies = [response.reply for response in responses]
+    copies = np.concatenate([reply.copies for reply in replies])
+    targets = coupling.average(copies)
+    worst = max(agents.ask("worst_error", coupling.owners_by_partition(copies))) * scales.balance_unit
+
+    # These are the prices that the agents really acted on. At an optimum they cancel at every node.
+    copy_prices = penalty * scales.flows_rho * (agents.sharing.matrix.T @ (prices + gaps))
+    dual = float(norm(coupling.total(copy_prices)))
+    dual_tolerance = PRICE_SHARE * float(norm(copy_prices) + scales.price)
+
+    cost = sum(reply.cost for reply in replies)
+    coupling_terms = penalty * scales.flows_rho * float((prices + gaps / 2) @ gaps)
+    agreed = worst <= scales.balance_tolerance / 2 and abs(coupling_terms) <= COST_SHARE * abs(cost) + 1e-9
+    settled = move is not None and move.damping < HEAVILY_DAMPED and barrier.weight <= 1.5 * barrier.final
+    return Step(
+        replies,
+        copies,
+        targets,
+        copy_prices - coupling.average(copy_prices)[coupling.target],
+        augmented_lagrangian=cost + coupling_terms,
+        converged=settled and agreed and dual <= dual_tolerance,
+        primal_residual=float(norm(copies - targets[coupling.target])),
+        dual_residual=dual,
+        dual_tolerance=dual_tolerance,
+        step_length=np.nan if move is None else move.length,
+        barrier_weight=barrier.weight * scales.flows_rho,
+    )

@@ -1,0 +1,65 @@
+"""A network's input as labelled tables, with every row of its case."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .columns import Branch, Bus, Gen
+from .errors import InputError
+
+if TYPE_CHECKING:
+    from .network import Network
+
+
+def input_table(network: Network, name: str) -> pd.DataFrame:
+    makers = {"buses": _buses, "generators": _generators, "branches": _branches}
+    if name not in makers:
+        raise InputError(f"There is no table {name!r}; choose from {', '.join(makers)}.")
+    return makers[name](network)
+
+
+def _table(
+    table: Any, used_rows: Any, index: pd.Index, columns: dict[str, int], whole: tuple[str, ...]
+) -> pd.DataFrame:
+    frame = pd.DataFrame({name: table[:, column].copy() for name, column in columns.items()}, index=index)
+    frame.insert(len(whole), "in_service", np.isin(np.arange(len(table)), used_rows))
+    return frame.astype(dict.fromkeys(whole, int))
+
+
+def _buses(network: Network) -> pd.DataFrame:
+    columns = {
+        **{"load_mw": Bus.PD, "load_mvar": Bus.QD, "shunt_mw": Bus.GS, "shunt_mvar": Bus.BS, "base_kv": Bus.BASE_KV},
+        **{"min_voltage_pu": Bus.VMIN, "max_voltage_pu": Bus.VMAX, "area": Bus.BUS_AREA, "zone": Bus.ZONE},
+    }
+    case = network.case
+    table = _table(
+        case.bus, network.buses.row, pd.Index(case.bus[:, Bus.BUS_I].astype(int), name="bus"), dict(columns), ()
+    )
+    if "bus_name" in case.texts:
+        table.insert(0, "name", case.texts["bus_name"])
+    return table
+
+
+def _generators(network: Network) -> pd.DataFrame:
+    columns = {"bus": Gen.GEN_BUS, "min_mw": Gen.PMIN, "max_mw": Gen.PMAX, "min_mvar": Gen.QMIN, "max_mvar": Gen.QMAX}
+    gen, used = network.case.gen, network.generators
+    table = _table(gen, used.row, pd.RangeIndex(1, len(gen) + 1, name="generator"), dict(columns), ("bus",))
+    low = np.nan_to_num(used.p_min, neginf=0.0)
+    high = np.where(np.isfinite(used.p_max) & (used.p_max > low), used.p_max, low + 1e-3)
+    slope = (used.p_cost.value(high) - used.p_cost.value(low)) / (high - low) / network.base_mva
+    table["mean_cost_usd_per_mwh"] = pd.Series(slope, used.row + 1)
+    return table
+
+
+def _branches(network: Network) -> pd.DataFrame:
+    columns = {
+        **{"from_bus": Branch.F_BUS, "to_bus": Branch.T_BUS, "rating_mva": Branch.RATE_A, "resistance_pu": Branch.BR_R},
+        **{"reactance_pu": Branch.BR_X, "charging_pu": Branch.BR_B, "ratio": Branch.TAP, "shift_deg": Branch.SHIFT},
+    }
+    branch = network.case.branch
+    index = pd.RangeIndex(1, len(branch) + 1, name="branch")
+    table = _table(branch, network.branches.row, index, dict(columns), ("from_bus", "to_bus"))
+    return table.replace({"rating_mva": {0: np.inf}, "ratio": {0: 1.0}})

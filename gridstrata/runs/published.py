@@ -1,0 +1,22 @@
+"""The published optimum of a run's problem, where that is a catalogue case as published."""
+
+from functools import lru_cache
+
+from ..sample_cases.catalogue import load_listed, pglib
+from .record.record import Reference
+from .record.stored_system import fingerprint
+from .run import Run
+
+
+def published_optimum(run: Run) -> Reference | None:
+    network, entry = run.network, pglib().get(run.network.name)
+    if entry is None or entry.optimum is None or network.changes or run.options["slack_price"] is not None:
+        return None
+    # Other releases of the library have other data under the same names.
+    is_same = entry.path in network.sources or fingerprint(network) == _fingerprint_of(entry.name)
+    return Reference(entry.optimum, "published") if is_same else None
+
+
+@lru_cache(maxsize=32)
+def _fingerprint_of(name: str) -> str:
+    return fingerprint(load_listed(name))

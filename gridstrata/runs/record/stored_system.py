@@ -1,0 +1,77 @@
+"""A network or a model as the facts and arrays of a record."""
+
+import hashlib
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from ...models.model import Model, Quantity, System, Terms
+from ...network.build import build_network
+from ...network.case import case_from_fields
+from ...network.graph import Graph
+from ...network.network import Network
+
+
+def fingerprint(system: System) -> str:
+    """Equal for systems with the same data, wherever they were read from and however they are drawn."""
+    digest = hashlib.sha256(repr(system.base_mva if isinstance(system, Network) else system.scales).encode())
+    for name, values in sorted(store_system(system)[1].items()):
+        if name not in ("case_bus_coordinates", "case_bus_partition"):
+            digest.update(f"{name} {values.shape}".encode())
+            digest.update(np.ascontiguousarray(values).tobytes())
+    return digest.hexdigest()
+
+
+def store_system(system: System) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Facts and arrays for a record. A model's code is never among them."""
+    facts: dict[str, Any] = {"name": system.name, "notes": list(system.notes)}
+    if isinstance(system, Network):
+        case = system.case
+        arrays = {f"case_{name}": table for name, table in case.tables().items()}
+        return facts | {
+            "kind": "power",
+            "base_mva": case.base_mva,
+            "texts": dict(case.texts),
+            "changes": system.changes,
+        }, arrays
+
+    graph = system.graph
+    facts |= {
+        "kind": "model",
+        "ids": list(graph.ids),
+        "terms": asdict(system.terms),
+        "scales": dict(system.scales),
+        "labels": system.labels,
+        "balance_names": system.balance_names,
+    }
+    return facts, {
+        "digest": np.frombuffer(system.digest.encode(), np.uint8),
+        "edges": np.array([graph.tails, graph.heads]),
+        "weights": graph.weights,
+    } | {f"model_{name}": values for name, values in system.arrays.items()}
+
+
+def restore_system(facts: dict[str, Any], arrays: dict[str, Any]) -> System:
+    name, notes = str(facts["name"]), tuple(map(str, facts["notes"]))
+    if facts["kind"] == "power":
+        tables = {key.removeprefix("case_"): table for key, table in arrays.items() if key.startswith("case_")}
+        case = case_from_fields(name, facts["texts"] | tables | {"baseMVA": facts["base_mva"]})
+        return replace(build_network(case), notes=notes, changes=tuple(map(str, facts.get("changes", ()))))
+
+    ids = [node if isinstance(node, int) else str(node) for node in facts["ids"]]
+    tails, heads = arrays["edges"]
+    if not np.all((arrays["edges"] >= 0) & (arrays["edges"] < len(ids))):
+        raise ValueError("an edge ends outside the graph")
+    quantities = tuple(Quantity(**quantity) for quantity in facts["terms"]["quantities"])
+    return Model(
+        name,
+        Graph(ids, tails, heads, arrays["weights"]),
+        Terms(**facts["terms"] | {"quantities": quantities}),
+        facts["scales"],
+        facts["labels"],
+        facts["balance_names"],
+        {key.removeprefix("model_"): values for key, values in arrays.items() if key.startswith("model_")},
+        digest=arrays["digest"].tobytes().decode(),
+        notes=notes,
+    )

@@ -1,0 +1,61 @@
+"""Add entries to a record."""
+
+import time
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import IO, Any
+
+import numpy as np
+
+from ...engine.driver.frames import FRAME_ARRAYS, FRAME_FACTS, ITERATE_ARRAYS, Ending, Frame, Iterate
+from ...engine.driver.options import Options
+from . import archive
+
+
+class RecordWriter:
+    """The driver's observer. It writes at the end of the last whole entry, over whatever a crash left after it."""
+
+    def __init__(
+        self,
+        file: IO[bytes],
+        end: int,
+        report: Callable[[str], None] = lambda activity: None,
+        orders: Callable[[], list[tuple[int, bool]]] = list,
+        clock: Callable[[], float] = time.perf_counter,
+    ) -> None:
+        self._file, self._end, self._report, self._orders, self._clock = file, end, report, orders, clock
+
+    def add_leg(self, options: Options) -> None:
+        self._append("leg", options.stored())
+
+    def amend(self, options: Options) -> None:
+        self._append("amendment", options.stored())
+
+    def add_libraries(self, libraries: dict[str, str]) -> None:
+        self._append("engine", libraries)
+
+    def add_frame(self, frame: Frame, iterate: Iterate) -> None:
+        # Only x needs every digit: it is what a run resumes from and what balances.
+        arrays = {name: values.astype(np.float32) for name, values in _pick(iterate, ITERATE_ARRAYS).items()}
+        self._append("frame", _pick(frame, FRAME_FACTS), _pick(frame, FRAME_ARRAYS) | arrays | {"x": iterate.x})
+
+    def add_ending(self, ending: Ending) -> None:
+        self._append("ending", asdict(ending))
+
+    def report(self, activity: str) -> None:
+        self._report(activity)
+
+    def orders(self) -> list[tuple[int, bool]]:
+        return self._orders()
+
+    def clock(self) -> float:
+        return self._clock()
+
+    def _append(self, kind: str, facts: dict[str, Any], arrays: dict[str, Any] | None = None) -> None:
+        content = archive.encode(kind, self._end, facts, arrays)
+        archive.append(self._file, self._end, content)
+        self._end += len(content)
+
+
+def _pick(source: object, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: getattr(source, name) for name in names}
