@@ -11,7 +11,7 @@ import pandas as pd
 import psutil
 
 import gridstrata as gs
-from gridstrata.engine.process.launch import cores
+from gridstrata.engine.process.launcher import cores
 from gridstrata.network.build import build_network
 from gridstrata.network.columns import Branch, Bus, Gen
 

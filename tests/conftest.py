@@ -8,6 +8,7 @@ from driving import COMMAND
 from playwright.sync_api import sync_playwright
 
 import gridstrata as gs
+from gridstrata.engine.schemes import registry
 
 SHARED = Path(os.environ.get("GRIDSTRATA_TEST_DATA", Path(__file__).parents[2] / "shared"))
 
@@ -17,10 +18,17 @@ def absent(reason):
     (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 
+@pytest.fixture(autouse=True)
+def only_built_in_schemes():
+    yield
+    registry._users.clear()
+
+
 @pytest.fixture(scope="session")
 def shared():
     if not (SHARED / "inputs").is_dir():
-        absent(f"the reference cases are not in {SHARED}")
+        # They are an addition to the cases from packages, so even CI does without them unless they were named.
+        (absent if "GRIDSTRATA_TEST_DATA" in os.environ else pytest.skip)(f"the reference cases are not in {SHARED}")
     return SHARED
 
 

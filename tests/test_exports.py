@@ -1,11 +1,13 @@
 """Files that a run is written as. The HTML replay is played in test_browser_sharing.py."""
 
+import subprocess
 from xml.etree import ElementTree
 
 import imageio_ffmpeg
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import absent
 from driving import command, fields_of, solve_here
 from PIL import Image, ImageSequence
 
@@ -61,3 +63,12 @@ def test_an_impossible_export_is_named_and_leaves_no_file(tmp_path, run, name, o
     with pytest.raises(gs.InputError, match=message):
         gs.export(run, tmp_path / name, **options)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_chinese_name_is_drawn_in_a_font_that_has_it(tmp_path):
+    if not subprocess.run(["fc-list", ":lang=zh"], capture_output=True).stdout:
+        absent("no Chinese font is installed")
+    gs.export(solve_here("teaching"), tmp_path / "华东電網.m")
+    gs.export(solve_here(tmp_path / "华东電網.m"), tmp_path / "a.png")
+    assert Image.open(tmp_path / "a.png").width > 1000

@@ -17,6 +17,7 @@ from conftest import absent
 from driving import COMMAND, alive, command, command_json, solve_here, until
 
 import gridstrata as gs
+from gridstrata.runs.control import ENGINES
 
 # With this ρ the run never settles, and gives up only after 120 steps.
 LONG = ["case300_ieee", "--scheme", "decentralized", "--partitions", "12", "--rho", "3e4", "--max-steps", "5000"]
@@ -32,7 +33,13 @@ def going(tmp_path):
     """A `solve` on two ranks that has finished a few steps."""
     path = tmp_path / "going.run"
     words = [*COMMAND, "solve", *LONG, "--ranks", "2", "--run", str(path), "--json"]
-    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as parent:
+    (tmp_path / "scratch").mkdir()
+    pipes = {
+        "stdout": subprocess.PIPE,
+        "stderr": subprocess.PIPE,
+        "preexec_fn": lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL),
+    }
+    with subprocess.Popen(words, text=True, env=os.environ | {"TMPDIR": str(tmp_path / "scratch")}, **pipes) as parent:
         try:
             until(lambda: steps_in(path) >= 3)
             yield parent, psutil.Process(parent.pid).children(recursive=True), path
@@ -44,6 +51,7 @@ def going(tmp_path):
     ("victim", "how", "status", "words"),
     [
         ("parent", signal.SIGINT, "stopped", "was stopped"),
+        ("parent", signal.SIGHUP, "stopped", "was stopped"),
         ("parent", signal.SIGKILL, "stopped", "was killed"),
         ("launcher", signal.SIGKILL, "failed", "launcher was killed"),
         ("first rank", signal.SIGKILL, "failed", "rank was killed"),
@@ -62,6 +70,8 @@ def test_a_kill_leaves_no_process_and_keeps_the_frames(going, victim, how, statu
     run = gs.open_run(path)
     assert run.status == status and words in run.reason
     assert run.steps >= 3 and len(run.buses) == 300
+    assert "File " not in run.reason and "Traceback" not in run.reason
+    assert not list(path.with_name("scratch").iterdir())
     if (victim, how) != ("parent", signal.SIGKILL):
         assert parent.returncode == 1 and json.loads(printed)["reason"] == run.reason
 
@@ -76,9 +86,10 @@ def test_the_engine_listens_on_loopback_at_most(going):
 
 
 def test_stop_ends_the_engine_at_once():
+    ENGINES.end()
     run = gs.start(gs.partition("case300_ieee", 12), "decentralized", ranks=2)
     assert next(iter(run)).step == 1
-    engine = psutil.Process(run._engine.process.pid).children()
+    engine = psutil.Process(run.control.engine.process.pid).children()
     run.stop()
     assert len(engine) == 2 and not alive(engine)
     assert run.status == "stopped" and run.steps >= 1
@@ -100,8 +111,9 @@ def test_a_killed_engine_leaves_no_shared_memory(going):
 
 
 def test_a_run_that_is_stopped_as_it_starts_leaves_no_shared_memory():
+    ENGINES.end()
     run = gs.start("case300_ieee", "decentralized", ranks=2)
-    files = until(lambda: shared_memory_of(psutil.Process(run._engine.process.pid).children()))
+    files = until(lambda: shared_memory_of(psutil.Process(run.control.engine.process.pid).children()))
     run.stop()
     assert not any(file.exists() for file in files)
 

@@ -1,5 +1,6 @@
 """Files that other tools wrote, against those tools' own results."""
 
+import copy
 import io
 import shutil
 import struct
@@ -27,7 +28,7 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 
 def imbalance_at(network, voltage, angle, supplies):
     """How far another tool's voltages and supplies are from balancing our network."""
-    case = network.case
+    case = copy.deepcopy(network.case)
     case.bus[:, Bus.VM], case.bus[:, Bus.VA] = voltage, angle
     case.gen[:, Gen.PG] = case.gen[:, Gen.QG] = 0
     for row, power in supplies.items():
@@ -97,11 +98,14 @@ def test_a_pandapower_feeder_gives_its_power_flow():
     assert any("vector groups" in note for note in run.network.notes)
 
 
-def test_pandapower_json_gives_its_power_flow(tmp_path):
+def test_without_pandapower_a_plain_json_gives_its_power_flow(tmp_path, monkeypatch):
+    monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
     net = feeder()
     net.bus["min_vm_pu"], net.bus["max_vm_pu"] = [1.02, *[0.8] * 4], [1.02, *[1.2] * 4]
     pp.to_json(net, str(tmp_path / "feeder.json"))
-    run = solve_here(tmp_path / "feeder.json")
+    network = gs.load(tmp_path / "feeder.json")
+    monkeypatch.undo()
+    run = solve_here(network)
     pp.runpp(net, numba=False, trafo_model="pi")
     assert run.buses["name"].tolist() == ["Bus A", "Bus B", "Bus D", "Bus E"]
     np.testing.assert_allclose(run.network.graph.coordinates[-1], [8.08, 50])
@@ -240,7 +244,7 @@ def test_a_mat_file_with_its_own_constraints_or_two_cases_is_refused(tmp_path):
 
 
 def test_archives_that_unpack_past_the_limit_are_refused(tmp_path, monkeypatch):
-    for module in ("mat", "exchange"):
+    for module in ("mat", "zipped"):
         monkeypatch.setattr(f"gridstrata.network.io.{module}.MAX_FILE_BYTES", 2**20)
     savemat(tmp_path / "big.mat", {"bus": np.zeros((20_000, 13))}, do_compression=True)
     buffer = io.BytesIO()

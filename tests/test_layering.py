@@ -2,6 +2,7 @@
 
 import ast
 import importlib.util
+import re
 import sys
 
 from driving import ROOT, command
@@ -9,14 +10,13 @@ from driving import ROOT, command
 import gridstrata as gs
 from gridstrata.cli.parser import build_parser
 
-MAY_IMPORT = {
-    "network": set(),
-    "layouts": {"network"},
-    "sample_cases": {"network"},
-    "engine": {"network"},
-    "drawing": {"network", "layouts", "engine"},
-    "exports": {"network", "engine", "drawing"},
-}
+# Each may import those after it, and no other.
+ORDER = [
+    *("cli", "app", "exports", "drawing", "runs"),
+    *(f"engine.{name}" for name in ("schemes", "driver", "agents", "hierarchy", "opf", "problem", "process")),
+    *("layouts", "sample_cases", "models", "network"),
+]
+PACKAGE = ROOT / "gridstrata"
 
 
 def imports_of(path):
@@ -28,11 +28,30 @@ def imports_of(path):
             yield from (alias.name.split(".") for alias in node.names)
 
 
+def layer_of(name):
+    return next(layer for layer in ORDER if f"{'.'.join(name)}.".startswith(f"gridstrata.{layer}."))
+
+
 def test_imports_point_one_way():
-    for layer, allowed in MAY_IMPORT.items():
-        names = [name for path in (ROOT / "gridstrata" / layer).rglob("*.py") for name in imports_of(path)]
-        assert {name[1] for name in names if name[0] == "gridstrata"} - {layer} == allowed, layer
-        assert not {name[0] for name in names} & {"panel", "holoviews", "bokeh", "datashader"}, layer
+    assert {path.name for path in PACKAGE.glob("*.py")} == {"__init__.py", "__main__.py"}
+    for path in set(PACKAGE.glob("*/**/*.py")) - {PACKAGE / "engine/__init__.py"}:
+        own, names = layer_of(path.relative_to(ROOT).parts), list(imports_of(path))
+        above = {layer_of(name) for name in names if name[0] == "gridstrata"} - set(ORDER[ORDER.index(own) :])
+        assert not above, path
+        assert own == "app" or not {name[0] for name in names} & {"panel", "holoviews", "bokeh", "datashader"}, path
+
+
+def test_every_public_member_has_a_docstring():
+    documented = re.findall(
+        r"::: gridstrata\.(\w+)\n(?: +options:\n +members: \[(.*?)\])?",
+        (ROOT / "docs/python.md").read_text(),
+        re.DOTALL,
+    )
+    assert {name for name, _ in documented} == set(gs.__all__)
+    for name, members in documented:
+        whole = getattr(gs, name)
+        for each in (whole, *(getattr(whole, member) for member in re.findall(r"\w+", members))):
+            assert each.__doc__ and len(each.__doc__) > 15, (name, each)
 
 
 def test_ipopt_and_mpi_stay_out_of_the_callers_process():

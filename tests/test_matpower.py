@@ -192,3 +192,8 @@ def test_a_mutated_file_loads_or_gets_a_clear_error():
         except gs.InputError as error:
             assert str(error).startswith("two.m: ")
     assert 200 < loaded < 3800
+
+
+def test_a_file_past_the_word_limit_is_refused_before_most_of_it_is_read():
+    with pytest.raises(gs.InputError, match=r"Line \d{4}: the file has more than 3,000,000 words"):
+        read(TWO_BUSES + "x = 1;\n" * 700_000)

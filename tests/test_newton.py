@@ -8,8 +8,7 @@ from driving import solve_here, validated
 
 import gridstrata as gs
 from gridstrata.engine.agents.lifted import LiftedProblem
-from gridstrata.engine.agents.pool import AgentPool
-from gridstrata.engine.driver import stages as plans
+from gridstrata.engine.driver.supervised import Supervised
 from gridstrata.engine.problem.ipopt import Solver
 from gridstrata.engine.schemes.newton.fronts import Fronts
 from gridstrata.sample_cases.catalogue import pglib
@@ -27,7 +26,7 @@ def test_it_reaches_the_published_optimum_with_centrals_prices(name, partitions)
     run = solve_here(hierarchy, "newton")
     assert run.status == "solved" and run.steps <= 60
     assert validated(run).holds()
-    assert validated(run).cost == pytest.approx(pglib()[name].optimum, rel=1e-3)
+    assert validated(run).cost == pytest.approx(pglib()[name].optimum, rel=1e-4)
     ours, central = (each.buses["price_usd_per_mwh"] for each in (run, solve_here(hierarchy)))
     assert (ours - central).abs().mean() < 0.01 * central.abs().mean()
 
@@ -60,22 +59,18 @@ def test_the_supervisor_hears_only_of_boundaries_and_nothing_solves_the_whole(mo
     hierarchy = gs.partition("case300_ieee", 3)
     lifted, heard, solved = LiftedProblem(hierarchy), [], []
 
-    class Overheard:
-        def __init__(self, pool):
-            self.pool = pool
+    def overheard(*arguments, **common):
+        answers = ask(*arguments, **common)
+        heard.extend((partition, size) for partition, answer in enumerate(answers) for size in sizes(answer))
+        return answers
 
-        def ask(self, *arguments, **common):
-            answers = AgentPool.ask(self.pool, *arguments, **common)
-            heard.extend((partition, size) for partition, answer in enumerate(answers) for size in sizes(answer))
-            return answers
-
-    newton, build = plans.newton, Solver.__init__
-    monkeypatch.setattr(plans, "newton", lambda pool, *rest: newton(Overheard(pool), *rest))
+    ask, build = Supervised.ask, Solver.__init__
+    monkeypatch.setattr(Supervised, "ask", overheard)
     monkeypatch.setattr(Solver, "__init__", lambda *given: solved.append(given[1]) or build(*given))
     assert solve_here(hierarchy, "newton").status == "solved"
 
     boundary = [
-        (len(part.shared), len(links)) for part, links in zip(lifted.parts, lifted.links.links_held(), strict=True)
+        (len(part.shared), len(links)) for part, links in zip(lifted.parts, lifted.flows.values_held(), strict=True)
     ]
     assert heard and all(size in boundary[partition] for partition, size in heard)
     assert max(problem.variables.is_state.sum() for problem in solved) < lifted.problem.variables.is_state.sum() / 2

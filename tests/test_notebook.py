@@ -10,7 +10,7 @@ from panel.io.model import add_to_doc
 from pyviz_comms import JupyterComm
 
 import gridstrata as gs
-from gridstrata.app import notebook
+from gridstrata.app import panel_patches
 
 
 class Channel(JupyterComm):
@@ -22,7 +22,7 @@ class Channel(JupyterComm):
 
 @pytest.mark.parametrize("is_drawn", [True, False])
 def test_early_updates_wait_for_the_output_and_keep_their_order(monkeypatch, is_drawn):
-    monkeypatch.setattr(notebook, "PATIENCE_SECONDS", 1000 if is_drawn else 0)
+    monkeypatch.setattr(panel_patches, "PATIENCE_SECONDS", 1000 if is_drawn else 0)
     explorer, document, channel = gs.explore("teaching"), Document(), Channel()
     add_to_doc(explorer.player.get_root(document, channel), document, hold=True)
     timeline, hold = explorer._state.view.timeline, explorer.player[-1]

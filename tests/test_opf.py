@@ -34,9 +34,9 @@ SPREAD = (
 
 def problems(lifted, rng):
     whole, coarse_of = lifted.problem, lifted.hierarchy.coarse_of
-    agent = lifted.agent(AgentSpec("barrier", 5000.0), 0).penalised
+    agent = lifted.agent(AgentSpec("barrier", 5000.0, share="flows"), 0).penalised
     agent.targets, agent.prices = rng.normal(size=(2, len(agent.targets)))
-    agent.rho = 7.0
+    agent.rho = rng.uniform(1, 9, len(agent.targets))
     x = whole.variables.start + 0.02 * rng.normal(size=len(whole.variables))
     correction = Correction(whole, coarse_of, x, rng.normal(size=len(whole.rows)))
     return whole, agent, WithSlack(Coarse(whole, coarse_of), 3.0), correction
@@ -45,7 +45,8 @@ def problems(lifted, rng):
 @pytest.mark.parametrize("kind", ["power", "pyomo"])
 def test_derivatives_agree_with_finite_differences(kind):
     features = awkward.dispatchable_load, awkward.dc_line, awkward.phase_shifter
-    hierarchy = gs.partition(awkward.with_features(*features) if kind == "power" else "gas_network", 2, 2)
+    fields = awkward.with_features(*features) | {"rates_current": 1, "bus_current": np.full((12, 2), 3.0)}
+    hierarchy = gs.partition(fields if kind == "power" else "gas_network", 2, 2)
     rng = np.random.default_rng(0)
     for problem in problems(LiftedProblem(hierarchy), rng):
         size, count = len(problem.variables), len(problem.rows)
@@ -75,7 +76,7 @@ def test_central_reaches_the_published_optimum(name):
     check = validated(run)
     assert run.status == "solved"
     assert check.holds(mva=1e-3)
-    assert check.cost == pytest.approx(pglib()[name].optimum, rel=2e-4)
+    assert check.cost == pytest.approx(pglib()[name].optimum, rel=1e-4)
     assert check.cost == pytest.approx(run.objective, rel=1e-9)
 
 

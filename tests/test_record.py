@@ -14,12 +14,13 @@ import gridstrata as gs
 from gridstrata.runs.record import archive, setup
 
 KEPT = ROOT / "tests/records"
+pytestmark = pytest.mark.filterwarnings("ignore:.*is damaged")
 
 
 @pytest.fixture(scope="module")
 def content():
     run = solve_here("teaching", "decentralized", max_steps=4)
-    return run.record.path.read_bytes()
+    return b"".join(run.record.content())
 
 
 def opened(tmp_path, content):
@@ -34,6 +35,7 @@ def test_a_record_of_each_format_opens_whole_and_goes_on(tmp_path, version):
     assert run.buses.loc[3, "name"] == "Hydro centre"
     assert validated(run).cost == pytest.approx(run.objective)
     assert validated(run).imbalance_mva == pytest.approx(run.history["worst_imbalance_mva"].iloc[-1])
+    assert np.isnan(run.frames[0].messages_sent) if version == 1 else run.frames[0].messages_sent == 6
     assert run.refine(progress=False).status == "solved"
 
     model = opened(tmp_path, (KEPT / f"format-{version}-model.run").read_bytes())

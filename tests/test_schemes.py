@@ -20,16 +20,21 @@ from gridstrata.network.columns import Branch, Gen
 from gridstrata.sample_cases.catalogue import pglib
 
 
-def test_the_coarse_start_saves_steps_alike_on_one_and_two_ranks(shared):
-    hierarchy = gs.partition(shared / "cases/pglib-v18.08/pglib_opf_case118_ieee.m.gz", 4)
+def test_the_coarse_start_saves_steps_alike_on_one_and_two_ranks():
+    hierarchy = gs.partition("case118_ieee", 4)
     one, two = (gs.solve(hierarchy, ranks=ranks, progress=False) for ranks in (1, 2))
     assert one.steps < solve_here(hierarchy, "decentralized").steps
-    assert one.objective == pytest.approx(1.1580e5, rel=0.02)
+    assert one.objective == pytest.approx(pglib()["case118_ieee"].optimum, rel=0.04)
     assert set(two.frames[-1].ranks) == {0, 1}
     assert one.history["objective"].tolist() == two.history["objective"].tolist()
 
     assert one.status == "approximate"
     assert one.summary()["worst_imbalance_mva"] == pytest.approx(validated(one).imbalance_mva, rel=1e-6)
+
+
+def test_on_the_papers_release_of_case118_the_coarse_start_ends_within_two_percent(shared):
+    run = solve_here(gs.partition(shared / "cases/pglib-v18.08/pglib_opf_case118_ieee.m.gz", 4), "hierarchical")
+    assert run.objective == pytest.approx(1.1580e5, rel=0.02)
 
 
 @pytest.mark.parametrize("name", ["case14_ieee", "case118_ieee"])
@@ -170,10 +175,27 @@ def test_a_number_that_overflows_never_passes_as_convergence():
     assert run.status == "failed"
 
 
-def test_a_diverging_run_stops_with_advice():
-    run = solve_here(gs.partition("case30_ieee__api", 4), "hierarchical", rho=1.0)
-    assert run.status in ("failed", "step_limit")
-    assert "ρ" in run.reason
+@pytest.mark.parametrize("share", ["nodes", "flows"])
+def test_a_diverging_run_stops_with_advice(share):
+    @gs.scheme
+    def parting(agents):
+        """Each holder is pulled ever further from the others."""
+        targets, prices = agents.start()
+        offset = np.random.default_rng(0).normal(size=len(targets)) * 1e-4
+        while True:
+            offset *= 1.15
+            agents.solve(targets + offset - agents.average(offset), prices, agents.rho)
+            yield targets + offset, prices
+
+    run = solve_here(
+        gs.partition("teaching", subpartitions=4),
+        parting,
+        share=share,
+        rho=1e6,
+        epsilon=1e-6 if share == "nodes" else None,
+    )
+    assert run.status == "failed" and "is diverging" in run.reason and "ρ" in run.reason
+    assert run.steps < 100 and run.frames[-1].primal_residual > 100 * run.frames[0].primal_residual
 
 
 @pytest.mark.parametrize(

@@ -4,9 +4,11 @@ import json
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import gridstrata as gs
+from gridstrata.engine.hierarchy.assignment import parse_assignment
 from gridstrata.layouts.layout import lay_out
 from gridstrata.sample_cases.catalogue import pglib
 
@@ -95,3 +97,41 @@ def test_places_are_projected_and_missing_ones_lie_among_their_neighbours():
     assert "none for buses 2" in network.notes[0]
     np.testing.assert_allclose(positions[2], [10_018_754.17, 5_621_521.49])  # EPSG:3857
     np.testing.assert_allclose(positions[1], positions[[0, 2]].mean(axis=0), rtol=1e-6)
+
+
+def test_tables_may_be_dataframes_and_workbooks(tmp_path):
+    table = pd.DataFrame(PLACES, ["lon", "lat"]).T.assign(region=["NA", "NA", "EU", "EU", "NA"])
+    with pd.ExcelWriter(tmp_path / "buses.xlsx") as book:
+        pd.DataFrame({"about": ["nothing"]}).to_excel(book, sheet_name="Notes")
+        table.to_excel(book, index_label="Bus", startrow=2)
+    for source in (table, table.reset_index(names="bus")[::-1], tmp_path / "buses.xlsx"):
+        np.testing.assert_array_equal(gs.load("case5_pjm", source).graph.coordinates, list(PLACES.values()))
+        assert gs.partition("case5_pjm", by=source).partition_of.tolist() == [1, 1, 0, 0, 1]
+    assert gs.partition("case5_pjm", by=table["region"]).partitions == 2
+
+
+@pytest.mark.parametrize(
+    ("labels", "encoding"),
+    [
+        (("#1", "#2"), "utf-8"),
+        (('"north\nside"', "south"), "utf-8"),
+        (("东北", "华南"), "gbk"),
+        (("Köln", "Zürich"), "cp1252"),
+    ],
+)
+def test_a_partition_can_be_called_anything_under_a_row_of_units(tmp_path, labels, encoding):
+    rows = "".join(f"{labels[bus > 2]},{bus}\n" for bus in PLACES)
+    content = f"region,bus\n[-],(no.)\n# a comment\n{rows}".encode(encoding)
+    assert set(parse_assignment("a.csv", content).values()) == {
+        " ".join(label.strip('"').split()).casefold() for label in labels
+    }
+    (tmp_path / "a.csv").write_bytes(content)
+    assert gs.partition("case5_pjm", by=tmp_path / "a.csv").partition_of.tolist() == [0, 0, 1, 1, 1]
+
+
+@pytest.mark.parametrize("missing", [None, np.nan, pd.NA, ""])
+def test_a_bus_with_no_label_makes_no_partition_of_its_own(missing):
+    labels = {1: 1, 2: 1, 3: 2, 4: 2, 5: missing}
+    for source in (labels, pd.Series(labels), pd.Series(labels).to_frame()):
+        with pytest.raises(gs.InputError, match="no partition: 5|bus 5 has no partition"):
+            gs.partition("case5_pjm", by=source)

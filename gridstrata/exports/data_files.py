@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ..network.errors import InputError
 from ..network.io.matpower import format_case
-from ..network.solution import solved_case
+from ..network.solution import for_matpower
 from ..runs.results import PowerResults, results_of
 from ..runs.run import Run
 
@@ -41,5 +41,7 @@ def write_solved_case(run: Run, path: Path, function_name: str, step: int) -> No
     if frame.slack > run.record.setup.scales.balance_tolerance:
         comments.append(f"It balances only with {frame.slack:.4g} MVA of slack, which these tables do not hold.")
     changes = [f"Changed: {change}" for change in run.network.changes]
-    case = solved_case(results.network, results.solution)
-    path.write_text(format_case(case, function_name, [*comments, *changes, *run.network.notes]), encoding="utf-8")
+    case, remarks = for_matpower(results.network, results.solution)
+    path.write_text(
+        format_case(case, function_name, [*comments, *remarks, *changes, *run.network.notes]), encoding="utf-8"
+    )

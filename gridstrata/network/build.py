@@ -10,7 +10,7 @@ from .costs import Costs, linear_costs, read_costs
 from .errors import InputError
 from .flat_start import past_shifters
 from .graph import Graph, first_seen_order
-from .network import NO_COSTS, Branches, Buses, DcLines, Generators, Network
+from .network import COUNTS, NO_COSTS, Branches, Buses, DcLines, Generators, Network
 
 UNLIMITED_MVA = 1e10
 SWITCH_REACTANCE = 1e-5
@@ -27,7 +27,14 @@ def build_network(case: Case) -> Network:
     buses = _buses(case, np.flatnonzero(kept), first_seen_order(island[kept]), generators, notes)
     branches = _branches(case, position, notes)
     dc_lines = _dc_lines(case, position, notes)
-    return Network(case, past_shifters(buses, branches), generators, branches, dc_lines, tuple(notes))
+    return Network(
+        case,
+        past_shifters(buses, branches),
+        generators,
+        branches,
+        dc_lines,
+        tuple(sorted(notes, key=lambda note: note.startswith(COUNTS))),
+    )
 
 
 def _bus_rows(case: Case, numbers: Floats) -> Indices:
@@ -85,6 +92,8 @@ def _buses(case: Case, rows: Indices, island: Indices, generators: Generators, n
         row=rows,
         number=number,
         load=_complex(bus, Bus.PD, Bus.QD) / case.base_mva,
+        current=_complex(np.zeros((len(rows), 2)) if case.current is None else case.current[rows], 0, 1)
+        / case.base_mva,
         shunt=_complex(bus, Bus.GS, Bus.BS) / case.base_mva,
         v_min=np.maximum(bus[:, Bus.VMIN], 0.0),
         v_max=bus[:, Bus.VMAX],
@@ -104,8 +113,6 @@ def _generators(case: Case, position: Indices, notes: list[str]) -> Generators:
     check_range("gen", rows, gen[:, Gen.PMIN], gen[:, Gen.PMAX], "active power")
     check_range("gen", rows, gen[:, Gen.QMIN], gen[:, Gen.QMAX], "reactive power")
     p_min, p_max, q_min, q_max = _per_unit(case, gen[:, [Gen.PMIN, Gen.PMAX, Gen.QMIN, Gen.QMAX]].T)
-    if np.any(gen[:, Gen.PC1] != gen[:, Gen.PC2]):
-        notes.append("Capability curves (PC1 to QC2MAX) are ignored: each generator has its box limits only.")
 
     # A dispatchable load gives its power factor by the one reactive limit that is not zero.
     is_load = (p_min < 0) & (p_max == 0) & ((q_min != 0) | (q_max != 0))
@@ -119,7 +126,19 @@ def _generators(case: Case, position: Indices, notes: list[str]) -> Generators:
     q_per_p[has_ratio] = (q_min[has_ratio] + q_max[has_ratio]) / p_min[has_ratio]
 
     p_cost, q_cost = _generator_costs(case, rows, notes)
-    return Generators(rows, bus[rows], p_min, p_max, q_min, q_max, p_cost, q_cost, q_per_p)
+    return Generators(rows, bus[rows], p_min, p_max, q_min, q_max, p_cost, q_cost, q_per_p, _capability(case, rows))
+
+
+def _capability(case: Case, rows: Indices) -> Floats:
+    """The lines through (PC1, QC1MAX) and (PC2, QC2MAX), and through the two minima."""
+    curved = np.flatnonzero(case.gen[rows, Gen.PC1] != case.gen[rows, Gen.PC2])
+    check_finite("gen", case.gen, rows[curved], [Gen(column) for column in range(Gen.PC1, Gen.QC2MAX + 1)])
+    p1, p2, low1, high1, low2, high2 = case.gen[rows[curved], Gen.PC1 : Gen.QC2MAX + 1].T / case.base_mva
+    sides = []
+    for side, first, second in ((1, high1, high2), (-1, low1, low2)):
+        slope = side * (first - second) / (p2 - p1)
+        sides.append(np.column_stack([curved, np.full(len(curved), side), slope, side * first + slope * p1]))
+    return np.concatenate(sides)
 
 
 def _generator_costs(case: Case, rows: Indices, notes: list[str]) -> tuple[Costs, Costs]:

@@ -12,6 +12,7 @@ from .errors import InputError
 from .limits import MAX_BUSES
 
 TABLES = ("bus", "gen", "branch", "gencost", "dcline", "dclinecost")
+OWN_FIELDS = (*TABLES, "baseMVA", "bus_coordinates", "bus_partition", "bus_current", "rates_current")
 
 # MATPOWER adds these to the optimisation by default, so ignoring them would solve another problem.
 USER_TERMS = ("A", "N", "H", "Cw")
@@ -36,6 +37,10 @@ class Case:
     coordinates: Floats | None = None
     # A partition for each bus row, used unless another is asked for.
     partition: Floats | None = None
+    # For each bus row, the MW and MVAr of load that grow with the voltage, as taken at 1 p.u.
+    current: Floats | None = None
+    # Whether a rating limits the current, as MVA at 1 p.u., and not the apparent power.
+    rates_current: bool = False
     notes: tuple[str, ...] = ()
 
     def tables(self) -> dict[str, Floats]:
@@ -45,6 +50,10 @@ class Case:
             tables["bus_coordinates"] = self.coordinates
         if self.partition is not None:
             tables["bus_partition"] = self.partition[:, None]
+        if self.current is not None:
+            tables["bus_current"] = self.current
+        if self.rates_current:
+            tables["rates_current"] = np.ones((1, 1))
         return tables
 
 
@@ -57,14 +66,18 @@ def case_from_fields(name: str, fields: Mapping[str, Any]) -> Case:
         if term in fields and np.size(fields[term]) > 0:
             raise InputError(f"The case adds its own constraints or costs (mpc.{term}), which are not supported.")
 
-    bus = _table(fields, "bus", 13)
+    bus = numeric_table(fields, "bus", 13)
     if len(bus) == 0:
         raise InputError("The bus table is empty.")
     if len(bus) > MAX_BUSES:
         raise InputError(f"The case has {len(bus):,} buses; the limit is {MAX_BUSES:,}.")
 
     texts = {key: list(value) for key, value in fields.items() if key.isidentifier() and _is_texts(value)}
-    notes = [f"The case's {meaning} (mpc.{key}) are ignored." for key, meaning in EXTENSIONS.items() if key in fields]
+    notes = [
+        f"The case's {meaning} (mpc.{key}) are ignored, as in MATPOWER unless it is asked."
+        for key, meaning in EXTENSIONS.items()
+        if key in fields
+    ]
     if len(texts.get("bus_name", bus)) != len(bus):
         notes.append(f"The {len(texts.pop('bus_name'))} bus names do not fit the {len(bus)} buses and are ignored.")
 
@@ -72,14 +85,16 @@ def case_from_fields(name: str, fields: Mapping[str, Any]) -> Case:
         name=name,
         base_mva=_base_mva(fields["baseMVA"]),
         bus=bus,
-        gen=_widen(_table(fields, "gen", Gen.PMIN + 1), Gen.APF + 1),
-        branch=_widen(_table(fields, "branch", Branch.BR_STATUS + 1), Branch.ANGMAX + 1),
-        gencost=_table(fields, "gencost", Cost.COST),
-        dcline=_table(fields, "dcline", DcLine.LOSS1 + 1),
-        dclinecost=_table(fields, "dclinecost", Cost.COST),
+        gen=_widen(numeric_table(fields, "gen", Gen.PMIN + 1), Gen.APF + 1),
+        branch=_widen(numeric_table(fields, "branch", Branch.BR_STATUS + 1), Branch.ANGMAX + 1),
+        gencost=numeric_table(fields, "gencost", Cost.COST),
+        dcline=numeric_table(fields, "dcline", DcLine.LOSS1 + 1),
+        dclinecost=numeric_table(fields, "dclinecost", Cost.COST),
         texts=texts,
         coordinates=_per_bus(fields, "bus_coordinates", len(bus), 2),
         partition=None if (column := _per_bus(fields, "bus_partition", len(bus), 1)) is None else column[:, 0],
+        current=_per_bus(fields, "bus_current", len(bus), 2),
+        rates_current=bool(numeric_table(fields, "rates_current", 1).any()),
         notes=tuple(notes),
     )
 
@@ -94,7 +109,7 @@ def _base_mva(value: Any) -> float:
     return base
 
 
-def _table(fields: Mapping[str, Any], name: str, columns: int) -> Floats:
+def numeric_table(fields: Mapping[str, Any], name: str, columns: int) -> Floats:
     try:
         table = np.array(fields.get(name, []), dtype=float, ndmin=2)
     except (TypeError, ValueError):
@@ -118,7 +133,7 @@ def _is_texts(value: Any) -> bool:
 def _per_bus(fields: Mapping[str, Any], name: str, buses: int, columns: int) -> Floats | None:
     if name not in fields:
         return None
-    table = _table(fields, name, columns)
+    table = numeric_table(fields, name, columns)
     if table.shape != (buses, columns):
         raise InputError(f"{name} needs a row of {columns} for each of the {buses} buses.")
     return table

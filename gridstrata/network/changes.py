@@ -28,7 +28,10 @@ def scale_load(case: Case, scale: Any, buses: Iterable[int] | int | None) -> Cha
         rows = sorted({_bus_row(case, number) for number in numbers})
         where = f"The load at {'buses' if len(rows) > 1 else 'bus'} {listed(bus[rows, Bus.BUS_I].astype(int), 12)}"
     bus[rows, Bus.PD : Bus.QD + 1] *= scale
-    return replace(case, bus=bus), f"{where} is scaled by {scale:g}."
+    current = (
+        None if case.current is None else case.current * np.where(np.isin(np.arange(len(bus)), rows), scale, 1)[:, None]
+    )
+    return replace(case, bus=bus, current=current), f"{where} is scaled by {scale:g}."
 
 
 def set_bus(case: Case, number: Any, load_mw: Any, load_mvar: Any) -> Changed:

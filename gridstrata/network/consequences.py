@@ -7,7 +7,7 @@ import numpy as np
 from .build import build_network
 from .case import Case
 from .checks import listed
-from .network import Network
+from .network import COUNTS, Network
 
 
 def changed(before: Network, case: Case, words: str) -> Network:
@@ -15,7 +15,7 @@ def changed(before: Network, case: Case, words: str) -> Network:
     outdated = set(build_network(before.case).notes) - set(after.notes)
     found = [*_split_off(before, after), *(each for each in _shortages(after) if each not in _shortages(before))]
     kept = [note for note in before.notes if note not in outdated and not _is_past(note, before, after)]
-    notes = tuple(dict.fromkeys([*kept, *after.notes, *found]))
+    notes = tuple(dict.fromkeys([*kept, *(note for note in after.notes if not note.startswith(COUNTS)), *found]))
     return replace(after, notes=notes, changes=(*before.changes, " ".join([words, *found])), sources=before.sources)
 
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     import networkx as nx
     import pandas as pd
 
-NO_COSTS = "The case has no costs"
+NO_COSTS, COUNTS = "The case has no costs", "Read: "
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +28,7 @@ class Buses:
     row: Indices  # in the case's bus table
     number: Indices
     load: Complexes
+    current: Complexes  # the load that grows with the voltage, as taken at 1 p.u.
     shunt: Complexes
     v_min: Floats
     v_max: Floats
@@ -47,6 +48,8 @@ class Generators:
     p_cost: Costs
     q_cost: Costs
     q_per_p: Floats  # the fixed ratio of a dispatchable load; NaN for the others
+    # The sloped sides of capability curves: a row has a generator, a side of 1 or -1, and side·Q + slope·P ≤ bound.
+    capability: Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .arrays import Complexes, Floats
+from .build import SWITCH_REACTANCE
 from .case import Case
-from .columns import Branch, Bus, DcLine, Gen
-from .network import Network
+from .columns import Branch, Bus, BusType, CostModel, DcLine, Gen
+from .network import NO_COSTS, Network
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,12 @@ def branch_flows(network: Network, solution: Solution) -> tuple[Complexes, Compl
     charging = 0.5j * branches.charging
     base = network.base_mva
     return base * near * (through + charging * near).conj(), base * far * (charging * far - through).conj()
+
+
+def rated_flows(network: Network, solution: Solution) -> Floats:
+    """What a rating limits at the from ends and at the to ends: the MVA, or the current as MVA at 1 p.u."""
+    voltages = solution.voltage[np.array([network.branches.from_bus, network.branches.to_bus])]
+    return np.abs(branch_flows(network, solution)) / voltages**network.case.rates_current
 
 
 def dc_received(network: Network, solution: Solution) -> Floats:
@@ -62,6 +69,40 @@ def solved_case(network: Network, solution: Solution) -> Case:
     voltages = solution.voltage[np.array([lines.from_bus, lines.to_bus])]
     dcline[lines.row, DcLine.PF : DcLine.VT + 1] = np.concatenate([powers, voltages]).T
     return replace(case, bus=bus, gen=gen, branch=branch, dcline=dcline)
+
+
+def for_matpower(network: Network, solution: Solution) -> tuple[Case, list[str]]:
+    """The solved case with every repair made in its tables, so that MATPOWER solves the same problem, and remarks."""
+    case, remarks = solved_case(network, solution), []
+    bus, gen, branch, dcline, gencost = case.bus, case.gen, case.branch, case.dcline, case.gencost
+    rows, kinds = network.buses.row, case.bus[network.buses.row, Bus.BUS_TYPE]
+    bus[:, Bus.BUS_TYPE] = BusType.NONE
+    bus[rows, Bus.BUS_TYPE] = np.where(network.buses.is_reference, BusType.REF, kinds)
+    no_impedance = network.branches.row[
+        np.hypot(*branch[network.branches.row, Branch.BR_R : Branch.BR_X + 1].T) < 1e-12
+    ]
+    branch[no_impedance, Branch.BR_X] = SWITCH_REACTANCE
+    if any(note.startswith(NO_COSTS) for note in network.notes):
+        gencost = np.tile([CostModel.POLYNOMIAL, 0, 0, 2, 1.0, 0], (len(gen), 1))
+
+    if case.current is not None:
+        # A parabola that touches the load's line at the solved voltage.
+        halves, voltage = case.current[rows] / 2, solution.voltage[:, None]
+        bus[rows, Bus.PD : Bus.QD + 1] += halves * voltage
+        bus[rows, Bus.GS : Bus.BS + 1] += halves / voltage * [1, -1]
+        remarks.append("Loads of constant current are split into a load and a shunt that agree at the solved voltage.")
+    if case.rates_current:
+        voltages = solution.voltage[np.array([network.branches.from_bus, network.branches.to_bus])]
+        flows = rated_flows(network, solution)
+        branch[network.branches.row, Branch.RATE_A] *= (flows * voltages).max(axis=0) / np.maximum(
+            flows.max(axis=0), 1e-9
+        ) + (flows.max(axis=0) < 1e-6)
+        remarks.append("Ratings were limits on the current, and are the MVA that those allow at the solved voltages.")
+    if (shift := 1 - bus[:, Bus.BUS_I].min()) > 0:
+        for table, columns in ((bus, 1), (gen, 1), (branch, 2), (dcline, 2)):
+            table[:, :columns] += shift
+        remarks.append(f"MATPOWER numbers buses from 1, so each number here is {shift:.0f} more than in the run.")
+    return replace(case, gencost=gencost, current=None, rates_current=False), remarks
 
 
 def _with_results(table: Floats, first: int, last: int) -> Floats:

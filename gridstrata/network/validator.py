@@ -34,6 +34,8 @@ def validate(case: Case) -> Validation:
     volts = live[:, Bus.VM] * np.exp(1j * np.radians(live[:, Bus.VA]))
     shunts = (live[:, Bus.GS] - 1j * live[:, Bus.BS]) * live[:, Bus.VM] ** 2
     surplus = -(live[:, Bus.PD] + 1j * live[:, Bus.QD]) - shunts
+    if case.current is not None:
+        surplus -= (case.current[case.bus[:, Bus.BUS_TYPE] != 4] @ [1, 1j]) * live[:, Bus.VM]
 
     cost, generation, overload, angle = 0.0, [0.0], [0.0], [0.0]
     for index, gen in enumerate(case.gen):
@@ -41,6 +43,10 @@ def validate(case: Case) -> Validation:
             surplus[place[gen[Gen.GEN_BUS]]] += complex(gen[Gen.PG], gen[Gen.QG])
             generation.append(_outside(gen[Gen.PG], gen[Gen.PMIN], gen[Gen.PMAX]))
             generation.append(_outside(gen[Gen.QG], gen[Gen.QMIN], gen[Gen.QMAX]))
+            if gen[Gen.PC1] != gen[Gen.PC2]:
+                along = (gen[Gen.PG] - gen[Gen.PC1]) / (gen[Gen.PC2] - gen[Gen.PC1])
+                low, high = (1 - along) * gen[Gen.QC1MIN : Gen.QC1MAX + 1] + along * gen[Gen.QC2MIN : Gen.QC2MAX + 1]
+                generation.append(_outside(gen[Gen.QG], low, high))
             for row, power in zip(case.gencost[index :: len(case.gen)], gen[Gen.PG : Gen.QG + 1], strict=False):
                 cost += _cost(row, power)
 
@@ -59,7 +65,7 @@ def validate(case: Case) -> Validation:
             flows = case.base_mva * volts[ends] * (_two_port(branch) @ volts[ends]).conj()
             np.subtract.at(surplus, ends, flows)
             if branch[Branch.RATE_A] > 0:
-                overload.append(np.abs(flows).max() - branch[Branch.RATE_A])
+                overload.append(np.abs(flows / volts[ends] ** case.rates_current).max() - branch[Branch.RATE_A])
             low, high = branch[Branch.ANGMIN], branch[Branch.ANGMAX]
             if low or high:
                 angle.append(_outside(live[ends[0], Bus.VA] - live[ends[1], Bus.VA], low, high))

@@ -10,10 +10,10 @@ from typing import Any
 
 from ..models.model import Model, System
 from ..network.build import build_network
-from ..network.case import case_from_fields
 from ..network.errors import InputError
 from ..network.io.coordinates import SUFFIXES, parse_places, places_from_table, with_places
 from ..network.io.files import is_there, read_bytes, resolved
+from ..network.io.matpower_fields import case_from_struct
 from ..network.io.reading import NO_SNAPSHOTS, case_name, read_network
 from ..network.network import Network
 from ..sample_cases.catalogue import is_listed, load_listed
@@ -64,7 +64,7 @@ def _load(source: Any, snapshot: Any) -> System:
 
         return build_network(from_pypsa(source, snapshot))
     if isinstance(source, Mapping):
-        return build_network(case_from_fields("case", source))
+        return build_network(case_from_struct("case", source))
     if not isinstance(source, str | PathLike):
         raise InputError(f"Cannot load a {type(source).__name__}; give a case's name, a path or a PYPOWER dict.")
 

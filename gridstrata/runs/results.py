@@ -15,7 +15,7 @@ from ..engine.problem.problem import sums
 from ..models.model import Model, Role
 from ..network.arrays import Floats
 from ..network.network import Network
-from ..network.solution import Solution, branch_flows, dc_received
+from ..network.solution import Solution, branch_flows, dc_received, rated_flows
 from .record.record import Record
 from .record.setup import Setup
 
@@ -161,7 +161,7 @@ class PowerResults:
 
     def _loading(self) -> Floats:
         rating = self.base * self.network.branches.rating
-        flow = np.abs(branch_flows(self.network, self.solution)).max(axis=0)
+        flow = rated_flows(self.network, self.solution).max(axis=0)
         return np.where(np.isfinite(rating), 100 * flow / rating, np.nan)
 
 

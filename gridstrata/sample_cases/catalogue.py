@@ -11,6 +11,7 @@ from pathlib import Path
 from ..models.model import System
 from ..network.errors import InputError
 from ..network.io.reading import read_network
+from ..network.network import COUNTS
 
 MORE_CASES = 'The PGLib-OPF cases come with the "cases" extra: pip install ".[cases]" in the checkout.'
 CONDITIONS = {"": "typical", "api": "congested", "sad": "small angle limits"}
@@ -79,7 +80,10 @@ def load_listed(name: str) -> System:
 
     name, _, count = name.removeprefix("pglib_opf_").partition(":")
     if (path := catalogue()[name].path) is not None:
-        return replace(read_network(path), sources=(path,))
+        network = read_network(path)
+        return replace(
+            network, notes=tuple(note for note in network.notes if not note.startswith(COUNTS)), sources=(path,)
+        )
     # Each generator is imported when it is needed, as one of them brings in Pyomo.
     generate = getattr(importlib.import_module(f".{name}", __package__), name)
     return generate(int(count)) if count else generate()

@@ -84,14 +84,17 @@ class Endings:
             if len(frames) > NEWTON_PATIENCE and min(merit[-NEWTON_PATIENCE:]) > min(merit[:-NEWTON_PATIENCE]) / 2:
                 advice = "Try other partitions, or allow slack."
                 return Ending("failed", f"The run has made no progress in {NEWTON_PATIENCE} steps. {advice}")
-        elif len(frames) % WINDOW == 0 and not self.stages.options.has_faults:
-            # Flows have no tolerance on the mismatch but that of the balance, and may swing long before they settle.
-            excess = [
-                (frame.worst_imbalance / self.tolerance / GROWTH, 0)
-                if self.stages.share == "flows"
-                else excesses(frame)
-                for frame in frames
-            ]
+        elif len(frames) % WINDOW or self.stages.options.has_faults:
+            return None
+        elif self.stages.share == "flows":
+            # On their way to a balance, flows can leave a far better one. Only a worse one than at first is lost.
+            first, last = (
+                np.median([frame.worst_imbalance for frame in each]) for each in (frames[:WINDOW], frames[-WINDOW:])
+            )
+            if last > GROWTH * max(first, GROWTH * self.tolerance):
+                return Ending("failed", "The run is diverging: the imbalance keeps growing. Try another ρ, or newton.")
+        else:
+            excess = [excesses(frame) for frame in frames]
             primal, dual = np.median(np.reshape(excess, (-1, WINDOW, 2)), axis=1).T
             advice = f"Try a ρ well above {frames[-1].rho:.2g}, or the newton scheme."
             if primal[-1] > GROWTH * max(primal.min(), 1.0):

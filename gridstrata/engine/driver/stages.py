@@ -20,6 +20,8 @@ from .supervised import Supervised
 
 CORRECTION_INTERVAL = 10
 COARSE_STEP_LIMIT = 60
+# Of newton's ρ. At the whole, the prices of case118_ieee take 724 steps of ADMM to cancel, and at half 362.
+FLOWS_SHARE = 0.5
 
 
 class Stages:
@@ -31,7 +33,7 @@ class Stages:
 
         scales, price = self.lifted.scales, self.options.slack_price
         self.slack_price = None if price is None else price * scales.balance_unit
-        self.rho = self.options.rho or (scales.flows_rho if self.share == "flows" else scales.nodes_rho)
+        self.rho = self.options.rho or (FLOWS_SHARE * scales.flows_rho if self.share == "flows" else scales.nodes_rho)
         self.shortfall: float | None = None  # of the coarse problem, once one has been solved
 
     def steps(self) -> Iterator[Step]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...network.arrays import Floats, Indices, Mask
 from ..problem.problem import Columns, Rows, Variables, positions_of, sums
-from .flows import PAIRS, Ends, Flows
+from .flows import NEAR_VOLTAGE_TWICE, PAIRS, Ends, Flows
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +32,7 @@ class FlowEquations:
         self.ends = ends = ends.take(np.argsort(ends.limit_row < 0, kind="stable"))
         self.rated = slice(np.count_nonzero(ends.limit_row >= 0))
         self.limit_row, self.limit_weight = ends.limit_row[self.rated], ends.limit_weight[self.rated]
+        self.limit_sag = ends.limit_sag[self.rated] if ends.limit_sag.any() else None
 
         columns = ends.variables.T
         self._value_rows = np.concatenate([ends.p_row, ends.q_row, self.limit_row, linear.row])
@@ -63,6 +64,8 @@ class FlowEquations:
     def constraints(self, x: Floats) -> Floats:
         power = self.flows(x).power
         loading = self.limit_weight * np.abs(power[self.rated]) ** 2
+        if self.limit_sag is not None:
+            loading += self.limit_sag * (1 - self.flows(x).near[self.rated] ** 2)
         terms = [power.real, power.imag, loading, self.linear.coefficient * x[self.linear.variable]]
         return sums(self._value_rows, np.concatenate(terms), len(self.rows))
 
@@ -70,6 +73,8 @@ class FlowEquations:
         flows = self.flows(x)
         gradient = flows.gradient
         loading = (2 * self.limit_weight * flows.power[self.rated].conj() * gradient[:, self.rated]).real
+        if self.limit_sag is not None:
+            loading[2] -= 2 * self.limit_sag * flows.near[self.rated]
         return np.concatenate([gradient.real, gradient.imag, loading, self.linear.coefficient], axis=None)
 
     def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Floats:
@@ -82,6 +87,8 @@ class FlowEquations:
         values = flows.curvature(weights)
         slopes = flows.gradient[:, self.rated]
         values[:, self.rated] += limits * (slopes[PAIRS[0]] * slopes[PAIRS[1]].conj()).real
+        if self.limit_sag is not None:
+            values[NEAR_VOLTAGE_TWICE, self.rated] -= 2 * self.limit_sag * multipliers[self.limit_row]
 
         return np.concatenate([values, weight * self._cost(x, 2)], axis=None)
 

@@ -9,6 +9,7 @@ from ..problem.problem import Columns
 
 # The ten distinct pairs of (θ near, θ far, V near, V far), in the order of the Hessian's entries.
 PAIRS = np.array([(0, 0), (1, 1), (0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 2), (2, 3), (3, 3)]).T
+NEAR_VOLTAGE_TWICE = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +22,8 @@ class Ends(Columns):
     p_row: Indices
     q_row: Indices
     limit_row: Indices  # -1 where there is no rating
-    limit_weight: Floats  # that row is limit_weight·|S|²
+    limit_weight: Floats  # that row is limit_weight·|S|² + limit_sag·(1 − Vi²)
+    limit_sag: Floats  # 0 unless the rating is on the current, which allows less power at a lower voltage
 
 
 class Flows:

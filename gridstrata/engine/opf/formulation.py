@@ -46,6 +46,9 @@ def formulate(network: Network) -> FlowEquations:
     model.add(p_balance[dc_lines.from_bus], 1, sent)
     model.add(p_balance[dc_lines.to_bus], dc_lines.loss_share - 1, sent)
     model.add(q_balance[dc_ends], -1, dc_reactive)
+    drawing = np.flatnonzero(buses.current)
+    model.add(p_balance[drawing], buses.current.real[drawing], voltage[drawing])
+    model.add(q_balance[drawing], buses.current.imag[drawing], voltage[drawing])
 
     # Angle differences, (30f).
     limited = np.isfinite(branches.angle_min) | np.isfinite(branches.angle_max)
@@ -59,6 +62,12 @@ def formulate(network: Network) -> FlowEquations:
     power_factor = model.rows(Role.UNIT, generators.bus[loads], 0, 0)
     model.add(power_factor, 1, reactive[loads])
     model.add(power_factor, -generators.q_per_p[loads], active[loads])
+
+    # A capability curve cuts corners off a generator's limits.
+    unit, side, slope, bound = generators.capability.T
+    curves = model.rows(Role.UNIT, generators.bus[unit.astype(int)], -np.inf, bound)
+    model.add(curves, side, reactive[unit.astype(int)])
+    model.add(curves, slope, active[unit.astype(int)])
 
     # The objective, (30a).
     price = scales(network).price
@@ -104,8 +113,10 @@ def _ends(model: Builder, network: Network, angle: Indices, voltage: Indices, p_
     limit_row = np.full(len(near), -1)
     limit_row[rated] = model.rows(Role.LIMIT, near[rated], -np.inf, rating[rated] / 2, far[rated])
 
+    sag = np.where(rated & network.case.rates_current, rating / 2, 0.0)
+
     variables = np.column_stack([angle[near], angle[far], voltage[near], voltage[far]])
-    return Ends(variables, own, mutual, p_row[near], q_row[near], limit_row, weight)
+    return Ends(variables, own, mutual, p_row[near], q_row[near], limit_row, weight, sag)
 
 
 def terms(network: Network) -> Terms:

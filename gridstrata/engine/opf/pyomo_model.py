@@ -72,6 +72,9 @@ def opf_model(network: Network, owned: Mask | None = None, slack_price: float | 
     for d, k in link.items():
         p_net[d[0]].append(-m.dc_sent[d])
         p_net[d[1]].append((1 - dc.loss_share[k]) * m.dc_sent[d] - dc.fixed_loss[k])
+    for i in (i for i in own if buses.current[own[i]]):
+        p_net[i].append(-buses.current[own[i]].real * m.voltage[i])
+        q_net[i].append(-buses.current[own[i]].imag * m.voltage[i])
     for c in converter:
         q_net[c[0]].append(m.dc_reactive[c])
     for i, way in m.slack:
@@ -93,9 +96,20 @@ def opf_model(network: Network, owned: Mask | None = None, slack_price: float | 
     @m.Constraint(_set(end, 3))
     def rating(m: Any, i: int, j: int, name: str) -> Any:
         most = branches.rating[line[i, j, name] if (i, j, name) in line else line[j, i, name]]
-        return (
-            pyo.Constraint.Skip if most == np.inf else m.p_flow[i, j, name] ** 2 + m.q_flow[i, j, name] ** 2 <= most**2
-        )
+        if most == np.inf:
+            return pyo.Constraint.Skip
+        squared = m.p_flow[i, j, name] ** 2 + m.q_flow[i, j, name] ** 2
+        return (squared / m.voltage[i] ** 2 if network.case.rates_current else squared) <= most**2
+
+    key_of = {k: g for g, k in unit.items()}
+    sides = {
+        (*key_of[k], f"c{side:+.0f}"): (side, *line) for k, side, *line in generators.capability.tolist() if k in key_of
+    }
+
+    @m.Constraint(_set(sides, 3))
+    def capability(m: Any, *key: Any) -> Any:
+        side, slope, bound = sides[key]
+        return side * m.reactive_power[key[:2]] + slope * m.active_power[key[:2]] <= bound
 
     @m.Constraint(_set([g for g in unit if np.isfinite(generators.q_per_p[unit[g]])], 2))
     def power_factor(m: Any, *g: Any) -> Any:

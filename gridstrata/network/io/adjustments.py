@@ -11,7 +11,8 @@ from scipy.sparse.csgraph import breadth_first_order
 from ..arrays import Complexes, Floats, Indices
 from ..case import Case
 from ..checks import check_tables, listed
-from ..columns import Branch, Bus, BusType
+from ..columns import Branch, Bus, BusType, Gen
+from .assembly import INNER_VOLTAGES
 
 VOLTAGE_BAND = (0.9, 1.1)
 VECTOR_GROUP_DEGREES = 30
@@ -62,9 +63,15 @@ def _with_voltage_limits(case: Case) -> Case:
     if not free.any():
         return case
     bus = case.bus.copy()
-    bus[free, Bus.VMAX] = VOLTAGE_BAND[1]
-    bus[free & ~(bus[:, Bus.VMIN] > 0), Bus.VMIN] = VOLTAGE_BAND[0]
-    note = "Buses without voltage limits are held within {} to {} p.u.: ".format(*VOLTAGE_BAND)
+    # Where every source holds its voltage, the power flow decides the others, and a band could only forbid it.
+    sources = np.isin(
+        bus[:, Bus.BUS_I],
+        case.gen[(case.gen[:, Gen.GEN_STATUS] > 0) & (case.gen[:, Gen.QMIN] < case.gen[:, Gen.QMAX]), Gen.GEN_BUS],
+    )
+    band = INNER_VOLTAGES if np.all(bus[sources, Bus.VMIN] == bus[sources, Bus.VMAX]) else VOLTAGE_BAND
+    bus[free, Bus.VMAX] = np.maximum(band[1], bus[free, Bus.VMIN])
+    bus[free & ~(bus[:, Bus.VMIN] > 0), Bus.VMIN] = band[0]
+    note = "Buses without voltage limits are held within {} to {} p.u.: ".format(*band)
     return replace(case, bus=bus, notes=(*case.notes, f"{note}{listed(bus[free, Bus.BUS_I].astype(int))}."))
 
 

@@ -1,8 +1,8 @@
-"""PSS/E, PowerWorld, PowerModels, pandapower, PyPSA and every other format that powerio reads."""
+"""PowerWorld, PSLF, PowerModels, Egret and every other format that powerio reads."""
 
 from __future__ import annotations
 
-import tempfile
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
@@ -14,13 +14,13 @@ import powerio
 from ..case import Case
 from ..columns import Bus
 from ..errors import InputError
-from ..limits import MAX_FILE_BYTES
-from . import pandapower_json, pypsa
+from ..network import COUNTS
 from .adjustments import adjusted, with_terminal_shunts
+from .assembly import Assembly, counted
 from .files import decode
 from .matpower import parse_case
-from .stars import with_stars
-from .zipped import unzipped
+from .psse import TO_ARMS, parse_psse
+from .psse_records import revision_of
 
 # XML states its own encoding.
 NOT_PLAIN_TEXT = (".pwb", ".zip", ".xml", ".xiidm", ".parquet")
@@ -33,36 +33,49 @@ HARMLESS = (
     "base frequency",
     "source-neutral grid exchange context",
 )
+# Without these the balance would be another.
+ESSENTIAL = re.compile(
+    r"impedance.correction|voltage.dependen|\bZIP\b|static.var|\bSVC\b|FACTS|induction|multi.?terminal", re.I
+)
 MOST_WARNINGS = 20
 
 
 def parse_exchange(name: str, file_name: str, content: bytes) -> Case:
     """Bytes alone: whatever other files these name, powerio opens none."""
-    suffix, notes = PurePosixPath(file_name).suffix.lower(), list[str]()
-    if suffix == ".zip" and pypsa.MARKER in (members := unzipped(content)):
-        with tempfile.TemporaryDirectory(prefix="gridstrata-") as folder:
-            for member, data in members.items():
-                if member.endswith(".csv"):
-                    (Path(folder) / member).write_bytes(data)
-            return read_exchange(name, Path(folder))
-
-    if suffix not in NOT_PLAIN_TEXT:
-        text = decode(content)
-        if pandapower_json.is_pandapower(text):
-            text, notes = pandapower_json.prepared(text)
-        content = text.encode()
-    return adjusted(_converted(name, notes, content, name=f"case{suffix}"))
+    suffix = PurePosixPath(file_name).suffix.lower()
+    content = content if suffix in NOT_PLAIN_TEXT else decode(content).encode()
+    if suffix == ".rawx":
+        return _from_rawx(name, content)
+    return _finished(converted(name, [], content, name=f"case{suffix}"))
 
 
 def read_exchange(name: str, path: Path) -> Case:
     """A folder, or a file that has companions beside it."""
-    if path.is_dir() and sum(file.stat().st_size for file in path.iterdir() if file.is_file()) > MAX_FILE_BYTES:
-        raise InputError(f"The folder holds more than the limit of {MAX_FILE_BYTES // 2**20} MB.")
-    case = _converted(name, [], path)
-    return adjusted(pypsa.with_pypsa_limits(case, path) if (path / pypsa.MARKER).is_file() else case)
+    return _finished(converted(name, [], path))
 
 
-def _converted(case_name: str, notes: list[str], source: Any, **options: Any) -> Case:
+def _finished(case: Case) -> Case:
+    counts = {
+        "buses": len(case.bus),
+        "generators": len(case.gen),
+        "branches": len(case.branch),
+        "DC lines": len(case.dcline),
+    }
+    return adjusted(replace(case, notes=(*case.notes, counted(counts))))
+
+
+def _from_rawx(name: str, content: bytes) -> Case:
+    """The same records as in a .raw file, which powerio can write and our own reader then takes whole."""
+    try:
+        module = powerio.parse(content, name="case.rawx")
+        text = powerio.emit(module, "psse35").text or ""
+    except powerio.PowerIOError as error:
+        raise InputError(f"powerio cannot read it: {error}") from None
+    case = parse_psse(name, text, revision_of(text) or 35)
+    return replace(case, notes=(*_worded(module.diagnostics), *case.notes))
+
+
+def converted(case_name: str, notes: list[str], source: Any, **options: Any) -> Case:
     try:
         module = powerio.parse(source, **options)
         warnings = list(module.diagnostics)
@@ -76,9 +89,9 @@ def _converted(case_name: str, notes: list[str], source: Any, **options: Any) ->
 
     case = parse_case(case_name, emitted.text or "")
     ends = [(branch["g_fr"] + 1j * branch["b_fr"], branch["g_to"] + 1j * branch["b_to"]) for branch in network.branches]
-    unequal = np.array(ends, dtype=complex).reshape(-1, 2)
+    unequal = np.array(ends + [(0, 0)] * (len(case.branch) - len(ends)), dtype=complex).reshape(-1, 2)
     unequal -= 1j * unequal.imag.mean(axis=1, keepdims=True)
-    case = with_stars(with_terminal_shunts(case, unequal[:, 0], unequal[:, 1]), network.transformers_3w)
+    case = _with_stars(with_terminal_shunts(case, unequal[:, 0], unequal[:, 1]), network.transformers_3w)
 
     places = {
         str(point["properties"].get("id")): point["geometry"]["coordinates"][:2]
@@ -89,7 +102,7 @@ def _converted(case_name: str, notes: list[str], source: Any, **options: Any) ->
     # Tools that have no place for a bus write 0, 0.
     has_places = np.nan_to_num(coordinates).any()
     lost = [each for each in emitted.diagnostics if not any(words in each.message for words in HARMLESS)]
-    notes = [*case.notes, *notes, *_worded(warnings + lost)]
+    notes = [*(note for note in case.notes if not note.startswith(COUNTS)), *notes, *_worded(warnings + lost)]
     return replace(case, coordinates=coordinates if has_places else None, notes=tuple(notes))
 
 
@@ -111,7 +124,26 @@ def _one_network(module: Any, notes: list[str]) -> Any:
     return network
 
 
+def _with_stars(case: Case, transformers: list[dict[str, Any]]) -> Case:
+    """Three branches to a star point for each three-winding transformer. Impedances are on the system's base."""
+    live = [each for each in transformers if each["in_service"]]
+    if not live:
+        return case
+    whole = Assembly.of(case)
+    whole.notes.append(
+        f"{len(live)} three-winding transformer(s) each get a star point, numbered from {max(whole.bus) + 1}."
+    )
+    for each in live:
+        star = whole.add_inner_bus(f"{each['name'] or ''} star point".strip(), each["windings"][0]["bus"])
+        whole.add_shunt(star, complex(each["mag_g"], each["mag_b"]))
+        for arm, winding in zip(TO_ARMS @ [complex(z["r"], z["x"]) for z in each["z"]], each["windings"], strict=True):
+            whole.add_branch((winding["bus"], star), arm, 0, winding["rate_a"], winding["tap"], winding["shift"])
+    return whole.case(case.name)
+
+
 def _worded(diagnostics: Iterable[Any]) -> list[str]:
     messages = list(dict.fromkeys(f"powerio: {each.message[:400]}" for each in diagnostics))
+    for message in filter(ESSENTIAL.search, messages):
+        raise InputError(f"Part of it cannot be modelled, and would change the balance. {message}")
     more = len(messages) - MOST_WARNINGS
     return messages[:MOST_WARNINGS] + [f"powerio has {more:,} more warnings."] * (more > 0)

@@ -7,17 +7,17 @@ import struct
 import subprocess
 import sys
 import zlib
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..case import Case, case_from_fields
+from ..case import Case
 from ..errors import InputError
 from ..limits import MAX_FILE_BYTES, MAX_MAT_SECONDS
 from . import mat_worker
 from .adjustments import with_branch_conductance
 from .mat_worker import DAMAGED, REFUSED
+from .matpower_fields import case_from_struct
 
 HEADER_BYTES, COMPRESSED = 128, 15
 
@@ -25,11 +25,11 @@ HEADER_BYTES, COMPRESSED = 128, 15
 def parse_mat(name: str, content: bytes) -> Case:
     _check_unpacked_size(content)
     fields = _fields(content)
-    case = case_from_fields(name, fields)
+    case = case_from_struct(name, fields, is_version_1="version" not in fields)
     if "branch_g" not in fields:
         return case
     if np.size(fields["branch_g"]) != len(case.branch):
-        return replace(case, notes=(*case.notes, "branch_g does not fit the branches and is ignored."))
+        raise InputError("Its branch_g, the branches' conductances, does not fit the branch table.")
     return with_branch_conductance(case, np.ravel(fields["branch_g"]))
 
 

@@ -3,18 +3,28 @@
 import re
 
 from ..arrays import Floats
-from ..case import Case, case_from_fields
+from ..case import OWN_FIELDS, Case
 from ..errors import InputError
 from .matlab.evaluator import evaluate
+from .matpower_fields import case_from_struct
+
+# MATPOWER models DC lines only after this call. Here they are always modelled.
+DC_LINES_ON = re.compile(r"^ *\w+ *= *toggle_dcline\( *\w+, *'on' *\);?", re.MULTILINE)
 
 
 def parse_case(name: str, text: str) -> Case:
     """Version 2 returns one struct; version 1 returns each table as a variable."""
-    outputs, variables = evaluate(text)
+    outputs, variables = evaluate(DC_LINES_ON.sub("", text) if "toggle_dcline" in text else text)
     if not variables:
         raise InputError("The file defines no MATPOWER case.")
     struct = variables.get(outputs[0] if outputs else "mpc")
-    return case_from_fields(name, struct if isinstance(struct, dict) else variables)
+    is_version_1 = not isinstance(struct, dict)
+    if not isinstance(struct, dict):
+        # Any other variable is one of the file's own workings.
+        struct = {
+            key: value for key, value in variables.items() if key in (*OWN_FIELDS, *outputs) or isinstance(value, list)
+        }
+    return case_from_struct(name, struct, is_version_1)
 
 
 def format_case(case: Case, function_name: str, comments: list[str]) -> str:
@@ -29,6 +39,7 @@ def format_case(case: Case, function_name: str, comments: list[str]) -> str:
     for name, texts in case.texts.items():
         quoted = (_one_line(text).replace("'", "''") for text in texts)
         lines += ["", f"mpc.{name} = {{", *(f"\t'{text}';" for text in quoted), "};"]
+    lines += ["", "mpc = toggle_dcline(mpc, 'on');"] * bool(len(case.dcline))
     return "\n".join(lines) + "\n"
 
 

@@ -1,77 +1,101 @@
-"""Prepare pandapower's JSON for powerio, which ignores switches and would dispatch fixed injections.
+"""pandapower's JSON, read by pandapower once nothing in it can name code.
 
-Only its tables are read, as data. pandapower's own loader imports what a file names, so it is not used.
+pandapower's reader imports every module that a file names, builds its classes, and opens any .json path that stands
+in place of a table. So the file is taken apart here, as plain data, and only its tables and settings are passed on.
 """
 
 from __future__ import annotations
 
+import importlib.util
 import json
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from ..case import Case
 from ..errors import InputError
-from ..graph import Graph
+from .extras import quiet
+from .pandapower_columns import OTHER_TABLES
 
-BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
-SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
+DTYPES = {"object", "bool", "boolean", "string", "str", "Int64", "Float64", "float32", "float64"}
+DTYPES |= {f"{kind}{bits}" for kind in ("int", "uint") for bits in (8, 16, 32, 64)}
+SETTINGS = ("name", "f_hz", "sn_mva", "version", "format_version")
+# Tables of objects, which are code. A power flow runs none of them, except for the curves of generators.
+OBJECTS = (
+    "controller",
+    "characteristic",
+    "output_writer",
+    "trafo_characteristic_spline",
+    "shunt_characteristic_spline",
+)
 
 
 def is_pandapower(text: str) -> bool:
     return '"pandapowerNet"' in text[:500]
 
 
-def prepared(text: str) -> tuple[str, list[str]]:
-    """The same network without switches or fixed static generators, and notes on what was done."""
-    try:
-        document = json.loads(text)
-        members = document["_object"]
-        tables = {
-            name: pd.DataFrame(**json.loads(member["_object"]), dtype=object)
-            for name, member in members.items()
-            if isinstance(member, dict) and member.get("_class") == "DataFrame" and member["orient"] == "split"
+def parse_pandapower(name: str, text: str) -> Case:
+    """A bus's number is its index plus 1."""
+    with quiet("This is not a whole pandapower network"):
+        members = _plain_members(json.loads(text)["_object"])
+        if importlib.util.find_spec("pandapower") is None:
+            from .pandapower_plain import without_pandapower
+
+            return without_pandapower(name, members)
+
+        import pandapower
+
+        from .pandapower import from_pandapower
+
+        net = pandapower.from_json_string(document(members), convert=True, ignore_version_conflicts=True)
+    return from_pandapower(net, name, first_bus=1)
+
+
+def document(members: dict[str, Any]) -> str:
+    return json.dumps({"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": members})
+
+
+def table_of(member: dict[str, Any]) -> pd.DataFrame:
+    return pd.DataFrame(**json.loads(member["_object"]), dtype=object)
+
+
+def _plain_members(given: Any) -> dict[str, Any]:
+    members: dict[str, Any] = {}
+    for name, member in (json.loads(given) if isinstance(given, str) else given).items():
+        if name.startswith(("_", "res_")):
+            continue
+        if not (isinstance(member, dict) and member.get("_class") == "DataFrame"):
+            if name in SETTINGS:
+                members[name] = _plain(member, name)
+            continue
+        split = json.loads(member["_object"])
+        if member.get("orient") != "split":
+            split = pd.DataFrame(split).to_dict("split")
+        if name in OBJECTS:
+            split = {"columns": [], "index": split["index"], "data": [[]] * len(split["index"])}
+        columns = list(map(str, split["columns"]))
+        table = {"columns": columns, "index": _plain(split["index"], name), "data": _plain(split["data"], name)}
+        dtypes = {
+            key: kind for key, kind in dict(member.get("dtype") or {}).items() if key in columns and kind in DTYPES
         }
-        notes = _apply_switches(tables)
-        _fix_injections(tables)
-        for name, table in tables.items():
-            members[name]["_object"] = json.dumps(table.where(table.notna(), None).to_dict("split"))
-        return json.dumps(document), notes
-    except (ValueError, KeyError, TypeError, AttributeError, IndexError, RecursionError) as error:
-        raise InputError(f"This is not a whole pandapower network ({error!r}).") from None
+        if name not in OTHER_TABLES or table["index"]:
+            members[name] = {"_module": "pandas.core.frame", "_class": "DataFrame", "_object": json.dumps(table)}
+            members[name] |= {"orient": "split", "dtype": dtypes}
+    return members
 
 
-def _apply_switches(tables: dict[str, Any]) -> list[str]:
-    switches, buses, notes = tables["switch"], tables["bus"].sort_index(), []
-    closed = switches["closed"].astype(bool)
-    opened = switches[~closed & switches["et"].isin(SWITCHED)]
-    for kind, element in zip(opened["et"], opened["element"], strict=True):
-        tables[SWITCHED[kind]].loc[element, "in_service"] = False
-    if len(opened):
-        notes.append("Lines and transformers behind an open switch are taken out of service.")
-
-    joins = switches[closed & (switches["et"] == "b")]
-    ends = np.array([buses.index.get_indexer(joins[column].astype(int)) for column in ("bus", "element")])
-    ends = ends[:, ((ends >= 0) & buses["in_service"].to_numpy(bool)[ends]).all(axis=0)]
-    if ends.size:
-        piece = Graph.from_links(range(len(buses)), ends[0], ends[1], np.ones(ends.shape[1])).pieces()
-        keepers = buses.index[np.unique(piece, return_index=True)[1]]
-        keeper_of = dict(zip(buses.index.tolist(), keepers[piece].tolist(), strict=True))
-        for table in tables.values():
-            for column in table.columns.intersection(BUS_COLUMNS):
-                table[column] = table[column].map(keeper_of).astype(object)
-        tables["bus"] = buses.loc[keepers]
-        notes.append("Buses that closed switches join are one bus, under the lowest of their indices.")
-
-    tables["switch"] = switches.iloc[:0]
-    return notes
-
-
-def _fix_injections(tables: dict[str, Any]) -> None:
-    """A static generator that is not controllable is a negative load."""
-    sgen, load = tables["sgen"], tables["load"]
-    fixed = ~sgen.reindex(columns=["controllable"])["controllable"].eq(True)
-    moved = sgen[fixed].reindex(columns=load.columns).astype(object)
-    moved[["p_mw", "q_mvar"]] *= -1
-    moved.index = max(load.index, default=-1) + 1 + np.arange(len(moved))
-    tables["load"], tables["sgen"] = pd.concat([load, moved]), sgen[~fixed]
+def _plain(value: Any, where: str) -> Any:
+    """Numbers, texts, lists and dicts, of which none is one that pandapower would take for an object."""
+    if isinstance(value, list):
+        return [_plain(each, where) if isinstance(each, list | dict) else each for each in value]
+    if not isinstance(value, dict):
+        return value
+    if "_module" not in value and "_class" not in value:
+        return {key: _plain(each, where) for key, each in value.items()}
+    if value.get("_module") in ("numpy", "builtins") and value.get("_class") != "function":
+        inner = _plain(value.get("_object"), where)
+        return float(inner) if isinstance(inner, str) and str(value["_class"]).startswith(("float", "int")) else inner
+    raise InputError(
+        f"The table {where} holds an object ({str(value.get('_class'))[:40]}), and no file's code is run. If you trust "
+        "the file, load it with pandapower, and pass the network to gridstrata.load."
+    )
