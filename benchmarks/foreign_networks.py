@@ -16,6 +16,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandapower as pp
 import pandapower.networks
 import pandas as pd
@@ -59,7 +60,20 @@ def simbench_checks() -> Iterator[Check]:
 def andes_checks() -> Iterator[Check]:
     spec = importlib.util.find_spec("andes")
     for path in sorted(Path(spec.origin).parent.rglob("*.raw")):
-        yield path.name, lambda path=path: off_stored_voltages(gs.load(path)), AGREES_PU
+        yield path.name, partial(off_andes, path), AGREES_PU
+
+
+def off_andes(path: Path) -> float:
+    """Some files store voltages that are no solution of their own data. Those are held against ANDES's power flow."""
+    network = gs.load(path)
+    if (off := off_stored_voltages(network)) <= AGREES_PU:
+        return off
+    import andes
+
+    system = andes.load(str(path), no_output=True, default_config=True, config_option=["PQ.pq2z=0"])
+    system.PFlow.run()
+    tqdm.write(f"{path.name}: its stored voltages are {off:.2g} p.u. off; checked against ANDES's power flow instead.")
+    return off_stored_voltages(network, system.Bus.v.v * np.exp(1j * system.Bus.a.v))
 
 
 def main() -> None:

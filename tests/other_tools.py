@@ -13,7 +13,7 @@ def admittances(network):
     case, row_of = network.case, dict(zip(network.buses.number, range(network.graph.size), strict=True))
     bus, branch = case.bus[network.buses.row].copy(), case.branch[network.branches.row].copy()
     bus[:, Bus.BUS_I], branch[:, :2] = np.arange(len(bus)), np.vectorize(row_of.get, otypes=[float])(branch[:, :2])
-    branch[~branch[:, Branch.BR_R : Branch.BR_X + 1].any(axis=1), Branch.BR_X] = 1e-5
+    branch[np.hypot(*branch[:, Branch.BR_R : Branch.BR_X + 1].T) < 1e-12, Branch.BR_X] = 1e-5
     return makeYbus(case.base_mva, bus, branch)[0].tocsr()
 
 
@@ -32,15 +32,17 @@ def without_vector_groups(network, phasors):
     """Turn each bus by the steps of 30° that were left out, found along the branches."""
     if not any("vector groups" in note for note in network.notes):
         return phasors
-    branches, turned = network.branches, phasors.copy()
+    branches, kv = network.branches, network.case.bus[network.buses.row, Bus.BASE_KV]
     pairs = [*zip(branches.from_bus, branches.to_bus, branches.tap, strict=True)]
     pairs += [(head, tail, 1 / tap) for tail, head, tap in pairs]
-    done = network.buses.is_reference.copy()
+    done, turned = network.buses.is_reference.copy(), phasors.copy()
     while todo := [pair for pair in pairs if done[pair[0]] and not done[pair[1]]]:
         for near, far, tap in todo:
             if np.isnan(phasors[far]):
                 turned[far] = turned[near] / tap
-            elif not done[far]:
+            elif kv[near] == kv[far] and not np.isnan(phasors[near]):
+                turned[far] = phasors[far] * turned[near] / phasors[near]
+            else:
                 hours = np.round(np.degrees(np.angle(turned[near] / tap / phasors[far])) / 30)
                 turned[far] = phasors[far] * np.exp(1j * np.radians(30 * hours))
             done[far] = True
@@ -76,10 +78,10 @@ def off_pandapower(net, network, first_bus=0):
     return np.abs(left).max()
 
 
-def off_stored_voltages(network):
+def off_stored_voltages(network, phasors=None):
     """As the error of voltage, in p.u., that would explain the worst bus's imbalance."""
     bus, gen = network.case.bus[network.buses.row], network.case.gen[network.generators.row]
-    left = needed(network, bus[:, Bus.VM] * np.exp(1j * np.radians(bus[:, Bus.VA])))
+    left = needed(network, bus[:, Bus.VM] * np.exp(1j * np.radians(bus[:, Bus.VA])) if phasors is None else phasors)
     np.subtract.at(left, network.generators.bus, gen[:, Gen.PG] + 1j * gen[:, Gen.QG])
     # A file need not store what its generators give in reactive power, or the swing bus at all.
     left[network.generators.bus] = left[network.generators.bus].real

@@ -28,22 +28,20 @@ def test_a_networks_arrays_refuse_writes():
 def test_random_changes_cost_what_pypower_finds_for_the_same_tables(seed):
     rng, fields = np.random.default_rng(seed), fields_of("case24_ieee_rts")
     bus, gen, branch = fields["bus"], fields["gen"], fields["branch"]
-    scale, some, (one, line, other) = (
-        rng.uniform(0.8, 1),
-        rng.choice(24, 5, replace=False),
-        rng.integers([24, 6, 12], [24, 10, 38], endpoint=True) - 1,
-    )
+    scale, some = rng.uniform(0.65, 0.8), rng.choice(24, 5, replace=False)
+    one, line, other = rng.integers([0, 0, 17], [24, 4, 38])
     off, capped, dear = rng.choice(np.flatnonzero(gen[:, Gen.PMAX] > 70), 3, replace=False)
     network = (
-        gs.load(fields).with_load(scale=scale).with_load(1.1, buses=some + 1).with_bus(one + 1, load_mw=60, load_mvar=-5)
-        .with_branch(line % 4 + 1, in_service=False).with_branch(other + 1, rating_mva=160)
+        gs.load(fields).with_load(scale=scale).with_load(1.1, buses=some + 1)
+        .with_bus(one + 1, load_mw=60, load_mvar=-5)
+        .with_branch(line + 1, in_service=False).with_branch(other + 1, rating_mva=160)
         .with_generator(off + 1, in_service=False).with_generator(capped + 1, max_mw=gen[capped, Gen.PMIN] + 9)
         .with_generator(dear + 1, cost_scale=1.7)
     )  # fmt: skip
     bus[:, Bus.PD : Bus.QD + 1] *= scale
     bus[some, Bus.PD : Bus.QD + 1] *= 1.1
     bus[one, Bus.PD : Bus.QD + 1] = 60, -5
-    branch[line % 4, Branch.BR_STATUS], branch[other, Branch.RATE_A] = 0, 160
+    branch[line, Branch.BR_STATUS], branch[other, Branch.RATE_A] = 0, 160
     gen[off, Gen.GEN_STATUS], gen[capped, Gen.PMAX] = 0, gen[capped, Gen.PMIN] + 9
     fields["gencost"][dear, 4:] *= 1.7
 

@@ -91,7 +91,7 @@ def test_each_solves_a_pyomo_model_under_mpi(scheme):
     m.level[0].fix(0)
     m.balance = pyo.Constraint(
         list(graph),
-        rule=lambda m, i: sum(m.level[i] - m.level[j] for j in graph[i]) - (m.supply[i] if i in m.supply else 0) == -1,
+        rule=lambda m, i: sum(m.level[i] - m.level[j] for j in graph[i]) - (m.supply[i] if i in (0, 5) else 0) == -1,
     )
     m.cost = pyo.Objective(expr=m.supply[0] ** 2 + 2 * m.supply[5] ** 2)
     run = gs.solve(

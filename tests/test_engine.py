@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from importlib import metadata
 from pathlib import Path
 
 import psutil
@@ -98,3 +99,10 @@ def test_srun_without_pmi_is_noticed_and_a_batch_script_is_not():
 
 def test_the_launcher_is_the_one_that_opens_no_port():
     assert Path(engine_of(gs.start("teaching")).args[0]).name == "mpiexec.gforker"
+
+
+def test_pip_has_put_no_copy_over_what_conda_supplies():
+    supplied = {path.name.rsplit("-", 2)[0] for path in Path(sys.prefix, "conda-meta").glob("*.json")}
+    for package, wheel in (("cyipopt", "cyipopt-wheels"), ("mpich", "mpich")):
+        versions = [each.version for each in metadata.distributions(name=wheel)]
+        assert all(version.endswith("+conda") == (package in supplied) for version in versions)

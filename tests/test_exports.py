@@ -12,6 +12,7 @@ from driving import command, fields_of, solve_here
 from PIL import Image, ImageSequence
 
 import gridstrata as gs
+from gridstrata.exports.fonts import as_text
 
 
 @pytest.fixture(scope="module")
@@ -71,4 +72,4 @@ def test_a_chinese_name_is_drawn_in_a_font_that_has_it(tmp_path):
         absent("no Chinese font is installed")
     gs.export(solve_here("teaching"), tmp_path / "华东電網.m")
     gs.export(solve_here(tmp_path / "华东電網.m"), tmp_path / "a.png")
-    assert Image.open(tmp_path / "a.png").width > 1000
+    assert len(as_text("华东電網")["family"]) > len(as_text("Köln")["family"])

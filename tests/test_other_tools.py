@@ -2,6 +2,7 @@
 
 import importlib.util
 import json
+import re
 import sys
 
 import numpy as np
@@ -13,11 +14,12 @@ import pypsa
 import pytest
 from driving import assert_same_tables, fields_of, solve_here, validated
 from other_tools import off_pandapower
-from pypower.api import ppoption, runopf, runpf
+from pypower.api import ppoption, runopf, runpf, totcost
 
 import gridstrata as gs
 from gridstrata.network.columns import Branch, Bus, Gen
 from gridstrata.network.io.matlab.evaluator import evaluate
+from gridstrata.sample_cases.catalogue import pglib
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 QUIET = ppoption(VERBOSE=0, OUT_ALL=0)
@@ -163,7 +165,7 @@ def random_pypsa(seed, resistance):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_random_pypsa_network_gives_its_power_flow(seed):
     n, size = random_pypsa(seed, resistance=1)
-    n.add("Generator", "slack", bus="A", control="Slack")
+    n.add("Generator", "slack", bus="A", control="Slack", p_set=0)
     n.add("Generator", "held", bus="C", control="PV", p_set=size(40))
     n.add("Generator", "sink", bus="F", p_set=size(10), q_set=size(3), sign=-1)
     n.add("StorageUnit", "battery", bus="E", p_set=-size(9), p_nom=20)
@@ -310,6 +312,10 @@ def test_a_raw_file_is_the_case_worked_out_on_paper(tmp_path):
 def _plain_raw(tmp_path):
     """As powerio's own reader needs it."""
     text = (tmp_path / "grid.raw").read_text().replace("0, , 33", "0, 100, 33").replace("1,-2,", "1,2,")
+    sections = iter(
+        re.findall(r"0 / END OF (?!SYSTEM).*", powerio.emit(powerio.parse(pglib()["case5_pjm"].path), "psse").text)
+    )
+    text = re.sub(r"(?m)^0( / END.*)?$", lambda _: next(sections), text)
     (tmp_path / "plain.raw").write_text(
         text.replace("2 'TWO' 230.0 1 1 1 1 1.0 0.0 1.2 0.8", "2,'TWO',230,1,1,1,1,1,0,1.2,0.8")
     )
@@ -433,7 +439,9 @@ def test_a_written_case_solves_to_the_same_cost_in_pypower(tmp_path, source):
     tables["branch"][tables["branch"][:, Branch.RATE_A] == 0, Branch.RATE_A] = 9999
     theirs = runopf(tables | {"version": "2", "baseMVA": case["baseMVA"].item()}, QUIET)
     assert case["bus"][:, Bus.BUS_I].min() >= 1
-    assert theirs["success"] and theirs["f"] == pytest.approx(run.objective, rel=1e-4)
+    assert theirs["success"] and totcost(theirs["gencost"], theirs["gen"][:, Gen.PG]).sum() == pytest.approx(
+        run.objective, rel=1e-4
+    )
 
 
 def test_a_solved_case_of_version_1_reads_back(tmp_path):

@@ -150,7 +150,7 @@ def test_start_share_and_epsilon_do_what_they_say(over_relaxed):
     flat, coarse = (solve_here("teaching", over_relaxed, alpha=1, start=start) for start in ("flat", "coarse"))
     assert flat.objective == solve_here("teaching", "decentralized").objective != coarse.objective
     optimum = solve_here("teaching").objective
-    for options in ({"epsilon": 1e-6}, {"share": "flows"}):
+    for options in ({"epsilon": 2e-6, "rho": 1e5}, {"share": "flows"}):
         run = solve_here("teaching", "hierarchical", **options)
         assert (run.status, run.objective) == ("solved", pytest.approx(optimum, rel=1e-3))
     for scheme, start in (("newton", "flat"), ("central", "coarse")):

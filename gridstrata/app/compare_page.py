@@ -43,7 +43,7 @@ class CompareView(pn.viewable.Viewer):
         ]
         self._results = pn.Column(
             pn.Row(
-                *maps, **styled(sizing_mode="stretch_both", margin=0, min_height=300, css_classes=["compared-maps"])
+                *maps, **styled(sizing_mode="stretch_both", margin=0, min_height=280, css_classes=["compared-maps"])
             ),
             Legend(self.views[0]),
             Player(self.timeline, owns_page),
@@ -51,7 +51,7 @@ class CompareView(pn.viewable.Viewer):
             self.moved,
             sizing_mode="stretch_both",
             visible=False,
-            styles={"flex": "1 0 auto", "min-height": "auto"},
+            styles={"flex": "1 0 auto", "height": "auto"},
         )
         self.layout = pn.Row(
             pn.Column(
@@ -59,8 +59,8 @@ class CompareView(pn.viewable.Viewer):
                 RunList(state, runner),
                 **styled(sizing_mode="stretch_both", margin=0, css_classes=["centre", "scrolls"]),
             ),
-            pn.Column(self.plots, **side),
-            **styled(sizing_mode="stretch_both", margin=0, css_classes=["page"]),
+            pn.Column(self.plots, **side | {"css_classes": ["side", "beneath"]}),
+            **styled(sizing_mode="stretch_both", margin=0, css_classes=["page", "compare"]),
         )
 
         state.param.watch(self._show, ["compared", "runs", "page"])
@@ -74,7 +74,7 @@ class CompareView(pn.viewable.Viewer):
 
     def _show(self, *_: Any) -> None:
         state, runs = self.state, self.state.compared
-        shown: Any = [(id(run), run.record.end) for run in runs], state.view.theme_name
+        shown: Any = [(id(run), run.record.end, run.record.optimum) for run in runs], state.view.theme_name
         if state.page != "Compare" or shown == self._shown:
             return
         self._shown, self._results.visible = shown, bool(runs)

@@ -81,7 +81,7 @@ class Tour(pn.viewable.Viewer):
         settings = stop.settings_on(view.scene)
         state.param.update(options=DEFAULTS | (settings[0] if len(settings) == 1 else {}), tab="Convergence")
         view.level = "partitioned"
-        runs = await self.runner.run(*settings, paced=stop.plays)
+        runs = await self.runner.run(*settings, paced=False)
         if stop.edits and runs:
             runs += await self.runner.change(stop.edits, paced=False)
         if len(runs) < len(settings) + bool(stop.edits) or any(run.status in ("stopped", "failed") for run in runs):

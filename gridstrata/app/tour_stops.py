@@ -25,7 +25,6 @@ class Stop:
     settings: Settings | Callable[[Scene], Settings]
     show: Callable[..., str]  # from the view and the runs to the words
     edits: Edits = field(default_factory=dict)  # if there are any, they are made after the run, and solved from it
-    plays: bool = False
 
     def settings_on(self, scene: Scene) -> Settings:
         return self.settings(scene) if callable(self.settings) else self.settings
@@ -98,10 +97,11 @@ def line_trips(view: Viewing, before: Run, after: Run) -> str:
 
 def drop_out(view: Viewing, run: Run) -> str:
     first, last = SILENT_STEPS
+    view.timeline.step = first
     return (
         f"Partition {SILENT_PARTITION} hears nothing and says nothing in steps {first} to {last}, so the mismatches on "
-        f"its border stay. Once it is back they fade, and the run is {run.status} at step {run.steps}. While a run "
-        "plays, click a partition to silence it yourself."
+        f"its border stay. Press Play: once it is back they fade, and the run is {run.status} at step {run.steps}. During a new "
+        "run, click a partition to silence it yourself."
     )
 
 
@@ -130,6 +130,6 @@ STOPS = (
     Stop(
         "A line trips, and prices part", "teaching", [{"scheme": "newton"}], line_trips, {"branch.15.in_service": 0.0}
     ),
-    Stop("A partition drops out", "teaching", [SILENCED], drop_out, plays=True),
+    Stop("A partition drops out", "teaching", [SILENCED], drop_out),
 )
 ENCORES = (Stop("Microgrids", "microgrids", [COARSE], microgrids), Stop("A gas network", "gas_network", [COARSE], gas))

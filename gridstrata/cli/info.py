@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from ..network.errors import InputError
 from ..runs.solving import names_a_run
-from .subjects import CHANGE_FLAGS, given_flags, hierarchy_from, print_facts, run_from
+from .subjects import CHANGE_FLAGS, given_flags, hierarchy_from, print_facts, print_notes, run_from
 
 
 def run(arguments: Namespace) -> int:
@@ -14,6 +14,7 @@ def run(arguments: Namespace) -> int:
         hierarchy = run_from(arguments.case).hierarchy
     else:
         hierarchy = hierarchy_from(arguments)
+        print_notes(hierarchy.network.notes)
     system = hierarchy.network
     print_facts(hierarchy.summary() | {"changes": list(system.changes), "notes": list(system.notes)}, arguments.json)
     return 0

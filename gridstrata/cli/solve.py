@@ -82,13 +82,13 @@ def _begun(arguments: Namespace, given: dict[str, Any], prepare: bool) -> Run:
     earlier = None if arguments.start_from is None else run_from(arguments.start_from)
     keeps_partitions = earlier is not None and not given_flags(arguments, HIERARCHY_FLAGS)
     subject = system_from(arguments) if keeps_partitions else hierarchy_from(arguments)
-    if keeps_partitions:
-        print_notes(getattr(subject, "notes", ()))
     inputs = [*subject.sources, *([] if earlier is None else [resolved(arguments.start_from)])]
     _check_solution(arguments, getattr(subject, "network", subject), inputs)
     if arguments.run is not None:
         checked_output(arguments.run, arguments.overwrite, inputs)
-    return begin(subject, options, arguments.run, arguments.overwrite, earlier, prepare=prepare)
+    run = begin(subject, options, arguments.run, arguments.overwrite, earlier, prepare=prepare)
+    print_notes(run.network.notes)
+    return run
 
 
 def _reopened(arguments: Namespace, given: dict[str, Any]) -> Run:

@@ -91,7 +91,6 @@ def hierarchy_from(arguments: Namespace) -> Hierarchy:
     hierarchy = partition(
         system_from(arguments), arguments.partitions, arguments.subpartitions, by=arguments.partition_by, levels=levels
     )
-    print_notes(hierarchy.network.notes)
     return hierarchy
 
 

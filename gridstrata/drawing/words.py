@@ -80,7 +80,7 @@ def status_line(run: Run, frame: Frame | None, before: Run | None = None) -> dic
         cost, change = f"{amount(last[0].objective)} {run.record.terms.cost_unit}", ""
         if before is not None and before is not run and ending.status in ("solved", "approximate"):
             more = last[0].objective - before.objective
-            change = f"{amount(abs(more))} {'more' if more >= 0 else 'less'} than before"
+            change = f"{amount(abs(more))} {run.record.terms.cost_unit} {'more' if more >= 0 else 'less'} than before"
         if frame is not last[0]:
             details = f"At the end, {cost}{change and ', '}{change}: {details}"
         elif change:

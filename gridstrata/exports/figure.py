@@ -37,7 +37,7 @@ class RunFigure:
             f"{run.network.name} in {run.hierarchy.partitions} partitions: {schemes} "
             f"({STATUS_WORDS[run.status].lower()})"
         )
-        figure.text(0.02, 0.955, title, size=14, weight="bold", color=THEME.ink, **as_text(title))
+        figure.text(0.02, 0.955, title, size=14, color=THEME.ink, **as_text(title, "bold"))
         changes = textwrap.shorten(" ".join(run.network.changes), 150, placeholder=" …")
         figure.text(0.02, 0.885, changes and f"Changed: {changes}", size=9, color=THEME.accent, **as_text(changes))
         self.caption = figure.text(0.02, 0.915, "", size=11, color=THEME.faint, **as_text(repr(run.record.terms)))

@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib import font_manager, rcParams
 
 
-def as_text(words: str) -> dict[str, Any]:
+def as_text(words: str, weight: str = "normal") -> dict[str, Any]:
     """Text options under which dollar signs are no mathematics, and installed fonts supply what the usual one lacks."""
     families = list(rcParams["font.family"])
     usual = _characters(font_manager.findfont(font_manager.FontProperties()))
@@ -16,7 +16,11 @@ def as_text(words: str) -> dict[str, Any]:
             families.append(family)
             if not (missing := missing - found):
                 break
-    return {"parse_math": False, "family": families}
+    return {
+        "parse_math": False,
+        "family": families,
+        "weight": weight if families == rcParams["font.family"] else "normal",
+    }
 
 
 @cache

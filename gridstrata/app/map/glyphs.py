@@ -99,7 +99,7 @@ def coupling_data(view: Viewing, level: Level, viewport: Viewport) -> dict[str, 
 
 
 def _enlargement(viewport: Viewport) -> float:
-    return min(max(viewport.width / 800, 0.6), 1.2)
+    return min(max(viewport.width / 800, 0.45), 1.2)
 
 
 def fault_data(view: Viewing, level: Level) -> dict[str, Any]:

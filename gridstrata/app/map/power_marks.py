@@ -19,8 +19,9 @@ from ..raster import Viewport
 from ..state.edits import LOAD, parts_of
 from ..state.viewing import Viewing
 
-CLOSE_NODES = 700  # with more in view there are no loads or flows, and limits are shown at the last step only
+CLOSE_NODES = 700  # with more in view there are no flows, and limits are shown at the last step only
 MOST_GENERATORS, MOST_LOADS, MOST_ARROWS = 40, 60, 120
+PIXELS_A_LOAD = 1500
 SHORTEST_ARROW_LINE = 26  # pixels
 SEGMENT = ("x0", "y0", "x1", "y1")
 COLUMNS = {
@@ -92,6 +93,7 @@ def still_data(view: Viewing, level: Level, viewport: Viewport) -> dict[str, Any
         x, y = (scene.positions[nodes] + np.outer(0.3 * largest + 0.6 * size, towards) * viewport.per_pixel).T
         return {"x": x.copy(), "y": y.copy(), "size": size, "node": nodes.astype(np.int32)}
 
+    has_space = bool(viewport.width**2 > PIXELS_A_LOAD * inside.sum())
     edited = [parts_of(key) for key in view.edits if key != LOAD]
     lines = branch_ends(network)[[number - 1 for element, number, _ in edited if element == "branch"]]
     buses = [
@@ -102,7 +104,7 @@ def still_data(view: Viewing, level: Level, viewport: Viewport) -> dict[str, Any
     x, y = scene.positions[np.isin(network.buses.number, buses)].T
     return {
         "generators": sized(capacity_mw(network), MOST_GENERATORS, (-0.85, 0.85)),
-        "loads": sized(network.buses.load.real, MOST_LOADS * int(inside.sum() <= CLOSE_NODES), (0, -1.1)),
+        "loads": sized(network.buses.load.real, MOST_LOADS * has_space, (0, -1.1)),
         "switched_off": _segments(scene, switched_off(network)),
         "changed_lines": _segments(scene, lines[(lines >= 0).all(axis=1)]),
         "changed_buses": {"x": x.copy(), "y": y.copy()},

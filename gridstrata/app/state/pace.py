@@ -24,7 +24,8 @@ async def keep_pace(timeline: Timeline, has_start: Callable[[], bool], is_curren
             seen, due = timeline.last, time.monotonic() + CATCH_UP_SECONDS
         if timeline.follow and (behind := timeline.last - timeline.step) > 0:
             ticks = max((due - time.monotonic()) / STEP_SECONDS, 1)
-            timeline.step += min(math.floor(behind / ticks) or 1, behind)
+            # Most happens in the first steps, so the view begins slowly and hurries at the end.
+            timeline.step += min(math.floor(behind / ticks**1.5) or 1, behind)
         await asyncio.sleep(STEP_SECONDS)
     if is_current():
         timeline.follow = False

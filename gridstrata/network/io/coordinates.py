@@ -17,7 +17,7 @@ from .bus_tables import NODE_HEADERS, node_key, read_rows
 from .files import decode, unpack
 from .zipped import is_workbook
 
-SUFFIXES = (".csv", ".geojson", ".xlsx")
+SUFFIXES = (".csv", ".geojson")
 COLUMNS = {
     "bus": NODE_HEADERS,
     "longitude": ("longitude", "lon", "long", "lng", "x"),

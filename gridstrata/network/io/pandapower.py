@@ -187,7 +187,7 @@ def _from_ppc(net: Any, ppc: Any, name: str, row_of: Indices, first_bus: int, is
 
     bus[:, Bus.BUS_I], gen[:, Gen.GEN_BUS] = number, number[gen[:, Gen.GEN_BUS].astype(int)]
     branch = np.column_stack([number[branch[:, :2].astype(int)], branch[:, 2 : Branch.ANGMAX + 1]])
-    gen[:, Gen.MBASE] = net.sn_mva
+    gen[:, Gen.MBASE], branch[:, Branch.RATE_A] = net.sn_mva, np.nan_to_num(branch[:, Branch.RATE_A])
     gen = np.where(np.abs(gen) >= UNLIMITED / 2, np.copysign(np.inf, gen), gen.round(9))
     # An upper limit of exactly 0 would bind a controllable load to MATPOWER's fixed power factor.
     gen[(gen[:, Gen.PMAX] == 0) & (gen[:, Gen.PMIN] < 0), Gen.PMAX] = 1e-9

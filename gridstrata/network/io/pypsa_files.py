@@ -14,6 +14,8 @@ from ..checks import listed
 from ..errors import InputError
 from .extras import needs_extra, quiet
 
+FROM_TYPES = ["r", "x", "g", "b", "s_nom", "phase_shift", "tap_side", "tap_ratio"]
+
 
 @dataclass
 class Snapshot:
@@ -28,10 +30,17 @@ def snapshot_of(network: Any, wanted: Any) -> Snapshot:
         raise InputError("The network has scenarios, which cannot be modelled. Choose one with get_scenario.")
     position = _position(network.snapshots, wanted)
     with quiet("PyPSA cannot work out this network"):
-        # Working out the standard types changes the network.
-        network = network.copy(snapshots=network.snapshots)
-        network.calculate_dependent_values()
-        return _at(network, position)
+        snapshot = _at(network, position)
+        # Working out the standard types changes a network, and one that has been optimised cannot be copied.
+        scratch = type(network)()
+        for name in ("line_types", "transformer_types", "buses", "lines", "transformers"):
+            scratch.components[name].static = network.components[name].static.copy()
+        scratch.calculate_dependent_values()
+        for name in ("lines", "transformers"):
+            worked_out = scratch.components[name].static.filter(FROM_TYPES)
+            is_typed = snapshot.tables[name]["type"] != ""
+            snapshot.tables[name].loc[is_typed, worked_out.columns] = worked_out[is_typed]
+        return snapshot
 
 
 def _at(network: Any, position: int) -> Snapshot:
