@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 import gridstrata as gs
 from gridstrata.drawing.measures import measures_for
-from gridstrata.drawing.palette import SCHEMES
+from gridstrata.drawing.palette import scheme_colour
 from gridstrata.drawing.scene import Scene
 from gridstrata.exports.figure import style_chart
 from gridstrata.exports.still_map import draw_map
@@ -41,9 +41,9 @@ def figure_4(runs: dict[str, list[gs.Run]], path: Path) -> None:
             chart = measures_for(central.record.terms)[field]
             for run in others:
                 scheme = run.options["scheme"]
-                axes.plot(run.history.index, chart.values(run.frames), color=SCHEMES[scheme], label=scheme)
+                axes.plot(run.history.index, chart.values(run.frames), color=scheme_colour(scheme), label=scheme)
             if not chart.is_log:
-                axes.axhline(central.objective, color=SCHEMES["central"], linestyle="--", linewidth=1)
+                axes.axhline(central.objective, color=scheme_colour("central"), linestyle="--", linewidth=1)
             style_chart(axes, chart)
             axes.set_title(label, loc="right", weight="bold")
         column[-1].set_xlabel("step")

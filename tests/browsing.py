@@ -14,7 +14,7 @@ from driving import until
 from playwright.sync_api import expect
 
 SIZES = [(1440, 900), (1024, 768)]
-PATIENCE_MS = 60_000
+PATIENCE_MS = int(os.environ.get("BROWSER_PATIENCE_MS", 60_000))
 FLAGS = [
     *("--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"),
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1",
@@ -108,6 +108,15 @@ class Visitor:
         self.press("Run")
         self.status(ending)
         expect(self.button("Run").first).to_be_enabled()
+        self.skip()
+
+    def skip(self):
+        """To the last step, unless the view has got there by itself."""
+        count = self.page.locator(".player .count").filter(visible=True).first
+        expect(count).not_to_have_text("0 / 0")
+        self.page.locator(".player .end").filter(visible=True).first.evaluate("button => button.click()")
+        expect(count).to_have_text(re.compile(r"^(\d+) / \1$"))
+        self.sees(re.compile(r"step (\d+) of \1\b"))
 
     def go_to(self, step):
         self.page.locator(".player input").filter(visible=True).first.fill(str(step))

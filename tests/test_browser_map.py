@@ -29,7 +29,7 @@ def hovers(visitor, place, words):
 def test_a_case_is_loaded_partitioned_run_and_replayed(explore):
     visitor = explore()
     visitor.sees("case118_ieee: 118 buses in 4 partitions")
-    expect(visitor.page.locator(".legend")).to_have_text("Coupling nodeTie line")
+    expect(visitor.page.locator(".legend").first).to_have_text("Coupling nodeTie line")
     visitor.field("Case").select_option("case57_ieee")
     visitor.sees("57 buses in 3 partitions")
     visitor.fill("Partitions", 99)
@@ -56,13 +56,14 @@ def test_a_case_is_loaded_partitioned_run_and_replayed(explore):
     until(lambda: np.mean(visitor.column("coupling", "size")) > 1.3 * at_end)
     changed(visitor, lambda: visitor.press("Next step"))
     visitor.sees("step 2 of")
-    visitor.sees("At the end: The stopping rule holds")
+    visitor.sees(re.compile(r"At the end, [\d,.]+ \$/h: The stopping rule holds"))
     expect(visitor.page.locator(".cursor").first).to_have_attribute("data-x", "2")
     visitor.page.keyboard.press("Space")
     visitor.sees(f"step {steps} of")
 
     visitor.press("Refine")
     visitor.status("Solved")
+    visitor.skip()
     until(
         lambda: {"Step length", "Barrier weight ($/h)"} <= set(visitor.figures("view.model.title.text.text", "chart"))
     )
@@ -125,7 +126,7 @@ def test_coordinates_and_partitions_can_be_uploaded(explore, shared, tmp_path):
 
     (tmp_path / "halves.csv").write_text("bus;partition\n" + "".join(f"{bus};{bus > 250}\n" for bus in range(1, 501)))
     visitor.upload(tmp_path / "halves.csv")
-    visitor.sees("Partitions of 250 to 250 buses")
+    visitor.sees("Partitions of 250 buses")
     visitor.upload(shared / "inputs/bad_unknown_bus.m")
     visitor.sees("names bus 66")
     visitor.sees("case500_tamu: 500 buses in 2 partitions")

@@ -5,7 +5,7 @@ from urllib.parse import quote
 
 import pytest
 from browsing import SIZES
-from driving import alive, until
+from driving import until
 from playwright.sync_api import expect
 
 import gridstrata as gs
@@ -40,14 +40,14 @@ def test_the_tour_sets_up_each_stop_and_tells_the_truth(explore, teaching_run, s
     visitor.sees("With ρ too small")
     small, fitting, large = until(lambda: len(rows := table_of(visitor)) == 3 and "–" not in rows[2] and rows)
     assert small[1] == "Step limit" and fitting[1] == "Approximate"
-    assert abs(float(large[5])) > 2 * abs(float(fitting[5]))
+    assert abs(float(large[-2])) > 2 * abs(float(fitting[-2]))
 
     visitor.press("Next")
     visitor.sees("where the flat start on the left takes")
     warm, flat = map(int, re.findall(r"takes (\d+)", visitor.page.locator(".tour").inner_text()))
     assert warm < flat
 
-    for words in ("one marked bus is", "Each microgrid is a partition", "This network carries gas"):
+    for words in ("one marked bus is", "have parted to", "the run is solved at step", "Each microgrid", "carries gas"):
         visitor.press("Next")
         visitor.sees(words)
 
@@ -77,11 +77,10 @@ def test_a_link_reopens_the_settings(explore):
 def test_a_comparisons_table_is_what_its_records_say(explore, tmp_path):
     visitor = explore("?case=case30_ieee")
     visitor.press("Compare")
-    visitor.press("Run these")
     until(lambda: len(table_of(visitor)) == 3)
     visitor.sees("Comparing 3 runs on case30_ieee")
     runs = [gs.open_run(visitor.download("Save", tmp_path, index)) for index in (2, 1, 0)]
-    for (label, status, steps, seconds, _, gap, imbalance), run in zip(table_of(visitor), runs, strict=True):
+    for (label, status, steps, seconds, *_, gap, imbalance), run in zip(table_of(visitor), runs, strict=True):
         last = run.frames[-1]
         assert (label, status.lower(), int(steps)) == (run.options["scheme"], run.status, run.steps)
         assert float(seconds) == pytest.approx(last.seconds, abs=0.005)
@@ -99,23 +98,27 @@ def test_a_comparisons_table_is_what_its_records_say(explore, tmp_path):
     until(lambda: [row[0] for row in table_of(visitor)] == ["decentralized"])
 
 
-def test_visitors_have_their_own_state_and_share_the_ranks(explore, app):
-    first, second = explore(SLOW), explore("?case=teaching")
+@one_size
+def test_a_short_run_passes_a_long_one_and_each_visitor_keeps_their_own(explore):
+    first, second = explore(SLOW), explore("?case=case24_ieee_rts")
     first.press("Run")
     first.sees(re.compile(r"step \d+ of"))
-    engine = app[1].children(recursive=True)
-    second.press("Run")
-    second.sees("Waiting for 1 other run")
-    assert len(engine) == 3 and app[1].children(recursive=True) == engine
+    second.run()
+    first.status("Running")
+    expect(second.field("Case")).to_have_value("case24_ieee_rts")
 
-    first.page.close()
+    # The same request gets a copy, which its visitor can refine alone.
+    third = explore("?case=case24_ieee_rts")
+    third.run()
+    third.press("Refine")
+    third.status("Solved")
+    first.press("Stop")
+    first.status("Stopped")
     second.status("Approximate")
-    assert not alive(engine)
-    expect(second.field("Case")).to_have_value("teaching")
 
 
 @one_size
-def test_stop_keeps_the_frames_and_resume_goes_on(explore, app):
+def test_stop_keeps_the_frames_and_resume_goes_on(explore):
     visitor = explore(SLOW)
     for button, words in (("Run", r"step \d+ of"), ("Resume", "Running")):
         visitor.press(button)
@@ -124,7 +127,6 @@ def test_stop_keeps_the_frames_and_resume_goes_on(explore, app):
         until(lambda changing=changing: visitor.pictures() != changing)
         visitor.press("Stop")
         visitor.status("Stopped")
-        assert not alive(app[1].children(recursive=True))
     visitor.go_to(1)
     visitor.sees("step 1 of")
 

@@ -1,10 +1,10 @@
 """The first-order schemes, and messages that are lost, late or noisy."""
 
-import networkx as nx
+import runpy
+
 import numpy as np
-import pyomo.environ as pyo
 import pytest
-from driving import command, command_json, solve_here, until, validated
+from driving import ROOT, command, command_json, solve_here, until, validated
 
 import gridstrata as gs
 from gridstrata.engine.agents.lifted import LiftedProblem
@@ -86,18 +86,9 @@ def test_accelerated_reaches_the_published_optimum(name):
 
 @pytest.mark.parametrize("scheme", ["accelerated", "app", "atc", "robust"])
 def test_each_solves_a_pyomo_model_under_mpi(scheme):
-    graph, m = nx.path_graph(6), pyo.ConcreteModel("chain")
-    m.level, m.supply = pyo.Var(list(graph), bounds=(-30, 30), initialize=0), pyo.Var([0, 5], bounds=(0, 10))
-    m.level[0].fix(0)
-    m.balance = pyo.Constraint(
-        list(graph),
-        rule=lambda m, i: sum(m.level[i] - m.level[j] for j in graph[i]) - (m.supply[i] if i in (0, 5) else 0) == -1,
-    )
-    m.cost = pyo.Objective(expr=m.supply[0] ** 2 + 2 * m.supply[5] ** 2)
-    run = gs.solve(
-        gs.partition(gs.from_pyomo(m, graph, states=["level"]), 2, 1), scheme, ranks=2, start="flat", progress=False
-    )
-    assert (run.status, run.objective) == ("solved", pytest.approx(24, rel=2e-3))
+    model = runpy.run_path(str(ROOT / "examples/own_model.py"))["model"]
+    run = gs.solve(gs.partition(model, 4), scheme, ranks=2, max_steps=1000, progress=False)
+    assert (run.status, run.objective) == ("solved", pytest.approx(solve_here(model).objective, rel=2e-3))
 
 
 def test_a_penalty_that_grows_too_fast_freezes_and_the_status_says_so():

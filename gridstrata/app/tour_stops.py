@@ -100,8 +100,8 @@ def drop_out(view: Viewing, run: Run) -> str:
     view.timeline.step = first
     return (
         f"Partition {SILENT_PARTITION} hears nothing and says nothing in steps {first} to {last}, so the mismatches on "
-        f"its border stay. Press Play: once it is back they fade, and the run is {run.status} at step {run.steps}. During a new "
-        "run, click a partition to silence it yourself."
+        f"its border stay. Press Play: once it is back they fade, and the run is {run.status} at step "
+        f"{run.steps}. During a new run, click a partition to silence it yourself."
     )
 
 

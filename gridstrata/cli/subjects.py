@@ -88,10 +88,9 @@ def system_from(arguments: Namespace) -> System:
 
 def hierarchy_from(arguments: Namespace) -> Hierarchy:
     levels = 2 if arguments.levels is None else arguments.levels
-    hierarchy = partition(
+    return partition(
         system_from(arguments), arguments.partitions, arguments.subpartitions, by=arguments.partition_by, levels=levels
     )
-    return hierarchy
 
 
 def print_notes(notes: Iterable[str]) -> None:

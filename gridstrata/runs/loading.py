@@ -25,7 +25,7 @@ def load(source: Any, coordinates: Any = None, *, snapshot: Any = None) -> Syste
     Args:
         source: A name from `gridstrata cases`, a file or folder, a PYPOWER dict, or a pandapower or PyPSA network.
         coordinates: Each bus's longitude and latitude in degrees: a CSV, Excel or GeoJSON file, a DataFrame, or a
-            mapping from bus number to a pair. Without it, a CSV or GeoJSON file of the case's name beside the case is used.
+            mapping from bus number to a pair. By default, a CSV or GeoJSON file of the case's name beside it.
         snapshot: For PyPSA, the label or position of the snapshot; by default the first.
 
     Example:

@@ -1,0 +1,38 @@
+site_name: gridstrata
+site_description: Partition a power network and watch distributed schemes solve its AC optimal power flow
+theme:
+  name: material
+  font: false
+  features: [content.code.copy]
+markdown_extensions: [pymdownx.superfences]
+validation:
+  omitted_files: warn
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_root_heading: true
+            heading_level: 3
+            show_source: false
+            show_bases: false
+            show_if_no_docstring: true
+            merge_init_into_class: false
+            members_order: source
+nav:
+  - index.md
+  - install.md
+  - app.md
+  - changes.md
+  - schemes.md
+  - files.md
+  - pyomo.md
+  - clusters.md
+  - reference.md
+  - python.md
+  - method.md
+  - newton.md
+  - paper.md
+  - performance.md

@@ -1,0 +1,88 @@
+"""Each private name of Panel and Bokeh that the app uses. A failure here means that one has changed.
+
+The queue of messages is tested in Chromium, by `test_a_change_reaches_the_page_though_it_is_made_while_others…`.
+"""
+
+import asyncio
+import re
+from types import SimpleNamespace
+
+import panel as pn
+import pytest
+from bokeh.document import Document
+from bokeh.server.connection import ServerConnection
+from bokeh.server.session import ServerSession
+from panel.io.model import add_to_doc
+from pyviz_comms import JupyterComm
+
+import gridstrata as gs
+from gridstrata.app import panel_patches
+
+
+def test_loading_the_extension_is_noticed(monkeypatch):
+    monkeypatch.setattr(pn.extension, "_loaded", False)
+    assert not panel_patches.is_extension_loaded()
+    pn.extension()
+    assert panel_patches.is_extension_loaded()
+
+
+def test_a_sessions_sockets_are_reached_and_counted(monkeypatch):
+    async def check():
+        asked, session = [], ServerSession("id", Document(), io_loop=object())
+        socket = SimpleNamespace(set_nodelay=asked.append)
+        connection = ServerConnection(None, socket, None, session)
+        document = SimpleNamespace(session_context=SimpleNamespace(session=session))
+        panel_patches.send_at_once(document)
+        assert asked == [True]
+
+        monkeypatch.setattr(panel_patches, "GONE_AFTER_SECONDS", 0.5)
+        is_closed = panel_patches.tab_closed(document)
+        await asyncio.sleep(0.6)
+        assert not is_closed()
+        connection.detach_session()
+        await asyncio.sleep(0.6)
+        assert is_closed()
+
+    asyncio.run(check())
+
+
+def test_a_note_sends_its_words_and_nothing_else():
+    note = panel_patches.Note("before", stylesheets=[":host { margin: 0 }"])
+    model = note.get_root(Document())
+    model.stylesheets = []
+    note.object = "after"
+    assert (model.text, model.stylesheets) == ("after", [])
+
+
+@pytest.mark.parametrize("widget", [panel_patches.EdgeButton, panel_patches.EdgeSwitch])
+def test_help_at_the_right_edge_opens_to_the_left(widget):
+    assert widget(description="Help").get_root(Document()).tooltip.position == "left"
+
+
+class Channel(JupyterComm):
+    sent = ""
+
+    def init(self):
+        self._comm = SimpleNamespace(send=lambda data, **_: setattr(self, "sent", f"{self.sent}{data}"))
+
+
+@pytest.mark.parametrize("is_drawn", [True, False])
+def test_early_updates_wait_for_the_output_and_keep_their_order(monkeypatch, is_drawn):
+    monkeypatch.setattr(panel_patches, "PATIENCE_SECONDS", 1000 if is_drawn else 0)
+    explorer, document, channel = gs.explore("teaching"), Document(), Channel()
+    add_to_doc(explorer.player.get_root(document, channel), document, hold=True)
+    timeline, hold = explorer._state.view.timeline, explorer.player[-1]
+
+    async def show():
+        timeline.last = 701
+        channel.init()  # as Panel does when the browser opens its side
+        timeline.last = 702
+        assert channel.sent == ""
+        if is_drawn:
+            hold._handle_msg(next(iter(hold._models.values()))[0].id)
+        else:
+            await asyncio.sleep(0.05)
+        timeline.last = 703
+
+    asyncio.run(show())
+    assert re.findall(r'"new":\s*(70\d)', channel.sent) == ["701", "702", "703"]
