@@ -60,8 +60,9 @@ class Sensitivity:
         right[:, -1] = np.concatenate([_push(self.distance)[self.free], yielding * _push(row_distance)])
         matrix = self._matrix(position, diagonal)
         try:
-            # The matrix is too sparse for SuperLU's default panels to pay.
-            factor = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, relax=1, panel_size=1)
+            # The matrix is too sparse for SuperLU's default panels to pay. Its balance rows have no diagonal to
+            # pivot on, which ruins a symmetric ordering: on meshed networks that fills in 4 to 7 times as much.
+            factor = splu(matrix, permc_spec="COLAMD", diag_pivot_thresh=0.01, relax=1, panel_size=1)
         except RuntimeError as error:
             raise FloatingPointError(str(error)) from None
         self._responses = factor.solve(right)
