@@ -3,10 +3,7 @@
 python benchmarks/explorer.py
 """
 
-import shutil
-import sys
 import tempfile
-import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -15,14 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from harness import OUT, machine, report
-from playwright.sync_api import sync_playwright
+from page import FIGURES, Visitor, app
 
 import gridstrata as gs
-from gridstrata.runs.record.record import is_being_written
-
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from browsing import FIGURES, FLAGS, Visitor, served  # noqa: E402
-from driving import COMMAND  # noqa: E402
+from gridstrata.runs.record.record_file import is_being_written
 
 LARGE, HUGE, STEPS = "case6515_rte", "case78484_epigrids", 30
 
@@ -39,8 +32,8 @@ LISTEN = f"""() => {{
       changed = false;
     }});
   }}
-  const line = [...Bokeh.index.all_views()].find((each) => each.model.data?.words).model.data;
-  const cursor = () => Number(line.words[2].match(/^step (\\d+)/)?.[1] ?? 0);
+  const line = [...Bokeh.index.all_views()].find((each) => each.model.data?.words?.phrases).model.data;
+  const cursor = () => Number(line.words.phrases[0][0].match(/^step (\\d+)/)?.[1] ?? 0);
 }}"""
 
 
@@ -58,39 +51,24 @@ def until_redrawn(visitor: Visitor, action: Callable[[], object]) -> float:
     return painted(visitor, "picture")[0, 0] - began
 
 
-def live_delays(visitor: Visitor, scratch: Path) -> Any:
-    """Each step's delay from reaching the record to being on screen."""
-    written: dict[int, float] = {}
-
-    def watch() -> None:
-        while not (paths := list(scratch.glob("*/scratch.run"))):
-            time.sleep(0.05)
-        written.update((frame.step, time.time()) for frame in gs.open_run(paths[0]))
-
-    watcher = threading.Thread(target=watch)
-    watcher.start()
-    visitor.press("Run")
-    watcher.join()
-    visitor.status("Step limit")
-    paints = painted(visitor, "coupling")
-    # The view rests on the start for a second and a half, on purpose.
-    steps = [step for step, moment in written.items() if moment > written[1] + 1.5]
-    return np.array([paints[paints[:, 1] >= step][0, 0] - written[step] for step in steps])
-
-
 def slowdown(visitor: Visitor, scratch: Path) -> float:
     """The engine's time with the page watching, over its time alone. The two take turns, twice."""
     watched = alone = 0.0
-    for _ in range(2):
-        alone += gs.solve(gs.partition(LARGE, 16), "decentralized", max_steps=STEPS, progress=False).frames[-1].seconds
+    visitor.press("Advanced")
+    # The server would answer the same request again without solving.
+    for steps in (STEPS, STEPS + 1):
+        alone += gs.solve(gs.partition(LARGE, 16), "decentralized", max_steps=steps, progress=False).frames[-1].seconds
+        visitor.fill("Step limit", steps)
         visitor.press("Run")
         visitor.status("Running")
-        newest = max(scratch.glob("*/scratch.run"), key=lambda path: path.stat().st_mtime)
+        newest = max(scratch.glob("**/*.run"), key=lambda path: path.stat().st_mtime)
+        (kept := scratch / f"{steps}.kept").hardlink_to(newest)
         # Waiting through the page would keep the browser busy.
-        while is_being_written(newest):
+        while is_being_written(kept):
             time.sleep(0.5)
-        watched += gs.open_run(newest).frames[-1].seconds
+        watched += gs.open_run(kept).frames[-1].seconds
         visitor.status("Step limit")
+        visitor.skip()
     return watched / alone
 
 
@@ -107,36 +85,35 @@ def playback(visitor: Visitor) -> float:
 
 def main() -> None:
     figures: dict[str, float] = {}
-    with sync_playwright() as playwright, tempfile.TemporaryDirectory() as scratch:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=FLAGS)
-        words = ["env", f"TMPDIR={scratch}", *COMMAND, "--port", "{port}", "--no-browser"]
-        with served(*words) as (address, server):
-            visitor = Visitor(browser, f"{address}?scheme=decentralized&max_steps={STEPS}")
-            visitor.status("Ready")
-            visitor.page.evaluate(LISTEN)
+    with tempfile.TemporaryDirectory() as scratch, app(f"TMPDIR={scratch}") as (visit, server):
+        visitor = visit(f"?scheme=decentralized&max_steps={STEPS}")
+        visitor.page.evaluate(LISTEN)
 
-            def choose(case: str) -> float:
-                return until_redrawn(visitor, lambda: visitor.field("Case").select_option(case))
+        def choose(case: str) -> float:
+            return until_redrawn(visitor, lambda: visitor.field("Case").select_option(case))
 
-            figures["first picture at 6,515 buses, s"] = choose(LARGE)
-            redraws = [until_redrawn(visitor, lambda k=k: visitor.fill("Partitions", k)) for k in (12, 20, 16)]
-            figures["new partition count, worst of 3, s"] = max(redraws)
-            delays = live_delays(visitor, Path(scratch))
-            figures["live delay, median, s"], figures["live delay, worst, s"] = (np.median(delays), delays.max())
-            figures["engine time watched / unwatched"] = slowdown(visitor, Path(scratch))
-            figures["playback, painted frames a second"] = playback(visitor)
+        figures["first picture at 6,515 buses, s"] = choose(LARGE)
+        redraws = [until_redrawn(visitor, lambda k=k: visitor.fill("Partitions", k)) for k in (12, 20, 16)]
+        figures["new partition count, worst of 3, s"] = max(redraws)
+        views = ("Fine", "Subpartitioned", "Coarse", "Partitioned")
+        figures["change of view, worst of 4, s"] = max(
+            until_redrawn(visitor, lambda view=view: visitor.button(view).dispatch_event("click")) for view in views
+        )
+        figures["engine time watched / unwatched"] = slowdown(visitor, Path(scratch))
+        figures["playback, painted frames a second"] = playback(visitor)
 
-            choose("case500_goc")
-            for count in range(1, 21):
-                visitor.press("Run")
-                visitor.status("Running")
-                visitor.status("Step limit|Approximate")
-                if count in (1, 12, 20):
-                    figures[f"server after {count} runs at 500 buses, MB"] = server.memory_info().rss / 2**20
-            figures["first picture at 78,484 buses, s"] = choose(HUGE)
-            figures["server at 78,484 buses, MB"] = server.memory_info().rss / 2**20
-            OUT.mkdir(exist_ok=True)
-            visitor.page.screenshot(path=OUT / "largest.png")
+        choose("case500_goc")
+        for count in range(1, 21):
+            visitor.fill("Step limit", STEPS - count)
+            visitor.press("Run")
+            visitor.status("Running")
+            visitor.status("Step limit|Approximate")
+            if count in (1, 12, 20):
+                figures[f"server after {count} runs at 500 buses, MB"] = server.memory_info().rss / 2**20
+        figures["first picture at 78,484 buses, s"] = choose(HUGE)
+        figures["server at 78,484 buses, MB"] = server.memory_info().rss / 2**20
+        OUT.mkdir(exist_ok=True)
+        visitor.page.screenshot(path=OUT / "largest.png")
     report(f"The app ({machine()})", pd.Series(figures).rename_axis("what").reset_index(name="measured"))
 
 

@@ -1,0 +1,165 @@
+"""Thirty sessions on one server, and the tour. Three are in Chromium; the others speak Bokeh's protocol over sockets.
+
+python benchmarks/classroom.py [--parts same different tour]
+"""
+
+import argparse
+import asyncio
+import contextlib
+import json
+import random
+import re
+import time
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import pandas as pd
+import psutil
+from harness import OUT, machine, report
+from page import app
+from tornado.httpclient import AsyncHTTPClient, HTTPRequest
+from tornado.websocket import websocket_connect
+
+SESSIONS, IN_CHROMIUM, SPREAD_SECONDS, READING_SECONDS = 30, 3, 10, 8
+LONG = "?case=case2853_sdet&scheme=decentralized"
+ENDED = "Approximate|Solved|Step limit"
+# Notes when the page first shows a verdict.
+WATCH = f"""badge => new MutationObserver(() => {{
+  if (/{ENDED}/.test(badge.textContent)) window.ended ??= Date.now() / 1000;
+}}).observe(badge, {{ childList: true }})"""
+# The time from a press until the next stop's words, which are sent after its picture, are painted.
+PRESS_AND_WAIT = """button => new Promise((resolve) => {
+  const pane = [...Bokeh.index.all_views()].find((view) => view.model.css_classes?.includes("tour-words"));
+  const words = () => pane.shadow_el.querySelector(".tour")?.textContent ?? "Setting up";
+  const [began, before] = [performance.now(), words()];
+  const check = () => words() === before || words().startsWith("Setting up") ? setTimeout(check, 20)
+    : requestAnimationFrame(() => resolve((performance.now() - began) / 1000));
+  button.click();
+  check();
+})"""
+
+
+async def session(address: str, opens_at: float) -> dict[str, Any]:
+    """Open the page, press Run once it is ready, and ask the server for a sign of life twice a second."""
+    await asyncio.sleep(opens_at - time.time())
+    page = await AsyncHTTPClient(max_clients=SESSIONS).fetch(address, request_timeout=300)
+    token = re.findall(r'"token":\s*"(.*?)"', page.body.decode())[0]
+    host = address.partition("?")[0]
+    request = HTTPRequest(host.replace("http", "ws") + "ws", headers={"Origin": host[:-1]}, request_timeout=300)
+    socket = await websocket_connect(request, subprotocols=["bokeh", token], max_message_size=2**28)
+
+    def send(kind: str, content: object) -> None:
+        for part in ({"msgid": str(random.random()), "msgtype": kind}, {}, content):
+            socket.write_message(json.dumps(part))
+
+    def event(name: str, **values: object) -> None:
+        data = {"type": "event", "name": name, "values": {"type": "map", "entries": list(values.items())}}
+        send("PATCH-DOC", {"events": [{"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": data}]})
+
+    found: dict[str, Any] = {"told_place": False, "slowest_answer": 0.0}
+    button, is_pressed, asked = None, False, [0.0]
+
+    def ask() -> None:
+        if "ended" not in found:
+            asked[0] = time.time()
+            send("SERVER-INFO-REQ", {})
+
+    send("PULL-DOC-REQ", {})
+    while "ended" not in found:
+        text = await socket.read_message()
+        assert text is not None, "The server closed a session."
+        if isinstance(text, bytes):
+            continue
+        if button is None and '"label":"Run"' in text.replace(" ", ""):
+            button = _run_button(json.loads(text))
+            event("document_ready")
+        elif not is_pressed and '"Ready"' in text:
+            is_pressed = True
+            event("button_click", model={"id": button})
+            ask()
+        elif "SERVER-INFO-REPLY" in text:
+            found["slowest_answer"] = max(found["slowest_answer"], time.time() - asked[0])
+            asyncio.get_running_loop().call_later(0.5, ask)
+        elif re.search(f'"status",\\s*"({ENDED})"', text):
+            found["ended"] = time.time()
+        found["told_place"] |= "in the queue" in text
+    return found | {"socket": socket}
+
+
+def _run_button(part: Any) -> str | None:
+    if isinstance(part, dict) and isinstance(part.get("attributes"), dict) and part["attributes"].get("label") == "Run":
+        return part["id"]
+    children = part.values() if isinstance(part, dict) else part if isinstance(part, list) else ()
+    return next(filter(None, map(_run_button, children)), None)
+
+
+async def sessions(addresses: list[str], began: float, server: psutil.Process) -> tuple[list[dict[str, Any]], float]:
+    """What each session saw, and the most MB that the server and its engines held, shared pages counted once."""
+    gap, peak = SPREAD_SECONDS / len(addresses), 0
+    everyone = asyncio.gather(*(session(address, began + gap * index) for index, address in enumerate(addresses)))
+    while not everyone.done():
+        with contextlib.suppress(psutil.Error):
+            peak = max(peak, sum(each.memory_full_info().pss for each in [server, *server.children(recursive=True)]))
+        await asyncio.wait([everyone], timeout=1)
+    for each in (found := await everyone):
+        each.pop("socket").close()
+    return found, peak / 2**20
+
+
+def room(queries: list[str], teachers: str | None = None) -> pd.DataFrame:
+    """The Chromium pages load beforehand, as a real class's would on machines of their own."""
+    with app() as (visit, server), ThreadPoolExecutor(1) as thread:
+        visitors = [visit(query) for query in queries[:IN_CHROMIUM]]
+        address = visitors[0].page.url.partition("?")[0]
+        if teachers:
+            teacher = visit(teachers)
+            teacher.press("Run")
+            teacher.sees(re.compile(r"step \d+ of"))
+        began = time.time()
+        others = thread.submit(asyncio.run, sessions([address + each for each in queries[IN_CHROMIUM:]], began, server))
+        for visitor in visitors:
+            visitor.page.locator(".badge").evaluate(WATCH)
+            visitor.press("Run")
+            time.sleep(SPREAD_SECONDS / IN_CHROMIUM / 2)
+        found, megabytes = others.result()
+        pages = [each.page.wait_for_function("window.ended", polling=200).json_value() for each in visitors]
+    figures = {
+        "last verdict, s from the first visit": max(*pages, *(each["ended"] for each in found)) - began,
+        "last verdict in Chromium, s": max(pages) - began,
+        "slowest answer of the server, s": max(each["slowest_answer"] for each in found),
+        "sessions that were told a place": sum(each["told_place"] for each in found),
+        "server and engines, peak MB": megabytes,
+    }
+    return pd.Series(figures).rename_axis("what").reset_index(name="measured")
+
+
+def same() -> pd.DataFrame:
+    return room([""] * SESSIONS)
+
+
+def different() -> pd.DataFrame:
+    """Each has a load of its own, and a long run is going already."""
+    return room([f"?case=case118_ieee&changes=load:{0.99 - index / 200:.3f}" for index in range(SESSIONS)], LONG)
+
+
+def tour() -> pd.DataFrame:
+    rows = []
+    with app() as (visit, _):
+        visitor = visit("")
+        while not rows or visitor.button("Next").is_enabled():
+            time.sleep(READING_SECONDS)
+            seconds = visitor.button("Next" if rows else "Tour").evaluate(PRESS_AND_WAIT)
+            rows.append({"stop": visitor.page.locator(".tour-words .heading").inner_text(), "seconds": seconds})
+    return pd.DataFrame(rows)
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (same, different, tour)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
+    for name in parser.parse_args().parts:
+        report(f"{name} ({machine()})", parts[name](), OUT / f"classroom-{name}.csv")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,31 @@
+"""The app on loopback and headless Chromium, driven as in the tests."""
+
+import contextlib
+import shutil
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import psutil
+from playwright.sync_api import sync_playwright
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from browsing import FIGURES, FLAGS, Visitor, served  # noqa: E402
+from driving import COMMAND  # noqa: E402
+
+__all__ = ["FIGURES", "Visitor", "app"]
+
+
+@contextlib.contextmanager
+def app(*variables: str) -> Iterator[tuple[Callable[[str], Visitor], psutil.Process]]:
+    """A way to open a page by its query, and the server, which gets each NAME=VALUE in its environment."""
+    words = ["env", *variables, *COMMAND, "--port", "{port}", "--no-browser"]
+    with sync_playwright() as playwright, served(*words) as (address, server):
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=FLAGS)
+
+        def visit(query: str = "") -> Visitor:
+            visitor = Visitor(browser, address + query)
+            visitor.status("Ready")
+            return visitor
+
+        yield visit, server
