@@ -46,9 +46,7 @@ def loss() -> pd.DataFrame:
 
     jobs = [(name, *each) for name in LOSS_CASES for each in settings]
     with ThreadPoolExecutor(cores()) as pool:
-        return pd.DataFrame(
-            pool.map(lambda job: row(*job), [(name, *each) for name in LOSS_CASES for each in settings])
-        )
+        return pd.DataFrame(pool.map(lambda job: row(*job), jobs))
 
 
 def main() -> None:

@@ -2,6 +2,8 @@
 
 Datashader finds which bus or line lies on each pixel, once for each view. Colouring is then a look-up, so
 a new step or selection is cheap. Drawing at twice the size and averaging down smooths the edges.
+
+Loading and compiling Datashader takes five seconds, which a small network does not repay: NumPy draws those.
 """
 
 import threading
@@ -9,7 +11,6 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-import datashader as ds
 import numpy as np
 import pandas as pd
 from PIL import Image
@@ -19,6 +20,7 @@ from ..network.arrays import Floats, Indices
 
 OVERSAMPLING = 2
 LONGEST_SIDE = 2000
+FEW_LINES = 500
 _compiling = threading.Lock()
 
 
@@ -49,7 +51,8 @@ class Raster:
         self.radius = bus_radius(in_view, viewport.width * viewport.height)
 
         # Later things cover earlier ones: lines, then buses. Pixel value 0 is the background.
-        lines, nodes = _aggregate(viewport, positions[graph.tails], positions[graph.heads], positions)
+        aggregate = _aggregate if len(graph.tails) > FEW_LINES else _sample
+        lines, nodes = aggregate(viewport, positions[graph.tails], positions[graph.heads], positions)
         self.pixels = np.zeros(lines.shape, dtype=np.int32)
         _stamp(self.pixels, lines, 1, OVERSAMPLING * line_width(self.radius) / 2)
         growth = np.round(4 * np.minimum(level.members, 16) ** 0.22) / 4
@@ -66,6 +69,8 @@ class Raster:
 
 def _aggregate(viewport: Viewport, tails: Floats, heads: Floats, points: Floats) -> tuple[Indices, Indices]:
     """The last line and the last point on each pixel, or -1."""
+    import datashader as ds
+
     # A browser sends 1.0 as 1, and Datashader compiles again for each new mix of whole numbers and floats.
     canvas = ds.Canvas(
         OVERSAMPLING * viewport.width,
@@ -85,6 +90,28 @@ def _aggregate(viewport: Viewport, tails: Floats, heads: Floats, points: Floats)
     lines = canvas.line(segments, x=["x0", "x1"], y=["y0", "y1"], axis=1, agg=ds.max("item"))
     nodes = canvas.points(numbered(points, ["x", "y"]), "x", "y", agg=ds.max("item"))
     return np.fmax(lines.data, -1).astype(np.int32), np.fmax(nodes.data, -1).astype(np.int32)
+
+
+def _sample(viewport: Viewport, tails: Floats, heads: Floats, points: Floats) -> tuple[Indices, Indices]:
+    """The same, from a point on each pixel along the part of each line that is in view."""
+    size = OVERSAMPLING * np.array([viewport.width, viewport.height])
+    corner = np.array([viewport.left, viewport.bottom])
+    scale = size / (np.array([viewport.right, viewport.top]) - corner)
+
+    def marked(places: Floats, items: Indices) -> Indices:
+        pixels, is_inside = np.full(size[::-1], -1, dtype=np.int32), ((places >= 0) & (places < size)).all(axis=1)
+        columns, rows = places[is_inside].astype(int).T
+        pixels[rows, columns] = items[is_inside]
+        return pixels
+
+    starts, spans = (tails - corner) * scale, (heads - tails) * scale
+    crossings = np.sort(np.array([-starts, size - starts]) / np.where(spans == 0, 1e-12, spans), axis=0)
+    enters, leaves = crossings[0].max(axis=1).clip(0, 1), crossings[1].min(axis=1).clip(0, 1)
+    counts = np.where(leaves > enters, np.ceil((leaves - enters) * abs(spans).max(axis=1)) + 1, 0).astype(int)
+    line = np.repeat(np.arange(len(counts)), counts)
+    along = (np.arange(len(line)) - (np.cumsum(counts) - counts)[line]) / np.maximum(counts - 1, 1)[line]
+    samples = starts[line] + (enters[line] + along * (leaves - enters)[line])[:, None] * spans[line]
+    return marked(samples, line), marked((points - corner) * scale, np.arange(len(points)))
 
 
 def _stamp(pixels: Indices, items: Indices, first: int, radius: float) -> None:

@@ -9,10 +9,10 @@ export function render({ model, el }) {
   const card = make("div", { className: "fields", role: "group", ariaLabel: "Change the network" });
   const close = make("button", { className: "close", textContent: "×", title: "Close (Escape)", ariaLabel: "Close the card" });
   close.onclick = () => model.send_msg({});
-  card.onkeydown = (event) => event.key === "Escape" && model.send_msg({});
+  card.onkeydown = (event) => { if (event.key === "Escape") model.send_msg({}); };
   let [subject, opener] = ["", null];
 
-  function field({ key, label, help, text, value }) {
+  function field({ key, label, help, text, value = null }) {
     if (text === undefined) return make("button", { name: key, textContent: label, title: help, onclick: () => model.send_msg({ key, value }) });
     const input = make("input", { name: key, type: "text", inputMode: "decimal", value: text });
     input.onchange = () => model.send_msg({ key, value: input.value.replace(",", ".") });

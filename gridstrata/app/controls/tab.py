@@ -45,7 +45,7 @@ class Tab(JSComponent):
         state, origin = self._state, self._state.origin
         if self._is_opening or origin is None:
             return
-        if (state.working or not state.busy) and query_of(state) != self.address[0]:
+        if (state.working or not state.busy) and state.is_settled and query_of(state) != self.address[0]:
             self.address = [query_of(state), True]
         if self._token:
             runs = {run: state.origins.get(run) for run in state.runs}

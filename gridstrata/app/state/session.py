@@ -23,7 +23,7 @@ from ...network.io.coordinates import with_places
 from ...network.network import Network
 from ...runs.comparison import Comparison
 from ...runs.run import Run
-from ..raster import warm_up
+from ..raster import FEW_LINES, warm_up
 from .edits import Edits, applied
 from .received import sort_out
 from .scenes import listed_scene
@@ -261,7 +261,8 @@ class Session(param.Parameterized):
 
         def ready() -> Scene:
             scene = _edited(build(), edits or {})
-            warm_up()
+            if len(scene.graph.tails) > FEW_LINES:
+                warm_up()
             return scene
 
         try:
@@ -295,6 +296,11 @@ class Session(param.Parameterized):
         return True
 
     _shown_case = ""
+
+    @property
+    def is_settled(self) -> bool:
+        """False from the choice of a case until it is shown."""
+        return self.case == self._shown_case
 
     def _show_settings(self, case: str) -> None:
         hierarchy, self._shown_case = self.hierarchy, case
