@@ -3,7 +3,7 @@
 Datashader finds which bus or line lies on each pixel, once for each view. Colouring is then a look-up, so
 a new step or selection is cheap. Drawing at twice the size and averaging down smooths the edges.
 
-Loading and compiling Datashader takes five seconds, which a small network does not repay: NumPy draws those.
+Compiling Datashader takes seconds, which a small network does not repay: NumPy draws those.
 """
 
 import threading
@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+import datashader as ds
 import numpy as np
 import pandas as pd
 from PIL import Image
@@ -69,8 +70,6 @@ class Raster:
 
 def _aggregate(viewport: Viewport, tails: Floats, heads: Floats, points: Floats) -> tuple[Indices, Indices]:
     """The last line and the last point on each pixel, or -1."""
-    import datashader as ds
-
     # A browser sends 1.0 as 1, and Datashader compiles again for each new mix of whole numbers and floats.
     canvas = ds.Canvas(
         OVERSAMPLING * viewport.width,

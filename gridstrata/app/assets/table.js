@@ -22,7 +22,7 @@ export function render({ model, el }) {
       if (clickable) {
         row.tabIndex = 0;
         row.onclick = () => model.send_msg(index);
-        row.onkeydown = (event) => event.key === "Enter" && model.send_msg(index);
+        row.onkeydown = (event) => { if (event.key === "Enter") model.send_msg(index); };
       }
     });
   }
