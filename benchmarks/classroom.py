@@ -79,9 +79,11 @@ async def session(address: str, opens_at: float) -> dict[str, Any]:
             ask()
         elif "SERVER-INFO-REPLY" in text:
             found["slowest_answer"] = max(found["slowest_answer"], time.time() - asked[0])
+            asked[0] = 0.0
             asyncio.get_running_loop().call_later(0.5, ask)
         elif re.search(f'"status",\\s*"({ENDED})"', text):
             found["ended"] = time.time()
+            found["slowest_answer"] = max(found["slowest_answer"], time.time() - asked[0] if asked[0] else 0)
         found["told_place"] |= "in the queue" in text
     return found | {"socket": socket}
 
@@ -126,7 +128,7 @@ def room(queries: list[str], teachers: str | None = None) -> pd.DataFrame:
     figures = {
         "last verdict, s from the first visit": max(*pages, *(each["ended"] for each in found)) - began,
         "last verdict in Chromium, s": max(pages) - began,
-        "slowest answer of the server, s": max(each["slowest_answer"] for each in found),
+        "slowest answer to an open session, s": max(each["slowest_answer"] for each in found),
         "sessions that were told a place": sum(each["told_place"] for each in found),
         "server and engines, peak MB": megabytes,
     }

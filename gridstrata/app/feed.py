@@ -33,6 +33,10 @@ class Feed:
         self._sources.append((name, source))
         return source
 
+    def draw(self, figure: Any, name: str, glyph: Any, level: str = "glyph") -> Any:
+        """Add a glyph that follows `name`. `figure.scatter` and its like would make two more that are never seen."""
+        return figure.add_glyph(self.source(name), glyph, name=name, level=level, nonselection_glyph=None)
+
     def hook(self, name: str, **glyph: Any) -> Callable[[Any, Any], None]:
         """A HoloViews hook that makes an element's own source follow `name`, and sets properties of its glyph."""
 

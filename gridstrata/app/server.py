@@ -10,6 +10,7 @@ import webbrowser
 from typing import Any
 
 import panel as pn
+from bokeh.settings import settings
 from tornado.websocket import WebSocketClosedError
 
 from ..network.errors import InputError
@@ -27,6 +28,9 @@ def serve(subject: Any, address: str, port: int | None, origins: list[str], max_
     threading.Thread(target=_get_ready, daemon=True).start()
     logging.getLogger("asyncio").addFilter(_is_news)
     logging.getLogger("bokeh.server.views.ws").setLevel(logging.ERROR)
+    # Bokeh would walk through each new page to warn its author, and Python scan its many new objects again and again.
+    settings.perform_document_validation = False
+    gc.set_threshold(20_000)
     QUEUE.capacity = max_ranks or QUEUE.capacity
     port = _free_port(address, port)
 

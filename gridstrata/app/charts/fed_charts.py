@@ -6,7 +6,7 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 import panel as pn
-from bokeh.models import CustomJS, CustomJSTicker, CustomJSTickFormatter, DataRange1d, PlainText
+from bokeh.models import CustomJS, CustomJSTicker, CustomJSTickFormatter, DataRange1d, MultiLine, PlainText
 from bokeh.models.annotations.labels import Title
 
 from ...drawing.palette import THEMES, Theme
@@ -38,12 +38,13 @@ class _Chart:
         # Hiding a plot's own pane changes its figure without the document's lock; hiding a column is safe.
         self.pane = pn.Column(self._plot, styles={"flex": "none" if "height" in size else "1 1 0"}, **options)
         self.feed = Feed(self._plot, self._style)
-        self.feed.update(cursor={"x": []}, dots={"x": [], "y": [], "colour": []})
+        self.feed.update(cursor={"x": []})
 
-    def _compose(self, *layers: Any) -> None:
-        self._plot.object = hv.Overlay(layers).opts(
+    def _compose(self, element: Any, hook: Any) -> None:
+        """One element, as an overlay is slow to build, and every visitor needs four charts."""
+        self._plot.object = element.opts(
             logy=self.is_log, responsive=True, toolbar=None, default_tools=[], show_legend=False, shared_axes=False,
-            ylabel="", hooks=[self._finish], backend="bokeh",
+            ylabel="", hooks=[hook, self._finish], backend="bokeh",
         )  # fmt: skip
 
     def point_at(self, x: float | None) -> None:
@@ -55,7 +56,6 @@ class _Chart:
 
     def _finish(self, plot: Any, _: Any) -> None:
         figure = plot.state
-        figure.scatter("x", "y", size=5, fill_color="colour", line_color=None, source=self.feed.source("dots"))
         cursor = self.feed.source("cursor")
         move = CustomJS(args={"plot": figure, "cursor": cursor}, code=asset("cursor.js"))
         cursor.js_on_change("data", move)
@@ -100,12 +100,13 @@ class LineChart(_Chart):
         super().__init__(is_log, **size)
         self.show("", [], THEMES["light"])
 
-        def path(name: str, **look: Any) -> hv.Path:
-            return hv.Path([[(1, 1), (2, 2)]]).opts(
-                hooks=[self.feed.hook(name, line_color="colour", **look)], default_tools=[], backend="bokeh"
-            )
+        hook = self.feed.hook("dots", size=5, fill_color="colour", line_color=None)
+        self._compose(hv.Scatter(np.array([(1, 1), (2, 2)])), hook)
 
-        self._compose(path("guides", line_dash="dashed", line_width=1), path("lines", line_width=1.8))
+    def _finish(self, plot: Any, element: Any) -> None:
+        self.feed.draw(plot.state, "guides", MultiLine(line_color="colour", line_dash="dashed", line_width=1))
+        self.feed.draw(plot.state, "lines", MultiLine(line_color="colour", line_width=1.8))
+        super()._finish(plot, element)
 
     def show(
         self,
@@ -138,11 +139,7 @@ class HeatMap(_Chart):
     def __init__(self, **size: Any) -> None:
         super().__init__(**size)
         self.show("", np.zeros((1, 1, 3)), 1, THEMES["light"])
-        self._compose(
-            hv.RGB(np.zeros((2, 2, 4), np.uint8)).opts(
-                hooks=[self.feed.hook("picture")], default_tools=[], backend="bokeh"
-            )
-        )
+        self._compose(hv.RGB(np.zeros((2, 2, 4), np.uint8)), self.feed.hook("picture"))
 
     def show(self, title: str, colours: Any, height: int, theme: Theme) -> None:
         """`colours` has rows from the bottom up, and a column for each step from 1."""
@@ -166,7 +163,7 @@ class Bars(_Chart):
         super().__init__(**size)
         self.show("", [], THEMES["light"])
         hook = self.feed.hook("bars", fill_color="colour", line_color=None)
-        self._compose(hv.Rectangles([(0, 0, 1, 1)]).opts(hooks=[hook], default_tools=[], backend="bokeh"))
+        self._compose(hv.Rectangles([(0, 0, 1, 1)]), hook)
 
     def show(self, title: str, bars: list[tuple[int, float, float, str]], theme: Theme) -> None:
         """Each bar is a row, its first and last second, and a colour."""

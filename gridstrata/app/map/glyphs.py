@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from bokeh.models import CustomJS
+from bokeh.models import CustomJS, Scatter, Text
 from bokeh.transform import linear_cmap
 
 from ...drawing.palette import Theme, as_hex, ramp
@@ -36,28 +36,28 @@ NOTHING |= power_marks.NOTHING
 
 
 def add_glyphs(figure: Any, feed: Feed) -> None:
-    def add(method: Any, name: str, *columns: str, **look: Any) -> None:
+    def add(kind: Any, name: str, **look: Any) -> None:
         # On the overlay canvas, a new step does not repaint the network beneath.
-        method("x", "y", *columns, source=feed.source(name), name=name, level="overlay", **look)
+        feed.draw(figure, name, kind(**look), "overlay")
 
     power_marks.add_marks(figure, feed)
     font: dict[str, Any] = {"text_font": {"value": FONT}, "text_font_size": "12px"}
-    add(figure.scatter, "dots", size="size", fill_color="colour", line_color=None)
+    add(Scatter, "dots", size="size", fill_color="colour", line_color=None)
     dots = figure.renderers[-1].data_source
     dots.js_on_change("data", CustomJS(args={"dots": dots}, code=asset("hand_down.js")))
 
     shades = linear_cmap("share", ["#000000"], 0, 1)
-    add(figure.scatter, "coupling", size="size", fill_color=shades, fill_alpha=0.88, line_alpha=0.5, line_width=0.8)
-    add(figure.scatter, "slack", size=18, marker="diamond", fill_color=None, line_color="#d6372f", line_width=2.5)
-    add(figure.text, "numbers", "text", x_offset="across", anchor="center_left", **font)
-    add(figure.scatter, "faults", size=13, marker="marker", line_width=2.5)
+    add(Scatter, "coupling", size="size", fill_color=shades, fill_alpha=0.88, line_alpha=0.5, line_width=0.8)
+    add(Scatter, "slack", size=18, marker="diamond", fill_color=None, line_color="#d6372f", line_width=2.5)
+    add(Text, "numbers", x_offset="across", anchor="center_left", **font)
+    add(Scatter, "faults", size=13, marker="marker", line_width=2.5)
     add(
-        figure.text, "labels", "text", anchor="center", padding=(5, 2), text_font_style="bold", border_radius=5,
+        Text, "labels", anchor="center", padding=(5, 2), text_font_style="bold", border_radius=5,
         background_fill_alpha=0.85, border_line_color="colour", **font,
     )  # fmt: skip
-    add(figure.scatter, "chosen", size=34, fill_color=None, line_width=3)
+    add(Scatter, "chosen", size=34, fill_color=None, line_width=3)
     add(
-        figure.text, "hover", "text", anchor={"field": "anchor"}, x_offset="across", y_offset="down", padding=7,
+        Text, "hover", anchor={"field": "anchor"}, x_offset="across", y_offset="down", padding=7,
         text_line_height=1.25, border_radius=5, background_fill_alpha=0.96, **font,
     )  # fmt: skip
 

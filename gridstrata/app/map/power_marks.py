@@ -6,6 +6,7 @@ Only the largest of those in view are drawn, so more appear as one zooms in.
 from typing import Any
 
 import numpy as np
+from bokeh.models import Scatter, Segment
 
 from ...drawing.palette import Theme
 from ...drawing.scene import Level, Scene
@@ -33,17 +34,17 @@ NOTHING: dict[str, Any] = {name: {column: [] for column in columns} for name, co
 
 
 def add_marks(figure: Any, feed: Feed) -> None:
-    def add(method: Any, name: str, *columns: str, **look: Any) -> None:
-        method(*columns, source=feed.source(name), name=name, **look)
+    def lines(name: str, level: str = "glyph", **look: Any) -> None:
+        feed.draw(figure, name, Segment(**look), level)
 
-    add(figure.segment, "changed_lines", *SEGMENT, line_width=9, line_alpha=0.3, line_cap="round")
-    add(figure.segment, "switched_off", *SEGMENT, line_width=2, line_dash=[3, 4])
-    add(figure.scatter, "changed_buses", "x", "y", size=30, fill_alpha=0.25, line_color=None)
-    add(figure.scatter, "generators", "x", "y", size="size", marker="square", line_width=1.3, fill_alpha=0.9)
-    add(figure.scatter, "loads", "x", "y", size="size", marker="inverted_triangle", line_color=None, fill_alpha=0.6)
+    lines("changed_lines", line_width=9, line_alpha=0.3, line_cap="round")
+    lines("switched_off", line_width=2, line_dash=[3, 4])
+    feed.draw(figure, "changed_buses", Scatter(size=30, fill_alpha=0.25, line_color=None))
+    feed.draw(figure, "generators", Scatter(size="size", marker="square", line_width=1.3, fill_alpha=0.9))
+    feed.draw(figure, "loads", Scatter(size="size", marker="inverted_triangle", line_color=None, fill_alpha=0.6))
     # These change with every step, and on the overlay they do not repaint the network.
-    add(figure.segment, "at_limit", *SEGMENT, line_width=3.5, line_cap="round", level="overlay")
-    add(figure.segment, "arrows", *SEGMENT, line_width=1.4, line_cap="round", level="overlay")
+    lines("at_limit", "overlay", line_width=3.5, line_cap="round")
+    lines("arrows", "overlay", line_width=1.4, line_cap="round")
 
 
 def style_marks(glyph: dict[str, Any], theme: Theme) -> None:
