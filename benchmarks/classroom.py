@@ -64,10 +64,11 @@ async def session(address: str, opens_at: float) -> dict[str, Any]:
             asked[0] = time.time()
             send("SERVER-INFO-REQ", {})
 
+    await socket.read_message()  # the server's greeting
     send("PULL-DOC-REQ", {})
     while "ended" not in found:
         text = await socket.read_message()
-        assert text is not None, "The server closed a session."
+        assert text is not None, f"The server closed a session: {socket.close_code}, {socket.close_reason}."
         if isinstance(text, bytes):
             continue
         if button is None and '"label":"Run"' in text.replace(" ", ""):

@@ -58,6 +58,9 @@ def served(*words, path="", ready="", **options):
             yield address + path, server
             # Under Panel's own server, a tab that closes during a message logs a pair of tracebacks.
             assert logged().count("Traceback") == 2 * logged().count("raise WebSocketClosedError"), logged()
+        except Exception as error:
+            error.add_note(f"The server's log ends:\n{logged()[-3000:]}")
+            raise
         finally:
             for process in [*(server.children(recursive=True) if server.poll() is None else []), server]:
                 with contextlib.suppress(psutil.Error):

@@ -50,6 +50,8 @@ def serve(subject: Any, address: str, port: int | None, origins: list[str], max_
         show=False,
         start=False,
         verbose=False,
+        # When a class arrives at once, a page can wait for its socket for longer than Bokeh would keep it.
+        unused_session_lifetime_milliseconds=60_000,
     )
     server.start()
 
