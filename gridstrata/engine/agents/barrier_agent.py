@@ -1,16 +1,22 @@
 """An agent that keeps a barrier's distance from its limits, and reports how its boundary would respond."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from ...network.arrays import Floats
-from ..problem.ipopt import COLD, Settings, warm
+from ..problem.ipopt import COLD, Outcome, Settings, warm
+from ..problem.penalty import Rho
+from ..problem.point import Point
 from ..problem.problem import Role, imbalance, worst_breach
 from ..problem.sensitivity import Direction, Sensitivity
 from .agent import Agent
 from .messages import Response
+
+# A limit that a start has reached is guessed to be worth this many times the typical price.
+DEAREST_LIMIT = 100.0
 
 
 class BarrierAgent(Agent):
@@ -28,6 +34,7 @@ class BarrierAgent(Agent):
     penalty: float
     sensitivity: Sensitivity
     direction: Direction
+    _is_guess = False
 
     @property
     def weight(self) -> float:
@@ -43,6 +50,27 @@ class BarrierAgent(Agent):
 
     def _cold_settings(self) -> Settings:
         return {**COLD, **self._barrier_settings(), "mu_init": max(self.barrier, 0.1), "max_iter": 400}
+
+    def start_near(self, multipliers: Floats, barrier: float) -> None:
+        """Take the start for the solution of a like problem, with these prices and this barrier weight in cost units.
+
+        On the central path, each limit's multiplier is the barrier weight over the distance to it.
+        """
+        variables, rows, x = self.costed.variables, self.costed.rows, self.point.x
+        values, least = self.costed.constraints(x), barrier / (DEAREST_LIMIT * self.scales.price)
+        at_lower, at_upper = barrier / np.maximum([x - variables.lower, variables.upper - x], least)
+        below, above = barrier / np.maximum([values - rows.lower, rows.upper - values], least)
+        self.point = Point(x, np.where(rows.lower < rows.upper, above - below, multipliers), at_lower, at_upper)
+        self.is_warm = self._is_guess = True
+
+    def _attempts(self) -> list[Callable[[Floats, Floats, Rho], Outcome]]:
+        first, *others = super()._attempts()
+        is_guess, self._is_guess = self._is_guess, False
+        return [first, *[self._from_here_cold] * is_guess, *others]
+
+    def _from_here_cold(self, targets: Floats, prices: Floats, rho: Rho) -> Outcome:
+        self.start_from(self.point.x)
+        return self._from_here(targets, prices, rho)
 
     def respond(self, targets: Floats, prices: Floats, barrier: float, penalty: float) -> Response:
         began = time.perf_counter()

@@ -65,6 +65,9 @@ class Stages:
 
     def _second_order(self, handover: Handover) -> Iterator[Step]:
         self._create_agents(AgentSpec("barrier", self.slack_price, share=self.share), handover)
+        if handover.barrier_weight and handover.multipliers is not None:
+            own = [handover.multipliers[part.rows] for part in self.lifted.parts]
+            self.pool.ask("start_near", own, barrier=handover.barrier_weight)
         # A coarse problem that buys slack has false prices, which can drive an agent into a far local optimum.
         start = Start(handover.start.targets, 0 * handover.start.prices) if handover.is_fresh else handover.start
         agents = Supervised(self.pool, start, handover.barrier_weight)
