@@ -23,7 +23,8 @@ CASES = (
 )
 IDLE_SECONDS = 10
 # Resolves with the time from the next click until the status shows a new run as solved, with its cost.
-CLICK_TO_COST = """status => { window.answered = new Promise((resolve) => addEventListener("click", () => {
+CLICK_TO_COST = """status => { window.answered = new Promise((resolve, reject) => addEventListener("click", () => {
+  setTimeout(reject, 60_000, "No new cost was shown within a minute.");
   const [began, cost] = [performance.now(), () => status.textContent.match(/At the end, ([\\d,.]+)/)?.[1]
     ?? status.textContent.match(/([\\d,.]+) \\$\\/h/)?.[1]];
   const before = cost();
