@@ -41,6 +41,10 @@ class Plots(pn.viewable.Viewer):
         fields = [*ALWAYS, *(["rho"] if len({frame.rho for frame in view.frames if frame.rho > 0}) > 1 else [])]
         fields += ["step_length", "barrier_weight"] if any(frame.barrier_weight > 0 for frame in view.frames) else []
 
+        if len(view.frames) < 2 and view.edits:
+            # A changed network will want the same charts, and each one that comes or goes lays out the whole page.
+            fields = [field for field, chart in self._charts.items() if chart.pane.visible]
+
         for field in fields:
             shown = measures_for(terms_of(view.scene.hierarchy.network))[field]
             if field not in self._charts:

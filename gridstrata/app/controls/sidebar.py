@@ -79,7 +79,7 @@ class Sidebar(pn.viewable.Viewer):
             **styled(),
         )
         self.resume = widgets.Button(label="Resume", visible=False, description="Go on from the last step.", **styled())
-        self.facts, self.notes, self.advice = note(), note(), note(visible=False)
+        self.facts, self.notes, self.advice = note(), note(), note()
 
         for name, widget in self.settings.items():
             widget.param.watch(
@@ -209,7 +209,7 @@ class Sidebar(pn.viewable.Viewer):
             status in ("approximate", "step_limit") and run is not None and run.options["scheme"] != "newton"
         )
         words = advice(run) if run is not None and status else ""
-        self.advice.param.update(object=text(words, "advice"), visible=bool(words))
+        self.advice.object = text(words, "advice")
         self.resume.visible = status in ("stopped", "step_limit")
 
     def _show_facts(self, *_: Any) -> None:
