@@ -75,6 +75,7 @@ def test_the_map_can_be_hovered_searched_clicked_and_coloured(explore):
     visitor.run()
 
     hovers(visitor, scene.positions[2], "Bus 3 Hydro centre")
+    hovers(visitor, scene.positions[1], "P2 believes")
     hovers(visitor, scene.positions[[1, 7]].mean(axis=0), "Tie line 2 – 8")
 
     visitor.click_at(*scene.positions[1])

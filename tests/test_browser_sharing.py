@@ -76,6 +76,17 @@ def test_the_app_follows_a_record_that_another_job_is_writing(visit, tmp_path):
             job.kill()
 
 
+def test_the_app_never_writes_to_a_record_that_it_opened(visit, tmp_path):
+    solve_here("teaching", "hierarchical").save(path := tmp_path / "a.run")
+    content = path.read_bytes()
+    with served(*COMMAND, "serve", path, "--port", "{port}", "--no-browser") as (address, _):
+        visitor = visit(address)
+        visitor.press("Refine")
+        visitor.status("Solved")
+        visitor.page.close()
+    assert path.read_bytes() == content
+
+
 def panel_serve(script, query=""):
     words = [sys.executable, "-m", "panel", "serve", script, "--address", "127.0.0.1", "--port", "{port}"]
     return served(*words, "--allow-websocket-origin", "localhost:{port}", path=script.stem + query, ready=script.stem)

@@ -105,6 +105,12 @@ def test_a_run_starts_from_another_with_its_partitions_and_layout(tmp_path, sche
     assert validated(after).holds()
 
 
+def test_newtons_agents_start_warm_from_an_earlier_run():
+    before = solve_here("case118_ieee", "newton")
+    after = solve_here(before.network.with_load(0.999), "newton", start_from=before)
+    assert after.status == "solved" and after.frames[0].iterations.sum() < before.frames[0].iterations.sum() / 2
+
+
 def test_a_bus_can_leave_and_come_back():
     network = gs.load("case14_ieee").with_generator(5, in_service=False)
     without = solve_here(network.with_branch(14, in_service=False), "newton", start_from=solve_here(network))
