@@ -6,10 +6,14 @@ import pytest
 
 import gridstrata as gs
 from gridstrata.engine.agents.lifted import LiftedProblem
+from gridstrata.engine.problem.binding import chosen_solver
 from gridstrata.engine.problem.ipopt import COLD, Solver, _Callbacks
 from gridstrata.engine.problem.point import Point
 
 CALLBACKS = [name for name in vars(_Callbacks) if not name.startswith("_")]
+if chosen_solver() == "casadi":
+    # It takes the patterns when the problem is stated, and never from within Ipopt.
+    CALLBACKS = [name for name in CALLBACKS if not name.endswith("structure")]
 
 
 @pytest.fixture
