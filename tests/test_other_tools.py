@@ -198,9 +198,9 @@ def test_a_random_pypsa_optimum_is_its_own_from_the_object_and_each_file(tmp_pat
     n.export_to_netcdf(tmp_path / "grid.nc")
     n.export_to_csv_folder(tmp_path / "grid")
     network = gs.load(n, snapshot="2030-01-01 01:00")
+    assert_same_tables(gs.load(n, snapshot=1), network)
     n.optimize(n.snapshots[1:], log_to_console=False)
     assert solve_here(network).objective == pytest.approx(n.objective, rel=1e-5)
-    assert_same_tables(gs.load(n, snapshot=1), network)
 
     assert_same_tables(gs.load(tmp_path / "grid.nc", snapshot=1), network)
     from_csv = gs.load(tmp_path / "grid", snapshot="1")
@@ -305,8 +305,15 @@ def test_a_raw_file_is_the_case_worked_out_on_paper(tmp_path):
     np.testing.assert_allclose(run.buses["voltage_pu"], flow["bus"][:, Bus.VM], atol=1e-6)
     assert run.network.graph.names == ["ONE / 1", "TWO", "THREE"]
 
-    (tmp_path / "grid.rawx").write_text(powerio.emit(powerio.parse(_plain_raw(tmp_path)), "psse-rawx").text)
-    assert solve_here(tmp_path / "grid.rawx").objective == pytest.approx(run.objective, rel=1e-6)
+    def as_rawx(path):
+        (tmp_path / "grid.rawx").write_text(powerio.emit(powerio.parse(path), "psse-rawx").text)
+        return tmp_path / "grid.rawx"
+
+    # powerio loses the correction table, which must not pass in silence.
+    with pytest.raises(gs.InputError, match="no impedance correction table 1"):
+        gs.load(as_rawx(plain := _plain_raw(tmp_path)))
+    plain.write_text(plain.read_text().replace("0.9,33,1\n", "0.9,33,0\n"))
+    assert solve_here(as_rawx(plain)).objective == pytest.approx(solve_here(plain).objective, rel=1e-6)
 
 
 def _plain_raw(tmp_path):
