@@ -79,7 +79,8 @@ def test_the_network_is_changed_by_mouse_and_keyboard_and_a_link_holds_it(explor
 
 
 def test_a_click_silences_a_partition_and_the_record_repeats_it(explore, tmp_path):
-    visitor = explore("?case=case73_ieee_rts&scheme=robust&loss=0.2&max_steps=300")
+    # With this much noise the run goes on until it is stopped.
+    visitor = explore("?case=case73_ieee_rts&scheme=robust&loss=0.5&noise=0.01&max_steps=100000")
     scene = Scene(gs.partition("case73_ieee_rts"))
     visitor.press("Run")
     visitor.sees(re.compile(r"step \d+ of"))
@@ -87,13 +88,15 @@ def test_a_click_silences_a_partition_and_the_record_repeats_it(explore, tmp_pat
     visitor.page.keyboard.press("Enter")
     visitor.press("Silence, or bring back")
     expect(visitor.page.locator(".marks i[title*='silent' i]").first).to_be_attached()
-    visitor.status("Step limit|Approximate")
-    visitor.skip()
-    assert visitor.column("faults", "x")
+    visitor.press("Stop")
+    visitor.status("Stopped")
+    until(lambda: visitor.column("faults", "x"))
 
     visitor.press("Save and export")
     run = gs.open_run(visitor.download("Download", tmp_path))
-    again = solve_here(scene.hierarchy, "robust", loss=0.2, max_steps=300, silent=run.options["silent"])
+    again = solve_here(
+        scene.hierarchy, "robust", loss=0.5, noise=0.01, max_steps=run.steps, silent=run.options["silent"]
+    )
     assert list(run.options["silent"]) == [2]
     assert np.array_equal(run.history["objective"], again.history["objective"])
 

@@ -79,7 +79,9 @@ def test_a_comparisons_table_is_what_its_records_say(explore, tmp_path):
     visitor.press("Compare")
     until(lambda: len(table_of(visitor)) == 3)
     visitor.sees("Comparing 3 runs on case30_ieee")
-    runs = [gs.open_run(visitor.download("Save", tmp_path, index)) for index in (2, 1, 0)]
+    expect(visitor.button("Save")).to_have_count(3)
+    saved = [gs.open_run(visitor.download("Save", tmp_path, index)) for index in range(3)]
+    runs = sorted(saved, key=lambda run: run.options["scheme"])
     for (label, status, steps, seconds, *_, gap, imbalance), run in zip(table_of(visitor), runs, strict=True):
         last = run.frames[-1]
         assert (label, status.lower(), int(steps)) == (run.options["scheme"], run.status, run.steps)
