@@ -15,7 +15,6 @@ from harness import OUT, machine, report
 from page import FIGURES, Visitor, app
 
 import gridstrata as gs
-from gridstrata.runs.record.record_file import is_being_written
 
 LARGE, HUGE, STEPS = "case6515_rte", "case78484_epigrids", 30
 
@@ -55,20 +54,18 @@ def slowdown(visitor: Visitor, scratch: Path) -> float:
     """The engine's time with the page watching, over its time alone. The two take turns, twice."""
     watched = alone = 0.0
     visitor.press("Advanced")
+    visitor.press("Save and export")
     # The server would answer the same request again without solving.
     for steps in (STEPS, STEPS + 1):
-        alone += gs.solve(gs.partition(LARGE, 16), "decentralized", max_steps=steps, progress=False).frames[-1].seconds
+        run = gs.solve(gs.partition(LARGE, 16), "decentralized", max_steps=steps, progress=False)
+        alone += run.frames[-1].seconds
         visitor.fill("Step limit", steps)
         visitor.press("Run")
-        visitor.status("Running")
-        newest = max(scratch.glob("**/*.run"), key=lambda path: path.stat().st_mtime)
-        (kept := scratch / f"{steps}.kept").hardlink_to(newest)
         # Waiting through the page would keep the browser busy.
-        while is_being_written(kept):
-            time.sleep(0.5)
-        watched += gs.open_run(kept).frames[-1].seconds
+        time.sleep(run.frames[-1].seconds)
         visitor.status("Step limit")
         visitor.skip()
+        watched += gs.open_run(visitor.download("Download", scratch)).frames[-1].seconds
     return watched / alone
 
 
@@ -85,7 +82,7 @@ def playback(visitor: Visitor) -> float:
 
 def main() -> None:
     figures: dict[str, float] = {}
-    with tempfile.TemporaryDirectory() as scratch, app(f"TMPDIR={scratch}") as (visit, server):
+    with tempfile.TemporaryDirectory() as scratch, app() as (visit, server):
         visitor = visit(f"?scheme=decentralized&max_steps={STEPS}")
         visitor.page.evaluate(LISTEN)
 

@@ -17,9 +17,9 @@ __all__ = ["FIGURES", "Visitor", "app"]
 
 
 @contextlib.contextmanager
-def app(*variables: str) -> Iterator[tuple[Callable[[str], Visitor], psutil.Process]]:
-    """A way to open a page by its query, and the server, which gets each NAME=VALUE in its environment."""
-    words = ["env", *variables, *COMMAND, "--port", "{port}", "--no-browser"]
+def app() -> Iterator[tuple[Callable[[str], Visitor], psutil.Process]]:
+    """A way to open a page by its query, and the server."""
+    words = [*COMMAND, "--port", "{port}", "--no-browser"]
     with sync_playwright() as playwright, served(*words) as (address, server):
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=FLAGS)
 
