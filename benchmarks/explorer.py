@@ -103,8 +103,7 @@ def main() -> None:
         for count in range(1, 21):
             visitor.fill("Step limit", STEPS - count)
             visitor.press("Run")
-            visitor.status("Running")
-            visitor.status("Step limit|Approximate")
+            visitor.sees(f"did not hold within {STEPS - count} steps")
             if count in (1, 12, 20):
                 figures[f"server after {count} runs at 500 buses, MB"] = server.memory_info().rss / 2**20
         figures["first picture at 78,484 buses, s"] = choose(HUGE)
