@@ -71,7 +71,8 @@ def off_andes(path: Path) -> float:
     import andes
 
     system = andes.load(str(path), no_output=True, default_config=True, config_option=["PQ.pq2z=0"])
-    system.PFlow.run()
+    if not system.PFlow.run():
+        raise pp.LoadflowNotConverged(f"ANDES does not converge on {path.name}.")
     tqdm.write(f"{path.name}: its stored voltages are {off:.2g} p.u. off; checked against ANDES's power flow instead.")
     return off_stored_voltages(network, system.Bus.v.v * np.exp(1j * system.Bus.a.v))
 
