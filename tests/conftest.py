@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,9 @@ import gridstrata as gs
 from gridstrata.engine.schemes import registry
 
 SHARED = Path(os.environ.get("GRIDSTRATA_TEST_DATA", Path(__file__).parents[2] / "shared"))
+
+# A shell's background job ignores Ctrl-C, and so would the programs that the tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def absent(reason):
