@@ -3,7 +3,6 @@
 python benchmarks/classroom.py [--parts same different tour]
 """
 
-import argparse
 import asyncio
 import contextlib
 import json
@@ -15,7 +14,7 @@ from typing import Any
 
 import pandas as pd
 import psutil
-from harness import OUT, machine, report
+from harness import report_parts
 from page import app
 from tornado.httpclient import AsyncHTTPClient, HTTPRequest
 from tornado.websocket import websocket_connect
@@ -156,13 +155,5 @@ def tour() -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (same, different, tour)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
-    for name in parser.parse_args().parts:
-        report(f"{name} ({machine()})", parts[name](), OUT / f"classroom-{name}.csv")
-
-
 if __name__ == "__main__":
-    main()
+    report_parts("classroom", __doc__, same, different, tour)

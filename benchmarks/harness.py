@@ -1,5 +1,6 @@
 """What the benchmarks share: where results go, the published figures, and how a table is printed."""
 
+import argparse
 import platform
 import time
 from collections.abc import Callable
@@ -103,6 +104,15 @@ def report(title: str, table: pd.DataFrame, path: Path | None = None) -> None:
     if path is not None:
         path.parent.mkdir(parents=True, exist_ok=True)
         table.to_csv(path, index=False)
+
+
+def report_parts(prefix: str, description: str, *functions: Callable[[], pd.DataFrame]) -> None:
+    """Report each function's table, or only those that `--parts` names."""
+    parts = {function.__name__: function for function in functions}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
+    for name in parser.parse_args().parts:
+        report(f"{name} ({machine()})", parts[name](), OUT / f"{prefix}-{name}.csv")
 
 
 def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:

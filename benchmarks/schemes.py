@@ -3,11 +3,10 @@
 python benchmarks/schemes.py [--parts table loss]
 """
 
-import argparse
 from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
-from harness import OUT, machine, report, timed
+from harness import report_parts, timed
 
 import gridstrata as gs
 from gridstrata.engine.process.launcher import cores
@@ -49,13 +48,5 @@ def loss() -> pd.DataFrame:
         return pd.DataFrame(pool.map(lambda job: row(*job), jobs))
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (table, loss)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
-    for name in parser.parse_args().parts:
-        report(f"{name} ({machine()})", parts[name](), OUT / f"schemes-{name}.csv")
-
-
 if __name__ == "__main__":
-    main()
+    report_parts("schemes", __doc__, table, loss)

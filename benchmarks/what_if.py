@@ -3,7 +3,6 @@
 python benchmarks/what_if.py [--parts engine steps click]
 """
 
-import argparse
 import re
 import time
 from statistics import median
@@ -11,7 +10,7 @@ from statistics import median
 import numpy as np
 import pandas as pd
 import psutil
-from harness import OUT, machine, report, timed
+from harness import report_parts, timed
 from page import Visitor, app
 from pypower.api import ppoption, runopf
 
@@ -112,13 +111,5 @@ def click() -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (engine, steps, click)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
-    for name in parser.parse_args().parts:
-        report(f"{name} ({machine()})", parts[name](), OUT / f"what-if-{name}.csv")
-
-
 if __name__ == "__main__":
-    main()
+    report_parts("what-if", __doc__, engine, steps, click)
