@@ -7,8 +7,7 @@ import pytest
 import gridstrata as gs
 from gridstrata.engine.agents.lifted import LiftedProblem
 from gridstrata.engine.problem.binding import chosen_solver
-from gridstrata.engine.problem.ipopt import COLD, Solver, _Callbacks
-from gridstrata.engine.problem.point import Point
+from gridstrata.engine.problem.ipopt import Ipopt, _Callbacks
 
 CALLBACKS = [name for name in vars(_Callbacks) if not name.startswith("_")]
 if chosen_solver() == "casadi":
@@ -39,14 +38,14 @@ def test_a_signal_in_any_callback_ends_the_solve_at_once(problem, monkeypatch, s
         return callback(*arguments)
 
     monkeypatch.setattr(_Callbacks, name, interrupted)
-    solver = Solver(problem, 1e-3)
+    solver = Ipopt(problem, 1e-3)
     unsent.append(stop_signal)
     with pytest.raises(KeyboardInterrupt):
-        solver.solve(Point.start_of(problem), COLD)
+        solver.solve(problem.variables.start)
     assert solver.callbacks.iterations <= 1
     assert signal.getsignal(stop_signal) is signal.default_int_handler
 
-    again = solver.solve(Point.start_of(problem), COLD)
+    again = solver.solve(problem.variables.start)
     assert again.converged and again.iterations > 1
 
 
@@ -57,4 +56,4 @@ def test_an_error_in_the_model_comes_out_of_the_solve(problem, monkeypatch, name
 
     monkeypatch.setattr(type(problem), name, fail)
     with pytest.raises(MemoryError, match=name):
-        Solver(problem, 1e-3).solve(Point.start_of(problem), COLD)
+        Ipopt(problem, 1e-3).solve(problem.variables.start)

@@ -13,7 +13,10 @@ from gridstrata.cli.parser import build_parser
 # Each may import those after it, and no other.
 ORDER = [
     *("cli", "app", "exports", "drawing", "runs"),
-    *(f"engine.{name}" for name in ("schemes", "driver", "agents", "hierarchy", "opf", "problem", "process")),
+    *(
+        f"engine.{name}"
+        for name in ("schemes", "driver", "agents", "hierarchy", "opf", "problem", "kernels", "process")
+    ),
     *("layouts", "sample_cases", "models", "network"),
 ]
 PACKAGE = ROOT / "gridstrata"
@@ -23,7 +26,8 @@ def imports_of(path):
     package = ".".join(path.relative_to(ROOT).parts[:-1])
     for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.ImportFrom):
-            yield importlib.util.resolve_name("." * node.level + (node.module or ""), package).split(".")
+            module = importlib.util.resolve_name("." * node.level + (node.module or ""), package).split(".")
+            yield from ([*module, alias.name] for alias in node.names)
         elif isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
 

@@ -9,7 +9,7 @@ from driving import solve_here, validated
 import gridstrata as gs
 from gridstrata.engine.agents.lifted import LiftedProblem
 from gridstrata.engine.driver.supervised import Supervised
-from gridstrata.engine.problem.ipopt import Solver
+from gridstrata.engine.problem.solver import Solver
 from gridstrata.engine.schemes.newton.fronts import Fronts
 from gridstrata.sample_cases.catalogue import pglib
 
@@ -19,6 +19,8 @@ from gridstrata.sample_cases.catalogue import pglib
     [
         *[("case5_pjm", 2), ("case30_ieee__sad", 3), ("case57_ieee__api", 6), ("case118_ieee", 4)],
         *[("case162_ieee_dtc", 5), ("case200_activ", 8), ("case300_ieee", 8), ("case500_goc__api", 16)],
+        # These have a second local optimum, 4% dearer.
+        *[("case1888_rte", 32), ("case1888_rte__sad", 16)],
     ],
 )
 def test_it_reaches_the_published_optimum_with_centrals_prices(name, partitions):
@@ -70,7 +72,8 @@ def test_the_supervisor_hears_only_of_boundaries_and_nothing_solves_the_whole(mo
     assert solve_here(hierarchy, "newton").status == "solved"
 
     boundary = [
-        (len(part.shared), len(links)) for part, links in zip(lifted.parts, lifted.flows.values_held(), strict=True)
+        (len(part.shared), len(links), len(links) * (len(links) + 1) // 2)
+        for part, links in zip(lifted.parts, lifted.flows.values_held(), strict=True)
     ]
     assert heard and all(size in boundary[partition] for partition, size in heard)
     assert max(problem.variables.is_state.sum() for problem in solved) < lifted.problem.variables.is_state.sum() / 2
@@ -85,6 +88,6 @@ def test_the_sparse_factorisation_agrees_with_a_dense_one(seed):
     dense, right = 0.1 * np.eye(60), rng.normal(size=60)
     for own, block in zip(unknowns, blocks, strict=True):
         dense[np.ix_(own, own)] += block
-    fronts = Fronts(unknowns, 60)
+    fronts, blocks = Fronts(unknowns, 60), [block[np.tril_indices(len(block))] for block in blocks]
     np.testing.assert_allclose(fronts.solve(blocks, 0.1, right), np.linalg.solve(dense, right), atol=1e-9)
     assert fronts.solve(blocks, -1e3, right) is None

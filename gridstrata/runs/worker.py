@@ -17,6 +17,7 @@ import psutil
 from mpi4py import MPI
 from threadpoolctl import threadpool_limits
 
+from ..engine import kernels
 from ..engine.agents.lifted import LiftedProblem
 from ..engine.agents.pool import AgentPool, serve
 from ..engine.driver.leg import Leg
@@ -161,6 +162,7 @@ def main(owner: str, ranks: str) -> None:
         orders = _Orders(comm.rank)
         libraries()
         schemes()
+        kernels.load()
         threadpool_limits(1)
         while True:
             orders.wait_for_a_run()

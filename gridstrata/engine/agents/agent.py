@@ -1,18 +1,19 @@
 """An agent solves one partition's problem, (10), and remembers where it ended."""
 
 import time
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 from scipy import sparse
 
-from ...network.arrays import Floats, Mask
-from ..problem.ipopt import COLD, Outcome, Settings, warm
+from ...network.arrays import Floats
+from ..problem.interior import Goal
+from ..problem.kkt import State
 from ..problem.penalty import Penalised, Rho
 from ..problem.point import Point
 from ..problem.problem import Problem, Scales, imbalance
-from ..problem.screening import ScreeningSolver
 from ..problem.slack import slack_bought, with_slack
+from ..problem.solver import Solver
 from .coupling import Part
 from .messages import AgentError, Observation, Reply
 
@@ -25,22 +26,13 @@ class Memory:
     """All that an agent's next solve depends on, so that it can move to another rank."""
 
     point: Point
-    is_warm: bool
-    watched: Mask
+    state: State | None
     slack_price: float | None
+    is_relaxed: bool
 
 
 class Agent:
-    # Where the cost is flat, Ipopt can creep for hundreds of iterations from a point that is feasible and as
-    # good as ADMM needs. The "acceptable" settings end such a solve.
-    settings: Settings = {
-        "tol": 1e-6,
-        "nlp_scaling_method": "none",
-        "acceptable_tol": 1e-3,
-        "acceptable_constr_viol_tol": 1e-6,
-        "acceptable_compl_inf_tol": 1e-5,
-        "acceptable_iter": 4,
-    }
+    goal = Goal(barrier=1e-7, tolerance=1e-6, acceptable=1e-3)
 
     def __init__(
         self,
@@ -59,69 +51,57 @@ class Agent:
 
     @property
     def weight(self) -> float:
-        """What Ipopt multiplies the objective by, to bring prices near 1."""
+        """What the solver multiplies the objective by, to bring prices near 1."""
         return 1 / self.scales.price
 
-    def _set_up(self, slack_price: float | None) -> None:
-        self.slack_price = slack_price
+    def _set_up(self, slack_price: float | None, is_relaxed: bool = False) -> None:
+        """Slack that only relaxes the problem for a while counts as imbalance, and its price as no cost."""
+        self.slack_price, self.is_relaxed = slack_price, is_relaxed
         self.costed = with_slack(self.problem, slack_price)
+        self.stated = self.problem if is_relaxed else self.costed
         self.penalised = Penalised(self.costed, self.sharing)
-        self.solver = ScreeningSolver(self.penalised, self.weight, self.settings)
         self.point = Point.start_of(self.costed)
-        self.is_warm = False
+        self.state: State | None = None  # where the next solve goes on from
+        vars(self).pop("solver", None)
+
+    @cached_property
+    def solver(self) -> Solver:
+        return Solver(self.penalised, self.weight)
 
     def start_from(self, x: Floats) -> None:
-        self.point = Point.start_of(self.costed, x)
-        self.is_warm = False
+        self.point, self.state = Point.start_of(self.costed, x), None
 
     def solve(self, targets: Floats, prices: Floats, rho: Rho) -> Reply:
         began, iterations = time.perf_counter(), 0
-        for attempt in self._attempts():
-            outcome = attempt(targets, prices, rho)
+        while True:
+            self.penalised.targets, self.penalised.prices, self.penalised.rho = targets, prices, rho
+            outcome, self.state = self.solver.solve(self.point.x, self.state, self.goal)
             iterations += outcome.iterations
             if outcome.converged:
-                break
-        else:
-            raise AgentError(self.partition, outcome.message)
-        self.point, self.is_warm = outcome.point, True
+                self.point = outcome.point
+                return self._reply(iterations, began)
+            self._add_slack(outcome.message)
 
+    def _add_slack(self, failure: str) -> None:
+        if self.slack_price is not None and not self.is_relaxed:
+            raise AgentError(self.partition, failure)
+        self._set_up(LAST_RESORT * self.scales.price)
+
+    def _reply(self, iterations: int, began: float) -> Reply:
         x = self.point.x
         states = x[self.costed.variables.is_state]
         return Reply(
             shared=self.penalised.sharing @ x,
             copies=x[self.part.shared],
-            cost=self.costed.objective(x),
+            cost=self.stated.objective(x[: len(self.stated.variables)]),
             state_size=float(states @ states),
             iterations=iterations,
             seconds=time.perf_counter() - began,
         )
 
-    def _attempts(self) -> list[Callable[[Floats, Floats, Rho], Outcome]]:
-        return [self._from_here, self._from_flat_start, *([self._with_slack] if self.slack_price is None else [])]
-
-    def _from_here(self, targets: Floats, prices: Floats, rho: Rho) -> Outcome:
-        self.penalised.targets, self.penalised.prices, self.penalised.rho = targets, prices, rho
-        settings = self._warm_settings() if self.is_warm else self._cold_settings()
-        return self.solver.solve(self.point, settings, screen_start=self.is_warm)
-
-    def _from_flat_start(self, targets: Floats, prices: Floats, rho: Rho) -> Outcome:
-        self.point, self.is_warm = Point.start_of(self.costed), False
-        self.solver.watch_all()
-        return self._from_here(targets, prices, rho)
-
-    def _with_slack(self, targets: Floats, prices: Floats, rho: Rho) -> Outcome:
-        self._set_up(LAST_RESORT * self.scales.price)
-        return self._from_flat_start(targets, prices, rho)
-
-    def _warm_settings(self) -> Settings:
-        return {**warm(barrier=1e-7, push=1e-4), "max_iter": 150}
-
-    def _cold_settings(self) -> Settings:
-        return {**COLD, "max_iter": 400}
-
     def assembled(self, owners_values: Floats) -> Floats:
         """The agent's variables with every copy replaced by its owner's value."""
-        x = self.point.x.copy()
+        x = self.point.x[: len(self.stated.variables)].copy()
         x[self.part.shared] = owners_values
         return x
 
@@ -130,14 +110,13 @@ class Agent:
         return Observation(
             x=self.point.x[: len(self.part.variables)][self.part.owned],
             multipliers=self.point.multipliers,
-            imbalance=imbalance(self.costed, self.assembled(owners_values)),
-            slack=slack_bought(self.costed, self.point.x),
+            imbalance=imbalance(self.stated, self.assembled(owners_values)),
+            slack=slack_bought(self.stated, self.point.x),
         )
 
     def memory(self) -> Memory:
-        return Memory(self.point, self.is_warm, self.solver.watched, self.slack_price)
+        return Memory(self.point, self.state, self.slack_price, self.is_relaxed)
 
     def recall(self, memory: Memory) -> None:
-        if memory.slack_price != self.slack_price:
-            self._set_up(memory.slack_price)
-        self.point, self.is_warm, self.solver.watched = memory.point, memory.is_warm, memory.watched
+        self._set_up(memory.slack_price, memory.is_relaxed)
+        self.point, self.state = memory.point, memory.state

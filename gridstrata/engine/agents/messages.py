@@ -19,13 +19,20 @@ class Reply:
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """A reply, with how the shared values would answer new targets (S) and a new barrier weight (s)."""
+    """A reply, with how the shared values would answer a new barrier weight (s)."""
 
     reply: Reply
-    compliance: Floats  # the eigenvalues of S, made positive
-    modes: Floats  # its eigenvectors
     to_barrier: Floats
+    softest: float  # the most that they would move for a unit move of the targets
     limits: int  # how many terms the agent's barrier has
+
+
+@dataclass(frozen=True, eq=False)
+class Curvature:
+    """An agent's terms in the supervisor's system."""
+
+    block: Floats  # the lower triangle of H, row by row
+    pull: Floats
 
 
 @dataclass(frozen=True, eq=False)

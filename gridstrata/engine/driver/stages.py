@@ -60,7 +60,7 @@ class Stages:
         # As the yardstick, it begins flat whatever went before on its timeline, unless it is told otherwise.
         if self.options.start == "coarse" or (self.leg.last is None and self.leg.handover is not None):
             agent.start_from(handover.x)
-        agent.report_iterations(lambda iteration: self.recorder.report(f"Ipopt iteration {iteration}"))
+        agent.on_iteration = lambda iteration: self.recorder.report(f"Ipopt iteration {iteration}")
         yield from self.scheme.function(Supervised(self.pool, handover.start))
 
     def _second_order(self, handover: Handover) -> Iterator[Step]:

@@ -13,17 +13,18 @@ from ..agents.messages import Observation
 from ..opf.systems import problem_of
 from ..problem.coarse import Coarse
 from ..problem.correction import Correction
-from ..problem.ipopt import COLD
+from ..problem.interior import Goal
 from ..problem.point import Point
 from ..problem.problem import Problem
-from ..problem.screening import ScreeningSolver
 from ..problem.slack import WithSlack
+from ..problem.solver import Solver
 from .frames import Frame
 from .step import Start
 
 # Merging buses can make a feasible case infeasible, so a coarse problem always has slack: by default at
 # this many times the typical price. Dearer slack would hand its price down to the partitions.
 COARSE_SLACK = 10.0
+COARSE_GOAL = Goal(barrier=1e-8, tolerance=1e-7, acceptable=1e-5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,8 +85,7 @@ def _hand_down(
     lifted: LiftedProblem, coarse: Problem, to_fine: Callable[[Point], tuple[Floats, Floats]], slack_price: float
 ) -> Handover | None:
     problem = WithSlack(coarse, slack_price)
-    solver = ScreeningSolver(problem, 1 / lifted.scales.price, {"tol": 1e-8, "acceptable_tol": 1e-5})
-    outcome = solver.solve(Point.start_of(problem), {**COLD, "max_iter": 300}, screen_start=False)
+    outcome, _ = Solver(problem, 1 / lifted.scales.price).solve(problem.variables.start, None, COARSE_GOAL)
     if not outcome.converged:
         return None
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...network.arrays import Floats, Indices
 from ..problem.problem import NO_NODE, Role, Rows, Variables
+from .ends import Ends
 from .equations import FlowEquations, LinearTerms, Polynomials
-from .flows import Ends
 
 
 class Builder:

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...network.arrays import Floats, Indices, Mask
+from .. import kernels
 from ..problem.problem import Columns, Rows, Variables, positions_of, sums
-from .flows import NEAR_VOLTAGE_TWICE, PAIRS, Ends, Flows
+from .ends import Ends
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,31 +29,28 @@ class FlowEquations:
     def __init__(self, variables: Variables, rows: Rows, ends: Ends, linear: LinearTerms, costs: Polynomials) -> None:
         self.variables, self.rows, self.linear, self.costs = variables, rows, linear, costs
 
-        # With the rated ends first, they are a slice rather than a copy in every evaluation.
         self.ends = ends = ends.take(np.argsort(ends.limit_row < 0, kind="stable"))
-        self.rated = slice(np.count_nonzero(ends.limit_row >= 0))
-        self.limit_row, self.limit_weight = ends.limit_row[self.rated], ends.limit_weight[self.rated]
-        self.limit_sag = ends.limit_sag[self.rated] if ends.limit_sag.any() else None
+        self._rated = rated = np.count_nonzero(ends.limit_row >= 0)
+        self._end_rows = np.column_stack([ends.p_row, ends.q_row, ends.limit_row])
 
-        columns = ends.variables.T
-        self._value_rows = np.concatenate([ends.p_row, ends.q_row, self.limit_row, linear.row])
         self.jacobian_pattern = (
-            np.concatenate([np.tile(ends.p_row, 4), np.tile(ends.q_row, 4), np.tile(self.limit_row, 4), linear.row]),
-            np.concatenate([columns.ravel(), columns.ravel(), columns[:, self.rated].ravel(), linear.variable]),
+            np.concatenate([self._end_rows[:, :2].repeat(4), ends.limit_row[:rated].repeat(4), linear.row]),
+            np.concatenate([np.tile(ends.variables, 2), ends.variables[:rated], linear.variable], axis=None),
         )
-        self.hessian_pattern = (
-            np.concatenate([columns[PAIRS[0]].ravel(), costs.variable]),
-            np.concatenate([columns[PAIRS[1]].ravel(), costs.variable]),
+        first, second = (
+            np.concatenate([ends.variables[:, pairs], costs.variable], axis=None) for pairs in np.tril_indices(4)
         )
+        self.hessian_pattern = first, second
 
         self._cost_derivatives = [np.polynomial.polynomial.polyder(costs.coefficients.T, order) for order in range(3)]
-        self._last: tuple[bytes, Flows] | None = None
+        self._last: tuple[bytes, Floats] | None = None
 
-    def flows(self, x: Floats) -> Flows:
-        """Ipopt asks for values and both derivatives at the same point, so the last is kept."""
-        key = x.tobytes()
+    def _flows(self, x: Floats) -> Floats:
+        """A solver asks for values and both derivatives at the same point, so the last is kept."""
+        key, ends = x.tobytes(), self.ends
         if self._last is None or self._last[0] != key:
-            self._last = key, Flows(self.ends, x)
+            self._last = key, np.empty((len(ends.own), 8))
+            kernels.flows.powers(np.frombuffer(key), ends.variables, ends.own, ends.mutual, self._last[1])
         return self._last[1]
 
     def objective(self, x: Floats) -> float:
@@ -62,35 +60,25 @@ class FlowEquations:
         return sums(self.costs.variable, self._cost(x, 1), len(x))
 
     def constraints(self, x: Floats) -> Floats:
-        power = self.flows(x).power
-        loading = self.limit_weight * np.abs(power[self.rated]) ** 2
-        if self.limit_sag is not None:
-            loading += self.limit_sag * (1 - self.flows(x).near[self.rated] ** 2)
-        terms = [power.real, power.imag, loading, self.linear.coefficient * x[self.linear.variable]]
-        return sums(self._value_rows, np.concatenate(terms), len(self.rows))
+        ends, linear, values = self.ends, self.linear, np.zeros(len(self.rows.node))
+        kernels.flows.add_values(self._flows(x), self._end_rows, ends.limit_weight, ends.limit_sag, values)
+        return values + sums(linear.row, linear.coefficient * x[linear.variable], len(values))
 
     def jacobian(self, x: Floats) -> Floats:
-        flows = self.flows(x)
-        gradient = flows.gradient
-        loading = (2 * self.limit_weight * flows.power[self.rated].conj() * gradient[:, self.rated]).real
-        if self.limit_sag is not None:
-            loading[2] -= 2 * self.limit_sag * flows.near[self.rated]
-        return np.concatenate([gradient.real, gradient.imag, loading, self.linear.coefficient], axis=None)
+        ends, values = self.ends, np.empty(len(self.jacobian_pattern[0]))
+        middle = 8 * len(ends.own)
+        end = middle + 4 * self._rated
+        balances, limits = values[:middle].reshape(-1, 8), values[middle:end].reshape(-1, 4)
+        kernels.flows.jacobian(self._flows(x), ends.limit_weight, ends.limit_sag, balances, limits)
+        values[end:] = self.linear.coefficient
+        return values
 
     def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Floats:
-        flows = self.flows(x)
-
-        # |S|² curves as S does, weighted by 2S, and by the products of S's own slopes.
-        limits = 2 * self.limit_weight * multipliers[self.limit_row]
-        weights = multipliers[self.ends.p_row] + 1j * multipliers[self.ends.q_row]
-        weights[self.rated] += limits * flows.power[self.rated]
-        values = flows.curvature(weights)
-        slopes = flows.gradient[:, self.rated]
-        values[:, self.rated] += limits * (slopes[PAIRS[0]] * slopes[PAIRS[1]].conj()).real
-        if self.limit_sag is not None:
-            values[NEAR_VOLTAGE_TWICE, self.rated] -= 2 * self.limit_sag * multipliers[self.limit_row]
-
-        return np.concatenate([values, weight * self._cost(x, 2)], axis=None)
+        ends, values = self.ends, np.empty(len(self.hessian_pattern[0]))
+        entries = values[: 10 * len(ends.own)].reshape(-1, 10)
+        kernels.flows.hessian(self._flows(x), self._end_rows, ends.limit_weight, ends.limit_sag, multipliers, entries)
+        values[entries.size :] = weight * self._cost(x, 2)
+        return values
 
     def restricted(self, variables: Indices, rows: Indices, costed: Mask, bounds: Variables) -> FlowEquations:
         variable_at = positions_of(variables, len(self.variables))

@@ -10,8 +10,8 @@ from ...network.costs import Costs
 from ...network.network import Network
 from ..problem.problem import EPSILON, Role, Scales
 from .builder import Builder
+from .ends import Ends
 from .equations import FlowEquations
-from .flows import Ends
 
 
 class Kind(IntEnum):

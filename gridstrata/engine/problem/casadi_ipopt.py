@@ -125,8 +125,8 @@ class Problem:
         if not getattr(_IPOPT, f"AddIpopt{kind}Option")(self._handle, name.encode(), given):
             raise TypeError(f"Ipopt refuses the option {name} = {value!r}.")
 
-    def solve(self, x: Floats, lagrange: Floats, zl: Floats, zu: Floats) -> tuple[Floats, dict[str, Any]]:
-        x, lagrange, zl, zu = (np.array(each, dtype=float) for each in (x, lagrange, zl, zu))
+    def solve(self, x: Floats) -> tuple[Floats, dict[str, Any]]:
+        x, lagrange, zl, zu = np.array(x, dtype=float), np.zeros(self._rows), np.zeros(len(x)), np.zeros(len(x))
         cost = np.zeros(1)
         self._errors.clear()
         status = _IPOPT.IpoptSolve(self._handle, x, np.zeros(self._rows), cost, lagrange, zl, zu, None)

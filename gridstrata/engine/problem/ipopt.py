@@ -26,14 +26,8 @@ COMMON: Settings = {
     "mumps_permuting_scaling": 0,
     "mumps_mem_percent": 100,
     "min_refinement_steps": 0,
+    "max_iter": 1000,
 }
-COLD: Settings = {"warm_start_init_point": "no", "mu_init": 0.1, "max_iter": 1000}
-
-
-def warm(barrier: float, push: float) -> Settings:
-    """Start from a given point and its multipliers, moved at most `push` off the bounds."""
-    pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
-    return {"warm_start_init_point": "yes", "mu_init": barrier, **{f"warm_start_{name}": push for name in pushes}}
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +38,7 @@ class Outcome:
     iterations: int
 
 
-class Solver:
+class Ipopt:
     """One problem handed to Ipopt once and solved many times. Ipopt sees its objective times `weight`."""
 
     def __init__(self, problem: Problem, weight: float, settings: Settings | None = None) -> None:
@@ -57,16 +51,14 @@ class Solver:
         self._settings: dict[str, float | int | str] = {}
         self._apply({**COMMON, **(settings or {})})
 
-    def solve(self, start: Point, settings: Settings) -> Outcome:
-        self._apply(settings)
+    def solve(self, start: Floats, settings: Settings | None = None) -> Outcome:
+        self._apply(settings or {})
         weight, callbacks = self.weight, self.callbacks
         callbacks.iterations, callbacks.error = 0, None
         # cyipopt loses what is raised while it asks for the Hessian, and crashes if that is while it asks for a
         # pattern. So an error or an interrupt is kept, ends the solve at its next iteration, and is raised here.
         with callbacks.interrupts, np.errstate(all="ignore"):
-            x, info = self._ipopt.solve(
-                start.x, lagrange=weight * start.multipliers, zl=weight * start.at_lower, zu=weight * start.at_upper
-            )
+            x, info = self._ipopt.solve(start)
         if callbacks.error is not None:
             raise callbacks.error
         point = Point(x, info["mult_g"] / weight, info["mult_x_L"] / weight, info["mult_x_U"] / weight)

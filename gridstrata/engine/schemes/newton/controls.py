@@ -11,27 +11,39 @@ from .direction import HEAVILY_DAMPED, UNDAMPED, Move
 
 class Barrier:
     FIRST, LEAST = 1e-2, 1e-11
+    EARLY_STEPS = 12
 
     def __init__(self, rho: float, earlier: float | None) -> None:
         """`earlier` is the weight, in units of cost, of the run that this one follows."""
         self.rho, self.earlier = rho, earlier and earlier / rho
         self.weight = self.earlier or self.FIRST
+        self._early_steps = 0 if self.earlier else self.EARLY_STEPS
+
+    @property
+    def is_early(self) -> bool:
+        """Until the weight first falls, the run is still finding the region of its optimum."""
+        return self._early_steps > 0
 
     def observe(self, responses: list[Response]) -> None:
         """The barrier adds at most about μ for each limit, so at `whole` it would add the whole cost."""
         self.limits = max(sum(response.limits for response in responses), 1)
         self.whole = abs(sum(response.reply.cost for response in responses)) / self.rho / self.limits
         self.final = max(COST_SHARE * self.whole, self.LEAST)
+        self._early_steps -= 1
 
     def begin(self) -> None:
         """After the first step, go to a weight that is felt at the case's own scale."""
         self.weight = self.earlier or max(self.whole, self.final)
 
     def change_after(self, last: Move) -> float:
-        """Lower it after a good Newton step. Raise it when limits close by force heavy damping."""
-        if last.damping > HEAVILY_DAMPED and self.weight < 2 * self.whole:
+        """Lower it after a good Newton step. Raise it when limits close by force heavy damping.
+
+        Not so when concavity forces it: a higher barrier raises the multipliers, whose terms are what is concave.
+        """
+        if last.damping > HEAVILY_DAMPED and not last.is_concave and self.weight < 2 * self.whole:
             return 2 * self.weight
-        if last.length > 0.7 and last.damping < UNDAMPED and self.weight > 1.2 * self.final:
+        if last.length > 0.5 and last.damping < UNDAMPED and self.weight > 1.2 * self.final:
+            self._early_steps = 0
             return max(0.3 * self.weight, self.final) - self.weight
         return 0.0
 
@@ -47,7 +59,7 @@ class Penalty:
     def rise(self, responses: list[Response]) -> float:
         """Raise the penalty where that keeps an agent's problem convex, and say by what factor."""
         self._steps += 1
-        softest = max(response.compliance.max(initial=0) for response in responses)
+        softest = max(response.softest for response in responses)
         rise = 3.0 if self._steps > 2 and softest > self.TOO_SOFT and self.factor < self.MOST else 1.0
         self.factor *= rise
         return rise

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.blas import dspmv
 
 from ....network.arrays import Floats
 from ...agents.messages import Response
@@ -10,8 +11,8 @@ from ...agents.sharing import Sharing
 from ...driver.supervised import Supervised
 from .fronts import Fronts
 
-LEAST_DAMPING, UNDAMPED, HEAVILY_DAMPED = 1e-8, 1e-4, 1e-2
-SHORTEST_STEP = 0.25
+LEAST_DAMPING, UNDAMPED, HEAVILY_DAMPED = 1e-8, 1e-3, 1e-2
+SHORTEST_STEP = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,7 @@ class Move:
     prices: Floats
     length: float
     damping: float
+    is_concave: bool = False  # whether less damping gave no step of descent, rather than too short a one
 
 
 def admm_move(sharing: Sharing, gaps: Floats) -> Move:
@@ -35,31 +37,29 @@ class DampedNewton:
     def move(self, responses: list[Response], gaps: Floats, change: float, last: Move, overstep: float) -> Move:
         """For this change of the barrier weight. The agents move their next starts along it."""
         expected = gaps + change * np.concatenate([response.to_barrier for response in responses])
-        damping = max(last.damping / 100, LEAST_DAMPING)
+        damping, is_concave = max(last.damping / 100, LEAST_DAMPING), False
 
         while damping < 1e6:
-            if (direction := self._direction(responses, expected, damping)) is not None:
+            if (direction := self._direction(expected, damping)) is not None:
                 targets, prices = direction
                 reaches = self.agents.ask("reach", self.sharing.by_partition(targets - prices), barrier_change=change)
                 length = min(1.0, overstep * min(reaches))
                 if length > SHORTEST_STEP or damping > 0.5:
-                    self.agents.ask("advance", length=length)
-                    return Move(targets, prices, length, damping)
-            damping *= 5
+                    self.agents.ask("advance", length=length, barrier_change=change)
+                    return Move(targets, prices, length, damping, is_concave)
+            damping, is_concave = 5 * damping, direction is None
         raise FloatingPointError("No damping gives the supervisor a finite step.")
 
-    def _direction(self, responses: list[Response], expected: Floats, damping: float) -> tuple[Floats, Floats] | None:
+    def _direction(self, expected: Floats, damping: float) -> tuple[Floats, Floats] | None:
         """Solve (Σ H + 2τI) Δz = Σ W·e, with W = (S + τI)⁻¹ and H = W(I − S). None unless positive definite."""
         sharing = self.sharing
-        curvatures, pulls = [], []
-        for response, error in zip(responses, sharing.by_partition(expected), strict=True):
-            modes, stiffness = response.modes, 1 / (response.compliance + damping)
-            curvatures.append((modes * (stiffness * (1 - response.compliance))) @ modes.T)
-            pulls.append(modes @ (stiffness * (modes.T @ error)))
-
-        pull = np.concatenate(pulls)
-        targets = self.fronts.solve(curvatures, 2 * damping, 2 * sharing.mean(pull))
+        terms = self.agents.ask("curvature", sharing.by_partition(expected), damping=damping)
+        blocks, pull = [term.block for term in terms], np.concatenate([term.pull for term in terms])
+        targets = self.fronts.solve(blocks, 2 * damping, 2 * sharing.mean(pull))
         if targets is None:
             return None
-        prices = pull - np.concatenate([block @ targets[own] for block, own in zip(curvatures, self.held, strict=True)])
+        moves = [
+            dspmv(len(own), 1.0, block, targets[own]) for block, own in zip(blocks, self.held, strict=True) if len(own)
+        ]
+        prices = pull - np.concatenate([np.zeros(0), *moves])
         return targets[sharing.value], prices - sharing.average(prices)

@@ -8,9 +8,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
+from scipy.linalg import blas, lapack
 
 from ....network.arrays import Floats, Indices
+from ... import kernels
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +25,7 @@ class _Join:
 class Fronts:
     def __init__(self, unknowns: list[Indices], size: int) -> None:
         """`unknowns` lists each block's unknowns."""
-        self.size = size
-        self.joins: list[_Join] = []
-
-        fronts = list(unknowns)
+        fronts, joined, eliminated = list(unknowns), [], np.zeros(size, dtype=int)
         holders = np.zeros((size, 2), dtype=int)
         if size:
             blocks = np.repeat(np.arange(len(fronts)), [len(front) for front in fronts])
@@ -39,36 +37,43 @@ class Fronts:
             sizes = np.array([len(front) for front in fronts])
             first, second = pairs[np.argmin(sizes[pairs].sum(axis=1) - 3 * counts)]
 
-            shared, rest = (np.intersect1d(fronts[first], fronts[second]), np.setxor1d(fronts[first], fronts[second]))
-            place = np.zeros(size, dtype=int)
+            shared = np.intersect1d(fronts[first], fronts[second])
+            eliminated[shared] = len(joined)
+            joined.append((first, second, shared))
+            holders[np.isin(holders, (first, second))] = len(fronts)
+            fronts.append(np.setxor1d(fronts[first], fronts[second]))
+
+        # With a front's unknowns in the order of their elimination, adding it to the next runs through memory once.
+        rests = [rest[np.argsort(eliminated[rest], kind="stable")] for rest in fronts[len(unknowns) :]]
+        fronts, place = [*unknowns, *rests], np.zeros(size, dtype=np.int64)
+        self.joins: list[_Join] = []
+        for (first, second, shared), rest in zip(joined, rests, strict=True):
             place[np.concatenate([shared, rest])] = np.arange(len(shared) + len(rest))
             self.joins.append(_Join((first, second), (place[fronts[first]], place[fronts[second]]), shared, rest))
-            holders[np.isin(holders, (first, second))] = len(fronts)
-            fronts.append(rest)
 
     def solve(self, blocks: Sequence[Floats], shift: float, right: Floats) -> Floats | None:
-        """Solve (Σ blocks + shift·I)·x = right, or return None if that matrix is not positive definite."""
-        fronts = list(blocks)
-        solution = right.copy()
-        factors = []
+        """Solve (Σ blocks + shift·I)·x = right, or return None if that matrix is not positive definite.
 
-        for join in self.joins:
-            count = len(join.shared)
-            matrix = np.zeros((count + len(join.rest),) * 2)
+        A block is a lower triangle, row by row. LAPACK sees each array transposed, and so works on the upper one.
+        """
+        fronts, solution, factors = dict(enumerate(blocks)), right.copy(), []
+
+        for index, join in enumerate(self.joins, len(blocks)):
+            count, others = len(join.shared), len(join.rest)
+            corner, border, rest = shift * np.eye(count), np.zeros((others, count)), np.zeros((others, others))
             for front, places in zip(join.fronts, join.places, strict=True):
-                matrix[np.ix_(places, places)] += fronts[front]
-            try:
-                lower = cholesky(matrix[:count, :count] + shift * np.eye(count), lower=True, check_finite=False)
-            except np.linalg.LinAlgError:
+                kernels.dense.extend_add(fronts.pop(front), places, corner, border, rest)
+            upper, failed = lapack.dpotrf(corner.T, clean=False, overwrite_a=True)
+            if failed:
                 return None
 
-            border = solve_triangular(lower, matrix[:count, count:], lower=True, check_finite=False)
-            fronts.append(matrix[count:, count:] - border.T @ border)
-            solution[join.shared] = solve_triangular(lower, solution[join.shared], lower=True, check_finite=False)
-            solution[join.rest] -= border.T @ solution[join.shared]
-            factors.append((lower, border))
+            solution[join.shared] = blas.dtrsv(upper, solution[join.shared], trans=1)
+            if others:
+                border = blas.dtrsm(1.0, upper, border.T, trans_a=1, overwrite_b=True).T
+                fronts[index] = lapack.dtrttp(blas.dsyrk(-1.0, border.T, 1.0, rest.T, trans=1, overwrite_c=True))[0]
+                solution[join.rest] -= border @ solution[join.shared]
+            factors.append((upper, border))
 
-        for join, (lower, border) in zip(self.joins[::-1], factors[::-1], strict=True):
-            known = solution[join.shared] - border @ solution[join.rest]
-            solution[join.shared] = solve_triangular(lower, known, lower=True, trans="T", check_finite=False)
+        for join, (upper, border) in zip(self.joins[::-1], factors[::-1], strict=True):
+            solution[join.shared] = blas.dtrsv(upper, solution[join.shared] - solution[join.rest] @ border)
         return solution if np.isfinite(solution).all() else None

@@ -32,7 +32,9 @@ def newton(agents: Supervised) -> Iterator[Step]:
     while True:
         # Every agent solves its own problem, and says how its shared values would respond.
         given = sharing.by_partition(targets), sharing.by_partition(prices)
-        responses = agents.ask("respond", *given, barrier=barrier.weight, penalty=penalty.factor)
+        responses = agents.ask(
+            "respond", *given, barrier=barrier.weight, penalty=penalty.factor, may_relax=barrier.is_early
+        )
         gaps = np.concatenate([response.reply.shared for response in responses]) - targets
         barrier.observe(responses)
         yield measured(agents, responses, gaps, prices, penalty.factor, barrier, move)

@@ -1,0 +1,47 @@
+"""How an agent's shared values follow its targets, S, and the damped inverse that the supervisor needs of it."""
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from ...network.arrays import Floats
+from .messages import Curvature
+
+# An eigenvalue that is less negative than this is rounding, and the least damping outweighs it.
+ROUNDING = 5e-9
+POWER_STEPS = 10
+
+
+class Compliance:
+    def __init__(self, matrix: Floats) -> None:
+        """A negative eigenvalue is flipped, so that S + τI is positive definite."""
+        self._matrix = np.asfortranarray(matrix)
+        if len(matrix) and self._factor(ROUNDING) is None:
+            values, modes = np.linalg.eigh(matrix, UPLO="U")
+            self._matrix = np.asfortranarray((modes * np.abs(values)) @ modes.T)
+
+    def _factor(self, shift: float) -> Floats | None:
+        shifted = self._matrix.copy(order="F")
+        np.einsum("ii->i", shifted)[:] += shift
+        factor, failed = lapack.dpotrf(shifted, clean=False, overwrite_a=True)
+        return None if failed else factor
+
+    def softest(self) -> float:
+        """The largest eigenvalue, closely enough where it stands out. A convex agent has none above 1."""
+        mode, size = np.cos(np.arange(len(self._matrix))), 0.0
+        for _ in range(POWER_STEPS):
+            mode = self._matrix @ mode
+            size = float(np.linalg.norm(mode))
+            mode /= size or 1.0
+        return size
+
+    def curvature(self, error: Floats, damping: float) -> Curvature:
+        """With W = (S + τI)⁻¹: H = W·(I − S), which is (1 + τ)·W − I, and W·e."""
+        if len(error) == 0:
+            return Curvature(error, error)
+        if (factor := self._factor(damping)) is None:
+            raise FloatingPointError("An agent's response is not a number.")
+        inverse, _ = lapack.dpotri(factor, overwrite_c=True)
+        pull = blas.dsymv(1.0, inverse, error)
+        inverse *= 1 + damping
+        np.einsum("ii->i", inverse)[:] -= 1
+        return Curvature(lapack.dtrttp(inverse)[0], pull)

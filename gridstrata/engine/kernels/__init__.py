@@ -1,0 +1,21 @@
+"""The inner loops, compiled by numba. Each module is loaded when it is first used, as numba is slow to import."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from . import dense, flows, ldl
+
+__all__ = ["dense", "flows", "ldl"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(name)
+    return importlib.import_module(f"{__name__}.{name}")
+
+
+def load() -> None:
+    """The first time after an install, this compiles them."""
+    for name in __all__:
+        __getattr__(name)

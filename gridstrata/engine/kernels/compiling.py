@@ -1,0 +1,34 @@
+"""Compile a function for the types in its annotations, and keep the result on disk."""
+
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any, TypeVar
+
+import numba
+from numba import types
+
+from ...network.arrays import Complexes, Floats, Indices
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+Values = Annotated[Floats, types.Array(types.float64, 1, "C", readonly=True)]
+Phasors = Annotated[Complexes, types.Array(types.complex128, 1, "C", readonly=True)]
+Places = Annotated[Indices, types.Array(types.int64, 1, "C", readonly=True)]
+PlaceTable = Annotated[Indices, types.Array(types.int64, 2, "C", readonly=True)]
+Output = Annotated[Floats, types.float64[::1]]
+Table = Annotated[Floats, types.float64[:, ::1]]
+
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    signature = tuple(each.annotation.__metadata__[0] for each in inspect.signature(function).parameters.values())
+    try:
+        return numba.njit(signature, cache=True, **OPTIONS)(function)
+    except (RuntimeError, OSError):  # no folder takes the compiled code
+        return numba.njit(signature, **OPTIONS)(function)
+
+
+def helper(function: Function) -> Function:
+    """Only kernels call it."""
+    return numba.njit(no_cpython_wrapper=True, forceinline=True, **OPTIONS)(function)
