@@ -14,8 +14,7 @@ from gridstrata.engine.agents.lifted import LiftedProblem
 from gridstrata.engine.agents.messages import Observation
 from gridstrata.engine.driver.starts import corrected_start
 from gridstrata.engine.opf import formulation
-from gridstrata.engine.problem.ipopt import COLD, Solver
-from gridstrata.engine.problem.point import Point
+from gridstrata.engine.problem.ipopt import Ipopt
 from gridstrata.network.columns import Branch, Gen
 from gridstrata.sample_cases.catalogue import pglib
 
@@ -111,7 +110,7 @@ def test_a_third_level_is_solved_by_admm_and_handed_down():
 
 def test_a_coarse_correction_leaves_an_optimum_unchanged():
     lifted = LiftedProblem(gs.partition("case118_ieee", 4, 3))
-    optimum = Solver(lifted.problem, 1e-3, {"tol": 1e-10}).solve(Point.start_of(lifted.problem), COLD).point
+    optimum = Ipopt(lifted.problem, 1e-3, {"tol": 1e-10}).solve(lifted.problem.variables.start).point
     nothing = np.zeros(len(lifted.balances))
     corrected = corrected_start(lifted, Observation(optimum.x, optimum.multipliers, nothing, nothing), None)
     np.testing.assert_allclose(corrected.x[lifted.coupling.variable], optimum.x[lifted.coupling.variable], atol=1e-4)

@@ -162,6 +162,8 @@ def main(owner: str, ranks: str) -> None:
         orders = _Orders(comm.rank)
         libraries()
         schemes()
+        if comm.rank == 0:
+            say("activity", "Loading the solver, which is compiled at its first use")
         kernels.load()
         threadpool_limits(1)
         while True:

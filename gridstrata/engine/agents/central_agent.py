@@ -14,7 +14,8 @@ from .messages import Reply
 class CentralAgent(Agent):
     """One plain Ipopt solve, since it is the yardstick."""
 
-    settings: Settings = {"tol": 1e-7, "constr_viol_tol": 1e-7, "acceptable_constr_viol_tol": 1e-6}
+    # Without its scaling MUMPS is an eighth faster, in the same number of iterations.
+    settings: Settings = {"mumps_scaling": 0, "tol": 1e-7, "constr_viol_tol": 1e-7, "acceptable_constr_viol_tol": 1e-6}
     on_iteration: Callable[[int], None] | None = None
     _is_started = False
 

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any, TypeVar
 
 import numba
@@ -19,16 +20,17 @@ Output = Annotated[Floats, types.float64[::1]]
 Table = Annotated[Floats, types.float64[:, ::1]]
 
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_compiled: Any = partial(numba.njit, **OPTIONS)
 
 
 def kernel(function: Function) -> Function:
     signature = tuple(each.annotation.__metadata__[0] for each in inspect.signature(function).parameters.values())
     try:
-        return numba.njit(signature, cache=True, **OPTIONS)(function)
+        return _compiled(signature, cache=True)(function)
     except (RuntimeError, OSError):  # no folder takes the compiled code
-        return numba.njit(signature, **OPTIONS)(function)
+        return _compiled(signature)(function)
 
 
 def helper(function: Function) -> Function:
     """Only kernels call it."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **OPTIONS)(function)
+    return _compiled(no_cpython_wrapper=True, forceinline=True)(function)

@@ -20,14 +20,8 @@ def powers(x: Values, variables: PlaceTable, own: Phasors, mutual: Phasors, flow
 @helper
 def _slopes(flows: Table, end: int) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """Of P and of Q, by θi, θj, Vi and Vj."""
-    real, imag, g, b, near, far = (
-        flows[end, 2],
-        flows[end, 3],
-        flows[end, 4],
-        flows[end, 5],
-        flows[end, 6],
-        flows[end, 7],
-    )
+    real, imag, g, b = flows[end, 2], flows[end, 3], flows[end, 4], flows[end, 5]
+    near, far = flows[end, 6], flows[end, 7]
     both = near * far
     return (
         (-imag * both, imag * both, 2 * g * near + real * far, real * near),

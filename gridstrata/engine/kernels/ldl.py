@@ -29,9 +29,8 @@ def _column(blocks: Table, block: int, j: int) -> Four:
 @helper
 def _take_away(x: Table, target: int, weights: Four, source: int, width: int) -> None:
     for side in range(width):
-        x[target, side] -= _dot(
-            weights, (x[source, side], x[source + 1, side], x[source + 2, side], x[source + 3, side])
-        )
+        known = x[source, side], x[source + 1, side], x[source + 2, side], x[source + 3, side]
+        x[target, side] -= _dot(weights, known)
 
 
 @helper
@@ -130,12 +129,8 @@ def solve_many(
         for below in range(starts[column] + 1, starts[column + 1]):
             for i in range(4):
                 _take_away(x, places[rows[below]] + i, _row(factor, below, i), at, width)
-        a, b, c, d = (
-            _row(factor, starts[column], 0),
-            _row(factor, starts[column], 1),
-            _row(factor, starts[column], 2),
-            _row(factor, starts[column], 3),
-        )
+        first = starts[column]
+        a, b, c, d = _row(factor, first, 0), _row(factor, first, 1), _row(factor, first, 2), _row(factor, first, 3)
         for side in range(width):
             known = x[at, side], x[at + 1, side], x[at + 2, side], x[at + 3, side]
             x[at, side], x[at + 1, side] = _dot(a, known), _dot(b, known)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...network.arrays import Floats, Indices
+from ...network.arrays import Floats, Indices, Mask
 from .. import kernels
 from .blocks import BlockMatrix
 from .point import Point
@@ -33,21 +33,15 @@ class Conditions:
         self.problem, self.weight = problem, weight
         variables, rows = problem.variables, problem.rows
         self.size = size = len(variables)
-        self.free, self.equations = (
-            np.flatnonzero(variables.lower < variables.upper),
-            np.flatnonzero(rows.lower == rows.upper),
-        )
+        self.free = np.flatnonzero(variables.lower < variables.upper)
+        self.equations = np.flatnonzero(rows.lower == rows.upper)
 
         # A limit is on one of the variables followed by the rows.
         bounds = np.array([np.append(variables.lower, rows.lower), np.append(variables.upper, rows.upper)])
         self._count = bounds.shape[1]
         side, self.limited = np.nonzero(np.isfinite(bounds) & (bounds[0] < bounds[1]))
-        self.sign, self.bound, self.width = (
-            1.0 - 2 * side,
-            bounds[side, self.limited],
-            (bounds[1] - bounds[0])[self.limited],
-        )
-        self.is_row = self.limited >= size
+        self.sign, self.bound = 1.0 - 2 * side, bounds[side, self.limited]
+        self.width, self.is_row = bounds[1, self.limited] - bounds[0, self.limited], self.limited >= size
 
         self._rows, self._columns = (each.astype(np.int64) for each in problem.jacobian_pattern)
         self._arrange()
@@ -91,10 +85,8 @@ class Conditions:
         hessian = self.problem.hessian(state.x, spread[self.size :], self.weight)
         stiffness = sums(self.limited, state.duals / state.distance, self._count)
         values, diagonal, free = self.matrix.zeros(), self.matrix.diagonal, len(self.free)
-        values[diagonal[:free]], values[diagonal[free:]] = (
-            stiffness[self.free] + PRIMAL_REGULARISATION,
-            -DUAL_REGULARISATION,
-        )
+        values[diagonal[:free]] = stiffness[self.free] + PRIMAL_REGULARISATION
+        values[diagonal[free:]] = -DUAL_REGULARISATION
         kernels.ldl.add_entries(self._places[0], hessian[self._in_hessian], values)
         kernels.ldl.add_entries(self._places[1], jacobian[self._in_equations], values)
         kernels.ldl.add_squares(self._places[2], *self._pairs, self._rows, jacobian, stiffness[self.size :], values)
@@ -144,7 +136,7 @@ def _pairs(entries: Indices, rows: Indices, columns: Indices) -> tuple[Indices, 
     return first[lower], second[lower]
 
 
-def _blocks(nodes: Indices, is_state: Indices, equations: Indices, variables: Indices) -> tuple[Indices, Indices]:
+def _blocks(nodes: Indices, is_state: Mask, equations: Indices, variables: Indices) -> tuple[Indices, Mask]:
     """Put each node's unknowns into blocks, so that each equation lies beside a variable of its own to pivot on.
 
     For a bus, that is the angle and the voltage with the two balances. A block with an equation that found no

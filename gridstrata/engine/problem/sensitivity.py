@@ -49,6 +49,5 @@ class Sensitivity:
         state = self.state
         distance = state.distance + length * direction.distance
         duals = np.maximum(state.duals + length * direction.duals, 0.1 * barrier / distance)
-        return State(
-            state.x + length * direction.x, state.multipliers + length * direction.multipliers, distance, duals
-        )
+        multipliers = state.multipliers + length * direction.multipliers
+        return State(state.x + length * direction.x, multipliers, distance, duals)

@@ -25,7 +25,8 @@ class _Join:
 class Fronts:
     def __init__(self, unknowns: list[Indices], size: int) -> None:
         """`unknowns` lists each block's unknowns."""
-        fronts, joined, eliminated = list(unknowns), [], np.zeros(size, dtype=int)
+        fronts, eliminated = list(unknowns), np.zeros(size, dtype=int)
+        joined: list[tuple[int, int, Indices]] = []
         holders = np.zeros((size, 2), dtype=int)
         if size:
             blocks = np.repeat(np.arange(len(fronts)), [len(front) for front in fronts])
