@@ -1,102 +1,176 @@
 """Time and memory of the schemes, side by side in one run, with default options.
 
-python benchmarks/speed.py FOLDER_OF_PGLIB_V18.08_FILES [--parts paper pypower growth]
+python benchmarks/speed.py FOLDER_OF_PGLIB_V18.08_FILES [--parts race growth partitions released orderings]
 """
 
 import argparse
-import time
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import psutil
-from harness import OUT, PAPER, PARTITIONS, SLACK_PRICE, as_in_paper, machine, report, timed, v18
-from pypower.api import ppoption, runopf
+from harness import OUT, PAPER, SLACK_PRICE, as_in_paper, machine, report, timed, v18
+from threadpoolctl import threadpool_limits
 
 import gridstrata as gs
+from gridstrata.engine import kernels
+from gridstrata.engine.agents.central_agent import CentralAgent
+from gridstrata.engine.agents.lifted import LiftedProblem
+from gridstrata.engine.problem.ipopt import Ipopt
+from gridstrata.engine.process.launcher import LAUNCHER_VARIABLE, launcher
+from gridstrata.runs.control import ENGINES
+from gridstrata.sample_cases.catalogue import pglib
 
-GROWTH = ("case1354_pegase", "case2000_tamu", "case2853_sdet", "case4661_sdet", "case10000_tamu")
-BESIDE_PYPOWER = ("case118_ieee", "case300_ieee", "case500_tamu", "case1354_pegase", "case2000_tamu")
-
-
-def watched(hierarchy: gs.Hierarchy, scheme: str, **options: object) -> tuple[gs.Run, float, float]:
-    """A run, its wall time from the call on, and the most MB that any of its ranks held."""
-    began, peak = time.perf_counter(), 0
-    run = gs.start(hierarchy, scheme, **options)
-    while run.status == "running":
-        time.sleep(0.1)
-        try:
-            peak = max([peak, *(each.memory_info().rss for each in psutil.Process().children(recursive=True))])
-        except psutil.Error:
-            continue
-    return run, time.perf_counter() - began, peak / 2**20
-
-
-def critical_path(run: gs.Run) -> float:
-    """Computed, not measured: the start, then the slowest agent and the supervisor of every step."""
-    history = run.history
-    start = history["seconds"].iloc[0] - history["step_seconds"].iloc[0]
-    return start + (history["slowest_agent_seconds"] + history["supervisor_seconds"]).sum()
+ROOT = Path(__file__).parents[1]
+RELEASE = "e0ea2aa"
+RACE = ("case2869_pegase", "case4619_goc", "case6495_rte", "case7336_epigrids", "case9591_goc", "case13659_pegase")
+GROWTH = ("case3022_goc", "case10000_goc", "case19402_goc", "case30000_goc", "case78484_epigrids")
+BESIDE_CENTRAL = "case30000_goc"
+ADMM_SCRIPT = """
+import pickle, sys, time, gridstrata as gs
+hierarchy, began = gs.partition(pickle.load(sys.stdin.buffer)), time.perf_counter()
+run = gs.solve(hierarchy, "hierarchical", ranks=2, slack_price=float(sys.argv[1]), progress=False)
+print(time.perf_counter() - began, run.steps)
+"""
 
 
-def paper(folder: Path) -> pd.DataFrame:
-    rows = {}
-    for label, case in PAPER.items():
-        hierarchy = gs.partition(as_in_paper(v18(folder, case.name)), PARTITIONS)
-        (_, central, _), (admm, admm_time, admm_mb), (newton, newton_time, _) = (
-            watched(hierarchy, scheme, ranks=2, slack_price=SLACK_PRICE)
-            for scheme in ("central", "hierarchical", "newton")
-        )
-        rows[label] = {
-            "central s": central,
-            "hierarchical steps": admm.steps,
-            "hierarchical s": admm_time,
-            "its median step / central": admm.history["step_seconds"].median() / central,
-            "its MB a rank": admm_mb,
-            "newton steps": newton.steps,
-            "newton s": newton_time,
-            "newton / central": newton_time / central,
-            "newton / hierarchical": newton_time / admm_time,
-            "computed critical path / central": critical_path(newton) / central,
-        }
-        print(label, admm.status, newton.status, rows[label], flush=True)
+def anew(hierarchy: gs.Hierarchy, scheme: str, **options: object) -> tuple[gs.Run, float]:
+    """A run on a new engine, and its wall time from the call on."""
+    ENGINES.end()
+    return timed(gs.solve, hierarchy, scheme, progress=False, **options)
+
+
+def peak_megabytes() -> float:
+    """The sum over the ranks of the last run, as Linux has kept it."""
+    reports = [Path(f"/proc/{each.pid}/status").read_text() for each in psutil.Process().children(recursive=True)]
+    return sum(int(report.partition("VmHWM:")[2].split()[0]) for report in reports) / 1024
+
+
+def paper_networks(folder: Path) -> Iterator[tuple[str, gs.Network]]:
+    return ((label, as_in_paper(v18(folder, case.name))) for label, case in PAPER.items())
+
+
+def with_means(rows: dict[str, dict[str, float]]) -> pd.DataFrame:
     table = pd.DataFrame(rows).T
     table.loc["geometric mean"] = np.exp(np.log(table).mean())
     return table.reset_index(names="network")
 
 
-def pypower(folder: Path) -> pd.DataFrame:
+def race(folder: Path) -> pd.DataFrame:
+    rows = {}
+    for label, network in [*paper_networks(folder), *((name, gs.load(name)) for name in RACE)]:
+        hierarchy, options = gs.partition(network), {"slack_price": SLACK_PRICE if label in PAPER else None}
+        (central, yardstick), (two, seconds), (one, alone), (_, undivided) = runs = (
+            anew(hierarchy, "central", **options),
+            anew(hierarchy, "newton", ranks=2, **options),
+            anew(hierarchy, "newton", ranks=1, **options),
+            anew(gs.partition(network, 1, hierarchy.partitions * 10), "newton", **options),
+        )
+        for run, _ in runs:
+            if run.status != "solved" or abs(run.objective / central.objective - 1) > 1e-3:
+                print(f"{label} in {run.hierarchy.partitions} partitions is {run.status} at {run.objective:.0f}")
+        rows[label] = {
+            "central s": yardstick,
+            "newton s": seconds,
+            "steps": two.steps,
+            "newton / central": seconds / yardstick,
+            "on the engine's clock": two.summary()["seconds"] / central.summary()["seconds"],
+            "one rank / two": alone / seconds,
+            "that on the engine's clock": one.summary()["seconds"] / two.summary()["seconds"],
+            "undivided / central": undivided / yardstick,
+        }
+        print(label, rows[label], flush=True)
+    return with_means(rows)
+
+
+def growth(_: Path) -> pd.DataFrame:
     rows = []
-    for name in BESIDE_PYPOWER:
-        network = v18(folder, name)
-        run, ours, _ = watched(gs.partition(network), "central")
-        tables = {key: table.copy() for key, table in network.case.tables().items()}
-        case = {"version": "2", "baseMVA": network.base_mva, **tables}
-        result, theirs = timed(runopf, case, ppoption(VERBOSE=0, OUT_ALL=0))
+    for name, scheme in [*((name, "newton") for name in GROWTH), (BESIDE_CENTRAL, "central")]:
+        run, seconds = anew(gs.partition(name), scheme, ranks=2, max_steps=150)
+        megabytes = peak_megabytes()
+        step = run.history["step_seconds"].median()
         rows.append(
-            {"case": name, "central s": ours, "of which solving": run.summary()["seconds"], "PYPOWER s": theirs}
-            | {"PYPOWER solved": result["success"], "cost difference %": 100 * (run.objective / result["f"] - 1)}
+            {"case": name, "scheme": scheme, "status": run.status, "steps": run.steps, "s": seconds, "MB": megabytes}
+            | {"gap %": 100 * (run.objective / pglib()[name].optimum - 1), "ms a step": 1e3 * step}
+            | {"per 1,000 buses": 1e6 * step / pglib()[name].size}
+        )
+        print(rows[-1], flush=True)
+    return pd.DataFrame(rows)
+
+
+def partitions(_: Path) -> pd.DataFrame:
+    rows = []
+    for name, count in [(name, count) for name in ("case9241_pegase", "case9591_goc") for count in (8, 16, 32, 64)]:
+        run = anew(gs.partition(name, count), "newton", ranks=2)[0]
+        history, seconds = run.history, run.summary()["seconds"]
+        start = history["seconds"].iloc[0] - history["step_seconds"].iloc[0]
+        supervisor = history["supervisor_seconds"].sum()
+        rows.append(
+            {"case": name, "partitions": count, "steps": run.steps, "engine s": seconds}
+            | {"supervisor's share": supervisor / seconds, "MB a step": 8e-6 * history["numbers_sent"].mean()}
+            | {"a core each, computed s": start + supervisor + history["slowest_agent_seconds"].sum()}
         )
     return pd.DataFrame(rows)
 
 
-def growth(folder: Path) -> pd.DataFrame:
-    rows = []
-    for name in GROWTH:
-        hierarchy, row = gs.partition(v18(folder, name), PARTITIONS), {"case": name}
-        for scheme in ("central", "newton"):
-            run, seconds, megabytes = watched(hierarchy, scheme, ranks=2)
-            row |= {scheme: run.status, f"{scheme} s": seconds, f"{scheme} MB a rank": megabytes}
-        rows.append(row | {"newton steps": run.steps})
-    return pd.DataFrame(rows)
+def released(folder: Path) -> pd.DataFrame:
+    rows = {}
+    with tempfile.TemporaryDirectory() as scratch:
+        files = subprocess.run(["git", "archive", RELEASE, "gridstrata"], cwd=ROOT, capture_output=True, check=True)
+        subprocess.run(["tar", "x"], input=files.stdout, cwd=scratch, check=True)
+        for label, network in paper_networks(folder):
+            case = pickle.dumps({"version": "2", "baseMVA": network.base_mva, **network.case.tables()})
+            (then, steps_then), (now, steps) = (
+                map(float, _in_a_new_process(home, case).split()) for home in (Path(scratch), ROOT)
+            )
+            rows[label] = {"released s": then, "its steps": steps_then, "s": now, "steps": steps, "ratio": now / then}
+    return with_means(rows)
+
+
+def _in_a_new_process(home: Path, case: bytes) -> bytes:
+    variables = os.environ | {"PYTHONPATH": str(home), LAUNCHER_VARIABLE: launcher()}
+    words = [sys.executable, "-c", ADMM_SCRIPT, str(SLACK_PRICE)]
+    return subprocess.run(words, input=case, cwd=home, env=variables, stdout=subprocess.PIPE, check=True).stdout
+
+
+def orderings(_: Path) -> pd.DataFrame:
+    """Is `central` as fast as this Ipopt can be?"""
+    choices = {
+        "as it is (AMD)": ({}, 1),
+        "two threads": ({}, 2),
+        "AMF": ({"mumps_pivot_order": 2}, 1),
+        "METIS": ({"mumps_pivot_order": 5}, 1),
+        "with scaling": ({"mumps_scaling": 77}, 1),
+    }
+    with ProcessPoolExecutor(1) as apart:
+        rows = {
+            name: {label: apart.submit(_whole, name, *choice).result() for label, choice in choices.items()}
+            for name in ("case4661_sdet", "case4619_goc")
+        }
+    return with_means(rows)
+
+
+def _whole(name: str, settings: dict[str, int], threads: int) -> float:
+    lifted = LiftedProblem(gs.partition(name))
+    ipopt = Ipopt(lifted.problem, 1 / lifted.scales.price, {**CentralAgent.settings, **settings})
+    with threadpool_limits(threads):
+        return timed(ipopt.solve, lifted.problem.variables.start)[1]
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (paper, pypower, growth)}
+    parts = {part.__name__: part for part in (race, growth, partitions, released, orderings)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     arguments = parser.parse_args()
+    kernels.load()
     for name in arguments.parts:
         report(f"{name} ({machine()})", parts[name](arguments.folder), OUT / f"speed-{name}.csv")
 

@@ -9,11 +9,11 @@ import pytest
 from driving import fields_of, solve_here, validated
 
 import gridstrata as gs
-from gridstrata.engine.agents.agent import Agent
 from gridstrata.engine.agents.lifted import LiftedProblem
 from gridstrata.engine.agents.messages import Observation
 from gridstrata.engine.driver.starts import corrected_start
 from gridstrata.engine.opf import formulation
+from gridstrata.engine.problem import solver
 from gridstrata.engine.problem.ipopt import Ipopt
 from gridstrata.network.columns import Branch, Gen
 from gridstrata.sample_cases.catalogue import pglib
@@ -153,12 +153,19 @@ def test_an_infeasible_case_says_so_and_where(scheme, cause):
     assert cause == "supply" or run.buses["slack_mw"].idxmax() == 3
 
 
-def test_a_failed_solve_is_retried_from_a_flat_start(monkeypatch):
-    settings = Agent._warm_settings
-    monkeypatch.setattr(Agent, "_warm_settings", lambda self: {**settings(self), "max_iter": 0})
+def test_a_failed_warm_solve_is_retried_afresh(monkeypatch):
+    minimise, limits = solver.minimise, []
+
+    def only_cold(*given):
+        limits.append(given[-1])
+        return (None, 0) if given[-1] == solver.WARM_ITERATIONS else minimise(*given)
+
+    monkeypatch.setattr(solver, "minimise", only_cold)
+    monkeypatch.setattr(solver, "Ipopt", None)
     assert solve_here("teaching", "decentralized").objective == pytest.approx(
         solve_here("teaching").objective, rel=0.05
     )
+    assert solver.WARM_ITERATIONS in limits
 
 
 def test_a_partition_that_cannot_be_solved_is_named():

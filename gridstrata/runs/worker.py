@@ -160,9 +160,9 @@ def main(owner: str, ranks: str) -> None:
                 f"another MPI than mpi4py's {libraries()['mpi']}. Set {LAUNCHER_VARIABLE} to that one's mpiexec."
             )
         orders = _Orders(comm.rank)
-        libraries()
-        schemes()
         if comm.rank == 0:
+            libraries()
+            schemes()
             say("activity", "Loading the solver, which is compiled at its first use")
         kernels.load()
         threadpool_limits(1)
