@@ -11,6 +11,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -140,8 +141,8 @@ def _in_a_new_process(home: Path, case: bytes) -> bytes:
     return subprocess.run(words, input=case, cwd=home, env=variables, stdout=subprocess.PIPE, check=True).stdout
 
 
-def orderings(_: Path) -> pd.DataFrame:
-    """Is `central` as fast as this Ipopt can be?"""
+def orderings(folder: Path) -> pd.DataFrame:
+    """Is `central` as fast as this Ipopt can be? Seconds, the best of three."""
     choices = {
         "as it is (AMD)": ({}, 1),
         "two threads": ({}, 2),
@@ -149,11 +150,10 @@ def orderings(_: Path) -> pd.DataFrame:
         "METIS": ({"mumps_pivot_order": 5}, 1),
         "with scaling": ({"mumps_scaling": 77}, 1),
     }
+    rows = {name: dict.fromkeys(choices, np.inf) for name in ("case2853_sdet", "case3970_goc")}
     with ProcessPoolExecutor(1) as apart:
-        rows = {
-            name: {label: apart.submit(_whole, name, *choice).result() for label, choice in choices.items()}
-            for name in ("case4661_sdet", "case4619_goc")
-        }
+        for name, _, (label, choice) in product(rows, range(3), choices.items()):
+            rows[name][label] = min(rows[name][label], apart.submit(_whole, name, *choice).result())
     return with_means(rows)
 
 

@@ -97,6 +97,11 @@ def test_srun_without_pmi_is_noticed_and_a_batch_script_is_not():
     assert command("solve", "teaching", env=os.environ | {"SLURM_NTASKS": "4", "SLURM_PROCID": "0"}).returncode == 0
 
 
+def test_settings_for_the_users_own_mpiexec_do_not_reach_the_engine():
+    done = command("solve", "case300_ieee", env=os.environ | {"MPIEXEC_TIMEOUT": "1", "MPIEXEC_PREFIX_STDOUT": "%d>"})
+    assert done.returncode == 0, done.stderr
+
+
 def test_the_launcher_is_the_one_that_opens_no_port():
     assert Path(engine_of(gs.start("teaching")).args[0]).name == "mpiexec.gforker"
 

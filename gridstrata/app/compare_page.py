@@ -68,6 +68,7 @@ class CompareView(pn.viewable.Viewer):
         self.timeline.param.watch(lambda event: self.plots.point_at(event.new), "step")
         for picker in self.pickers:
             picker.param.watch(self._show_maps, "value")
+        self._show()
 
     def __panel__(self) -> pn.Row:
         return self.layout

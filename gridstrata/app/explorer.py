@@ -1,7 +1,8 @@
 """The explorer: all the views around one state, for a page of its own or a notebook cell."""
 
 import sys
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from os import PathLike
 from typing import Any
 
@@ -33,6 +34,7 @@ from .panel_patches import (
     EdgeButton,
     EdgeSwitch,
     HoldUntilDrawn,
+    LocalLayout,
     is_extension_loaded,
     send_all_that_is_queued,
     send_at_once,
@@ -77,6 +79,7 @@ class Explorer(pn.viewable.Viewer):
         self._runner = Runner(state, tab_closed(self._document))
         self._is_comparison = isinstance(subject, Comparison)
         self._layout: pn.Row | None = None
+        self._ahead: list[Callable[[], None]] = []  # each builds a part that is otherwise built when first shown
 
         query = {name: values[-1].decode(errors="replace") for name, values in (pn.state.session_args or {}).items()}
         self._tab = None if self._document is None else Tab(state, self._runner)
@@ -150,7 +153,7 @@ class Explorer(pn.viewable.Viewer):
 
     def _build(self) -> pn.Row:
         state, view, is_page = self._state, self._state.view, self._document is not None
-        tour, problem = Tour(state, self._runner), note(visible=False, styles={"flex": "none"})
+        tour, problem = Tour(state, self._runner, self._ahead), note(visible=False, styles={"flex": "none"})
         state.param.watch(
             lambda event: problem.param.update(object=text(event.new, "problem"), visible=bool(event.new)), "problem"
         )
@@ -168,19 +171,24 @@ class Explorer(pn.viewable.Viewer):
             self._header(tour), problem, tour, pages["Explore"], **styled(css_classes=["main"], **whole_height)
         )
 
+        def add_compare_page() -> None:
+            if "Compare" not in pages:
+                pages["Compare"] = CompareView(state, self._runner, is_page, SIDE).layout
+                pages["Compare"].visible = state.page == "Compare"
+                main.append(pages["Compare"])
+
         def turn_page(*_: Any) -> None:
-            if state.page not in pages:
-                pages[state.page] = CompareView(state, self._runner, is_page, SIDE).layout
-                main.append(pages[state.page])
-                state.param.trigger("compared")
+            if state.page == "Compare":
+                add_compare_page()
             for name, page in pages.items():
                 page.visible = name == state.page
 
+        self._ahead.append(add_compare_page)
         state.param.watch(turn_page, "page")
         turn_page()
         size = whole_height if is_page else {"height": NOTEBOOK_HEIGHT, "margin": 0}
         classes = ["explorer", *["whole-page"] * is_page]
-        parts = [Sidebar(state, self._runner), main, *([] if self._tab is None else [self._tab])]
+        parts = [Sidebar(state, self._runner), main, LocalLayout(), *([] if self._tab is None else [self._tab])]
         return self._finished(pn.Row(*parts, **styled(css_classes=classes, **size)))
 
     async def _compare_something(self) -> None:
@@ -220,13 +228,18 @@ class Explorer(pn.viewable.Viewer):
             _switch(state, "tab", "The run's course, one node up close, or every node and rank at a glance."), **SIDE
         )
 
+        def add(name: str) -> None:
+            if name not in tabs:
+                tabs[name] = makers[name](view).__panel__()
+                tabs[name].visible = name == state.tab
+                side.append(tabs[name])
+
         def turn(*_: Any) -> None:
-            if state.tab not in tabs:
-                tabs[state.tab] = makers[state.tab](view).__panel__()
-                side.append(tabs[state.tab])
+            add(state.tab)
             for name, layout in tabs.items():
                 layout.visible = name == state.tab and state.page == "Explore"
 
+        self._ahead.append(partial(add, "Inspect"))
         state.param.watch(turn, ["tab", "page"])
         view.param.watch(
             lambda event: setattr(state, "tab", "Inspect") if event.new and event.new.kind != "line" else None,

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import types
+from collections.abc import Callable, Coroutine, Generator
 from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -87,3 +88,22 @@ def _apply_waiting(document: Any) -> None:
     with pn.io.unlocked():
         for feed in _waiting.pop(document, ()):
             feed.apply(document)
+
+
+@types.coroutine
+def in_batches(work: Coroutine[Any, Any, Any]) -> Generator[Any, Any, Any]:
+    """Send what changes between two of its waits as one message, with only the last value of each property."""
+    document, error = pn.state.curdoc, None
+    while True:
+        with pn.io.unlocked():
+            try:
+                awaited = work.send(None) if error is None else work.throw(error)
+            except StopIteration as end:
+                return end.value
+            finally:
+                if document is not None and document.callbacks.hold_value:
+                    _apply_waiting(document)
+        try:
+            error = yield awaited
+        except BaseException as thrown:
+            error = thrown

@@ -91,6 +91,15 @@ class EdgeSwitch(_AtRightEdge, pn.widgets.RadioButtonGroup):
     pass
 
 
+class LocalLayout(JSComponent):
+    """An unseen part of the explorer, which keeps a change in one view from laying out all the others."""
+
+    _esm = asset("local_layout.js")
+
+    def __init__(self) -> None:
+        super().__init__(width=0, height=0, margin=0)
+
+
 class _Outbox:
     """Takes the place of a channel's connection, and keeps what is sent."""
 

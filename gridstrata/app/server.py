@@ -1,5 +1,6 @@
 """Serve the explorer, on this machine only unless asked otherwise."""
 
+import copy
 import errno
 import gc
 import logging
@@ -14,7 +15,6 @@ from bokeh.settings import settings
 from tornado.websocket import WebSocketClosedError
 
 from ..network.errors import InputError
-from ..runs.record.record import Record
 from ..runs.run import Run
 from .explorer import Explorer
 from .raster import warm_up
@@ -68,8 +68,8 @@ def serve(subject: Any, address: str, port: int | None, origins: list[str], max_
 def _own(run: Run) -> Run:
     """Each visitor reads a run through an object of their own, which follows its file for as long as that is there."""
     run.control.refresh()
-    record = Record(b"".join(run.record.content()), run.record.name, run.record.setup)
-    record.file.path, record.damage = run.record.file.path, run.record.damage
+    record = copy.copy(run.record)
+    record.file.path = run.record.file.path
     return Run(record)
 
 

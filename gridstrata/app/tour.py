@@ -1,6 +1,7 @@
 """The guided tour. The runs of the stops ahead are made while the person reads."""
 
 import asyncio
+from collections.abc import Callable
 
 import panel as pn
 
@@ -17,11 +18,14 @@ from .state.tickets import Order, new_run
 from .tour_stops import ENCORES, STOPS, Stop
 
 GO_ON = "The tour was interrupted. Press Back or Next to go on."
+BUILD_AFTER_SECONDS = 1.0
 
 
 class Tour(pn.viewable.Viewer):
-    def __init__(self, state: Session, runner: Runner) -> None:
+    def __init__(self, state: Session, runner: Runner, builders: list[Callable[[], None]]) -> None:
+        """`builders` make the parts of the page that later stops will show."""
         super().__init__()
+        self._builders = builders
         self.state, self.runner, self._is_preparing = state, runner, False
         self._index, self._turn = 0, 0
         self._one_at_a_time = asyncio.Lock()
@@ -73,6 +77,10 @@ class Tour(pn.viewable.Viewer):
                 words = await self._show((STOPS + ENCORES)[self._index])
                 if turn == self._turn:
                     self._say(words)
+        while self._builders and turn == self._turn:
+            await asyncio.sleep(BUILD_AFTER_SECONDS)
+            if self._builders:
+                self._builders.pop(0)()
 
     async def _show(self, stop: Stop) -> str:
         state, view = self.state, self.state.view

@@ -13,7 +13,7 @@ from .run import Run
 
 # What launchers tell their ranks: MPICH's and Slurm's PMI, PMIx, and Open MPI. An `srun` without PMI tells its
 # tasks only how many they are. A batch script has none of these, and starts an engine of its own.
-RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
+RANK_VARIABLES = ("PMI_RANK", "PMI_ID", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 
 

@@ -1,5 +1,6 @@
 """Finished runs of catalogue cases, so that an identical request gets a copy at once. Uploads never come here."""
 
+import copy
 import threading
 from collections.abc import Hashable
 from weakref import WeakKeyDictionary
@@ -7,7 +8,6 @@ from weakref import WeakKeyDictionary
 from ...engine.driver.options import Options
 from ...engine.hierarchy.hierarchy import Hierarchy
 from ...runs.record.record import Record
-from ...runs.record.setup import Setup
 from ...runs.run import Run
 
 MOST_BYTES = 64 * 2**20
@@ -16,17 +16,17 @@ REPEATABLE = ("solved", "approximate", "step_limit", "infeasible")
 
 class FinishedRuns:
     def __init__(self) -> None:
-        self._kept: dict[Hashable, tuple[bytes, Setup]] = {}
+        self._kept: dict[Hashable, Record] = {}
         self._keys: WeakKeyDictionary[Run, Hashable] = WeakKeyDictionary()
         self._lock = threading.Lock()
 
     def keep(self, key: Hashable, run: Run) -> None:
         if run.status not in REPEATABLE or run.record.end > MOST_BYTES / 4:
             return
-        content = b"".join(run.record.content())
+        record = copy.copy(run.record)
         with self._lock:
-            self._kept[key], self._keys[run] = (content, run.record.setup), key
-            while sum(len(each[0]) for each in self._kept.values()) > MOST_BYTES:
+            self._kept[key], self._keys[run] = record, key
+            while sum(each.end for each in self._kept.values()) > MOST_BYTES:
                 del self._kept[next(iter(self._kept))]
 
     def copy(self, key: Hashable, hierarchy: Hierarchy, options: Options) -> Run | None:
@@ -34,8 +34,8 @@ class FinishedRuns:
         with self._lock:
             if key not in self._kept:
                 return None
-            content, setup = self._kept[key] = self._kept.pop(key)
-        run = Run(Record(content, "of this run", setup), hierarchy, options)
+            record = self._kept[key] = self._kept.pop(key)
+        run = Run(copy.copy(record), hierarchy, options)
         with self._lock:
             self._keys[run] = key
         return run

@@ -34,14 +34,15 @@ class Ticket:
     ) -> None:
         """Tickets with one `key` ask for the same. `finished` may have it already; `keep` gets it at its end."""
         self.ranks, self.key = ranks, key
-        self.run: Run | None = None
+        self.run = finished()
         self.error: Exception | None = None
         self.place = 0  # in the line; 0 while it may run
-        self.is_started = self.is_done = False
+        self.is_started, self.is_done = False, self.run is not None
         self._priority, self._worked, self._watched = priority, 0.0, time.monotonic()
         self._stop = threading.Event()
-        QUEUE.add(self)
-        threading.Thread(target=self._see_through, args=(launch, finished, keep), daemon=True).start()
+        if self.run is None:
+            QUEUE.add(self)
+            threading.Thread(target=self._see_through, args=(launch, finished, keep), daemon=True).start()
 
     @property
     def is_long(self) -> bool:

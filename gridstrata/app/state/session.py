@@ -23,6 +23,7 @@ from ...network.io.coordinates import with_places
 from ...network.network import Network
 from ...runs.comparison import Comparison
 from ...runs.run import Run
+from ..feed import in_batches
 from ..raster import FEW_LINES, warm_up
 from .edits import Edits, applied
 from .received import sort_out
@@ -92,7 +93,7 @@ class Session(param.Parameterized):
 
         async def guarded() -> None:
             try:
-                await work
+                await in_batches(work)
             except InputError as error:
                 self.problem = str(error)
             except Exception as error:

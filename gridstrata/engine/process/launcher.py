@@ -20,12 +20,15 @@ LOOPBACK = "lo0" if sys.platform == "darwin" else "lo"
 DEFAULTS = {
     # Ranks on one machine talk through shared memory. These keep MPI from listening on other interfaces.
     **{"UCX_TLS": "self,sm", "FI_TCP_IFACE": LOOPBACK, "FI_SOCKETS_IFACE": LOOPBACK, "OMPI_MCA_btl": "^tcp"},
+    # Within a Slurm job, MPICH's default launcher would start ranks on other machines, away from their pipes.
+    "HYDRA_LAUNCHER": "fork",
     # Open MPI, in versions 4 and 5, would refuse more ranks than cores, and pin every engine to the same first cores.
     **{"OMPI_MCA_rmaps_base_oversubscribe": "1", "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe"},
     **{"OMPI_MCA_hwloc_base_binding_policy": "none", "PRTE_MCA_hwloc_default_binding_policy": "none"},
 }
 # What an outer launcher told this process would make the engine's ranks try to join its world.
-OUTER = ("PMI_", "PMIX_", "OMPI_COMM_WORLD_")
+# What is set for the user's own mpiexec would end a warm engine on a timeout, or put prefixes on what it says.
+OUTER = ("PMI_", "PMIX_", "OMPI_COMM_WORLD_", "MPIEXEC_")
 
 
 def cores() -> int:

@@ -5,11 +5,13 @@ Unlike a database, it can be followed over a network disk without locks, and wha
 
 import io
 import json
+import math
 import re
 import tarfile
 import zipfile
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import IO, Any
 
 import numpy as np
@@ -52,8 +54,25 @@ def decode(content: bytes, names: tuple[str, ...] | None = None) -> tuple[dict[s
         if sum(member.file_size for member in members.infolist()) > len(content):
             raise ValueError("an entry unpacks to more than its size")
         wanted = [name.removesuffix(".npy") for name in members.namelist()] if names is None else [FACTS, *names]
-        arrays = {name: np.load(io.BytesIO(members.read(f"{name}.npy")), allow_pickle=False) for name in wanted}
+        arrays = {name: _array(members.read(f"{name}.npy")) for name in wanted}
     return json.loads(arrays.pop(FACTS).tobytes()), arrays
+
+
+def _array(content: bytes) -> Any:
+    """As `np.load`, which would spend most of a frame's reading on the same few headers. No object is ever built."""
+    end = 10 + int.from_bytes(content[8:10], "little")
+    shape, is_by_columns, dtype = _header(content[:end])
+    return (
+        np.frombuffer(content, dtype, math.prod(shape), end).reshape(shape, order="F" if is_by_columns else "C").copy()
+    )
+
+
+@lru_cache(maxsize=256)
+def _header(content: bytes) -> tuple[tuple[int, ...], bool, Any]:
+    file = io.BytesIO(content)
+    if np.lib.format.read_magic(file) != (1, 0):
+        raise ValueError("an array is not in version 1 of NumPy's format")
+    return np.lib.format.read_array_header_1_0(file)
 
 
 def entries(file: IO[bytes], offset: int) -> Iterator[tuple[Entry, bytes]]:

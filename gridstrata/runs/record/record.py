@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import io
 import os
 import tempfile
@@ -62,9 +63,7 @@ class Record:
         self._frame_entries: list[archive.Entry] = []
         self._last_iterate: tuple[int, Iterate] | None = None
         self._seen: tuple[int, ...] = ()
-        self._lock = threading.RLock()
-        self._copy = tempfile.SpooledTemporaryFile(MOST_IN_MEMORY, buffering=0)  # noqa: SIM115
-        weakref.finalize(self, self._copy.close)
+        self._begin_copy()
 
         try:
             with source.open("rb") if isinstance(source, Path) else io.BytesIO(source) as file:
@@ -75,6 +74,26 @@ class Record:
             raise InputError(f"Cannot read {source if isinstance(source, Path) else name}: {error.strerror}.") from None
         if not self.legs:
             raise InputError(f"The record {self.name} is damaged or cut short before its first step.")
+
+    def _begin_copy(self) -> None:
+        self._lock = threading.RLock()
+        self._copy = tempfile.SpooledTemporaryFile(MOST_IN_MEMORY, buffering=0)  # noqa: SIM115
+        weakref.finalize(self, self._copy.close)
+
+    def __copy__(self) -> Record:
+        """One that has no file and can grow on its own. Frames never change, so they are not read again."""
+        twin = object.__new__(Record)
+        with self._lock:
+            vars(twin).update(
+                {name: copy.copy(each) if isinstance(each, list) else each for name, each in vars(self).items()}
+            )
+            twin._take_over(self._kept(0, self.end))  # noqa: SLF001
+        return twin
+
+    def _take_over(self, content: bytes) -> None:
+        self.file, self._seen = RecordFile(None), ()
+        self._begin_copy()
+        archive.append(self._copy, 0, content)
 
     @property
     def terms(self) -> Terms:
