@@ -17,7 +17,7 @@ from ..runs.loading import load
 from ..runs.run import Run
 from ..runs.solving import names_a_run, open_run
 from ..sample_cases.catalogue import is_listed
-from .charts.convergence import Plots
+from .charts.convergence import OF_NEWTON, Plots
 from .charts.inspector import Inspector
 from .charts.overlaid import ComparePlots
 from .charts.overview import Overview
@@ -183,7 +183,7 @@ class Explorer(pn.viewable.Viewer):
             for name, page in pages.items():
                 page.visible = name == state.page
 
-        self._ahead.append(add_compare_page)
+        self._ahead.insert(1, add_compare_page)
         state.param.watch(turn_page, "page")
         turn_page()
         size = whole_height if is_page else {"height": NOTEBOOK_HEIGHT, "margin": 0}
@@ -222,7 +222,9 @@ class Explorer(pn.viewable.Viewer):
 
     def _side(self) -> pn.Column:
         state, view = self._state, self._state.view
-        makers = {"Convergence": Plots, "Inspect": Inspector, "Timeline": Overview}
+        plots = Plots(view)
+        self._ahead += [partial(plots.add, field) for field in ("rho", *OF_NEWTON)]
+        makers: dict[str, Any] = {"Convergence": lambda _: plots, "Inspect": Inspector, "Timeline": Overview}
         tabs: dict[str, Any] = {}
         side = pn.Column(
             _switch(state, "tab", "The run's course, one node up close, or every node and rank at a glance."), **SIDE
@@ -239,7 +241,7 @@ class Explorer(pn.viewable.Viewer):
             for name, layout in tabs.items():
                 layout.visible = name == state.tab and state.page == "Explore"
 
-        self._ahead.append(partial(add, "Inspect"))
+        self._ahead.insert(0, partial(add, "Inspect"))
         state.param.watch(turn, ["tab", "page"])
         view.param.watch(
             lambda event: setattr(state, "tab", "Inspect") if event.new and event.new.kind != "line" else None,

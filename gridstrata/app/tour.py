@@ -18,7 +18,7 @@ from .state.tickets import Order, new_run
 from .tour_stops import ENCORES, STOPS, Stop
 
 GO_ON = "The tour was interrupted. Press Back or Next to go on."
-BUILD_AFTER_SECONDS = 1.0
+BUILD_AFTER_SECONDS = 0.7
 
 
 class Tour(pn.viewable.Viewer):

@@ -1,31 +1,47 @@
 // Bokeh lays out the whole page again whenever any part of it is shown, hidden or resized, or an axis label grows.
 // The explorer is laid out by CSS, and every view watches its own size, so within it each need only see to itself.
-export function render({ view }) {
-  let shared = view;
-  while (shared && !Object.hasOwn(shared, "measure_layout")) shared = Object.getPrototypeOf(shared);
-  if (!shared || Object.hasOwn(shared, "_lays_out_locally")) return;
-  shared._lays_out_locally = true;
+const isOurs = ({ root }) => root._layout_computed && root.model.css_classes?.includes?.("explorer");
 
-  function replace(name, local) {
-    const whole = shared[name];
-    shared[name] = function () {
-      const isOurs = this.root._layout_computed && this.root.model.css_classes?.includes?.("explorer");
-      (isOurs ? local : whole).call(this);
-    };
-  }
-  replace("compute_layout", function () {
+function ownerOf(object, name) {
+  while (object && !Object.hasOwn(object, name)) object = Object.getPrototypeOf(object);
+  return object;
+}
+
+function replace(shared, name, ours, viewOf = (self) => self) {
+  const theirs = shared?.[name];
+  if (!theirs || theirs.isReplaced) return;
+  shared[name] = function (...given) {
+    return isOurs(viewOf(this)) ? ours.call(this, theirs) : theirs.apply(this, given);
+  };
+  shared[name].isReplaced = true;
+}
+
+export function render({ view, model }) {
+  const layouts = ownerOf(view, "measure_layout");
+  replace(layouts, "compute_layout", function () {
     this.measure_layout();
     this.update_bbox();
     this._compute_layout();
     this.after_layout();
     this._layout_computed = true;
   });
-  replace("invalidate_layout", function () {
+  replace(layouts, "_update_visible", function (theirs) {
+    theirs.call(this);
+    this._was_only_toggled = true;
+  });
+  replace(layouts, "invalidate_layout", function () {
+    if (this._was_only_toggled) return void (this._was_only_toggled = false);
     this.update_layout();
     this.compute_layout();
   });
   // Only a figure has a layout of its own to compute.
-  replace("_after_resize", function () {
+  replace(layouts, "_after_resize", function () {
     if (this.layout) this.compute_layout();
+  });
+
+  // For every line and label of every paint, Bokeh asks whether CSS sets its look. Here it never does.
+  model.on("after_render", () => {
+    const figure = [...view.root.views.all_views()].find((each) => each.visuals?.outline_line);
+    replace(ownerOf(figure?.visuals.outline_line, "_get_css_value"), "_get_css_value", () => "", (self) => self.obj);
   });
 }

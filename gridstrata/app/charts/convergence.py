@@ -13,6 +13,7 @@ from ..state.viewing import Viewing
 from .fed_charts import Line, LineChart
 
 ALWAYS = ("primal_residual", "dual_residual", "objective", "worst_imbalance")
+OF_NEWTON = ("step_length", "barrier_weight")
 LEAST_STEPS = 10
 
 
@@ -32,6 +33,13 @@ class Plots(pn.viewable.Viewer):
     def __panel__(self) -> pn.Column:
         return self.layout
 
+    def add(self, field: str) -> None:
+        """Build a chart that only some runs need, unless it is there."""
+        if field not in self._charts and self.view.scene is not None:
+            chart = LineChart(measures_for(terms_of(self.view.scene.hierarchy.network))[field].is_log)
+            self._charts[field], chart.pane.visible = chart, False
+            self.layout.append(chart.pane)
+
     def _show(self, *_: Any) -> None:
         view = self.view
         shown_now = view.scene, id(view.run), len(view.frames), view.theme_name, view.run and view.run.record.optimum
@@ -39,17 +47,14 @@ class Plots(pn.viewable.Viewer):
             return
         self._shown = shown_now
         fields = [*ALWAYS, *(["rho"] if len({frame.rho for frame in view.frames if frame.rho > 0}) > 1 else [])]
-        fields += ["step_length", "barrier_weight"] if any(frame.barrier_weight > 0 for frame in view.frames) else []
+        fields += OF_NEWTON if any(frame.barrier_weight > 0 for frame in view.frames) else []
 
         if len(view.frames) < 2 and view.edits:
             # A changed network will want the same charts, and each one that comes or goes lays out the whole page.
             fields = [field for field, chart in self._charts.items() if chart.pane.visible]
 
         for field in fields:
-            shown = measures_for(terms_of(view.scene.hierarchy.network))[field]
-            if field not in self._charts:
-                self._charts[field] = LineChart(shown.is_log)
-                self.layout.append(self._charts[field].pane)
+            self.add(field)
         for field, chart in self._charts.items():
             chart.pane.visible = field in fields
         visible = [field for field in self._charts if field in fields]
