@@ -34,9 +34,11 @@ export function render({ view, model }) {
     this.update_layout();
     this.compute_layout();
   });
-  // Only a figure has a layout of its own to compute.
-  replace(layouts, "_after_resize", function () {
+  // Only a figure has a layout of its own to compute. Its box may have been noted already, along with its parent's.
+  replace(layouts, "_after_resize", () => {});
+  replace(layouts, "after_resize", function (theirs) {
     if (this.layout) this.compute_layout();
+    theirs.call(this);
   });
 
   // For every line and label of every paint, Bokeh asks whether CSS sets its look. Here it never does.
