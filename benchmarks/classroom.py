@@ -1,6 +1,6 @@
 """Thirty sessions on one server, and the tour. Three are in Chromium; the others speak Bokeh's protocol over sockets.
 
-python benchmarks/classroom.py [--parts same different tour]
+python benchmarks/classroom.py [--parts same different tour notebook]
 """
 
 import asyncio
@@ -15,7 +15,7 @@ from typing import Any
 import pandas as pd
 import psutil
 from harness import report_parts
-from page import app
+from page import app, notebook_page
 from tornado.httpclient import AsyncHTTPClient, HTTPRequest
 from tornado.websocket import websocket_connect
 
@@ -155,5 +155,16 @@ def tour() -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def notebook() -> pd.DataFrame:
+    with notebook_page("import gridstrata as gs; gs.explore()") as visitor:
+        time.sleep(READING_SECONDS)
+        began = time.perf_counter()
+        visitor.page.evaluate("void jupyterapp.commands.execute('notebook:run-all-cells')")
+        visitor.page.wait_for_selector(".badge")
+        shown = time.perf_counter() - began
+        visitor.page.wait_for_selector(".badge.ready")
+        return pd.DataFrame([{"app shown, s": shown, "with its network, s": time.perf_counter() - began}])
+
+
 if __name__ == "__main__":
-    report_parts("classroom", __doc__, same, different, tour)
+    report_parts("classroom", __doc__, same, different, tour, notebook)

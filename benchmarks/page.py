@@ -3,6 +3,7 @@
 import contextlib
 import shutil
 import sys
+import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -10,10 +11,10 @@ import psutil
 from playwright.sync_api import sync_playwright
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from browsing import FIGURES, FLAGS, Visitor, served  # noqa: E402
+from browsing import FIGURES, FLAGS, Visitor, jupyterlab, served  # noqa: E402
 from driving import COMMAND  # noqa: E402
 
-__all__ = ["FIGURES", "Visitor", "app"]
+__all__ = ["FIGURES", "Visitor", "app", "notebook_page"]
 
 
 @contextlib.contextmanager
@@ -29,3 +30,16 @@ def app() -> Iterator[tuple[Callable[[str], Visitor], psutil.Process]]:
             return visitor
 
         yield visit, server
+
+
+@contextlib.contextmanager
+def notebook_page(cell: str) -> Iterator[Visitor]:
+    """JupyterLab with one cell, and a kernel that has run nothing."""
+    with (
+        sync_playwright() as playwright,
+        tempfile.TemporaryDirectory() as folder,
+        jupyterlab([cell], Path(folder)) as address,
+    ):
+        visitor = Visitor(playwright.chromium.launch(executable_path=shutil.which("chromium"), args=FLAGS), address)
+        visitor.sees("Python 3 (ipykernel) | Idle")
+        yield visitor

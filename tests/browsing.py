@@ -1,14 +1,17 @@
 """Drive the app in real Chromium, with every host but this machine cut off."""
 
 import contextlib
+import json
 import os
 import re
 import socket
 import subprocess
+import sys
 import tempfile
 import urllib.request
 from urllib.parse import urlparse
 
+import nbformat
 import psutil
 from driving import until
 from playwright.sync_api import expect
@@ -66,6 +69,26 @@ def served(*words, path="", ready="", **options):
                 with contextlib.suppress(psutil.Error):
                     process.kill()
             server.wait()
+
+
+@contextlib.contextmanager
+def jupyterlab(cells, folder):
+    """The address of a notebook with these cells."""
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in cells])
+    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
+    nbformat.write(notebook, folder / "cells.ipynb")
+    for plugin, settings in (
+        ("apputils-extension/notification", {"fetchNews": "false", "checkForUpdates": False}),
+        ("notebook-extension/tracker", {"windowingMode": "none"}),
+    ):
+        (path := folder / f"lab/user-settings/@jupyterlab/{plugin}.jupyterlab-settings").parent.mkdir(parents=True)
+        path.write_text(json.dumps(settings))
+
+    words = [sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", "--ip=127.0.0.1", "--port={port}"]
+    words += ["--IdentityProvider.token=test", "--expose-app-in-browser", "--LabApp.extension_manager=readonly"]
+    own = os.environ | {name: str(folder) for name in ("JUPYTER_CONFIG_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")}
+    with served(*words, path="lab/tree/cells.ipynb?token=test", ready="api", cwd=folder, env=own) as (address, _):
+        yield address
 
 
 class Visitor:

@@ -1,7 +1,5 @@
 """Saving, replaying, following and embedding."""
 
-import json
-import os
 import shutil
 import subprocess
 import sys
@@ -10,7 +8,7 @@ import nbclient
 import nbformat
 import psutil
 import pytest
-from browsing import SIZES, served
+from browsing import SIZES, jupyterlab, served
 from driving import COMMAND, ROOT, fields_of, solve_here, until
 from playwright.sync_api import expect
 
@@ -112,20 +110,7 @@ def test_a_change_reaches_the_page_though_it_is_made_while_others_are_being_sent
 
 def test_two_explorers_in_jupyterlab_do_not_interfere(visit, tmp_path):
     cells = ["import gridstrata as gs\ngs.explore('case5_pjm')", "gs.explore('teaching')"]
-    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in cells])
-    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
-    nbformat.write(notebook, tmp_path / "two.ipynb")
-    for plugin, settings in (
-        ("apputils-extension/notification", {"fetchNews": "false", "checkForUpdates": False}),
-        ("notebook-extension/tracker", {"windowingMode": "none"}),
-    ):
-        (path := tmp_path / f"lab/user-settings/@jupyterlab/{plugin}.jupyterlab-settings").parent.mkdir(parents=True)
-        path.write_text(json.dumps(settings))
-
-    words = [sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", "--ip=127.0.0.1", "--port={port}"]
-    words += ["--IdentityProvider.token=test", "--expose-app-in-browser", "--LabApp.extension_manager=readonly"]
-    own = os.environ | {name: str(tmp_path) for name in ("JUPYTER_CONFIG_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")}
-    with served(*words, path="lab/tree/two.ipynb?token=test", ready="api", cwd=tmp_path, env=own) as (address, _):
+    with jupyterlab(cells, tmp_path) as address:
         visitor = visit(address)
         visitor.sees("Python 3 (ipykernel) | Idle")
         visitor.page.evaluate("jupyterapp.commands.execute('application:toggle-left-area')")

@@ -74,6 +74,20 @@ def test_a_link_reopens_the_settings(explore):
     until(lambda: set(again.figures("view.model.title.text_color", "chart")) == {"#e6eaf0"})
 
 
+def test_a_chart_that_comes_or_goes_leaves_the_map_alone_and_a_new_size_does_not(explore):
+    visitor = explore("?case=case14_ieee")
+    until(lambda: visitor.column("coupling", "x"))
+    visitor.figures("(view.layouts = 0, view.after_layout = () => { view.layouts++; view._after_layout(); }, 0)")
+    heights = lambda: visitor.figures("view.frame.bbox.height", "chart")  # noqa: E731
+    before = heights()
+    visitor.figures("void (view.parent.model.visible = view.model.title.text.text.startsWith('Primal'))", "chart")
+    until(lambda: len(now := heights()) == 1 and now[0] > 2 * before[0])
+    assert visitor.figures("view.layouts") == [0]
+    (width,) = visitor.figures("view.frame.bbox.width")
+    visitor.page.set_viewport_size({"width": 1900, "height": 900})
+    until(lambda: visitor.figures("view.frame.bbox.width")[0] > width + 100)
+
+
 def test_a_comparisons_table_is_what_its_records_say(explore, tmp_path):
     visitor = explore("?case=case30_ieee")
     visitor.press("Compare")

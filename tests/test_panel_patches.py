@@ -1,6 +1,7 @@
 """Each private name of Panel and Bokeh that the app uses. A failure here means that one has changed.
 
-The queue of messages is tested in Chromium, by `test_a_change_reaches_the_page_though_it_is_made_while_others…`.
+The queue of messages is tested in Chromium, by `test_a_change_reaches_the_page_though_it_is_made_while_others…`,
+and the local layout by `test_a_chart_that_comes_or_goes…`.
 """
 
 import asyncio
@@ -10,6 +11,7 @@ from types import SimpleNamespace
 import panel as pn
 import pytest
 from bokeh.document import Document
+from bokeh.models import Button, Range1d, Toggle
 from bokeh.server.connection import ServerConnection
 from bokeh.server.session import ServerSession
 from panel.io.model import add_to_doc
@@ -44,6 +46,16 @@ def test_a_sessions_sockets_are_reached_and_counted(monkeypatch):
         assert is_closed()
 
     asyncio.run(check())
+
+
+def test_remembered_defaults_are_each_class_own_and_yield_to_a_theme():
+    panel_patches.remember_defaults()
+    first, second = Range1d(), Range1d()
+    first.tags.append(1)
+    assert (first.end, second.end, second.tags) == (1, 1, [])
+    assert (Button().label, Toggle().label, Button().label) == ("Button", "Toggle", "Button")
+    second.apply_theme({"end": 5})
+    assert (first.end, second.end) == (1, 5)
 
 
 def test_a_note_sends_its_words_and_nothing_else():

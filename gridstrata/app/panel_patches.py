@@ -9,6 +9,7 @@ from functools import cache
 from typing import Any
 
 import panel as pn
+from bokeh.core.property.descriptors import PropertyDescriptor
 from panel.custom import JSComponent
 from panel.io import document as sending
 from tornado.ioloop import IOLoop
@@ -50,6 +51,26 @@ def send_all_that_is_queued() -> None:
         await dispatch(doc)
 
     sending._dispatch_msgs = mark_and_dispatch
+
+
+@cache
+def remember_defaults() -> None:
+    """Bokeh works out a property's default anew each time that it is read, which is a fifth of building a page."""
+    work_out, known = PropertyDescriptor._get_default, dict[tuple[type, str], Any]()
+
+    def default(self: Any, obj: Any) -> Any:
+        key = type(obj), self.name
+        if (themed := obj.themed_values()) and self.name in themed:
+            return work_out(self, obj)
+        if key in known:
+            return known[key]
+        value = work_out(self, obj)
+        # A list, say, is made for each model, which keeps it.
+        if self.name not in obj._unstable_default_values:
+            known[key] = value
+        return value
+
+    PropertyDescriptor._get_default = default  # type: ignore[method-assign]
 
 
 def tab_closed(document: Any) -> Callable[[], bool]:

@@ -6,12 +6,12 @@ a new step or selection is cheap. Drawing at twice the size and averaging down s
 Compiling Datashader takes seconds, which a small network does not repay: NumPy draws those.
 """
 
+import importlib
 import threading
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-import datashader as ds
 import numpy as np
 import pandas as pd
 from PIL import Image
@@ -68,8 +68,14 @@ class Raster:
         return picture if self.viewport.is_dense else np.asarray(Image.fromarray(picture).reduce(OVERSAMPLING))
 
 
+def datashader() -> Any:
+    """It takes a second to import. The main thread must be the first to ask, or the process hangs at its exit."""
+    return importlib.import_module("datashader")
+
+
 def _aggregate(viewport: Viewport, tails: Floats, heads: Floats, points: Floats) -> tuple[Indices, Indices]:
     """The last line and the last point on each pixel, or -1."""
+    ds = datashader()
     # A browser sends 1.0 as 1, and Datashader compiles again for each new mix of whole numbers and floats.
     canvas = ds.Canvas(
         OVERSAMPLING * viewport.width,

@@ -1,5 +1,6 @@
 """Serve the explorer, on this machine only unless asked otherwise."""
 
+import asyncio
 import copy
 import errno
 import gc
@@ -11,26 +12,48 @@ import webbrowser
 from typing import Any
 
 import panel as pn
+from bokeh.application.handlers import Handler
 from bokeh.settings import settings
+from panel.io.application import build_applications
 from tornado.websocket import WebSocketClosedError
 
 from ..network.errors import InputError
 from ..runs.run import Run
 from .explorer import Explorer
-from .raster import warm_up
+from .panel_patches import remember_defaults
+from .raster import datashader, warm_up
 from .state.rank_queue import QUEUE
 
 USUAL_PORT = 5006
+TURN_SECONDS = 0.3
 LOOPBACK = ("localhost", "127.0.0.1")
 
 
+class _Door(Handler):
+    """Building a page holds up the server. When a class arrives, the pages that are open get a turn after each one."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._one_at_a_time = asyncio.Lock()
+
+    async def on_session_created(self, session_context: Any) -> None:
+        is_crowded = self._one_at_a_time.locked()
+        async with self._one_at_a_time:
+            await asyncio.sleep(TURN_SECONDS if is_crowded else 0.001)
+
+    def modify_document(self, doc: Any) -> None:
+        pass
+
+
 def serve(subject: Any, address: str, port: int | None, origins: list[str], max_ranks: int | None, show: bool) -> None:
+    datashader()
     threading.Thread(target=_get_ready, daemon=True).start()
     logging.getLogger("asyncio").addFilter(_is_news)
     logging.getLogger("bokeh.server.views.ws").setLevel(logging.ERROR)
     # Bokeh would walk through each new page to warn its author, and Python scan its many new objects again and again.
     settings.perform_document_validation = False
     gc.set_threshold(20_000)
+    remember_defaults()
     QUEUE.capacity = max_ranks or QUEUE.capacity
     port = _free_port(address, port)
 
@@ -41,12 +64,13 @@ def serve(subject: Any, address: str, port: int | None, origins: list[str], max_
     allowed = [f"{host}:{port}" for host in hosts if ":" not in host] + [
         name for origin in origins for name in ([origin] if ":" in origin else [origin, f"{origin}:{port}"])
     ]
+    applications = build_applications(page, title="gridstrata")
+    applications["/"].add(_Door())
     server = pn.serve(
-        page,
+        applications,
         address=address,
         port=port,
         websocket_origin=allowed,
-        title="gridstrata",
         show=False,
         start=False,
         verbose=False,

@@ -24,7 +24,7 @@ from ...network.network import Network
 from ...runs.comparison import Comparison
 from ...runs.run import Run
 from ..feed import in_batches
-from ..raster import FEW_LINES, warm_up
+from ..raster import FEW_LINES, datashader, warm_up
 from .edits import Edits, applied
 from .received import sort_out
 from .scenes import listed_scene
@@ -260,14 +260,11 @@ class Session(param.Parameterized):
         self._turn += 1
         turn, self.busy = self._turn, activity
 
-        def ready() -> Scene:
-            scene = _edited(build(), edits or {})
-            if len(scene.graph.tails) > FEW_LINES:
-                warm_up()
-            return scene
-
         try:
-            scene = await asyncio.to_thread(ready)
+            scene = await asyncio.to_thread(lambda: _edited(build(), edits or {}))
+            if len(scene.graph.tails) > FEW_LINES:
+                datashader()
+                await asyncio.to_thread(warm_up)
         except Exception:
             if turn == self._turn:
                 self.busy = ""
