@@ -11,10 +11,11 @@ from types import SimpleNamespace
 import panel as pn
 import pytest
 from bokeh.document import Document
-from bokeh.models import Button, Range1d, Toggle
+from bokeh.models import Button, ImportedStyleSheet, Range1d, Toggle
 from bokeh.server.connection import ServerConnection
 from bokeh.server.session import ServerSession
 from panel.io.model import add_to_doc
+from panel.io.resources import set_resource_mode
 from pyviz_comms import JupyterComm
 
 import gridstrata as gs
@@ -56,6 +57,15 @@ def test_remembered_defaults_are_each_class_own_and_yield_to_a_theme():
     assert (Button().label, Toggle().label, Button().label) == ("Button", "Toggle", "Button")
     second.apply_theme({"end": 5})
     assert (first.end, second.end) == (1, 5)
+
+
+def test_stylesheets_are_inlined_before_they_reach_a_document(monkeypatch):
+    monkeypatch.setattr(pn.extension, "_loaded", True)
+    plain, early = (pn.Column(pn.widgets.Button()) for _ in range(2))
+    panel_patches.inline_styles_early(early)
+    with pn.config.set(inline=True), set_resource_mode("cdn"):
+        imported = [list(each.get_root(Document()).select({"type": ImportedStyleSheet})) for each in (plain, early)]
+    assert imported[0] and not imported[1]
 
 
 def test_a_note_sends_its_words_and_nothing_else():

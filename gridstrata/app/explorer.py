@@ -35,7 +35,9 @@ from .panel_patches import (
     EdgeSwitch,
     HoldUntilDrawn,
     LocalLayout,
+    inline_styles_early,
     is_extension_loaded,
+    remember_defaults,
     send_all_that_is_queued,
     send_at_once,
     served_document,
@@ -74,6 +76,7 @@ class Explorer(pn.viewable.Viewer):
 
     def __init__(self, subject: Any = None) -> None:
         super().__init__()
+        remember_defaults()
         self._document = served_document()
         self._state = state = Session()
         self._runner = Runner(state, tab_closed(self._document))
@@ -149,6 +152,7 @@ class Explorer(pn.viewable.Viewer):
         apply()
         if self._document is None:
             layout.append(HoldUntilDrawn())
+            inline_styles_early(layout)
         return layout
 
     def _build(self) -> pn.Row:
@@ -223,7 +227,7 @@ class Explorer(pn.viewable.Viewer):
     def _side(self) -> pn.Column:
         state, view = self._state, self._state.view
         plots = Plots(view)
-        self._ahead += [partial(plots.add, field) for field in ("rho", *OF_NEWTON)]
+        self._ahead += [partial(plots.add, "rho"), partial(plots.add, *OF_NEWTON)]
         makers: dict[str, Any] = {"Convergence": lambda _: plots, "Inspect": Inspector, "Timeline": Overview}
         tabs: dict[str, Any] = {}
         side = pn.Column(

@@ -10,8 +10,10 @@ from typing import Any
 
 import panel as pn
 from bokeh.core.property.descriptors import PropertyDescriptor
+from bokeh.models.ui.ui_element import UIElement
 from panel.custom import JSComponent
 from panel.io import document as sending
+from panel.io.notebook import patch_inline_stylesheets
 from tornado.ioloop import IOLoop
 
 from .assets import asset
@@ -71,6 +73,17 @@ def remember_defaults() -> None:
         return value
 
     PropertyDescriptor._get_default = default  # type: ignore[method-assign]
+
+
+def inline_styles_early(layout: Any) -> None:
+    """For a notebook, Panel inlines each model's stylesheets once it is in a document, and each time walks them all."""
+
+    def inline(_: Any, root: Any) -> None:
+        if root.document is None and pn.config.inline and is_extension_loaded():
+            for model in root.select({"type": UIElement}):
+                patch_inline_stylesheets(model)
+
+    layout._hooks.append(inline)
 
 
 def tab_closed(document: Any) -> Callable[[], bool]:

@@ -20,7 +20,6 @@ from tornado.websocket import WebSocketClosedError
 from ..network.errors import InputError
 from ..runs.run import Run
 from .explorer import Explorer
-from .panel_patches import remember_defaults
 from .raster import datashader, warm_up
 from .state.rank_queue import QUEUE
 
@@ -53,7 +52,6 @@ def serve(subject: Any, address: str, port: int | None, origins: list[str], max_
     # Bokeh would walk through each new page to warn its author, and Python scan its many new objects again and again.
     settings.perform_document_validation = False
     gc.set_threshold(20_000)
-    remember_defaults()
     QUEUE.capacity = max_ranks or QUEUE.capacity
     port = _free_port(address, port)
 

@@ -18,12 +18,12 @@ from .state.tickets import Order, new_run
 from .tour_stops import ENCORES, STOPS, Stop
 
 GO_ON = "The tour was interrupted. Press Back or Next to go on."
-BUILD_AFTER_SECONDS = 0.7
+BUILD_AFTER_SECONDS, STOPS_AHEAD = 0.7, 2
 
 
 class Tour(pn.viewable.Viewer):
     def __init__(self, state: Session, runner: Runner, builders: list[Callable[[], None]]) -> None:
-        """`builders` make the parts of the page that later stops will show."""
+        """`builders` make the parts of the page that later stops will show, one during each stop."""
         super().__init__()
         self._builders = builders
         self.state, self.runner, self._is_preparing = state, runner, False
@@ -77,10 +77,9 @@ class Tour(pn.viewable.Viewer):
                 words = await self._show((STOPS + ENCORES)[self._index])
                 if turn == self._turn:
                     self._say(words)
-        while self._builders and turn == self._turn:
-            await asyncio.sleep(BUILD_AFTER_SECONDS)
-            if self._builders:
-                self._builders.pop(0)()
+        await asyncio.sleep(BUILD_AFTER_SECONDS)
+        if self._builders and turn == self._turn:
+            self._builders.pop(0)()
 
     async def _show(self, stop: Stop) -> str:
         state, view = self.state, self.state.view
@@ -99,15 +98,17 @@ class Tour(pn.viewable.Viewer):
 
     async def _prepare_all(self) -> None:
         """Each finished run is kept by the server, where its stop then finds it."""
-        for stop in STOPS + ENCORES:
+        for index, stop in enumerate(STOPS + ENCORES):
+            while index > self._index + STOPS_AHEAD and self.layout.visible and not self.runner.is_abandoned():
+                await asyncio.sleep(BUILD_AFTER_SECONDS)
+            if self.runner.is_abandoned() or not self.layout.visible:
+                break
             scene = await asyncio.to_thread(listed_scene, stop.case)
             orders = [Order(scene, options_for(**each), True) for each in stop.settings_on(scene)]
             runs = await asyncio.gather(*map(self._prepare, orders))
             if stop.edits and runs[0] is not None:
                 changed = scene.changed_to(applied(scene.hierarchy.network, stop.edits))
                 await self._prepare(Order(changed, orders[0].options, True, runs[0]))
-            if self.runner.is_abandoned() or not self.layout.visible:
-                break
         self._is_preparing = False
 
     async def _prepare(self, order: Order) -> Run | None:

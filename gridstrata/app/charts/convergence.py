@@ -33,12 +33,14 @@ class Plots(pn.viewable.Viewer):
     def __panel__(self) -> pn.Column:
         return self.layout
 
-    def add(self, field: str) -> None:
-        """Build a chart that only some runs need, unless it is there."""
-        if field not in self._charts and self.view.scene is not None:
-            chart = LineChart(measures_for(terms_of(self.view.scene.hierarchy.network))[field].is_log)
-            self._charts[field], chart.pane.visible = chart, False
-            self.layout.append(chart.pane)
+    def add(self, *fields: str) -> None:
+        """Build those charts that are not there yet, as only some runs need them."""
+        new = [field for field in fields if field not in self._charts]
+        if new and self.view.scene is not None:
+            for field in new:
+                chart = LineChart(measures_for(terms_of(self.view.scene.hierarchy.network))[field].is_log)
+                self._charts[field], chart.pane.visible = chart, False
+            self.layout.extend(self._charts[field].pane for field in new)
 
     def _show(self, *_: Any) -> None:
         view = self.view
@@ -53,8 +55,7 @@ class Plots(pn.viewable.Viewer):
             # A changed network will want the same charts, and each one that comes or goes lays out the whole page.
             fields = [field for field, chart in self._charts.items() if chart.pane.visible]
 
-        for field in fields:
-            self.add(field)
+        self.add(*fields)
         for field, chart in self._charts.items():
             chart.pane.visible = field in fields
         visible = [field for field in self._charts if field in fields]
