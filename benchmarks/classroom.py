@@ -20,7 +20,7 @@ from tornado.httpclient import AsyncHTTPClient, HTTPRequest
 from tornado.websocket import websocket_connect
 
 SESSIONS, IN_CHROMIUM, SPREAD_SECONDS, READING_SECONDS = 30, 3, 10, 8
-LONG = "?case=case2853_sdet&scheme=decentralized"
+LONG = "?case=case2853_sdet&scheme=robust&noise=0.01&max_steps=100000"
 ENDED = "Approximate|Solved|Step limit"
 # Notes when the page first shows a verdict.
 WATCH = f"""badge => new MutationObserver(() => {{

@@ -17,6 +17,8 @@ from driving import until
 from playwright.sync_api import expect
 
 SIZES = [(1440, 900), (1024, 768)]
+# With this much noise a run goes on until it is stopped.
+ENDLESS = "?case=case1354_pegase&partitions=12&scheme=robust&noise=0.01&max_steps=100000"
 PATIENCE_MS = int(os.environ.get("BROWSER_PATIENCE_MS", 60_000))
 FLAGS = [
     *("--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"),

@@ -23,6 +23,8 @@ from gridstrata.runs.solving import begin
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "gridstrata"]
+# With this much noise a run goes on until it is stopped.
+LONG = ["case300_ieee", "--scheme", "robust", "--noise", "0.01", "--max-steps", "100000"]
 
 
 class OneRank:

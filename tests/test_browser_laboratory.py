@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 from axe_playwright_python.sync_playwright import Axe
-from browsing import SIZES
+from browsing import ENDLESS, SIZES
 from driving import solve_here, until
 from playwright.sync_api import expect
 
@@ -102,7 +102,7 @@ def test_a_click_silences_a_partition_and_the_record_repeats_it(explore, tmp_pat
 
 
 def test_a_reload_keeps_the_run_and_back_follows_the_address(explore):
-    visitor = explore("?case=case1354_pegase&partitions=12&scheme=decentralized&rho=100")
+    visitor = explore(ENDLESS)
     visitor.press("Run")
     visitor.sees(re.compile(r"step \d+ of"))
     visitor.page.reload()

@@ -9,7 +9,7 @@ import nbformat
 import psutil
 import pytest
 from browsing import SIZES, jupyterlab, served
-from driving import COMMAND, ROOT, fields_of, solve_here, until
+from driving import COMMAND, LONG, ROOT, fields_of, solve_here, until
 from playwright.sync_api import expect
 
 import gridstrata as gs
@@ -49,7 +49,7 @@ def test_names_stay_text_in_a_replay(visit, tmp_path):
 
 def test_the_app_follows_a_record_that_another_job_is_writing(visit, tmp_path):
     path = tmp_path / "job.run"
-    solve = ["solve", "case300_ieee", "--scheme", "decentralized", "--rho", "3e4", "--max-steps", "5000", "--run", path]
+    solve = ["solve", *LONG, "--run", path]
     solve_here("teaching").save(path)
     launcher = [sys.prefix + "/bin/mpiexec.gforker", "-n", "1"]
     with subprocess.Popen([*launcher, *COMMAND, *solve, "--overwrite"], stderr=subprocess.DEVNULL) as job:

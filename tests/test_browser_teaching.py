@@ -4,7 +4,7 @@ import re
 from urllib.parse import quote
 
 import pytest
-from browsing import SIZES
+from browsing import ENDLESS, SIZES
 from driving import until
 from playwright.sync_api import expect
 
@@ -12,8 +12,6 @@ import gridstrata as gs
 from gridstrata.sample_cases.catalogue import pglib
 
 one_size = pytest.mark.parametrize("size", SIZES[:1])
-# With so small a ρ this run never settles, and it takes most of a minute to give up.
-SLOW = "?case=case1354_pegase&partitions=12&scheme=decentralized&rho=100"
 
 
 def table_of(visitor):
@@ -116,7 +114,7 @@ def test_a_comparisons_table_is_what_its_records_say(explore, tmp_path):
 
 @one_size
 def test_a_short_run_passes_a_long_one_and_each_visitor_keeps_their_own(explore):
-    first, second = explore(SLOW), explore("?case=case24_ieee_rts")
+    first, second = explore(ENDLESS), explore("?case=case24_ieee_rts")
     first.press("Run")
     first.sees(re.compile(r"step \d+ of"))
     second.run()
@@ -135,7 +133,7 @@ def test_a_short_run_passes_a_long_one_and_each_visitor_keeps_their_own(explore)
 
 @one_size
 def test_stop_keeps_the_frames_and_resume_goes_on(explore):
-    visitor = explore(SLOW)
+    visitor = explore(ENDLESS)
     for button, words in (("Run", r"step \d+ of"), ("Resume", "Running")):
         visitor.press(button)
         visitor.sees(re.compile(words))
@@ -149,7 +147,7 @@ def test_stop_keeps_the_frames_and_resume_goes_on(explore):
 
 @one_size
 def test_scrubbing_wins_over_live_steps_that_are_on_their_way(explore):
-    visitor = explore(SLOW)
+    visitor = explore(ENDLESS)
     visitor.press("Run")
     visitor.sees(re.compile(r"step ([2-9]|\d\d) of"))
     # The page is kept busy while the server sends further steps, and is scrubbed before it has read them.

@@ -14,13 +14,11 @@ from pathlib import Path
 import psutil
 import pytest
 from conftest import absent
-from driving import COMMAND, alive, command, command_json, solve_here, until
+from driving import COMMAND, LONG, alive, command, command_json, solve_here, until
 
 import gridstrata as gs
 from gridstrata.runs.control import ENGINES
 
-# With this ρ the run never settles, and gives up only after 120 steps.
-LONG = ["case300_ieee", "--scheme", "decentralized", "--partitions", "12", "--rho", "3e4", "--max-steps", "5000"]
 MPIEXEC = str(Path(sys.executable).with_name("mpiexec"))
 
 
@@ -87,7 +85,7 @@ def test_the_engine_listens_on_loopback_at_most(going):
 
 def test_stop_ends_the_engine_at_once():
     ENGINES.end()
-    run = gs.start(gs.partition("case300_ieee", 12), "decentralized", ranks=2)
+    run = gs.start("case300_ieee", "robust", noise=0.01, max_steps=100_000, ranks=2)
     assert next(iter(run)).step == 1
     engine = psutil.Process(run.control.engine.process.pid).children()
     run.stop()

@@ -8,6 +8,7 @@ import logging
 import socket
 import sys
 import threading
+import traceback
 import webbrowser
 from typing import Any
 
@@ -47,7 +48,8 @@ class _Door(Handler):
 def serve(subject: Any, address: str, port: int | None, origins: list[str], max_ranks: int | None, show: bool) -> None:
     datashader()
     threading.Thread(target=_get_ready, daemon=True).start()
-    logging.getLogger("asyncio").addFilter(_is_news)
+    for name in ("asyncio", "tornado.application"):
+        logging.getLogger(name).addFilter(_is_news)
     logging.getLogger("bokeh.server.views.ws").setLevel(logging.ERROR)
     # Bokeh would walk through each new page to warn its author, and Python scan its many new objects again and again.
     settings.perform_document_validation = False
@@ -96,8 +98,10 @@ def _own(run: Run) -> Run:
 
 
 def _is_news(record: logging.LogRecord) -> bool:
-    """That a tab was closed while something was being sent to it is not."""
-    return not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError))
+    """That a tab was closed while something was being sent to it is not. If that was a ping, Bokeh drops it twice."""
+    _, error, trace = record.exc_info or (None, None, None)
+    is_closing = any(frame.f_code.co_name == "on_close" for frame, _ in traceback.walk_tb(trace))
+    return not (isinstance(error, WebSocketClosedError) or (isinstance(error, AssertionError) and is_closing))
 
 
 def _get_ready() -> None:

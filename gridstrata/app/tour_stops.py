@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..drawing.scene import Scene
-from ..drawing.words import amount
 from ..engine.opf.systems import scales_of
+from ..network.checks import amount
 from ..runs.differences import CHANGE
 from ..runs.run import Run
 from .state.edits import Edits

@@ -2,9 +2,10 @@
 
 from itertools import pairwise
 
+from ..network.checks import amount
 from ..network.network import Network
 from ..runs.run import Run
-from .words import amount, gap_words
+from .words import gap_words
 
 
 def advice(run: Run) -> str:

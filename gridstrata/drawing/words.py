@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..engine.driver.frames import Frame
+from ..network.checks import amount
 from ..runs.run import Run
 
 STATUS_WORDS = {
@@ -24,11 +25,6 @@ MEANINGS = {
     "failed": "The run could not go on.",
 }
 Phrase = tuple[str, str]  # the words, and what they mean
-
-
-def amount(value: float) -> str:
-    """Three digits at least, and never an exponent for a number that people can read without one."""
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.{4 if abs(value) >= 100 else 3}g}"
 
 
 def step_phrases(run: Run, frame: Frame) -> list[Phrase]:

@@ -7,6 +7,7 @@ from typing import Self
 from tqdm import tqdm
 
 from ..engine.driver.stopping import excesses
+from ..network.checks import amount
 from .record.record import Record
 
 
@@ -39,9 +40,7 @@ class Progress:
         words, share = [activity] if activity else [], 0.0
         if len(self.record.frames) > 1:
             frame, terms = self.record.frames[-1], self.terms
-            figures = (
-                f"{frame.objective:,.2f} {terms.cost_unit}, imbalance {frame.worst_imbalance:,.3g} {terms.balance_unit}"
-            )
+            figures = f"{frame.objective:,.2f} {terms.cost_unit}, imbalance {amount(frame.worst_imbalance)} {terms.balance_unit}"
             words.insert(0, f"step {frame.step}, {figures}")
 
             left = math.log(max([1.0, *filter(math.isfinite, excesses(frame))]))

@@ -4,7 +4,8 @@ if (!(start > 0 && end > start && Number.isFinite(end))) return [];
 const decades = Math.log10(end / start);
 const factors = decades > 2 ? [1] : decades > 0.6 ? [1, 2, 5] : [1, 1.5, 2, 3, 4, 6, 8];
 const ticks = [];
-for (let power = Math.floor(Math.log10(start)); 10 ** power <= end; power += Math.ceil(decades / 4)) {
+const first = (decades > 2 ? Math.ceil : Math.floor)(Math.log10(start));
+for (let power = first; 10 ** power <= end; power += Math.ceil(decades / 4)) {
   ticks.push(...factors.map((factor) => Number(`${factor}e${power}`)));
 }
 return ticks.filter((tick) => start <= tick && tick <= end);

@@ -6,8 +6,8 @@ from typing import Any
 
 import panel as pn
 
-from ...drawing.words import amount
 from ...engine.opf.systems import terms_of
+from ...network.checks import amount
 from ...network.network import Network
 from ..look import note, styled
 from ..state.viewing import ALL_LEVELS, BY_PARTITION, Selection, Viewing

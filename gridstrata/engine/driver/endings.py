@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...network.checks import listed
+from ...network.checks import amount, listed
 from ..agents.lifted import AgentSpec
 from ..agents.messages import AgentError, Observation
 from ..opf.systems import terms_of
@@ -43,7 +43,7 @@ class Endings:
 
         as_in_paper = self.scheme.is_papers and self.stages.share == "nodes"
         if not balances:
-            flaw = f"a {node} is {frame.worst_imbalance:,.3g} {unit} out of balance"
+            flaw = f"a {node} is {amount(frame.worst_imbalance)} {unit} out of balance"
         elif not keeps_limits:
             flaw = "a constraint between partitions does not"
         elif not step.prices_cancel and not (as_in_paper and options.epsilon is None and not options.has_faults):
@@ -56,7 +56,7 @@ class Endings:
         total = self.lifted.by_node(state.slack).sum()
         return Ending(
             "infeasible",
-            f"Ipopt finds no point within the limits without {total:,.4g} {self.terms.balance_unit} of slack: "
+            f"Ipopt finds no point within the limits without {amount(total)} {self.terms.balance_unit} of slack: "
             f"{self._slack_places(state)}. Set a slack price to allow it.",
         )
 
@@ -65,7 +65,7 @@ class Endings:
         if self.scheme.kind == "first-order" and frame.level == 0:
             primal, dual = excesses(frame)
             if self.stages.share == "flows":
-                off = f"{frame.worst_imbalance:,.3g} {self.terms.balance_unit} out of balance"
+                off = f"{amount(frame.worst_imbalance)} {self.terms.balance_unit} out of balance"
                 balances = frame.worst_imbalance <= self.tolerance
                 advice = (
                     " It balances, but the prices do not cancel." if balances else f" A {self.terms.node} is {off}."
