@@ -40,8 +40,9 @@ class Progress:
         words, share = [activity] if activity else [], 0.0
         if len(self.record.frames) > 1:
             frame, terms = self.record.frames[-1], self.terms
-            figures = f"{frame.objective:,.2f} {terms.cost_unit}, imbalance {amount(frame.worst_imbalance)} {terms.balance_unit}"
-            words.insert(0, f"step {frame.step}, {figures}")
+            cost = f"{frame.objective:,.2f} {terms.cost_unit}"
+            imbalance = f"{amount(frame.worst_imbalance)} {terms.balance_unit}"
+            words.insert(0, f"step {frame.step}, {cost}, imbalance {imbalance}")
 
             left = math.log(max([1.0, *filter(math.isfinite, excesses(frame))]))
             self._worst = max(self._worst, left)
