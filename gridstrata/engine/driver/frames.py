@@ -65,7 +65,7 @@ class Frame:
     targets: Floats
     prices: Floats  # for each copy
     solve_seconds: Floats  # for each agent
-    iterations: Indices  # Ipopt's, for each agent
+    iterations: Indices  # the solver's, for each agent
     ranks: Indices  # where each agent ran
 
     messages_sent: float = nan

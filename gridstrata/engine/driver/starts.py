@@ -55,7 +55,7 @@ def coarse_slack_price(lifted: LiftedProblem, slack_price: float | None) -> floa
 
 
 def coarse_start(lifted: LiftedProblem, level: int, slack_price: float | None) -> Handover | None:
-    """Solve the coarse problem (23) and map it to the fine one, (25). None if Ipopt finds no solution."""
+    """Solve the coarse problem (23) and map it to the fine one, (25). None if no solution is found."""
     system = lifted.hierarchy.network
     if level == 1 and isinstance(system, Model) and system.supplied_coarse is not None:
         return _solved_as_supplied(lifted, system.supplied_coarse, slack_price)
