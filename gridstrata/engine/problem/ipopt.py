@@ -39,7 +39,7 @@ class Outcome:
 
 
 class Ipopt:
-    """One problem handed to Ipopt once and solved many times. Ipopt sees its objective times `weight`."""
+    """One problem handed to Ipopt, which sees its objective times `weight`."""
 
     def __init__(self, problem: Problem, weight: float, settings: Settings | None = None) -> None:
         self.weight = weight
@@ -48,11 +48,11 @@ class Ipopt:
         self._ipopt = binding().Problem(
             len(variables), len(rows), self.callbacks, variables.lower, variables.upper, rows.lower, rows.upper
         )
-        self._settings: dict[str, float | int | str] = {}
-        self._apply({**COMMON, **(settings or {})})
+        for name, value in {**COMMON, **(settings or {})}.items():
+            # cyipopt refuses NumPy's floats.
+            self._ipopt.add_option(name, float(value) if isinstance(value, float) else value)
 
-    def solve(self, start: Floats, settings: Settings | None = None) -> Outcome:
-        self._apply(settings or {})
+    def solve(self, start: Floats) -> Outcome:
         weight, callbacks = self.weight, self.callbacks
         callbacks.iterations, callbacks.error = 0, None
         # cyipopt loses what is raised while it asks for the Hessian, and crashes if that is while it asks for a
@@ -64,13 +64,6 @@ class Ipopt:
         point = Point(x, info["mult_g"] / weight, info["mult_x_L"] / weight, info["mult_x_U"] / weight)
         converged = info["status"] in (0, 1) and bool(np.isfinite(x).all() and np.isfinite(info["obj_val"]))
         return Outcome(point, converged, info["status_msg"].decode(), callbacks.iterations)
-
-    def _apply(self, settings: Settings) -> None:
-        for name, value in settings.items():
-            if self._settings.get(name) != value:
-                # cyipopt refuses NumPy's floats.
-                self._ipopt.add_option(name, float(value) if isinstance(value, float) else value)
-                self._settings[name] = value
 
 
 class _Callbacks:

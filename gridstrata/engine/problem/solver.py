@@ -1,7 +1,6 @@
 """Solve one problem again and again: by the quick interior-point method, and by Ipopt where that gives up."""
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -41,22 +40,19 @@ class Solver:
             return Outcome(conditions.point(state), True, "", iterations), state
 
         settings: Settings = {
+            **EXACT_BARRIER,
             **{"mu_init": barrier, "mu_target": goal.barrier, "compl_inf_tol": 0.1 * goal.barrier, "max_iter": 400},
             **{"tol": goal.tolerance, "acceptable_tol": goal.acceptable},
             **{"acceptable_constr_viol_tol": 1e-6, "acceptable_compl_inf_tol": 1e-5, "acceptable_iter": 4},
         }
-        own_start = self.problem.variables.start
+        ipopt, own_start = Ipopt(self.problem, self.weight, settings), self.problem.variables.start
         for point in [x] if np.array_equal(x, own_start) else [x, own_start]:
-            outcome = self._ipopt.solve(point, settings)
+            outcome = ipopt.solve(point)
             iterations += outcome.iterations
             if outcome.converged:
                 state = state_near(conditions, outcome.point, goal.barrier, push=1e-14)
                 break
         return replace(outcome, iterations=iterations), state
-
-    @cached_property
-    def _ipopt(self) -> Ipopt:
-        return Ipopt(self.problem, self.weight, EXACT_BARRIER)
 
     def sensitivity(self, inputs: Indices, sharing: sparse.csr_array) -> Sensitivity:
         """Made once, so the arguments must stay the same."""
