@@ -1,5 +1,6 @@
-"""Do other tools' networks read as those tools have them? It needs `pip install simbench andes` besides the test extra.
+"""Do other tools' networks read as those tools have them?
 
+pip install simbench andes pypowsybl
 python benchmarks/foreign_networks.py [pandapower] [simbench] [andes]
 
 A network agrees if its own tool's power flow, or the voltages stored in it, balance our tables of it.
@@ -37,6 +38,15 @@ Check = tuple[str, Callable[[], float], float]
 
 def through_json(make: Callable[[], Any]) -> float:
     net = make()
+    try:
+        return off_as_json(net)
+    except pp.LoadflowNotConverged:
+        tqdm.write(f"{net.name}: pandapower finds no power flow; checked with 1% less load instead.")
+        net.load[["p_mw", "q_mvar"]] *= 0.99
+        return off_as_json(net)
+
+
+def off_as_json(net: Any) -> float:
     with tempfile.TemporaryDirectory() as folder:
         pp.to_json(net, f"{folder}/net.json")
         network = gs.load(f"{folder}/net.json")
@@ -60,21 +70,29 @@ def simbench_checks() -> Iterator[Check]:
 def andes_checks() -> Iterator[Check]:
     spec = importlib.util.find_spec("andes")
     for path in sorted(Path(spec.origin).parent.rglob("*.raw")):
-        yield path.name, partial(off_andes, path), AGREES_PU
+        yield path.name, partial(off_raw_file, path), AGREES_PU
 
 
-def off_andes(path: Path) -> float:
-    """Some files store voltages that are no solution of their own data. Those are held against ANDES's power flow."""
+def off_raw_file(path: Path) -> float:
+    """Some files store voltages that are no solution of their own data. Those are held against PowSyBl's power flow,
+    from its own reading of the file. ANDES's does not converge on all of them."""
     network = gs.load(path)
     if (off := off_stored_voltages(network)) <= AGREES_PU:
         return off
-    import andes
+    import pypowsybl
 
-    system = andes.load(str(path), no_output=True, default_config=True, config_option=["PQ.pq2z=0"])
-    if not system.PFlow.run():
-        raise pp.LoadflowNotConverged(f"ANDES does not converge on {path.name}.")
-    tqdm.write(f"{path.name}: its stored voltages are {off:.2g} p.u. off; checked against ANDES's power flow instead.")
-    return off_stored_voltages(network, system.Bus.v.v * np.exp(1j * system.Bus.a.v))
+    theirs = pypowsybl.network.load(path)
+    settings = pypowsybl.loadflow.Parameters(
+        distributed_slack=False, use_reactive_limits=False, provider_parameters={"newtonRaphsonConvEpsPerEq": "1e-9"}
+    )
+    if pypowsybl.loadflow.run_ac(theirs, settings)[0].status.name != "CONVERGED":
+        raise pp.LoadflowNotConverged(f"PowSyBl does not converge on {path.name}.")
+    theirs.per_unit = True
+    buses = theirs.get_bus_breaker_view_buses().reindex([f"B{number}" for number in network.buses.number])
+    tqdm.write(
+        f"{path.name}: its stored voltages are {off:.2g} p.u. off; checked against PowSyBl's power flow instead."
+    )
+    return off_stored_voltages(network, (buses.v_mag * np.exp(1j * buses.v_angle)).to_numpy(copy=True))
 
 
 def main() -> None:
