@@ -72,7 +72,8 @@ def steps() -> pd.DataFrame:
     for name in CASES:
         before = solved(name)
         (line,) = safe_lines(before, 1)
-        changes = {"line": before.network.with_branch(line, in_service=False), "load": before.network.with_load(0.98)}
+        changes = {"line": before.network.with_branch(line, in_service=False)}
+        changes |= {f"load × {factor}": before.network.with_load(factor) for factor in (0.98, 1.02)}
         for change, network in changes.items():
             warm = solved(network, start_from=before)
             cold = solved(warm.hierarchy)

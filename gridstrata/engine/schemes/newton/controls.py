@@ -11,13 +11,14 @@ from .direction import HEAVILY_DAMPED, UNDAMPED, Move
 
 class Barrier:
     FIRST, LEAST = 1e-2, 1e-11
+    FALL, WARM_FALL = 0.3, 0.1
     EARLY_STEPS = 12
 
     def __init__(self, rho: float, earlier: float | None) -> None:
         """`earlier` is the weight, in units of cost, of the run that this one follows."""
-        self.rho, self.earlier = rho, earlier and earlier / rho
-        self.weight = self.earlier or self.FIRST
-        self._early_steps = 0 if self.earlier else self.EARLY_STEPS
+        self.rho, self.is_warm = rho, bool(earlier)
+        self.weight = earlier / rho if earlier else self.FIRST
+        self._early_steps = 0 if self.is_warm else self.EARLY_STEPS
 
     @property
     def is_early(self) -> bool:
@@ -31,9 +32,12 @@ class Barrier:
         self.final = max(COST_SHARE * self.whole, self.LEAST)
         self._early_steps -= 1
 
-    def begin(self) -> None:
-        """After the first step, go to a weight that is felt at the case's own scale."""
-        self.weight = self.earlier or max(self.whole, self.final)
+    def begin(self, gaps: Floats) -> None:
+        """After the first step, go to a weight that is felt at the case's own scale, or if warm, at the change's."""
+        if self.is_warm:
+            self.weight = max(min(float(gaps @ gaps) / self.limits, self.whole), self.weight)
+        else:
+            self.weight = max(self.whole, self.final)
 
     def change_after(self, last: Move) -> float:
         """Lower it after a good Newton step. Raise it when limits close by force heavy damping.
@@ -44,7 +48,7 @@ class Barrier:
             return 2 * self.weight
         if last.length > 0.5 and last.damping < UNDAMPED and self.weight > 1.2 * self.final:
             self._early_steps = 0
-            return max(0.3 * self.weight, self.final) - self.weight
+            return max((self.WARM_FALL if self.is_warm else self.FALL) * self.weight, self.final) - self.weight
         return 0.0
 
 

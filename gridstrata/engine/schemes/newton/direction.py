@@ -34,10 +34,10 @@ class DampedNewton:
         self.held = self.sharing.values_held()
         self.fronts = Fronts(self.held, len(self.sharing.holders))
 
-    def move(self, responses: list[Response], gaps: Floats, change: float, last: Move, overstep: float) -> Move:
+    def move(self, responses: list[Response], gaps: Floats, change: float, last: Move | None, overstep: float) -> Move:
         """For this change of the barrier weight. The agents move their next starts along it."""
         expected = gaps + change * np.concatenate([response.to_barrier for response in responses])
-        damping, is_concave = max(last.damping / 100, LEAST_DAMPING), False
+        damping, is_concave = max((last.damping if last else HEAVILY_DAMPED) / 100, LEAST_DAMPING), False
 
         while damping < 1e6:
             if (direction := self._direction(expected, damping)) is not None:

@@ -41,10 +41,11 @@ def newton(agents: Supervised) -> Iterator[Step]:
 
         # The supervisor finds the move that would close the gaps and make the prices cancel.
         if move is None:
+            barrier.begin(gaps)
+        if move is None and not barrier.is_warm:
             move = admm_move(sharing, gaps)
-            barrier.begin()
         else:
-            change = barrier.change_after(move)
+            change = barrier.change_after(move) if move else 0.0
             move = damped.move(responses, gaps, change, move, overstep.allowed(gaps, barrier.limits, change))
             barrier.weight += move.length * change
 
