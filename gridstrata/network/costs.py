@@ -43,11 +43,19 @@ def read_costs(table: Floats, rows: Indices, base_mva: float, name: str) -> tupl
     segments = [np.zeros((0, 3))]
     concave = []
 
-    for unit, row in enumerate(rows):
+    # Nearly all rows are sound polynomials, which are read together. Each of the others is looked at alone.
+    given, is_read = table[rows], np.zeros(len(rows), dtype=bool)
+    for count in range(1, min(MAX_DEGREE + 1, table.shape[1] - Cost.COST) + 1):
+        terms = given[:, Cost.COST : Cost.COST + count]
+        like = (given[:, Cost.MODEL] == CostModel.POLYNOMIAL) & (given[:, Cost.NCOST] == count)
+        like &= np.isfinite(terms).all(axis=1)
+        polynomial[like, :count], is_read[like] = terms[like, ::-1], True
+
+    for unit, row in zip(np.flatnonzero(~is_read), rows[~is_read], strict=True):
         where = f"Row {row + 1} of {name}"
         numbers = _cost_numbers(table[row], where)
         if table[row, Cost.MODEL] == CostModel.POLYNOMIAL:
-            coefficients = np.trim_zeros(numbers[::-1], "b") if len(numbers) > 3 else numbers[::-1]
+            coefficients = np.trim_zeros(numbers[::-1], "b")
             if len(coefficients) > MAX_DEGREE + 1:
                 raise InputError(f"{where} is a polynomial of degree above {MAX_DEGREE}.")
             polynomial[unit, : len(coefficients)] = coefficients

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ..network.arrays import Floats
 from ..network.network import Network
 from .results import Layer, results_of
 from .run import Run
@@ -29,18 +30,25 @@ def moved(first: Run, second: Run, name: str) -> pd.DataFrame:
     return names.join(values).sort_values(f"change_{unit}", key=abs, ascending=False, kind="stable")
 
 
-def changed_layers(before: Run, after: Run, layers: dict[str, Layer]) -> dict[str, Layer]:
-    """A step's layers less those of the last step of an earlier run, node by node and edge by edge."""
-    earlier, old, new = results_of(before.record).layers(), before.network.graph, after.network.graph
+def earlier_values(before: Run, after: Run) -> dict[str, Floats]:
+    """The layers of an earlier run's last step, on a later one's nodes and edges."""
+    layers, old, new = results_of(before.record).layers(), before.network.graph, after.network.graph
     position = {node: index for index, node in enumerate(old.ids)}
     node = np.array([position.get(each, -1) for each in new.ids])
     edge = np.where(
         np.minimum(node[new.tails], node[new.heads]) < 0, -1, old.edge_between(node[new.tails], node[new.heads])
     )
+    return {
+        name: np.append(layers[name].values, np.nan)[edge if layers[name].on_edges else node]
+        for name in ("nodal price", "line loading", "generation", "voltage")
+    }
+
+
+def changed_layers(earlier: dict[str, Floats], layers: dict[str, Layer]) -> dict[str, Layer]:
+    """A step's layers less the earlier values."""
     changed = {}
-    for name in ("nodal price", "line loading", "generation", "voltage"):
+    for name, then in earlier.items():
         now = layers[name]
-        then = np.append(earlier[name].values, np.nan)[edge if now.on_edges else node]
         # A bus whose only generator went off, or came on, has none in one of the runs.
         is_either = (name == "generation") & (np.isfinite(now.values) | np.isfinite(then))
         change = np.where(is_either, np.nan_to_num(now.values) - np.nan_to_num(then), now.values - then)

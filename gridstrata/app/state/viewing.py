@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -14,7 +15,7 @@ from ...drawing.scene import Scene
 from ...drawing.words import timeline_marks
 from ...engine.driver.frames import Frame
 from ...network.arrays import Mask
-from ...runs.differences import changed_layers
+from ...runs.differences import changed_layers, earlier_values
 from ...runs.results import Layer, results_of
 from ...runs.run import Run
 from .edits import Edits
@@ -74,7 +75,12 @@ class Viewing(param.Parameterized):
         super().__init__()
         self.timeline = timeline or Timeline()
         self._layers: dict[tuple[int, int], dict[str, Layer]] = {}
-        self.param.watch(lambda _: self._layers.clear(), "run", precedence=0)
+        self._earlier_values = lru_cache(maxsize=1)(earlier_values)
+        self.param.watch(lambda _: self._forget(), "run", precedence=0)
+
+    def _forget(self) -> None:
+        self._layers.clear()
+        self._earlier_values.cache_clear()
 
     @property
     def theme(self) -> Theme:
@@ -100,7 +106,7 @@ class Viewing(param.Parameterized):
                 self._layers.pop(next(iter(self._layers)))
             self._layers[key] = results_of(self.run.record, key[1]).layers()
             if self.baseline is not None:
-                self._layers[key] |= changed_layers(self.baseline, self.run, self._layers[key])
+                self._layers[key] |= changed_layers(self._earlier_values(self.baseline, self.run), self._layers[key])
         return self._layers[key]
 
     def selected_nodes(self) -> Mask | None:
