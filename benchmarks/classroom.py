@@ -15,7 +15,7 @@ from typing import Any
 import pandas as pd
 import psutil
 from harness import report_parts
-from page import app, notebook_page
+from page import FIGURES, app, notebook_page
 from tornado.httpclient import AsyncHTTPClient, HTTPRequest
 from tornado.websocket import websocket_connect
 
@@ -26,16 +26,18 @@ ENDED = "Approximate|Solved|Step limit"
 WATCH = f"""badge => new MutationObserver(() => {{
   if (/{ENDED}/.test(badge.textContent)) window.ended ??= Date.now() / 1000;
 }}).observe(badge, {{ childList: true }})"""
-# The time from a press until the next stop's words, which are sent after its picture, are painted.
-PRESS_AND_WAIT = """button => new Promise((resolve) => {
+# The time from a press until the next stop's words, which are sent with its picture, and every figure are painted.
+PRESS_AND_WAIT = f"""async button => {{
   const pane = [...Bokeh.index.all_views()].find((view) => view.model.css_classes?.includes("tour-words"));
   const words = () => pane.shadow_el.querySelector(".tour")?.textContent ?? "Setting up";
   const [began, before] = [performance.now(), words()];
-  const check = () => words() === before || words().startsWith("Setting up") ? setTimeout(check, 20)
-    : requestAnimationFrame(() => resolve((performance.now() - began) / 1000));
   button.click();
-  check();
-})"""
+  while (words() === before || words().startsWith("Setting up")) await new Promise((wake) => setTimeout(wake, 20));
+  await new Promise(requestAnimationFrame);
+  await Promise.all(["map", "chart"].flatMap({FIGURES}).map((view) => view.ready));
+  await new Promise(requestAnimationFrame);
+  return (performance.now() - began) / 1000;
+}}"""
 
 
 async def session(address: str, opens_at: float) -> dict[str, Any]:

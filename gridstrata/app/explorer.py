@@ -47,7 +47,7 @@ from .state.address import open_link
 from .state.rank_queue import QUEUE
 from .state.runner import Runner
 from .state.session import Session
-from .tour import Tour
+from .tour import Tour, prepare_first_stop
 
 NOTEBOOK_HEIGHT = 720
 PAPERS_SCHEMES = ("central", "decentralized", "hierarchical")
@@ -136,6 +136,7 @@ class Explorer(pn.viewable.Viewer):
         await (work() if self._tab is None else self._tab.opening(work))
         if self._document is not None and not QUEUE.is_in_use:
             ENGINES.prepare(min(QUEUE.capacity, self._state.partitions or 1))
+            self._state.spawn(prepare_first_stop(), clear=False)
         if isinstance(subject, Run):
             await self._runner.follow(subject)
 

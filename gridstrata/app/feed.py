@@ -12,6 +12,7 @@ import panel as pn
 from bokeh.models import ColumnDataSource
 
 STYLE = "style"
+Columns = dict[str, Any]
 _waiting: WeakKeyDictionary[Any, set[Feed]] = WeakKeyDictionary()
 
 
@@ -21,7 +22,7 @@ class Feed:
     def __init__(self, pane: pn.viewable.Viewable, style: Callable[[Any], None]) -> None:
         """`style` sets whatever is not data on a Bokeh figure."""
         self.pane, self._style = pane, style
-        self._data: dict[str, dict[str, Any]] = {}
+        self._data: dict[str, Columns | Callable[[], Columns]] = {}
         self._sources: list[tuple[str, ColumnDataSource]] = []
         self._figures: list[Any] = []
         self._pending: dict[Any, set[str]] = {}
@@ -30,7 +31,7 @@ class Feed:
         """A source for a plot that is being built, or the plot's own, which from now on follows `name`."""
         source = ColumnDataSource() if source is None else source
         # A notebook would otherwise send every change straight back.
-        source.update(data=dict(self._data[name]), syncable=False)
+        source.update(data=self._columns(name), syncable=False)
         self._sources.append((name, source))
         return source
 
@@ -53,6 +54,8 @@ class Feed:
     def adopt(self, figure: Any) -> None:
         # The page shows through. A filled canvas keeps a line of the old colour when the theme changes.
         figure.update(background_fill_color=None, border_fill_color=None)
+        # The browser would report each change of size or range, in a message of its own.
+        figure.syncable = figure.x_range.syncable = figure.y_range.syncable = False
         self._figures.append(figure)
         self._style(figure)
 
@@ -60,7 +63,8 @@ class Feed:
         """Call before the pane's plot is replaced."""
         self._sources, self._figures = [], []
 
-    def update(self, restyle: bool = False, **data: dict[str, Any]) -> None:
+    def update(self, restyle: bool = False, **data: Columns | Callable[[], Columns]) -> None:
+        """Columns that are costly come as a function, which is not called if newer ones come before they are sent."""
         self._data |= data
         for document in {figure.document for figure in self._figures}:
             self._pending.setdefault(document, set()).update(data, [STYLE] * restyle)
@@ -77,10 +81,15 @@ class Feed:
         names = self._pending.pop(document, set())
         for name, source in self._sources:
             if name in names and source.document is document:
-                source.data = dict(self._data[name])
+                source.data = self._columns(name)
         for figure in self._figures:
             if STYLE in names and figure.document is document:
                 self._style(figure)
+
+    def _columns(self, name: str) -> Columns:
+        columns = self._data[name]
+        self._data[name] = columns = columns() if callable(columns) else columns
+        return dict(columns)
 
 
 def _apply_waiting(document: Any) -> None:

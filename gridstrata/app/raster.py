@@ -9,7 +9,7 @@ Compiling Datashader takes seconds, which a small network does not repay: NumPy 
 import importlib
 import threading
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -47,19 +47,22 @@ class Viewport:
 class Raster:
     def __init__(self, level: Level, viewport: Viewport) -> None:
         self.level, self.viewport = level, viewport
-        graph, positions = level.graph, level.positions
-        in_view = int(viewport.holds(positions).sum())
+        in_view = int(viewport.holds(level.positions).sum())
         self.radius = bus_radius(in_view, viewport.width * viewport.height)
 
-        # Later things cover earlier ones: lines, then buses. Pixel value 0 is the background.
+    @cached_property
+    def pixels(self) -> Indices:
+        """Later things cover earlier ones: lines, then buses. Pixel value 0 is the background."""
+        level, graph, positions = self.level, self.level.graph, self.level.positions
         aggregate = _aggregate if len(graph.tails) > FEW_LINES else _sample
-        lines, nodes = aggregate(viewport, positions[graph.tails], positions[graph.heads], positions)
-        self.pixels = np.zeros(lines.shape, dtype=np.int32)
-        _stamp(self.pixels, lines, 1, OVERSAMPLING * line_width(self.radius) / 2)
+        lines, nodes = aggregate(self.viewport, positions[graph.tails], positions[graph.heads], positions)
+        pixels = np.zeros(lines.shape, dtype=np.int32)
+        _stamp(pixels, lines, 1, OVERSAMPLING * line_width(self.radius) / 2)
         growth = np.round(4 * np.minimum(level.members, 16) ** 0.22) / 4
         for factor in np.unique(growth)[::-1]:
             chosen = nodes if np.ptp(growth) == 0 else np.where(np.append(growth, 0)[nodes] == factor, nodes, -1)
-            _stamp(self.pixels, chosen, 1 + len(graph.tails), OVERSAMPLING * self.radius * factor)
+            _stamp(pixels, chosen, 1 + len(graph.tails), OVERSAMPLING * self.radius * factor)
+        return pixels
 
     def picture(self, node_colours: Floats, edge_colours: Floats) -> Any:
         """Rows of red, green, blue and alpha from the top down, given those of each node and edge."""
@@ -121,15 +124,17 @@ def _sample(viewport: Viewport, tails: Floats, heads: Floats, points: Floats) ->
 
 def _stamp(pixels: Indices, items: Indices, first: int, radius: float) -> None:
     """Draw a disc at each pixel that holds an item. This touches only those, where spreading scans them all."""
-    rows, columns = np.nonzero(items >= 0)
-    values = items[rows, columns] + first
     height, width = pixels.shape
+    rows, columns = np.divmod(np.flatnonzero(items >= 0), width)
+    values = items[rows, columns] + first
     reach = int(np.ceil(radius))
     offsets = np.arange(-reach, reach + 1)
+    row_starts = (rows + offsets[:, None]).clip(0, height - 1) * width
+    beside = (columns + offsets[:, None]).clip(0, width - 1)
     # An even width has its centre between pixels.
     shift = 0.5 * (round(2 * radius) % 2 == 0)
-    for down, across in np.argwhere(np.hypot(offsets[:, None] + shift, offsets + shift) <= radius + 0.1) - reach:
-        pixels[np.clip(rows + down, 0, height - 1), np.clip(columns + across, 0, width - 1)] = values
+    for down, across in np.argwhere(np.hypot(offsets[:, None] + shift, offsets + shift) <= radius + 0.1):
+        pixels.ravel()[row_starts[down] + beside[across]] = values
 
 
 def warm_up() -> None:

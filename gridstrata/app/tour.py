@@ -11,6 +11,7 @@ from ..runs.run import Run
 from .look import fixed, note, styled, text
 from .panel_patches import EdgeButton
 from .state.edits import applied
+from .state.rank_queue import QUEUE
 from .state.runner import Runner
 from .state.scenes import listed_scene
 from .state.session import Session
@@ -19,6 +20,7 @@ from .tour_stops import ENCORES, STOPS, Stop
 
 GO_ON = "The tour was interrupted. Press Back or Next to go on."
 BUILD_AFTER_SECONDS, STOPS_AHEAD = 0.7, 2
+ENGINE_START_SECONDS = 3.0
 
 
 class Tour(pn.viewable.Viewer):
@@ -26,7 +28,7 @@ class Tour(pn.viewable.Viewer):
         """`builders` make the parts of the page that later stops will show, one during each stop."""
         super().__init__()
         self._builders = builders
-        self.state, self.runner, self._is_preparing = state, runner, False
+        self.state, self.runner = state, runner
         self._index, self._turn = 0, 0
         self._one_at_a_time = asyncio.Lock()
 
@@ -65,9 +67,6 @@ class Tour(pn.viewable.Viewer):
         self._say("Setting up…")
         self.runner.stop()
         self.state.spawn(self._visit(self._turn))
-        if not self._is_preparing:
-            self._is_preparing = True
-            self.state.spawn(self._prepare_all())
 
     async def _visit(self, turn: int) -> None:
         async with self._one_at_a_time:
@@ -80,6 +79,9 @@ class Tour(pn.viewable.Viewer):
         await asyncio.sleep(BUILD_AFTER_SECONDS)
         if self._builders and turn == self._turn:
             self._builders.pop(0)()
+        for stop in (STOPS + ENCORES)[self._index + 1 :][:STOPS_AHEAD]:
+            if turn == self._turn and self.layout.visible and not self.runner.is_abandoned():
+                await _prepare(stop)
 
     async def _show(self, stop: Stop) -> str:
         state, view = self.state, self.state.view
@@ -96,27 +98,30 @@ class Tour(pn.viewable.Viewer):
         state.param.update({"compared": runs, "page": "Compare"} if len(settings) > 1 else {"page": "Explore"})
         return stop.show(view, *runs)
 
-    async def _prepare_all(self) -> None:
-        """Each finished run is kept by the server, where its stop then finds it."""
-        for index, stop in enumerate(STOPS + ENCORES):
-            while index > self._index + STOPS_AHEAD and self.layout.visible and not self.runner.is_abandoned():
-                await asyncio.sleep(BUILD_AFTER_SECONDS)
-            if self.runner.is_abandoned() or not self.layout.visible:
-                break
-            scene = await asyncio.to_thread(listed_scene, stop.case)
-            orders = [Order(scene, options_for(**each), True) for each in stop.settings_on(scene)]
-            runs = await asyncio.gather(*map(self._prepare, orders))
-            if stop.edits and runs[0] is not None:
-                changed = scene.changed_to(applied(scene.hierarchy.network, stop.edits))
-                await self._prepare(Order(changed, orders[0].options, True, runs[0]))
-        self._is_preparing = False
-
-    async def _prepare(self, order: Order) -> Run | None:
-        ticket = new_run(order, is_spare=True)
-        while not ticket.is_done:
-            await asyncio.sleep(0.05)
-        return ticket.run
-
     def _say(self, words: str) -> None:
         place = f"{self._index + 1} of {len(STOPS)}" if self._index < len(STOPS) else "Beyond the tour"
         self.words.object = text(f"{place}: {(STOPS + ENCORES)[self._index].title}", "heading") + text(words, "tour")
+
+
+async def prepare_first_stop() -> None:
+    """On the engine that a new page has started, unless somebody has a use for it by then."""
+    await asyncio.sleep(ENGINE_START_SECONDS)
+    if not QUEUE.is_in_use:
+        await _prepare(STOPS[0])
+
+
+async def _prepare(stop: Stop) -> None:
+    """Each finished run is kept by the server, where its stop then finds it."""
+    scene = await asyncio.to_thread(listed_scene, stop.case)
+    orders = [Order(scene, options_for(**each), True) for each in stop.settings_on(scene)]
+    runs = await asyncio.gather(*map(_spare_run, orders))
+    if stop.edits and runs[0] is not None:
+        changed = scene.changed_to(applied(scene.hierarchy.network, stop.edits))
+        await _spare_run(Order(changed, orders[0].options, True, runs[0]))
+
+
+async def _spare_run(order: Order) -> Run | None:
+    ticket = new_run(order, is_spare=True)
+    while not ticket.is_done:
+        await asyncio.sleep(0.05)
+    return ticket.run

@@ -1,6 +1,7 @@
 """One map: HoloViews lays the Datashader picture over the partitions' outlines, and glyphs animate on top."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import holoviews as hv
@@ -15,6 +16,7 @@ from bokeh.models.widgets import Button
 from ...drawing.palette import PARTITIONS, SILENT
 from ...drawing.scene import Level
 from ...engine.driver.frames import Frame
+from ...network.arrays import Floats
 from ..assets import asset
 from ..feed import Feed
 from ..raster import LONGEST_SIDE, Raster, Viewport
@@ -156,7 +158,7 @@ class MapView(pn.viewable.Viewer):
         if self._raster is None or moved:
             self._raster = Raster(level, viewport)
 
-        data = {"coupling": glyphs.coupling_data(view, level, viewport)}
+        data: dict[str, Any] = {"coupling": glyphs.coupling_data(view, level, viewport)}
         marks = power_marks.step_data(view, level, viewport) | {"faults": glyphs.fault_data(view, level)}
         data |= {name: columns for name, columns in marks.items() if columns is not self._step_marks.get(name)}
         silent = [] if view.frame is None else view.frame.silent.tolist()
@@ -164,14 +166,9 @@ class MapView(pn.viewable.Viewer):
 
         is_coloured = colouring(view) is not None
         if moved or recolour or is_coloured or self._was_coloured:
-            picture = np.ascontiguousarray(self._raster.picture(*level_colours(view, level))[::-1])
             colours = [SILENT if k in silent else PARTITIONS[index] for k, index in enumerate(scene.partition_colour)]
             data |= {
-                "picture": {
-                    "image": [picture.view(np.uint32)[:, :, 0]],
-                    **{"x": [viewport.left], "dw": [viewport.right - viewport.left]},
-                    **{"y": [viewport.bottom], "dh": [viewport.top - viewport.bottom]},
-                },
+                "picture": partial(_picture_data, self._raster, level_colours(view, level)),
                 "slack": glyphs.slack_data(view),
                 "dots": glyphs.dot_data(view, level, self._raster.radius),
             }
@@ -268,3 +265,12 @@ class MapView(pn.viewable.Viewer):
             choice = clicked(self.view, self.level, place, per_pixel, marks)
             if self._on_click is None or not self._on_click(choice):
                 self.view.selection = None if choice == self.view.selection else choice
+
+
+def _picture_data(raster: Raster, colours: tuple[Floats, Floats]) -> dict[str, Any]:
+    picture, viewport = np.ascontiguousarray(raster.picture(*colours)[::-1]), raster.viewport
+    return {
+        "image": [picture.view(np.uint32)[:, :, 0]],
+        **{"x": [viewport.left], "dw": [viewport.right - viewport.left]},
+        **{"y": [viewport.bottom], "dh": [viewport.top - viewport.bottom]},
+    }
