@@ -33,8 +33,9 @@ PRESS_AND_WAIT = f"""async button => {{
   const [began, before] = [performance.now(), words()];
   button.click();
   while (words() === before || words().startsWith("Setting up")) await new Promise((wake) => setTimeout(wake, 20));
-  await new Promise(requestAnimationFrame);
-  await Promise.all(["map", "chart"].flatMap({FIGURES}).map((view) => view.ready));
+  const isStale = (view) => view._invalidate_all || view._invalidated_painters.size;
+  do await new Promise(requestAnimationFrame);
+  while (["map", "chart"].flatMap({FIGURES}).some(isStale));
   await new Promise(requestAnimationFrame);
   return (performance.now() - began) / 1000;
 }}"""

@@ -8,8 +8,10 @@ import asyncio
 import re
 from types import SimpleNamespace
 
+import numpy as np
 import panel as pn
 import pytest
+from bokeh.core.serialization import Deserializer, Serializer
 from bokeh.document import Document
 from bokeh.models import Button, ImportedStyleSheet, Range1d, Toggle
 from bokeh.server.connection import ServerConnection
@@ -47,6 +49,16 @@ def test_a_sessions_sockets_are_reached_and_counted(monkeypatch):
         assert is_closed()
 
     asyncio.run(check())
+
+
+def test_an_array_travels_whole_and_compressed_within_its_message(monkeypatch):
+    monkeypatch.setattr(Serializer, "_encode_bytes", Serializer._encode_bytes)
+    picture = np.eye(300, dtype=np.uint32)
+    assert Serializer().serialize(picture).buffers
+    panel_patches.send_arrays_inline()
+    message = Serializer().serialize(picture)
+    assert not message.buffers and len(str(message.content)) < picture.nbytes / 20
+    assert np.array_equal(Deserializer().deserialize(message), picture)
 
 
 def test_remembered_defaults_are_each_class_own_and_yield_to_a_theme():

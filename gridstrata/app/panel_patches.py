@@ -10,6 +10,8 @@ from typing import Any
 
 import panel as pn
 from bokeh.core.property.descriptors import PropertyDescriptor
+from bokeh.core.serialization import Buffer, Serializer
+from bokeh.core.types import ID
 from bokeh.models.ui.ui_element import UIElement
 from panel.custom import JSComponent
 from panel.io import document as sending
@@ -53,6 +55,18 @@ def send_all_that_is_queued() -> None:
         await dispatch(doc)
 
     sending._dispatch_msgs = mark_and_dispatch
+
+
+def send_arrays_inline() -> None:
+    """Bokeh sends each array as two more pieces of a message: hundreds for a new map, with 2 MB of picture.
+
+    Inline, as in a saved page, they are compressed. This holds for every plot of the process.
+    """
+
+    def encode(self: Serializer, data: Any) -> Any:
+        return {"type": "bytes", "data": Buffer(ID(""), data).to_base64()}
+
+    Serializer._encode_bytes = encode  # type: ignore[method-assign, assignment]
 
 
 @cache

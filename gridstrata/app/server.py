@@ -21,6 +21,7 @@ from tornado.websocket import WebSocketClosedError
 from ..network.errors import InputError
 from ..runs.run import Run
 from .explorer import Explorer
+from .panel_patches import send_arrays_inline
 from .raster import datashader, warm_up
 from .state.rank_queue import QUEUE
 
@@ -54,6 +55,7 @@ def serve(subject: Any, address: str, port: int | None, origins: list[str], max_
     # Bokeh would walk through each new page to warn its author, and Python scan its many new objects again and again.
     settings.perform_document_validation = False
     gc.set_threshold(20_000)
+    send_arrays_inline()
     QUEUE.capacity = max_ranks or QUEUE.capacity
     port = _free_port(address, port)
 
