@@ -1,6 +1,7 @@
 """What the benchmarks share: where results go, the published figures, and how a table is printed."""
 
 import argparse
+import compileall
 import platform
 import time
 from collections.abc import Callable
@@ -15,6 +16,9 @@ import gridstrata as gs
 from gridstrata.engine.process.launcher import cores
 from gridstrata.network.build import build_network
 from gridstrata.network.columns import Branch, Bus, Gen
+
+# As in an installed package. A checkout under PYTHONDONTWRITEBYTECODE would be compiled at each engine's start.
+compileall.compile_dir(gs.__path__[0], quiet=1)
 
 OUT = Path(__file__).parent / "out"
 PARTITIONS = 16

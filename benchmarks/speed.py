@@ -4,6 +4,7 @@ python benchmarks/speed.py FOLDER_OF_PGLIB_V18.08_FILES [--parts race growth par
 """
 
 import argparse
+import compileall
 import os
 import pickle
 import subprocess
@@ -126,6 +127,7 @@ def released(folder: Path) -> pd.DataFrame:
     with tempfile.TemporaryDirectory() as scratch:
         files = subprocess.run(["git", "archive", RELEASE, "gridstrata"], cwd=ROOT, capture_output=True, check=True)
         subprocess.run(["tar", "x"], input=files.stdout, cwd=scratch, check=True)
+        compileall.compile_dir(scratch, quiet=1)
         for label, network in paper_networks(folder):
             case = pickle.dumps({"version": "2", "baseMVA": network.base_mva, **network.case.tables()})
             (then, steps_then), (now, steps) = (

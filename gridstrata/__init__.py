@@ -6,8 +6,11 @@ The names in `__all__` are the public interface; the subpackages are not.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from .collector import uncollected
+
 if TYPE_CHECKING:
-    from .app.explorer import Explorer, explore
+    from .app.explorer import Explorer
+    from .app.opening import explore
     from .engine.driver.agents import Agents
     from .engine.driver.frames import Frame
     from .engine.driver.scheme import Scheme
@@ -50,7 +53,8 @@ __all__ = [
 
 # Each name is imported on first use: every MPI rank imports this package, and must not pay for Panel.
 _HOMES = {
-    "app.explorer": ("Explorer", "explore"),
+    "app.explorer": ("Explorer",),
+    "app.opening": ("explore",),
     "runs.comparing": ("compare",),
     "runs.comparison": ("Comparison",),
     "engine.driver.agents": ("Agents",),
@@ -74,7 +78,8 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module("importlib.metadata").version(__name__)
     for module, names in _HOMES.items():
         if name in names:
-            return getattr(importlib.import_module(f".{module}", __name__), name)
+            with uncollected():
+                return getattr(importlib.import_module(f".{module}", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -1,6 +1,6 @@
 """The explorer: all the views around one state, for a page of its own or a notebook cell."""
 
-import sys
+import asyncio
 from collections.abc import Callable
 from functools import cached_property, partial
 from os import PathLike
@@ -8,6 +8,7 @@ from typing import Any
 
 import panel as pn
 
+from ..collector import uncollected
 from ..drawing.palette import theme_variables
 from ..engine.hierarchy.hierarchy import Hierarchy
 from ..network.io.files import is_there
@@ -36,7 +37,6 @@ from .panel_patches import (
     HoldUntilDrawn,
     LocalLayout,
     inline_styles_early,
-    is_extension_loaded,
     remember_defaults,
     send_all_that_is_queued,
     send_at_once,
@@ -50,25 +50,20 @@ from .state.session import Session
 from .tour import Tour, prepare_first_stop
 
 NOTEBOOK_HEIGHT = 720
+CHARTS_AFTER_SECONDS = 0.1
 PAPERS_SCHEMES = ("central", "decentralized", "hierarchical")
 # Panel would add up the least heights of all tabs, though only one is shown.
 SIDE = styled(sizing_mode="stretch_both", margin=0, css_classes=["side"], styles={"min-height": "0"})
 
 
-def explore(subject: Any = None) -> "Explorer":
-    """The app, inline in a notebook or `.servable()` for `panel serve`.
-
-    It opens on a run, a comparison, a hierarchy, a saved run's path, or anything that `load` takes.
-    """
-    if "ipykernel" in sys.modules and served_document() is None and not is_extension_loaded():
-        # Inline, a notebook fetches nothing from other hosts.
-        pn.extension(inline=True)
+def subject_of(subject: Any) -> Any:
+    """What `explore` was given, as an explorer takes it: files are read, and catalogue cases stay names."""
     if isinstance(subject, str | PathLike) and names_a_run(subject):
         subject = open_run(subject)
     is_name = isinstance(subject, str) and is_listed(subject) and not is_there(subject)
     if not (subject is None or is_name or isinstance(subject, Run | Comparison | Hierarchy)):
         subject = load(subject)
-    return Explorer(subject)
+    return subject
 
 
 class Explorer(pn.viewable.Viewer):
@@ -122,6 +117,10 @@ class Explorer(pn.viewable.Viewer):
         if self._layout is None:
             self._layout = self._build()
         return self._layout
+
+    @uncollected()
+    def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> Any:
+        return super()._repr_mimebundle_(include, exclude)
 
     def __repr__(self) -> str:
         return f"<Explorer of {self._state.case or 'no case yet'}>"
@@ -246,13 +245,20 @@ class Explorer(pn.viewable.Viewer):
             for name, layout in tabs.items():
                 layout.visible = name == state.tab and state.page == "Explore"
 
+        async def turn_soon() -> None:
+            """The charts are half the work of a page, and empty at first, so the network is shown before them."""
+            await asyncio.sleep(CHARTS_AFTER_SECONDS)
+            turn()
+
         self._ahead.insert(0, partial(add, "Inspect"))
         state.param.watch(turn, ["tab", "page"])
         view.param.watch(
             lambda event: setattr(state, "tab", "Inspect") if event.new and event.new.kind != "line" else None,
             "selection",
         )
-        turn()
+        view.param.watch(lambda _: None if tabs else state.spawn(turn_soon(), clear=False), "scene")
+        if view.scene is not None:
+            turn()
         return side
 
 
