@@ -1,6 +1,6 @@
 """Thirty sessions on one server, and the tour. Three are in Chromium; the others speak Bokeh's protocol over sockets.
 
-python benchmarks/classroom.py [--parts same different tour notebook]
+python benchmarks/classroom.py [--parts same different together tour notebook]
 """
 
 import asyncio
@@ -21,6 +21,7 @@ from tornado.websocket import websocket_connect
 
 SESSIONS, IN_CHROMIUM, SPREAD_SECONDS, READING_SECONDS = 30, 3, 10, 8
 LONG = "?case=case2853_sdet&scheme=robust&noise=0.01&max_steps=100000"
+OWN_LOADS = [f"?case=case118_ieee&changes=load:{0.99 - index / 200:.3f}" for index in range(SESSIONS)]
 ENDED = "Approximate|Solved|Step limit"
 # Notes when the page first shows a verdict.
 WATCH = f"""badge => new MutationObserver(() => {{
@@ -41,8 +42,8 @@ PRESS_AND_WAIT = f"""async button => {{
 }}"""
 
 
-async def session(address: str, opens_at: float) -> dict[str, Any]:
-    """Open the page, press Run once it is ready, and ask the server for a sign of life twice a second."""
+async def session(address: str, opens_at: float, loading: set[str]) -> dict[str, Any]:
+    """Open the page, press Run once none is `loading`, and ask the server for a sign of life twice a second."""
     await asyncio.sleep(opens_at - time.time())
     page = await AsyncHTTPClient(max_clients=SESSIONS).fetch(address, request_timeout=300)
     token = re.findall(r'"token":\s*"(.*?)"', page.body.decode())[0]
@@ -66,6 +67,13 @@ async def session(address: str, opens_at: float) -> dict[str, Any]:
             asked[0] = time.time()
             send("SERVER-INFO-REQ", {})
 
+    async def press() -> None:
+        loading.discard(address)
+        while loading:
+            await asyncio.sleep(0.02)
+        event("button_click", model={"id": button})
+        ask()
+
     await socket.read_message()  # the server's greeting
     send("PULL-DOC-REQ", {})
     while "ended" not in found:
@@ -78,8 +86,7 @@ async def session(address: str, opens_at: float) -> dict[str, Any]:
             event("document_ready")
         elif not is_pressed and '"Ready"' in text:
             is_pressed = True
-            event("button_click", model={"id": button})
-            ask()
+            pressing = asyncio.create_task(press())
         elif "SERVER-INFO-REPLY" in text:
             found["slowest_answer"] = max(found["slowest_answer"], time.time() - asked[0])
             asked[0] = 0.0
@@ -88,6 +95,7 @@ async def session(address: str, opens_at: float) -> dict[str, Any]:
             found["ended"] = time.time()
             found["slowest_answer"] = max(found["slowest_answer"], time.time() - asked[0] if asked[0] else 0)
         found["told_place"] |= "in the queue" in text
+    await pressing
     return found | {"socket": socket}
 
 
@@ -98,10 +106,14 @@ def _run_button(part: Any) -> str | None:
     return next(filter(None, map(_run_button, children)), None)
 
 
-async def sessions(addresses: list[str], began: float, server: psutil.Process) -> tuple[list[dict[str, Any]], float]:
+async def sessions(
+    addresses: list[str], began: float, server: psutil.Process, loading: set[str]
+) -> tuple[list[dict[str, Any]], float]:
     """What each session saw, and the most MB that the server and its engines held, shared pages counted once."""
     gap, peak = SPREAD_SECONDS / len(addresses), 0
-    everyone = asyncio.gather(*(session(address, began + gap * index) for index, address in enumerate(addresses)))
+    everyone = asyncio.gather(
+        *(session(address, began + gap * index, loading) for index, address in enumerate(addresses))
+    )
     while not everyone.done():
         with contextlib.suppress(psutil.Error):
             peak = max(peak, sum(each.memory_full_info().pss for each in [server, *server.children(recursive=True)]))
@@ -111,7 +123,7 @@ async def sessions(addresses: list[str], began: float, server: psutil.Process) -
     return found, peak / 2**20
 
 
-def room(queries: list[str], teachers: str | None = None) -> pd.DataFrame:
+def room(queries: list[str], teachers: str | None = None, at_once: bool = False) -> pd.DataFrame:
     """The Chromium pages load beforehand, as a real class's would on machines of their own."""
     with app() as (visit, server), ThreadPoolExecutor(1) as thread:
         visitors = [visit(query) for query in queries[:IN_CHROMIUM]]
@@ -120,19 +132,26 @@ def room(queries: list[str], teachers: str | None = None) -> pd.DataFrame:
             teacher = visit(teachers)
             teacher.press("Run")
             teacher.sees(re.compile(r"step \d+ of"))
-        began = time.time()
-        others = thread.submit(asyncio.run, sessions([address + each for each in queries[IN_CHROMIUM:]], began, server))
+        addresses, began = [address + each for each in queries[IN_CHROMIUM:]], time.time()
+        loading = set(addresses if at_once else [])
+        others = thread.submit(asyncio.run, sessions(addresses, began, server, loading))
+        while loading and not others.done():
+            time.sleep(0.02)
+        began = time.time() if at_once else began
         for visitor in visitors:
             visitor.page.locator(".badge").evaluate(WATCH)
             visitor.press("Run")
-            time.sleep(SPREAD_SECONDS / IN_CHROMIUM / 2)
+            time.sleep(0 if at_once else SPREAD_SECONDS / IN_CHROMIUM / 2)
         found, megabytes = others.result()
         pages = [each.page.wait_for_function("window.ended", polling=200).json_value() for each in visitors]
     figures = {
-        "last verdict, s from the first visit": max(*pages, *(each["ended"] for each in found)) - began,
+        f"last verdict, s from the first {'press' if at_once else 'visit'}": max(
+            *pages, *(each["ended"] for each in found)
+        )
+        - began,
         "last verdict in Chromium, s": max(pages) - began,
         "slowest answer to an open session, s": max(each["slowest_answer"] for each in found),
-        "sessions that were told a place": sum(each["told_place"] for each in found),
+        f"of {len(found)} on sockets, told a place": sum(each["told_place"] for each in found),
         "server and engines, peak MB": megabytes,
     }
     return pd.Series(figures).rename_axis("what").reset_index(name="measured")
@@ -144,7 +163,12 @@ def same() -> pd.DataFrame:
 
 def different() -> pd.DataFrame:
     """Each has a load of its own, and a long run is going already."""
-    return room([f"?case=case118_ieee&changes=load:{0.99 - index / 200:.3f}" for index in range(SESSIONS)], LONG)
+    return room(OWN_LOADS, LONG)
+
+
+def together() -> pd.DataFrame:
+    """The same, but all have their page open and then press Run at one moment."""
+    return room(OWN_LOADS, LONG, at_once=True)
 
 
 def tour() -> pd.DataFrame:
@@ -170,4 +194,4 @@ def notebook() -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    report_parts("classroom", __doc__, same, different, tour, notebook)
+    report_parts("classroom", __doc__, same, different, together, tour, notebook)

@@ -9,6 +9,7 @@ from functools import cache
 from typing import Any
 
 import panel as pn
+from bokeh.core.has_props import HasProps
 from bokeh.core.property.descriptors import PropertyDescriptor
 from bokeh.core.serialization import Buffer, Serializer
 from bokeh.core.types import ID
@@ -71,8 +72,9 @@ def send_arrays_inline() -> None:
 
 @cache
 def remember_defaults() -> None:
-    """Bokeh works out a property's default anew each time that it is read, which is a fifth of building a page."""
+    """Bokeh works out a property's default anew each time that it is read, which is a third of building a page."""
     work_out, known = PropertyDescriptor._get_default, dict[tuple[type, str], Any]()
+    is_unstable, unstable = PropertyDescriptor.has_unstable_default, dict[tuple[type, str], bool]()
 
     def default(self: Any, obj: Any) -> Any:
         key = type(obj), self.name
@@ -86,7 +88,15 @@ def remember_defaults() -> None:
             known[key] = value
         return value
 
+    def has_unstable_default(self: Any, obj: Any) -> bool:
+        if (key := (type(obj), self.name)) not in unstable:
+            unstable[key] = is_unstable(self, obj)
+        return unstable[key]
+
     PropertyDescriptor._get_default = default  # type: ignore[method-assign]
+    PropertyDescriptor.has_unstable_default = has_unstable_default  # type: ignore[method-assign]
+    # Bokeh's own raises and catches an error for each model that has no theme.
+    HasProps.themed_values = lambda self: self.__dict__.get("__themed_values__")  # type: ignore[method-assign]
 
 
 def inline_styles_early(layout: Any) -> None:

@@ -8,6 +8,7 @@ import logging
 import socket
 import sys
 import threading
+import time
 import traceback
 import webbrowser
 from typing import Any
@@ -26,21 +27,25 @@ from .raster import datashader, warm_up
 from .state.rank_queue import QUEUE
 
 USUAL_PORT = 5006
-TURN_SECONDS = 0.3
+CALM_SECONDS, LONGEST_TURN_SECONDS = 0.02, 1.0
 LOOPBACK = ("localhost", "127.0.0.1")
 
 
 class _Door(Handler):
-    """Building a page holds up the server. When a class arrives, the pages that are open get a turn after each one."""
+    """Building a page holds up the server. When a class arrives, the pages that are open are seen to before each."""
 
     def __init__(self) -> None:
         super().__init__()
         self._one_at_a_time = asyncio.Lock()
 
     async def on_session_created(self, session_context: Any) -> None:
-        is_crowded = self._one_at_a_time.locked()
         async with self._one_at_a_time:
-            await asyncio.sleep(TURN_SECONDS if is_crowded else 0.001)
+            # The page before this one is built as soon as the lock is free.
+            await asyncio.sleep(0.001)
+            began, calm_turns = time.monotonic(), 0
+            while calm_turns < 5 and (now := time.monotonic()) < began + LONGEST_TURN_SECONDS:
+                await asyncio.sleep(0.002)
+                calm_turns = calm_turns + 1 if time.monotonic() - now < CALM_SECONDS else 0
 
     def modify_document(self, doc: Any) -> None:
         pass

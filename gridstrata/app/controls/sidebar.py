@@ -90,7 +90,8 @@ class Sidebar(pn.viewable.Viewer):
         self.refine.on_click(lambda _: state.spawn(self._refine()))
         self.resume.on_click(lambda _: state.spawn(runner.go_on()))
 
-        state.param.watch(self._show_settings, [*self.settings, "options", "working", "busy"])
+        state.param.watch(self._show_settings, [*self.settings, "options", "working"])
+        state.param.watch(lambda _: None if state.working else self._show_settings(), "busy")
         state.view.param.watch(self._show_buttons, ["run", "revision"])
         state.view.param.watch(self._show_facts, "scene")
         self._show_settings()

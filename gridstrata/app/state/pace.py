@@ -4,11 +4,20 @@ import asyncio
 import math
 import time
 from collections.abc import Callable
+from weakref import WeakKeyDictionary
 
 from .viewing import Timeline
 
 STEP_SECONDS = 1 / 8
 CATCH_UP_SECONDS = 3.5
+_turns: WeakKeyDictionary[asyncio.AbstractEventLoop, asyncio.Lock] = WeakKeyDictionary()
+
+
+async def rest(seconds: float) -> None:
+    """Live views wake one at a time, so that a click need not wait for a whole class's next steps."""
+    await asyncio.sleep(seconds)
+    async with _turns.setdefault(asyncio.get_running_loop(), asyncio.Lock()):
+        await asyncio.sleep(0)
 
 
 async def keep_pace(timeline: Timeline, has_start: Callable[[], bool], is_current: Callable[[], bool]) -> None:
@@ -16,7 +25,7 @@ async def keep_pace(timeline: Timeline, has_start: Callable[[], bool], is_curren
     while not has_start() and timeline.live and is_current():
         await asyncio.sleep(STEP_SECONDS / 4)
     # The view rests on a coarse start for long enough to see it handed down.
-    await asyncio.sleep(STEP_SECONDS + timeline.dwell * (timeline.step == 0))
+    await rest(STEP_SECONDS + timeline.dwell * (timeline.step == 0))
 
     seen, due = -1, 0.0
     while is_current() and (timeline.live or (timeline.follow and timeline.step < timeline.last)):
@@ -26,6 +35,6 @@ async def keep_pace(timeline: Timeline, has_start: Callable[[], bool], is_curren
             ticks = max((due - time.monotonic()) / STEP_SECONDS, 1)
             # Most happens in the first steps, so the view begins slowly and hurries at the end.
             timeline.step += min(math.floor(behind / ticks**1.5) or 1, behind)
-        await asyncio.sleep(STEP_SECONDS)
+        await rest(STEP_SECONDS)
     if is_current():
         timeline.follow = False

@@ -14,7 +14,7 @@ from ...runs.record.record import Reference
 from ...runs.record.stored_system import fingerprint
 from ...runs.run import Run
 from .edits import Edits
-from .pace import keep_pace
+from .pace import keep_pace, rest
 from .rank_queue import Ticket
 from .session import Session
 from .tickets import Order, new_run, next_leg, yardstick
@@ -185,7 +185,7 @@ class Runner:
                 self.ticket = None
                 state.param.trigger("runs")
                 break
-            await asyncio.sleep(POLL_SECONDS if run is not None or ticket.place < 2 else SHOW_SECONDS)
+            await rest(POLL_SECONDS if run is not None or ticket.place < 2 else SHOW_SECONDS)
         if ticket.error is not None:
             raise ticket.error
         return ticket.run
