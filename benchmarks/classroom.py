@@ -9,6 +9,7 @@ import json
 import random
 import re
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -172,17 +173,31 @@ def together() -> pd.DataFrame:
 
 
 def tour() -> pd.DataFrame:
-    rows = []
-    with app() as (visit, _):
-        visitor = visit("")
-        while not rows or visitor.button("Next").is_enabled():
-            time.sleep(READING_SECONDS)
-            seconds = visitor.button("Next" if rows else "Tour").evaluate(PRESS_AND_WAIT)
-            rows.append({"stop": visitor.page.locator(".tour-words .heading").inner_text(), "seconds": seconds})
-    return pd.DataFrame(rows)
+    return _thrice(_tour)
 
 
 def notebook() -> pd.DataFrame:
+    return _thrice(_notebook)
+
+
+def _thrice(measure: Callable[[], dict[str, float]]) -> pd.DataFrame:
+    """Each time on a new server."""
+    seconds = pd.DataFrame([measure() for _ in range(3)])
+    return pd.DataFrame({"median, s": seconds.median(), "worst, s": seconds.max()}).reset_index(names="what")
+
+
+def _tour() -> dict[str, float]:
+    stops: dict[str, float] = {}
+    with app() as (visit, _):
+        visitor = visit("")
+        while not stops or visitor.button("Next").is_enabled():
+            time.sleep(READING_SECONDS)
+            seconds = visitor.button("Next" if stops else "Tour").evaluate(PRESS_AND_WAIT)
+            stops[visitor.page.locator(".tour-words .heading").inner_text()] = seconds
+    return stops
+
+
+def _notebook() -> dict[str, float]:
     with notebook_page("import gridstrata as gs; gs.explore()") as visitor:
         time.sleep(READING_SECONDS)
         began = time.perf_counter()
@@ -190,7 +205,7 @@ def notebook() -> pd.DataFrame:
         visitor.page.wait_for_selector(".badge")
         shown = time.perf_counter() - began
         visitor.page.wait_for_selector(".badge.ready")
-        return pd.DataFrame([{"app shown, s": shown, "with its network, s": time.perf_counter() - began}])
+        return {"app shown": shown, "with its network": time.perf_counter() - began}
 
 
 if __name__ == "__main__":

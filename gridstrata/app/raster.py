@@ -11,6 +11,7 @@ import threading
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 import pandas as pd
@@ -69,6 +70,14 @@ class Raster:
         table = np.concatenate([np.zeros((1, 4)), edge_colours, node_colours]).astype(np.uint8).view(np.uint32).ravel()
         picture = table[self.pixels[::-1]].view(np.uint8).reshape(*self.pixels.shape, 4)
         return picture if self.viewport.is_dense else np.asarray(Image.fromarray(picture).reduce(OVERSAMPLING))
+
+
+_in_use: WeakValueDictionary[tuple[Level, Viewport], Raster] = WeakValueDictionary()
+
+
+def shared_raster(level: Level, viewport: Viewport) -> Raster:
+    """The two maps of a comparison, or those of a whole class, often show the same, and then keep one set of pixels."""
+    return _in_use.setdefault((level, viewport), Raster(level, viewport))
 
 
 def datashader() -> Any:

@@ -19,7 +19,7 @@ from .state.tickets import Order, new_run
 from .tour_stops import ENCORES, STOPS, Stop
 
 GO_ON = "The tour was interrupted. Press Back or Next to go on."
-BUILD_AFTER_SECONDS, STOPS_AHEAD = 0.7, 2
+BUILD_AFTER_SECONDS, STOPS_AHEAD = 1.5, 2
 ENGINE_START_SECONDS = 3.0
 
 

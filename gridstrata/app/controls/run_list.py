@@ -8,6 +8,7 @@ import panel as pn
 import param
 from panel.custom import JSComponent
 
+from ...drawing.words import STATUS_WORDS
 from ...engine.schemes.registry import schemes
 from ...network.errors import InputError
 from ...runs.comparison import are_comparable, describe, schemes_of
@@ -75,7 +76,9 @@ class RunLines(JSComponent):
 
 
 def _label(run: Run) -> str:
-    return f"{run.network.name}: {', '.join([schemes_of(run), *describe(run)[::-1]])}: {run.status}"
+    return (
+        f"{run.network.name}: {', '.join([schemes_of(run), *describe(run)[::-1]])}: {STATUS_WORDS[run.status].lower()}"
+    )
 
 
 class RunList(pn.viewable.Viewer):

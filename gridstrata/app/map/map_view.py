@@ -19,7 +19,7 @@ from ...engine.driver.frames import Frame
 from ...network.arrays import Floats
 from ..assets import asset
 from ..feed import Feed
-from ..raster import LONGEST_SIDE, Raster, Viewport
+from ..raster import LONGEST_SIDE, Raster, Viewport, shared_raster
 from ..state.viewing import Selection, Viewing
 from . import glyphs, power_marks
 from .colouring import colouring, level_colours
@@ -156,7 +156,7 @@ class MapView(pn.viewable.Viewer):
         assert scene is not None
         moved = self._raster is None or self._raster.viewport != viewport or self._raster.level is not level
         if self._raster is None or moved:
-            self._raster = Raster(level, viewport)
+            self._raster = shared_raster(level, viewport)
 
         data: dict[str, Any] = {"coupling": glyphs.coupling_data(view, level, viewport)}
         marks = power_marks.step_data(view, level, viewport) | {"faults": glyphs.fault_data(view, level)}
