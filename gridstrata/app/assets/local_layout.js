@@ -37,7 +37,7 @@ export function render({ view, model }) {
   // Only a figure has a layout of its own to compute. Its box may have been noted already, along with its parent's.
   replace(layouts, "_after_resize", () => {});
   replace(layouts, "after_resize", function (theirs) {
-    if (this.layout) this.compute_layout();
+    if (this.frame) this.compute_layout();
     theirs.call(this);
   });
 
