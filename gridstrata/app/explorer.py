@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from os import PathLike
 from typing import Any
 
@@ -226,9 +226,9 @@ class Explorer(pn.viewable.Viewer):
 
     def _side(self) -> pn.Column:
         state, view = self._state, self._state.view
-        plots = Plots(view)
-        self._ahead += [partial(plots.add, "rho"), partial(plots.add, *OF_NEWTON)]
-        makers: dict[str, Any] = {"Convergence": lambda _: plots, "Inspect": Inspector, "Timeline": Overview}
+        plots = cache(Plots)
+        self._ahead += [lambda: plots(view).add("rho"), lambda: plots(view).add(*OF_NEWTON)]
+        makers: dict[str, Any] = {"Convergence": plots, "Inspect": Inspector, "Timeline": Overview}
         tabs: dict[str, Any] = {}
         side = pn.Column(
             _switch(state, "tab", "The run's course, one node up close, or every node and rank at a glance."), **SIDE

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import types
 from collections.abc import Callable, Coroutine, Generator
 from functools import partial
@@ -11,9 +12,23 @@ from weakref import WeakKeyDictionary
 import panel as pn
 from bokeh.models import ColumnDataSource
 
+from ..collector import uncollected
+
 STYLE = "style"
 Columns = dict[str, Any]
 _waiting: WeakKeyDictionary[Any, set[Feed]] = WeakKeyDictionary()
+
+
+def holoviews() -> Any:
+    """With its Bokeh backend. A notebook imports it for the first plot, while the browser draws the rest of the app."""
+    with uncollected():
+        importlib.import_module("holoviews.plotting.bokeh")
+    return importlib.import_module("holoviews")
+
+
+def plot_pane(**size: Any) -> pn.pane.HoloViews:
+    holoviews()
+    return pn.pane.HoloViews(margin=0, linked_axes=False, backend="bokeh", **size)
 
 
 class Feed:

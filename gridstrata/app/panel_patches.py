@@ -13,6 +13,7 @@ from bokeh.core.has_props import HasProps
 from bokeh.core.property.descriptors import PropertyDescriptor
 from bokeh.core.serialization import Buffer, Serializer
 from bokeh.core.types import ID
+from bokeh.models import InlineStyleSheet
 from bokeh.models.ui.ui_element import UIElement
 from panel.custom import JSComponent
 from panel.io import document as sending
@@ -100,12 +101,18 @@ def remember_defaults() -> None:
 
 
 def inline_styles_early(layout: Any) -> None:
-    """For a notebook, Panel inlines each model's stylesheets once it is in a document, and each time walks them all."""
+    """For a notebook, Panel inlines each model's stylesheets once it is in a document, and each time walks them all.
+
+    It would also send each model a copy of its own, which is most of the output.
+    """
 
     def inline(_: Any, root: Any) -> None:
         if root.document is None and pn.config.inline and is_extension_loaded():
+            shared = cache(lambda css: InlineStyleSheet(css=css))
             for model in root.select({"type": UIElement}):
                 patch_inline_stylesheets(model)
+                sheets = (each.css if type(each) is InlineStyleSheet else each for each in model.stylesheets)
+                model.stylesheets = [shared(each) if isinstance(each, str) else each for each in sheets]
 
     layout._hooks.append(inline)
 

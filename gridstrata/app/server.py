@@ -22,6 +22,7 @@ from tornado.websocket import WebSocketClosedError
 from ..network.errors import InputError
 from ..runs.run import Run
 from .explorer import Explorer
+from .feed import holoviews
 from .panel_patches import send_arrays_inline
 from .raster import datashader, warm_up
 from .state.rank_queue import QUEUE
@@ -53,6 +54,7 @@ class _Door(Handler):
 
 def serve(subject: Any, address: str, port: int | None, origins: list[str], max_ranks: int | None, show: bool) -> None:
     datashader()
+    holoviews()
     threading.Thread(target=_get_ready, daemon=True).start()
     for name in ("asyncio", "tornado.application"):
         logging.getLogger(name).addFilter(_is_news)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import holoviews as hv
 import numpy as np
 import panel as pn
 from bokeh.models import CustomJS, CustomJSTicker, CustomJSTickFormatter, DataRange1d, MultiLine, PlainText
@@ -11,7 +10,7 @@ from bokeh.models.annotations.labels import Title
 
 from ...drawing.palette import THEMES, Theme
 from ..assets import asset
-from ..feed import Feed
+from ..feed import Feed, holoviews, plot_pane
 from ..look import FONT
 
 SHORT_NUMBERS = """
@@ -34,7 +33,7 @@ class _Chart:
         self.is_log, self._has_values = is_log, True
         self._look: tuple[str, str, Theme] = "", "", THEMES["light"]
         options = {"sizing_mode": "stretch_both", "min_height": 80, **size}
-        self._plot = pn.pane.HoloViews(margin=0, linked_axes=False, backend="bokeh", **options)
+        self._plot = plot_pane(**options)
         # Hiding a plot's own pane changes its figure without the document's lock; hiding a column is safe.
         self.pane = pn.Column(self._plot, styles={"flex": "none" if "height" in size else "1 1 0"}, **options)
         self.feed = Feed(self._plot, self._style)
@@ -101,7 +100,7 @@ class LineChart(_Chart):
         self.show("", [], THEMES["light"])
 
         hook = self.feed.hook("dots", size=5, fill_color="colour", line_color=None)
-        self._compose(hv.Scatter(np.array([(1, 1), (2, 2)])), hook)
+        self._compose(holoviews().Scatter(np.array([(1, 1), (2, 2)])), hook)
 
     def _finish(self, plot: Any, element: Any) -> None:
         self.feed.draw(plot.state, "guides", MultiLine(line_color="colour", line_dash="dashed", line_width=1))
@@ -139,7 +138,7 @@ class HeatMap(_Chart):
     def __init__(self, **size: Any) -> None:
         super().__init__(**size)
         self.show("", np.zeros((1, 1, 3)), 1, THEMES["light"])
-        self._compose(hv.RGB(np.zeros((2, 2, 4), np.uint8)), self.feed.hook("picture"))
+        self._compose(holoviews().RGB(np.zeros((2, 2, 4), np.uint8)), self.feed.hook("picture"))
 
     def show(self, title: str, colours: Any, height: int, theme: Theme) -> None:
         """`colours` has rows from the bottom up, and a column for each step from 1."""
@@ -163,7 +162,7 @@ class Bars(_Chart):
         super().__init__(**size)
         self.show("", [], THEMES["light"])
         hook = self.feed.hook("bars", fill_color="colour", line_color=None)
-        self._compose(hv.Rectangles([(0, 0, 1, 1)]), hook)
+        self._compose(holoviews().Rectangles([(0, 0, 1, 1)]), hook)
 
     def show(self, title: str, bars: list[tuple[int, float, float, str]], theme: Theme) -> None:
         """Each bar is a row, its first and last second, and a colour."""

@@ -10,6 +10,7 @@ from ...engine.opf.systems import terms_of
 from ...network.checks import amount
 from ...network.network import Network
 from ..look import note, styled
+from ..panel_patches import served_document
 from ..state.viewing import ALL_LEVELS, BY_PARTITION, Selection, Viewing
 from .colouring import colouring
 from .map_view import MapView
@@ -93,7 +94,8 @@ class Maps(pn.viewable.Viewer):
     def _arrange(self, *_: Any) -> None:
         view = self.view
         levels = view.scene.hierarchy.level_names if view.scene is not None and view.level == ALL_LEVELS else []
-        if levels == self._arranged:
+        # A notebook shows the rest of the app first.
+        if levels == self._arranged or (view.scene is None and served_document() is None):
             return
         for old in self._maps:
             old.close()

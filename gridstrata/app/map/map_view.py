@@ -4,8 +4,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import holoviews as hv
-import holoviews.plotting.bokeh  # noqa: F401  (registers the backend without touching a notebook)
 import numpy as np
 import panel as pn
 from bokeh.events import MouseLeave, MouseMove, RangesUpdate, Reset, Tap
@@ -18,7 +16,7 @@ from ...drawing.scene import Level
 from ...engine.driver.frames import Frame
 from ...network.arrays import Floats
 from ..assets import asset
-from ..feed import Feed
+from ..feed import Feed, holoviews, plot_pane
 from ..raster import LONGEST_SIDE, Raster, Viewport, shared_raster
 from ..state.viewing import Selection, Viewing
 from . import glyphs, power_marks
@@ -47,9 +45,7 @@ class MapView(pn.viewable.Viewer):
         """
         super().__init__()
         self.view, self._level_name, self._group = view, level, group or self.name
-        self.pane = pn.pane.HoloViews(
-            sizing_mode="stretch_both", min_height=120, margin=0, linked_axes=False, backend="bokeh"
-        )
+        self.pane = plot_pane(sizing_mode="stretch_both", min_height=120)
         self.feed = Feed(self.pane, lambda figure: glyphs.style_map(figure, view.theme))
         self._raster: Raster | None = None
         self._size: tuple[int, int, bool] = (*FIRST_SIZE, False)
@@ -138,6 +134,7 @@ class MapView(pn.viewable.Viewer):
             return
         self._has_tiles = has_tiles
         self.feed.forget()
+        hv = holoviews()
         picture = hv.RGB(np.zeros((2, 2, 4), np.uint8))
         shapes = hv.Polygons([{"x": [0, 1, 1], "y": [0, 0, 1], "holes": [[[(0.6, 0.1), (0.9, 0.1), (0.9, 0.4)]]]}])
         look = {"fill_color": "colour", "fill_alpha": "fill", "line_color": "colour", "line_alpha": 0.45}
