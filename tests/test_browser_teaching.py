@@ -77,13 +77,31 @@ def test_a_chart_that_comes_or_goes_leaves_the_map_alone_and_a_new_size_does_not
     until(lambda: visitor.column("coupling", "x"))
     visitor.figures("(view.layouts = 0, view.after_layout = () => { view.layouts++; view._after_layout(); }, 0)")
     heights = lambda: visitor.figures("view.frame.bbox.height", "chart")  # noqa: E731
-    before = heights()
+    before = until(lambda: len(now := heights()) == 4 and all(now) and now)
     visitor.figures("void (view.parent.model.visible = view.model.title.text.text.startsWith('Primal'))", "chart")
     until(lambda: len(now := heights()) == 1 and now[0] > 2 * before[0])
     assert visitor.figures("view.layouts") == [0]
     (width,) = visitor.figures("view.frame.bbox.width")
     visitor.page.set_viewport_size({"width": 1900, "height": 900})
     until(lambda: visitor.figures("view.frame.bbox.width")[0] > width + 100)
+
+
+@one_size
+def test_a_change_that_comes_while_its_view_is_being_built_is_shown(explore):
+    """The right map is made slow, so the runs end while the left one's picker is built but not drawn."""
+    visitor = explore("?case=case14_ieee")
+    visitor.page.evaluate("""() => {
+        const { prototype } = Bokeh.require("models/plots/plot_canvas").PlotView, build = prototype.lazy_initialize;
+        let maps = 0;
+        prototype.lazy_initialize = async function () {
+            await build.call(this);
+            await new Promise((wake) => setTimeout(wake, this.model.name === "map" && maps++ ? 8000 : 0));
+        };
+    }""")
+    visitor.press("Compare")
+    until(lambda: len(table_of(visitor)) == 3)
+    expect(visitor.field("Right map").locator("option:checked")).to_have_text("hierarchical")
+    visitor.go_to(2)
 
 
 def test_a_comparisons_table_is_what_its_records_say(explore, tmp_path):

@@ -17,7 +17,7 @@ ORDER = [
         f"engine.{name}"
         for name in ("schemes", "driver", "agents", "hierarchy", "opf", "problem", "kernels", "process")
     ),
-    *("layouts", "sample_cases", "models", "network"),
+    *("layouts", "sample_cases", "models", "network", "collector"),
 ]
 PACKAGE = ROOT / "gridstrata"
 
@@ -37,7 +37,7 @@ def layer_of(name):
 
 
 def test_imports_point_one_way():
-    assert {path.name for path in PACKAGE.glob("*.py")} == {"__init__.py", "__main__.py"}
+    assert {path.name for path in PACKAGE.glob("*.py")} == {"__init__.py", "__main__.py", "collector.py"}
     for path in set(PACKAGE.glob("*/**/*.py")) - {PACKAGE / "engine/__init__.py"}:
         own, names = layer_of(path.relative_to(ROOT).parts), list(imports_of(path))
         above = {layer_of(name) for name in names if name[0] == "gridstrata"} - set(ORDER[ORDER.index(own) :])

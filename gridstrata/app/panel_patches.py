@@ -157,7 +157,10 @@ class EdgeSwitch(_AtRightEdge, pn.widgets.RadioButtonGroup):
 
 
 class LocalLayout(JSComponent):
-    """An unseen part of the explorer, which keeps a change in one view from laying out all the others."""
+    """An unseen part of the explorer, which keeps a change in one view from laying out all the others.
+
+    It also holds the server's messages while new views are being built.
+    """
 
     _esm = asset("local_layout.js")
 

@@ -16,8 +16,28 @@ function replace(shared, name, ours, viewOf = (self) => self) {
   shared[name].isReplaced = true;
 }
 
+// A new view listens to its model before it is drawn. A change that came in between would fail, with its whole message.
+async function withMessagesHeld(document, build) {
+  const held = (document._held ??= { builds: 0, messages: [] });
+  document.apply_json_patch = (...message) => held.messages.push(message);
+  held.builds++;
+  try {
+    return await build();
+  } finally {
+    setTimeout(() => {
+      if (--held.builds) return;
+      delete document.apply_json_patch;
+      // One that adds views holds those after it again.
+      for (const message of held.messages.splice(0)) document.apply_json_patch(...message);
+    });
+  }
+}
+
 export function render({ view, model }) {
   const layouts = ownerOf(view, "measure_layout");
+  replace(layouts, "build_child_views", function (theirs) {
+    return this.model.document ? withMessagesHeld(this.model.document, () => theirs.call(this)) : theirs.call(this);
+  });
   replace(layouts, "compute_layout", function () {
     this.measure_layout();
     this.update_bbox();
@@ -37,7 +57,7 @@ export function render({ view, model }) {
   // Only a figure has a layout of its own to compute. Its box may have been noted already, along with its parent's.
   replace(layouts, "_after_resize", () => {});
   replace(layouts, "after_resize", function (theirs) {
-    if (this.frame) this.compute_layout();
+    if (this.frame && this.layout) this.compute_layout();
     theirs.call(this);
   });
 
