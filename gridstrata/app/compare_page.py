@@ -49,7 +49,7 @@ class CompareView(pn.viewable.Viewer):
             Player(self.timeline, owns_page),
             self.table,
             self.moved,
-            sizing_mode="stretch_both",
+            **styled(sizing_mode="stretch_both", margin=0, css_classes=["results"]),
             visible=False,
             styles={"flex": "1 0 auto", "height": "auto"},
         )

@@ -44,7 +44,7 @@ def one_step(view: Viewing, run: Run) -> str:
     node = int(run.hierarchy.coupling[np.argmax(run.frames[0].mismatch)])
     bus = run.network.graph.ids[node]
     first, second = table[(table["bus"] == bus) & (table["quantity"] == "angle")].to_dict("records")[:2]
-    view.timeline.step, view.selection = 1, Selection("node", node)
+    view.timeline.step, view.selection = 1, Selection("node", node, has_card=False)
     return (
         f"In step 1, partition {first['partition']} puts the angle of bus {bus} at {first['copy']:.3f}° and "
         f"partition {second['partition']} at {second['copy']:.3f}°, so the target moves to their mean, "

@@ -1,9 +1,9 @@
 // Keep the map's two scales equal, share the view with linked maps, and tell Python what to draw.
 // `focus` holds the whole network's box and, to look closer, a place and a zoom.
-export default ({ plot, viewport, group, focus, reset }, cause, _, { index }) => {
+export default ({ plot, viewport, group, focus, reset, margin }, cause, _, { index }) => {
   const measure = (name) => (plot.properties[name].is_unset ? 0 : plot[name]);
   const [width, height] = [measure("inner_width"), measure("inner_height")];
-  if (!(width > 20 && height > 20)) return;
+  if (!(width > 3 * margin && height > 3 * margin)) return;
   const canvas = index.find_one(plot)?.canvas;
   canvas?.events_el.style.setProperty("outline", "none");
   // Bokeh clears a canvas's first row and column only by half, so old paint stays there.
@@ -33,7 +33,7 @@ export default ({ plot, viewport, group, focus, reset }, cause, _, { index }) =>
   const isGesture = cause.event_name === "rangesupdate";
   if (isGesture || cause.event_name === "reset") state.fitted = !isGesture;
 
-  const whole = Math.max((right - left) / width, (top - bottom) / height);
+  const whole = Math.max((right - left) / (width - 2 * margin), (top - bottom) / (height - 2 * margin));
   const [closeX, closeY, zoom] = focus.data.close;
   if (cause === focus) state.fitted = zoom === 0;
   let view = state.fitted

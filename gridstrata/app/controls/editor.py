@@ -77,7 +77,7 @@ class Card(_Editing):
         elif selection is not None and network is not None and selection.kind == "line":
             rows = np.flatnonzero((np.sort(branch_ends(network)) == (selection.node, selection.far_node)).all(axis=1))
             sections = [_branch(network, int(row)) for row in rows]
-        elif selection is not None and network is not None and selection.kind == "node":
+        elif selection is not None and network is not None and selection.kind == "node" and selection.has_card:
             rows = np.flatnonzero(network.case.gen[:, Gen.GEN_BUS] == network.buses.number[selection.node])
             sections = [_bus(network, selection.node), *(self._generator(network, int(row)) for row in rows)]
         # With the problem in it, a value that was refused is put back.

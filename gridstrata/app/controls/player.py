@@ -26,7 +26,8 @@ class Player(JSComponent):
     _esm = asset("player.js")
 
     def __init__(self, timeline: Timeline, owns_page: bool) -> None:
-        super().__init__(owns_page=owns_page, cue=[0, timeline.step, 0], height=38, **styled(margin=(8, 0, 0, 0)))
+        look = styled(height=38, margin=(8, 0, 0, 0), css_classes=["player-bar"])
+        super().__init__(owns_page=owns_page, cue=[0, timeline.step, 0], **look)
         self._timeline, self._from_browser, self._moves = timeline, False, 0
         timeline.param.watch(self._copy, list(SHARED))
         timeline.param.watch(self._cue, "step")

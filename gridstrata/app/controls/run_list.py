@@ -103,8 +103,7 @@ class RunList(pn.viewable.Viewer):
         return pn.Column(
             pn.Row(self.schemes, self.button, sizing_mode="stretch_width"),
             self.lines,
-            sizing_mode="stretch_width",
-            styles={"flex": "none"},
+            **styled(margin=0, styles={"flex": "none"}, css_classes=["run-list"]),
         )
 
     async def run_chosen(self) -> None:

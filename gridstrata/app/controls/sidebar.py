@@ -92,6 +92,7 @@ class Sidebar(pn.viewable.Viewer):
 
         state.param.watch(self._show_settings, [*self.settings, "options", "working"])
         state.param.watch(lambda _: None if state.working else self._show_settings(), "busy")
+        state.param.watch(self._show_buttons, "page")
         state.view.param.watch(self._show_buttons, ["run", "revision"])
         state.view.param.watch(self._show_facts, "scene")
         self._show_settings()
@@ -202,7 +203,8 @@ class Sidebar(pn.viewable.Viewer):
 
     def _show_buttons(self, *_: Any) -> None:
         state, run = self.state, self.state.view.run
-        status = "" if run is None or state.working or not state.view.frames else run.status
+        is_shown = state.page == "Explore" and not state.working and bool(state.view.frames)
+        status = run.status if run is not None and is_shown else ""
         self.run_button.param.update(
             label="Stop" if state.working else "Run", disabled=bool(state.busy) and not state.working
         )

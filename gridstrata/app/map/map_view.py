@@ -24,6 +24,7 @@ from .colouring import colouring, level_colours
 from .pointing import clicked, hover_lines
 
 FIRST_SIZE = (760, 680)
+MARGIN = 9  # pixels, for the marks beside the outermost buses
 NODES_WHEN_CLOSE = 150
 SMALL_BUTTON = """.bk-btn.bk-btn-default, .bk-btn.bk-btn-default:hover {
   padding: 1px 6px; font-size: 11px; border-color: var(--gs-border, silver);
@@ -116,7 +117,7 @@ class MapView(pn.viewable.Viewer):
 
         left, bottom, right, top = scene.bounds
         width, height, is_dense = self._size
-        half = max((right - left) / width, (top - bottom) / height) / 2
+        half = max((right - left) / max(width - 2 * MARGIN, 1), (top - bottom) / max(height - 2 * MARGIN, 1)) / 2
         x, y = (left + right) / 2, (bottom + top) / 2
         viewport = Viewport(
             x - half * width, x + half * width, y - half * height, y + half * height, width, height, is_dense
@@ -218,7 +219,14 @@ class MapView(pn.viewable.Viewer):
         viewport, pointer = ColumnDataSource(), ColumnDataSource()
         focus = self.feed.source("focus")
         look = CustomJS(
-            args={"plot": figure, "viewport": viewport, "group": self._group, "focus": focus, "reset": reset},
+            args={
+                "plot": figure,
+                "viewport": viewport,
+                "group": self._group,
+                "focus": focus,
+                "reset": reset,
+                "margin": MARGIN,
+            },
             code=asset("viewport.js"),
         )
         for name in ("inner_width", "inner_height"):

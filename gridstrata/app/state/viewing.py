@@ -32,6 +32,7 @@ class Selection:
     level: str = ""  # on which a group was chosen
     look_closer: bool = False
     far_node: int = -1  # a line's other end
+    has_card: bool = True
 
 
 class Timeline(param.Parameterized):
