@@ -78,6 +78,7 @@ def race(folder: Path) -> pd.DataFrame:
         for run, _ in runs:
             if run.status != "solved" or abs(run.objective / central.objective - 1) > 1e-3:
                 print(f"{label} in {run.hierarchy.partitions} partitions is {run.status} at {run.objective:.0f}")
+        shared = sum(frame.solve_seconds.sum() for frame in one.frames)
         rows[label] = {
             "central s": yardstick,
             "newton s": seconds,
@@ -86,6 +87,7 @@ def race(folder: Path) -> pd.DataFrame:
             "on the engine's clock": two.summary()["seconds"] / central.summary()["seconds"],
             "one rank / two": alone / seconds,
             "that on the engine's clock": one.summary()["seconds"] / two.summary()["seconds"],
+            "that if the agents' time were halved, computed": alone / (alone - shared / 2),
             "undivided / central": undivided / yardstick,
         }
         print(label, rows[label], flush=True)

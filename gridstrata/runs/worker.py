@@ -1,6 +1,7 @@
 """What runs on every MPI rank. Started as `python -m mpi4py -m gridstrata.runs.worker`."""
 
 import contextlib
+import gc
 import io
 import os
 import pickle
@@ -17,6 +18,7 @@ import psutil
 from mpi4py import MPI
 from threadpoolctl import threadpool_limits
 
+from ..collector import uncollected
 from ..engine import kernels
 from ..engine.agents.lifted import LiftedProblem
 from ..engine.agents.pool import AgentPool, serve
@@ -160,11 +162,13 @@ def main(owner: str, ranks: str) -> None:
                 f"another MPI than mpi4py's {libraries()['mpi']}. Set {LAUNCHER_VARIABLE} to that one's mpiexec."
             )
         orders = _Orders(comm.rank)
-        if comm.rank == 0:
-            libraries()
-            schemes()
-            say("activity", "Loading the solver, which is compiled at its first use")
-        kernels.load()
+        with uncollected():
+            if comm.rank == 0:
+                libraries()
+                schemes()
+                say("activity", "Loading the solver, which is compiled at its first use")
+            kernels.load()
+            gc.freeze()
         threadpool_limits(1)
         while True:
             orders.wait_for_a_run()

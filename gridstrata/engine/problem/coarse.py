@@ -86,8 +86,14 @@ class Coarse:
 
 def _groups(*keys: Indices) -> tuple[Indices, Indices]:
     """The first member of each distinct combination of keys, and every item's group."""
-    _, first, group = np.unique(np.column_stack(keys), axis=0, return_index=True, return_inverse=True)
-    return first, group.ravel()
+    group = np.zeros(len(keys[0]), dtype=np.int64)
+    for key in keys:
+        # One number for each item sorts many times as fast as a row of them.
+        places = key - key.min(initial=0)
+        _, first, group = np.unique(
+            group * (places.max(initial=0) + 1) + places, return_index=True, return_inverse=True
+        )
+    return first, group
 
 
 def _merge_variables(variables: Variables, coarse_of: Indices) -> tuple[Indices, Floats, Variables]:

@@ -20,6 +20,8 @@ LOOPBACK = "lo0" if sys.platform == "darwin" else "lo"
 DEFAULTS = {
     # Ranks on one machine talk through shared memory. These keep MPI from listening on other interfaces.
     **{"UCX_TLS": "self,sm", "FI_TCP_IFACE": LOOPBACK, "FI_SOCKETS_IFACE": LOOPBACK, "OMPI_MCA_btl": "^tcp"},
+    # UCX hooks into mmap for the sake of network cards, which can take a third of an engine's start.
+    "UCX_MEM_MMAP_HOOK_MODE": "none",
     # Within a Slurm job, MPICH's default launcher would start ranks on other machines, away from their pipes.
     "HYDRA_LAUNCHER": "fork",
     # Open MPI, in versions 4 and 5, would refuse more ranks than cores, and pin every engine to the same first cores.
