@@ -28,6 +28,7 @@ ENDED = "Approximate|Solved|Step limit"
 WATCH = f"""badge => new MutationObserver(() => {{
   if (/{ENDED}/.test(badge.textContent)) window.ended ??= Date.now() / 1000;
 }}).observe(badge, {{ childList: true }})"""
+IS_STALE = "(view) => view._invalidate_all || view._invalidated_painters.size"
 # The time from a press until the next stop's words, which are sent with its picture, and every figure are painted.
 PRESS_AND_WAIT = f"""async button => {{
   const pane = [...Bokeh.index.all_views()].find((view) => view.model.css_classes?.includes("tour-words"));
@@ -35,11 +36,28 @@ PRESS_AND_WAIT = f"""async button => {{
   const [began, before] = [performance.now(), words()];
   button.click();
   while (words() === before || words().startsWith("Setting up")) await new Promise((wake) => setTimeout(wake, 20));
-  const isStale = (view) => view._invalidate_all || view._invalidated_painters.size;
   do await new Promise(requestAnimationFrame);
-  while (["map", "chart"].flatMap({FIGURES}).some(isStale));
+  while (["map", "chart"].flatMap({FIGURES}).some({IS_STALE}));
   await new Promise(requestAnimationFrame);
   return (performance.now() - began) / 1000;
+}}"""
+# The times from running the cell until the status line is there, and until the map has painted the network.
+RUN_CELL_AND_WAIT = f"""async () => {{
+  const began = performance.now();
+  async function until(holds) {{
+    do await new Promise((wake) => setTimeout(wake, 20));
+    while (!(window.Bokeh?.index && holds()));
+    await new Promise(requestAnimationFrame);
+    return (performance.now() - began) / 1000;
+  }}
+  const hasStatus = (view) => view.shadow_el?.querySelector(".badge");
+  const hasNetwork = (view) => view._render_count > 0 && !({IS_STALE})(view)
+    && view.model.renderers.find((each) => each.name === "coupling").data_source.get_length();
+  jupyterapp.commands.execute("notebook:run-all-cells");
+  return {{
+    "app shown": await until(() => [...Bokeh.index.all_views()].some(hasStatus)),
+    "with its network": await until(() => ({FIGURES})("map").some(hasNetwork)),
+  }};
 }}"""
 
 
@@ -200,12 +218,7 @@ def _tour() -> dict[str, float]:
 def _notebook() -> dict[str, float]:
     with notebook_page("import gridstrata as gs; gs.explore()") as visitor:
         time.sleep(READING_SECONDS)
-        began = time.perf_counter()
-        visitor.page.evaluate("void jupyterapp.commands.execute('notebook:run-all-cells')")
-        visitor.page.wait_for_selector(".badge")
-        shown = time.perf_counter() - began
-        visitor.page.wait_for_selector(".badge.ready")
-        return {"app shown": shown, "with its network": time.perf_counter() - began}
+        return visitor.page.evaluate(RUN_CELL_AND_WAIT)
 
 
 if __name__ == "__main__":
