@@ -163,11 +163,9 @@ def room(queries: list[str], teachers: str | None = None, at_once: bool = False)
             time.sleep(0 if at_once else SPREAD_SECONDS / IN_CHROMIUM / 2)
         found, megabytes = others.result()
         pages = [each.page.wait_for_function("window.ended", polling=200).json_value() for each in visitors]
+    ended = max(*pages, *(each["ended"] for each in found))
     figures = {
-        f"last verdict, s from the first {'press' if at_once else 'visit'}": max(
-            *pages, *(each["ended"] for each in found)
-        )
-        - began,
+        f"last verdict, s from the first {'press' if at_once else 'visit'}": ended - began,
         "last verdict in Chromium, s": max(pages) - began,
         "slowest answer to an open session, s": max(each["slowest_answer"] for each in found),
         f"of {len(found)} on sockets, told a place": sum(each["told_place"] for each in found),
@@ -186,7 +184,7 @@ def different() -> pd.DataFrame:
 
 
 def together() -> pd.DataFrame:
-    """The same, but all have their page open and then press Run at one moment."""
+    """As `different`, but all have their page open and then press Run at one moment."""
     return room(OWN_LOADS, LONG, at_once=True)
 
 

@@ -80,6 +80,16 @@ def test_stylesheets_are_inlined_before_they_reach_a_document(monkeypatch):
     assert imported[0] and not imported[1]
 
 
+def test_a_notebooks_models_share_one_copy_of_a_stylesheet(monkeypatch):
+    monkeypatch.setattr(pn.extension, "_loaded", True)
+    css = ":host { margin: 1px }"
+    layout = pn.Column(*(pn.widgets.Button(stylesheets=[css]) for _ in range(2)))
+    panel_patches.inline_styles_early(layout)
+    with pn.config.set(inline=True), set_resource_mode("cdn"):
+        first, second = (button.stylesheets[-1] for button in layout.get_root(Document()).children)
+    assert first is second and first.css == css
+
+
 def test_a_note_sends_its_words_and_nothing_else():
     note = panel_patches.Note("before", stylesheets=[":host { margin: 0 }"])
     model = note.get_root(Document())
