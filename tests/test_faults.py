@@ -9,6 +9,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import psutil
@@ -72,6 +73,16 @@ def test_a_kill_leaves_no_process_and_keeps_the_frames(going, victim, how, statu
     assert not list(path.with_name("scratch").iterdir())
     if (victim, how) != ("parent", signal.SIGKILL):
         assert parent.returncode == 1 and json.loads(printed)["reason"] == run.reason
+
+
+@pytest.mark.parametrize("seconds", [0.13, 0.27])
+def test_the_engine_of_a_killed_program_tidies_up_whenever_the_kill_comes(going, seconds):
+    """The ranks look for their program every 0.4 s, and speak to it at every step."""
+    parent, engine, path = going
+    time.sleep(seconds)
+    parent.kill()
+    until(lambda: not alive(engine), seconds=5)
+    assert not list(path.with_name("scratch").iterdir())
 
 
 def test_the_engine_listens_on_loopback_at_most(going):

@@ -97,7 +97,9 @@ class Engine:
 
 def say(kind: str, words: str) -> None:
     """From a rank: an activity, some trouble, or what a scheme prints."""
-    os.write(1, f"{MARK}{kind} {json.dumps(words)}\n".encode())
+    # If no one listens, the program or the launcher has gone. The rank must live to see that, and to tidy up.
+    with contextlib.suppress(BrokenPipeError):
+        os.write(1, f"{MARK}{kind} {json.dumps(words)}\n".encode())
 
 
 def _listen(process: subprocess.Popen[str], engine: weakref.ref[Engine]) -> None:
