@@ -30,7 +30,7 @@ class OutsideLauncher:
                 f"The launcher started {_told_size()} ranks, but mpi4py loaded an MPI that it does not belong to. See "
                 "docs/clusters.md."
             )
-        worker.libraries()
+        self._libraries = worker.libraries()
         threadpool_limits(1)
 
     @classmethod
@@ -66,7 +66,7 @@ class OutsideLauncher:
         self._mid_step, otherwise = True, Ending("failed", "The engine failed.")
         try:
             with Progress(run.record, visible=True) as bar:
-                self._worker.lead(run.control.leg(), run.record.writer(bar.show))
+                self._worker.lead(run.control.leg(), run.record.writer(bar.show), self._libraries)
             self._mid_step = False
         except KeyboardInterrupt:
             otherwise = Ending("stopped", "The run was stopped.")

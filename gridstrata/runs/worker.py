@@ -25,7 +25,7 @@ from ..engine.agents.pool import AgentPool, serve
 from ..engine.driver.leg import Leg
 from ..engine.driver.loop import drive
 from ..engine.hierarchy.hierarchy import Hierarchy
-from ..engine.problem.binding import solver_description
+from ..engine.problem.binding import binding, solver_description
 from ..engine.process.launch import REQUEST_FILE, RUN, say
 from ..engine.process.launcher import LAUNCHER_VARIABLE
 from ..engine.process.ranks import receive
@@ -51,14 +51,18 @@ def libraries() -> dict[str, str]:
     return {"solver": solver_description(), "mpi": f"{name} {'.'.join(map(str, version))}"}
 
 
-def lead(leg: Leg, writer: RecordWriter) -> None:
+def lead(leg: Leg, writer: RecordWriter, used: dict[str, str]) -> None:
     """Rank 0's part of one leg. Only it reads or writes a file, so the ranks need no common disk."""
     comm, ranks = MPI.COMM_WORLD, leg.options.ranks or 1
-    tell_others(sendable(leg.hierarchy), ranks)
-    writer.add_libraries(libraries())
+    # A rank that is still starting has until the coarse problem is solved. But all compile a model side by side.
+    sending = [comm.isend(sendable(leg.hierarchy), dest=rank) for rank in range(1, ranks)]
+    if isinstance(leg.hierarchy.network, Model):
+        MPI.Request.waitall(sending)
+    writer.add_libraries(used)
     lifted = _lifted(leg.hierarchy)
     writer.report("")
     drive(leg, AgentPool(comm, lifted, ranks), writer)
+    MPI.Request.waitall(sending)
     tell_others(None, ranks)
 
 
@@ -94,6 +98,9 @@ class _Orders:
         self._switches: list[tuple[int, bool]] = []
         self._paused_seconds = 0.0
 
+    def come_within(self, seconds: float) -> bool:
+        return bool(select.select([self._pipe], [], [], seconds)[0])
+
     def wait_for_a_run(self) -> None:
         while self._pipe.readline().decode().strip() != RUN:
             pass
@@ -103,7 +110,7 @@ class _Orders:
         """The driver reports between any two pieces of work, so this is also where a run rests when it is told to."""
         say("activity", activity)
         began, is_paused = time.perf_counter(), False
-        while is_paused or select.select([self._pipe], [], [], 0)[0]:
+        while is_paused or self.come_within(0):
             order, _, partition = self._pipe.readline().decode().strip().partition(" ")
             is_paused = order == PAUSE or (is_paused and order != GO_ON)
             self._switches += [(int(partition), order == SILENCE)] if order in (SILENCE, RETURN) else []
@@ -124,7 +131,7 @@ class _Prints(io.TextIOBase):
         return len(text)
 
 
-def _serve(folder: Path, orders: _Orders) -> None:
+def _serve(folder: Path, orders: _Orders, used: dict[str, str]) -> None:
     with (folder / REQUEST_FILE).open("rb") as file:
         # A user's scheme runs as it would in their process: with their modules, and in their folder.
         if (surroundings := pickle.load(file)) is not None:
@@ -134,10 +141,22 @@ def _serve(folder: Path, orders: _Orders) -> None:
     for rank in range(1, request.leg.options.ranks or 1):
         (folder / f"rank-{rank}").write_text(f"{RUN}\n")
     with request.destination.open() as record, contextlib.redirect_stdout(_Prints()):
-        lead(
-            request.leg,
-            RecordWriter(record, request.destination.end, orders.report, orders.take_switches, orders.clock),
-        )
+        writer = RecordWriter(record, request.destination.end, orders.report, orders.take_switches, orders.clock)
+        lead(request.leg, writer, used)
+
+
+def _load() -> dict[str, str]:
+    """Gives rank 0 the `libraries`. Only a loaded Ipopt tells its version, so the last rank spares it that wait."""
+    comm, used = MPI.COMM_WORLD, {}
+    if comm.rank == comm.size - 1:
+        used = libraries()
+        if comm.rank > 0:
+            comm.send(used, dest=0)
+    if comm.rank == 0:
+        schemes()
+        say("activity", "Loading the solver, which is compiled at its first use")
+    kernels.load()
+    return receive(comm, comm.size - 1) if comm.rank == 0 and not used else used
 
 
 def _end_with(owner: int, folder: Path) -> None:
@@ -163,17 +182,15 @@ def main(owner: str, ranks: str) -> None:
             )
         orders = _Orders(comm.rank)
         with uncollected():
-            if comm.rank == 0:
-                libraries()
-                schemes()
-                say("activity", "Loading the solver, which is compiled at its first use")
-            kernels.load()
+            used = _load()
             gc.freeze()
         threadpool_limits(1)
         while True:
+            if comm.rank == 0 and not orders.come_within(0.1):
+                binding()  # for a `central` that may come
             orders.wait_for_a_run()
             if comm.rank == 0:
-                _serve(folder, orders)
+                _serve(folder, orders, used)
             else:
                 follow()
     except (OSError, InputError) as error:
