@@ -18,6 +18,7 @@ from conftest import absent
 from driving import COMMAND, LONG, alive, command, command_json, solve_here, until
 
 import gridstrata as gs
+from gridstrata.engine.process.launch import Engine
 from gridstrata.runs.control import ENGINES
 
 MPIEXEC = str(Path(sys.executable).with_name("mpiexec"))
@@ -102,6 +103,16 @@ def test_stop_ends_the_engine_at_once():
     run.stop()
     assert len(engine) == 2 and not alive(engine)
     assert run.status == "stopped" and run.steps >= 1
+
+
+def test_a_process_that_has_got_a_dead_launchers_id_is_left_alone():
+    engine = Engine(ENGINES.module, 1)
+    os.killpg(engine.process.pid, signal.SIGKILL)
+    engine.process.wait()
+    with subprocess.Popen(["cat"], stdin=subprocess.PIPE, start_new_session=True) as other:
+        engine.process.pid = other.pid
+        engine.end()
+    assert other.returncode == 0
 
 
 def shared_memory_of(processes):

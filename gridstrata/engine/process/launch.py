@@ -122,8 +122,10 @@ def _end(process: subprocess.Popen[str], folder: Path, orders: int, owner: int) 
     # Ranks that are still starting have not done this themselves.
     for rank in ranks:
         unlink_shared_memory(rank.pid)
-    with contextlib.suppress(ProcessLookupError, PermissionError):
-        os.killpg(process.pid, signal.SIGKILL)
+    # An id is given anew only once its group is empty. So if a reaped launcher's is in use, it is a stranger's.
+    if process.returncode is None or not psutil.pid_exists(process.pid):
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.killpg(process.pid, signal.SIGKILL)
     # A launcher may have moved its ranks to groups of their own.
     for rank in ranks:
         with contextlib.suppress(psutil.Error):
