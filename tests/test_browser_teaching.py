@@ -4,7 +4,7 @@ import re
 from urllib.parse import quote
 
 import pytest
-from browsing import ENDLESS, SIZES
+from browsing import ENDLESS, FIGURES, SIZES
 from driving import until
 from playwright.sync_api import expect
 
@@ -161,6 +161,25 @@ def test_stop_keeps_the_frames_and_resume_goes_on(explore):
         visitor.status("Stopped")
     visitor.go_to(1)
     visitor.sees("step 1 of")
+
+
+@one_size
+def test_the_status_line_never_counts_a_step_that_the_charts_lack(explore):
+    visitor = explore(ENDLESS)
+    visitor.press("Run")
+    visitor.sees(re.compile(r"step ([2-9]|\d\d+) of"))
+    until(lambda: visitor.column("dots", "x", name="chart"))
+    visitor.page.locator(".status .line").evaluate(
+        f"""line => new MutationObserver(() => requestAnimationFrame(() => (window.seen ??= []).push([
+            Number(/step \\d+ of (\\d+)/.exec(line.textContent)?.[1] ?? 0),
+            ({FIGURES})("chart")[0].model.renderers.find((each) => each.name === "dots").data_source.data.x[0],
+        ]))).observe(line, {{ childList: true }})"""
+    )
+    visitor.page.wait_for_function("window.seen?.length > 30")
+    seen = visitor.page.evaluate("seen")
+    visitor.press("Stop")
+    visitor.status("Stopped")
+    assert len({counted for counted, _ in seen}) > 2 and all(counted <= charted for counted, charted in seen)
 
 
 @one_size

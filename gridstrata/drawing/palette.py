@@ -12,10 +12,10 @@ import numpy as np
 from ..network.arrays import Floats, Indices
 
 PARTITIONS = ("#5a6fc0", "#3fa79a", "#9a72b8", "#56aedb", "#8f9f45", "#7d8a9c", "#3d8560")
-# Blue and red are those of the paper's Figure 4.
-_SCHEMES = {"central": "#8a8f98", "decentralized": "#1f6fd0", "hierarchical": "#d6372f", "newton": "#1b9e8a"}
+# Blue and red are those of the paper's Figure 4. Any two runs' colours differ for every kind of colour vision.
+_SCHEMES = {"central": "#6c6c78", "decentralized": "#1f6fd0", "hierarchical": "#d6372f", "newton": "#1b9e8a"}
 SILENT = "#8a8a8a"
-MORE_RUNS = ("#e69f00", "#9a72b8", "#56b4e9", "#8c6d31", "#cc79a7", "#6b8e23")
+MORE_RUNS = ("#e69f00", "#9072a8", "#56b4e9", "#966c5a", "#c68ab4", "#78a25a")
 
 
 @dataclass(frozen=True)

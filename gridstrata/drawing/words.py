@@ -27,7 +27,7 @@ MEANINGS = {
 Phrase = tuple[str, str]  # the words, and what they mean
 
 
-def step_phrases(run: Run, frame: Frame) -> list[Phrase]:
+def step_phrases(run: Run, frame: Frame, steps: int | None = None) -> list[Phrase]:
     terms, record = run.record.terms, run.record
     if frame.step == 0:
         start = "Step 0 is where the partitions begin."
@@ -41,7 +41,7 @@ def step_phrases(run: Run, frame: Frame) -> list[Phrase]:
             (f"each {terms.node} starts from its coarse node's values", start),
         ]
 
-    step = f"step {frame.step} of {len(record.frames) - 1}" + (" (coarse level)" if frame.level else "")
+    step = f"step {frame.step} of {steps or len(record.frames) - 1}" + (" (coarse level)" if frame.level else "")
     phrases = [
         (step, "In a step, every partition solves its own problem once."),
         (f"cost {amount(frame.objective)} {terms.cost_unit}", "The partitions' costs, added up."),
@@ -68,8 +68,11 @@ def gap_words(run: Run, frame: Frame) -> str:
     return f"{abs(gap):.2f}% {'above' if gap >= 0 else 'below'} the {source} optimum"
 
 
-def status_line(run: Run, frame: Frame | None, before: Run | None = None) -> dict[str, Any]:
-    """What status.js shows. The verdict is there as soon as it is known, whichever step is shown."""
+def status_line(run: Run, frame: Frame | None, before: Run | None = None, steps: int | None = None) -> dict[str, Any]:
+    """What status.js shows. The verdict is there as soon as it is known, whichever step is shown.
+
+    `steps` is how many the page has been given of a run that is going. The record may be ahead of that.
+    """
     ending, last = run.control.ending(), run.record.frames[-1:]
     details = ending.reason
     if frame is not None and ending.status != "running" and last[0].step > 0:
@@ -81,8 +84,9 @@ def status_line(run: Run, frame: Frame | None, before: Run | None = None) -> dic
             details = f"At the end, {cost}{change and ', '}{change}: {details}"
         elif change:
             details = f"It costs {change}. {details}"
-    phrases = [(f"{run.control.activity or 'No step yet'}…", "")] if frame is None else step_phrases(run, frame)
-    status = ending.status
+    status, phrases = ending.status, [(f"{run.control.activity or 'No step yet'}…", "")]
+    if frame is not None:
+        phrases = step_phrases(run, frame, steps if status == "running" else None)
     return {
         "kind": status,
         "status": STATUS_WORDS[status],

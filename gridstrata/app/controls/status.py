@@ -41,7 +41,7 @@ class StatusLine(JSComponent):
                 "ready", "Ready", line, "Press Run to watch the partitions come to agree at their coupling nodes."
             )
         else:
-            self.words = status_line(view.run, view.frame, view.baseline)
+            self.words = status_line(view.run, view.frame, view.baseline, view.timeline.last)
 
     def _say(self, kind: str, status: str, line: str, details: str) -> None:
         meaning = "Something is being prepared." if kind == "busy" else "Nothing is running."
