@@ -88,6 +88,7 @@ def race(folder: Path) -> pd.DataFrame:
             "one rank / two": alone / seconds,
             "that on the engine's clock": one.summary()["seconds"] / two.summary()["seconds"],
             "that if the agents' time were halved, computed": alone / (alone - shared / 2),
+            "that if all but the start were halved, computed": alone / (alone - one.summary()["seconds"] / 2),
             "undivided / central": undivided / yardstick,
         }
         print(label, rows[label], flush=True)
