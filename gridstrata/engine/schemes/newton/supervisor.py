@@ -46,7 +46,7 @@ def newton(agents: Supervised) -> Iterator[Step]:
             move = admm_move(sharing, gaps)
         else:
             change = barrier.change_after(move) if move else 0.0
-            move = damped.move(responses, gaps, change, move, overstep.allowed(gaps, barrier.limits, change))
+            move = damped.move(responses, gaps, prices, change, move, overstep.allowed(gaps, barrier.limits, change))
             barrier.weight += move.length * change
 
         targets = targets + move.length * move.targets
