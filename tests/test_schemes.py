@@ -11,11 +11,12 @@ from driving import fields_of, solve_here, validated
 import gridstrata as gs
 from gridstrata.engine.agents.lifted import LiftedProblem
 from gridstrata.engine.agents.messages import Observation
+from gridstrata.engine.driver import feasibility
 from gridstrata.engine.driver.starts import corrected_start
 from gridstrata.engine.opf import formulation
 from gridstrata.engine.problem import solver
 from gridstrata.engine.problem.ipopt import Ipopt
-from gridstrata.network.columns import Branch, Gen
+from gridstrata.network.columns import Branch, Bus, Gen
 from gridstrata.sample_cases.catalogue import pglib
 
 
@@ -151,6 +152,18 @@ def test_an_infeasible_case_says_so_and_where(scheme, cause):
     assert run.status == "infeasible"
     assert f"at bus {run.buses['slack_mw'].idxmax()}" in run.reason
     assert cause == "supply" or run.buses["slack_mw"].idxmax() == 3
+
+
+def test_a_case_is_not_infeasible_because_slack_would_be_cheaper():
+    fields = fields_of("teaching")
+    fields["branch"][1, [Branch.RATE_A, Branch.BR_B]], fields["branch"][2, Branch.BR_STATUS] = (5, 0), 0
+    fields["bus"][2, [Bus.PD, Bus.QD]] = 5.25, 0
+    fields["gen"], fields["gencost"] = fields["gen"][[0, 1, 2, 2]], fields["gencost"][[0, 1, 2, 2]]
+    fields["gen"][3, [Gen.GEN_BUS, Gen.PMAX]], fields["gencost"][3, 5] = (3, 0.3), 1e6
+    hierarchy = gs.partition(fields, by=awkward.TOWNS)
+    assert solve_here(hierarchy).status == "solved"
+    long_run = solve_here(hierarchy, "decentralized", epsilon=1e-15, max_steps=feasibility.PATIENCE + 1)
+    assert long_run.status in ("step_limit", "failed")
 
 
 def test_a_failed_warm_solve_is_retried_afresh(monkeypatch):

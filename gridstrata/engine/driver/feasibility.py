@@ -1,11 +1,10 @@
 """Tell an infeasible case from a run that is merely slow.
 
 A partition can draw any power from its copies, so a case that is short of power looks feasible to every
-agent. When a run gives cause for doubt, one central solve with dear slack settles it. That solve only
-words the verdict: nothing of it reaches a scheme.
+agent. When a run gives cause for doubt, `central` settles it. It tries without slack first, since even
+dear slack can be cheaper than a limit that can be met. It only words the verdict: nothing of it reaches a scheme.
 """
 
-from ..agents.agent import LAST_RESORT
 from ..agents.lifted import AgentSpec
 from ..agents.messages import AgentError
 from .endings import Endings
@@ -56,7 +55,7 @@ class Feasibility:
         lifted, recorder = self.stages.lifted, self.stages.recorder
         recorder.report("Checking that the case is feasible")
 
-        spec = AgentSpec("whole", LAST_RESORT * lifted.scales.price)
+        spec = AgentSpec("whole", None)
         alone = self.stages.pool.alone(spec)
         try:
             step = solve_whole(alone)
