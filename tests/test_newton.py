@@ -21,8 +21,8 @@ from gridstrata.sample_cases.catalogue import pglib
         *[("case162_ieee_dtc", 5), ("case200_activ", 8), ("case300_ieee", 8), ("case500_goc__api", 16)],
         # These have a second local optimum, 4% dearer.
         *[("case1888_rte", 32), ("case1888_rte__sad", 16)],
-        # Two neighbours are rigid at their boundary, where a price would run away.
-        ("case4917_goc", 13),
+        # Two neighbours are rigid at their boundary, where a price would run away, or swing between two values.
+        *[("case4917_goc", 13), ("case3022_goc", 19)],
     ],
 )
 def test_it_reaches_the_published_optimum_with_centrals_prices(name, partitions):

@@ -69,21 +69,29 @@ class Penalty:
         return rise
 
 
-class Overstep:
+class StepLength:
     """An agent solves its own problem exactly, so it can follow a step past where its first limit is predicted.
 
     The more limits there are, the more the first is an outlier, and the further past it a step may go. This saves a
-    third of the steps but can cycle, so it is given up while the residual fails to fall.
+    third of the steps. But where neither holder of a value can move it, Newton's step asks for a price without bound
+    and meets no limit, so a price's change has a bound of its own. Long steps can cycle, so both rules tighten while
+    the residual fails to fall.
     """
 
     LIMITS, BOLD = (3_000, 20_000), (1.4, 2.0)
-    CAREFUL, PATIENCE = 0.99, 5
+    PRICE_CHANGE = 2.0  # about seven times the typical price
+    CAREFUL, CAREFUL_SHARE, PATIENCE = 0.99, 0.25, 5
 
     def __init__(self) -> None:
         self._residuals: list[float] = []
 
-    def allowed(self, gaps: Floats, limits: int, barrier_change: float) -> float:
+    def observe(self, gaps: Floats, prices: Floats, limits: int, barrier_change: float) -> None:
         seen = [*self._residuals, float(norm(gaps))]
         stalled = len(seen) > self.PATIENCE and min(seen[-self.PATIENCE :]) > 0.7 * min(seen[: -self.PATIENCE])
         self._residuals = [] if barrier_change < 0 else seen
-        return self.CAREFUL if stalled else float(np.interp(limits, self.LIMITS, self.BOLD))
+        self._overstep = self.CAREFUL if stalled else float(np.interp(limits, self.LIMITS, self.BOLD))
+        self._trusted = (self.CAREFUL_SHARE if stalled else 1.0) * (self.PRICE_CHANGE + np.abs(prices))
+
+    def longest(self, reach: float, price_move: Floats) -> float:
+        """At most 1. `reach` is the length at which the first agent predicts a limit."""
+        return min(self._overstep * reach, 1 / float(np.max(np.abs(price_move) / self._trusted, initial=1.0)))

@@ -1,5 +1,6 @@
 """The supervisor's move: the least damped Newton step that is one of descent and not too short."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from .fronts import Fronts
 
 LEAST_DAMPING, UNDAMPED, HEAVILY_DAMPED = 1e-8, 1e-3, 1e-2
 SHORTEST_STEP = 0.15
-PRICE_STEP = 2.0  # about seven times the typical price
+Longest = Callable[[float, Floats], float]  # a step's length, from the agents' reach and the prices' move
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,36 +30,25 @@ def admm_move(sharing: Sharing, gaps: Floats) -> Move:
     return Move(sharing.average(gaps), gaps - sharing.average(gaps), 1.0, HEAVILY_DAMPED)
 
 
-def trusted_length(prices: Floats, move: Floats) -> float:
-    """The longest step, up to 1, that changes no price by more than `PRICE_STEP` plus its own size.
-
-    Where neither holder of a value can move it, Newton's step asks for a price without bound, and no limit stops it.
-    """
-    return 1 / float(np.max(np.abs(move) / (PRICE_STEP + np.abs(prices)), initial=1.0))
-
-
 class DampedNewton:
     def __init__(self, agents: Supervised) -> None:
         self.agents, self.sharing = agents, agents.sharing
         self.held = self.sharing.values_held()
         self.fronts = Fronts(self.held, len(self.sharing.holders))
 
-    def move(
-        self, responses: list[Response], gaps: Floats, prices: Floats, change: float, last: Move | None, overstep: float
-    ) -> Move:
+    def move(self, responses: list[Response], gaps: Floats, change: float, last: Move | None, longest: Longest) -> Move:
         """For this change of the barrier weight. The agents move their next starts along it."""
         expected = gaps + change * np.concatenate([response.to_barrier for response in responses])
         damping, is_concave = max((last.damping if last else HEAVILY_DAMPED) / 100, LEAST_DAMPING), False
 
         while damping < 1e6:
             if (direction := self._direction(expected, damping)) is not None:
-                of_targets, of_prices = direction
-                shifts = self.sharing.by_partition(of_targets - of_prices)
-                reach = min(self.agents.ask("reach", shifts, barrier_change=change))
-                length = min(overstep * reach, trusted_length(prices, of_prices))
+                targets, prices = direction
+                reaches = self.agents.ask("reach", self.sharing.by_partition(targets - prices), barrier_change=change)
+                length = longest(min(reaches), prices)
                 if length > SHORTEST_STEP or damping > 0.5:
                     self.agents.ask("advance", length=length, barrier_change=change)
-                    return Move(of_targets, of_prices, length, damping, is_concave)
+                    return Move(targets, prices, length, damping, is_concave)
             damping, is_concave = 5 * damping, direction is None
         raise FloatingPointError("No damping gives the supervisor a finite step.")
 

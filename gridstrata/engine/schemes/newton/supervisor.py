@@ -11,7 +11,7 @@ import numpy as np
 from ...driver.step import Step
 from ...driver.supervised import Supervised
 from ..registry import built_in
-from .controls import Barrier, Overstep, Penalty
+from .controls import Barrier, Penalty, StepLength
 from .direction import DampedNewton, Move, admm_move
 from .optimality import measured
 
@@ -25,7 +25,7 @@ def newton(agents: Supervised) -> Iterator[Step]:
 
     barrier = Barrier(rho, agents.barrier_weight)  # μ: how far the agents keep from their limits
     penalty = Penalty()  # ρ: rises when an agent is about to lose its convexity
-    overstep = Overstep()  # α: how far past the first predicted limit a step may go
+    length = StepLength()  # α: how far the linearised agents are trusted
     damped = DampedNewton(agents)  # τ: the least damping that gives a step of descent
     move: Move | None = None
 
@@ -46,7 +46,8 @@ def newton(agents: Supervised) -> Iterator[Step]:
             move = admm_move(sharing, gaps)
         else:
             change = barrier.change_after(move) if move else 0.0
-            move = damped.move(responses, gaps, prices, change, move, overstep.allowed(gaps, barrier.limits, change))
+            length.observe(gaps, prices, barrier.limits, change)
+            move = damped.move(responses, gaps, change, move, length.longest)
             barrier.weight += move.length * change
 
         targets = targets + move.length * move.targets
