@@ -10,7 +10,7 @@ import gridstrata as gs
 from gridstrata.engine.agents.compliance import Compliance
 from gridstrata.engine.agents.lifted import AgentSpec, LiftedProblem
 from gridstrata.engine.problem import solver
-from gridstrata.engine.problem.blocks import BlockMatrix
+from gridstrata.engine.problem.blocks import LEAF, BlockMatrix
 from gridstrata.engine.problem.ipopt import Ipopt
 
 
@@ -105,3 +105,36 @@ def test_ipopt_takes_over_where_it_gives_up(scheme, monkeypatch):
     slow = solve_here("case30_ieee", scheme)
     assert slow.status == quick.status
     assert slow.objective == pytest.approx(quick.objective, rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_leaves_are_eliminated_as_a_dense_factorisation_would(seed):
+    rng = np.random.default_rng(seed)
+    dense, parents = np.diag(rng.normal(size=20)), rng.integers(12, size=8)
+    dense[:12, :12] = rng.normal(size=(12, 12))
+    dense[np.arange(12, 20), parents] = rng.normal(size=8)
+    order = rng.permutation(20)
+    dense = (np.tril(dense) + np.tril(dense, -1).T)[np.ix_(order, order)]
+    lower = sparse.coo_array(np.tril(dense))
+
+    matrix = BlockMatrix(np.where(order < 12, order, LEAF), np.zeros(3, dtype=bool), (lower.row, lower.col))
+    values = matrix.zeros()
+    values[matrix.places] = lower.data
+    assert matrix.factorise(values) == (np.linalg.eigvalsh(dense) < 0).sum()
+    right, chosen, inverse = rng.normal(size=20), np.flatnonzero(order < 5), np.linalg.inv(dense)
+    np.testing.assert_allclose(matrix.solve(right), inverse @ right, rtol=1e-7, atol=1e-9)
+    np.testing.assert_allclose(matrix.inverse_at(chosen).values(), inverse[np.ix_(chosen, chosen)], atol=1e-8)
+
+
+@pytest.mark.parametrize("corner", [[[2, 1], [1, 3]], [[-2, 1], [1, -3]], [[0, 0], [0, 0]], [[1, 1], [1, 1 + 1e-13]]])
+def test_a_block_is_inverted_whether_or_not_its_first_half_is_a_pivot(corner):
+    rng = np.random.default_rng(0)
+    for _ in range(50):
+        dense = rng.normal(size=(4, 4))
+        dense[:2, :2] = corner
+        dense, lower = np.tril(dense) + np.tril(dense, -1).T, np.tril_indices(4)
+        matrix = BlockMatrix(np.arange(4), np.zeros(1, dtype=bool), lower)
+        values = matrix.zeros()
+        values[matrix.places] = dense[lower]
+        assert matrix.factorise(values) == (np.linalg.eigvalsh(dense) < 0).sum()
+        np.testing.assert_allclose(dense @ matrix.solve(np.ones(4)), 1, rtol=1e-9)

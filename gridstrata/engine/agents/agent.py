@@ -66,7 +66,7 @@ class Agent:
 
     @cached_property
     def solver(self) -> Solver:
-        return Solver(self.penalised, self.weight)
+        return Solver(self.penalised, self.weight, self.part.shared)
 
     def start_from(self, x: Floats) -> None:
         self.point, self.state = Point.start_of(self.costed, x), None

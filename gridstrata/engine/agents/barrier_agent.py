@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -23,13 +24,20 @@ STRAINED, RELIEF = 30.0, 10.0
 class BarrierAgent(Agent):
     """Works in the supervisor's units, in which the penalty ρ starts at 1."""
 
-    _sensitivity: Sensitivity
     _compliance: Compliance
     _direction: State
 
     @property
     def weight(self) -> float:
         return 1 / self.scales.flows_rho
+
+    def _set_up(self, slack_price: float | None, is_relaxed: bool = False) -> None:
+        super()._set_up(slack_price, is_relaxed)
+        vars(self).pop("_sensitivity", None)
+
+    @cached_property
+    def _sensitivity(self) -> Sensitivity:
+        return Sensitivity(self.solver.conditions, self.part.shared, self.on_copies)
 
     def start_near(self, multipliers: Floats, barrier: float) -> None:
         """Take the start for the solution of a like problem, with these prices and barrier weight in cost units."""
@@ -51,7 +59,6 @@ class BarrierAgent(Agent):
             reply = self.solve(targets, rho * prices, rho)
 
         assert self.state is not None
-        self._sensitivity = self.solver.sensitivity(self.part.shared, self.on_copies)
         to_pull, to_barrier = self._sensitivity.linearise(self.state)
         self._compliance = Compliance(penalty * to_pull)
         reply = replace(reply, seconds=time.perf_counter() - began)

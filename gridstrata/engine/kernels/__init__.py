@@ -4,9 +4,9 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from . import dense, flows, ldl
+    from . import dense, entries, flows, ldl, limits
 
-__all__ = ["dense", "flows", "ldl"]
+__all__ = ["dense", "entries", "flows", "ldl", "limits"]
 
 
 def __getattr__(name: str) -> Any:

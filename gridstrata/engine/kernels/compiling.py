@@ -16,8 +16,12 @@ Values = Annotated[Floats, types.Array(types.float64, 1, "C", readonly=True)]
 Phasors = Annotated[Complexes, types.Array(types.complex128, 1, "C", readonly=True)]
 Places = Annotated[Indices, types.Array(types.int64, 1, "C", readonly=True)]
 PlaceTable = Annotated[Indices, types.Array(types.int64, 2, "C", readonly=True)]
+PlacesOutput = Annotated[Indices, types.int64[::1]]
 Output = Annotated[Floats, types.float64[::1]]
 Table = Annotated[Floats, types.float64[:, ::1]]
+
+# An index that cannot be negative, which spares every access the test for one that counts from the end.
+at: Callable[[Any], int] = types.uintp
 
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 _compiled: Any = partial(numba.njit, **OPTIONS)

@@ -4,16 +4,25 @@ A block is a row of 16 numbers. Column j holds the blocks from `starts[j]` to `s
 first, and then the others by their rising `rows`.
 """
 
-from .compiling import Output, Places, Table, Values, helper, kernel
+from .compiling import Places, PlacesOutput, Table, at, helper, kernel
 
 Four = tuple[float, float, float, float]
 # Bunch and Parlett's bound on how small a diagonal pivot may be beside the largest entry.
 DIAGONAL_SHARE = 0.64
+# Pivots in their given order may lose this factor to cancellation.
+MOST_CANCELLED = 1e3
 
 
 @helper
 def _row(blocks: Table, block: int, i: int) -> Four:
-    return blocks[block, 4 * i], blocks[block, 4 * i + 1], blocks[block, 4 * i + 2], blocks[block, 4 * i + 3]
+    row = at(block)
+    return blocks[row, 4 * i], blocks[row, 4 * i + 1], blocks[row, 4 * i + 2], blocks[row, 4 * i + 3]
+
+
+@helper
+def _put(blocks: Table, block: int, i: int, values: Four) -> None:
+    row = at(block)
+    blocks[row, 4 * i], blocks[row, 4 * i + 1], blocks[row, 4 * i + 2], blocks[row, 4 * i + 3] = values
 
 
 @helper
@@ -23,7 +32,8 @@ def _dot(a: Four, b: Four) -> float:
 
 @helper
 def _column(blocks: Table, block: int, j: int) -> Four:
-    return blocks[block, j], blocks[block, 4 + j], blocks[block, 8 + j], blocks[block, 12 + j]
+    row = at(block)
+    return blocks[row, j], blocks[row, 4 + j], blocks[row, 8 + j], blocks[row, 12 + j]
 
 
 @helper
@@ -34,14 +44,46 @@ def _take_away(x: Table, target: int, weights: Four, source: int, width: int) ->
 
 
 @helper
-def _invert(block: Table, inverse: Table, at: int, work: Table) -> int:
-    """Invert a symmetric block from its lower triangle, and count its negative eigenvalues.
+def _invert_by_halves(blocks: Table, inverse: Table, block: int) -> int:
+    """Invert the block [[A, Cᵀ], [C, B]] through its 2 × 2 pivots A and S = B − C·A⁻¹·Cᵀ, which suit a bus.
+
+    Gives the number of negative eigenvalues, or -1 if either determinant is what cancellation has left.
+    """
+    a00, (a10, a11, _, _) = blocks[at(block), 0], _row(blocks, block, 1)
+    (c00, c01, b00, _), (c10, c11, b10, b11) = _row(blocks, block, 2), _row(blocks, block, 3)
+    first = a00 * a11 - a10 * a10
+    i00, i10, i11 = a11 / first, -a10 / first, a00 / first
+    l00, l01, l10, l11 = c00 * i00 + c01 * i10, c00 * i10 + c01 * i11, c10 * i00 + c11 * i10, c10 * i10 + c11 * i11
+    s00, s10, s11 = b00 - l00 * c00 - l01 * c01, b10 - l10 * c00 - l11 * c01, b11 - l10 * c10 - l11 * c11
+    second = s00 * s11 - s10 * s10
+
+    size00, size11 = abs(b00) + abs(l00 * c00) + abs(l01 * c01), abs(b11) + abs(l10 * c10) + abs(l11 * c11)
+    size10 = abs(b10) + abs(l10 * c00) + abs(l11 * c01)
+    if not (
+        abs(a00 * a11) + a10 * a10 < 4 * abs(first) and size00 * size11 + size10 * size10 < MOST_CANCELLED * abs(second)
+    ):
+        return -1
+
+    t00, t10, t11 = s11 / second, -s10 / second, s00 / second
+    m00, m01, m10, m11 = -t00 * l00 - t10 * l10, -t00 * l01 - t10 * l11, -t10 * l00 - t11 * l10, -t10 * l01 - t11 * l11
+    corner = i10 - l01 * m00 - l11 * m10
+    _put(inverse, block, 0, (i00 - l00 * m00 - l10 * m10, corner, m00, m10))
+    _put(inverse, block, 1, (corner, i11 - l01 * m01 - l11 * m11, m01, m11))
+    _put(inverse, block, 2, (m00, m01, t00, t10))
+    _put(inverse, block, 3, (m10, m11, t10, t11))
+    return (1 if first < 0 else 2 * (a00 < 0)) + (1 if second < 0 else 2 * (s00 < 0))
+
+
+@helper
+def _invert_with_pivoting(blocks: Table, inverse: Table, block: int, work: Table) -> int:
+    """Invert any symmetric block from its lower triangle, and count its negative eigenvalues.
 
     It is made diagonal as T·block·Tᵀ, with T in the right half of `work`.
     """
     for i in range(4):
         for j in range(4):
-            work[i, j], work[i, 4 + j], inverse[at, 4 * i + j] = block[at, 4 * max(i, j) + min(i, j)], i == j, 0.0
+            work[i, j], work[i, 4 + j] = blocks[block, 4 * max(i, j) + min(i, j)], i == j
+        _put(inverse, block, i, (0.0, 0.0, 0.0, 0.0))
     negatives, left = 0, 15
     for _ in range(4):
         pivot, other, largest = 0, 0, -1.0
@@ -66,7 +108,7 @@ def _invert(block: Table, inverse: Table, at: int, work: Table) -> int:
                 for j in range(8):
                     work[i, j] -= factor * work[pivot, j]
             for j in range(4):
-                inverse[at, 4 * i + j] += work[pivot, 4 + i] * work[pivot, 4 + j] * reciprocal
+                inverse[block, 4 * i + j] += work[pivot, 4 + i] * work[pivot, 4 + j] * reciprocal
     return negatives
 
 
@@ -76,26 +118,23 @@ def factorise(starts: Places, rows: Places, blocks: Table, factor: Table, work: 
     negatives = 0
     for column in range(len(starts) - 1):
         first, end = starts[column], starts[column + 1]
-        negatives += _invert(blocks, factor, first, work)
+        found = _invert_by_halves(blocks, factor, first)
+        negatives += found if found >= 0 else _invert_with_pivoting(blocks, factor, first, work)
         a, b, c, d = _row(factor, first, 0), _row(factor, first, 1), _row(factor, first, 2), _row(factor, first, 3)
         for below in range(first + 1, end):
             for i in range(4):
                 row = _row(blocks, below, i)
-                factor[below, 4 * i], factor[below, 4 * i + 1] = _dot(row, a), _dot(row, b)
-                factor[below, 4 * i + 2], factor[below, 4 * i + 3] = _dot(row, c), _dot(row, d)
+                _put(factor, below, i, (_dot(row, a), _dot(row, b), _dot(row, c), _dot(row, d)))
 
         for right in range(first + 1, end):
             a, b, c, d = _row(blocks, right, 0), _row(blocks, right, 1), _row(blocks, right, 2), _row(blocks, right, 3)
             target = starts[rows[right]]
             for below in range(right, end):
-                while rows[target] != rows[below]:
+                while rows[at(target)] != rows[at(below)]:
                     target += 1
                 for i in range(4):
-                    row = _row(factor, below, i)
-                    blocks[target, 4 * i] -= _dot(row, a)
-                    blocks[target, 4 * i + 1] -= _dot(row, b)
-                    blocks[target, 4 * i + 2] -= _dot(row, c)
-                    blocks[target, 4 * i + 3] -= _dot(row, d)
+                    row, (p, q, r, s) = _row(factor, below, i), _row(blocks, target, i)
+                    _put(blocks, target, i, (p - _dot(row, a), q - _dot(row, b), r - _dot(row, c), s - _dot(row, d)))
     return negatives
 
 
@@ -106,7 +145,7 @@ def solve(starts: Places, rows: Places, factor: Table, x: Table) -> None:
         known = _row(x, column, 0)
         for below in range(starts[column] + 1, starts[column + 1]):
             for i in range(4):
-                x[rows[below], i] -= _dot(_row(factor, below, i), known)
+                x[at(rows[below]), i] -= _dot(_row(factor, below, i), known)
         for i in range(4):
             x[column, i] = _dot(_row(factor, starts[column], i), known)
     for column in range(len(x) - 1, -1, -1):
@@ -125,16 +164,16 @@ def solve_many(
     A column's four rows of `x` begin at its entry of `places`, and only the first `widths` sides are solved there.
     """
     for column in columns:
-        at, width = places[column], widths[column]
+        top, width = places[column], widths[column]
         for below in range(starts[column] + 1, starts[column + 1]):
             for i in range(4):
-                _take_away(x, places[rows[below]] + i, _row(factor, below, i), at, width)
+                _take_away(x, places[rows[below]] + i, _row(factor, below, i), top, width)
         first = starts[column]
         a, b, c, d = _row(factor, first, 0), _row(factor, first, 1), _row(factor, first, 2), _row(factor, first, 3)
         for side in range(width):
-            known = x[at, side], x[at + 1, side], x[at + 2, side], x[at + 3, side]
-            x[at, side], x[at + 1, side] = _dot(a, known), _dot(b, known)
-            x[at + 2, side], x[at + 3, side] = _dot(c, known), _dot(d, known)
+            known = x[top, side], x[top + 1, side], x[top + 2, side], x[top + 3, side]
+            x[top, side], x[top + 1, side] = _dot(a, known), _dot(b, known)
+            x[top + 2, side], x[top + 3, side] = _dot(c, known), _dot(d, known)
     for index in range(len(columns) - 1, -1, -1):
         column = columns[index]
         for below in range(starts[column] + 1, starts[column + 1]):
@@ -143,22 +182,11 @@ def solve_many(
 
 
 @kernel
-def add_entries(places: Places, values: Values, sums: Output) -> None:
-    for entry in range(len(places)):
-        sums[places[entry]] += values[entry]
-
-
-@kernel
-def add_products(rows: Places, values: Values, columns: Places, x: Values, sums: Output) -> None:
-    """Add a sparse matrix times x."""
-    for entry in range(len(rows)):
-        sums[rows[entry]] += values[entry] * x[columns[entry]]
-
-
-@kernel
-def add_squares(
-    places: Places, first: Places, second: Places, rows: Places, values: Values, weights: Values, sums: Output
-) -> None:
-    """Add Jᵀ·diag(weights)·J, from the pairs of J's entries that share a row."""
-    for pair in range(len(places)):
-        sums[places[pair]] += values[first[pair]] * values[second[pair]] * weights[rows[first[pair]]]
+def find_places(starts: Places, rows: Places, first: Places, second: Places, places: PlacesOutput) -> None:
+    """Where in the blocks, laid end to end, each entry of the lower triangle is. Its block must be there."""
+    for entry in range(len(first)):
+        down, across = max(first[entry], second[entry]), min(first[entry], second[entry])
+        block = starts[across // 4]
+        while rows[block] != down // 4:
+            block += 1
+        places[entry] = 16 * block + 4 * (down % 4) + across % 4

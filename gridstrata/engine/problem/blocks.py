@@ -8,14 +8,21 @@ from ...network.arrays import Floats, Indices, Mask
 from .. import kernels
 from .problem import Pattern
 
+LEAF = -1
+
 
 class BlockMatrix:
     def __init__(self, slot: Indices, is_late: Mask, pattern: Pattern) -> None:
-        """`slot` is four times each unknown's block plus its place in it. Late blocks are eliminated last."""
-        count = len(is_late)
-        graph = sparse.csc_array(
-            (np.ones(len(pattern[0])), (slot[pattern[0]] // 4, slot[pattern[1]] // 4)), (count,) * 2
-        )
+        """`slot` is four times each unknown's block plus its place in it. Late blocks are eliminated last.
+
+        An unknown that meets only one other, itself in a block, may be a LEAF instead. Those are eliminated first.
+        """
+        count, is_leaf = len(is_late), slot == LEAF
+        has_leaf = is_leaf[pattern[0]] | is_leaf[pattern[1]]
+        first, second = (each[~has_leaf] for each in pattern)
+        tails, heads = slot[first] // 4, slot[second] // 4
+        apart = tails != heads
+        graph = sparse.csc_array((np.ones(np.count_nonzero(apart)), (tails[apart], heads[apart])), (count,) * 2)
         position, lower = _eliminated(graph + graph.T, "MMD_AT_PLUS_A")
         if is_late.any():
             order = np.lexsort((position, is_late))
@@ -23,34 +30,54 @@ class BlockMatrix:
             position[order] = within
 
         self.starts, self.rows = lower.indptr.astype(np.int64), lower.indices.astype(np.int64)
-        self.slot = 4 * position[slot // 4] + slot % 4
-        self.places = self._places(self.slot[pattern[0]], self.slot[pattern[1]])
-        unused = np.setdiff1d(np.arange(4 * count), self.slot, assume_unique=True)
-        self.diagonal, self._unused = self._places(self.slot, self.slot), self._places(unused, unused)
         self._factor = np.empty((len(self.rows), 16))
+        # The leaves' unknowns follow the blocks', and so do their values: first the pivots, then the other entries.
+        self._in_blocks, leaves = 4 * count, np.count_nonzero(is_leaf)
+        self.slot = np.where(is_leaf, self._in_blocks - 1 + np.cumsum(is_leaf), 4 * position[slot // 4] + slot % 4)
+        self.places, self.diagonal = np.empty(len(has_leaf), dtype=np.int64), np.empty(len(slot), dtype=np.int64)
+        self.places[~has_leaf] = self._places(self.slot[first], self.slot[second])
+        self.diagonal[~is_leaf] = self._places(self.slot[~is_leaf], self.slot[~is_leaf])
+        self.diagonal[is_leaf] = self._factor.size + np.arange(leaves)
+
+        other, own = np.sort([self.slot[each[has_leaf]] for each in pattern], axis=0)
+        is_tie, leaf = other != own, own - self._in_blocks
+        self.places[has_leaf] = self._factor.size + leaf + leaves * is_tie
+        self._parents = np.zeros(leaves, dtype=np.int64)
+        self._parents[leaf[is_tie]] = other[is_tie]
+        self._parents_diagonal = self._places(self._parents, self._parents)
+        unused = np.flatnonzero(np.bincount(self.slot[~is_leaf], minlength=self._in_blocks) == 0)
+        self._unused = self._places(unused, unused)
 
     def _places(self, first: Indices, second: Indices) -> Indices:
-        down, across, count = np.maximum(first, second), np.minimum(first, second), len(self.starts) - 1
-        keys = np.repeat(np.arange(count), np.diff(self.starts)) * count + self.rows
-        return 16 * np.searchsorted(keys, across // 4 * count + down // 4) + 4 * (down % 4) + across % 4
+        places = np.empty(len(first), dtype=np.int64)
+        kernels.ldl.find_places(self.starts, self.rows, first, second, places)
+        return places
 
     def zeros(self) -> Floats:
         """Values to add to: the pattern's entries at `places`, and the diagonal's at `diagonal`."""
-        values = np.zeros(self._factor.size)
+        values = np.zeros(self._factor.size + 2 * len(self._parents))
         values[self._unused] = 1.0
         return values
 
     def factorise(self, values: Floats) -> int:
         """Gives the number of negative eigenvalues, and spoils the values."""
-        return kernels.ldl.factorise(self.starts, self.rows, values.reshape(-1, 16), self._factor, np.empty((4, 8)))
+        blocks, (pivots, ties) = values[: self._factor.size], values[self._factor.size :].reshape(2, -1)
+        self._pivots, self._ratios = pivots.copy(), -ties / pivots
+        kernels.entries.add(self._parents_diagonal, self._ratios * ties, blocks)
+        found = kernels.ldl.factorise(self.starts, self.rows, blocks.reshape(-1, 16), self._factor, np.empty((4, 8)))
+        return found + np.count_nonzero(pivots < 0)
 
     def solve(self, right: Floats) -> Floats:
-        x = np.zeros(4 * (len(self.starts) - 1))
+        x = np.zeros(self._in_blocks + len(self._parents))
         x[self.slot] = right
-        kernels.ldl.solve(self.starts, self.rows, self._factor, x.reshape(-1, 4))
+        blocks, leaves = x[: self._in_blocks], x[self._in_blocks :]
+        kernels.entries.add(self._parents, self._ratios * leaves, blocks)
+        kernels.ldl.solve(self.starts, self.rows, self._factor, blocks.reshape(-1, 4))
+        leaves[:] = leaves / self._pivots + self._ratios * blocks[self._parents]
         return x[self.slot]
 
     def inverse_at(self, chosen: Indices) -> "InversePart":
+        """None of the chosen may be a leaf."""
         return InversePart(self, self._factor, chosen)
 
 

@@ -50,13 +50,13 @@ def minimise(conditions: Conditions, state: State, barrier: float, goal: Goal, l
         if is_central and (error <= goal.tolerance or acceptable == ACCEPTABLE_ITERATIONS):
             return state, iteration
 
-        values, tried = conditions.assembled(state, jacobian, spread), 0.0
-        while not conditions.factorise(values, tried):
+        linearised, tried = conditions.linearised(state, jacobian, spread), 0.0
+        while not conditions.factorise(linearised, tried):
             tried = tried * (8 if shift else 100) if tried else shift / 3 or 1e-4
             if tried > 1e12:
                 return None, iteration
         shift = tried or shift
-        step = conditions.step(state, jacobian, slope, here.errors, here.gaps, barrier - products)
+        step = conditions.step(slope, here.errors, here.gaps, barrier - products)
 
         share = max(0.99, 1 - barrier)
         length = min(1.0, share * longest(state.distance, step.distance))

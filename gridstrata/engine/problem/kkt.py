@@ -7,14 +7,17 @@ no equation. Those rows are condensed into the Hessian, so the matrix holds the 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from ...network.arrays import Floats, Indices, Mask
 from .. import kernels
-from .blocks import BlockMatrix
+from .blocks import LEAF, BlockMatrix
 from .point import Point
 from .problem import Problem, positions_of, sums
 
 PRIMAL_REGULARISATION = 1e-8
+# An equation gives by this much for each unit that its multiplier changes, and a condensed row by this times its
+# squared slope. Without that, a rating at its limit adds entries of 1e16, whose rounding hides the Hessian beside them.
 DUAL_REGULARISATION = 1e-12
 
 
@@ -28,8 +31,25 @@ class State:
     duals: Floats  # of the limits
 
 
+@dataclass(frozen=True, eq=False)
+class Springs:
+    """The limits as Newton's step sees them. See `kernels.limits`."""
+
+    duals: Floats
+    slopes: Floats  # the entries of the condensed rows
+    give: Floats  # for each variable and row
+    reciprocal: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Linearised:
+    values: Floats  # of the matrix
+    springs: Springs
+
+
 class Conditions:
-    def __init__(self, problem: Problem, weight: float) -> None:
+    def __init__(self, problem: Problem, weight: float, kept: Indices) -> None:
+        """The inverse of the matrix can be had at the `kept` variables."""
         self.problem, self.weight = problem, weight
         variables, rows = problem.variables, problem.rows
         self.size = size = len(variables)
@@ -39,83 +59,110 @@ class Conditions:
         # A limit is on one of the variables followed by the rows.
         bounds = np.array([np.append(variables.lower, rows.lower), np.append(variables.upper, rows.upper)])
         self._count = bounds.shape[1]
-        side, self.limited = np.nonzero(np.isfinite(bounds) & (bounds[0] < bounds[1]))
+        side, self.limited = np.divmod(np.flatnonzero(np.isfinite(bounds) & (bounds[0] < bounds[1])), self._count)
         self.sign, self.bound = 1.0 - 2 * side, bounds[side, self.limited]
+        self._outwards = -self.sign
         self.width, self.is_row = bounds[1, self.limited] - bounds[0, self.limited], self.limited >= size
 
         self._rows, self._columns = (each.astype(np.int64) for each in problem.jacobian_pattern)
-        self._arrange()
+        self._arrange(kept)
 
-    def _arrange(self) -> None:
+    def _arrange(self, kept: Indices) -> None:
         """Find where each entry of the Hessian, the equations and the condensed rows is added to the matrix."""
-        problem, rows, columns = self.problem, self._rows, self._columns
+        problem, rows, columns, free = self.problem, self._rows, self._columns, len(self.free)
         unknown = positions_of(self.free, self.size)
-        equation = positions_of(self.equations, self._count - self.size)[rows]
-        self._in_equations = np.flatnonzero((equation >= 0) & (unknown[columns] >= 0))
-        of_equations = len(self.free) + equation[self._in_equations], unknown[columns[self._in_equations]]
+        equation, is_free = positions_of(self.equations, len(problem.rows))[rows], unknown[columns] >= 0
+        in_equations = (equation >= 0) & is_free
+        of_equations = free + equation[in_equations], unknown[columns[in_equations]]
 
         first, second = (unknown[each] for each in problem.hessian_pattern)
-        self._in_hessian = np.flatnonzero((first >= 0) & (second >= 0))
-        self._pairs = _pairs(np.flatnonzero((equation < 0) & (unknown[columns] >= 0)), rows, columns)
+        in_hessian = (first >= 0) & (second >= 0)
+        first, second = first[in_hessian], second[in_hessian]
 
-        down = np.concatenate([first[self._in_hessian], of_equations[0], unknown[columns[self._pairs[0]]]])
-        across = np.concatenate([second[self._in_hessian], of_equations[1], unknown[columns[self._pairs[1]]]])
+        # The condensed rows have a list of their own, row by row and without repeats.
+        in_condensed = (equation < 0) & is_free
+        keys, entry = np.unique((rows * self.size + columns)[in_condensed], return_inverse=True)
+        condensed_rows, self._condensed_columns = np.divmod(keys, self.size)
+        self._condensed_rows = self.size + condensed_rows
+        self._starts = np.searchsorted(condensed_rows, np.arange(len(problem.rows) + 1))
+        pairs = [unknown[self._condensed_columns[each]] for each in _pairs(self._starts[condensed_rows])]
+
+        # A bounded variable that only enters one equation, as a generator's power does, needs no place in a block.
+        is_leaf = np.bincount(of_equations[1], minlength=free) == 1
+        is_leaf &= np.bincount(self.limited, minlength=self.size)[self.free] > 0
+        is_leaf &= ~problem.variables.is_state[self.free] & (positions_of(kept, self.size)[self.free] < 0)
+        is_leaf[np.concatenate([first[first != second], second[first != second], pairs[0]])] = False
+
         nodes = np.append(problem.variables.node[self.free], problem.rows.node[self.equations])
-        slot, is_late = _blocks(nodes, problem.variables.is_state[self.free], *of_equations)
+        slot, is_late = _blocks(nodes, problem.variables.is_state[self.free], is_leaf, *of_equations)
+        down, across = (np.concatenate(each) for each in zip((first, second), of_equations, pairs, strict=True))
         self.matrix = BlockMatrix(slot, is_late, (down, across))
-        self._places = np.split(self.matrix.places, np.cumsum([len(self._in_hessian), len(self._in_equations)]))
+        places = np.split(self.matrix.places, np.cumsum([len(first), len(of_equations[0])]))
+        self._of_hessian, self._of_equations = _where(in_hessian, places[0]), _where(in_equations, places[1])
+        self._of_condensed, self._of_pairs = _where(in_condensed, entry), places[2]
 
     def room(self, x: Floats, values: Floats) -> Floats:
         """How far the variables and the rows' values truly are from each limit."""
         return self.sign * (np.concatenate([x, values])[self.limited] - self.bound)
 
+    def take_room(self, x: Floats, values: Floats, distance: Floats) -> tuple[Floats, Floats]:
+        """The distances, raised to the room where that is more, and the room less them."""
+        distance, gaps = distance.copy(), np.empty(len(distance))
+        kernels.limits.take_room(self.limited, self.sign, self.bound, np.concatenate([x, values]), distance, gaps)
+        return distance, gaps
+
     def spread(self, multipliers: Floats, duals: Floats) -> Floats:
         """The multipliers of all variables followed by all rows."""
-        every = sums(self.limited, -self.sign * duals, self._count)
-        every[self.size + self.equations] = multipliers
+        every = np.zeros(self._count)
+        kernels.entries.add(self.limited, self._outwards * duals, every)
+        every[self.size :][self.equations] = multipliers
         return every
 
     def slope(self, gradient: Floats, jacobian: Floats, spread: Floats) -> Floats:
         """The Lagrangian's, along the free variables."""
         slope = gradient + spread[: self.size]
-        kernels.ldl.add_products(self._columns, jacobian, self._rows, spread[self.size :], slope)
+        kernels.entries.add_products(self._columns, jacobian, self._rows, spread[self.size :], slope)
         return slope[self.free]
 
-    def assembled(self, state: State, jacobian: Floats, spread: Floats) -> Floats:
-        hessian = self.problem.hessian(state.x, spread[self.size :], self.weight)
-        stiffness = sums(self.limited, state.duals / state.distance, self._count)
+    def linearised(self, state: State, jacobian: Floats, spread: Floats) -> Linearised:
+        slopes, give, stiffness = np.zeros(len(self._condensed_rows)), np.zeros(self._count), np.zeros(self._count)
+        kernels.entries.add(self._of_condensed, jacobian, slopes)
+        kernels.entries.add(self._condensed_rows, DUAL_REGULARISATION * slopes * slopes, give)
+        reciprocal = np.empty(len(state.duals))
+        kernels.limits.add_stiffness(self.limited, state.duals, state.distance, give, reciprocal, stiffness)
+
         values, diagonal, free = self.matrix.zeros(), self.matrix.diagonal, len(self.free)
         values[diagonal[:free]] = stiffness[self.free] + PRIMAL_REGULARISATION
         values[diagonal[free:]] = -DUAL_REGULARISATION
-        kernels.ldl.add_entries(self._places[0], hessian[self._in_hessian], values)
-        kernels.ldl.add_entries(self._places[1], jacobian[self._in_equations], values)
-        kernels.ldl.add_squares(self._places[2], *self._pairs, self._rows, jacobian, stiffness[self.size :], values)
-        return values
+        kernels.entries.add(self._of_hessian, self.problem.hessian(state.x, spread[self.size :], self.weight), values)
+        kernels.entries.add(self._of_equations, jacobian, values)
+        kernels.entries.add_squares(self._of_pairs, self._starts, slopes, stiffness[self.size :], values)
+        return Linearised(values, Springs(state.duals, slopes, give, reciprocal))
 
-    def factorise(self, values: Floats, shift: float = 0.0) -> bool:
+    def factorise(self, linearised: Linearised, shift: float = 0.0) -> bool:
         """Whether the Hessian, with `shift` added to its diagonal, is positive along the equations."""
-        values = values.copy()
+        values, self._springs = linearised.values.copy(), linearised.springs
         if shift:
             values[self.matrix.diagonal[: len(self.free)]] += shift
         return self.matrix.factorise(values) == len(self.equations)
 
-    def step(
-        self, state: State, jacobian: Floats, slope: Floats, errors: Floats, gaps: Floats, wanted: Floats
-    ) -> State:
+    def step(self, slope: Floats, errors: Floats, gaps: Floats, wanted: Floats) -> State:
         """The change that ends the `slope`, the equations' `errors` and the `gaps` between room and distance.
 
-        It changes each product of a distance and its dual by `wanted`.
+        It changes each product of a distance and its dual by `wanted`, and comes from the last factorisation.
         """
-        forces = (wanted - state.duals * gaps) / state.distance
-        pushed = slope + self.slope(np.zeros(self.size), jacobian, sums(self.limited, -self.sign * forces, self._count))
-        solution = self.matrix.solve(-np.concatenate([pushed, errors]))
+        springs, rows, columns = self._springs, self._condensed_rows, self._condensed_columns
+        limits = self.limited, self.sign, springs.duals, springs.reciprocal, gaps, wanted
+        forces, moves = np.zeros(self._count), np.zeros(self._count)
+        kernels.limits.add_forces(*limits, forces)
+        kernels.entries.add_products(columns, springs.slopes, rows, forces, forces)
+        solution = self.matrix.solve(np.concatenate([forces[self.free] - slope, -errors]))
 
-        moves = np.zeros(self._count)
-        x = moves[: self.size]
-        x[self.free] = solution[: len(self.free)]
-        kernels.ldl.add_products(self._rows, jacobian, self._columns, x, moves[self.size :])
-        distance = self.sign * moves[self.limited] + gaps
-        return State(x, solution[len(self.free) :], distance, (wanted - state.duals * distance) / state.distance)
+        moves[self.free] = solution[: len(self.free)]
+        kernels.entries.add_products(rows, springs.slopes, columns, moves, moves)
+        distance, duals = np.empty(len(gaps)), np.empty(len(gaps))
+        kernels.limits.follow(*limits, springs.give, moves, distance, duals)
+        return State(moves[: self.size], solution[len(self.free) :], distance, duals)
 
     def point(self, state: State) -> Point:
         duals = state.duals / self.weight
@@ -125,27 +172,39 @@ class Conditions:
         return Point(state.x, self.spread(state.multipliers / self.weight, duals)[self.size :], at_lower, at_upper)
 
 
-def _pairs(entries: Indices, rows: Indices, columns: Indices) -> tuple[Indices, Indices]:
-    """Every pair of the given entries that share a row and give a term of the lower triangle."""
-    entries = entries[np.argsort(rows[entries], kind="stable")]
-    begin, end = (np.searchsorted(rows[entries], rows[entries], side) for side in ("left", "right"))
-    counts = end - begin
-    first = np.repeat(entries, counts)
-    second = entries[np.arange(len(first)) - np.repeat(np.cumsum(counts) - end, counts)]
-    lower = columns[first] >= columns[second]
-    return first[lower], second[lower]
+def _where(is_used: Mask, places: Indices) -> Indices:
+    """The places of the used entries, and -1 for the others."""
+    every = np.full(len(is_used), -1, dtype=np.int64)
+    every[is_used] = places
+    return every
 
 
-def _blocks(nodes: Indices, is_state: Mask, equations: Indices, variables: Indices) -> tuple[Indices, Mask]:
+def _pairs(begin: Indices) -> tuple[Indices, Indices]:
+    """Each entry with itself and with each before it in its row, which has the entries from `begin` on."""
+    counts = np.arange(len(begin)) - begin + 1
+    first = np.repeat(np.arange(len(begin)), counts)
+    return first, np.arange(len(first)) - np.repeat(np.cumsum(counts) - counts - begin, counts)
+
+
+def _blocks(
+    nodes: Indices, is_state: Mask, is_leaf: Mask, equations: Indices, variables: Indices
+) -> tuple[Indices, Mask]:
     """Put each node's unknowns into blocks, so that each equation lies beside a variable of its own to pivot on.
 
-    For a bus, that is the angle and the voltage with the two balances. A block with an equation that found no
-    variable, as at a reference bus without a generator, can be inverted only after its neighbours: it is late.
+    For a bus, that is the angle and the voltage with the two balances. A block with an equation that has neither such
+    a variable nor a leaf, as at a reference bus without a generator, can be inverted only after its neighbours: it is
+    late.
     """
     count, size = len(nodes), len(is_state)
-    local = nodes[equations] == nodes[variables]
-    equations, variables = np.divmod(np.unique(equations[local] * count + variables[local]), count)
-    order = np.lexsort((variables, ~is_state[variables], equations, np.bincount(equations, minlength=count)[equations]))
+    has_leaf = np.bincount(equations[is_leaf[variables]], minlength=count) > 0
+    local = (nodes[equations] == nodes[variables]) & ~is_leaf[variables]
+    equations, variables = (
+        sparse.coo_array((np.ones(np.count_nonzero(local)), (equations[local], variables[local])), (count, size))
+        .tocsr()
+        .nonzero()
+    )
+    choices = np.bincount(equations, minlength=count) + has_leaf
+    order = np.lexsort((variables, ~is_state[variables], equations, choices[equations]))
     partner = [-1] * count
     for equation, variable in zip(equations[order].tolist(), variables[order].tolist(), strict=True):
         if partner[equation] < 0 and partner[variable] < 0:
@@ -154,9 +213,9 @@ def _blocks(nodes: Indices, is_state: Mask, equations: Indices, variables: Indic
     every, is_single = np.arange(count), np.array(partner) < 0
     pair = np.where(is_single | (every < size), every, partner)
     order = np.lexsort((pair, is_single & (every < size), is_single, nodes))
-    first = np.searchsorted(nodes[order], nodes[order])
-    within = every - first
+    order = order[~np.append(is_leaf, np.zeros(count - size, dtype=bool))[order]]
+    within = np.arange(len(order)) - np.searchsorted(nodes[order], nodes[order])
     block = np.cumsum(within % 4 == 0) - 1
-    slot = np.empty(count, dtype=np.int64)
+    slot = np.full(count, LEAF, dtype=np.int64)
     slot[order] = 4 * block + within % 4
-    return slot, np.bincount(slot // 4, is_single & (every >= size)) > 0
+    return slot, np.bincount(block, (is_single & (every >= size) & ~has_leaf)[order]) > 0

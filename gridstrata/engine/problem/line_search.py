@@ -14,10 +14,9 @@ class Trial:
     def __init__(self, conditions: Conditions, x: Floats, distance: Floats) -> None:
         problem = conditions.problem
         values = problem.constraints(x)
-        room = conditions.room(x, values)
         # Where a row has more room than was predicted, taking it lowers both the barrier and the infeasibility.
-        self.conditions, self.x, self.distance = conditions, x, np.maximum(distance, room)
-        self.errors, self.gaps = (values - problem.rows.lower)[conditions.equations], room - self.distance
+        self.distance, self.gaps = conditions.take_room(x, values, distance)
+        self.conditions, self.x, self.errors = conditions, x, (values - problem.rows.lower)[conditions.equations]
         self.infeasibility = np.abs(self.errors).sum() - self.gaps.sum()
         self._cost, self._logs = conditions.weight * problem.objective(x), np.log(self.distance).sum()
 

@@ -22,10 +22,9 @@ class Sensitivity:
 
     def linearise(self, state: State) -> tuple[Floats, Floats]:
         """How the shared values move for a unit pull on each of them, and for a unit rise in the barrier weight."""
-        conditions = self.conditions
-        self.state, self._jacobian = state, conditions.problem.jacobian(state.x)
+        conditions, self.state = self.conditions, state
         spread = conditions.spread(state.multipliers, state.duals)
-        conditions.factorise(conditions.assembled(state, self._jacobian, spread))
+        conditions.factorise(conditions.linearised(state, conditions.problem.jacobian(state.x), spread))
         to_pull = self._inverse.values()
         if not np.isfinite(to_pull).all():
             raise FloatingPointError("An agent's optimality conditions are singular.")
@@ -36,9 +35,7 @@ class Sensitivity:
         state, slope = self.state, np.zeros(len(self.conditions.free))
         slope[self._unknowns] = -(self._pulling @ pull)
         nothing = np.zeros(len(state.duals))
-        return self.conditions.step(
-            state, self._jacobian, slope, 0 * state.multipliers, nothing, nothing + barrier_change
-        )
+        return self.conditions.step(slope, 0 * state.multipliers, nothing, nothing + barrier_change)
 
     def reach(self, direction: State) -> float:
         """How far along the direction the first limit lies."""

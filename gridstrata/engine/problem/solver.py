@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from ...network.arrays import Floats, Indices
 from .interior import Goal, minimise, state_near
@@ -11,19 +10,18 @@ from .ipopt import Ipopt, Outcome, Settings
 from .kkt import Conditions, State
 from .point import Point
 from .problem import Problem
-from .sensitivity import Sensitivity
 
 COLD_BARRIER, COLD_PUSH = 0.1, 1e-2
 WARM_ITERATIONS, COLD_ITERATIONS = 80, 150
 EXACT_BARRIER: Settings = {"nlp_scaling_method": "none", "bound_relax_factor": 0.0, "kappa_d": 0.0}
+NOTHING = np.zeros(0, dtype=int)
 
 
 class Solver:
-    def __init__(self, problem: Problem, weight: float) -> None:
-        """It sees the objective times `weight`."""
+    def __init__(self, problem: Problem, weight: float, shared: Indices = NOTHING) -> None:
+        """It sees the objective times `weight`. Sensitivities can be had at the `shared` variables."""
         self.problem, self.weight = problem, weight
-        self.conditions = Conditions(problem, weight)
-        self._sensitivity: Sensitivity | None = None
+        self.conditions = Conditions(problem, weight, shared)
 
     def solve(self, x: Floats, earlier: State | None, goal: Goal) -> tuple[Outcome, State | None]:
         """From the earlier state, else afresh from x, else by Ipopt from x and then from the problem's own start."""
@@ -53,8 +51,3 @@ class Solver:
                 state = state_near(conditions, outcome.point, goal.barrier, push=1e-14)
                 break
         return replace(outcome, iterations=iterations), state
-
-    def sensitivity(self, inputs: Indices, sharing: sparse.csr_array) -> Sensitivity:
-        """Made once, so the arguments must stay the same."""
-        self._sensitivity = self._sensitivity or Sensitivity(self.conditions, inputs, sharing)
-        return self._sensitivity
