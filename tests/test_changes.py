@@ -100,7 +100,7 @@ def test_a_run_starts_from_another_with_its_partitions_and_layout(tmp_path, sche
     after, cold = solve_here(network, scheme, start_from=tmp_path / "a.run"), solve_here(network)
     assert (after.status, after.objective) == ("solved", pytest.approx(cold.objective, rel=1e-3))
     np.testing.assert_array_equal(after.hierarchy.partition_of, before.hierarchy.partition_of)
-    np.testing.assert_array_equal(after.record.setup.positions, before.record.setup.positions)
+    np.testing.assert_array_equal(after.record.setup.layout.positions, before.record.setup.layout.positions)
     np.testing.assert_allclose(after.table("buses", 0)["voltage_pu"], before.buses["voltage_pu"], atol=1e-8)
     assert validated(after).holds()
 

@@ -61,8 +61,7 @@ class Scene:
 
     @classmethod
     def of(cls, run: Run) -> Scene:
-        setup = run.record.setup
-        return cls(run.hierarchy, Layout(setup.positions, setup.is_geographic))
+        return cls(run.hierarchy, run.record.setup.layout)
 
     @cached_property
     def outlines(self) -> Outlines:

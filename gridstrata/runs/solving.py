@@ -150,14 +150,13 @@ def begin(
     if prepare:
         ENGINES.prepare(options.ranks or 1)
 
-    layout = layout or lay_out(hierarchy.network.graph, hierarchy.partition_of)
-    setup = Setup.of(hierarchy, layout.positions, layout.is_geographic)
+    setup = Setup.of(hierarchy, layout or lay_out(hierarchy.network.graph, hierarchy.partition_of))
     first = None if earlier is None else handover_from(earlier.record, setup)
-    content = archive.encode("gridstrata", 0, *setup.store())
+    content = archive.encode("gridstrata", 0, *setup.store(has_positions=path is not None))
     content += archive.encode("leg", len(content), options.stored())
     if path is not None:
         with whole_file(path) as scratch:
             scratch.write_bytes(content)
-    begun = Record(path or content, "of this run", setup)
+    begun = Record(path or content, "of this run", setup, has_positions=path is not None)
     begun.claim()
     return Run(begun, hierarchy, options, first)

@@ -1,7 +1,6 @@
 """Carry a run's partitions, layout and solution over to a network on the same buses."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -42,8 +41,7 @@ def carried_over(earlier: Run, subject: Hierarchy | System) -> tuple[Hierarchy, 
             f"A run can start only from one on the same {earlier.record.terms.nodes}, but {system.name} and "
             f"{earlier.network.name} differ in {named}."
         )
-    setup = earlier.record.setup
-    kept, layout = moved_to(earlier.hierarchy, Layout(setup.positions, setup.is_geographic), system)
+    kept, layout = moved_to(earlier.hierarchy, earlier.record.setup.layout, system)
     if not isinstance(subject, Hierarchy):
         return kept, layout
     return subject, layout if np.array_equal(subject.partition_of, kept.partition_of) else None
@@ -53,16 +51,18 @@ def moved_to(before: Hierarchy, layout: Layout, system: System) -> tuple[Hierarc
     """The same groups and places on a changed network. A bus that comes into service joins a neighbour."""
     source = _positions(before.network.graph.ids, system.graph.ids)
     is_new, source = source < 0, _filled_from_neighbours(system.graph, source)
-    positions = layout.positions[source]
-    turns = np.exp(2.4j * np.arange(is_new.sum())) * 0.01 * np.ptp(layout.positions)
-    positions[is_new] += np.column_stack([turns.real, turns.imag])
+    if list(system.graph.ids) != list(before.network.graph.ids):
+        positions = layout.positions[source]
+        turns = np.exp(2.4j * np.arange(is_new.sum())) * 0.01 * np.ptp(layout.positions)
+        positions[is_new] += np.column_stack([turns.real, turns.imag])
+        layout = Layout(positions, layout.is_geographic)
 
     def kept(groups: Indices) -> Indices:
         return np.unique(groups[source], return_inverse=True)[1]
 
     coarser = tuple(map(kept, before.coarser_of))
     after = Hierarchy(system, kept(before.partition_of), kept(before.subpartition_of), coarser, before.method)
-    return with_supplied_coarse(after), replace(layout, positions=positions)
+    return with_supplied_coarse(after), layout
 
 
 def handover_from(record: Record, setup: Setup) -> Handover:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...network.arrays import Floats, Indices
+from ..opf.systems import quickest_form
 from ..problem.coarse import Coarse
 from ..problem.problem import Problem, Scales, imbalance
 from .agent import Agent
@@ -27,7 +28,7 @@ class CoarseAgent(Agent):
         size = len(coarse.variables)
         owned = np.bincount(coarse.variable_of, part.owned, size) > 0
         coarse_part = Part(np.arange(size), np.arange(len(coarse.rows)), owned, coarse.variable_of[part.shared])
-        super().__init__(partition, coarse_part, coarse, scales, slack_price)
+        super().__init__(partition, coarse_part, quickest_form(coarse), scales, slack_price)
 
     def start_from(self, x: Floats) -> None:
         super().start_from(self.coarse.mean_values(x))

@@ -13,7 +13,7 @@ from .options import Options
 from .recorder import Recorder
 from .rho_rules import RhoRule, fixed, rho_rule_for
 from .silence import switched
-from .starts import Handover, coarse_slack_price, coarse_start, corrected_start, flat_start
+from .starts import COARSE_GOAL, ROUGH_GOAL, Handover, coarse_slack_price, coarse_start, corrected_start, flat_start
 from .step import Start, Step
 from .stopping import excesses
 from .supervised import Supervised
@@ -34,7 +34,7 @@ class Stages:
         scales, price = self.lifted.scales, self.options.slack_price
         self.slack_price = None if price is None else price * scales.balance_unit
         self.rho = self.options.rho or (FLOWS_SHARE * scales.flows_rho if self.share == "flows" else scales.nodes_rho)
-        self.shortfall: float | None = None  # of the coarse problem, once one has been solved
+        self.shortfall: float | None = None  # of the coarse problem, once one has been solved to the end
 
     def steps(self) -> Iterator[Step]:
         goes_down = self.scheme.is_multilevel and self.share == "nodes"
@@ -122,10 +122,11 @@ class Stages:
 
         handover, event = None, "flat start"
         if coarse_level > 0:
+            goal = ROUGH_GOAL if self.scheme.kind == "second-order" else COARSE_GOAL
             with self.recorder.coarse_work("Solving the coarse problem"):
-                handover = coarse_start(self.lifted, coarse_level, self.slack_price)
+                handover = coarse_start(self.lifted, coarse_level, self.slack_price, goal)
             event = "flat start, as the coarse problem failed" if handover is None else "coarse start"
-            self.shortfall = None if handover is None else handover.shortfall
+            self.shortfall = None if handover is None or goal is ROUGH_GOAL else handover.shortfall
 
         handover = handover or flat_start(self.lifted)
         self.recorder.add_start(handover, coarse_level if event == "coarse start" else 0, event)

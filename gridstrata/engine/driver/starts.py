@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ...network.arrays import Floats
 from ..agents.coupling import copy_prices
 from ..agents.lifted import LiftedProblem
 from ..agents.messages import Observation
-from ..opf.systems import problem_of
+from ..opf.systems import problem_of, quickest_form
 from ..problem.coarse import Coarse
 from ..problem.correction import Correction
 from ..problem.interior import Goal
@@ -25,6 +26,8 @@ from .step import Start
 # this many times the typical price. Dearer slack would hand its price down to the partitions.
 COARSE_SLACK = 10.0
 COARSE_GOAL = Goal(barrier=1e-8, tolerance=1e-7, acceptable=1e-5)
+# For a scheme that takes only the targets, and begins well inside the limits anyway. It needs half the iterations.
+ROUGH_GOAL = Goal(barrier=1e-3, tolerance=1e-2, acceptable=1e-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,38 +57,38 @@ def coarse_slack_price(lifted: LiftedProblem, slack_price: float | None) -> floa
     return slack_price or COARSE_SLACK * lifted.scales.price
 
 
-def coarse_start(lifted: LiftedProblem, level: int, slack_price: float | None) -> Handover | None:
+def coarse_start(
+    lifted: LiftedProblem, level: int, slack_price: float | None, goal: Goal = COARSE_GOAL
+) -> Handover | None:
     """Solve the coarse problem (23) and map it to the fine one, (25). None if no solution is found."""
-    system = lifted.hierarchy.network
-    if level == 1 and isinstance(system, Model) and system.supplied_coarse is not None:
-        return _solved_as_supplied(lifted, system.supplied_coarse, slack_price)
-    return _solved(lifted, Coarse(lifted.problem, lifted.hierarchy.coarse_maps[level - 1]), slack_price)
+    system, price = lifted.hierarchy.network, coarse_slack_price(lifted, slack_price)
+    if level == 1 and isinstance(system, Model) and (supplied := system.supplied_coarse) is not None:
+        price *= supplied.model.scales["balance_unit"] / lifted.scales.balance_unit
+        return _hand_down(lifted, problem_of(supplied.model), partial(_as_supplied, lifted, supplied), price, goal)
+    coarse = Coarse(lifted.problem, lifted.hierarchy.coarse_maps[level - 1])
+    return _hand_down(lifted, quickest_form(coarse), coarse.hand_down, price, goal)
 
 
 def corrected_start(lifted: LiftedProblem, state: Observation, slack_price: float | None) -> Handover | None:
     correction = Correction(lifted.problem, lifted.hierarchy.coarse_of, state.x, state.multipliers)
-    return _solved(lifted, correction, slack_price)
+    return _hand_down(lifted, correction, correction.hand_down, coarse_slack_price(lifted, slack_price), COARSE_GOAL)
 
 
-def _solved(lifted: LiftedProblem, coarse: Coarse, slack_price: float | None) -> Handover | None:
-    return _hand_down(lifted, coarse, coarse.hand_down, coarse_slack_price(lifted, slack_price))
-
-
-def _solved_as_supplied(lifted: LiftedProblem, supplied: SuppliedCoarse, slack_price: float | None) -> Handover | None:
-    def to_fine(point: Point) -> tuple[Floats, Floats]:
-        matched = point.x[supplied.variable_of] * supplied.variable_factor
-        x = np.where(supplied.variable_of >= 0, matched, lifted.problem.variables.start)
-        return x, np.where(supplied.row_of >= 0, point.multipliers[supplied.row_of] * supplied.row_factor, 0.0)
-
-    units = supplied.model.scales["balance_unit"] / lifted.scales.balance_unit
-    return _hand_down(lifted, problem_of(supplied.model), to_fine, units * coarse_slack_price(lifted, slack_price))
+def _as_supplied(lifted: LiftedProblem, supplied: SuppliedCoarse, point: Point) -> tuple[Floats, Floats]:
+    matched = point.x[supplied.variable_of] * supplied.variable_factor
+    x = np.where(supplied.variable_of >= 0, matched, lifted.problem.variables.start)
+    return x, np.where(supplied.row_of >= 0, point.multipliers[supplied.row_of] * supplied.row_factor, 0.0)
 
 
 def _hand_down(
-    lifted: LiftedProblem, coarse: Problem, to_fine: Callable[[Point], tuple[Floats, Floats]], slack_price: float
+    lifted: LiftedProblem,
+    coarse: Problem,
+    to_fine: Callable[[Point], tuple[Floats, Floats]],
+    slack_price: float,
+    goal: Goal,
 ) -> Handover | None:
     problem = WithSlack(coarse, slack_price)
-    outcome, _ = Solver(problem, 1 / lifted.scales.price).solve(problem.variables.start, None, COARSE_GOAL)
+    outcome, _ = Solver(problem, 1 / lifted.scales.price).solve(problem.variables.start, None, goal)
     if not outcome.converged:
         return None
 

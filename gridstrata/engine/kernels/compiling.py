@@ -21,7 +21,7 @@ Output = Annotated[Floats, types.float64[::1]]
 Table = Annotated[Floats, types.float64[:, ::1]]
 
 # An index that cannot be negative, which spares every access the test for one that counts from the end.
-at: Callable[[Any], int] = types.uintp
+at: Any = types.uintp
 
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 _compiled: Any = partial(numba.njit, **OPTIONS)

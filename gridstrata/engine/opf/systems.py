@@ -2,8 +2,11 @@
 
 from ...models.model import System, Terms
 from ...network.network import Network
-from ..problem.problem import Divisible, Scales
+from ..problem.coarse import Coarse
+from ..problem.problem import Divisible, Problem, Scales
 from . import formulation
+from .equations import FlowEquations
+from .merging import merged
 
 
 def problem_of(system: System) -> Divisible:
@@ -13,6 +16,10 @@ def problem_of(system: System) -> Divisible:
     from ..problem.compiled import compile_problem
 
     return compile_problem(system)
+
+
+def quickest_form(coarse: Coarse) -> Problem:
+    return merged(coarse.fine, coarse) if isinstance(coarse.fine, FlowEquations) else coarse
 
 
 def scales_of(system: System) -> Scales:

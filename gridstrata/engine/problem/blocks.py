@@ -65,7 +65,7 @@ class BlockMatrix:
         self._pivots, self._ratios = pivots.copy(), -ties / pivots
         kernels.entries.add(self._parents_diagonal, self._ratios * ties, blocks)
         found = kernels.ldl.factorise(self.starts, self.rows, blocks.reshape(-1, 16), self._factor, np.empty((4, 8)))
-        return found + np.count_nonzero(pivots < 0)
+        return found + int(np.count_nonzero(pivots < 0))
 
     def solve(self, right: Floats) -> Floats:
         x = np.zeros(self._in_blocks + len(self._parents))

@@ -5,12 +5,13 @@ is the network of (31): admittances and loads add up, and every generator stays.
 """
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from ...network.arrays import Floats, Indices, Mask
 from .point import Point
-from .problem import NO_NODE, Problem, Role, Rows, Variables, sums
+from .problem import NO_NODE, Pattern, Problem, Role, Rows, Variables, sums
 
 
 class Coarse:
@@ -20,16 +21,28 @@ class Coarse:
         self.kept_rows = np.flatnonzero(self._rows_to_keep(coarse_of))
         self.row_of, self.rows = _sum_rows(fine.rows.take(self.kept_rows), coarse_of, self._summed()[self.kept_rows])
 
-        group = np.full(len(fine.rows), -1)
-        group[self.kept_rows] = self.row_of
-        rows, columns = fine.jacobian_pattern
-        self._kept_entries = np.flatnonzero(group[rows] >= 0)
-        self.jacobian_pattern = group[rows[self._kept_entries]], self.variable_of[columns[self._kept_entries]]
+        self.row_at = np.full(len(fine.rows), -1)  # for each fine row; -1 if it is dropped
+        self.row_at[self.kept_rows] = self.row_of
 
-        first, second = fine.hessian_pattern
-        self.hessian_pattern = self.variable_of[first], self.variable_of[second]
-        # An off-diagonal entry that lands on the diagonal brings its mirror image with it.
-        self._doubling = 1.0 + ((first != second) & (self.hessian_pattern[0] == self.hessian_pattern[1]))
+    @cached_property
+    def _kept_entries(self) -> Indices:
+        return np.flatnonzero(self.row_at[self.fine.jacobian_pattern[0]] >= 0)
+
+    @cached_property
+    def jacobian_pattern(self) -> Pattern:
+        rows, columns = self.fine.jacobian_pattern
+        return self.row_at[rows[self._kept_entries]], self.variable_of[columns[self._kept_entries]]
+
+    @cached_property
+    def hessian_pattern(self) -> Pattern:
+        first, second = self.fine.hessian_pattern
+        return self.variable_of[first], self.variable_of[second]
+
+    @cached_property
+    def _doubling(self) -> Floats:
+        """An off-diagonal entry that lands on the diagonal brings its mirror image with it."""
+        first, second = self.fine.hessian_pattern
+        return 1.0 + ((first != second) & (self.hessian_pattern[0] == self.hessian_pattern[1]))
 
     def _summed(self) -> Mask:
         rows = self.fine.rows
@@ -84,7 +97,7 @@ class Coarse:
         return self._doubling * self.fine.hessian(self.fine_values(x), self.fine_multipliers(multipliers), weight)
 
 
-def _groups(*keys: Indices) -> tuple[Indices, Indices]:
+def groups(*keys: Indices) -> tuple[Indices, Indices]:
     """The first member of each distinct combination of keys, and every item's group."""
     group = np.zeros(len(keys[0]), dtype=np.int64)
     for key in keys:
@@ -98,7 +111,7 @@ def _groups(*keys: Indices) -> tuple[Indices, Indices]:
 
 def _merge_variables(variables: Variables, coarse_of: Indices) -> tuple[Indices, Floats, Variables]:
     own = np.where(variables.is_state, -1, np.arange(len(variables)))
-    first, group = _groups(variables.kind, coarse_of[variables.node], own)
+    first, group = groups(variables.kind, coarse_of[variables.node], own)
 
     # Summing the members' bounds, (27a), gives their mean. A fixed member, such as a reference angle, rules.
     fixed = variables.lower == variables.upper
@@ -115,6 +128,6 @@ def _merge_variables(variables: Variables, coarse_of: Indices) -> tuple[Indices,
 
 def _sum_rows(rows: Rows, coarse_of: Indices, summed: Mask) -> tuple[Indices, Rows]:
     far = np.where(rows.far_node == NO_NODE, NO_NODE, coarse_of[rows.far_node])
-    first, group = _groups(rows.kind, coarse_of[rows.node], far, np.where(summed, -1, np.arange(len(rows))))
+    first, group = groups(rows.kind, coarse_of[rows.node], far, np.where(summed, -1, np.arange(len(rows))))
     lower, upper = sums(group, rows.lower, len(first)), sums(group, rows.upper, len(first))
     return group, replace(rows.take(first), lower=lower, upper=upper)

@@ -47,8 +47,10 @@ class Record:
 
     setup: Setup
 
-    def __init__(self, source: Path | bytes, name: str = "the upload", setup: Setup | None = None) -> None:
-        """`setup` is that of the source, if it is known already."""
+    def __init__(
+        self, source: Path | bytes, name: str = "the upload", setup: Setup | None = None, has_positions: bool = True
+    ) -> None:
+        """`setup` is that of the source, if it is known already. It has the positions if the source lacks them."""
         self.file = RecordFile(source if isinstance(source, Path) else None)
         self.name = source.name if isinstance(source, Path) else name
         self.legs: list[Options] = []
@@ -58,7 +60,7 @@ class Record:
         self.libraries: dict[str, str] = {}  # the solver and the MPI of the last leg
         self.damage = ""
         self.end = 0
-        self._known_setup = setup
+        self._known_setup, self._has_positions = setup, has_positions
         self._stored_reference: Reference | None = None
         self._frame_entries: list[archive.Entry] = []
         self._last_iterate: tuple[int, Iterate] | None = None
@@ -127,8 +129,12 @@ class Record:
 
     def content(self) -> Iterator[bytes]:
         """The intact entries so far, in pieces."""
-        end = self.end
-        for offset in range(0, end, 2**20):
+        end, begin = self.end, 0
+        if not self._has_positions:
+            begin = self._first_entry.end
+            facts, arrays = archive.decode(self._kept(self._first_entry.offset, self._first_entry.size))
+            yield archive.encode(self._first_entry.kind, 0, facts, arrays | {"positions": self.setup.layout.positions})
+        for offset in range(begin, end, 2**20):
             yield self._kept(offset, min(2**20, end - offset))
         if self.reference is not None and self.reference != self._stored_reference:
             yield archive.encode("reference", end, asdict(self.reference))
@@ -229,6 +235,7 @@ class Record:
     def _take(self, entry: archive.Entry, content: bytes) -> None:
         if self.end == 0:
             self.setup = self._known_setup or Setup.restore(*archive.decode(content))
+            self._first_entry = entry
             return
         facts, arrays = archive.decode(content)
         if entry.kind == "leg":

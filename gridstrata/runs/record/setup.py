@@ -14,7 +14,8 @@ from ...engine.agents.coupling import Coupling, lift
 from ...engine.hierarchy.hierarchy import Hierarchy
 from ...engine.opf.systems import problem_of, scales_of
 from ...engine.problem.problem import Role, Scales
-from ...network.arrays import Floats, Indices
+from ...layouts.layout import Layout
+from ...network.arrays import Indices
 from ...network.errors import InputError
 from .stored_system import restore_system, store_system
 
@@ -26,8 +27,7 @@ COUPLING_ARRAYS = ("variable", "node", "target", "holder", "is_owner")
 @dataclass(frozen=True, eq=False)
 class Setup:
     hierarchy: Hierarchy
-    positions: Floats
-    is_geographic: bool
+    layout: Layout
     coupling: Coupling
     scales: Scales
     variable_kind: Indices
@@ -35,12 +35,11 @@ class Setup:
     libraries: dict[str, str]
 
     @classmethod
-    def of(cls, hierarchy: Hierarchy, positions: Floats, is_geographic: bool) -> Setup:
+    def of(cls, hierarchy: Hierarchy, layout: Layout) -> Setup:
         problem = problem_of(hierarchy.network)
         return cls(
             hierarchy,
-            positions,
-            is_geographic,
+            layout,
             coupling=lift(problem, hierarchy.partition_of)[1],
             scales=scales_of(hierarchy.network),
             variable_kind=problem.variables.kind,
@@ -48,7 +47,8 @@ class Setup:
             libraries=_library_versions(),
         )
 
-    def store(self) -> tuple[dict[str, Any], dict[str, Any]]:
+    def store(self, has_positions: bool = True) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Without positions, zeros keep their place."""
         hierarchy = self.hierarchy
         system, arrays = store_system(hierarchy.network)
         facts = {
@@ -57,14 +57,14 @@ class Setup:
             "libraries": self.libraries,
             "system": system,
             "method": hierarchy.method,
-            "is_geographic": self.is_geographic,
+            "is_geographic": self.layout.is_geographic,
             "scales": vars(self.scales),
             "nodes_held": self.coupling.nodes_held,
         }
         return facts, {
             **arrays,
             "groups": np.array([hierarchy.partition_of, hierarchy.subpartition_of, *hierarchy.coarser_of]),
-            "positions": self.positions,
+            "positions": self.layout.positions if has_positions else np.zeros((len(hierarchy.partition_of), 2)),
             "variable_kind": self.variable_kind,
             "balance_node": self.balance_node,
             **{f"coupling_{name}": getattr(self.coupling, name) for name in COUPLING_ARRAYS},
@@ -95,8 +95,7 @@ class Setup:
         )
         return cls(
             hierarchy,
-            arrays["positions"].astype(float),
-            bool(facts["is_geographic"]),
+            Layout(arrays["positions"].astype(float), bool(facts["is_geographic"])),
             coupling,
             Scales(**{name: float(value) for name, value in facts["scales"].items()}),
             arrays["variable_kind"],
