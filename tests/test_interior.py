@@ -83,15 +83,15 @@ def test_an_agents_reported_response_is_what_it_then_does(subject):
     np.testing.assert_allclose(moved / 1e-7, here.to_barrier, atol=2e-3 * np.abs(here.to_barrier).max())
 
 
-@pytest.mark.parametrize("lowest", [0.0, -0.5])
-def test_the_curvature_is_that_of_the_compliance_made_positive(lowest):
+@pytest.mark.parametrize(("lowest", "is_convex"), [(0.0, True), (-0.005, False), (-0.5, True)])
+def test_the_curvature_is_that_of_the_compliance_made_positive(lowest, is_convex):
     rng = np.random.default_rng(0)
     modes, values, error = (
         np.linalg.qr(rng.normal(size=(6, 6)))[0],
         np.array([lowest, 0, 0.1, 0.5, 1, 4]),
         rng.random(6),
     )
-    compliance = Compliance((modes * values) @ modes.T)
+    compliance = Compliance((modes * values) @ modes.T, is_convex)
     stiffness, terms = 1 / (np.abs(values) + 0.01), compliance.curvature(error, 0.01)
     np.testing.assert_allclose(terms.block, ((modes * stiffness * (1 - np.abs(values))) @ modes.T)[np.tril_indices(6)])
     np.testing.assert_allclose(terms.pull, (modes * stiffness) @ modes.T @ error)

@@ -6,6 +6,7 @@ import contextlib
 import pickle
 import sys
 import threading
+import time
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -43,6 +44,14 @@ class Control:
     @property
     def activity(self) -> str:
         return "" if (engine := self.engine) is None else engine.activity
+
+    def sleep(self, seconds: float) -> None:
+        """For that long, or until the engine is done."""
+        if (engine := self.engine) is None:
+            time.sleep(seconds)
+        elif engine.served.wait(seconds):
+            # It may have been word of the run before, which came late.
+            engine.served.clear()
 
     def next_options(self, changes: dict[str, Any]) -> Options:
         options = replace(self.record.legs[-1], definition=self.options.definition)

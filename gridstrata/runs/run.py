@@ -27,6 +27,7 @@ from .request import sendable
 from .results import coupling_table, results_of
 
 POLL_SECONDS = 0.01
+WAIT_SECONDS = 0.1  # between two looks at a run that is only waited for; its end cuts that short
 
 
 class Run:
@@ -181,10 +182,9 @@ class Run:
         """Wait for the end. An interruption stops the engine and keeps the frames so far."""
         try:
             with Progress(self.record, progress) as bar:
-                began = time.monotonic()
                 while self.status == "running":
                     bar.show(self.control.activity)
-                    time.sleep(POLL_SECONDS if time.monotonic() < began + 1 else 3 * POLL_SECONDS)
+                    self.control.sleep(WAIT_SECONDS)
                 bar.show("")
         except BaseException:
             self.stop()

@@ -143,6 +143,7 @@ def _serve(folder: Path, orders: _Orders, used: dict[str, str]) -> None:
     with request.destination.open() as record, contextlib.redirect_stdout(_Prints()):
         writer = RecordWriter(record, request.destination.end, orders.report, orders.take_switches, orders.clock)
         lead(request.leg, writer, used)
+    say("served", "")
 
 
 def _load() -> dict[str, str]:

@@ -60,7 +60,7 @@ class BarrierAgent(Agent):
 
         assert self.state is not None
         to_pull, to_barrier = self._sensitivity.linearise(self.state)
-        self._compliance = Compliance(penalty * to_pull)
+        self._compliance = Compliance(penalty * to_pull, self._sensitivity.is_convex)
         reply = replace(reply, seconds=time.perf_counter() - began)
         return Response(reply, to_barrier, self._compliance.softest(), len(self.state.duals))
 

@@ -6,18 +6,20 @@ from scipy.linalg import blas, lapack
 from ...network.arrays import Floats
 from .messages import Curvature
 
-# An eigenvalue that is less negative than this is rounding, and the least damping outweighs it.
-ROUNDING = 5e-9
 POWER_STEPS = 10
 
 
 class Compliance:
-    def __init__(self, matrix: Floats) -> None:
-        """A negative eigenvalue is flipped, so that S + τI is positive definite."""
+    def __init__(self, matrix: Floats, is_convex: bool) -> None:
+        """If the agent's problem is convex where it stands, only rounding can give S a negative eigenvalue."""
         self._matrix = np.asfortranarray(matrix)
-        if len(matrix) and self._factor(ROUNDING) is None:
-            values, modes = np.linalg.eigh(matrix, UPLO="U")
-            self._matrix = np.asfortranarray((modes * np.abs(values)) @ modes.T)
+        if not is_convex:
+            self._flip()
+
+    def _flip(self) -> None:
+        """Make the negative eigenvalues positive, so that S + τI is positive definite."""
+        values, modes = np.linalg.eigh(self._matrix, UPLO="U")
+        self._matrix = np.asfortranarray((modes * np.abs(values)) @ modes.T)
 
     def _factor(self, shift: float) -> Floats | None:
         shifted = self._matrix.copy(order="F")
@@ -28,10 +30,9 @@ class Compliance:
     def softest(self) -> float:
         """The largest eigenvalue, closely enough where it stands out. A convex agent has none above 1."""
         mode, size = np.cos(np.arange(len(self._matrix))), 0.0
-        for _ in range(POWER_STEPS):
-            mode = self._matrix @ mode
-            size = float(np.linalg.norm(mode))
-            mode /= size or 1.0
+        for _ in range(POWER_STEPS if len(mode) else 0):
+            mode = blas.dsymv(1 / (size or 1.0), self._matrix, mode)
+            size = blas.dnrm2(mode)
         return size
 
     def curvature(self, error: Floats, damping: float) -> Curvature:
@@ -39,6 +40,9 @@ class Compliance:
         if len(error) == 0:
             return Curvature(error, error)
         if (factor := self._factor(damping)) is None:
+            self._flip()
+            factor = self._factor(damping)
+        if factor is None:
             raise FloatingPointError("An agent's response is not a number.")
         inverse, _ = lapack.dpotri(factor, overwrite_c=True)
         pull = blas.dsymv(1.0, inverse, error)

@@ -69,7 +69,9 @@ def lift(problem: Problem, partition_of: Indices) -> tuple[list[Part], Coupling]
     owner, row_owner = partition_of[problem.variables.node], partition_of[problem.rows.node]
     rows, columns = problem.jacobian_pattern
 
-    held = np.union1d(owner * size + np.arange(size), row_owner[rows] * size + columns)
+    foreign = row_owner[rows] != owner[columns]
+    copied = np.unique(row_owner[rows[foreign]] * size + columns[foreign])
+    held = np.sort(np.concatenate([owner * size + np.arange(size), copied]))
     holder, variable = held // size, held % size
     is_shared = np.bincount(variable)[variable] > 1
     is_owner = owner[variable] == holder

@@ -6,6 +6,7 @@ power as one in their level. The flows are w·difference and a multiple of the m
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 from scipy import sparse
@@ -52,8 +53,8 @@ class Sharing:
 
     def prices_from(self, copy_prices: Floats) -> Floats:
         """The smallest prices on flows, opposite within each pair, that act as the copies' prices do."""
-        if len(self.value) == 0:
-            return np.zeros(0)
+        if not copy_prices.any():
+            return np.zeros(len(self.value))
         signs = np.full(len(self.value), -1.0)
         signs[np.unique(self.value, return_index=True)[1]] = 1.0
         opposite = sparse.csr_array((signs, (np.arange(len(signs)), self.value)))
@@ -69,40 +70,38 @@ def share_nodes(coupling: Coupling) -> Sharing:
 
 
 def share_flows(problem: Problem, graph: Graph, partition_of: Indices, coupling: Coupling) -> Sharing:
-    variables = problem.variables
-    variable_of = coupling.variable[coupling.target]
-    state_copy = {
-        (holder, variables.node[variable], variables.kind[variable]): copy
-        for copy, (holder, variable) in enumerate(zip(coupling.holder, variable_of, strict=True))
-        if variables.is_state[variable]
-    }
+    variables, count = problem.variables, len(coupling.holder)
     kinds = np.unique(variables.kind[variables.is_state])
+    variable_of = coupling.variable[coupling.target]
+    states = np.flatnonzero(variables.is_state[variable_of])
+    keys = coupling.holder[states], variables.node[variable_of[states]], variables.kind[variable_of[states]]
+    state_copy = dict(zip(zip(*(key.tolist() for key in keys), strict=True), states.tolist(), strict=True))
 
-    # For each flow: its two holders, each holder's copies, and the weights of those copies.
-    flows: list[tuple[tuple[int, int], list[list[int]], list[float]]] = []
-    covered = coupling.is_owner.copy()
+    # For each tie line and kind of state: the copies of its two ends at its two holders.
+    ties = np.flatnonzero((partition_of[graph.tails] != partition_of[graph.heads]) & (graph.weights > 0))
+    ends = np.column_stack([graph.tails[ties], graph.heads[ties]])
+    found = [
+        state_copy.get((holder, node, kind), -1)
+        for nodes, holders in zip(ends.tolist(), partition_of[ends].tolist(), strict=True)
+        for kind, holder, node in product(kinds.tolist(), holders, nodes)
+    ]
+    pairs = np.array(found, dtype=int).reshape(-1, 2, 2)
+    is_held = (pairs >= 0).all(axis=(1, 2))
+    pairs, admittance = pairs[is_held], np.repeat(graph.weights[ties], len(kinds))[is_held]
+    level = np.full(len(pairs), LEVEL_WEIGHT / 2)
 
-    for edge in np.flatnonzero((partition_of[graph.tails] != partition_of[graph.heads]) & (graph.weights > 0)):
-        nodes, weight = (graph.tails[edge], graph.heads[edge]), graph.weights[edge]
-        holders = partition_of[nodes[0]], partition_of[nodes[1]]
-        for kind in kinds:
-            copies = [[state_copy.get((holder, node, kind), -1) for node in nodes] for holder in holders]
-            if np.min(copies) >= 0:
-                flows.append((holders, copies, [weight, -weight]))
-                flows.append((holders, copies, [LEVEL_WEIGHT / 2, LEVEL_WEIGHT / 2]))
-                covered[np.ravel(copies)] = True
-
-    # Whatever else is copied, such as the power on a DC line, is shared with its owner as it is.
+    # Whatever else is copied, such as the power on a DC line, is shared with its owner as it is: as two halves.
+    alone = np.flatnonzero(~coupling.is_owner & (np.bincount(pairs.ravel(), minlength=count) == 0))
     owner_copy = np.zeros(len(coupling.variable), dtype=int)
     owner_copy[coupling.target[coupling.is_owner]] = np.flatnonzero(coupling.is_owner)
-    for copy in np.flatnonzero(~covered).tolist():
-        owner = owner_copy[coupling.target[copy]]
-        flows.append(((coupling.holder[copy], coupling.holder[owner]), [[copy], [owner]], [1.0]))
+    singles = np.column_stack([alone, owner_copy[coupling.target[alone]]]).repeat(2).reshape(-1, 2, 2)
 
-    entries = sorted((holders[side], flow, side) for flow, (holders, _, _) in enumerate(flows) for side in (0, 1))
-    matrix = sparse.lil_array((len(entries), len(coupling.holder)))
-    for entry, (_, flow, side) in enumerate(entries):
-        _, copies, weights = flows[flow]
-        matrix.rows[entry], matrix.data[entry] = list(copies[side]), list(weights)
-    holder, value, _ = np.array(entries, dtype=int).reshape(-1, 3).T
-    return Sharing(coupling, value, holder, sparse.csr_array(matrix))
+    # Each flow has an entry at both its holders, and each entry weighs two copies.
+    copies = np.concatenate([pairs.repeat(2, axis=0), singles]).reshape(-1, 2)
+    weights = np.append(np.column_stack([admittance, -admittance, level, level]), np.full(2 * len(alone), 0.5))
+    holder = coupling.holder[copies[:, 0]]
+    order = np.argsort(holder, kind="stable")
+    value = order // 2
+    places = np.arange(len(order)).repeat(2), copies[order].ravel()
+    matrix = sparse.csr_array((weights.reshape(-1, 2)[value].ravel(), places), shape=(len(order), count))
+    return Sharing(coupling, value, holder[order], matrix)

@@ -42,7 +42,10 @@ class FlowEquations:
         )
         self.hessian_pattern = first, second
 
-        self._cost_derivatives = [np.polynomial.polynomial.polyder(costs.coefficients.T, order) for order in range(3)]
+        self._cost_derivatives = [costs.coefficients.T]
+        for _ in range(2):
+            above = self._cost_derivatives[-1][1:]
+            self._cost_derivatives.append(above * np.arange(1, len(above) + 1)[:, None])
         self._last: tuple[bytes, Floats] | None = None
 
     def _flows(self, x: Floats) -> Floats:
@@ -85,8 +88,8 @@ class FlowEquations:
         # The extra place keeps "no limit row", -1, at -1.
         row_at = positions_of(rows, len(self.rows) + 1)
 
-        ends = self.ends.take(row_at[self.ends.p_row] >= 0)
-        linear = self.linear.take(row_at[self.linear.row] >= 0)
+        ends = self.ends.take(np.flatnonzero(row_at[self.ends.p_row] >= 0))
+        linear = self.linear.take(np.flatnonzero(row_at[self.linear.row] >= 0))
         costs = self.costs.take(np.isin(self.costs.variable, variables[costed]))
         return FlowEquations(
             bounds,

@@ -11,6 +11,7 @@ from .problem import positions_of
 
 class Sensitivity:
     state: State
+    is_convex: bool  # there, along the equations
 
     def __init__(self, conditions: Conditions, inputs: Indices, sharing: sparse.csr_array) -> None:
         """`sharing` turns the variables `inputs` into the shared values, on which the gradient may pull."""
@@ -24,7 +25,7 @@ class Sensitivity:
         """How the shared values move for a unit pull on each of them, and for a unit rise in the barrier weight."""
         conditions, self.state = self.conditions, state
         spread = conditions.spread(state.multipliers, state.duals)
-        conditions.factorise(conditions.linearised(state, conditions.problem.jacobian(state.x), spread))
+        self.is_convex = conditions.factorise(conditions.linearised(state, conditions.problem.jacobian(state.x), spread))
         to_pull = self._inverse.values()
         if not np.isfinite(to_pull).all():
             raise FloatingPointError("An agent's optimality conditions are singular.")

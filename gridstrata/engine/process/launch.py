@@ -28,6 +28,7 @@ class Engine:
 
     def __init__(self, module: str, ranks: int, background: bool = False) -> None:
         self.ranks, self.activity = ranks, "Starting MPI"
+        self.served = threading.Event()  # set when it says that its request is done
         self._trouble = ""
         self._output: deque[str] = deque(maxlen=40)
         command = [*(["nice", "-n", "19"] * background), launcher(), "-n", str(ranks), sys.executable]
@@ -58,6 +59,7 @@ class Engine:
 
     def send(self, request: bytes) -> None:
         """The folder is this user's alone, so what the engine unpickles comes from no one else."""
+        self.served.clear()
         (self._folder / REQUEST_FILE).write_bytes(request)
         self.order(RUN)
 
@@ -73,6 +75,8 @@ class Engine:
             words = json.loads(said)
             if kind == "print":
                 sys.stderr.write(words)
+            elif kind == "served":
+                self.served.set()
             elif kind == "trouble":
                 self._trouble = words
             else:
@@ -96,7 +100,7 @@ class Engine:
 
 
 def say(kind: str, words: str) -> None:
-    """From a rank: an activity, some trouble, or what a scheme prints."""
+    """From a rank: an activity, some trouble, the end of a request, or what a scheme prints."""
     # If no one listens, the program or the launcher has gone. The rank must live to see that, and to tidy up.
     with contextlib.suppress(BrokenPipeError):
         os.write(1, f"{MARK}{kind} {json.dumps(words)}\n".encode())

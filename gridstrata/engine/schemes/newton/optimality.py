@@ -25,7 +25,6 @@ def measured(
     replies = [response.reply for response in responses]
     copies = np.concatenate([reply.copies for reply in replies])
     targets = coupling.average(copies)
-    worst = max(agents.ask("worst_error", coupling.owners_by_partition(copies))) * scales.balance_unit
 
     # These are the prices that the agents really acted on. At an optimum they cancel at every node.
     copy_prices = penalty * scales.flows_rho * (agents.sharing.matrix.T @ (prices + gaps))
@@ -34,7 +33,7 @@ def measured(
 
     cost = sum(reply.cost for reply in replies)
     coupling_terms = penalty * scales.flows_rho * float((prices + gaps / 2) @ gaps)
-    agreed = worst <= scales.balance_tolerance / 2 and abs(coupling_terms) <= COST_SHARE * abs(cost) + 1e-9
+    cancel = dual <= dual_tolerance and abs(coupling_terms) <= COST_SHARE * abs(cost) + 1e-9
     settled = move is not None and move.damping < HEAVILY_DAMPED and barrier.weight <= 1.5 * barrier.final
     return Step(
         replies,
@@ -42,10 +41,16 @@ def measured(
         targets,
         copy_prices - coupling.average(copy_prices)[coupling.target],
         augmented_lagrangian=cost + coupling_terms,
-        converged=settled and agreed and dual <= dual_tolerance,
+        converged=settled and cancel and _balances(agents, copies),
         primal_residual=float(norm(copies - targets[coupling.target])),
         dual_residual=dual,
         dual_tolerance=dual_tolerance,
         step_length=np.nan if move is None else move.length,
         barrier_weight=barrier.weight * scales.flows_rho,
     )
+
+
+def _balances(agents: Supervised, copies: Floats) -> bool:
+    """This costs a round of messages, so it is asked last."""
+    worst = max(agents.ask("worst_error", agents.sharing.coupling.owners_by_partition(copies)))
+    return worst * agents.scales.balance_unit <= agents.scales.balance_tolerance / 2
