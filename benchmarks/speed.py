@@ -11,7 +11,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from itertools import product
 from pathlib import Path
 
@@ -32,6 +32,7 @@ from gridstrata.sample_cases.catalogue import pglib
 
 ROOT = Path(__file__).parents[1]
 RELEASE = "e0ea2aa"
+ROUNDS = 3
 RACE = ("case2869_pegase", "case4619_goc", "case6495_rte", "case7336_epigrids", "case9591_goc", "case13659_pegase")
 GROWTH = ("case3022_goc", "case10000_goc", "case19402_goc", "case30000_goc", "case78484_epigrids")
 BESIDE_CENTRAL = "case30000_goc"
@@ -66,33 +67,46 @@ def with_means(rows: dict[str, dict[str, float]]) -> pd.DataFrame:
 
 
 def race(folder: Path) -> pd.DataFrame:
+    """Each figure is the median over the rounds, and each ratio is taken within a round."""
     rows = {}
     for label, network in [*paper_networks(folder), *((name, gs.load(name)) for name in RACE)]:
-        hierarchy, options = gs.partition(network), {"slack_price": SLACK_PRICE if label in PAPER else None}
-        (central, yardstick), (two, seconds), (one, alone), (_, undivided) = runs = (
-            anew(hierarchy, "central", **options),
-            anew(hierarchy, "newton", ranks=2, **options),
-            anew(hierarchy, "newton", ranks=1, **options),
-            anew(gs.partition(network, 1, hierarchy.partitions * 10), "newton", **options),
-        )
-        for run, _ in runs:
-            if run.status != "solved" or abs(run.objective / central.objective - 1) > 1e-3:
-                print(f"{label} in {run.hierarchy.partitions} partitions is {run.status} at {run.objective:.0f}")
-        shared = sum(frame.solve_seconds.sum() for frame in one.frames)
-        rows[label] = {
-            "central s": yardstick,
-            "newton s": seconds,
-            "steps": two.steps,
-            "newton / central": seconds / yardstick,
-            "on the engine's clock": two.summary()["seconds"] / central.summary()["seconds"],
-            "one rank / two": alone / seconds,
-            "that on the engine's clock": one.summary()["seconds"] / two.summary()["seconds"],
-            "that if the agents' time were halved, computed": alone / (alone - shared / 2),
-            "that if all but the start were halved, computed": alone / (alone - one.summary()["seconds"] / 2),
-            "undivided / central": undivided / yardstick,
-        }
+        options = {"slack_price": SLACK_PRICE if label in PAPER else None}
+        rows[label] = pd.DataFrame([_round(label, network, options) for _ in range(ROUNDS)]).median().to_dict()
         print(label, rows[label], flush=True)
     return with_means(rows)
+
+
+def _round(label: str, network: gs.Network, options: dict[str, float | None]) -> dict[str, float]:
+    hierarchy = gs.partition(network)
+    whole = gs.partition(network, 1, hierarchy.partitions * 10)
+
+    def warm(subject: gs.Hierarchy, ranks: int) -> float:
+        return timed(gs.solve, subject, "newton", ranks=ranks, progress=False, **options)[1]
+
+    central, yardstick = anew(hierarchy, "central", **options)
+    (undivided, undivided_new), undivided_warm = anew(whole, "newton", **options), warm(whole, 1)
+    (two, two_new), two_warm = anew(hierarchy, "newton", ranks=2, **options), warm(hierarchy, 2)
+    (one, one_new), one_warm = anew(hierarchy, "newton", ranks=1, **options), warm(hierarchy, 1)
+    for run in (central, undivided, two, one):
+        if run.status != "solved" or abs(run.objective / central.objective - 1) > 1e-3:
+            print(f"{label} in {run.hierarchy.partitions} partitions is {run.status} at {run.objective:.0f}")
+
+    # Two runs that share nothing but the machine show what its second core is worth. The first pair warms both engines.
+    with ThreadPoolExecutor(2) as threads:
+        pair = [np.mean(list(threads.map(warm, [hierarchy] * 2, [1] * 2))) for _ in range(2)][-1]
+    return {
+        "central s": yardstick,
+        "newton s": two_new,
+        "warm s": two_warm,
+        "steps": two.steps,
+        "newton / central": two_new / yardstick,
+        "newton / undivided": two_new / undivided_new,
+        "that when warm": two_warm / undivided_warm,
+        "one rank / two": one_new / two_new,
+        "when warm": one_warm / two_warm,
+        "if all but the start were halved, computed": one_new / (one_new - one.summary()["seconds"] / 2),
+        "two runs in turn / side by side": 2 * one_warm / pair,
+    }
 
 
 def growth(_: Path) -> pd.DataFrame:

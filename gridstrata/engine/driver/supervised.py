@@ -1,7 +1,6 @@
 """The agents as `central` and `newton` see them: these ask what they need, and keep their own stopping rules."""
 
 from collections.abc import Sequence
-from dataclasses import is_dataclass
 from typing import Any
 
 import numpy as np
@@ -38,6 +37,8 @@ def solve_whole(agents: Supervised | AgentPool) -> Step:
 
 
 def _numbers_in(message: Any) -> int:
-    if isinstance(message, list) or is_dataclass(message):
+    if isinstance(message, np.ndarray):
+        return message.size
+    if isinstance(message, list) or hasattr(message, "__dict__"):
         return sum(map(_numbers_in, message if isinstance(message, list) else vars(message).values()))
-    return 0 if message is None else int(np.size(message))
+    return 0 if message is None else 1

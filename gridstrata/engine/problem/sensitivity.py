@@ -25,7 +25,9 @@ class Sensitivity:
         """How the shared values move for a unit pull on each of them, and for a unit rise in the barrier weight."""
         conditions, self.state = self.conditions, state
         spread = conditions.spread(state.multipliers, state.duals)
-        self.is_convex = conditions.factorise(conditions.linearised(state, conditions.problem.jacobian(state.x), spread))
+        self.is_convex = conditions.factorise(
+            conditions.linearised(state, conditions.problem.jacobian(state.x), spread)
+        )
         to_pull = self._inverse.values()
         if not np.isfinite(to_pull).all():
             raise FloatingPointError("An agent's optimality conditions are singular.")

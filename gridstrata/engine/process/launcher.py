@@ -22,6 +22,9 @@ DEFAULTS = {
     **{"UCX_TLS": "self,sm", "FI_TCP_IFACE": LOOPBACK, "FI_SOCKETS_IFACE": LOOPBACK, "OMPI_MCA_btl": "^tcp"},
     # UCX hooks into mmap for the sake of network cards, which can take a third of an engine's start.
     "UCX_MEM_MMAP_HOOK_MODE": "none",
+    # glibc would return each step's matrices to the system, and fetch them again page by page. It raises these two
+    # limits by itself, to at most these values, but only after it has freed a block of that size.
+    **{"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)},
     # Within a Slurm job, MPICH's default launcher would start ranks on other machines, away from their pipes.
     "HYDRA_LAUNCHER": "fork",
     # Open MPI, in versions 4 and 5, would refuse more ranks than cores, and pin every engine to the same first cores.

@@ -1,7 +1,10 @@
 """Messages between MPI ranks."""
 
+import os
 import time
 from typing import Any, Protocol
+
+SPIN_SECONDS, YIELD_SECONDS = 0.002, 0.05
 
 
 class Communicator(Protocol):
@@ -18,10 +21,15 @@ class Communicator(Protocol):
 
 
 def receive(comm: Communicator, source: int) -> Any:
-    """MPI's own wait spins on a core that the app or another rank could use, so a long wait naps."""
+    """MPI's own wait spins on a core that the app or another rank could use.
+
+    So a longer wait offers the core to others. Only one that outlasts a step naps, as waking takes time.
+    """
     began = time.perf_counter()
     while not comm.iprobe(source=source):
         waited = time.perf_counter() - began
-        if waited > 0.002:
+        if waited > YIELD_SECONDS:
             time.sleep(min(waited / 50, 0.005))
+        elif waited > SPIN_SECONDS:
+            os.sched_yield()
     return comm.recv(source=source)
