@@ -9,6 +9,7 @@ from scipy import sparse
 
 import gridstrata as gs
 from gridstrata.engine.agents.lifted import AgentSpec, LiftedProblem
+from gridstrata.engine.opf.merging import merged
 from gridstrata.engine.problem.coarse import Coarse
 from gridstrata.engine.problem.correction import Correction
 from gridstrata.engine.problem.slack import WithSlack
@@ -68,6 +69,22 @@ def test_derivatives_agree_with_finite_differences(kind):
             ):
                 estimate = (function(x + 1e-6 * direction) - function(x - 1e-6 * direction)) / 2e-6
                 np.testing.assert_allclose(exact, estimate, rtol=1e-5, atol=1e-7 * np.abs(exact).max())
+
+
+@pytest.mark.parametrize("subject", ["awkward", "case89_pegase", "case300_ieee"])
+def test_the_merged_branches_state_the_general_rules_coarse_problem(subject):
+    if subject == "awkward":
+        features = awkward.piecewise, awkward.dc_line, awkward.phase_shifter
+        subject = awkward.with_features(*features) | {"rates_current": 1, "bus_current": np.full((12, 2), 3.0)}
+    lifted = LiftedProblem(gs.partition(subject, 3, 2))
+    coarse = Coarse(lifted.problem, lifted.hierarchy.coarse_of)
+    quick = merged(lifted.problem, coarse)
+    x = coarse.variables.start + 0.05 * np.random.default_rng(0).normal(size=len(coarse.variables))
+    assert len(quick.ends) < len(lifted.problem.ends) and coarse.offsets.any()
+    assert quick.objective(x) == pytest.approx(coarse.objective(x))
+    for side in ("lower", "upper"):
+        ours, theirs = (each.constraints(x) - getattr(each.rows, side) for each in (quick, coarse))
+        np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-9)
 
 
 @pytest.mark.parametrize("name", SPREAD)

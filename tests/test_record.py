@@ -11,6 +11,7 @@ import pytest
 from driving import ROOT, solve_here, validated
 
 import gridstrata as gs
+from gridstrata.layouts import layout
 from gridstrata.runs.record import archive, setup
 
 KEPT = ROOT / "tests/records"
@@ -40,6 +41,25 @@ def test_a_record_of_each_format_opens_whole_and_goes_on(tmp_path, version):
 
     model = opened(tmp_path, (KEPT / f"format-{version}-model.run").read_bytes())
     assert model.table("variables").loc["supply[0]", "value"] == pytest.approx(4, rel=1e-3)
+
+
+def test_a_run_is_laid_out_only_once_it_is_saved_and_then_as_one_written_to_a_file(tmp_path, monkeypatch):
+    calls, compute = [], layout.computed_layout
+    monkeypatch.setattr(layout, "computed_layout", lambda *given: calls.append(given) or compute(*given))
+    first = gs.solve("case30_ieee", progress=False).refine(progress=False)
+    run = gs.solve(first.network.with_load(scale=0.9), "newton", start_from=first, progress=False)
+    assert run.status == "solved" and len(run.buses) == 30 and not calls
+
+    run.save(tmp_path / "saved.run")
+    copied = pickle.loads(pickle.dumps(first))
+    assert len(calls) == 1
+    written = gs.start("case30_ieee", record=tmp_path / "written.run")
+    expected = gs.open_run(tmp_path / "written.run").record.setup.layout.positions
+    written.stop()
+    saved = gs.open_run(tmp_path / "saved.run")
+    assert len(np.unique(expected, axis=0)) == 30 and (saved.steps, saved.status) == (run.steps, "solved")
+    for each in (saved, copied):
+        np.testing.assert_array_equal(each.record.setup.layout.positions, expected)
 
 
 def test_a_record_is_a_tar_of_plain_arrays(content):

@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 
-from ..network.checks import amount
+from ..network.checks import amount, listed
 from ..network.network import Network
 from ..runs.run import Run
 from .words import gap_words
@@ -23,7 +23,6 @@ def advice(run: Run) -> str:
         words = f"The partitions agree, but on a point that is not the optimum{gap and ': it is '}{gap}."
     raised = [after.step for before, after in pairwise(frames) if after.rho > 1.4 * before.rho]
     if raised and not run.options["adaptive_rho"]:
-        words += (
-            f" The charts jump at step {raised[-1]}, where ρ was raised because the mismatches had stopped falling."
-        )
+        steps = f"step{'s' * (len(raised) > 1)} {listed(raised)}"
+        words += f" The charts jump at {steps}, where ρ was raised because the mismatches had stopped falling."
     return f"{words} Press Refine to go on to the true optimum."

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..engine.driver.options import DEFAULTS, as_text
 from ..engine.schemes.registry import schemes
+from ..network.checks import counted
 from ..network.errors import InputError
 from ..network.network import Network
 from .differences import TABLES, binding_limits, moved
@@ -121,7 +122,7 @@ def describe(run: Run) -> list[str]:
     hierarchy, first = run.hierarchy, run.record.legs[0]
     options = first.stored() | {"silent": as_text(first.silent) or None}
     return [
-        *(f"{hierarchy.partitions} partitions", f"{hierarchy.subpartitions} subpartitions"),
+        *(counted(hierarchy.partitions, "partition"), counted(hierarchy.subpartitions, "subpartition")),
         *[f"by {hierarchy.method}"] * (hierarchy.method != "metis"),
         *[f"{hierarchy.levels} levels"] * (hierarchy.levels > 2),
         *(text.format(options[name]) for name, text in WORDS.items() if options[name] != DEFAULTS[name]),

@@ -7,6 +7,7 @@ from panel.custom import JSComponent
 
 from ...drawing.words import status_line
 from ...engine.opf.systems import terms_of
+from ...network.checks import counted
 from ..assets import asset
 from ..look import styled
 from ..state.session import Session
@@ -30,13 +31,12 @@ class StatusLine(JSComponent):
         if state.busy or view.scene is None:
             self._say("busy", "Working", f"{state.busy or 'Starting'}…", "")
         elif state.page == "Compare" and state.compared and not state.working:
-            count = len(state.compared)
-            line = f"Comparing {count} run{'s' * (count > 1)} on {state.compared[0].network.name}"
+            line = f"Comparing {counted(len(state.compared), 'run')} on {state.compared[0].network.name}"
             self._say("ready", "Ready", line, "The maps follow the player. The table gives each run's last step.")
         elif view.run is None:
             hierarchy = view.scene.hierarchy
             nodes = f"{view.scene.graph.size:,} {terms_of(hierarchy.network).nodes}"
-            line = f"{hierarchy.network.name}: {nodes} in {hierarchy.partitions} partitions"
+            line = f"{hierarchy.network.name}: {nodes} in {counted(hierarchy.partitions, 'partition')}"
             self._say(
                 "ready", "Ready", line, "Press Run to watch the partitions come to agree at their coupling nodes."
             )

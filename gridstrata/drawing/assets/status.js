@@ -13,6 +13,7 @@ export function render({ model, el }) {
       ...(index ? ["  ·  "] : []),
       Object.assign(document.createElement("span"), { textContent: words, title: help || words }),
     ]));
+    line.classList.toggle("long", line.textContent.length > 115);
     detail.textContent = detail.title = details;
   }
   model.on("words", draw);

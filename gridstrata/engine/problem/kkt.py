@@ -7,11 +7,11 @@ no equation. Those rows are condensed into the Hessian, so the matrix holds the 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from ...network.arrays import Floats, Indices, Mask
 from .. import kernels
-from .blocks import LEAF, BlockMatrix
+from .blocks import BlockMatrix
+from .pivots import choose_blocks
 from .point import Point
 from .problem import Problem, positions_of, sums
 
@@ -94,7 +94,7 @@ class Conditions:
         is_leaf[np.concatenate([first[first != second], second[first != second], pairs[0]])] = False
 
         nodes = np.append(problem.variables.node[self.free], problem.rows.node[self.equations])
-        slot, is_late = _blocks(nodes, problem.variables.is_state[self.free], is_leaf, *of_equations)
+        slot, is_late = choose_blocks(nodes, problem.variables.is_state[self.free], is_leaf, *of_equations)
         down, across = (np.concatenate(each) for each in zip((first, second), of_equations, pairs, strict=True))
         self.matrix = BlockMatrix(slot, is_late, (down, across))
         places = np.split(self.matrix.places, np.cumsum([len(first), len(of_equations[0])]))
@@ -184,38 +184,3 @@ def _pairs(begin: Indices) -> tuple[Indices, Indices]:
     counts = np.arange(len(begin)) - begin + 1
     first = np.repeat(np.arange(len(begin)), counts)
     return first, np.arange(len(first)) - np.repeat(np.cumsum(counts) - counts - begin, counts)
-
-
-def _blocks(
-    nodes: Indices, is_state: Mask, is_leaf: Mask, equations: Indices, variables: Indices
-) -> tuple[Indices, Mask]:
-    """Put each node's unknowns into blocks, so that each equation lies beside a variable of its own to pivot on.
-
-    For a bus, that is the angle and the voltage with the two balances. A block with an equation that has neither such
-    a variable nor a leaf, as at a reference bus without a generator, can be inverted only after its neighbours: it is
-    late.
-    """
-    count, size = len(nodes), len(is_state)
-    has_leaf = np.bincount(equations[is_leaf[variables]], minlength=count) > 0
-    local = (nodes[equations] == nodes[variables]) & ~is_leaf[variables]
-    equations, variables = (
-        sparse.coo_array((np.ones(np.count_nonzero(local)), (equations[local], variables[local])), (count, size))
-        .tocsr()
-        .nonzero()
-    )
-    choices = np.bincount(equations, minlength=count) + has_leaf
-    order = np.lexsort((variables, ~is_state[variables], equations, choices[equations]))
-    partner = [-1] * count
-    for equation, variable in zip(equations[order].tolist(), variables[order].tolist(), strict=True):
-        if partner[equation] < 0 and partner[variable] < 0:
-            partner[equation], partner[variable] = variable, equation
-
-    every, is_single = np.arange(count), np.array(partner) < 0
-    pair = np.where(is_single | (every < size), every, partner)
-    order = np.lexsort((pair, is_single & (every < size), is_single, nodes))
-    order = order[~np.append(is_leaf, np.zeros(count - size, dtype=bool))[order]]
-    within = np.arange(len(order)) - np.searchsorted(nodes[order], nodes[order])
-    block = np.cumsum(within % 4 == 0) - 1
-    slot = np.full(count, LEAF, dtype=np.int64)
-    slot[order] = 4 * block + within % 4
-    return slot, np.bincount(block, (is_single & (every >= size) & ~has_leaf)[order]) > 0
