@@ -76,7 +76,7 @@ def test_the_merged_branches_state_the_general_rules_coarse_problem(subject):
     if subject == "awkward":
         features = awkward.piecewise, awkward.dc_line, awkward.phase_shifter
         subject = awkward.with_features(*features) | {"rates_current": 1, "bus_current": np.full((12, 2), 3.0)}
-    lifted = LiftedProblem(gs.partition(subject, 3, 2))
+    lifted = LiftedProblem(gs.partition(subject, 2, 1))
     coarse = Coarse(lifted.problem, lifted.hierarchy.coarse_of)
     quick = merged(lifted.problem, coarse)
     x = coarse.variables.start + 0.05 * np.random.default_rng(0).normal(size=len(coarse.variables))

@@ -13,7 +13,16 @@ from .options import Options
 from .recorder import Recorder
 from .rho_rules import RhoRule, fixed, rho_rule_for
 from .silence import switched
-from .starts import COARSE_GOAL, ROUGH_GOAL, Handover, coarse_slack_price, coarse_start, corrected_start, flat_start
+from .starts import (
+    COARSE_GOAL,
+    ROUGH_FROM,
+    ROUGH_GOAL,
+    Handover,
+    coarse_slack_price,
+    coarse_start,
+    corrected_start,
+    flat_start,
+)
 from .step import Start, Step
 from .stopping import excesses
 from .supervised import Supervised
@@ -122,7 +131,8 @@ class Stages:
 
         handover, event = None, "flat start"
         if coarse_level > 0:
-            goal = ROUGH_GOAL if self.scheme.kind == "second-order" else COARSE_GOAL
+            is_large = len(self.lifted.hierarchy.partition_of) >= ROUGH_FROM
+            goal = ROUGH_GOAL if is_large and self.scheme.kind == "second-order" else COARSE_GOAL
             with self.recorder.coarse_work("Solving the coarse problem"):
                 handover = coarse_start(self.lifted, coarse_level, self.slack_price, goal)
             event = "flat start, as the coarse problem failed" if handover is None else "coarse start"

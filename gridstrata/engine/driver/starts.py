@@ -26,8 +26,9 @@ from .step import Start
 # this many times the typical price. Dearer slack would hand its price down to the partitions.
 COARSE_SLACK = 10.0
 COARSE_GOAL = Goal(barrier=1e-8, tolerance=1e-7, acceptable=1e-5)
-# For a scheme that takes only the targets, and begins well inside the limits anyway. It needs half the iterations.
-ROUGH_GOAL = Goal(barrier=1e-3, tolerance=1e-2, acceptable=1e-1)
+# For a scheme that takes only the targets, and begins well inside the limits anyway. It halves the iterations, which
+# is felt from this many nodes on.
+ROUGH_GOAL, ROUGH_FROM = Goal(barrier=1e-3, tolerance=1e-2, acceptable=1e-1), 1_000
 
 
 @dataclass(frozen=True, eq=False)
