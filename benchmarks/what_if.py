@@ -58,6 +58,7 @@ def engine() -> pd.DataFrame:
     figures["PYPOWER, best of 3, s"] = min(timed(runopf, each, ppoption(VERBOSE=0, OUT_ALL=0))[1] for each in copies)
 
     solved(network, ranks=2)
+    time.sleep(2)  # A new engine loads Ipopt in its first pause.
     ranks = psutil.Process().children(recursive=True)
     before = sum(sum(each.cpu_times()[:2]) for each in ranks)
     time.sleep(IDLE_SECONDS)
