@@ -50,7 +50,7 @@ class Control:
         if (engine := self.engine) is None:
             time.sleep(seconds)
         elif engine.served.wait(seconds):
-            # It may have been word of the run before, which came late.
+            # It may have been word of the run before.
             engine.served.clear()
 
     def next_options(self, changes: dict[str, Any]) -> Options:

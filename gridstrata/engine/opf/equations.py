@@ -42,10 +42,7 @@ class FlowEquations:
         )
         self.hessian_pattern = first, second
 
-        self._cost_derivatives = [costs.coefficients.T]
-        for _ in range(2):
-            above = self._cost_derivatives[-1][1:]
-            self._cost_derivatives.append(above * np.arange(1, len(above) + 1)[:, None])
+        self._cost_derivatives = [np.polynomial.polynomial.polyder(costs.coefficients.T, order) for order in range(3)]
         self._last: tuple[bytes, Floats] | None = None
 
     def _flows(self, x: Floats) -> Floats:

@@ -48,8 +48,8 @@ class Linearised:
 
 
 class Conditions:
-    def __init__(self, problem: Problem, weight: float, kept: Indices) -> None:
-        """The inverse of the matrix can be had at the `kept` variables."""
+    def __init__(self, problem: Problem, weight: float, shared: Indices) -> None:
+        """The inverse of the matrix can be had at the `shared` variables."""
         self.problem, self.weight = problem, weight
         variables, rows = problem.variables, problem.rows
         self.size = size = len(variables)
@@ -61,13 +61,12 @@ class Conditions:
         self._count = bounds.shape[1]
         side, self.limited = np.divmod(np.flatnonzero(np.isfinite(bounds) & (bounds[0] < bounds[1])), self._count)
         self.sign, self.bound = 1.0 - 2 * side, bounds[side, self.limited]
-        self._outwards = -self.sign
         self.width, self.is_row = bounds[1, self.limited] - bounds[0, self.limited], self.limited >= size
 
         self._rows, self._columns = (each.astype(np.int64) for each in problem.jacobian_pattern)
-        self._arrange(kept)
+        self._arrange(shared)
 
-    def _arrange(self, kept: Indices) -> None:
+    def _arrange(self, shared: Indices) -> None:
         """Find where each entry of the Hessian, the equations and the condensed rows is added to the matrix."""
         problem, rows, columns, free = self.problem, self._rows, self._columns, len(self.free)
         unknown = positions_of(self.free, self.size)
@@ -90,7 +89,7 @@ class Conditions:
         # A bounded variable that only enters one equation, as a generator's power does, needs no place in a block.
         is_leaf = np.bincount(of_equations[1], minlength=free) == 1
         is_leaf &= np.bincount(self.limited, minlength=self.size)[self.free] > 0
-        is_leaf &= ~problem.variables.is_state[self.free] & (positions_of(kept, self.size)[self.free] < 0)
+        is_leaf &= ~problem.variables.is_state[self.free] & (positions_of(shared, self.size)[self.free] < 0)
         is_leaf[np.concatenate([first[first != second], second[first != second], pairs[0]])] = False
 
         nodes = np.append(problem.variables.node[self.free], problem.rows.node[self.equations])
@@ -114,7 +113,7 @@ class Conditions:
     def spread(self, multipliers: Floats, duals: Floats) -> Floats:
         """The multipliers of all variables followed by all rows."""
         every = np.zeros(self._count)
-        kernels.entries.add(self.limited, self._outwards * duals, every)
+        kernels.entries.add(self.limited, -self.sign * duals, every)
         every[self.size :][self.equations] = multipliers
         return every
 

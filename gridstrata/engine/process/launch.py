@@ -28,7 +28,7 @@ class Engine:
 
     def __init__(self, module: str, ranks: int, background: bool = False) -> None:
         self.ranks, self.activity = ranks, "Starting MPI"
-        self.served = threading.Event()  # set when it says that its request is done
+        self.served = threading.Event()  # set when it says that a request is done; whoever waits clears it
         self._trouble = ""
         self._output: deque[str] = deque(maxlen=40)
         command = [*(["nice", "-n", "19"] * background), launcher(), "-n", str(ranks), sys.executable]
@@ -59,7 +59,6 @@ class Engine:
 
     def send(self, request: bytes) -> None:
         """The folder is this user's alone, so what the engine unpickles comes from no one else."""
-        self.served.clear()
         (self._folder / REQUEST_FILE).write_bytes(request)
         self.order(RUN)
 
