@@ -11,21 +11,22 @@ from .errors import InputError
 from .flat_start import past_shifters
 from .graph import Graph, first_seen_order
 from .network import COUNTS, NO_COSTS, Branches, Buses, DcLines, Generators, Network
+from .switches import Switches
 
 UNLIMITED_MVA = 1e10
-SWITCH_REACTANCE = 1e-5
 
 
-def build_network(case: Case) -> Network:
+def build_network(case: Case, may_price_losses: bool = True, switches: Switches | None = None) -> Network:
+    """Unless `may_price_losses` is off, a case whose costs are all constant gets 1 $/MWh at every generator."""
     check_tables(case)
     notes = list(case.notes)
 
     kept, island = _buses_in_service(case, notes)
     position = np.where(kept, np.cumsum(kept) - 1, -1)
 
-    generators = _generators(case, position, notes)
+    generators = _generators(case, position, may_price_losses, notes)
     buses = _buses(case, np.flatnonzero(kept), first_seen_order(island[kept]), generators, notes)
-    branches = _branches(case, position, notes)
+    branches = _branches(case, position, switches or Switches.of(case), notes)
     dc_lines = _dc_lines(case, position, notes)
     return Network(
         case,
@@ -103,7 +104,7 @@ def _buses(case: Case, rows: Indices, island: Indices, generators: Generators, n
     )
 
 
-def _generators(case: Case, position: Indices, notes: list[str]) -> Generators:
+def _generators(case: Case, position: Indices, may_price_losses: bool, notes: list[str]) -> Generators:
     bus = position[_bus_rows(case, case.gen[:, Gen.GEN_BUS])]
     rows = np.flatnonzero((case.gen[:, Gen.GEN_STATUS] > 0) & (bus >= 0))
     if len(rows) == 0:
@@ -126,6 +127,9 @@ def _generators(case: Case, position: Indices, notes: list[str]) -> Generators:
     q_per_p[has_ratio] = (q_min[has_ratio] + q_max[has_ratio]) / p_min[has_ratio]
 
     p_cost, q_cost = _generator_costs(case, rows, notes)
+    if may_price_losses and p_cost.is_constant and q_cost.is_constant:
+        notes.append(f"{NO_COSTS}, so losses are minimised: every generator is priced at 1 $/MWh.")
+        p_cost = linear_costs(np.full(len(rows), case.base_mva))
     return Generators(rows, bus[rows], p_min, p_max, q_min, q_max, p_cost, q_cost, q_per_p, _capability(case, rows))
 
 
@@ -153,26 +157,22 @@ def _generator_costs(case: Case, rows: Indices, notes: list[str]) -> tuple[Costs
     for half in range(len(case.gencost) // count):
         costs[half], remarks = read_costs(case.gencost, rows + half * count, case.base_mva, "gencost")
         notes += remarks
-
-    if costs[0].is_constant and costs[1].is_constant:
-        notes.append(f"{NO_COSTS}, so losses are minimised: every generator is priced at 1 $/MWh.")
-        costs[0] = linear_costs(np.full(len(rows), case.base_mva))
     return costs[0], costs[1]
 
 
-def _branches(case: Case, position: Indices, notes: list[str]) -> Branches:
+def _branches(case: Case, position: Indices, switches: Switches, notes: list[str]) -> Branches:
     rows, from_bus, to_bus = _links(case, case.branch, Branch.BR_STATUS, position)
     check_finite("branch", case.branch, rows, [Branch.BR_R, Branch.BR_X, Branch.BR_B, Branch.TAP, Branch.SHIFT])
     branch = case.branch[rows]
 
     impedance = _complex(branch, Branch.BR_R, Branch.BR_X)
-    is_switch = np.abs(impedance) < 1e-12
+    is_switch = np.abs(impedance) < switches.below
     if is_switch.any():
         notes.append(
-            f"Branches with no impedance get a reactance of {SWITCH_REACTANCE:g} p.u.: "
+            f"Branches with no impedance, or next to none, get a reactance of {switches.reactance:g} p.u.: "
             f"rows {listed(rows[is_switch] + 1)}."
         )
-        impedance[is_switch] = 1j * SWITCH_REACTANCE
+        impedance.imag[is_switch] = switches.reactance
 
     rating = branch[:, Branch.RATE_A]
     check_range("branch", rows, np.zeros(len(rows)), rating, "flow")

@@ -11,8 +11,9 @@ from .network import COUNTS, Network
 
 
 def changed(before: Network, case: Case, words: str) -> Network:
-    after = build_network(case)
-    outdated = set(build_network(before.case).notes) - set(after.notes)
+    # Costs that a change has brought to zero are zero. Only a case that came without any has its losses priced.
+    after = build_network(case, before.is_costless and np.array_equal(case.gencost, before.case.gencost))
+    outdated = set(build_network(before.case, before.is_costless).notes) - set(after.notes)
     found = [*_split_off(before, after), *(each for each in _shortages(after) if each not in _shortages(before))]
     kept = [note for note in before.notes if note not in outdated and not _is_past(note, before, after)]
     notes = tuple(dict.fromkeys([*kept, *(note for note in after.notes if not note.startswith(COUNTS)), *found]))

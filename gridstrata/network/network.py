@@ -91,7 +91,7 @@ class Network:
 
     Example:
         ```python
-        peak = gs.load("case118_ieee").with_load(scale=1.1).with_branch(8, in_service=False)
+        peak = gs.load("case118_ieee").with_load(scale=1.1).with_branch(30, in_service=False)
         ```
     """
 
@@ -119,6 +119,11 @@ class Network:
     @property
     def base_mva(self) -> float:
         return self.case.base_mva
+
+    @property
+    def is_costless(self) -> bool:
+        """Whether it came without costs, so that every generator is priced at 1 $/MWh."""
+        return any(note.startswith(NO_COSTS) for note in self.notes)
 
     @cached_property
     def graph(self) -> Graph:
@@ -170,8 +175,8 @@ class Network:
         cost_scale: float | None = None,
     ) -> Network:
         """With a generator switched off or on, with another upper limit, or with its whole cost multiplied."""
-        is_costless = any(note.startswith(NO_COSTS) for note in self.notes)
-        return self._changed(*edits.set_generator(self.case, generator, in_service, max_mw, cost_scale, is_costless))
+        given = generator, in_service, max_mw, cost_scale
+        return self._changed(*edits.set_generator(self.case, *given, self.is_costless))
 
     def _changed(self, case: Case, words: str) -> Network:
         from .consequences import changed

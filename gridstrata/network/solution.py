@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .arrays import Complexes, Floats
-from .build import SWITCH_REACTANCE
 from .case import Case
 from .columns import Branch, Bus, BusType, CostModel, DcLine, Gen
-from .network import NO_COSTS, Network
+from .network import Network
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,13 +44,16 @@ def dc_received(network: Network, solution: Solution) -> Floats:
 
 
 def solved_case(network: Network, solution: Solution) -> Case:
-    """Every row of the input in its order. What is out of service carries no power."""
+    """Every row of the input in its order, with the repairs that the notes name. What is out of service is idle."""
     case, base = network.case, network.base_mva
 
     bus = _with_results(case.bus, Bus.LAM_P, Bus.LAM_Q)
     rows = network.buses.row
     bus[rows, Bus.VM], bus[rows, Bus.VA] = solution.voltage, np.degrees(solution.angle)
     bus[rows, Bus.LAM_P], bus[rows, Bus.LAM_Q] = solution.price.real / base, solution.price.imag / base
+    kinds = np.where(network.buses.is_reference, BusType.REF, bus[rows, Bus.BUS_TYPE])
+    bus[:, Bus.BUS_TYPE] = BusType.NONE
+    bus[rows, Bus.BUS_TYPE] = kinds
 
     gen = case.gen[:, : Gen.MU_PMAX].copy()
     rows = network.generators.row
@@ -62,28 +64,23 @@ def solved_case(network: Network, solution: Solution) -> Case:
     branch = _with_results(case.branch, Branch.PF, Branch.QT)
     at_from, at_to = branch_flows(network, solution)
     branch[network.branches.row, Branch.PF :] = np.column_stack([at_from.real, at_from.imag, at_to.real, at_to.imag])
+    rows, reactance = network.branches.row, (1 / network.branches.series).imag
+    is_switch = ~np.isclose(branch[rows, Branch.BR_X], reactance, atol=0)
+    branch[rows[is_switch], Branch.BR_X] = 10 ** np.round(np.log10(reactance[is_switch]))
 
     dcline, lines = case.dcline[:, : DcLine.LOSS1 + 1].copy(), network.dc_lines
     dcline[:, DcLine.PF : DcLine.QT + 1] = 0
     powers = base * np.array([solution.dc_sent, dc_received(network, solution), *solution.dc_reactive])
     voltages = solution.voltage[np.array([lines.from_bus, lines.to_bus])]
     dcline[lines.row, DcLine.PF : DcLine.VT + 1] = np.concatenate([powers, voltages]).T
-    return replace(case, bus=bus, gen=gen, branch=branch, dcline=dcline)
+    gencost = np.tile([CostModel.POLYNOMIAL, 0, 0, 2, 1.0, 0], (len(gen), 1)) if network.is_costless else case.gencost
+    return replace(case, bus=bus, gen=gen, branch=branch, dcline=dcline, gencost=gencost)
 
 
 def for_matpower(network: Network, solution: Solution) -> tuple[Case, list[str]]:
-    """The solved case with every repair made in its tables, so that MATPOWER solves the same problem, and remarks."""
+    """The solved case in MATPOWER's own terms, so that it solves the same problem, and remarks."""
     case, remarks = solved_case(network, solution), []
-    bus, gen, branch, dcline, gencost = case.bus, case.gen, case.branch, case.dcline, case.gencost
-    rows, kinds = network.buses.row, case.bus[network.buses.row, Bus.BUS_TYPE]
-    bus[:, Bus.BUS_TYPE] = BusType.NONE
-    bus[rows, Bus.BUS_TYPE] = np.where(network.buses.is_reference, BusType.REF, kinds)
-    no_impedance = network.branches.row[
-        np.hypot(*branch[network.branches.row, Branch.BR_R : Branch.BR_X + 1].T) < 1e-12
-    ]
-    branch[no_impedance, Branch.BR_X] = SWITCH_REACTANCE
-    if any(note.startswith(NO_COSTS) for note in network.notes):
-        gencost = np.tile([CostModel.POLYNOMIAL, 0, 0, 2, 1.0, 0], (len(gen), 1))
+    bus, gen, branch, dcline, rows = case.bus, case.gen, case.branch, case.dcline, network.buses.row
 
     if case.current is not None:
         # A parabola that touches the load's line at the solved voltage.
@@ -102,7 +99,7 @@ def for_matpower(network: Network, solution: Solution) -> tuple[Case, list[str]]
         for table, columns in ((bus, 1), (gen, 1), (branch, 2), (dcline, 2)):
             table[:, :columns] += shift
         remarks.append(f"MATPOWER numbers buses from 1, so each number here is {shift:.0f} more than in the run.")
-    return replace(case, gencost=gencost, current=None, rates_current=False), remarks
+    return replace(case, current=None, rates_current=False), remarks
 
 
 def _with_results(table: Floats, first: int, last: int) -> Floats:

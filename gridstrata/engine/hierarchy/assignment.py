@@ -10,13 +10,13 @@ import numpy as np
 
 from ...models.model import System
 from ...network.arrays import Indices
-from ...network.build import SWITCH_REACTANCE
 from ...network.checks import listed
 from ...network.columns import Bus
 from ...network.errors import InputError
 from ...network.io.bus_tables import BLANKS, NODE_HEADERS, node_key, read_rows
 from ...network.io.files import read_bytes
 from ...network.network import Network
+from ...network.switches import Switches
 
 CASE_COLUMNS = {"areas": Bus.BUS_AREA, "zones": Bus.ZONE}
 MOVED = "No partition boundary cuts a branch without impedance, so these buses go with its other end: "
@@ -91,7 +91,7 @@ def _is_missing(label: Any) -> bool:
 def without_cut_switches(network: Network, partition_of: Indices) -> tuple[Network, Indices]:
     """Across a closed switch, a mismatch far within ADMM's tolerance is any amount of free power."""
     graph = network.graph
-    piece = graph.pieces(graph.weights > 0.99 / SWITCH_REACTANCE)
+    piece = graph.pieces(graph.weights > 0.7 / Switches.of(network.case).reactance)
     joined = partition_of[np.unique(piece, return_index=True)[1]][piece]
     if len(np.unique(joined)) <= partition_of.max():
         joined = partition_of

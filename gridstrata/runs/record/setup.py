@@ -13,13 +13,14 @@ import numpy as np
 from ...engine.agents.coupling import Coupling, lift
 from ...engine.hierarchy.hierarchy import Hierarchy
 from ...engine.opf.systems import problem_of, scales_of
-from ...engine.problem.problem import Role, Scales
+from ...engine.problem.problem import Role
+from ...engine.problem.scales import Scales
 from ...layouts.layout import Layout
 from ...network.arrays import Indices
 from ...network.errors import InputError
 from .stored_system import restore_system, store_system
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 LIBRARIES = ("gridstrata", "numpy", "scipy", "pymetis", "cyipopt", "cyipopt-wheels", "mpi4py", "mpich", "casadi")
 COUPLING_ARRAYS = ("variable", "node", "target", "holder", "is_owner")
 
@@ -76,7 +77,7 @@ class Setup:
             raise NewerFormatError(
                 f"has format {facts['version']}, and this gridstrata reads up to {FORMAT_VERSION}. Upgrade to open it."
             )
-        system = restore_system(facts["system"], arrays)
+        system = restore_system(facts["system"], arrays, facts["version"])
         size = system.graph.size
         groups = _indices(arrays["groups"], size)
         if groups.shape[1:] != (size,) or arrays["positions"].shape != (size, 2):

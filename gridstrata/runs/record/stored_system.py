@@ -10,7 +10,11 @@ from ...models.model import Model, Quantity, System, Terms
 from ...network.build import build_network
 from ...network.case import case_from_fields
 from ...network.graph import Graph
-from ...network.network import Network
+from ...network.network import NO_COSTS, Network
+from ...network.switches import Switches
+
+# What formats 1 and 2 solved with. Their voltages give the right flows with no other impedances.
+EARLY_SWITCHES = Switches(below=1e-12, reactance=1e-5)
 
 
 def fingerprint(system: System) -> str:
@@ -52,12 +56,14 @@ def store_system(system: System) -> tuple[dict[str, Any], dict[str, Any]]:
     } | {f"model_{name}": values for name, values in system.arrays.items()}
 
 
-def restore_system(facts: dict[str, Any], arrays: dict[str, Any]) -> System:
+def restore_system(facts: dict[str, Any], arrays: dict[str, Any], version: int) -> System:
     name, notes = str(facts["name"]), tuple(map(str, facts["notes"]))
     if facts["kind"] == "power":
         tables = {key.removeprefix("case_"): table for key, table in arrays.items() if key.startswith("case_")}
         case = case_from_fields(name, facts["texts"] | tables | {"baseMVA": facts["base_mva"]})
-        return replace(build_network(case), notes=notes, changes=tuple(map(str, facts.get("changes", ()))))
+        is_costless = any(note.startswith(NO_COSTS) for note in notes)
+        network = build_network(case, is_costless, EARLY_SWITCHES if version < 3 else None)
+        return replace(network, notes=notes, changes=tuple(map(str, facts.get("changes", ()))))
 
     ids = [node if isinstance(node, int) else str(node) for node in facts["ids"]]
     tails, heads = arrays["edges"]
