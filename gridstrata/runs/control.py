@@ -11,6 +11,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..engine.driver.frames import Ending
 from ..engine.driver.leg import Leg
 from ..engine.driver.options import Options
@@ -37,7 +39,7 @@ class Control:
         self.record, self.hierarchy, self.options = record, hierarchy, options or record.legs[-1]
         self.was_opened = hierarchy is record.setup.hierarchy and options is None
         self.engine: Engine | None = None
-        self._first = first
+        self._first, self._was_solved = first, False
         self._unwritten: Ending | None = None
         self._lock = threading.RLock()
 
@@ -62,7 +64,7 @@ class Control:
         with self._lock:
             if self.ending().status == "running" and self.engine is not None:
                 raise InputError("The run is still going; stop it first.")
-            options = self.next_options(changes)
+            options, self._was_solved = self.next_options(changes), self.ending().status == "solved"
             self.record.claim()
             try:
                 self.record.writer().add_leg(options)
@@ -77,7 +79,12 @@ class Control:
         if not self.record.frames:
             return Leg(sendable(self.hierarchy), self.options, None, self._first)
         last = self.record.frames[-1]
-        return Leg(sendable(self.hierarchy), self.options, last, handover_of(last, self.record.iterate(last.step).x))
+        iterate = self.record.iterate(last.step)
+        # The last frame of an infeasible run has no cost and no prices to go on from.
+        handover = handover_of(last, iterate.x) if np.isfinite(last.objective) else None
+        if handover is not None and self._was_solved:
+            handover = replace(handover, nodal_prices=iterate.nodal_prices)
+        return Leg(sendable(self.hierarchy), self.options, last, handover)
 
     def launch(self, background: bool = False) -> None:
         """Give the last leg to an engine. The record must be claimed."""

@@ -65,9 +65,11 @@ def moved_to(before: Hierarchy, layout: Layout, system: System) -> tuple[Hierarc
     return with_supplied_coarse(after), layout
 
 
-def handover_from(record: Record, setup: Setup) -> Handover:
-    """Each variable and price from its counterpart in the record's last step, where it has one."""
+def handover_from(record: Record, setup: Setup) -> Handover | None:
+    """Each variable and price from its counterpart in the record's last step. An infeasible run has none to give."""
     step = record.checked_step(None)
+    if record.ending is not None and record.ending.status == "infeasible":
+        return None
     before, frame, iterate = record.setup, record.frames[step], record.iterate(step)
     problem, coupling = problem_of(setup.hierarchy.network), setup.coupling
     if not np.isfinite([*iterate.x, *frame.prices]).all():

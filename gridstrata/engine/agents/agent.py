@@ -7,18 +7,21 @@ from functools import cached_property
 from scipy import sparse
 
 from ...network.arrays import Floats
+from ..problem.accuracy import complementarity
 from ..problem.interior import Goal
 from ..problem.kkt import State
 from ..problem.penalty import Penalised, Rho
 from ..problem.point import Point
-from ..problem.problem import Problem, Scales, imbalance
+from ..problem.problem import Problem, imbalance
+from ..problem.scales import Scales
 from ..problem.slack import slack_bought, with_slack
 from ..problem.solver import Solver
 from .coupling import Part
 from .messages import AgentError, Observation, Reply
 
-# Slack that nobody asked for costs this many times the typical price, so only necessity buys it.
+# An agent that finds no solution takes slack at this many times the typical price. That is no part of the cost.
 LAST_RESORT = 1e3
+LEAST_BARRIER, LEAST_TOLERANCE = 1e-12, 1e-8  # below these, rounding decides
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,7 @@ class Memory:
     state: State | None
     slack_price: float | None
     is_relaxed: bool
+    goal: Goal
 
 
 class Agent:
@@ -47,6 +51,7 @@ class Agent:
         self.partition, self.part, self.problem, self.scales = partition, part, problem, scales
         self.on_copies = sparse.eye_array(len(part.shared), format="csr") if sharing is None else sharing
         self.sharing = self.on_copies @ sparse.eye_array(len(problem.variables), format="csr")[part.shared]
+        self._has_slack = slack_price is not None  # by the user's wish
         self._set_up(slack_price)
 
     @property
@@ -55,7 +60,7 @@ class Agent:
         return 1 / self.scales.price
 
     def _set_up(self, slack_price: float | None, is_relaxed: bool = False) -> None:
-        """Slack that only relaxes the problem for a while counts as imbalance, and its price as no cost."""
+        """Slack that only relaxes the problem for a while counts as imbalance."""
         self.slack_price, self.is_relaxed = slack_price, is_relaxed
         self.costed = with_slack(self.problem, slack_price)
         self.stated = self.problem if is_relaxed else self.costed
@@ -70,6 +75,11 @@ class Agent:
 
     def start_from(self, x: Floats) -> None:
         self.point, self.state = Point.start_of(self.costed, x), None
+
+    def tighten(self, factor: float) -> None:
+        """Solve more exactly from now on."""
+        barrier, tolerance = factor * self.goal.barrier, factor * self.goal.tolerance
+        self.goal = Goal(max(barrier, LEAST_BARRIER), max(tolerance, LEAST_TOLERANCE), self.goal.acceptable)
 
     def solve(self, targets: Floats, prices: Floats, rho: Rho) -> Reply:
         began, iterations = time.perf_counter(), 0
@@ -89,11 +99,11 @@ class Agent:
 
     def _reply(self, iterations: int, began: float) -> Reply:
         x = self.point.x
-        states = x[self.costed.variables.is_state]
+        states, paid = x[self.costed.variables.is_state], self.costed if self._has_slack else self.problem
         return Reply(
             shared=self.penalised.sharing @ x,
             copies=x[self.part.shared],
-            cost=self.stated.objective(x[: len(self.stated.variables)]),
+            cost=paid.objective(x[: len(paid.variables)]),
             state_size=float(states @ states),
             iterations=iterations,
             seconds=time.perf_counter() - began,
@@ -112,11 +122,12 @@ class Agent:
             multipliers=self.point.multipliers,
             imbalance=imbalance(self.stated, self.assembled(owners_values)),
             slack=slack_bought(self.stated, self.point.x),
+            complementarity=complementarity(self.costed, self.point),
         )
 
     def memory(self) -> Memory:
-        return Memory(self.point, self.state, self.slack_price, self.is_relaxed)
+        return Memory(self.point, self.state, self.slack_price, self.is_relaxed, self.goal)
 
     def recall(self, memory: Memory) -> None:
         self._set_up(memory.slack_price, memory.is_relaxed)
-        self.point, self.state = memory.point, memory.state
+        self.point, self.state, self.goal = memory.point, memory.state, memory.goal

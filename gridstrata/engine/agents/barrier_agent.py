@@ -9,9 +9,9 @@ import numpy as np
 from ...network.arrays import Floats
 from ..problem.interior import Goal, state_near
 from ..problem.kkt import State
-from ..problem.problem import Role, imbalance, worst_breach
+from ..problem.problem import Role
 from ..problem.sensitivity import Sensitivity
-from .agent import Agent
+from .agent import LEAST_TOLERANCE, Agent
 from .compliance import Compliance
 from .messages import Curvature, Response
 
@@ -48,7 +48,7 @@ class BarrierAgent(Agent):
     def respond(self, targets: Floats, prices: Floats, barrier: float, penalty: float, may_relax: bool) -> Response:
         began, rho = time.perf_counter(), penalty * self.scales.flows_rho
         # Far from the end, a solve need only be as exact as the barrier is low.
-        tolerance = float(np.clip(0.1 * barrier, 1e-8, 1e-4))
+        tolerance = float(np.clip(0.1 * barrier, LEAST_TOLERANCE, 1e-4))
         self.goal, self._penalty = Goal(barrier, tolerance, acceptable=max(1e-5, tolerance)), penalty
 
         if self.is_relaxed and not may_relax:
@@ -86,9 +86,3 @@ class BarrierAgent(Agent):
         """Move the next solve's start along the last direction, but not onto a limit."""
         length = min(length, 0.99 * self._sensitivity.reach(self._direction))
         self.state = self._sensitivity.moved(self._direction, length, self.goal.barrier + length * barrier_change)
-
-    def worst_error(self, owners_values: Floats) -> float:
-        """The worst imbalance of a node, or breach of a row, once every copy is replaced by its owner's value."""
-        x, rows = self.assembled(owners_values), self.stated.rows
-        squares = np.bincount(rows.node[rows.role == Role.BALANCE], imbalance(self.stated, x) ** 2)
-        return max(float(np.sqrt(squares.max(initial=0))), worst_breach(self.stated, x))

@@ -3,38 +3,49 @@
 import time
 from collections.abc import Callable
 
+import numpy as np
+
 from ...network.arrays import Floats
-from ..problem.ipopt import Ipopt, Settings
+from ..problem.accuracy import complementarity, turnover
+from ..problem.ipopt import Ipopt, Outcome, Settings
 from ..problem.penalty import Rho
-from ..problem.point import Point
+from ..problem.problem import Role
+from ..problem.scales import SMALL_COST
 from .agent import Agent
-from .messages import Reply
+from .messages import AgentError, Reply
+
+ROUNDS = 3
 
 
 class CentralAgent(Agent):
-    """One plain Ipopt solve, since it is the yardstick."""
+    """One plain Ipopt solve, since it is the yardstick. It takes no slack that was not asked for."""
 
     # Without its scaling MUMPS is an eighth faster, in the same number of iterations.
     settings: Settings = {"mumps_scaling": 0, "tol": 1e-7, "constr_viol_tol": 1e-7, "acceptable_constr_viol_tol": 1e-6}
     on_iteration: Callable[[int], None] | None = None
-    _is_started = False
-
-    def start_from(self, x: Floats) -> None:
-        super().start_from(x)
-        self._is_started = True
 
     def solve(self, targets: Floats, prices: Floats, rho: Rho) -> Reply:
-        """From the given start, else from a flat one, else with slack."""
-        began, iterations = time.perf_counter(), 0
-        while True:
-            ipopt = Ipopt(self.costed, self.weight, self.settings)
-            ipopt.callbacks.on_iteration = self.on_iteration
-            outcome = ipopt.solve(self.point.x)
+        """If the solution shows that the typical price or cost was another, it solves again with those."""
+        began, iterations, problem, scales = time.perf_counter(), 0, self.costed, self.scales
+        price, allowed = scales.price, scales.cost_tolerance(SMALL_COST * scales.turnover)
+        for count in range(ROUNDS):
+            outcome = self._optimised(price, allowed)
             iterations += outcome.iterations
-            if outcome.converged:
-                self.point = outcome.point
-                return self._reply(iterations, began)
-            if self._is_started:
-                self.point, self._is_started = Point.start_of(self.costed), False
-            else:
-                self._add_slack(outcome.message)
+            if not outcome.converged and count == 0:
+                raise AgentError(self.partition, outcome.message)
+            if not outcome.converged:
+                break
+            self.point = point = outcome.point
+            paid = turnover(problem, point.multipliers[problem.rows.role == Role.BALANCE])
+            price, allowed = max(paid / scales.demand, price), scales.cost_tolerance(problem.objective(point.x), paid)
+            if complementarity(problem, point) <= allowed / 2:
+                break
+        return self._reply(iterations, began)
+
+    def _optimised(self, price: float, allowed: float) -> Outcome:
+        """Ipopt scales the cost by its steepest slope, which may be an idle generator's. This tolerance is unscaled."""
+        variables, rows = self.costed.variables, self.costed.rows
+        limits = len(variables) + np.count_nonzero(rows.lower < rows.upper)
+        ipopt = Ipopt(self.costed, 1 / price, {**self.settings, "compl_inf_tol": allowed / 2 / price / limits})
+        ipopt.callbacks.on_iteration = self.on_iteration
+        return ipopt.solve(self.point.x)

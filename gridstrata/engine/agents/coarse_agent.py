@@ -5,7 +5,8 @@ import numpy as np
 from ...network.arrays import Floats, Indices
 from ..opf.systems import quickest_form
 from ..problem.coarse import Coarse
-from ..problem.problem import Problem, Scales, imbalance
+from ..problem.problem import Problem, imbalance
+from ..problem.scales import Scales
 from .agent import Agent
 from .coupling import Part
 from .messages import Observation

@@ -1,6 +1,7 @@
 """A problem lifted over its partitions, (3) and (4), and the agents that a rank can make of it."""
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from ...network.arrays import Floats
 from ..hierarchy.hierarchy import Hierarchy
-from ..opf.systems import problem_of, scales_of
+from ..opf.systems import cost_variables, problem_of, scales_of
 from ..problem.problem import Problem, Role, sums
 from .agent import Agent
 from .barrier_agent import BarrierAgent
@@ -37,6 +38,14 @@ class LiftedProblem:
         self.parts, self.coupling = lift(self.problem, hierarchy.partition_of)
         self.balances = np.flatnonzero(self.problem.rows.role == Role.BALANCE)
         self._shares: dict[tuple[bool, int], Problem] = {}
+
+    def rescaled(self, price: float, tolerance: float) -> "LiftedProblem":
+        """The same problem with another typical price and tolerance."""
+        twin, system = copy.copy(self), self.hierarchy.network
+        twin.scales = replace(self.scales.with_tolerance(tolerance), price=price)
+        if price != self.scales.price and cost_variables(system, self.problem).any():
+            twin.problem, twin._shares = problem_of(system, price), {}  # noqa: SLF001
+        return twin
 
     @cached_property
     def flows(self) -> Sharing:
@@ -76,7 +85,8 @@ class LiftedProblem:
             x[part.variables[part.owned]] = seen.x
             multipliers[part.rows] = seen.multipliers
             imbalance[balances], slack[balances] = seen.imbalance, seen.slack
-        return Observation(x, multipliers, imbalance[self.balances], slack[self.balances])
+        complementarity = sum(seen.complementarity for seen in observations)
+        return Observation(x, multipliers, imbalance[self.balances], slack[self.balances], complementarity)
 
     def by_node(self, values: Floats) -> Floats:
         """The size of the balance rows' values at each node in the user's unit: for a bus, |P + jQ| in MVA."""

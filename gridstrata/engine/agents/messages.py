@@ -43,10 +43,11 @@ class Observation:
     multipliers: Floats
     imbalance: Floats  # for each balance row, like the slack
     slack: Floats
+    complementarity: float = 0.0  # what keeping off the limits may cost
 
 
 class AgentError(Exception):
-    """Ipopt found no solution for a partition, even from a safe start and with slack."""
+    """Ipopt found no solution for a partition, even from a safe start."""
 
     def __init__(self, partition: int, message: str) -> None:
         super().__init__(partition, message)

@@ -24,7 +24,12 @@ class LocalAgents:
         self.agents: dict[int, Agent] = {}
         self.spec: AgentSpec
 
-    def create_agents(self, spec: AgentSpec, partitions: list[int]) -> None:
+    def rescale(self, price: float, tolerance: float) -> None:
+        if (price, tolerance) != (self.lifted.scales.price, self.lifted.scales.tolerance):
+            self.lifted = self.lifted.rescaled(price, tolerance)
+
+    def create_agents(self, spec: AgentSpec, partitions: list[int], price: float, tolerance: float) -> None:
+        self.rescale(price, tolerance)
         self.spec = spec
         self.agents = {partition: self.lifted.agent(spec, partition) for partition in partitions}
 
@@ -61,7 +66,7 @@ class AgentPool:
     """Rank 0's handle on all the agents."""
 
     def __init__(self, comm: Communicator, lifted: LiftedProblem, ranks: int | None = None) -> None:
-        self.comm, self.lifted = comm, lifted
+        self.comm = comm
         self.ranks = min(ranks or comm.size, comm.size)
         self.local = LocalAgents(lifted)
         self.spec: AgentSpec
@@ -70,12 +75,21 @@ class AgentPool:
         self._solve_seconds: Floats = np.zeros(0)
         self._waited = 0.0
 
+    @property
+    def lifted(self) -> LiftedProblem:
+        return self.local.lifted
+
+    def rescale(self, price: float, tolerance: float) -> None:
+        """For the agents that are created from now on. Only then do the other ranks hear of it."""
+        self.local.rescale(price, tolerance)
+
     def create_agents(self, spec: AgentSpec) -> None:
         """Until their work has been measured, agents are spread by size."""
         sizes = np.array([len(part.variables) for part in self.lifted.parts_for(spec)], dtype=float)
         self.spec, self.rank_of = spec, spread(sizes, self.ranks)
         self._load, self._solve_seconds = None, np.zeros(len(sizes))
-        self._on_every_rank("create_agents", lambda rank: (spec, self._partitions_on(rank)))
+        scales = self.lifted.scales.price, self.lifted.scales.tolerance
+        self._on_every_rank("create_agents", lambda rank: (spec, self._partitions_on(rank), *scales))
 
     def alone(self, spec: AgentSpec) -> "AgentPool":
         """A second pool on this rank only, which leaves this one's agents as they are."""

@@ -2,19 +2,20 @@
 
 import numpy as np
 
-from ...network.checks import amount, listed
+from ...network.checks import amount
 from ..agents.lifted import AgentSpec
-from ..agents.messages import AgentError, Observation
+from ..agents.messages import AgentError
 from ..opf.systems import terms_of
-from ..problem.problem import worst_breach
 from .frames import Ending, Frame
 from .stages import Stages
 from .step import Step
 from .stopping import excesses
+from .verdict import Verdict
 
 WINDOW, SWINGS = 15, 6
 GROWTH = 10.0
-NEWTON_PATIENCE = 80
+# The steps in which newton must halve its imbalance times its barrier weight. A warm start that does not is of no help.
+COLD_PATIENCE, WARM_PATIENCE = 40, 12
 
 
 class Endings:
@@ -23,42 +24,24 @@ class Endings:
         self.tolerance = self.lifted.scales.balance_tolerance
         self.terms = terms_of(self.lifted.hierarchy.network)
 
-    def converged(self, step: Step, frame: Frame, state: Observation) -> Ending | None:
+    def converged(self, step: Step, frame: Frame) -> Ending | None:
         """None unless the stopping rule holds."""
-        balances = frame.worst_imbalance <= self.tolerance
-        if not step.converged or frame.level > 0 or (step.stops_only_balanced and not balances):
+        if not step.converged or frame.level > 0:
             return None
-        keeps_limits = worst_breach(self.lifted.problem, state.x) * self.lifted.scales.balance_unit <= self.tolerance
-        if step.stops_only_balanced and not (keeps_limits or step.is_still):
+        verdict, unit = self._verdict(frame), self.terms.balance_unit
+        buys = self.stages.slack_price is not None and frame.slack > self.tolerance
+        bought = f" It buys {frame.slack:,.4g} {unit} of slack." if buys else ""
+        if not (flaw := verdict.flaw(step.prices_cancel)):
+            balance = f"Every {self.terms.node} balances within {self.tolerance:.2g} {unit}"
+            return Ending("solved", f"{balance}, and the conditions of an optimum hold.{bought}")
+        if step.waits_until_solved and not (step.is_still and verdict.balances):
             return None
-
-        options, node, unit = self.stages.options, self.terms.node, self.terms.balance_unit
-        bought = ""
-        if frame.slack > self.tolerance:
-            if options.slack_price is None and self.scheme.kind == "central":
-                return self.infeasible(state)
-            if options.slack_price is None:
-                return Ending("failed", f"A partition could be solved only with slack: {self._slack_places(state)}.")
-            bought = f" It buys {frame.slack:,.4g} {unit} of slack."
-
-        as_in_paper = self.scheme.is_papers and self.stages.share == "nodes"
-        if not balances:
-            flaw = f"a {node} is {amount(frame.worst_imbalance)} {unit} out of balance"
-        elif not keeps_limits:
-            flaw = "a constraint between partitions does not"
-        elif not step.prices_cancel and not (as_in_paper and options.epsilon is None and not options.has_faults):
-            flaw = f"the partitions' prices do not cancel: every {node} balances, but not at the optimum"
-        else:
-            return Ending("solved", f"Every {node} balances within {self.tolerance:.2g} {unit}.{bought}")
+        if frame.slack > self.tolerance and not buys:
+            return Ending("failed", f"A partition could be solved only with {amount(frame.slack)} {unit} of slack.")
         return Ending("approximate", f"The stopping rule holds, but {flaw}.{bought}")
 
-    def infeasible(self, state: Observation) -> Ending:
-        total = self.lifted.by_node(state.slack).sum()
-        return Ending(
-            "infeasible",
-            f"Ipopt finds no point within the limits without {amount(total)} {self.terms.balance_unit} of slack: "
-            f"{self._slack_places(state)}. Set a slack price to allow it.",
-        )
+    def _verdict(self, frame: Frame) -> Verdict:
+        return Verdict(self.lifted, self.stages.recorder.state, frame.objective, self.stages.slack_price is not None)
 
     def step_limit(self, frame: Frame) -> Ending:
         advice = ""
@@ -67,9 +50,7 @@ class Endings:
             if self.stages.share == "flows":
                 off = f"{amount(frame.worst_imbalance)} {self.terms.balance_unit} out of balance"
                 balances = frame.worst_imbalance <= self.tolerance
-                advice = (
-                    " It balances, but the prices do not cancel." if balances else f" A {self.terms.node} is {off}."
-                )
+                advice = " It balances, but not at the optimum." if balances else f" A {self.terms.node} is {off}."
             elif primal > dual:
                 advice = " The copies still disagree; a larger ρ may help."
             else:
@@ -81,9 +62,12 @@ class Endings:
         """Judged on medians and long stretches, as single steps rise and fall in healthy runs too."""
         if self.scheme.kind == "second-order":
             merit = [frame.barrier_weight * frame.worst_imbalance for frame in frames]
-            if len(frames) > NEWTON_PATIENCE and min(merit[-NEWTON_PATIENCE:]) > min(merit[:-NEWTON_PATIENCE]) / 2:
-                advice = "Try other partitions, or allow slack."
-                return Ending("failed", f"The run has made no progress in {NEWTON_PATIENCE} steps. {advice}")
+            patience = COLD_PATIENCE if self.stages.attempt.handover is None else WARM_PATIENCE
+            if len(frames) > patience and min(merit[-patience:]) >= min(merit[:-patience]) / 2:
+                stalled, verdict = f"The run has made no progress in {patience} steps", self._verdict(frames[-1])
+                if verdict.balances and (flaw := verdict.flaw(frames[-1].dual_residual <= frames[-1].dual_tolerance)):
+                    return Ending("approximate", f"{stalled}, and {flaw}.")
+                return Ending("failed", f"{stalled}. Try other partitions, or allow slack.")
         elif len(frames) % WINDOW or self.stages.options.has_faults:
             return None
         elif self.stages.share == "flows":
@@ -110,10 +94,4 @@ class Endings:
 
     def agent_failed(self, error: AgentError, spec: AgentSpec) -> Ending:
         subject = "the problem" if spec.kind == "whole" else f"partition {error.partition + 1}"
-        return Ending("failed", f"Ipopt could not solve {subject}, even from a flat start with slack: {error.message}")
-
-    def _slack_places(self, state: Observation) -> str:
-        amounts, ids = self.lifted.by_node(state.slack), self.lifted.hierarchy.network.graph.ids
-        largest = np.argsort(-amounts)[: max(np.count_nonzero(amounts > self.tolerance), 1)]
-        terms = self.terms
-        return listed(f"{amounts[node]:,.4g} {terms.balance_unit} at {terms.node} {ids[node]}" for node in largest)
+        return Ending("failed", f"Ipopt could not solve {subject}, even from a flat start: {error.message}")

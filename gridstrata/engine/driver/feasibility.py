@@ -1,73 +1,88 @@
-"""Tell an infeasible case from a run that is merely slow.
+"""Tell an infeasible case from a run that is merely slow, or has the wrong scale.
 
-A partition can draw any power from its copies, so a case that is short of power looks feasible to every
-agent. When a run gives cause for doubt, `central` settles it. It tries without slack first, since even
-dear slack can be cheaper than a limit that can be met. It only words the verdict: nothing of it reaches a scheme.
+A partition can draw any power from its copies, so a case that is short of power looks feasible to every agent. When a
+run gives cause for doubt, solves of the whole problem settle it. A scheme gets nothing of their solutions but the
+typical price.
 """
 
+from functools import cached_property
+
+import numpy as np
+
+from ...network.arrays import Floats
 from ..agents.lifted import AgentSpec
-from ..agents.messages import AgentError
-from .endings import Endings
-from .frames import Ending, Frame
-from .stages import Stages
-from .starts import coarse_start
+from ..agents.messages import AgentError, Observation
+from ..agents.pool import AgentPool
+from ..opf.systems import cost_variables
+from ..problem.accuracy import turnover
+from ..problem.ipopt import Outcome
+from ..problem.problem import breaches, imbalance
+from ..problem.shortage import Costless, least_shortage
+from .frames import Ending
+from .recorder import Recorder
+from .shortage_words import shortage_words
 from .supervised import solve_whole
 
-STEPS_ON_SLACK = 3
-PATIENCE = 200
-PATIENCE_AFTER_A_CHANGE = 50  # a tripped line often leaves no solution, and whoever tripped it is waiting
+NOISE = 1e-6  # a shortage below this share of the demand, or of one unit if that is less, is the solver's own error
 
 
 class Feasibility:
-    def __init__(self, stages: Stages, endings: Endings) -> None:
-        self.stages, self.endings = stages, endings
-        self.tolerance = stages.lifted.scales.balance_tolerance
-        self.patience = PATIENCE_AFTER_A_CHANGE if stages.lifted.hierarchy.network.changes else PATIENCE
-        self.is_settled = stages.slack_price is not None or stages.scheme.kind == "central"
+    def __init__(self, pool: AgentPool, recorder: Recorder) -> None:
+        self.pool, self.recorder = pool, recorder
+        price = recorder.options.slack_price
+        self.slack_price = None if price is None else price * pool.lifted.scales.balance_unit
 
-    def during(self, frames: list[Frame]) -> Ending | None:
-        """Doubt arises when an agent keeps needing slack, or a run goes on for long."""
-        recent = frames[-STEPS_ON_SLACK:]
-        on_slack = len(recent) == STEPS_ON_SLACK and all(frame.slack > self.tolerance for frame in recent)
-        if not self.is_settled and (on_slack or len(frames) == self.patience):
-            return self._settle()
-        return None
-
-    def after(self, ending: Ending, frames: list[Frame]) -> Ending:
-        """Doubt arises when a run fails, ends on slack, or its coarse problem was short of supply."""
-        if self.is_settled or ending.status == "solved":
-            return ending
-        needs_slack = bool(frames) and frames[-1].slack > self.tolerance
-        if ending.status == "failed" or needs_slack or self._coarse_fell_short():
-            return self._settle() or ending
-        return ending
-
-    def _coarse_fell_short(self) -> bool:
-        stages = self.stages
-        if stages.shortfall is None:
-            handover = coarse_start(stages.lifted, 1, None)
-            stages.shortfall = float("inf") if handover is None else handover.shortfall
-        return stages.shortfall > self.tolerance
-
-    def _settle(self) -> Ending | None:
+    def ending(self) -> Ending | None:
         """If the case is infeasible, add a frame that shows where, and say so."""
-        self.is_settled = True
-        lifted, recorder = self.stages.lifted, self.stages.recorder
-        recorder.report("Checking that the case is feasible")
-
-        spec = AgentSpec("whole", None)
-        alone = self.stages.pool.alone(spec)
-        try:
-            step = solve_whole(alone)
-        except AgentError:
+        if (x := self.closest) is None or not self._is_short(x) or self._optimum is not None:
             return None
-        finally:
-            recorder.report("")
+        self.recorder.add_shortage(x, self._least_shortage.iterations)
+        return Ending("infeasible", shortage_words(self.pool.lifted, x, self._noise, self.slack_price is not None))
 
-        state = lifted.assemble(spec, alone.ask("observe", [step.copies]))
-        if lifted.by_node(state.slack).sum() <= self.tolerance:
+    @property
+    def closest(self) -> Floats | None:
+        """The point that comes closest to meeting every row, if one is found."""
+        outcome = self._least_shortage
+        return outcome.point.x[: len(self.pool.lifted.problem.variables)] if outcome.converged else None
+
+    @property
+    def price(self) -> float | None:
+        """The mean price at the optimum, weighted by demand, if that is found."""
+        lifted, optimum = self.pool.lifted, self._optimum
+        if optimum is None:
             return None
-        recorder.pool = alone
-        recorder.mark("feasibility check")
-        recorder.add_step(step)
-        return self.endings.infeasible(state)
+        return turnover(lifted.problem, optimum.multipliers[lifted.balances]) / lifted.scales.demand
+
+    @property
+    def _noise(self) -> float:
+        return NOISE * min(self.pool.lifted.scales.demand, 1.0)
+
+    def _is_short(self, x: Floats) -> bool:
+        missed = [breaches(self._costless, x), imbalance(self._costless, x) * (self.slack_price is None)]
+        return bool(np.abs(np.concatenate(missed)).max(initial=0) > self._noise)
+
+    @cached_property
+    def _costless(self) -> Costless:
+        lifted = self.pool.lifted
+        return Costless(lifted.problem, cost_variables(lifted.hierarchy.network, lifted.problem))
+
+    @cached_property
+    def _least_shortage(self) -> Outcome:
+        with self.recorder.reporting("Checking that the case is feasible"):
+            return least_shortage(self._costless)
+
+    @cached_property
+    def _optimum(self) -> Observation | None:
+        """A shortage may be a local minimum, so `central` has the last word, from a flat start."""
+        spec, closest = AgentSpec("whole", self.slack_price), self.closest
+        alone, starts = self.pool.alone(spec), [self.pool.lifted.problem.variables.start]
+        if closest is not None and not self._is_short(closest):
+            starts.insert(0, closest)
+        with self.recorder.reporting("Solving the whole problem, to check the run"):
+            for start in starts:
+                alone.ask("start_from", [start])
+                try:
+                    return alone.lifted.assemble(spec, alone.ask("observe", [solve_whole(alone).copies]))
+                except AgentError:
+                    continue
+        return None

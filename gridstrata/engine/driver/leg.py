@@ -16,3 +16,13 @@ class Leg:
     options: Options
     last: Frame | None = None  # of the legs before
     handover: Handover | None = None  # from that frame, or from the run that this one starts from
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """A leg has one attempt, and one more each time it has to start again."""
+
+    price: float  # the typical one
+    start: str  # "coarse" or "flat", for want of a handover
+    handover: Handover | None = None
+    event: str = ""  # why it starts again

@@ -4,43 +4,81 @@ import numpy as np
 
 from ..agents.messages import AgentError
 from ..agents.pool import AgentPool
+from ..problem.accuracy import turnover
 from .agents import SchemeError
 from .endings import Endings
 from .feasibility import Feasibility
 from .frames import Ending, Frame, Observer
-from .leg import Leg
+from .leg import Attempt, Leg
 from .recorder import Recorder
+from .restarts import FAR_OFF, Restarts
 from .stages import Stages
+
+CHECK_AT = 49  # the step after which any run is checked, so that an infeasible one ends with its 50th
+STRAINED_STEPS = 3  # in a row, after which it is checked sooner
 
 
 def drive(leg: Leg, pool: AgentPool, observer: Observer) -> None:
     """Run a leg to its end."""
-    recorder = Recorder(leg, pool, observer)
-    stages = Stages(leg, pool, recorder)
-    endings = Endings(stages)
-    feasibility = Feasibility(stages, endings)
-    frames: list[Frame] = []
+    try:
+        ending = _Loop(leg, pool, observer).run()
+    except SchemeError as error:
+        ending = Ending("failed", str(error))
+    observer.add_ending(ending)
 
-    def run() -> Ending:
+
+class _Loop:
+    def __init__(self, leg: Leg, pool: AgentPool, observer: Observer) -> None:
+        self.leg, self.pool, self.steps = leg, pool, 0
+        self.recorder = Recorder(leg, pool, observer)
+        self.feasibility = Feasibility(pool, self.recorder)
+        self.restarts = Restarts(leg, pool, self.feasibility)
+
+    def run(self) -> Ending:
+        attempt: Attempt | None = self.restarts.first()
+        while attempt is not None:
+            stages = Stages(self.leg, attempt, self.pool, self.recorder)
+            endings = Endings(stages)
+            try:
+                ending = self._attempt(stages, endings)
+            except AgentError as error:
+                ending = endings.agent_failed(error, self.pool.spec)
+            except (FloatingPointError, np.linalg.LinAlgError):
+                ending = endings.not_a_number()
+
+            if ending.status not in ("solved", "infeasible"):
+                ending = self.feasibility.ending() or ending
+            # A first-order scheme is approximate by its own stopping rule, and the others for want of progress.
+            has_stalled = ending.status == "approximate" and stages.scheme.kind != "first-order"
+            may_restart = (ending.status == "failed" or has_stalled) and self.steps < self.leg.options.max_steps
+            attempt = self.restarts.after(attempt) if may_restart else None
+        return ending
+
+    def _attempt(self, stages: Stages, endings: Endings) -> Ending:
+        frames, strained = list[Frame](), 0
         for step in stages.steps():
-            frames.append(frame := recorder.add_step(step))
+            frames.append(frame := self.recorder.add_step(step))
+            self.steps += 1
 
             if not np.isfinite([frame.objective, frame.worst_imbalance, *frame.mismatch]).all():
                 return endings.not_a_number()
-            if ending := endings.converged(step, frame, recorder.state):
+            if ending := endings.converged(step, frame):
                 return ending
-            if len(frames) >= leg.options.max_steps:
+            if self.steps >= self.leg.options.max_steps:
                 return endings.step_limit(frame)
-            if ending := feasibility.during(frames) or endings.going_nowhere(frames):
+
+            strained = strained + 1 if self._is_strained(stages, frame) else 0
+            if (strained == STRAINED_STEPS or self.steps == CHECK_AT) and (ending := self.feasibility.ending()):
+                return ending
+            if strained == STRAINED_STEPS and self.restarts.better_price(stages.attempt) != stages.attempt.price:
+                return Ending("failed", "The prices are far above what the costs suggested.")
+            if ending := endings.going_nowhere(frames):
                 return ending
         raise AssertionError("A scheme goes on until it has converged.")
 
-    try:
-        ending = feasibility.after(run(), frames)
-    except SchemeError as error:
-        ending = Ending("failed", str(error))
-    except AgentError as error:
-        ending = feasibility.after(endings.agent_failed(error, pool.spec), frames)
-    except (FloatingPointError, np.linalg.LinAlgError):
-        ending = feasibility.after(endings.not_a_number(), frames)
-    observer.add_ending(ending)
+    def _is_strained(self, stages: Stages, frame: Frame) -> bool:
+        """Whether an agent needs slack that was not asked for, or the prices are far above the typical one."""
+        lifted = stages.lifted
+        needs_slack = stages.slack_price is None and frame.slack > lifted.scales.balance_tolerance
+        paid = turnover(lifted.problem, self.recorder.state.multipliers[lifted.balances])
+        return needs_slack or paid > FAR_OFF * lifted.scales.turnover

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...network.errors import InputError
 from ...network.limits import MAX_STEPS
+from ..problem.scales import TOLERANCE
 from .silence import Silence, checked_silence, silence_text
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ class Option:
     kind: type
     help: str
     most: float = math.inf
+    least: float = 0.0
     may_be_zero: bool = False  # otherwise a number must be above zero
     choices: tuple[str, ...] = ()
     unset: str = ""  # what it means to leave it out
@@ -72,6 +74,11 @@ class Options:
         unset="no slack",
     )  # fmt: skip
     max_steps: int = _option(500, "Step limit", int, "The run ends after this many steps.", most=MAX_STEPS)
+    tolerance: float = _option(
+        TOLERANCE, "Tolerance", float,
+        "The share of its cost by which a solved run may miss its optimum. Those of balance and prices shrink with it.",
+        least=1e-8, most=0.1,
+    )  # fmt: skip
     adaptive_rho: bool = _option(
         False, "Adaptive ρ", bool, "Double or halve ADMM's ρ when one residual lags far behind the other."
     )
@@ -158,4 +165,6 @@ def _checked(name: str, option: Option, value: Any) -> Any:
         raise InputError(f"{title} must be a positive {word}, not {value!r}.")
     if given > option.most:
         raise InputError(f"{title} can be at most {option.most:,}, not {value:,}.")
+    if given < option.least:
+        raise InputError(f"{title} must be at least {option.least:g}, not {value:g}.")
     return option.kind(value)

@@ -5,8 +5,10 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from ...network.arrays import Floats
 from ..agents.coupling import copy_prices
-from ..agents.messages import Observation
+from ..agents.lifted import LiftedProblem
+from ..agents.messages import Observation, Reply
 from ..agents.pool import AgentPool
 from ..problem.problem import imbalance, sums
 from .frames import Frame, Iterate, Observer
@@ -19,7 +21,7 @@ class Recorder:
     state: Observation  # the assembled solution of the last step
 
     def __init__(self, leg: Leg, pool: AgentPool, observer: Observer) -> None:
-        self.lifted, self.pool, self.observer, self.report = pool.lifted, pool, observer, observer.report
+        self.pool, self.observer, self.report = pool, observer, observer.report
         self.options, self.last = leg.options, leg.last
         self._clock = self.observer.clock()
         self._coarse_seconds = 0.0
@@ -32,6 +34,10 @@ class Recorder:
             )
 
     @property
+    def lifted(self) -> LiftedProblem:
+        return self.pool.lifted
+
+    @property
     def next_step(self) -> int:
         return 0 if self.last is None else self.last.step + 1
 
@@ -39,12 +45,17 @@ class Recorder:
         self._event = event
 
     @contextmanager
-    def coarse_work(self, activity: str) -> Iterator[None]:
+    def reporting(self, activity: str) -> Iterator[None]:
         self.report(activity)
-        began = self.observer.clock()
         yield
-        self._coarse_seconds += self.observer.clock() - began
         self.report("")
+
+    @contextmanager
+    def coarse_work(self, activity: str) -> Iterator[None]:
+        with self.reporting(activity):
+            began = self.observer.clock()
+            yield
+            self._coarse_seconds += self.observer.clock() - began
 
     def handover(self) -> Handover:
         assert self.last is not None
@@ -61,6 +72,15 @@ class Recorder:
         step = Step([], copies, start.targets, start.prices, augmented_lagrangian=cost, converged=False)
         self._add(step, Observation(handover.x, multipliers, errors, 0 * errors), cost, level)
 
+    def add_shortage(self, x: Floats, iterations: int) -> None:
+        """The point at which an infeasible case comes closest. It has neither a cost nor prices."""
+        problem, coupling, nothing = self.lifted.problem, self.lifted.coupling, np.zeros(0)
+        shortage, targets = imbalance(problem, x), x[coupling.variable]
+        reply = Reply(nothing, nothing, np.nan, 0.0, iterations, 0.0)
+        step = Step([reply], targets[coupling.target], targets, np.zeros(len(coupling.holder)), np.nan, converged=True)
+        self.mark("feasibility check")
+        self._add(step, Observation(x, np.full(len(problem.rows), np.nan), 0 * shortage, shortage), np.nan, 0)
+
     def add_step(self, step: Step) -> Frame:
         lifted, spec = self.lifted, self.pool.spec
         coupling = lifted.coupling
@@ -72,17 +92,19 @@ class Recorder:
             targets = state.x[coupling.variable]
             prices = copy_prices(lifted.problem, lifted.hierarchy.partition_of, coupling, state.x, state.multipliers)
             step = Step(step.replies, targets[coupling.target], targets, prices, step.augmented_lagrangian, True)
-        return self._add(step, state, sum(reply.cost for reply in step.replies), spec.level)
+        return self._add(step, state, sum(reply.cost for reply in step.replies), spec.level, is_pooled=True)
 
-    def _add(self, step: Step, state: Observation, cost: float, level: int) -> Frame:
+    def _add(self, step: Step, state: Observation, cost: float, level: int, is_pooled: bool = False) -> Frame:
         lifted = self.lifted
         coupling, hierarchy = lifted.coupling, lifted.hierarchy
         gaps = step.copies - step.targets[coupling.target]
         mismatch = np.sqrt(sums(coupling.node[coupling.target], gaps**2, len(hierarchy.partition_of)))
 
-        solve_seconds, agents_seconds = self.pool.take_times() if step.replies else (np.zeros(0), 0.0)
         began, self._clock = self._clock, self.observer.clock()
         step_seconds = self._clock - began
+        # A start has no agents, and the feasibility check is one solve outside the pool.
+        unpooled = np.full(len(step.replies), step_seconds), step_seconds * len(step.replies)
+        solve_seconds, agents_seconds = self.pool.take_times() if is_pooled else unpooled
 
         frame = Frame(
             step=self.next_step,
@@ -110,7 +132,7 @@ class Recorder:
             prices=step.prices,
             solve_seconds=solve_seconds,
             iterations=np.array([reply.iterations for reply in step.replies], dtype=int),
-            ranks=self.pool.rank_of[: len(step.replies)],
+            ranks=self.pool.rank_of if is_pooled else np.zeros(len(step.replies), dtype=int),
             **vars(step.traffic),
         )
         self.observer.add_frame(

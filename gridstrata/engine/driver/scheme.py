@@ -35,7 +35,7 @@ class Scheme:
     kind: Literal["first-order", "second-order", "central"] = "first-order"
     share: str = "nodes"
     start: str = "coarse"
-    is_papers: bool = False  # its name says how it starts, and by default balance alone makes it solved
+    is_papers: bool = False  # its name says how it starts
     is_built_in: bool = False
     source: tuple[str, ...] = ()  # the lines of a user's file or cell, for tracebacks
 

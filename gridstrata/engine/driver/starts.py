@@ -38,8 +38,8 @@ class Handover:
     start: Start
     x: Floats
     multipliers: Floats | None = None
-    shortfall: float = 0.0  # the net slack that a coarse problem bought for its first balance, in the user's unit
     is_fresh: bool = True  # False if it comes from a scheme's step on the network
+    nodal_prices: Floats | None = None  # of that step, if it solved this very problem
     barrier_weight: float | None = None  # of that step, if it had one
 
 
@@ -95,9 +95,4 @@ def _hand_down(
 
     x, multipliers = to_fine(outcome.point)
     prices = copy_prices(lifted.problem, lifted.hierarchy.partition_of, lifted.coupling, x, multipliers)
-
-    # Merged transformers leave much reactive slack and opposite pairs of active slack, even in a feasible case.
-    kinds = problem.rows.kind[problem.balances]
-    net = problem.bought(outcome.point.x)[kinds == kinds.min(initial=len(problem.rows))].sum()
-    shortfall = abs(float(net)) * lifted.scales.balance_unit
-    return Handover(Start(x[lifted.coupling.variable], prices), x, multipliers, shortfall)
+    return Handover(Start(x[lifted.coupling.variable], prices), x, multipliers)

@@ -35,7 +35,7 @@ class Step:
     prices: Floats
     augmented_lagrangian: float
     converged: bool
-    stops_only_balanced: bool = False  # whether the stopping rule also asks that the solution balances
+    waits_until_solved: bool = False  # otherwise the scheme's own stopping rule ends the run, solved or not
     prices_cancel: bool = True
     is_still: bool = False
     primal_residual: float = nan

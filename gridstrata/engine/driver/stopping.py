@@ -7,13 +7,12 @@ from numpy.linalg import norm
 
 from ...network.arrays import Floats
 from ..agents.sharing import Sharing
-from ..problem.problem import Scales
+from ..problem.scales import Scales
 from .agents import Solve
 from .frames import Frame
 from .step import Step
 
-PRICE_SHARE = 1e-3  # of the prices, by which they may fail to cancel
-COST_SHARE = 2e-4  # of the cost, which the mismatches may be worth at those prices
+LEAST_PRICE = 1e-3  # of the typical one. It decides only where nothing is worth trading, and every price is rounding
 STILL_STEPS, STILL_SHARE = 10, 0.1
 
 
@@ -21,10 +20,9 @@ def cancelling(sharing: Sharing, solve: Solve, scales: Scales) -> tuple[Floats, 
     """The prices λ that the agents acted on, the norm of their means, its tolerance, and whether they cancel."""
     acted_on = solve.prices + solve.rho * (solve.values - solve.targets)
     left_over = float(norm(sharing.average(acted_on)))
-    # The small term decides only where nothing is worth trading, and every price is rounding error.
-    allowed = PRICE_SHARE * float(norm(acted_on) + PRICE_SHARE * scales.price)
-    worth = abs(float(acted_on @ (solve.values - sharing.average(solve.values))))
-    return acted_on, left_over, allowed, left_over < allowed and worth <= COST_SHARE * abs(_cost(solve)) + 1e-9
+    allowed = scales.price_share(_cost(solve)) * float(norm(acted_on))
+    allowed += scales.price_share(scales.turnover) * LEAST_PRICE * scales.price
+    return acted_on, left_over, allowed, left_over < allowed
 
 
 class NodesRule:
@@ -72,7 +70,7 @@ class NodesRule:
 
 
 class FlowsRule:
-    """A solution that balances ends the run if its prices cancel, or if it has stopped moving."""
+    """The run ends when it is solved, or when it balances and has stopped moving."""
 
     def __init__(self, sharing: Sharing, scales: Scales) -> None:
         self.sharing, self.scales = sharing, scales
@@ -98,7 +96,7 @@ class FlowsRule:
             copy_prices - coupling.average(copy_prices)[coupling.target],
             augmented_lagrangian=float(_cost(solve) + (acted_on + solve.rho / 2 * gaps) @ gaps),
             converged=cancel or is_still,
-            stops_only_balanced=True,
+            waits_until_solved=True,
             prices_cancel=cancel,
             is_still=is_still,
             primal_residual=float(norm(copies - means[coupling.target])),

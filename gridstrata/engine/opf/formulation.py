@@ -5,13 +5,15 @@ from enum import IntEnum
 import numpy as np
 
 from ...models.model import Quantity, Terms
-from ...network.arrays import Floats, Indices
+from ...network.arrays import Indices
 from ...network.costs import Costs
 from ...network.network import Network
-from ..problem.problem import EPSILON, Role, Scales
+from ..problem.problem import Role, Rows
+from ..problem.scales import EPSILON, Scales
 from .builder import Builder
 from .ends import Ends
 from .equations import FlowEquations
+from .typical_price import typical_price
 
 
 class Kind(IntEnum):
@@ -20,7 +22,8 @@ class Kind(IntEnum):
     ANGLE, VOLTAGE, ACTIVE, REACTIVE, DC_SENT, DC_REACTIVE, PIECEWISE_COST = range(7)
 
 
-def formulate(network: Network) -> FlowEquations:
+def formulate(network: Network, price: float | None = None) -> FlowEquations:
+    """`price` is the unit of the piecewise costs, by default the typical price."""
     buses, generators, branches, dc_lines = (network.buses, network.generators, network.branches, network.dc_lines)
     every_bus = np.arange(len(buses.row))
     dc_ends = np.concatenate([dc_lines.from_bus, dc_lines.to_bus])
@@ -70,7 +73,7 @@ def formulate(network: Network) -> FlowEquations:
     model.add(curves, slope, active[unit.astype(int)])
 
     # The objective, (30a).
-    price = scales(network).price
+    price = price or typical_price(network)
     _add_costs(model, generators.p_cost, active, generators.bus, price)
     _add_costs(model, generators.q_cost, reactive, generators.bus, price)
     _add_costs(model, dc_lines.cost, sent, dc_lines.from_bus, price)
@@ -85,9 +88,11 @@ def _add_costs(model: Builder, costs: Costs, power: Indices, bus: Indices, price
     units, unit_of_segment = np.unique(costs.segment_unit, return_inverse=True)
     height = model.variables(Kind.PIECEWISE_COST, bus[units], -np.inf, np.inf)
     model.cost(height, np.tile([0.0, price], (len(units), 1)))
-    above = model.rows(Role.UNIT, bus[costs.segment_unit], costs.segment_intercept / price, np.inf)
-    model.add(above, 1, height[unit_of_segment])
-    model.add(above, -costs.segment_slope / price, power[costs.segment_unit])
+    # A steep segment's row is divided by its slope, which puts it in units of power like the other rows.
+    unit = np.maximum(np.abs(costs.segment_slope), price)
+    above = model.rows(Role.UNIT, bus[costs.segment_unit], costs.segment_intercept / unit, np.inf)
+    model.add(above, price / unit, height[unit_of_segment])
+    model.add(above, -costs.segment_slope / unit, power[costs.segment_unit])
 
 
 def _ends(model: Builder, network: Network, angle: Indices, voltage: Indices, p_row: Indices, q_row: Indices) -> Ends:
@@ -119,6 +124,20 @@ def _ends(model: Builder, network: Network, angle: Indices, voltage: Indices, p_
     return Ends(variables, own, mutual, p_row[near], q_row[near], limit_row, weight, sag)
 
 
+def limit_name(network: Network, rows: Rows, row: int) -> str:
+    """The rows of a branch's limits lie in the order in which `formulate` and `_ends` add them."""
+    branches, numbers = network.branches, network.buses.number
+    if rows.role[row] != Role.LIMIT:
+        return f"the limits of a generator at bus {numbers[rows.node[row]]}"
+    with_angles = np.flatnonzero(np.isfinite(branches.angle_min) | np.isfinite(branches.angle_max))
+    rated = np.flatnonzero(np.isfinite(branches.rating))
+    place = np.count_nonzero(rows.role[:row] == Role.LIMIT)
+    branch = np.concatenate([with_angles, rated, rated])[place]
+    limit = f"rating of {network.base_mva * branches.rating[branch]:.5g} MVA"
+    ends = f"{numbers[branches.from_bus[branch]]}–{numbers[branches.to_bus[branch]]}"
+    return f"the {'angle limit' if place < len(with_angles) else limit} on branch {branches.row[branch] + 1} ({ends})"
+
+
 def terms(network: Network) -> Terms:
     base = network.base_mva
     quantities = (
@@ -141,27 +160,9 @@ def scales(network: Network) -> Scales:
     """
     load = float(np.abs(network.buses.load).sum()) or 1.0
     return Scales(
-        price=_marginal_cost(network, load),
+        price=typical_price(network),
         balance_unit=network.base_mva,
         balance_tolerance=min(0.1, 1e-3 * load * network.base_mva),
         epsilon=EPSILON * float(np.clip(load * network.base_mva / len(network.buses.row), 0.1, 1)),
+        demand=load,
     )
-
-
-def _marginal_cost(network: Network, load: float) -> float:
-    """The mean slope of each generator's cost over its range, weighted by capacity, in $/h per p.u."""
-    generators = network.generators
-
-    def slopes(costs: Costs, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-        lower, upper = np.clip(lower, -load, load), np.clip(upper, -load, load)
-        upper = np.maximum(upper, lower + 1e-6 * load)
-        return np.abs(costs.value(upper) - costs.value(lower)) / (upper - lower), np.maximum(upper, -lower)
-
-    for costs, lower, upper in (
-        (generators.p_cost, generators.p_min, generators.p_max),
-        (generators.q_cost, generators.q_min, generators.q_max),
-    ):
-        slope, capacity = slopes(costs, lower, upper)
-        if slope @ capacity > 0:
-            return float(slope @ capacity / capacity.sum())
-    return network.base_mva

@@ -38,7 +38,9 @@ def minimise(conditions: Conditions, state: State, barrier: float, goal: Goal, l
         slope, products = conditions.slope(gradient, jacobian, spread), duals * state.distance
 
         primal = np.maximum(_largest(here.errors), _largest(here.gaps))
-        error = np.maximum(_largest(slope) / max(1.0, np.abs(spread).mean() / 100), primal)
+        # A dear variable that rests on its limit has a large multiplier, which must excuse no error but its own.
+        size = max(1.0, np.abs(spread[conditions.size :]).sum() / len(spread) / 100)
+        error = np.maximum(_largest(slope / np.maximum(size, np.abs(gradient[conditions.free]) / 100)), primal)
         if not np.isfinite(error):
             break
         while barrier > goal.barrier and max(error, _largest(products - barrier)) <= 10 * barrier:

@@ -19,9 +19,8 @@ COMMON: Settings = {
     # Otherwise a stray ipopt.opt in the working folder would change the results.
     "option_file_name": "",
     "check_derivatives_for_naninf": "yes",
-    # Moving a point back inside relaxed bounds would unbalance the buses at a branch of high admittance.
-    "honor_original_bounds": "no",
-    "bound_relax_factor": 1e-9,
+    # A dear generator would earn money below its lower limit, however slightly that were relaxed.
+    "bound_relax_factor": 0.0,
     "mumps_pivot_order": 0,
     "mumps_permuting_scaling": 0,
     "mumps_mem_percent": 100,
@@ -80,6 +79,9 @@ class _Callbacks:
         size = len(problem.variables)
         first, second = problem.hessian_pattern
         self._jacobian, self._jacobian_slot = _distinct(*problem.jacobian_pattern, size)
+        if len(problem.rows) and not len(self._jacobian_slot):
+            # Ipopt refuses rows without a single entry, as those of a bus with nothing but load are.
+            self._jacobian = np.zeros(1, dtype=np.int32), np.zeros(1, dtype=np.int32)
         self._hessian, self._hessian_slot = _distinct(np.maximum(first, second), np.minimum(first, second), size)
 
     def objective(self, x: Floats) -> float:

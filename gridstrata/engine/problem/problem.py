@@ -12,9 +12,6 @@ from ...network.arrays import Floats, Indices, Mask
 
 Pattern = tuple[Indices, Indices]
 NO_NODE = -1
-EPSILON = 5e-4
-# The default ρ is this many times the typical price. For the paper's networks that is about its 1e6.
-RHO_PER_PRICE = 300.0
 
 
 class Columns:
@@ -88,36 +85,15 @@ class Divisible(Problem, Protocol):
         """The given rows over the given variables, with the costs of the `costed` ones among those."""
 
 
-@dataclass(frozen=True)
-class Scales:
-    """The typical sizes from which every default and tolerance is derived."""
-
-    price: float  # the marginal cost of one unit of a balance row
-    balance_unit: float  # that unit in the user's terms: MVA per p.u.
-    balance_tolerance: float  # what a solved node may be out of balance by, in the user's terms
-    stiffness: float = 1.0  # how strongly shared values move the balances, relative to a transmission grid
-    epsilon: float = EPSILON  # of ADMM's stopping rule (33)
-
-    @property
-    def nodes_rho(self) -> float:
-        """The default ρ where agents share the coupling nodes."""
-        return RHO_PER_PRICE * self.price * self.stiffness
-
-    @property
-    def flows_rho(self) -> float:
-        """The ρ where they share flows. With costs divided by it, the typical price is 0.3."""
-        return self.price / 0.3
-
-
 def imbalance(problem: Problem, x: Floats) -> Floats:
     """Each balance row's error."""
     return (problem.constraints(x) - problem.rows.lower)[problem.rows.role == Role.BALANCE]
 
 
-def worst_breach(problem: Problem, x: Floats) -> float:
-    """How far any row other than a balance lies outside its limits."""
+def breaches(problem: Problem, x: Floats) -> Floats:
+    """How far each row other than a balance lies above its limits, or as a negative number below them."""
     rows, values = problem.rows, problem.constraints(x)
-    return float(np.maximum(rows.lower - values, values - rows.upper)[rows.role != Role.BALANCE].max(initial=0))
+    return np.where(rows.role == Role.BALANCE, 0.0, values - np.clip(values, rows.lower, rows.upper))
 
 
 def positions_of(chosen: Indices, size: int) -> Indices:

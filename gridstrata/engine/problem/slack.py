@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...network.arrays import Floats
+from ...network.arrays import Floats, Indices
 from .problem import Problem, Role, Variables
 
 SLACK_KIND = -1
@@ -11,11 +11,11 @@ SLACK_KIND = -1
 class WithSlack:
     """The problem with two variables appended for each balance row: what is supplied and what is absorbed."""
 
-    def __init__(self, problem: Problem, price: float) -> None:
+    def __init__(self, problem: Problem, price: float | Floats, rows: Indices | None = None) -> None:
+        """Other `rows` may take the place of the balances, each with a price of its own."""
         self.problem = problem
-        self.price = price
         self.size = len(problem.variables)
-        self.balances = np.flatnonzero(problem.rows.role == Role.BALANCE)
+        self.balances = np.flatnonzero(problem.rows.role == Role.BALANCE) if rows is None else rows
 
         count = 2 * len(self.balances)
         slacks = Variables(
@@ -37,7 +37,7 @@ class WithSlack:
         )
         self.hessian_pattern = problem.hessian_pattern
         self._signs = np.repeat([-1.0, 1.0], len(self.balances))
-        self._prices = np.full(count, price)
+        self._prices = np.resize(np.asarray(price, dtype=float), count)
 
     def bought(self, x: Floats) -> Floats:
         """The net slack of each balance row."""
@@ -45,7 +45,7 @@ class WithSlack:
         return supplied - absorbed
 
     def objective(self, x: Floats) -> float:
-        return self.problem.objective(x[: self.size]) + self.price * float(x[self.size :].sum())
+        return self.problem.objective(x[: self.size]) + float(self._prices @ x[self.size :])
 
     def gradient(self, x: Floats) -> Floats:
         return np.concatenate([self.problem.gradient(x[: self.size]), self._prices])

@@ -13,7 +13,7 @@ from .problem import Problem
 
 COLD_BARRIER, COLD_PUSH = 0.1, 1e-2
 WARM_ITERATIONS, COLD_ITERATIONS = 80, 150
-EXACT_BARRIER: Settings = {"nlp_scaling_method": "none", "bound_relax_factor": 0.0, "kappa_d": 0.0}
+EXACT_BARRIER: Settings = {"nlp_scaling_method": "none", "kappa_d": 0.0}
 NOTHING = np.zeros(0, dtype=int)
 
 

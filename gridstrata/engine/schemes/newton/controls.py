@@ -5,19 +5,20 @@ from numpy.linalg import norm
 
 from ....network.arrays import Floats
 from ...agents.messages import Response
-from ...driver.stopping import COST_SHARE
+from ...problem.scales import MOST_COST, SMALL_COST, Scales
 from .direction import HEAVILY_DAMPED, UNDAMPED, Move
 
 
 class Barrier:
-    FIRST, LEAST = 1e-2, 1e-11
+    FIRST, LEAST = 1e-2, 1e-13
     FALL, WARM_FALL = 0.3, 0.1
     EARLY_STEPS = 12
+    FINAL_SHARE = 0.7  # of the cost's tolerance. The rest is for the imbalance
 
-    def __init__(self, rho: float, earlier: float | None) -> None:
+    def __init__(self, scales: Scales, earlier: float | None) -> None:
         """`earlier` is the weight, in units of cost, of the run that this one follows."""
-        self.rho, self.is_warm = rho, bool(earlier)
-        self.weight = earlier / rho if earlier else self.FIRST
+        self.scales, self.is_warm = scales, bool(earlier)
+        self.weight = earlier / scales.flows_rho if earlier else self.FIRST
         self._early_steps = 0 if self.is_warm else self.EARLY_STEPS
 
     @property
@@ -25,11 +26,17 @@ class Barrier:
         """Until the weight first falls, the run is still finding the region of its optimum."""
         return self._early_steps > 0
 
+    @property
+    def is_low(self) -> bool:
+        return self.weight <= 2.2 * self.final
+
     def observe(self, responses: list[Response]) -> None:
         """The barrier adds at most about μ for each limit, so at `whole` it would add the whole cost."""
         self.limits = max(sum(response.limits for response in responses), 1)
-        self.whole = abs(sum(response.reply.cost for response in responses)) / self.rho / self.limits
-        self.final = max(COST_SHARE * self.whole, self.LEAST)
+        scales, cost = self.scales, abs(sum(response.reply.cost for response in responses))
+        per_limit = 1 / scales.flows_rho / self.limits
+        self.whole = per_limit * float(np.clip(cost, SMALL_COST * scales.turnover, MOST_COST * scales.turnover))
+        self.final = max(self.FINAL_SHARE * per_limit * scales.cost_tolerance(cost), self.LEAST)
         self._early_steps -= 1
 
     def begin(self, gaps: Floats) -> None:

@@ -1,4 +1,4 @@
-"""A Newton step in ADMM's terms, and the stopping rule: the optimality conditions of the whole, within tolerance."""
+"""A Newton step in ADMM's terms, and whether its prices and its barrier are those of an optimum."""
 
 import numpy as np
 from numpy.linalg import norm
@@ -6,7 +6,6 @@ from numpy.linalg import norm
 from ....network.arrays import Floats
 from ...agents.messages import Response
 from ...driver.step import Step
-from ...driver.stopping import COST_SHARE, PRICE_SHARE
 from ...driver.supervised import Supervised
 from .controls import Barrier
 from .direction import HEAVILY_DAMPED, Move
@@ -29,28 +28,23 @@ def measured(
     # These are the prices that the agents really acted on. At an optimum they cancel at every node.
     copy_prices = penalty * scales.flows_rho * (agents.sharing.matrix.T @ (prices + gaps))
     dual = float(norm(coupling.total(copy_prices)))
-    dual_tolerance = PRICE_SHARE * float(norm(copy_prices) + scales.price)
-
     cost = sum(reply.cost for reply in replies)
+    dual_tolerance = scales.price_share(cost) * float(norm(copy_prices) + scales.price)
+
     coupling_terms = penalty * scales.flows_rho * float((prices + gaps / 2) @ gaps)
-    cancel = dual <= dual_tolerance and abs(coupling_terms) <= COST_SHARE * abs(cost) + 1e-9
-    settled = move is not None and move.damping < HEAVILY_DAMPED and barrier.weight <= 1.5 * barrier.final
+    settled = move is not None and move.damping < HEAVILY_DAMPED and barrier.is_low
     return Step(
         replies,
         copies,
         targets,
         copy_prices - coupling.average(copy_prices)[coupling.target],
         augmented_lagrangian=cost + coupling_terms,
-        converged=settled and cancel and _balances(agents, copies),
+        converged=settled,
+        waits_until_solved=True,
+        prices_cancel=dual <= dual_tolerance,
         primal_residual=float(norm(copies - targets[coupling.target])),
         dual_residual=dual,
         dual_tolerance=dual_tolerance,
         step_length=np.nan if move is None else move.length,
         barrier_weight=barrier.weight * scales.flows_rho,
     )
-
-
-def _balances(agents: Supervised, copies: Floats) -> bool:
-    """This costs a round of messages, so it is asked last."""
-    worst = max(agents.ask("worst_error", agents.sharing.coupling.owners_by_partition(copies)))
-    return worst * agents.scales.balance_unit <= agents.scales.balance_tolerance / 2

@@ -23,7 +23,7 @@ def newton(agents: Supervised) -> Iterator[Step]:
     targets = sharing.average(sharing.matrix @ agents.start.targets[sharing.coupling.target])
     prices = sharing.prices_from(agents.start.prices) / rho
 
-    barrier = Barrier(rho, agents.barrier_weight)  # μ: how far the agents keep from their limits
+    barrier = Barrier(agents.scales, agents.barrier_weight)  # μ: how far the agents keep from their limits
     penalty = Penalty()  # ρ: rises when an agent is about to lose its convexity
     length = StepLength()  # α: how far the linearised agents are trusted
     damped = DampedNewton(agents)  # τ: the least damping that gives a step of descent

@@ -1,0 +1,39 @@
+"""The one rule for `solved`, whatever the scheme and the model: balance, limits and optimality."""
+
+import numpy as np
+
+from ...network.checks import amount
+from ..agents.lifted import LiftedProblem
+from ..agents.messages import Observation
+from ..opf.systems import terms_of
+from ..problem.accuracy import turnover
+from ..problem.problem import breaches
+
+
+class Verdict:
+    def __init__(self, lifted: LiftedProblem, state: Observation, cost: float, has_slack: bool) -> None:
+        """Slack that the user did not ask for counts as imbalance."""
+        scales, self.terms = lifted.scales, terms_of(lifted.hierarchy.network)
+        errors = breaches(lifted.problem, state.x)
+        self.keeps_limits = np.abs(errors).max(initial=0) * scales.balance_unit <= scales.balance_tolerance
+        errors[lifted.balances] = state.imbalance if has_slack else state.imbalance + state.slack
+        self.imbalance = float(lifted.by_node(errors[lifted.balances]).max())
+        self.balances = self.imbalance <= scales.balance_tolerance
+
+        # Where the prices cancel, the cost misses the optimum by what the rows' errors are worth at those prices,
+        # and by what it costs to keep off the limits.
+        self.error = abs(float(state.multipliers @ errors)) + state.complementarity
+        self.allowed = scales.cost_tolerance(cost, turnover(lifted.problem, state.multipliers[lifted.balances]))
+
+    def flaw(self, prices_cancel: bool) -> str:
+        """The first thing that keeps the solution from being solved; empty if there is none."""
+        terms = self.terms
+        if not self.balances:
+            return f"a {terms.node} is {amount(self.imbalance)} {terms.balance_unit} out of balance"
+        if not self.keeps_limits:
+            return "a constraint between partitions is broken"
+        if not prices_cancel:
+            return f"the partitions' prices do not cancel: every {terms.node} balances, but not at the optimum"
+        if not self.error <= self.allowed:
+            return f"the cost may be {amount(self.error)} {terms.cost_unit} from the optimum"
+        return ""
