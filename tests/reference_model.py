@@ -1,0 +1,119 @@
+"""AC optimal power flow stated again, from a case's tables, for CasADi's own interface to Ipopt.
+
+It shares nothing with the engine. Powers are in shares of the load, a breaker is an ideal switch, and a piecewise cost
+is a sum over its segments' own powers.
+"""
+
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from gridstrata.network.columns import Branch, Bus, Gen
+
+IDEAL = 1e-6  # a branch is a switch if the whole load would drop less than this many p.u. of voltage across it
+BOX = 2e-3  # p.u. and radians
+OPTIONS = {"print_level": 0, "sb": "yes", "bound_relax_factor": 0, "tol": 1e-9, "constr_viol_tol": 1e-8}
+OPTIONS |= {"nlp_scaling_method": "none", "compl_inf_tol": 1e-9, "max_iter": 400, "acceptable_constr_viol_tol": 1e-7}
+
+
+@dataclass(frozen=True)
+class Optimum:
+    cost: float
+    turnover: float  # what the loads pay at the nodal prices, each counted as positive
+
+
+class Reference:
+    def __init__(self, network):
+        """Of the network it takes only the tables, and which of their rows are in service."""
+        case, self.network = network.case, network
+        bus, gen = case.bus[network.buses.row], case.gen[network.generators.row]
+        self.unit = unit = np.abs(bus[:, Bus.PD]).sum() or 1.0
+        self._x, self._g, self._slopes, self.cost = [], [], [], ca.SX(0)
+        at = {number: index for index, number in enumerate(bus[:, Bus.BUS_I])}
+
+        held = np.where(network.buses.is_reference, 0, np.inf)
+        turn = [self._new(a - h, a + h, 0) for a, h in zip(np.radians(bus[:, Bus.VA]), held, strict=True)]
+        volt = [self._new(row[Bus.VMIN], row[Bus.VMAX], 1) for row in bus]
+        p = [(row[Bus.PD] + row[Bus.GS] * v**2) / unit for row, v in zip(bus, volt, strict=True)]
+        q = [(row[Bus.QD] - row[Bus.BS] * v**2) / unit for row, v in zip(bus, volt, strict=True)]
+
+        is_costless = any(note.startswith("The case has no costs") for note in network.notes)
+        for row, cost in zip(gen, case.gencost[network.generators.row], strict=True):
+            active = self._new(row[Gen.PMIN] / unit, row[Gen.PMAX] / unit, 0)
+            p[at[row[Gen.GEN_BUS]]] -= active
+            q[at[row[Gen.GEN_BUS]]] -= self._new(row[Gen.QMIN] / unit, row[Gen.QMAX] / unit, 0)
+            self._add_cost(np.array([2, 0, 0, 2, 1, 0]) if is_costless else cost, active)
+
+        for row in case.branch[network.branches.row]:
+            i, j = at[row[Branch.F_BUS]], at[row[Branch.T_BUS]]
+            for end, (active, reactive) in zip(
+                (i, j), self._flows(row, volt[i], volt[j], turn[i] - turn[j]), strict=True
+            ):
+                p[end], q[end] = p[end] + active, q[end] + reactive
+                if row[Branch.RATE_A]:
+                    self._g.append(((active**2 + reactive**2) * (unit / row[Branch.RATE_A]) ** 2, -np.inf, 1))
+            if row[Branch.ANGMIN] > -360 and row[Branch.ANGMAX] > row[Branch.ANGMIN]:
+                self._g.append((turn[i] - turn[j], *np.radians(row[Branch.ANGMIN : Branch.ANGMAX + 1])))
+        self._g = [(balance, 0, 0) for balance in p + q] + self._g
+        self._loads = np.abs(bus[:, Bus.PD]) / unit
+
+        weight, x, g = ca.SX.sym("weight"), *(ca.vertcat(*[each[0] for each in part]) for part in (self._x, self._g))
+        problem = {"x": x, "p": weight, "f": weight * self.cost, "g": ca.densify(g)}
+        self._problem = problem
+
+    def _new(self, low, high, start):
+        self._x.append((ca.SX.sym("x"), low, high, np.clip(start, low, high)))
+        return self._x[-1][0]
+
+    def _add_cost(self, row, active):
+        numbers = row[4 : 4 + int(row[3]) * (3 - int(row[0]))]
+        if row[0] == 2:
+            self.cost += sum(factor * (self.unit * active) ** power for power, factor in enumerate(numbers[::-1]))
+            self._slopes.append(abs(np.polyval(np.polyder(numbers), self.unit / 10)) if len(numbers) > 1 else 0)
+            return
+        # The first and the last segment go on beyond their points.
+        mw, slopes = numbers[0::2], np.diff(numbers[1::2]) / np.diff(numbers[0::2])
+        low, high = np.zeros(len(slopes)), np.diff(mw) / self.unit
+        low[0], high[-1] = -np.inf, np.inf
+        parts = [self._new(*limits, 0) for limits in zip(low, high, strict=True)]
+        self._g.append((active - sum(parts), mw[0] / self.unit, mw[0] / self.unit))
+        self.cost += numbers[1] + self.unit * sum(slope * part for slope, part in zip(slopes, parts, strict=True))
+        self._slopes += np.abs(slopes).tolist()
+
+    def _flows(self, row, near, far, angle):
+        scale = self.network.case.base_mva / self.unit
+        impedance = complex(row[Branch.BR_R], row[Branch.BR_X]) / scale
+        if abs(impedance) < IDEAL:
+            self._g += [(near - far, 0, 0), (angle, 0, 0)]
+            active, reactive = self._new(-np.inf, np.inf, 0), self._new(-np.inf, np.inf, 0)
+            return (active, reactive), (-active, -reactive)
+        g, b, charging = (1 / impedance).real, (1 / impedance).imag, scale * row[Branch.BR_B] / 2
+        near, angle = near / (row[Branch.TAP] or 1), angle - np.radians(row[Branch.SHIFT])
+        return [
+            (
+                g * own**2 - near * far * (g * ca.cos(turn) + b * ca.sin(turn)),
+                -(b + charging) * own**2 + near * far * (b * ca.cos(turn) - g * ca.sin(turn)),
+            )
+            for own, turn in ((near, angle), (far, -angle))
+        ]
+
+    def solve(self, near=None):
+        """The best optimum over several scales of the cost, or None. `near` is a run whose solution is the start."""
+        _, low, high, start = (list(column) for column in zip(*self._x, strict=True))
+        _, g_low, g_high = zip(*self._g, strict=True)
+        solver = ca.nlpsol("reference", "ipopt", self._problem, {"ipopt": OPTIONS, "print_time": False})
+        if near is not None:
+            # Held close to the run's voltages, Ipopt cannot leave for another local optimum.
+            states = np.array([*np.radians(near.buses["angle_deg"]), *near.buses["voltage_pu"]])
+            count = len(states)
+            start[:count] = states
+            low[:count], high[:count] = np.maximum(low[:count], states - BOX), np.minimum(high[:count], states + BOX)
+        slopes, found = [slope for slope in self._slopes if slope > 0] or [1.0], []
+        for price in np.unique(10.0 ** np.round(np.log10([min(slopes), np.median(slopes), max(slopes)]))):
+            weight = 1 / (price * self.unit)
+            answer = solver(x0=start, p=weight, lbx=low, ubx=high, lbg=g_low, ubg=g_high)
+            if solver.stats()["success"]:
+                prices = answer["lam_g"].full().ravel()[: len(self._loads)] / weight
+                found.append(Optimum(float(answer["f"]) / weight, float(np.abs(prices) @ self._loads)))
+        return min(found, key=lambda optimum: optimum.cost, default=None)
