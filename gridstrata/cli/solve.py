@@ -75,7 +75,7 @@ def _solve(arguments: Namespace, launcher: OutsideLauncher | None) -> int:
 
 
 def _begun(arguments: Namespace, given: dict[str, Any], prepare: bool) -> Run:
-    options = options_for(**given, **_parameters(arguments, given.get("scheme", "hierarchical")))
+    options = options_for(**given | _parameters(arguments, given.get("scheme", "hierarchical")))
     if (arguments.levels or 2) > 2 and options.definition is not None and not options.definition.is_multilevel:
         raise InputError(f"Only the hierarchical scheme uses more than 2 levels, not {options.scheme}.")
 

@@ -102,10 +102,11 @@ def print_facts(facts: dict[str, Any], as_json: bool) -> None:
     if as_json:
         print(json.dumps(facts))
         return
+    width = max(22, *(len(name) + 2 for name, value in facts.items() if value is not None))
     for name, value in facts.items():
         for each in value if isinstance(value, list) else [value]:
             if name != "notes" and each is not None:
-                print(f"{name.replace('_', ' '):<22}{_shown(each)}")
+                print(f"{name.replace('_', ' '):<{width}}{_shown(each)}")
 
 
 def _shown(value: Any) -> str:

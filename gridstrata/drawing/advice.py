@@ -16,7 +16,7 @@ def advice(run: Run) -> str:
         return ""
 
     last, gap = frames[-1], gap_words(run, frames[-1])
-    if last.worst_imbalance > run.record.setup.scales.balance_tolerance:
+    if last.worst_imbalance > run.record.balance_tolerance:
         why = f"while a {terms.node} was still {amount(last.worst_imbalance)} {terms.balance_unit} out of balance"
         words = f"The scheme stopped once the partitions nearly agreed, {why}{gap and ' and the cost was '}{gap}."
     else:

@@ -1,10 +1,12 @@
 """A step of a run in one line of plain words."""
 
+import math
 from typing import Any
 
 from ..engine.driver.frames import Frame
 from ..network.checks import amount
 from ..runs.run import Run
+from ..runs.validating import findings_of
 
 STATUS_WORDS = {
     "running": "Running",
@@ -17,7 +19,7 @@ STATUS_WORDS = {
 }
 MEANINGS = {
     "running": "The engine is still taking steps.",
-    "solved": "The run has ended at a solution in which every node balances.",
+    "solved": "The run has ended at an optimum: every node balances, every limit holds, and the prices fit.",
     "approximate": "The scheme's stopping rule holds, but the result is not a true solution.",
     "infeasible": "No solution within the limits was found.",
     "step_limit": "The run took all the steps that it was allowed, and has not converged.",
@@ -42,17 +44,16 @@ def step_phrases(run: Run, frame: Frame, steps: int | None = None) -> list[Phras
         ]
 
     step = f"step {frame.step} of {steps or len(record.frames) - 1}" + (" (coarse level)" if frame.level else "")
-    phrases = [
-        (step, "In a step, every partition solves its own problem once."),
-        (f"cost {amount(frame.objective)} {terms.cost_unit}", "The partitions' costs, added up."),
-    ]
+    phrases = [(step, "In a step, every partition solves its own problem once.")]
+    if has_cost(run, frame):
+        phrases.append((f"cost {amount(frame.objective)} {terms.cost_unit}", "The partitions' costs, added up."))
     if gap := gap_words(run, frame):
         phrases.append(
             (gap, "How far that cost is from the best one known. Only a result out of balance can be below it.")
         )
     imbalance = f"The most by which supply and demand differ at any one {terms.node}."
     phrases.append((f"worst imbalance {amount(frame.worst_imbalance)} {terms.balance_unit}", imbalance))
-    if frame.slack > record.setup.scales.balance_tolerance:
+    if frame.slack > record.balance_tolerance:
         phrases.append((f"slack {amount(frame.slack)} {terms.balance_unit}", "Supply that the network does not have."))
     if frame.messages_lost > 0:
         lost = f"{frame.messages_lost:.0f} of {frame.messages_sent:.0f} messages lost"
@@ -60,8 +61,23 @@ def step_phrases(run: Run, frame: Frame, steps: int | None = None) -> list[Phras
     return phrases
 
 
+def has_cost(run: Run, frame: Frame) -> bool:
+    ending = run.record.ending
+    return math.isfinite(frame.objective) and (ending is None or ending.status != "infeasible")
+
+
+def validator_words(run: Run) -> str:
+    if (found := findings_of(run.record)) is None:
+        return ""
+    return (
+        f"A separate check of the last step finds an imbalance of {found.imbalance_mva:.2g} MVA, an overload of "
+        f"{found.overload_mva:.2g} MVA, an optimality gap of {amount(found.gap_usd_per_h)} $/h and a price error of "
+        f"{found.price_error_usd_per_mwh:.2g} $/MWh."
+    )
+
+
 def gap_words(run: Run, frame: Frame) -> str:
-    if not (optimum := run.record.optimum):
+    if not (optimum := run.record.optimum) or not has_cost(run, frame):
         return ""
     gap = 100 * (frame.objective - optimum) / abs(optimum)
     source = run.record.reference.source if run.record.reference else "central"
@@ -75,9 +91,10 @@ def status_line(run: Run, frame: Frame | None, before: Run | None = None, steps:
     """
     ending, last = run.control.ending(), run.record.frames[-1:]
     details = ending.reason
-    if frame is not None and ending.status != "running" and last[0].step > 0:
+    if frame is not None and ending.status != "running" and last[0].step > 0 and has_cost(run, last[0]):
         cost, change = f"{amount(last[0].objective)} {run.record.terms.cost_unit}", ""
-        if before is not None and before is not run and ending.status in ("solved", "approximate"):
+        has_before = before is not None and before is not run and before.status != "infeasible"
+        if before is not None and has_before and ending.status in ("solved", "approximate"):
             more = last[0].objective - before.objective
             change = f"{amount(abs(more))} {run.record.terms.cost_unit} {'more' if more >= 0 else 'less'} than before"
         if frame is not last[0]:

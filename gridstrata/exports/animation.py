@@ -1,5 +1,6 @@
 """A run as a GIF or an MP4. What never moves is drawn once."""
 
+import contextlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -74,16 +75,17 @@ def _write_mp4(pictures: Iterator[Any], path: Path) -> None:
     )
     writer.send(None)
     try:
-        writer.send(picture)
-        for picture in pictures:
+        with contextlib.closing(writer):
             writer.send(picture)
-        for _ in range(HOLD_SECONDS * FRAMES_A_SECOND):
-            writer.send(picture)
-    finally:
-        writer.close()
-
-    # The writer does not say when ffmpeg fails as it closes, as on a full disk.
-    try:
+            for picture in pictures:
+                writer.send(picture)
+            for _ in range(HOLD_SECONDS * FRAMES_A_SECOND):
+                writer.send(picture)
+        # The writer does not say when ffmpeg fails as it closes.
         imageio_ffmpeg.count_frames_and_secs(str(path.resolve()))
-    except RuntimeError:
+    except (OSError, RuntimeError):
+        # Nor does it pass on ffmpeg's reason. If the disk is the cause, one more write names it.
+        with path.open("ab", buffering=0) as file:
+            for _ in range(2):
+                file.write(bytes(2**16))
         raise OSError(0, "ffmpeg left no whole video") from None

@@ -1,6 +1,9 @@
 """A run's numbers as CSV, and its solution as a MATPOWER case."""
 
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from ..network.errors import InputError
 from ..network.io.matpower import format_case
@@ -34,14 +37,18 @@ def write_solved_case(run: Run, path: Path, function_name: str, step: int) -> No
         raise InputError("Only a power network can be written as a MATPOWER case; export a csv of its variables.")
 
     frame = run.record.frames[step]
+    cost = "No cost" if run.status == "infeasible" else f"Cost {frame.objective:.4f} $/h"
     comments = [
         f"{run.network.name}, step {step} of {run.steps} of a gridstrata run that is {run.status} ({frame.scheme}).",
-        f"Cost {frame.objective:.4f} $/h; worst imbalance {frame.worst_imbalance:.3g} MVA.",
+        f"{cost}; worst imbalance {frame.worst_imbalance:.3g} MVA.",
     ]
-    if frame.slack > run.record.setup.scales.balance_tolerance:
+    if frame.slack > run.record.balance_tolerance:
         comments.append(f"It balances only with {frame.slack:.4g} MVA of slack, which these tables do not hold.")
     changes = [f"Changed: {change}" for change in run.network.changes]
-    case, remarks = for_matpower(results.network, results.solution)
+    if np.isnan(results.prices).any():
+        comments.append("A price that is not determined is written as 0.")
+    prices = results.base * np.array([1, 1j]) @ np.nan_to_num(results.prices)
+    case, remarks = for_matpower(results.network, replace(results.solution, price=prices))
     path.write_text(
         format_case(case, function_name, [*comments, *remarks, *changes, *run.network.notes]), encoding="utf-8"
     )

@@ -105,7 +105,7 @@ class RunFigure:
         guide: dict[str, Any] = {"color": THEME.faint, "linewidth": 0.9, "linestyle": "--"}
         level = {
             "objective": self.run.record.optimum,
-            "worst_imbalance": self.run.record.setup.scales.balance_tolerance,
+            "worst_imbalance": self.run.record.balance_tolerance,
         }
         if chart.tolerance_field is not None:
             axes.plot(steps, chart.values(frames, chart.tolerance_field), **guide)

@@ -7,6 +7,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from ..network.errors import InputError
+from ..network.io.files import resolved
 from ..network.io.outputs import checked_output, is_same_file, whole_file
 from ..runs.run import Run
 from ..runs.solving import as_run
@@ -34,6 +35,9 @@ def export(
         table: For csv: "history", the default, or any that `Run.table` has.
         overwrite: Whether to replace a file that exists. An input of the run is never replaced.
     """
+    resolved(path)
+    if not isinstance(table, str | None):
+        raise InputError(f"A table is chosen by its name, not by {table!r}.")
     with tqdm(desc="Drawing", unit=" frames", delay=2.0) as bar:
 
         def progress(done: int, total: int) -> None:

@@ -1,6 +1,7 @@
 """Changes to a case's tables. Each gives the changed case, and says in words what changed."""
 
 import math
+import sys
 from collections.abc import Iterable
 from dataclasses import replace
 from numbers import Integral, Real
@@ -47,10 +48,11 @@ def set_branch(case: Case, number: Any, in_service: Any, rating_mva: Any) -> Cha
     row, branch = _row("branch", case.branch, number), case.branch.copy()
     words = _switch(branch[row], Branch.BR_STATUS, in_service)
     if rating_mva is not None:
-        if rating_mva != math.inf and _number("The rating in MVA", rating_mva, least=0) == 0:
+        is_unlimited = isinstance(rating_mva, Real) and rating_mva == math.inf
+        if not is_unlimited and _number("The rating in MVA", rating_mva, least=0) == 0:
             raise InputError("A rating must be above 0. Give math.inf for no limit, or take the branch out of service.")
-        before, branch[row, Branch.RATE_A] = branch[row, Branch.RATE_A], 0 if rating_mva == math.inf else rating_mva
-        now = "no rating" if rating_mva == math.inf else f"a rating of {rating_mva:g} MVA"
+        before, branch[row, Branch.RATE_A] = branch[row, Branch.RATE_A], 0 if is_unlimited else rating_mva
+        now = "no rating" if is_unlimited else f"a rating of {rating_mva:g} MVA"
         words.append(f"has {now} in place of {f'{before:g}' if before else 'none'}")
     title = f"Branch {number} ({branch[row, Branch.F_BUS]:.0f}–{branch[row, Branch.T_BUS]:.0f})"
     return replace(case, branch=branch), _sentence(title, words, "in_service or rating_mva")
@@ -94,7 +96,8 @@ def _sentence(title: str, words: list[str], keywords: str) -> str:
 
 
 def _number(title: str, value: Any, least: float = -math.inf) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not (math.isfinite(value) and float(value) >= least):
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not (is_number and abs(value) <= sys.float_info.max and value >= least):
         raise InputError(f"{title} must be a finite number{' of 0 or more' * (least == 0)}, not {value!r}.")
     return float(value)
 

@@ -1,7 +1,9 @@
-"""Faults in a case's tables that no assumption can repair."""
+"""Faults in a case's tables or in an argument that no assumption can repair, and words for messages."""
 
 from collections.abc import Iterable
 from enum import IntEnum
+from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 
@@ -53,6 +55,21 @@ def check_range(name: str, rows: Indices, low: Floats, high: Floats, quantity: s
             f"Row {rows[index] + 1} of the {name} table allows no {quantity}: "
             f"its limits are {low[index]:g} to {high[index]:g}."
         )
+
+
+def check_choice(noun: str, value: Any, choices: Iterable[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"There is no {noun} {value!r}; choose from {', '.join(choices)}.")
+
+
+def check_flag(name: str, value: Any) -> None:
+    """Text such as "no" would count as true."""
+    if not (value is None or isinstance(value, Integral | np.bool_)):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+
+
+def is_among(value: Any, numbers: range) -> bool:
+    return isinstance(value, Real) and value in numbers
 
 
 def listed(items: Iterable[object], most: int = 5) -> str:

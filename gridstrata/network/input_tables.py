@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from .checks import check_choice
 from .columns import Branch, Bus, Gen
-from .errors import InputError
 
 if TYPE_CHECKING:
     from .network import Network
@@ -16,8 +16,7 @@ if TYPE_CHECKING:
 
 def input_table(network: Network, name: str) -> pd.DataFrame:
     makers = {"buses": _buses, "generators": _generators, "branches": _branches}
-    if name not in makers:
-        raise InputError(f"There is no table {name!r}; choose from {', '.join(makers)}.")
+    check_choice("table", name, makers)
     return makers[name](network)
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..engine.driver.options import DEFAULTS, as_text
 from ..engine.schemes.registry import schemes
-from ..network.checks import counted
+from ..network.checks import check_choice, counted
 from ..network.errors import InputError
 from ..network.network import Network
 from .differences import TABLES, binding_limits, moved
@@ -18,6 +18,7 @@ from .warm_start import nodes_of
 WORDS = {
     **{"rho": "ρ {:.3g}", "slack_price": "slack at {:g}", "adaptive_rho": "adaptive ρ", "epsilon": "ε {:g}"},
     **{"correct_above": "corrected above {:g}", "start": "{} start", "share": "sharing {}"},
+    "tolerance": "tolerance {:g}",
     **{"loss": "loss {:g}", "delay": "delay {}", "noise": "noise {:g}", "seed": "seed {}", "silent": "silent {}"},
 }
 
@@ -67,12 +68,12 @@ class Comparison:
         """
         rows = []
         for run in self.runs:
-            summary, optimum = run.summary(), self.optimum(run)
+            summary, optimum = run.unvalidated_summary(), self.optimum(run)
             row = {name: summary[name] for name in ("status", "steps", "seconds", "coarse_seconds", "objective")}
-            row["gap_percent"] = 100 * (run.objective - optimum) / abs(optimum) if optimum else np.nan
+            row["gap_percent"] = 100 * (_cost(run) - optimum) / abs(optimum) if optimum else np.nan
             row |= {name: value for name, value in summary.items() if name.startswith("worst_imbalance")}
             if len(set(self._fingerprints.values())) > 1:
-                row["cost_change"] = run.objective - self.runs[0].objective
+                row["cost_change"] = _cost(run) - _cost(self.runs[0])
             rows.append(row)
         return pd.DataFrame(rows, index=pd.Index(self.labels, name="run"))
 
@@ -86,8 +87,7 @@ class Comparison:
         first, last = self.runs[0], self.runs[-1]
         if not isinstance(first.network, Network):
             raise InputError("Only a power network has dispatch, flows and prices; compare a model's tables.")
-        if name not in (*TABLES, "limits"):
-            raise InputError(f"There is no table {name!r}; choose from {', '.join(TABLES)}, limits.")
+        check_choice("table", name, (*TABLES, "limits"))
         return binding_limits(first, last) if name == "limits" else moved(first, last, name)
 
     def __repr__(self) -> str:
@@ -97,6 +97,10 @@ class Comparison:
         tables = [self.moved(name).head(3) for name in TABLES]
         limits = self.moved("limits").query("binds_before != binds_after").head(6)
         return "\n\n".join([words, *(table.round(2).to_string() for table in (*tables, limits) if len(table))])
+
+
+def _cost(run: Run) -> float:
+    return np.nan if run.status == "infeasible" else run.objective
 
 
 def are_comparable(first: Run, second: Run) -> bool:

@@ -56,7 +56,9 @@ class Control:
             engine.served.clear()
 
     def next_options(self, changes: dict[str, Any]) -> Options:
-        options = replace(self.record.legs[-1], definition=self.options.definition)
+        options = replace(
+            self.record.legs[-1], definition=self.options.definition, asked_ranks=self.options.asked_ranks
+        )
         return fitted(continued(options, **changes), self.hierarchy)
 
     def add_leg(self, changes: dict[str, Any]) -> None:

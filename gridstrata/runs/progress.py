@@ -40,9 +40,11 @@ class Progress:
         words, share = [activity] if activity else [], 0.0
         if len(self.record.frames) > 1:
             frame, terms = self.record.frames[-1], self.terms
-            cost = f"{frame.objective:,.2f} {terms.cost_unit}"
+            is_infeasible = self.record.ending is not None and self.record.ending.status == "infeasible"
+            has_cost = math.isfinite(frame.objective) and not is_infeasible
+            cost = f"{frame.objective:,.2f} {terms.cost_unit}, " if has_cost else ""
             imbalance = f"{amount(frame.worst_imbalance)} {terms.balance_unit}"
-            words.insert(0, f"step {frame.step}, {cost}, imbalance {imbalance}")
+            words.insert(0, f"step {frame.step}, {cost}imbalance {imbalance}")
 
             left = math.log(max([1.0, *filter(math.isfinite, excesses(frame))]))
             self._worst = max(self._worst, left)

@@ -13,6 +13,7 @@ from ..engine.opf.formulation import scales
 from ..engine.opf.pyomo_model import add_coupling_terms, opf_model
 from ..models import compiler
 from ..models.model import Model
+from ..network.checks import check_flag, is_among
 from ..network.errors import InputError
 from ..network.network import Network
 
@@ -87,6 +88,7 @@ def to_pyomo(
     `target`, `price` and `rho`.
     """
     Options(slack_price=slack_price)
+    check_flag("coarse", coarse)
     network = source.network if isinstance(source, Hierarchy) else source
     if not isinstance(network, Network):
         raise InputError("to_pyomo needs a power network, or a hierarchy of one.")
@@ -97,7 +99,7 @@ def to_pyomo(
         raise InputError("Ask for either one partition or the coarse network, and pass a hierarchy.")
     if partition is None:
         return opf_model(coarse_network(network, source.coarse_of), slack_price=slack_price)
-    if partition not in range(1, source.partitions + 1):
+    if not is_among(partition, range(1, source.partitions + 1)):
         raise InputError(f"There is no partition {partition!r}; they are numbered 1 to {source.partitions}.")
 
     model = opf_model(network, source.partition_of == partition - 1, slack_price)

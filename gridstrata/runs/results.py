@@ -13,8 +13,9 @@ from ..engine.driver.frames import Frame, Iterate
 from ..engine.opf.formulation import Kind
 from ..engine.problem.problem import sums
 from ..models.model import Model, Role
-from ..network.arrays import Floats
+from ..network.arrays import Complexes, Floats
 from ..network.network import Network
+from ..network.prices import determined_prices
 from ..network.solution import Solution, branch_flows, dc_received, rated_flows
 from .record.record import Record
 from .record.setup import Setup
@@ -75,9 +76,21 @@ class PowerResults:
             price=_as_complex(self.state.nodal_prices),
         )
 
+    @property
+    def slack(self) -> Complexes:
+        """In p.u. In the last step of an infeasible run, this is what each bus is short of."""
+        return _as_complex(self.state.slack_bought)
+
+    @cached_property
+    def prices(self) -> tuple[Floats, Floats]:
+        """In $/MWh and $/MVArh, and NaN where they are not determined."""
+        least = self.setup.scales.balance_tolerance / self.base
+        active, reactive = determined_prices(self.network, self.solution, self.slack, least)
+        return active / self.base, reactive / self.base
+
     def buses(self) -> pd.DataFrame:
         network, solution, base = self.network, self.solution, self.base
-        slack = base * _as_complex(self.state.slack_bought)
+        slack = base * self.slack
         columns: dict[str, Any] = {} if network.graph.names is None else {"name": network.graph.names}
         columns |= {
             "partition": self.setup.hierarchy.partition_of + 1,
@@ -85,8 +98,8 @@ class PowerResults:
             "angle_deg": np.degrees(solution.angle),
             "load_mw": base * network.buses.load.real,
             "load_mvar": base * network.buses.load.imag,
-            "price_usd_per_mwh": solution.price.real / base,
-            "price_usd_per_mvarh": solution.price.imag / base,
+            "price_usd_per_mwh": self.prices[0],
+            "price_usd_per_mvarh": self.prices[1],
             "imbalance_mva": base * np.abs(_as_complex(self.state.imbalance)),
             "slack_mw": slack.real,
             "slack_mvar": slack.imag,
@@ -142,11 +155,11 @@ class PowerResults:
         return {
             "voltage": Layer("p.u.", solution.voltage),
             "angle": Layer("degrees", np.degrees(solution.angle)),
-            "nodal price": Layer("$/MWh", solution.price.real / base),
+            "nodal price": Layer("$/MWh", self.prices[0]),
             "generation": Layer("MW", base * generation),
             "line loading": Layer("% of rating", loading, on_edges=True),
             "imbalance": Layer("MVA", base * np.abs(_as_complex(self.state.imbalance))),
-            "slack": Layer("MVA", base * np.abs(_as_complex(self.state.slack_bought))),
+            "slack": Layer("MVA", base * np.abs(self.slack)),
         }
 
     def edge_flows(self) -> Floats:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator
+from dataclasses import fields
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from ..engine.driver.starts import Handover
 from ..engine.hierarchy.hierarchy import Hierarchy
 from ..engine.schemes.registry import notes_on
 from ..models.model import System
+from ..network.checks import check_choice, check_flag
 from ..network.errors import InputError
 from ..network.io.outputs import checked_output, whole_file
 from ..network.network import Network
@@ -24,8 +26,10 @@ from .control import Control
 from .progress import Progress
 from .record.record import Record
 from .request import sendable
-from .results import coupling_table, results_of
+from .results import PowerResults, coupling_table, results_of
+from .validating import Findings, findings_of
 
+SHORTAGE_DIGITS = 6  # what lies beyond is the solver's own error
 POLL_SECONDS = 0.01
 WAIT_SECONDS = 0.1  # between two looks at a run that is only waited for; its end cuts that short
 
@@ -86,7 +90,7 @@ class Run:
 
     @property
     def objective(self) -> float:
-        """The cost, slack included and penalty terms not. NaN before the first step."""
+        """The cost, slack included and penalty terms not. NaN before the first step, and if it is infeasible."""
         return frames[-1].objective if (frames := self.frames) else float("nan")
 
     @property
@@ -129,17 +133,29 @@ class Run:
         """
         self.control.refresh()
         results = results_of(self.record, step)
+        check_choice("table", name, (*results.table_names, "coupling"))
         if name == "coupling":
             return coupling_table(self.record, self.record.frames[self.record.checked_step(step)])
-        if name not in results.table_names:
-            raise InputError(f"There is no table {name!r}; choose from {', '.join(results.table_names)}, coupling.")
         return getattr(results, name)()
 
     def summary(self) -> dict[str, Any]:
-        """What `gridstrata solve --json` prints. A figure that does not exist is None."""
+        """What `gridstrata solve --json` prints. A figure that does not exist is None.
+
+        For a power network, the keys that begin with `validator` give what a check apart from the engine finds in the
+        last step. `short_mw` and `short_mvar` are what an infeasible case lacks, or has too much of, over all buses.
+        """
+        summary = self.unvalidated_summary()
+        if isinstance(self.network, Network):
+            found = findings_of(self.record)
+            summary |= {f"validator_{each.name}": getattr(found, each.name, None) for each in fields(Findings)}
+        return summary
+
+    def unvalidated_summary(self) -> dict[str, Any]:
         ending, frames, record = self.control.ending(), self.frames, self.record
 
         def last(name: str) -> float | None:
+            if name == "objective" and ending.status == "infeasible":
+                return None
             return value if frames and np.isfinite(value := getattr(frames[-1], name)) else None
 
         def total(name: str) -> int | None:
@@ -155,6 +171,7 @@ class Run:
             "steps": len(frames),
             "coarse_steps": sum(frame.level > 0 for frame in frames),
             **{self._named_with_units(name): last(name) for name in ("objective", "worst_imbalance", "slack")},
+            **(self._shortage(ending.status) if isinstance(self.network, Network) else {}),
             "seconds": last("seconds") or 0.0,
             "coarse_seconds": sum(
                 frame.step_seconds if frame.level > 0 and frame.step > 0 else frame.coarse_seconds
@@ -165,6 +182,17 @@ class Run:
             "changes": list(self.network.changes),
             "notes": [*self.network.notes, *notes_on(record.legs[-1]), *filter(None, [record.damage])],
         }
+
+    def _shortage(self, status: str) -> dict[str, float | None]:
+        if (
+            status != "infeasible"
+            or not self.frames
+            or not isinstance(results := results_of(self.record), PowerResults)
+        ):
+            return {"short_mw": None, "short_mvar": None}
+        short = results.base * results.slack
+        parts = {"short_mw": short.real, "short_mvar": short.imag}
+        return {name: round(float(np.abs(values).sum()), SHORTAGE_DIGITS) for name, values in parts.items()}
 
     def __iter__(self) -> Iterator[Frame]:
         """Every frame from the first, waiting for those still to come."""
@@ -180,6 +208,7 @@ class Run:
 
     def wait(self, progress: bool = True) -> Run:
         """Wait for the end. An interruption stops the engine and keeps the frames so far."""
+        check_flag("progress", progress)
         try:
             with Progress(self.record, progress) as bar:
                 while self.status == "running":
@@ -196,11 +225,12 @@ class Run:
         self.control.stop()
 
     def refine(self, progress: bool = True, **options: Any) -> Run:
-        """Go on from the last step with the newton scheme, on the same timeline."""
+        """Go on from the last step with the newton scheme, on the same timeline, perhaps to a tighter `tolerance`."""
         return self.resume(progress, **options, scheme="newton")
 
     def resume(self, progress: bool = True, **options: Any) -> Run:
         """Go on from the last step, with any options changed."""
+        check_flag("progress", progress)
         self.control.add_leg(options)
         self.control.launch()
         return self.wait(progress)
@@ -218,7 +248,8 @@ class Run:
             self.record = self.control.record = Record(target, setup=self.record.setup)
 
     def __repr__(self) -> str:
-        cost = f", {self.objective:,.2f} {self.record.terms.cost_unit}" if self.steps else ""
+        has_cost = self.steps and self.status != "infeasible"
+        cost = f", {self.objective:,.2f} {self.record.terms.cost_unit}" if has_cost else ""
         return f"<Run of {self.network.name}: {self.options['scheme']}, {self.status}, {self.steps} steps{cost}>"
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -15,6 +15,7 @@ from ..engine.hierarchy.hierarchy import Hierarchy
 from ..engine.hierarchy.partitioning import METHODS, build_hierarchy
 from ..engine.schemes.registry import options_for
 from ..layouts.layout import Layout, lay_out
+from ..network.checks import check_flag
 from ..network.errors import InputError
 from ..network.io.files import is_there, resolved
 from ..network.io.outputs import checked_output, whole_file
@@ -90,6 +91,7 @@ def solve(hierarchy: Any, scheme: str | Scheme = "hierarchical", *, progress: bo
         run.status, run.objective  # "solved", and the cost in $/h
         ```
     """
+    check_flag("progress", progress)
     run = start(hierarchy, scheme, **options).wait(progress)
     if run.status == "failed" and "\nTraceback" in run.reason:
         print(run.reason, file=sys.stderr)

@@ -26,7 +26,7 @@ from ..engine.driver.leg import Leg
 from ..engine.driver.loop import drive
 from ..engine.hierarchy.hierarchy import Hierarchy
 from ..engine.problem.binding import binding, solver_description
-from ..engine.process.launch import REQUEST_FILE, RUN, say
+from ..engine.process.launch import PING, REQUEST_FILE, RUN, say
 from ..engine.process.launcher import LAUNCHER_VARIABLE
 from ..engine.process.ranks import receive
 from ..engine.process.shared_memory import unlink_shared_memory
@@ -102,8 +102,9 @@ class _Orders:
         return bool(select.select([self._pipe], [], [], seconds)[0])
 
     def wait_for_a_run(self) -> None:
-        while self._pipe.readline().decode().strip() != RUN:
-            pass
+        while (order := self._pipe.readline().decode().strip()) != RUN:
+            if order == PING:
+                say(PING, "")
         self._switches = []
 
     def report(self, activity: str) -> None:

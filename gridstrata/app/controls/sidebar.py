@@ -7,6 +7,7 @@ from typing import Any
 import panel as pn
 
 from ...drawing.advice import advice
+from ...drawing.words import validator_words
 from ...engine.driver.options import DEFAULTS, FAULTS, OPTIONS, Option, as_text
 from ...engine.opf.systems import terms_of
 from ...engine.schemes.registry import find, schemes, suited
@@ -79,7 +80,7 @@ class Sidebar(pn.viewable.Viewer):
             **styled(),
         )
         self.resume = widgets.Button(label="Resume", visible=False, description="Go on from the last step.", **styled())
-        self.facts, self.notes, self.advice = note(), note(), note()
+        self.facts, self.notes, self.advice, self.check = note(), note(), note(), note()
 
         for name, widget in self.settings.items():
             widget.param.watch(
@@ -118,6 +119,7 @@ class Sidebar(pn.viewable.Viewer):
             self.options["scheme"],
             self._parameter_rows,
             actions,
+            self.check,
             self.facts,
             self.notes,
             folded(
@@ -170,7 +172,9 @@ class Sidebar(pn.viewable.Viewer):
     def _set_option(self, name: str, value: Any) -> None:
         settings = self.state.options | {name: DEFAULTS.get(name) if value is None else value}
         if name == "scheme":
-            settings = suited({name: settings[name] for name in OPTIONS})
+            # A scheme's own parameter may have the name of an option, and is no value for another scheme.
+            own = {*self.parameters, *find(settings["scheme"]).parameters}
+            settings = suited({name: settings[name] for name in OPTIONS if name not in own})
         self.state.options = settings
 
     def _show_parameters(self) -> None:
@@ -181,6 +185,8 @@ class Sidebar(pn.viewable.Viewer):
             self.options["scheme"].param.update(options=list(schemes()), description=html.escape(known))
             self.parameters = {name: self._option_widget(name, each) for name, each in scheme.parameters.items()}
             self._parameter_rows.objects = list(self.parameters.values())
+        for name, widget in self.options.items():
+            widget.visible = name not in self.parameters
         for name, widget in (self.options | self.parameters).items():
             widget.value = as_text(self.state.options.get(name, scheme.defaults.get(name)))
 
@@ -213,6 +219,7 @@ class Sidebar(pn.viewable.Viewer):
         )
         words = advice(run) if run is not None and status else ""
         self.advice.object = text(words, "advice")
+        self.check.object = text(validator_words(run) if run is not None and status else "")
         self.resume.visible = status in ("stopped", "step_limit")
 
     def _show_facts(self, *_: Any) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
@@ -118,6 +119,7 @@ class Options:
 
     parameters: Mapping[str, Any] = field(default_factory=dict)  # the scheme's own
     definition: Scheme | None = field(default=None, compare=False, repr=False)  # a record holds none
+    asked_ranks: int | None = field(default=None, compare=False, repr=False)  # before they were fitted to the work
 
     def __post_init__(self) -> None:
         for name, option in OPTIONS.items():
@@ -158,10 +160,10 @@ def _checked(name: str, option: Option, value: Any) -> Any:
     number, word = (Integral, "whole number") if option.kind is int else (Real, "finite number")
     given: Any = value
     is_number = isinstance(value, number) and not isinstance(value, bool)
-    if option.may_be_zero and not (is_number and 0 <= given <= option.most and given < math.inf):
+    if option.may_be_zero and not (is_number and 0 <= given <= min(option.most, sys.float_info.max)):
         span = "of 0 or more" if option.most == math.inf else f"from 0 to {option.most:,}"
         raise InputError(f"{title} must be a {word} {span}, not {value!r}.")
-    if not option.may_be_zero and not (is_number and 0 < given < math.inf):
+    if not option.may_be_zero and not (is_number and 0 < given <= sys.float_info.max):
         raise InputError(f"{title} must be a positive {word}, not {value!r}.")
     if given > option.most:
         raise InputError(f"{title} can be at most {option.most:,}, not {value:,}.")

@@ -3,27 +3,26 @@
 from __future__ import annotations
 
 import inspect
-import math
 import pickle
 import pkgutil
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Integral, Real
 from typing import Any, Literal
 
 import cloudpickle
 
 from ...network.errors import InputError
 from .options import DEFAULTS, FAULTS, OPTIONS, Option, Options
+from .parameters import Parameter
 
 # The other keywords of `solve` and `compare`, and the other keys of a link.
 TAKEN = (
     *("hierarchy", "progress", "record", "overwrite", "start_from", "subject", "settings"),
     *("case", "partitions", "subpartitions", "by", "levels", "view", "theme", "changes", "run"),
 )
-KINDS = {kind.__name__: kind for kind in (bool, int, float, str)}
-WORDS = {bool: "True or False", int: "a whole number", float: "a finite number", str: "text"}
+# Schemes had parameters of these names before the options existed. Such a parameter takes the option's place.
+YIELDING = ("tolerance",)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,14 +56,16 @@ class Scheme:
     @cached_property
     def parameters(self) -> dict[str, Option]:
         """Each parameter, with the type of its annotation, or else of its default."""
-        found = {}
-        for each in self._signature[1:]:
-            named = getattr(each.annotation, "__name__", each.annotation)
-            kind = KINDS.get(named) if isinstance(named, str) else None
-            # Whoever writes `gain=1` means that 1.5 will do as well.
-            kind = kind or (type(each.default) if isinstance(each.default, bool | str) else float)
-            found[each.name] = Option(each.name, kind, f"A parameter of {self.name}. {self.help}")
-        return found
+        purpose = f"A parameter of {self.name}. {self.help}"
+        return {
+            name: Option(name, each.kind, purpose, choices=each.choices if each.kind is str else ())
+            for name, each in self._declared.items()
+        }
+
+    @cached_property
+    def _declared(self) -> dict[str, Parameter]:
+        names = getattr(self.function, "__globals__", {})
+        return {each.name: Parameter.of(each, names) for each in self._signature[1:]}
 
     @property
     def _signature(self) -> list[inspect.Parameter]:
@@ -76,7 +77,7 @@ class Scheme:
         if not self._signature:
             raise InputError(f"The scheme {self.name} must take the agents as its first parameter.")
         for each in self._signature[1:]:
-            if each.name in OPTIONS or each.name in TAKEN:
+            if (each.name in OPTIONS and each.name not in YIELDING) or each.name in TAKEN:
                 hint = " Read agents.rho for it." * (each.name == "rho")
                 raise InputError(f"The parameter {each.name} of {self.name} has the name of an option.{hint}")
             if each.default is each.empty or each.kind is each.POSITIONAL_ONLY:
@@ -104,7 +105,7 @@ class Scheme:
             raise InputError(f"There is no option {name!r}; choose from {', '.join([*self.parameters, *OPTIONS])}.")
         parameters = self._checked_parameters({name: values.pop(name, each) for name, each in self.defaults.items()})
         values["scheme"] = self.name
-        options = Options(**values, parameters=parameters, definition=self)
+        options = Options(**values, parameters=parameters, definition=self, asked_ranks=values.get("ranks"))
         for name in OPTIONS:
             if reason := self.refusal(name, options.keywords()):
                 raise InputError(reason)
@@ -139,15 +140,10 @@ class Scheme:
         return self.is_papers and self.start == "coarse"
 
     def _checked_parameters(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        checked: dict[str, Any] = {}
-        for name, value in values.items():
-            kind = self.parameters[name].kind
-            fits = isinstance(value, Integral if kind is int else Real if kind is float else kind)
-            fits = fits and isinstance(value, bool) == (kind is bool) and (kind is str or math.isfinite(value))
-            if not (fits or (value is None and self.defaults[name] is None)):
-                raise InputError(f"The parameter {name} of {self.name} must be {WORDS[kind]}, not {value!r}.")
-            checked[name] = None if value is None else kind(value)
-        return checked
+        return {
+            name: self._declared[name].checked(value, f"The parameter {name} of {self.name}")
+            for name, value in values.items()
+        }
 
 
 def _unpacked(function: bytes, share: str, start: str, source: tuple[str, ...]) -> Scheme:

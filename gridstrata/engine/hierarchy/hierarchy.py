@@ -11,7 +11,7 @@ import numpy as np
 
 from ...models.model import System
 from ...network.arrays import Indices, Mask
-from ...network.errors import InputError
+from ...network.checks import check_choice
 from ...network.graph import first_seen_order
 
 if TYPE_CHECKING:
@@ -108,8 +108,7 @@ class Hierarchy:
 
     def to_networkx(self, level: str = "subpartitioned") -> nx.Graph:
         """The fine, partitioned, subpartitioned or coarse graph, with what that level knows on its nodes."""
-        if level not in self.level_names:
-            raise InputError(f"There is no level {level!r}; choose from {', '.join(self.level_names)}.")
+        check_choice("level", level, self.level_names)
         if level.startswith("coarse"):
             return self._coarse_networkx(self.coarse_maps[self.level_names.index(level) - LEVELS.index("coarse")])
 

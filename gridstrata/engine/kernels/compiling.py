@@ -1,6 +1,8 @@
 """Compile a function for the types in its annotations, and keep the result on disk."""
 
+import contextlib
 import inspect
+import pickle
 from collections.abc import Callable
 from functools import partial
 from typing import Annotated, Any, TypeVar
@@ -31,8 +33,13 @@ def kernel(function: Function) -> Function:
     signature = tuple(each.annotation.__metadata__[0] for each in inspect.signature(function).parameters.values())
     try:
         return _compiled(signature, cache=True)(function)
+    except (EOFError, pickle.UnpicklingError):  # a full disk or a crash has cut the cache short
+        with contextlib.suppress(RuntimeError, OSError):
+            _compiled(cache=True)(function).recompile()  # with nothing compiled, this only empties the cache
+            return _compiled(signature, cache=True)(function)
     except (RuntimeError, OSError):  # no folder takes the compiled code
-        return _compiled(signature)(function)
+        pass
+    return _compiled(signature)(function)
 
 
 def helper(function: Function) -> Function:

@@ -9,18 +9,22 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 import weakref
 from collections import deque
+from collections.abc import Iterator
 from pathlib import Path
 
 import psutil
 
+from ...network.errors import InputError
 from .launcher import environment, launcher
 from .shared_memory import unlink_shared_memory
 
 # A rank speaks in lines of this mark, a kind, and a JSON text. It listens to a named pipe in the engine's folder.
 MARK = "gridstrata-says:"
-REQUEST_FILE, RUN = "request.pickle", "run"
+REQUEST_FILE, RUN, PING = "request.pickle", "run", "ping"
+ANSWER_SECONDS = 5.0
 
 
 class Engine:
@@ -29,13 +33,15 @@ class Engine:
     def __init__(self, module: str, ranks: int, background: bool = False) -> None:
         self.ranks, self.activity = ranks, "Starting MPI"
         self.served = threading.Event()  # set when it says that a request is done; whoever waits clears it
-        self._trouble = ""
+        self._trouble, self._has_worked = "", False
+        self._answers = threading.Semaphore(0)
         self._output: deque[str] = deque(maxlen=40)
         command = [*(["nice", "-n", "19"] * background), launcher(), "-n", str(ranks), sys.executable]
 
-        self._folder = Path(tempfile.mkdtemp(prefix="gridstrata-"))
-        for rank in range(ranks):
-            os.mkfifo(self._folder / f"rank-{rank}")
+        with _in_scratch():
+            self._folder = Path(tempfile.mkdtemp(prefix="gridstrata-"))
+            for rank in range(ranks):
+                os.mkfifo(self._folder / f"rank-{rank}")
         # Held open for reading too, the pipe takes orders before rank 0 has started.
         self._orders = os.open(self._folder / "rank-0", os.O_RDWR | os.O_NONBLOCK)
         self.process = subprocess.Popen(
@@ -57,9 +63,26 @@ class Engine:
     def is_alive(self) -> bool:
         return self.process.poll() is None
 
+    def answers(self) -> bool:
+        """Whether every rank is still there. The launcher takes a while to notice one that was killed."""
+        if not self._has_worked:
+            return self.is_alive
+        try:
+            for rank in range(self.ranks):
+                with os.fdopen(os.open(self._folder / f"rank-{rank}", os.O_WRONLY | os.O_NONBLOCK), "wb") as pipe:
+                    pipe.write(f"{PING}\n".encode())
+        except OSError:
+            return False
+        waiting, deadline = self.ranks, time.monotonic() + ANSWER_SECONDS
+        while waiting and self.is_alive and time.monotonic() < deadline:
+            waiting -= self._answers.acquire(timeout=0.02)
+        return not waiting
+
     def send(self, request: bytes) -> None:
         """The folder is this user's alone, so what the engine unpickles comes from no one else."""
-        (self._folder / REQUEST_FILE).write_bytes(request)
+        with _in_scratch():
+            (self._folder / REQUEST_FILE).write_bytes(request)
+        self._has_worked = True
         self.order(RUN)
 
     def order(self, words: str) -> None:
@@ -76,6 +99,8 @@ class Engine:
                 sys.stderr.write(words)
             elif kind == "served":
                 self.served.set()
+            elif kind == PING:
+                self._answers.release()
             elif kind == "trouble":
                 self._trouble = words
             else:
@@ -98,8 +123,16 @@ class Engine:
         return f"An MPI rank was killed or ran out of memory (launcher exit code {code}).{said}"
 
 
+@contextlib.contextmanager
+def _in_scratch() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"Cannot write a scratch file: {error.strerror}. Set TMPDIR to a folder with room.") from None
+
+
 def say(kind: str, words: str) -> None:
-    """From a rank: an activity, some trouble, the end of a request, or what a scheme prints."""
+    """From a rank: an activity, some trouble, an answer to a ping, the end of a request, or what a scheme prints."""
     # If no one listens, the program or the launcher has gone. The rank must live to see that, and to tidy up.
     with contextlib.suppress(BrokenPipeError):
         os.write(1, f"{MARK}{kind} {json.dumps(words)}\n".encode())

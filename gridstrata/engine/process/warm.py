@@ -29,10 +29,12 @@ class WarmEngines:
                 for engine, (settings, _) in self._idle.items()
                 if engine.ranks >= ranks and settings == _settings() and engine.is_alive
             ]
-            if fitting:
-                engine = min(fitting, key=lambda each: each.ranks)
+            if (engine := min(fitting, key=lambda each: each.ranks, default=None)) is not None:
                 self._idle.pop(engine)[1].cancel()
+        if engine is not None:
+            if engine.answers():
                 return engine
+            engine.end()
         return Engine(self.module, ranks)
 
     def keep(self, engine: Engine) -> None:

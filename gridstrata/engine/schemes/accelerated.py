@@ -7,13 +7,14 @@ few images whose residuals cancel best.
 import numpy as np
 
 from ..driver.agents import Agents, Steps
+from ..driver.parameters import Count
 from .registry import built_in
 
 REGULARISATION = 1e-8
 
 
 @built_in(share="flows")
-def accelerated(agents: Agents, memory: int = 15) -> Steps:
+def accelerated(agents: Agents, memory: Count = 15) -> Steps:
     """ADMM that extrapolates from its last steps, and so reaches the optimum with first derivatives alone."""
     targets, prices = agents.start()
     point = targets + prices / agents.rho

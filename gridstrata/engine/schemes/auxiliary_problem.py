@@ -1,11 +1,12 @@
 """The auxiliary problem principle: Kim and Baldick, IEEE Transactions on Power Systems 12(2), 1997."""
 
 from ..driver.agents import Agents, Steps
+from ..driver.parameters import NotNegative, Positive
 from .registry import built_in
 
 
 @built_in(share="flows")
-def app(agents: Agents, alpha: float = 0.5, beta: float = 1.0, gamma: float = 0.5) -> Steps:
+def app(agents: Agents, alpha: NotNegative = 0.5, beta: Positive = 1.0, gamma: NotNegative = 0.5) -> Steps:
     """The auxiliary problem principle, with α, β and γ as multiples of ρ. The defaults give ADMM's steps."""
     values, prices = agents.start()
     heard, rho = values, agents.rho

@@ -5,6 +5,7 @@ import linecache
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, overload
 
+from ...network.checks import check_choice
 from ...network.errors import InputError
 from ..driver.options import DEFAULTS, OPTIONS, Options
 from ..driver.scheme import Scheme
@@ -81,8 +82,7 @@ def find(wanted: Any) -> Scheme:
         raise InputError(
             f"Put @gridstrata.scheme above {getattr(wanted, '__name__', 'the function')} to solve with it."
         )
-    if not isinstance(wanted, str) or wanted not in schemes():
-        raise InputError(f"There is no scheme {wanted!r}; choose from {', '.join(schemes())}.")
+    check_choice("scheme", wanted, schemes())
     return schemes()[wanted]
 
 
@@ -94,22 +94,25 @@ def options_for(**values: Any) -> Options:
 def continued(options: Options, **changes: Any) -> Options:
     """The options with which a run goes on. Those that belong to a scheme stay behind with it."""
     wanted = changes.pop("scheme", options.definition or options.scheme)
-    if wanted == options.scheme and wanted not in schemes():
+    if isinstance(wanted, str) and wanted == options.scheme and wanted not in schemes():
         raise InputError(
             f"A record holds no code, and the scheme {wanted} is not defined here. Define it, name its file with "
             f"--scheme FILE.py:{wanted}, or go on with another scheme."
         )
     chosen = find(wanted)
-    kept = options.keywords() | {"ranks": None}
+    kept = options.keywords()
     if chosen.name != options.scheme:
-        kept = {"slack_price": options.slack_price}
+        kept = {name: getattr(options, name) for name in ("slack_price", "tolerance") if name not in chosen.parameters}
+    kept["ranks"] = options.asked_ranks
     return chosen.options(**kept | changes)
 
 
 def suited(values: Mapping[str, Any]) -> dict[str, Any]:
     """These settings, with the default in place of whatever their scheme would refuse."""
     chosen = find(values["scheme"])
-    kept = {name: DEFAULTS[name] if chosen.refusal(name, values) else values[name] for name in OPTIONS}
+    kept = {
+        name: DEFAULTS[name] if chosen.refusal(name, values) else values.get(name, DEFAULTS[name]) for name in OPTIONS
+    }
     return kept | {name: values.get(name, default) for name, default in chosen.defaults.items()}
 
 

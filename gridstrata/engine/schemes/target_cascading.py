@@ -1,11 +1,12 @@
 """Analytical target cascading: Kargarian et al., IEEE Transactions on Smart Grid 9(4), 2018."""
 
 from ..driver.agents import Agents, Steps
+from ..driver.parameters import Positive
 from .registry import built_in
 
 
 @built_in(share="flows")
-def atc(agents: Agents, growth: float = 1.05, first: float = 0.03, cap: float = 100.0) -> Steps:
+def atc(agents: Agents, growth: Positive = 1.05, first: Positive = 0.03, cap: Positive = 100.0) -> Steps:
     """Analytical target cascading: ADMM whose penalty grows in every step, from `first` to `cap` times ρ."""
     targets, prices = agents.start()
     rho = first * agents.rho

@@ -7,12 +7,14 @@ from collections.abc import Iterable, Iterator
 from os import PathLike
 from pathlib import Path
 
+from ..checks import check_flag
 from ..errors import InputError
 from .files import resolved
 
 
 def checked_output(given: str | PathLike[str], overwrite: bool, inputs: Iterable[Path] = ()) -> Path:
     """Where the file will be, whatever the working folder is by then, and behind any link."""
+    check_flag("overwrite", overwrite)
     path = resolved(given)
     try:
         if path.is_dir():
@@ -46,7 +48,7 @@ def whole_file(path: Path, suffix: str = "") -> Iterator[Path]:
         yield scratch
         scratch.replace(path)
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
     finally:
         with contextlib.suppress(OSError):
             scratch.unlink()

@@ -17,6 +17,7 @@ from ...engine.driver.frames import FRAME_ARRAYS, FRAME_FACTS, ITERATE_ARRAYS, S
 from ...engine.driver.options import Options
 from ...engine.opf.systems import terms_of
 from ...models.model import Terms
+from ...network.checks import is_among
 from ...network.errors import InputError
 from ..request import Destination
 from . import archive
@@ -102,6 +103,11 @@ class Record:
         return terms_of(self.setup.hierarchy.network)
 
     @property
+    def balance_tolerance(self) -> float:
+        """What a node may be out of balance by in the last leg."""
+        return self.setup.scales.with_tolerance(self.legs[-1].tolerance).balance_tolerance
+
+    @property
     def optimum(self) -> float | None:
         """The central optimum, if this run found it or was told it."""
         if self.reference is not None:
@@ -114,7 +120,7 @@ class Record:
         last = len(self.frames) - 1
         if last < 0:
             raise InputError("The run has no results: it has not reached its first step.")
-        if step is not None and step not in range(last + 1):
+        if step is not None and not is_among(step, range(last + 1)):
             raise InputError(f"There is no step {step!r}; the run has steps 0 to {last}.")
         return last if step is None else int(step)
 

@@ -35,9 +35,10 @@ class RecordWriter:
         self._append("engine", libraries)
 
     def add_frame(self, frame: Frame, iterate: Iterate) -> None:
-        # Only x needs every digit: it is what a run resumes from and what balances.
+        # The solution and its prices need every digit: a run resumes from them, and the validator checks them.
+        exact = _pick(iterate, ("x", "nodal_prices"))
         arrays = {name: values.astype(np.float32) for name, values in _pick(iterate, ITERATE_ARRAYS).items()}
-        self._append("frame", _pick(frame, FRAME_FACTS), _pick(frame, FRAME_ARRAYS) | arrays | {"x": iterate.x})
+        self._append("frame", _pick(frame, FRAME_FACTS), _pick(frame, FRAME_ARRAYS) | arrays | exact)
 
     def add_ending(self, ending: Ending) -> None:
         self._append("ending", asdict(ending))
