@@ -89,7 +89,7 @@ def main() -> None:
         for batch in tqdm(pool.map(work, items), total=len(items), mininterval=30):
             rows += batch
             for row in batch:
-                if row["outcome"] not in ("solved", "local", "infeasible"):
+                if row["outcome"] not in ("solved", "local", "as noted", "infeasible"):
                     tqdm.write(str(row))
 
     table = pd.DataFrame(rows)

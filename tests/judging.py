@@ -1,6 +1,10 @@
 """Judge a run by the validator and by the separately stated model."""
 
 from driving import validated
+from reference_model import Reference
+
+from gridstrata.network.solution import solved_case
+from gridstrata.runs.results import results_of
 
 # A cost may be zero, so an error of this share of the turnover is allowed, or of this many $/MWh on the load.
 LEAST_ERROR, LEAST_PRICE = 2e-7, 2e-7
@@ -17,10 +21,16 @@ def verdict(run, reference, optimum):
         return f"WRONG: {check}"
     if optimum is None or not _agree(run, optimum):
         # The problem is not convex, so two optima may differ. Ours must then be one for the reference too.
-        optimum = reference.solve(near=run)
-        if optimum is None:
-            return "unconfirmed"
-        return "local" if _agree(run, optimum) else f"WRONG: {run.objective:.8g}, against {optimum.cost:.8g}"
+        near = reference.solve(near=run)
+        if near is not None and _agree(run, near):
+            return "local"
+        if any("get a reactance" in note for note in run.network.notes):
+            # Or it is the optimum with the breakers' reactance that the note names, where the reference has none.
+            repaired = solved_case(run.network, results_of(run.record).solution)
+            near = Reference(run.network, repaired).solve(near=run) or near
+            if near is not None and _agree(run, near):
+                return "as noted"
+        return "unconfirmed" if near is None else f"WRONG: {run.objective:.8g}, against {near.cost:.8g}"
     return "solved"
 
 

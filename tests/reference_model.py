@@ -24,9 +24,12 @@ class Optimum:
 
 
 class Reference:
-    def __init__(self, network):
-        """Of the network it takes only the tables, and which of their rows are in service."""
-        case, self.network = network.case, network
+    def __init__(self, network, repaired=None):
+        """Of the network it takes only the tables, and which of their rows are in service.
+
+        `repaired` is a case to take in place of the network's, whose breakers have a reactance and keep it.
+        """
+        case, self.network, self.ideal = repaired or network.case, network, 0 if repaired else IDEAL
         bus, gen = case.bus[network.buses.row], case.gen[network.generators.row]
         self.unit = unit = np.abs(bus[:, Bus.PD]).sum() or 1.0
         self._x, self._g, self._slopes, self.cost = [], [], [], ca.SX(0)
@@ -84,7 +87,7 @@ class Reference:
     def _flows(self, row, near, far, angle):
         scale = self.network.case.base_mva / self.unit
         impedance = complex(row[Branch.BR_R], row[Branch.BR_X]) / scale
-        if abs(impedance) < IDEAL:
+        if abs(impedance) < self.ideal:
             self._g += [(near - far, 0, 0), (angle, 0, 0)]
             active, reactive = self._new(-np.inf, np.inf, 0), self._new(-np.inf, np.inf, 0)
             return (active, reactive), (-active, -reactive)
@@ -109,7 +112,7 @@ class Reference:
             count = len(states)
             start[:count] = states
             low[:count], high[:count] = np.maximum(low[:count], states - BOX), np.minimum(high[:count], states + BOX)
-        slopes, found = [slope for slope in self._slopes if slope > 0] or [1.0], []
+        slopes, found = [slope or 1.0 for slope in self._slopes], []
         for price in np.unique(10.0 ** np.round(np.log10([min(slopes), np.median(slopes), max(slopes)]))):
             weight = 1 / (price * self.unit)
             answer = solver(x0=start, p=weight, lbx=low, ubx=high, lbg=g_low, ubg=g_high)

@@ -166,13 +166,14 @@ def _branches(case: Case, position: Indices, switches: Switches, notes: list[str
     branch = case.branch[rows]
 
     impedance = _complex(branch, Branch.BR_R, Branch.BR_X)
-    is_switch = np.abs(impedance) < switches.below
+    is_switch, reactance = switches.among(np.abs(impedance), branch[:, Branch.RATE_A])
     if is_switch.any():
+        sizes = " or ".join(f"{each:g}" for each in np.unique(reactance))
         notes.append(
-            f"Branches with no impedance, or next to none, get a reactance of {switches.reactance:g} p.u.: "
+            f"Branches with no impedance, or next to none, get a reactance of {sizes} p.u.: "
             f"rows {listed(rows[is_switch] + 1)}."
         )
-        impedance.imag[is_switch] = switches.reactance
+        impedance.imag[is_switch] = reactance
 
     rating = branch[:, Branch.RATE_A]
     check_range("branch", rows, np.zeros(len(rows)), rating, "flow")

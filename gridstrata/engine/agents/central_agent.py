@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...network.arrays import Floats
-from ..problem.accuracy import complementarity, turnover
+from ..problem.accuracy import complementarity, stationarity, turnover
 from ..problem.ipopt import Ipopt, Outcome, Settings
 from ..problem.penalty import Rho
 from ..problem.problem import Role
@@ -15,6 +15,7 @@ from .agent import Agent
 from .messages import AgentError, Reply
 
 ROUNDS = 3
+STATIONARY = 1e-5  # the share of the typical price by which the Lagrangian may still slope
 
 
 class CentralAgent(Agent):
@@ -29,7 +30,7 @@ class CentralAgent(Agent):
         began, iterations, problem, scales = time.perf_counter(), 0, self.costed, self.scales
         price, allowed = scales.price, scales.cost_tolerance(SMALL_COST * scales.turnover)
         for count in range(ROUNDS):
-            outcome = self._optimised(price, allowed)
+            outcome = self._optimised(price, allowed, is_strict=count > 0)
             iterations += outcome.iterations
             if not outcome.converged and count == 0:
                 raise AgentError(self.partition, outcome.message)
@@ -38,14 +39,21 @@ class CentralAgent(Agent):
             self.point = point = outcome.point
             paid = turnover(problem, point.multipliers[problem.rows.role == Role.BALANCE])
             price, allowed = max(paid / scales.demand, price), scales.cost_tolerance(problem.objective(point.x), paid)
-            if complementarity(problem, point) <= allowed / 2:
+            if complementarity(problem, point) <= allowed / 2 and stationarity(problem, point, price) <= STATIONARY:
                 break
         return self._reply(iterations, began)
 
-    def _optimised(self, price: float, allowed: float) -> Outcome:
-        """Ipopt scales the cost by its steepest slope, which may be an idle generator's. This tolerance is unscaled."""
+    def _optimised(self, price: float, allowed: float, is_strict: bool) -> Outcome:
+        """Ipopt scales the cost by its steepest slope, which may be an idle generator's. These tolerances are unscaled.
+
+        The first round accepts what Ipopt accepts, so that there is a solution to fall back on.
+        """
         variables, rows = self.costed.variables, self.costed.rows
-        limits = len(variables) + np.count_nonzero(rows.lower < rows.upper)
-        ipopt = Ipopt(self.costed, 1 / price, {**self.settings, "compl_inf_tol": allowed / 2 / price / limits})
+        product = allowed / 2 / price / (len(variables) + np.count_nonzero(rows.lower < rows.upper))
+        settings = {**self.settings, "compl_inf_tol": product}
+        if is_strict:
+            settings |= {"dual_inf_tol": STATIONARY / 10, "acceptable_dual_inf_tol": 10 * STATIONARY}
+            settings |= {"acceptable_compl_inf_tol": product, "nlp_scaling_method": "none"}
+        ipopt = Ipopt(self.costed, 1 / price, settings)
         ipopt.callbacks.on_iteration = self.on_iteration
         return ipopt.solve(self.point.x)

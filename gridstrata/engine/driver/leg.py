@@ -26,3 +26,4 @@ class Attempt:
     start: str  # "coarse" or "flat", for want of a handover
     handover: Handover | None = None
     event: str = ""  # why it starts again
+    penalty: float = 1.0  # times the usual ρ of a scheme that chooses its own

@@ -81,7 +81,7 @@ class Stages:
             self.pool.ask("start_near", own, barrier=handover.barrier_weight)
         # A coarse problem that buys slack has false prices, which can drive an agent into a far local optimum.
         start = Start(handover.start.targets, 0 * handover.start.prices) if handover.is_fresh else handover.start
-        agents = Supervised(self.pool, start, handover.barrier_weight)
+        agents = Supervised(self.pool, start, handover.barrier_weight, self.attempt.penalty)
         for step in self.scheme.function(agents):
             yield replace(step, traffic=agents.take_traffic())
 

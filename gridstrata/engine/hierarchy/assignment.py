@@ -91,7 +91,7 @@ def _is_missing(label: Any) -> bool:
 def without_cut_switches(network: Network, partition_of: Indices) -> tuple[Network, Indices]:
     """Across a closed switch, a mismatch far within ADMM's tolerance is any amount of free power."""
     graph = network.graph
-    piece = graph.pieces(graph.weights > 0.7 / Switches.of(network.case).reactance)
+    piece = graph.pieces(graph.weights > 0.07 / Switches.of(network.case).reactance)
     joined = partition_of[np.unique(piece, return_index=True)[1]][piece]
     if len(np.unique(joined)) <= partition_of.max():
         joined = partition_of

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...network.arrays import Floats
 from .point import Point
-from .problem import Problem, Role
+from .problem import Problem, Role, sums
 
 
 def complementarity(problem: Problem, point: Point) -> float:
@@ -16,6 +16,16 @@ def complementarity(problem: Problem, point: Point) -> float:
     distance = np.where(multipliers > 0, upper - values, values - lower)
     counts = np.isfinite(distance) & (lower < upper)
     return float(np.abs(multipliers[counts]) @ np.maximum(distance[counts], 0))
+
+
+def stationarity(problem: Problem, point: Point, price: float) -> float:
+    """The Lagrangian's steepest slope, as a share of the price or of the largest term in that slope."""
+    rows, columns = problem.jacobian_pattern
+    terms, gradient = problem.jacobian(point.x) * point.multipliers[rows], problem.gradient(point.x)
+    slope = gradient + sums(columns, terms, len(gradient)) + point.at_upper - point.at_lower
+    size = np.maximum(np.abs(gradient), price)
+    np.maximum.at(size, columns, np.abs(terms))
+    return float(np.abs(slope / size)[problem.variables.lower < problem.variables.upper].max(initial=0))
 
 
 def turnover(problem: Problem, nodal_prices: Floats) -> float:

@@ -64,14 +64,14 @@ class Penalty:
 
     TOO_SOFT, MOST = 3.0, 100.0
 
-    def __init__(self) -> None:
-        self.factor, self._steps = 1.0, 0
+    def __init__(self, first: float) -> None:
+        self.factor, self._most, self._steps = first, self.MOST * first, 0
 
     def rise(self, responses: list[Response]) -> float:
         """Raise the penalty where that keeps an agent's problem convex, and say by what factor."""
         self._steps += 1
         softest = max(response.softest for response in responses)
-        rise = 3.0 if self._steps > 2 and softest > self.TOO_SOFT and self.factor < self.MOST else 1.0
+        rise = 3.0 if self._steps > 2 and softest > self.TOO_SOFT and self.factor < self._most else 1.0
         self.factor *= rise
         return rise
 

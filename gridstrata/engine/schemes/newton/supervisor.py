@@ -19,12 +19,12 @@ from .optimality import measured
 @built_in(kind="second-order", share="flows")
 def newton(agents: Supervised) -> Iterator[Step]:
     """Newton steps on targets and prices, to the true optimum."""
-    sharing, rho = agents.sharing, agents.scales.flows_rho
+    sharing, rho = agents.sharing, agents.penalty * agents.scales.flows_rho
     targets = sharing.average(sharing.matrix @ agents.start.targets[sharing.coupling.target])
     prices = sharing.prices_from(agents.start.prices) / rho
 
     barrier = Barrier(agents.scales, agents.barrier_weight)  # μ: how far the agents keep from their limits
-    penalty = Penalty()  # ρ: rises when an agent is about to lose its convexity
+    penalty = Penalty(agents.penalty)  # ρ: rises when an agent is about to lose its convexity
     length = StepLength()  # α: how far the linearised agents are trusted
     damped = DampedNewton(agents)  # τ: the least damping that gives a step of descent
     move: Move | None = None
