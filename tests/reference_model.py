@@ -12,7 +12,7 @@ import numpy as np
 from gridstrata.network.columns import Branch, Bus, Gen
 
 IDEAL = 1e-6  # a branch is a switch if the whole load would drop less than this many p.u. of voltage across it
-BOX = 2e-3  # p.u. and radians
+BOX, POWER_BOX = 2e-3, 0.05  # in p.u. and radians, and as a share of the load
 OPTIONS = {"print_level": 0, "sb": "yes", "bound_relax_factor": 0, "tol": 1e-9, "constr_viol_tol": 1e-8}
 OPTIONS |= {"nlp_scaling_method": "none", "compl_inf_tol": 1e-9, "max_iter": 400, "acceptable_constr_viol_tol": 1e-7}
 
@@ -33,6 +33,7 @@ class Reference:
         bus, gen = case.bus[network.buses.row], case.gen[network.generators.row]
         self.unit = unit = np.abs(bus[:, Bus.PD]).sum() or 1.0
         self._x, self._g, self._slopes, self.cost = [], [], [], ca.SX(0)
+        self._outputs = []
         at = {number: index for index, number in enumerate(bus[:, Bus.BUS_I])}
 
         held = np.where(network.buses.is_reference, 0, np.inf)
@@ -43,6 +44,7 @@ class Reference:
 
         is_costless = any(note.startswith("The case has no costs") for note in network.notes)
         for row, cost in zip(gen, case.gencost[network.generators.row], strict=True):
+            self._outputs += [len(self._x), len(self._x) + 1]
             active = self._new(row[Gen.PMIN] / unit, row[Gen.PMAX] / unit, 0)
             p[at[row[Gen.GEN_BUS]]] -= active
             q[at[row[Gen.GEN_BUS]]] -= self._new(row[Gen.QMIN] / unit, row[Gen.QMAX] / unit, 0)
@@ -104,14 +106,16 @@ class Reference:
     def solve(self, near=None):
         """The best optimum over several scales of the cost, or None. `near` is a run whose solution is the start."""
         _, low, high, start = (list(column) for column in zip(*self._x, strict=True))
+        low, high, start = (np.array(each, dtype=float) for each in (low, high, start))
         _, g_low, g_high = zip(*self._g, strict=True)
         solver = ca.nlpsol("reference", "ipopt", self._problem, {"ipopt": OPTIONS, "print_time": False})
         if near is not None:
-            # Held close to the run's voltages, Ipopt cannot leave for another local optimum.
+            # Held close to the run's solution, Ipopt cannot leave for another local optimum.
             states = np.array([*np.radians(near.buses["angle_deg"]), *near.buses["voltage_pu"]])
-            count = len(states)
-            start[:count] = states
-            low[:count], high[:count] = np.maximum(low[:count], states - BOX), np.minimum(high[:count], states + BOX)
+            outputs = near.generators[["p_mw", "q_mvar"]].to_numpy().ravel() / self.unit
+            for at, values, box in ((np.arange(len(states)), states, BOX), (self._outputs, outputs, POWER_BOX)):
+                start[at] = values
+                low[at], high[at] = np.maximum(low[at], values - box), np.minimum(high[at], values + box)
         slopes, found = [slope or 1.0 for slope in self._slopes], []
         for price in np.unique(10.0 ** np.round(np.log10([min(slopes), np.median(slopes), max(slopes)]))):
             weight = 1 / (price * self.unit)

@@ -22,7 +22,7 @@ class CentralAgent(Agent):
     """One plain Ipopt solve, since it is the yardstick. It takes no slack that was not asked for."""
 
     # Without its scaling MUMPS is an eighth faster, in the same number of iterations.
-    settings: Settings = {"mumps_scaling": 0, "tol": 1e-7, "constr_viol_tol": 1e-7, "acceptable_constr_viol_tol": 1e-6}
+    settings: Settings = {"mumps_scaling": 0, "tol": 1e-7, "acceptable_constr_viol_tol": 1e-6}
     on_iteration: Callable[[int], None] | None = None
 
     def solve(self, targets: Floats, prices: Floats, rho: Rho) -> Reply:
@@ -50,7 +50,7 @@ class CentralAgent(Agent):
         """
         variables, rows = self.costed.variables, self.costed.rows
         product = allowed / 2 / price / (len(variables) + np.count_nonzero(rows.lower < rows.upper))
-        settings = {**self.settings, "compl_inf_tol": product}
+        settings = {**self.settings, "compl_inf_tol": product, "constr_viol_tol": 1e-7 * min(self.scales.demand, 1.0)}
         if is_strict:
             settings |= {"dual_inf_tol": STATIONARY / 10, "acceptable_dual_inf_tol": 10 * STATIONARY}
             settings |= {"acceptable_compl_inf_tol": product, "nlp_scaling_method": "none"}

@@ -9,6 +9,9 @@ from ..opf.systems import terms_of
 from ..problem.accuracy import turnover
 from ..problem.problem import breaches
 
+# Errors of opposite signs cancel only to first order, so this share of their summed sizes always counts.
+UNCANCELLED = 0.1
+
 
 class Verdict:
     def __init__(self, lifted: LiftedProblem, state: Observation, cost: float, has_slack: bool) -> None:
@@ -22,7 +25,8 @@ class Verdict:
 
         # Where the prices cancel, the cost misses the optimum by what the rows' errors are worth at those prices,
         # and by what it costs to keep off the limits.
-        self.error = abs(float(state.multipliers @ errors)) + state.complementarity
+        worth = state.multipliers * errors
+        self.error = float(max(abs(worth.sum()), UNCANCELLED * np.abs(worth).sum())) + state.complementarity
         self.allowed = scales.cost_tolerance(cost, turnover(lifted.problem, state.multipliers[lifted.balances]))
 
     def flaw(self, prices_cancel: bool) -> str:
