@@ -33,6 +33,7 @@ from gridstrata.sample_cases.catalogue import pglib
 ROOT = Path(__file__).parents[1]
 RELEASE = "e0ea2aa"
 ROUNDS = 3
+TIGHT = 1e-7
 RACE = ("case2869_pegase", "case4619_goc", "case6495_rte", "case7336_epigrids", "case9591_goc", "case13659_pegase")
 GROWTH = ("case3022_goc", "case10000_goc", "case19402_goc", "case30000_goc", "case78484_epigrids")
 BESIDE_CENTRAL = "case30000_goc"
@@ -87,7 +88,8 @@ def _round(label: str, network: gs.Network, options: dict[str, float | None]) ->
     (undivided, undivided_new), undivided_warm = anew(whole, "newton", **options), warm(whole, 1)
     (two, two_new), two_warm = anew(hierarchy, "newton", ranks=2, **options), warm(hierarchy, 2)
     (one, one_new), one_warm = anew(hierarchy, "newton", ranks=1, **options), warm(hierarchy, 1)
-    for run in (central, undivided, two, one):
+    exact, exact_new = anew(hierarchy, "newton", ranks=2, tolerance=TIGHT, **options)
+    for run in (central, undivided, two, one, exact):
         if run.status != "solved" or abs(run.objective / central.objective - 1) > 1e-3:
             print(f"{label} in {run.hierarchy.partitions} partitions is {run.status} at {run.objective:.0f}")
 
@@ -100,6 +102,9 @@ def _round(label: str, network: gs.Network, options: dict[str, float | None]) ->
         "warm s": two_warm,
         "steps": two.steps,
         "newton / central": two_new / yardstick,
+        "that at 1e-7": exact_new / yardstick,
+        "steps at 1e-7": exact.steps,
+        "its cost from central's": max(abs(exact.objective / central.objective - 1), 1e-12),
         "newton / undivided": two_new / undivided_new,
         "that when warm": two_warm / undivided_warm,
         "one rank / two": one_new / two_new,

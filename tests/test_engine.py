@@ -55,6 +55,35 @@ def test_a_crash_or_a_stop_costs_one_run(monkeypatch):
     until(lambda: engine.poll() is not None, seconds=10)
 
 
+@pytest.mark.parametrize("rank", [0, 1])
+def test_a_run_just_after_an_idle_rank_was_killed_gets_a_new_engine(rank):
+    first = engine_of(gs.start("teaching", ranks=2))
+    launcher = psutil.Process(first.pid)
+    launcher.suspend()  # so that it cannot notice in time
+    launcher.children()[rank].kill()
+    assert gs.solve("teaching", "newton", ranks=2, progress=False).status == "solved"
+
+
+def test_refining_keeps_the_ranks_that_were_asked_for():
+    for scheme, asked, expected in (("hierarchical", 1, 1), ("hierarchical", 3, 3), ("central", 3, 3)):
+        run = gs.solve("teaching", scheme, ranks=asked, progress=False).refine(progress=False)
+        assert run.options["ranks"] == expected
+
+
+def test_an_empty_index_of_compiled_code_is_made_anew(tmp_path):
+    (tmp_path / "twice.py").write_text(
+        "from gridstrata.engine.kernels.compiling import Values, kernel\n"
+        "import numpy as np\n"
+        "@kernel\ndef twice(values: Values): return 2 * values[0]\n"
+        "print(twice(np.ones(1)))\n"
+    )
+    for _ in range(2):
+        assert command(tmp_path / "twice.py", program=[sys.executable]).stdout == "2.0\n"
+        (index,) = tmp_path.glob("__pycache__/*.nbi")
+        assert index.stat().st_size > 0
+        index.write_bytes(b"")
+
+
 def test_an_idle_engine_ends_with_its_killed_parent_and_leaves_nothing(tmp_path):
     script = "import gridstrata as gs; run = gs.solve('teaching', ranks=2, progress=False); print(flush=True); input()"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "env": os.environ | {"TMPDIR": str(tmp_path)}}

@@ -171,6 +171,16 @@ def test_a_full_disk_is_reported_and_keeps_the_frames(small_disk):
     assert steps_in(small_disk / "a.run") >= 3
 
 
+def test_a_full_disk_under_a_video_or_the_scratch_folder_is_named(small_disk, teaching_run):
+    (small_disk / "filler").write_bytes(bytes(590 * 1024))
+    with pytest.raises(gs.InputError, match="Cannot write .*a.mp4: No space left"):
+        gs.export(teaching_run, small_disk / "a.mp4")
+    for room in (590, 300):
+        (small_disk / "filler").write_bytes(bytes(room * 1024))
+        done = command("solve", "case2000_goc", env=os.environ | {"TMPDIR": str(small_disk)})
+        assert "No space left" in done.stdout + done.stderr and "Traceback" not in done.stderr
+
+
 def test_an_export_that_cannot_be_finished_leaves_the_old_file(tmp_path, teaching_run):
     teaching_run.save(tmp_path / "a.run")
     (tmp_path / "a.csv").write_text("old")

@@ -9,9 +9,10 @@ import pytest
 from driving import fields_of, solve_here, validated
 
 import gridstrata as gs
+from gridstrata.engine.agents.agent import Agent
 from gridstrata.engine.agents.lifted import LiftedProblem
-from gridstrata.engine.agents.messages import Observation
-from gridstrata.engine.driver import feasibility
+from gridstrata.engine.agents.messages import AgentError, Observation
+from gridstrata.engine.driver import loop
 from gridstrata.engine.driver.starts import corrected_start
 from gridstrata.engine.opf import formulation
 from gridstrata.engine.problem import solver
@@ -162,7 +163,7 @@ def test_a_case_is_not_infeasible_because_slack_would_be_cheaper():
     fields["gen"][3, [Gen.GEN_BUS, Gen.PMAX]], fields["gencost"][3, 5] = (3, 0.3), 1e6
     hierarchy = gs.partition(fields, by=awkward.TOWNS)
     assert solve_here(hierarchy).status == "solved"
-    long_run = solve_here(hierarchy, "decentralized", epsilon=1e-15, max_steps=feasibility.PATIENCE + 1)
+    long_run = solve_here(hierarchy, "decentralized", epsilon=1e-15, max_steps=loop.CHECK_AT + 1)
     assert long_run.status in ("step_limit", "failed")
 
 
@@ -181,12 +182,23 @@ def test_a_failed_warm_solve_is_retried_afresh(monkeypatch):
     assert solver.WARM_ITERATIONS in limits
 
 
-def test_a_partition_that_cannot_be_solved_is_named():
+def test_limits_that_contradict_each_other_are_named():
     fields = fields_of("teaching")
     fields["branch"][10:14, Branch.ANGMIN] = 5  # around a loop, angles cannot all fall
     run = solve_here(gs.partition(fields, by=awkward.TOWNS), "decentralized")
-    assert run.status == "failed"
-    assert "partition 3" in run.reason
+    assert run.status == "infeasible" and "the angle limit on branch 1" in run.reason
+
+
+def test_a_partition_that_cannot_be_solved_is_named(monkeypatch):
+    def refusing(agent, *given, **named):
+        if agent.partition == 2:
+            raise AgentError(agent.partition, "no step")
+        return solve(agent, *given, **named)
+
+    solve = Agent.solve
+    monkeypatch.setattr(Agent, "solve", refusing)
+    run = solve_here("teaching", "decentralized")
+    assert run.status == "failed" and "partition 3" in run.reason
 
 
 def test_a_number_that_overflows_never_passes_as_convergence():

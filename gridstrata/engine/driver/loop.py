@@ -16,6 +16,9 @@ from .stages import Stages
 
 CHECK_AT = 49  # the step after which any run is checked, so that an infeasible one ends with its 50th
 STRAINED_STEPS = 3  # in a row, after which it is checked sooner
+# A run is begun again, before it has stalled, only if the prices are this many times the typical one.
+HOPELESS = 300.0
+PROGRESS_STEPS = 15
 
 
 def drive(leg: Leg, pool: AgentPool, observer: Observer) -> None:
@@ -68,9 +71,11 @@ class _Loop:
                 return endings.step_limit(frame)
 
             strained = strained + 1 if self._is_strained(stages, frame) else 0
-            if (strained == STRAINED_STEPS or self.steps == CHECK_AT) and (ending := self.feasibility.ending()):
+            is_in_doubt = strained == STRAINED_STEPS or (self.steps == CHECK_AT and not _is_closing_in(frames))
+            if is_in_doubt and (ending := self.feasibility.ending()):
                 return ending
-            if strained == STRAINED_STEPS and self.restarts.better_price(stages.attempt) != stages.attempt.price:
+            is_dear = strained >= STRAINED_STEPS and self._paid(stages) > HOPELESS
+            if is_dear and self.restarts.better_price(stages.attempt) > HOPELESS * stages.attempt.price:
                 return Ending("failed", "The prices are far above what the costs suggested.")
             if ending := endings.going_nowhere(frames):
                 return ending
@@ -78,7 +83,15 @@ class _Loop:
 
     def _is_strained(self, stages: Stages, frame: Frame) -> bool:
         """Whether an agent needs slack that was not asked for, or the prices are far above the typical one."""
+        needs_slack = stages.slack_price is None and frame.slack > stages.lifted.scales.balance_tolerance
+        return needs_slack or self._paid(stages) > FAR_OFF
+
+    def _paid(self, stages: Stages) -> float:
+        """The last step's mean price over the typical one."""
         lifted = stages.lifted
-        needs_slack = stages.slack_price is None and frame.slack > lifted.scales.balance_tolerance
-        paid = turnover(lifted.problem, self.recorder.state.multipliers[lifted.balances])
-        return needs_slack or paid > FAR_OFF * lifted.scales.turnover
+        return turnover(lifted.problem, self.recorder.state.multipliers[lifted.balances]) / lifted.scales.turnover
+
+
+def _is_closing_in(frames: list[Frame]) -> bool:
+    """A barrier weight falls only after good steps. On a large network, a check would take as long as the run."""
+    return any(frame.barrier_weight > 2 * frames[-1].barrier_weight for frame in frames[-PROGRESS_STEPS:])

@@ -10,7 +10,9 @@ from .step import Start, Step, Traffic
 
 
 class Supervised:
-    def __init__(self, pool: AgentPool, start: Start, barrier_weight: float | None = None, penalty: float = 1.0) -> None:
+    def __init__(
+        self, pool: AgentPool, start: Start, barrier_weight: float | None = None, penalty: float = 1.0
+    ) -> None:
         """`barrier_weight` is that of the run that this one follows, if it had one. `penalty` multiplies the first ρ."""
         self.start, self.barrier_weight, self.penalty = start, barrier_weight, penalty
         self.scales, self.sharing = pool.lifted.scales, pool.lifted.sharing(pool.spec.share)

@@ -11,7 +11,7 @@ from ...network.costs import Costs
 from ...network.network import Network
 
 SLICES = 16  # of each generator's range
-IDLE_ABOVE = 30.0  # times the marginal price. No PGLib case has a mean nodal price so far above it
+IDLE_ABOVE = 30.0  # times the marginal price
 # Where the marginal generator is free, the costs that remain may all be idle. This bounds the guess, in $/MWh.
 MOST_IF_FREE = 100.0
 
