@@ -38,8 +38,8 @@ def test_an_optimum_passes_whatever_the_case_has(feature):
     "change",
     [
         lambda network: network.with_generator(2, cost_scale=0.3),
-        lambda network: network.with_branch(1, rating_mva=120),
-        lambda network: network.with_generator(1, max_mw=180),
+        lambda network: network.with_branch(1, rating_mva=137),
+        lambda network: network.with_generator(1, max_mw=216),
     ],
 )
 def test_a_feasible_point_that_is_optimal_for_another_problem_fails(change):

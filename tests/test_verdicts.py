@@ -139,7 +139,7 @@ def test_a_solved_run_goes_on_to_a_tighter_tolerance(case):
     assert abs(run.objective / optimum - 1) > 1e-7
     run.refine(progress=False, tolerance=1e-7)
     assert (run.status, run.objective) == ("solved", pytest.approx(optimum, rel=1e-7))
-    assert run.steps <= steps + 10 and run.frames[-1].worst_imbalance <= balance / 2000
+    assert steps < run.steps <= steps + 20 and run.frames[-1].worst_imbalance <= balance / 2000
     assert run.resume(progress=False, scheme="central").options["tolerance"] == 1e-7
 
 

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ..problem.penalty import Rho
 from ..problem.problem import Role
 from ..problem.scales import SMALL_COST
 from .agent import Agent
-from .messages import AgentError, Reply
+from .messages import AgentError, Observation, Reply
 
 ROUNDS = 3
 STATIONARY = 1e-5  # the share of the typical price by which the Lagrangian may still slope
@@ -43,6 +44,12 @@ class CentralAgent(Agent):
                 break
         return self._reply(iterations, began)
 
+    def observe(self, owners_values: Floats) -> Observation:
+        """A slope that is left in the Lagrangian may be worth that share of the turnover."""
+        seen, slope = super().observe(owners_values), stationarity(self.costed, self.point, self.scales.price)
+        hidden = slope * self.scales.turnover if slope > STATIONARY else 0.0
+        return replace(seen, complementarity=seen.complementarity + hidden)
+
     def _optimised(self, price: float, allowed: float, is_strict: bool) -> Outcome:
         """Ipopt scales the cost by its steepest slope, which may be an idle generator's. These tolerances are unscaled.
 
@@ -51,6 +58,9 @@ class CentralAgent(Agent):
         variables, rows = self.costed.variables, self.costed.rows
         product = allowed / 2 / price / (len(variables) + np.count_nonzero(rows.lower < rows.upper))
         settings = {**self.settings, "compl_inf_tol": product, "constr_viol_tol": 1e-7 * min(self.scales.demand, 1.0)}
+        # Where many dispatches cost the same, Ipopt creeps among them and never meets its own tolerance.
+        settings |= {"acceptable_tol": float(np.clip(self.scales.tolerance / 2, 1e-6, 1e-4)), "acceptable_iter": 5}
+        settings |= {"acceptable_obj_change_tol": 1e-4 * self.scales.tolerance}
         if is_strict:
             settings |= {"dual_inf_tol": STATIONARY / 10, "acceptable_dual_inf_tol": 10 * STATIONARY}
             settings |= {"acceptable_compl_inf_tol": product, "nlp_scaling_method": "none"}

@@ -1,5 +1,7 @@
 """How a run ended, in words that say what to do next."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ...network.checks import amount
@@ -11,6 +13,7 @@ from .stages import Stages
 from .step import Step
 from .stopping import excesses
 from .verdict import Verdict
+from .whole import whole_optimum
 
 WINDOW, SWINGS = 15, 6
 GROWTH = 10.0
@@ -31,6 +34,8 @@ class Endings:
         verdict, unit = self._verdict(frame), self.terms.balance_unit
         buys = self.stages.slack_price is not None and frame.slack > self.tolerance
         bought = f" It buys {frame.slack:,.4g} {unit} of slack." if buys else ""
+        if self.scheme.kind == "first-order" and not verdict.flaw(step.prices_cancel):
+            verdict.compare_with(self._nearest_optimum)
         if not (flaw := verdict.flaw(step.prices_cancel)):
             balance = f"Every {self.terms.node} balances within {self.tolerance:.2g} {unit}"
             return Ending("solved", f"{balance}, and the conditions of an optimum hold.{bought}")
@@ -39,6 +44,13 @@ class Endings:
         if frame.slack > self.tolerance and not buys:
             return Ending("failed", f"A partition could be solved only with {amount(frame.slack)} {unit} of slack.")
         return Ending("approximate", f"The stopping rule holds, but {flaw}.{bought}")
+
+    @cached_property
+    def _nearest_optimum(self) -> float | None:
+        """Where the cost is flat, prices that nearly cancel can hide a long way to go. Newton's steps would show it."""
+        stages = self.stages
+        found = whole_optimum(stages.pool, stages.recorder, stages.slack_price, [stages.recorder.state.x])
+        return None if found is None else found[0]
 
     def _verdict(self, frame: Frame) -> Verdict:
         return Verdict(self.lifted, self.stages.recorder.state, frame.objective, self.stages.slack_price is not None)

@@ -10,8 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ...network.arrays import Floats
-from ..agents.lifted import AgentSpec
-from ..agents.messages import AgentError, Observation
+from ..agents.messages import Observation
 from ..agents.pool import AgentPool
 from ..opf.systems import cost_variables
 from ..problem.accuracy import turnover
@@ -21,7 +20,7 @@ from ..problem.shortage import Costless, least_shortage
 from .frames import Ending
 from .recorder import Recorder
 from .shortage_words import shortage_words
-from .supervised import solve_whole
+from .whole import whole_optimum
 
 NOISE = 1e-6  # a shortage below this share of the demand, or of one unit if that is less, is the solver's own error
 
@@ -74,15 +73,8 @@ class Feasibility:
     @cached_property
     def _optimum(self) -> Observation | None:
         """A shortage may be a local minimum, so `central` has the last word, from a flat start."""
-        spec, closest = AgentSpec("whole", self.slack_price), self.closest
-        alone, starts = self.pool.alone(spec), [self.pool.lifted.problem.variables.start]
+        closest, starts = self.closest, [self.pool.lifted.problem.variables.start]
         if closest is not None and not self._is_short(closest):
             starts.insert(0, closest)
-        with self.recorder.reporting("Solving the whole problem, to check the run"):
-            for start in starts:
-                alone.ask("start_from", [start])
-                try:
-                    return alone.lifted.assemble(spec, alone.ask("observe", [solve_whole(alone).copies]))
-                except AgentError:
-                    continue
-        return None
+        found = whole_optimum(self.pool, self.recorder, self.slack_price, starts)
+        return None if found is None else found[1]

@@ -13,9 +13,6 @@ from .frames import Frame
 from .step import Step
 
 LEAST_PRICE = 1e-3  # of the typical one. It decides only where nothing is worth trading, and every price is rounding
-# Without curvature, a small error in the prices can hide a long way to the optimum. With the whole of the usual share,
-# `accelerated` stopped up to 0.07% above the optima of the PGLib cases.
-FIRST_ORDER_SHARE = 0.25
 STILL_STEPS, STILL_SHARE = 10, 0.1
 
 
@@ -23,7 +20,7 @@ def cancelling(sharing: Sharing, solve: Solve, scales: Scales) -> tuple[Floats, 
     """The prices λ that the agents acted on, the norm of their means, its tolerance, and whether they cancel."""
     acted_on = solve.prices + solve.rho * (solve.values - solve.targets)
     left_over = float(norm(sharing.average(acted_on)))
-    allowed = FIRST_ORDER_SHARE * scales.price_share(_cost(solve)) * float(norm(acted_on))
+    allowed = scales.price_share(_cost(solve)) * float(norm(acted_on))
     allowed += scales.price_share(scales.turnover) * LEAST_PRICE * scales.price
     return acted_on, left_over, allowed, left_over < allowed
 

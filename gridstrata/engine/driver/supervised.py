@@ -13,7 +13,7 @@ class Supervised:
     def __init__(
         self, pool: AgentPool, start: Start, barrier_weight: float | None = None, penalty: float = 1.0
     ) -> None:
-        """`barrier_weight` is that of the run that this one follows, if it had one. `penalty` multiplies the first ρ."""
+        """`barrier_weight` is that of the run that this one follows, if it had one. `penalty` multiplies ρ."""
         self.start, self.barrier_weight, self.penalty = start, barrier_weight, penalty
         self.scales, self.sharing = pool.lifted.scales, pool.lifted.sharing(pool.spec.share)
         self._pool, self._traffic = pool, Traffic()

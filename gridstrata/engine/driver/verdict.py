@@ -11,11 +11,13 @@ from ..problem.problem import breaches
 
 # Errors of opposite signs cancel only to first order, so this share of their summed sizes always counts.
 UNCANCELLED = 0.1
+ANOTHER_OPTIMUM = 0.01  # An optimum that differs by more than this share of the cost is taken for another one.
 
 
 class Verdict:
     def __init__(self, lifted: LiftedProblem, state: Observation, cost: float, has_slack: bool) -> None:
         """Slack that the user did not ask for counts as imbalance."""
+        self.cost = cost
         scales, self.terms = lifted.scales, terms_of(lifted.hierarchy.network)
         errors = breaches(lifted.problem, state.x)
         self.keeps_limits = np.abs(errors).max(initial=0) * scales.balance_unit <= scales.balance_tolerance
@@ -28,6 +30,10 @@ class Verdict:
         worth = state.multipliers * errors
         self.error = float(max(abs(worth.sum()), UNCANCELLED * np.abs(worth).sum())) + state.complementarity
         self.allowed = scales.cost_tolerance(cost, turnover(lifted.problem, state.multipliers[lifted.balances]))
+
+    def compare_with(self, optimum: float | None) -> None:
+        if optimum is not None and abs(self.cost - optimum) <= ANOTHER_OPTIMUM * abs(self.cost):
+            self.error = max(self.error, abs(self.cost - optimum))
 
     def flaw(self, prices_cancel: bool) -> str:
         """The first thing that keeps the solution from being solved; empty if there is none."""

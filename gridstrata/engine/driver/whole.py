@@ -1,0 +1,27 @@
+"""Solves of the whole problem with which the driver checks a run. No scheme gets their solutions."""
+
+from collections.abc import Iterable
+
+from ...network.arrays import Floats
+from ..agents.lifted import AgentSpec
+from ..agents.messages import AgentError, Observation
+from ..agents.pool import AgentPool
+from .recorder import Recorder
+from .supervised import solve_whole
+
+
+def whole_optimum(
+    pool: AgentPool, recorder: Recorder, slack_price: float | None, starts: Iterable[Floats]
+) -> tuple[float, Observation] | None:
+    """The cost and the state that `central` finds from the first start that works."""
+    spec = AgentSpec("whole", slack_price)
+    alone = pool.alone(spec)
+    with recorder.reporting("Solving the whole problem, to check the run"):
+        for start in starts:
+            alone.ask("start_from", [start])
+            try:
+                step = solve_whole(alone)
+            except AgentError:
+                continue
+            return step.replies[0].cost, alone.lifted.assemble(spec, alone.ask("observe", [step.copies]))
+    return None
