@@ -14,8 +14,8 @@ import psutil
 
 import gridstrata as gs
 from gridstrata.engine.process.launcher import cores
-from gridstrata.network.build import build_network
 from gridstrata.network.columns import Branch, Bus, Gen
+from gridstrata.network.network import build_network
 
 # As in an installed package. A checkout under PYTHONDONTWRITEBYTECODE would be compiled at each engine's start.
 compileall.compile_dir(gs.__path__[0], quiet=1)

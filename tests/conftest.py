@@ -1,3 +1,4 @@
+import importlib.util
 import os
 import shutil
 import signal
@@ -34,6 +35,20 @@ def shared():
         # They are an addition to the cases from packages, so even CI does without them unless they were named.
         (absent if "GRIDSTRATA_TEST_DATA" in os.environ else pytest.skip)(f"the reference cases are not in {SHARED}")
     return SHARED
+
+
+@pytest.fixture
+def without_extras(monkeypatch):
+    find = importlib.util.find_spec
+
+    def hide():
+        monkeypatch.setattr(
+            importlib.util,
+            "find_spec",
+            lambda name, *rest: None if name in ("pypsa", "pandapower") else find(name, *rest),
+        )
+
+    return hide
 
 
 @pytest.fixture(scope="session")

@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 import gridstrata as gs
 from gridstrata.drawing.scene import Scene
 from gridstrata.network.columns import Gen
-from gridstrata.network.io.matpower import format_case
+from gridstrata.network.io.matpower.m_file import format_case
 
 one_size = pytest.mark.parametrize("size", SIZES[:1])
 

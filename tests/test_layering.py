@@ -5,6 +5,7 @@ import importlib.util
 import re
 import sys
 
+import networkx as nx
 from driving import ROOT, command
 
 import gridstrata as gs
@@ -43,6 +44,18 @@ def test_imports_point_one_way():
         above = {layer_of(name) for name in names if name[0] == "gridstrata"} - set(ORDER[ORDER.index(own) :])
         assert not above, path
         assert own == "app" or not {name[0] for name in names} & {"panel", "holoviews", "bokeh", "datashader"}, path
+
+
+def test_the_modules_of_network_import_each_other_in_no_circle():
+    paths = {path.relative_to(ROOT).with_suffix("").parts: path for path in PACKAGE.glob("network/**/*.py")}
+    graph = nx.DiGraph(
+        (module, imported)
+        for module, path in paths.items()
+        for name in imports_of(path)
+        for imported in (tuple(name), tuple(name[:-1]))
+        if imported in paths
+    )
+    assert len(graph) > 40 and list(nx.simple_cycles(graph)) == []
 
 
 def test_every_public_member_has_a_docstring():

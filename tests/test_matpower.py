@@ -12,7 +12,7 @@ from driving import assert_same_tables, fields_of, solve_here
 
 import gridstrata as gs
 from gridstrata.network.columns import Branch, Bus, Gen
-from gridstrata.network.io.matpower import format_case
+from gridstrata.network.io.matpower.m_file import format_case
 from gridstrata.network.io.reading import network_from_bytes
 from gridstrata.sample_cases.catalogue import pglib
 

@@ -1,8 +1,6 @@
 """Networks of pandapower, PyPSA, PSS/E and PowerModels, against what those tools make of them."""
 
-import importlib.util
 import json
-import re
 import sys
 
 import numpy as np
@@ -10,33 +8,19 @@ import pandapower as pp
 import pandapower.networks
 import pandas as pd
 import powerio
-import pypsa
 import pytest
-from driving import assert_same_tables, fields_of, solve_here, validated
+from driving import fields_of, solve_here, validated
 from other_tools import off_pandapower
-from pypower.api import ppoption, runopf, runpf, totcost
+from pypower.api import ppoption, runopf, totcost
+from test_psse import raw
+from test_pypsa import small_pypsa
 
 import gridstrata as gs
 from gridstrata.network.columns import Branch, Bus, Gen
-from gridstrata.network.io.matlab.evaluator import evaluate
-from gridstrata.sample_cases.catalogue import pglib
+from gridstrata.network.io.matpower.matlab.evaluator import evaluate
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 QUIET = ppoption(VERBOSE=0, OUT_ALL=0)
-
-
-@pytest.fixture
-def without_extras(monkeypatch):
-    find = importlib.util.find_spec
-
-    def hide():
-        monkeypatch.setattr(
-            importlib.util,
-            "find_spec",
-            lambda name, *rest: None if name in ("pypsa", "pandapower") else find(name, *rest),
-        )
-
-    return hide
 
 
 def test_each_reference_file_gives_its_own_tools_cost_or_without_the_extra_names_it(shared, without_extras):
@@ -131,220 +115,6 @@ def test_a_random_pandapower_optimum_is_runopps(seed):
     assert run.objective == pytest.approx(net.res_cost, rel=1e-4)
     assert run.branches["loading_percent"].max() == pytest.approx(100, abs=0.01) and validated(run).holds(1e-4)
     assert solve_here(gs.from_pyomo(gs.to_pyomo(run.network), run.network)).objective == pytest.approx(run.objective)
-
-
-def random_pypsa(seed, resistance):
-    rng, n = np.random.default_rng(seed), pypsa.Network(snapshots=pd.date_range("2030-01-01", periods=2, freq="h"))
-    size = lambda most: float(rng.uniform(0.3, 1) * most)  # noqa: E731
-    n.add("Bus", list("ABCD"), v_nom=220, v_mag_pu_set=1.02)
-    n.add("Bus", list("EF"), v_nom=110)
-    for tail, head in ("AB", "BC", "CA"):
-        n.add("Line", tail + head, bus0=tail, bus1=head, x=size(20), r=size(3) * resistance, b=size(1e-4), s_nom=900)
-    ends = {"bus0": "C", "bus1": "E", "x": size(0.1), "r": size(0.01) * resistance, "s_nom": 400}
-    n.add(
-        "Transformer",
-        "t",
-        **ends,
-        b=-size(0.02),
-        g=size(0.003) * resistance,
-        tap_ratio=1.03,
-        tap_side=seed % 2,
-        phase_shift=size(5),
-    )
-    typed = {"type": "Al/St 240/40 2-bundle 220.0", "length": size(40), "num_parallel": 2}
-    n.add("Line", "CD", bus0="C", bus1="D", s_nom=900, **typed if resistance else {"x": 9})
-    typed = {"type": "100 MVA 220/110 kV", "tap_position": 2}
-    n.add("Transformer", "u", bus0="D", bus1="F", **typed if resistance else {"x": 0.1, "s_nom": 400})
-    n.add("ShuntImpedance", "s", bus="E", b=size(1e-3), g=size(1e-4) * resistance)
-    for bus in "BEF":
-        n.add("Load", bus, bus=bus, p_set=[size(80), size(80)], q_set=size(10))
-    n.add("Load", "off", bus="B", p_set=500, active=False)
-    return n, size
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_a_random_pypsa_network_gives_its_power_flow(seed):
-    n, size = random_pypsa(seed, resistance=1)
-    n.add("Generator", "slack", bus="A", control="Slack", p_set=0)
-    n.add("Generator", "held", bus="C", control="PV", p_set=size(40))
-    n.add("Generator", "sink", bus="F", p_set=size(10), q_set=size(3), sign=-1)
-    n.add("StorageUnit", "battery", bus="E", p_set=-size(9), p_nom=20)
-    n.add("Store", "tank", bus="B", p_set=size(9), e_nom=50, e_initial=20)
-    n.add("Link", "link", bus0="A", bus1="D", p_set=size(20), efficiency=0.97, p_nom=50)
-    run = solve_here(gs.load(n, snapshot=1))
-    assert n.lines.r["CD"] == 0
-    n.pf(x_tol=1e-9)
-    assert run.status == "solved"
-    np.testing.assert_allclose(run.buses["voltage_pu"], n.buses_t.v_mag_pu.iloc[1], atol=1e-6)
-    np.testing.assert_allclose(run.buses["angle_deg"], np.degrees(n.buses_t.v_ang.iloc[1]), atol=1e-4)
-    assert run.generators["p_mw"][1] == pytest.approx(n.generators_t.p["slack"].iloc[1], rel=1e-6)
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_a_random_pypsa_optimum_is_its_own_from_the_object_and_each_file(tmp_path, seed, without_extras):
-    n, size = random_pypsa(seed, resistance=0)
-    n.snapshot_weightings["stores"] = 2.0
-    n.add("Bus", "far", v_nom=220)
-    n.add("Generator", "wind", bus="far", p_nom=90, p_max_pu=[size(1), size(1)], marginal_cost=1)
-    n.add("Generator", "coal", bus="A", p_nom=40, p_min_pu=0.2, marginal_cost=[size(30), size(30)])
-    n.add("Generator", "gas", bus="C", p_nom=400, marginal_cost=60 + size(9))
-    n.add("Generator", "pump", bus="F", p_nom=size(9), p_min_pu=1, sign=-1)
-    n.add("Link", "link", bus0="far", bus1="D", p_nom=size(60), efficiency=0.95, marginal_cost=size(9))
-    stored = {"state_of_charge_initial": size(50), "efficiency_dispatch": 0.9, "standing_loss": 0.1, "inflow": size(3)}
-    n.add("StorageUnit", "battery", bus="E", p_nom=30, max_hours=4, marginal_cost=size(5), **stored)
-    n.add(
-        "Store", "tank", bus="B", e_nom=50, e_initial=size(30), e_min_pu=0.1, marginal_cost=size(5), standing_loss=0.1
-    )
-    n.export_to_netcdf(tmp_path / "grid.nc")
-    n.export_to_csv_folder(tmp_path / "grid")
-    network = gs.load(n, snapshot="2030-01-01 01:00")
-    assert_same_tables(gs.load(n, snapshot=1), network)
-    n.optimize(n.snapshots[1:], log_to_console=False)
-    assert solve_here(network).objective == pytest.approx(n.objective, rel=1e-5)
-
-    assert_same_tables(gs.load(tmp_path / "grid.nc", snapshot=1), network)
-    from_csv = gs.load(tmp_path / "grid", snapshot="1")
-    without_extras()
-    for each in (from_csv, gs.load(tmp_path / "grid", snapshot=1)):
-        for name, table in network.case.tables().items():
-            np.testing.assert_allclose(each.case.tables()[name], table, rtol=1e-9)
-    with pytest.raises(gs.InputError, match="no snapshot '7'"):
-        gs.load(tmp_path / "grid", snapshot=7)
-
-
-def small_pypsa():
-    n = pypsa.Network()
-    n.add("Bus", ["A", "B"], v_nom=20)
-    n.add("Line", "ab", bus0="A", bus1="B", x=2, s_nom=9)
-    n.add("Generator", "g", bus="A", p_nom=9, marginal_cost=10)
-    n.add("Load", "b", bus="B", p_set=3.0)
-    return n
-
-
-@pytest.mark.parametrize(
-    ("spoil", "named"),
-    [
-        (lambda n: n.add("Generator", "new", bus="B", p_nom_extendable=True), "new have p_nom_extendable"),
-        (
-            lambda n: n.add("Generator", "unit", bus="B", committable=True, p_nom=9, p_min_pu=0.5),
-            "committable generators",
-        ),
-        (lambda n: n.add("Link", "chp", bus0="A", bus1="B", bus2="A", p_nom=1), "chp have a bus2"),
-        (lambda n: n.add("GlobalConstraint", "co2", constant=0.0), "global_constraints co2"),
-    ],
-)
-def test_what_would_change_a_pypsa_cost_is_refused_by_name(spoil, named):
-    spoil(n := small_pypsa())
-    with pytest.raises(gs.InputError, match=named):
-        gs.load(n)
-
-
-RAW = """0, , 33, 0, 1, 50.0 / a comment, 1
-title
-title
-1,'ONE / 1', 230.0,3,1,1,1,1.02,0.0,1.02,1.02
-2 'TWO' 230.0 1 1 1 1 1.0 0.0 1.2 0.8
-3,'THREE', 110.0,1,,,,,,1.2,0.8
-0 / END OF BUS DATA
-2,'1',1,1,1,20,5,0,0,30,-10
-3,'1',1,1,1,40,10,{current}
-3,'2',0,1,1,900
-0
-3,'1',1,1,8
-0
-1,'1',0,0,500,-500,1.02,0,100,0,1,0,0,1,1,100,500,0
-0
-1,-2,'1',0.02,0.08,0.04,0,0,0,0.01,0.02,0,0,1{extra}
-0
-2,3,0,'1',2,3,2,30000,0.01,2,'T',1
-200000,0.1,50
-241.5,0,0,0,0,0,0,0,1.1,0.9,1.1,0.9,33,1
-107.8,0
-0
-0
-{dc}0
-0
-1,0.9,1.5,1.1,1.1
-0
-0
-0
-0
-0
-0
-{facts}0
-2,1,0,1,1.1,0.9,0,100,'',12
-0
-Q
-"""
-
-
-def raw(tmp_path, current="0,0", extra="", dc="", facts=""):
-    (tmp_path / "grid.raw").write_text(RAW.format(current=current, extra=extra, dc=dc, facts=facts))
-    return tmp_path / "grid.raw"
-
-
-def test_a_raw_file_is_the_case_worked_out_on_paper(tmp_path):
-    # On 50 MVA: r = 0.2 MW / 50, |z| = 0.1. The ratios are 1.05 and 0.98, and the table gives 1.2 at 1.05.
-    z = complex(0.004, np.sqrt(0.1**2 - 0.004**2)) * 2 * 1.2 * 0.98**2
-    iron = complex(0.03, -np.sqrt(0.5**2 - 0.03**2))
-    case = {
-        "baseMVA": 100.0,
-        "bus": np.array([
-            [1, 3, 0, 0, 1, 2, 1, 1.02, 0, 230, 1, 2, 0],
-            [2, 1, 20, 5, 30 + iron.real, -10 + 12 + iron.imag, 1, 1, 0, 230, 1, 2, 0],
-            [3, 1, 40, 10, 1, 8, 1, 1, 0, 110, 1, 2, 0],
-        ]),
-        "gen": np.array([[1, 0, 0, 500, -500, 1.02, 100, 1, 500, 0, *[0] * 11]]),
-        "branch": np.array([
-            [1, 2, 0.02, 0.08, 0.04, 0, 0, 0, 0, 0, 1, -360, 360],
-            [2, 3, z.real, z.imag, 0, 0, 0, 0, 1.05 / 0.98, 0, 1, -360, 360],
-        ]),
-    }  # fmt: skip
-    flow, run = runpf(case | {"version": "2"}, QUIET)[0], solve_here(raw(tmp_path))
-    assert run.objective == pytest.approx(flow["gen"][0, Gen.PG], rel=1e-6)
-    np.testing.assert_allclose(run.buses["voltage_pu"], flow["bus"][:, Bus.VM], atol=1e-6)
-    assert run.network.graph.names == ["ONE / 1", "TWO", "THREE"]
-
-    def as_rawx(path):
-        (tmp_path / "grid.rawx").write_text(powerio.emit(powerio.parse(path), "psse-rawx").text)
-        return tmp_path / "grid.rawx"
-
-    # powerio loses the correction table, which must not pass in silence.
-    with pytest.raises(gs.InputError, match="no impedance correction table 1"):
-        gs.load(as_rawx(plain := _plain_raw(tmp_path)))
-    plain.write_text(plain.read_text().replace("0.9,33,1\n", "0.9,33,0\n"))
-    assert solve_here(as_rawx(plain)).objective == pytest.approx(solve_here(plain).objective, rel=1e-6)
-
-
-def _plain_raw(tmp_path):
-    """As powerio's own reader needs it."""
-    text = (tmp_path / "grid.raw").read_text().replace("0, , 33", "0, 100, 33").replace("1,-2,", "1,2,")
-    sections = iter(
-        re.findall(r"0 / END OF (?!SYSTEM).*", powerio.emit(powerio.parse(pglib()["case5_pjm"].path), "psse").text)
-    )
-    text = re.sub(r"(?m)^0( / END.*)?$", lambda _: next(sections), text)
-    (tmp_path / "plain.raw").write_text(
-        text.replace("2 'TWO' 230.0 1 1 1 1 1.0 0.0 1.2 0.8", "2,'TWO',230,1,1,1,1,1,0,1.2,0.8")
-    )
-    return tmp_path / "plain.raw"
-
-
-def test_a_load_of_constant_current_grows_with_its_voltage(tmp_path):
-    run = solve_here(raw(tmp_path, current="25,6"))
-    voltage = run.buses["voltage_pu"][3]
-    held = gs.load(raw(tmp_path)).with_bus(3, load_mw=40 + 25 * voltage, load_mvar=10 + 6 * voltage)
-    assert abs(voltage - 1) > 0.05 and validated(run).holds(1e-4)
-    assert run.objective == pytest.approx(solve_here(held).objective, rel=1e-7)
-    assert solve_here(gs.from_pyomo(gs.to_pyomo(run.network), run.network)).objective == pytest.approx(run.objective)
-
-
-def test_a_dc_line_keeps_its_set_point_and_its_losses(tmp_path):
-    converter = "{},1,30,0,0,0,230,1,1,1.5,0.5,0.01,0,0,0,'1',0\n"
-    run = solve_here(raw(tmp_path, dc="'DC',1,10,-50,250\n" + converter.format(1) + converter.format(2)))
-    # 50 MW arrive at 250 kV, so 0.2 kA flow through 10 Ω.
-    assert run.table("dc_lines").loc[1, ["sent_mw", "received_mw"]].tolist() == pytest.approx([50.4, 50])
-    with pytest.raises(gs.InputError, match=r"Line \d+: this FACTS device is in service"):
-        gs.load(raw(tmp_path, facts="'UPFC',1,2,1\n"))
 
 
 def test_every_reader_names_a_table_and_a_column_that_it_has_never_seen(tmp_path, without_extras):

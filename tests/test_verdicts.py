@@ -40,8 +40,6 @@ def test_the_judge_notices_an_optimum_of_other_costs():
 @pytest.mark.parametrize("scheme", EXACT)
 def test_the_hard_inputs_have_their_costs_and_prices(shared, scheme):
     for name, expected in json.loads((shared / "inputs/hard/expected.json").read_text()).items():
-        if name in ("apostrophe.raw", "bus_type_zero.m"):
-            continue
         run = solve_here(shared / "inputs/hard" / name, scheme)
         assert (run.status, run.objective) == ("solved", pytest.approx(expected["cost"], rel=2e-4)), name
         low, high = expected.get("prices", (-np.inf, np.inf))

@@ -12,6 +12,7 @@ import time
 import traceback
 import webbrowser
 from typing import Any
+from urllib.parse import urlsplit
 
 import panel as pn
 from bokeh.application.handlers import Handler
@@ -70,9 +71,8 @@ def serve(subject: Any, address: str, port: int | None, origins: list[str], max_
         return Explorer(_own(subject) if isinstance(subject, Run) else subject).__panel__()
 
     hosts = [*LOOPBACK, *([] if address in LOOPBACK else [address, socket.gethostname()])]
-    allowed = [f"{host}:{port}" for host in hosts if ":" not in host] + [
-        name for origin in origins for name in ([origin] if ":" in origin else [origin, f"{origin}:{port}"])
-    ]
+    allowed = [f"{host.lower()}:{port}" for host in hosts if ":" not in host]
+    allowed += [name for origin in origins for name in allowed_hosts(origin, port)]
     applications = build_applications(page, title="gridstrata")
     applications["/"].add(_Door())
     server = pn.serve(
@@ -96,6 +96,18 @@ def serve(subject: Any, address: str, port: int | None, origins: list[str], max_
         server.io_loop.start()
     except KeyboardInterrupt:
         server.stop(wait=False)
+
+
+def allowed_hosts(origin: str, port: int) -> list[str]:
+    """Bokeh takes a host in lower case with a port, and counts a browser's origin without one as port 80."""
+    try:
+        parts = urlsplit(origin if "//" in origin else f"//{origin}")
+        host, given = parts.hostname, parts.port
+    except ValueError:
+        host = None
+    if not host or ":" in host:
+        raise InputError(f"--allow-origin needs a host name or an address such as https://example.org, not {origin!r}.")
+    return [host, f"{host}:{given or port}"] if given in (None, 443) else [f"{host}:{given}"]
 
 
 def _own(run: Run) -> Run:

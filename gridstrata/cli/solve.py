@@ -95,6 +95,8 @@ def _reopened(arguments: Namespace, given: dict[str, Any]) -> Run:
     for flag in given_flags(arguments, (*HIERARCHY_FLAGS, *CHANGE_FLAGS, "coordinates", "run", "start_from")):
         raise InputError(f"A run goes on in its own record with its own hierarchy, so {flag} cannot be given.")
     run = run_from(arguments.case)
+    if run.record.file.path is None:
+        print_notes([f"{arguments.case} is gzipped, so the new steps are not added to it. Unpack it to keep them."])
     _check_solution(arguments, run.network, [resolved(arguments.case)])
     if arguments.refine and "scheme" not in given and run.status in UNFINISHED:
         given = given | {"scheme": "newton"}

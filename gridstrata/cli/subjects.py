@@ -17,7 +17,7 @@ from ..network.errors import InputError
 from ..network.io.files import is_there, resolved
 from ..network.network import Network
 from ..runs.loading import load
-from ..runs.record.record import Record
+from ..runs.record.record import record_at
 from ..runs.run import Run
 from ..runs.solving import partition
 
@@ -30,7 +30,7 @@ def given_flags(arguments: Namespace, names: Iterable[str]) -> list[str]:
 
 
 def run_from(path: str) -> Run:
-    run = Run(Record(resolved(path)))
+    run = Run(record_at(resolved(path)))
     if run.record.damage or (run.record.ending is None and run.status == "stopped"):
         print_notes([run.record.damage or f"{run.reason} It holds {run.steps} steps."])
     return run

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..network.errors import InputError
-from ..network.io.matpower import format_case
+from ..network.io.matpower.m_file import format_case
 from ..network.solution import for_matpower
 from ..runs.results import PowerResults, results_of
 from ..runs.run import Run

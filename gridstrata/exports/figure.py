@@ -1,5 +1,6 @@
 """One step of a run as a figure: the map with its mismatches, and the convergence charts."""
 
+import re
 import textwrap
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator
 
 from ..drawing.measures import Measure, measures_for
@@ -22,6 +24,8 @@ from .fonts import as_text
 from .still_map import POINTS_PER_PIXEL, THEME, draw_map, width_in_pixels
 
 INCHES = (12.0, 6.8)
+# XML allows none of these, so an SVG that held one would not open.
+UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 SHOWN = ("primal_residual", "dual_residual", "objective", "worst_imbalance")
 
 
@@ -76,6 +80,8 @@ class RunFigure:
     def save(self, path: Path, step: int) -> None:
         self.show(step)
         with rc_context({"svg.hashsalt": "gridstrata"}):
+            for text in self.figure.findobj(Text):
+                text.set_text(UNPRINTABLE.sub(" ", text.get_text()))
             self.figure.savefig(path, dpi=160)
 
     def _legend(self, axes: Axes) -> None:

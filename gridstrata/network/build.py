@@ -10,16 +10,18 @@ from .costs import Costs, linear_costs, read_costs
 from .errors import InputError
 from .flat_start import past_shifters
 from .graph import Graph, first_seen_order
-from .network import COUNTS, NO_COSTS, Branches, Buses, DcLines, Generators, Network
+from .grid import COUNTS, NO_COSTS, Branches, Buses, DcLines, Generators, Grid
 from .switches import Switches
 
 UNLIMITED_MVA = 1e10
 
 
-def build_network(case: Case, may_price_losses: bool = True, switches: Switches | None = None) -> Network:
+def build_grid(case: Case, may_price_losses: bool = True, switches: Switches | None = None) -> Grid:
     """Unless `may_price_losses` is off, a case whose costs are all constant gets 1 $/MWh at every generator."""
     check_tables(case)
     notes = list(case.notes)
+    if len(untyped := case.bus[case.bus[:, Bus.BUS_TYPE] == 0, Bus.BUS_I].astype(int)):
+        notes.append(f"Buses of type 0 are taken as load buses, of type 1: {listed(untyped)}.")
 
     kept, island = _buses_in_service(case, notes)
     position = np.where(kept, np.cumsum(kept) - 1, -1)
@@ -28,7 +30,7 @@ def build_network(case: Case, may_price_losses: bool = True, switches: Switches 
     buses = _buses(case, np.flatnonzero(kept), first_seen_order(island[kept]), generators, notes)
     branches = _branches(case, position, switches or Switches.of(case), notes)
     dc_lines = _dc_lines(case, position, notes)
-    return Network(
+    return Grid(
         case,
         past_shifters(buses, branches),
         generators,
@@ -193,6 +195,7 @@ def _branches(case: Case, position: Indices, switches: Switches, notes: list[str
         charging=branch[:, Branch.BR_B],
         tap=ratio * np.exp(1j * np.radians(branch[:, Branch.SHIFT])),
         rating=np.where(rating == 0, np.inf, _per_unit(case, rating)),
+        rates_current=case.rates_current_at(rows),
         angle_min=np.radians(low),
         angle_max=np.radians(high),
     )
@@ -202,7 +205,6 @@ def _dc_lines(case: Case, position: Indices, notes: list[str]) -> DcLines:
     rows, from_bus, to_bus = _links(case, case.dcline, DcLine.BR_STATUS, position)
     check_finite("dcline", case.dcline, rows, [DcLine.LOSS0, DcLine.LOSS1])
     line = case.dcline[rows]
-    check_range("dcline", rows, line[:, DcLine.PMIN], line[:, DcLine.PMAX], "active power")
     check_range("dcline", rows, line[:, DcLine.QMINF], line[:, DcLine.QMAXF], "reactive power")
     check_range("dcline", rows, line[:, DcLine.QMINT], line[:, DcLine.QMAXT], "reactive power")
     if len(rows):
@@ -215,12 +217,20 @@ def _dc_lines(case: Case, position: Indices, notes: list[str]) -> DcLines:
         cost, remarks = read_costs(case.dclinecost, rows, case.base_mva, "dclinecost")
         notes += remarks
 
+    # As in MATPOWER, a negative limit holds at the "to" end, where that power is taken.
+    limits = _per_unit(case, line[:, [DcLine.PMIN, DcLine.PMAX]].T)
+    if np.any((limits < 0) & (line[:, DcLine.LOSS1] >= 1)):
+        raise InputError("A DC line that loses all that it is sent (LOSS1 of 1 or more) cannot run backwards.")
+    kept = np.where(limits < 0, 1 - line[:, DcLine.LOSS1], 1.0)
+    limits = (limits + (limits < 0) * line[:, DcLine.LOSS0] / case.base_mva) / kept
+    check_range("dcline", rows, case.base_mva * limits[0], case.base_mva * limits[1], "active power")
+
     return DcLines(
         row=rows,
         from_bus=from_bus,
         to_bus=to_bus,
-        p_min=_per_unit(case, line[:, DcLine.PMIN]),
-        p_max=_per_unit(case, line[:, DcLine.PMAX]),
+        p_min=limits[0],
+        p_max=limits[1],
         q_min=_per_unit(case, line[:, [DcLine.QMINF, DcLine.QMINT]].T),
         q_max=_per_unit(case, line[:, [DcLine.QMAXF, DcLine.QMAXT]].T),
         fixed_loss=line[:, DcLine.LOSS0] / case.base_mva,

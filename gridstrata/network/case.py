@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Floats, Mask
 from .columns import Branch, Cost, DcLine, Gen
 from .errors import InputError
 from .limits import MAX_BUSES
@@ -39,8 +39,8 @@ class Case:
     partition: Floats | None = None
     # For each bus row, the MW and MVAr of load that grow with the voltage, as taken at 1 p.u.
     current: Floats | None = None
-    # Whether a rating limits the current, as MVA at 1 p.u., and not the apparent power.
-    rates_current: bool = False
+    # Whether a rating limits the current, as MVA at 1 p.u., and not the apparent power: for all branches, or by row.
+    rates_current: bool | Mask = False
     notes: tuple[str, ...] = ()
 
     def tables(self) -> dict[str, Floats]:
@@ -52,9 +52,12 @@ class Case:
             tables["bus_partition"] = self.partition[:, None]
         if self.current is not None:
             tables["bus_current"] = self.current
-        if self.rates_current:
-            tables["rates_current"] = np.ones((1, 1))
+        if np.any(self.rates_current):
+            tables["rates_current"] = np.reshape(self.rates_current, (-1, 1)).astype(float)
         return tables
+
+    def rates_current_at(self, rows: Any) -> Mask:
+        return np.broadcast_to(self.rates_current, len(self.branch))[rows]
 
 
 def case_from_fields(name: str, fields: Mapping[str, Any]) -> Case:
@@ -94,9 +97,24 @@ def case_from_fields(name: str, fields: Mapping[str, Any]) -> Case:
         coordinates=_per_bus(fields, "bus_coordinates", len(bus), 2),
         partition=None if (column := _per_bus(fields, "bus_partition", len(bus), 1)) is None else column[:, 0],
         current=_per_bus(fields, "bus_current", len(bus), 2),
-        rates_current=bool(numeric_table(fields, "rates_current", 1).any()),
+        rates_current=_rates_current(fields),
         notes=tuple(notes),
     )
+
+
+def limits_of_sent(sent: Any, fixed_loss: Any, loss_share: Any) -> Floats:
+    """A DC line's PMIN and PMAX for these limits on what it is sent. A negative one is a limit on what arrives."""
+    sent = np.asarray(sent, dtype=float)
+    return np.where(sent < 0, np.minimum(sent, -1e-12) * (1 - loss_share) - fixed_loss, sent)
+
+
+def _rates_current(fields: Mapping[str, Any]) -> bool | Mask:
+    flags = numeric_table(fields, "rates_current", 1).ravel() != 0
+    if flags.all() or not flags.any():
+        return bool(flags.any())
+    if len(flags) != len(fields["branch"]):
+        raise InputError("rates_current needs one number, or one for each branch.")
+    return flags
 
 
 def _base_mva(value: Any) -> float:

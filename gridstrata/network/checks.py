@@ -25,7 +25,7 @@ def check_tables(case: Case) -> None:
         raise InputError(f"Bus {distinct[counts > 1][0]:.0f} appears more than once in the bus table.")
 
     types = case.bus[:, Bus.BUS_TYPE]
-    odd = np.flatnonzero(~np.isin(types, list(BusType)))
+    odd = np.flatnonzero(~np.isin(types, [0, *BusType]))
     if len(odd):
         raise InputError(f"Bus {numbers[odd[0]]:.0f} has type {types[odd[0]]:g}; it must be 1, 2, 3 or 4.")
 

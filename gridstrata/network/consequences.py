@@ -4,28 +4,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from .build import build_network
+from .build import build_grid
 from .case import Case
 from .checks import listed
-from .network import COUNTS, Network
+from .grid import COUNTS, Grid
 
 
-def changed(before: Network, case: Case, words: str) -> Network:
+def changed(before: Grid, case: Case) -> tuple[Grid, list[str]]:
     # Costs that a change has brought to zero are zero. Only a case that came without any has its losses priced.
-    after = build_network(case, before.is_costless and np.array_equal(case.gencost, before.case.gencost))
-    outdated = set(build_network(before.case, before.is_costless).notes) - set(after.notes)
+    after = build_grid(case, before.is_costless and np.array_equal(case.gencost, before.case.gencost))
+    outdated = set(build_grid(before.case, before.is_costless).notes) - set(after.notes)
     found = [*_split_off(before, after), *(each for each in _shortages(after) if each not in _shortages(before))]
     kept = [note for note in before.notes if note not in outdated and not _is_past(note, before, after)]
     notes = tuple(dict.fromkeys([*kept, *(note for note in after.notes if not note.startswith(COUNTS)), *found]))
-    return replace(after, notes=notes, changes=(*before.changes, " ".join([words, *found])), sources=before.sources)
+    return replace(after, notes=notes), found
 
 
-def _is_past(note: str, before: Network, after: Network) -> bool:
+def _is_past(note: str, before: Grid, after: Grid) -> bool:
     rejoined = note.startswith("This splits off") and after.buses.island.max() < before.buses.island.max()
     return rejoined or (note in _shortages(before) and note not in _shortages(after))
 
 
-def _split_off(before: Network, after: Network) -> list[str]:
+def _split_off(before: Grid, after: Grid) -> list[str]:
     """Of each former island the largest part stays, and the others are split off."""
     found = []
     if len(gone := np.setdiff1d(before.buses.number, after.buses.number)):
@@ -39,7 +39,7 @@ def _split_off(before: Network, after: Network) -> list[str]:
     return found
 
 
-def _shortages(network: Network) -> list[str]:
+def _shortages(network: Grid) -> list[str]:
     """What makes a network infeasible whatever its lines allow. A solve finds the rest."""
     buses, generators, base = network.buses, network.generators, network.base_mva
     group, found = network.graph.pieces(), []

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from .network import Branches, Buses
+from .grid import Branches, Buses
 
 
 def past_shifters(buses: Buses, branches: Branches) -> Buses:

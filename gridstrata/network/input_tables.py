@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .checks import check_choice
 from .columns import Branch, Bus, Gen
-
-if TYPE_CHECKING:
-    from .network import Network
+from .grid import Grid
 
 
-def input_table(network: Network, name: str) -> pd.DataFrame:
+def input_table(network: Grid, name: str) -> pd.DataFrame:
     makers = {"buses": _buses, "generators": _generators, "branches": _branches}
     check_choice("table", name, makers)
     return makers[name](network)
@@ -28,7 +26,7 @@ def _table(
     return frame.astype(dict.fromkeys(whole, int))
 
 
-def _buses(network: Network) -> pd.DataFrame:
+def _buses(network: Grid) -> pd.DataFrame:
     columns = {
         **{"load_mw": Bus.PD, "load_mvar": Bus.QD, "shunt_mw": Bus.GS, "shunt_mvar": Bus.BS, "base_kv": Bus.BASE_KV},
         **{"min_voltage_pu": Bus.VMIN, "max_voltage_pu": Bus.VMAX, "area": Bus.BUS_AREA, "zone": Bus.ZONE},
@@ -42,7 +40,7 @@ def _buses(network: Network) -> pd.DataFrame:
     return table
 
 
-def _generators(network: Network) -> pd.DataFrame:
+def _generators(network: Grid) -> pd.DataFrame:
     columns = {"bus": Gen.GEN_BUS, "min_mw": Gen.PMIN, "max_mw": Gen.PMAX, "min_mvar": Gen.QMIN, "max_mvar": Gen.QMAX}
     gen, used = network.case.gen, network.generators
     table = _table(gen, used.row, pd.RangeIndex(1, len(gen) + 1, name="generator"), dict(columns), ("bus",))
@@ -53,7 +51,7 @@ def _generators(network: Network) -> pd.DataFrame:
     return table
 
 
-def _branches(network: Network) -> pd.DataFrame:
+def _branches(network: Grid) -> pd.DataFrame:
     columns = {
         **{"from_bus": Branch.F_BUS, "to_bus": Branch.T_BUS, "rating_mva": Branch.RATE_A, "resistance_pu": Branch.BR_R},
         **{"reactance_pu": Branch.BR_X, "charging_pu": Branch.BR_B, "ratio": Branch.TAP, "shift_deg": Branch.SHIFT},

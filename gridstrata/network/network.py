@@ -1,86 +1,27 @@
-"""The part of a case that is in service, as arrays in per unit and radians."""
+"""A power network, and what a user can ask of it and change in it."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from . import changes as edits
-from .arrays import Complexes, Floats, Indices, Mask, freeze
+from .arrays import freeze
+from .build import build_grid
 from .case import Case
-from .costs import Costs
-from .graph import Graph
+from .consequences import changed
+from .grid import Grid
+from .switches import Switches
 
 if TYPE_CHECKING:
     import networkx as nx
     import pandas as pd
 
-NO_COSTS, COUNTS = "The case has no costs", "Read: "
-
-
-@dataclass(frozen=True, eq=False)
-class Buses:
-    row: Indices  # in the case's bus table
-    number: Indices
-    load: Complexes
-    current: Complexes  # the load that grows with the voltage, as taken at 1 p.u.
-    shunt: Complexes
-    v_min: Floats
-    v_max: Floats
-    island: Indices
-    is_reference: Mask
-    angle: Floats  # held at a reference bus; elsewhere the flat start
-
-
-@dataclass(frozen=True, eq=False)
-class Generators:
-    row: Indices
-    bus: Indices
-    p_min: Floats
-    p_max: Floats
-    q_min: Floats
-    q_max: Floats
-    p_cost: Costs
-    q_cost: Costs
-    q_per_p: Floats  # the fixed ratio of a dispatchable load; NaN for the others
-    # The sloped sides of capability curves: a row has a generator, a side of 1 or -1, and side·Q + slope·P ≤ bound.
-    capability: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Branches:
-    row: Indices
-    from_bus: Indices
-    to_bus: Indices
-    series: Complexes  # admittance
-    charging: Floats
-    tap: Complexes  # ratio and phase shift, at the from end
-    rating: Floats  # infinite where there is no limit, like the angle limits
-    angle_min: Floats
-    angle_max: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class DcLines:
-    row: Indices
-    from_bus: Indices
-    to_bus: Indices
-    p_min: Floats  # of the power sent
-    p_max: Floats
-    q_min: Floats  # injected; one row for the from end, one for the to end
-    q_max: Floats
-    fixed_loss: Floats
-    loss_share: Floats
-    cost: Costs
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Network:
+class Network(Grid):
     """A power network, from `load`. It never changes: each `with_` method gives a new one.
 
     Branches and generators are named by their row from 1, and buses by their number.
@@ -95,12 +36,6 @@ class Network:
         ```
     """
 
-    case: Case
-    buses: Buses
-    generators: Generators
-    branches: Branches
-    dc_lines: DcLines
-    notes: tuple[str, ...]
     changes: tuple[str, ...] = ()
     sources: tuple[Path, ...] = ()  # the files that it was read from, which no output may replace
 
@@ -115,38 +50,6 @@ class Network:
     def name(self) -> str:
         """The case's name, from the catalogue or its file."""
         return self.case.name
-
-    @property
-    def base_mva(self) -> float:
-        return self.case.base_mva
-
-    @property
-    def is_costless(self) -> bool:
-        """Whether it came without costs, so that every generator is priced at 1 $/MWh."""
-        return any(note.startswith(NO_COSTS) for note in self.notes)
-
-    @cached_property
-    def graph(self) -> Graph:
-        """Buses joined by branches and DC lines, weighted by |series admittance|."""
-        branches, dc_lines = self.branches, self.dc_lines
-        plain = Graph.from_links(
-            ids=self.buses.number.tolist(),
-            tails=np.concatenate([branches.from_bus, dc_lines.from_bus]),
-            heads=np.concatenate([branches.to_bus, dc_lines.to_bus]),
-            weights=np.concatenate([np.abs(branches.series), np.zeros(len(dc_lines.row))]),
-        )
-
-        case, rows = self.case, self.buses.row
-        names = case.texts.get("bus_name")
-        coordinates = None if case.coordinates is None else case.coordinates[rows]
-        whole = replace(
-            plain,
-            names=[names[row] for row in rows] if names else None,
-            coordinates=coordinates if coordinates is not None and np.isfinite(coordinates).any() else None,
-            is_planar=coordinates is not None and bool((np.abs(coordinates) > [360, 90]).any()),
-            zones=None if case.partition is None else np.unique(case.partition[rows], return_inverse=True)[1],
-        )
-        return freeze(whole)
 
     def table(self, name: str) -> pd.DataFrame:
         """The input's buses, generators or branches, with units in the column names. Changing it changes nothing."""
@@ -179,9 +82,8 @@ class Network:
         return self._changed(*edits.set_generator(self.case, *given, self.is_costless))
 
     def _changed(self, case: Case, words: str) -> Network:
-        from .consequences import changed
-
-        return changed(self, case, words)
+        after, found = changed(self, case)
+        return _as_network(after, changes=(*self.changes, " ".join([words, *found])), sources=self.sources)
 
     def with_note(self, note: str) -> Network:
         return replace(self, notes=(*self.notes, note))
@@ -206,3 +108,11 @@ class Network:
             "<Network {name}: {buses:,} buses, {branches:,} branches, "
             "{generators:,} generators, {load_mw:,.1f} MW of load>"
         ).format(**self.summary())
+
+
+def build_network(case: Case, may_price_losses: bool = True, switches: Switches | None = None) -> Network:
+    return _as_network(build_grid(case, may_price_losses, switches))
+
+
+def _as_network(grid: Grid, **more: Any) -> Network:
+    return Network(**{each.name: getattr(grid, each.name) for each in fields(Grid)}, **more)

@@ -36,7 +36,7 @@ def branch_flows(network: Network, solution: Solution) -> tuple[Complexes, Compl
 def rated_flows(network: Network, solution: Solution) -> Floats:
     """What a rating limits at the from ends and at the to ends: the MVA, or the current as MVA at 1 p.u."""
     voltages = solution.voltage[np.array([network.branches.from_bus, network.branches.to_bus])]
-    return np.abs(branch_flows(network, solution)) / voltages**network.case.rates_current
+    return np.abs(branch_flows(network, solution)) / voltages**network.branches.rates_current
 
 
 def dc_received(network: Network, solution: Solution) -> Floats:
@@ -47,11 +47,11 @@ def solved_case(network: Network, solution: Solution) -> Case:
     """Every row of the input in its order, with the repairs that the notes name. What is out of service is idle."""
     case, base = network.case, network.base_mva
 
-    bus = _with_results(case.bus, Bus.LAM_P, Bus.LAM_Q)
+    bus = _with_results(case.bus, Bus.LAM_P, Bus.MU_VMIN)
     rows = network.buses.row
     bus[rows, Bus.VM], bus[rows, Bus.VA] = solution.voltage, np.degrees(solution.angle)
     bus[rows, Bus.LAM_P], bus[rows, Bus.LAM_Q] = solution.price.real / base, solution.price.imag / base
-    kinds = np.where(network.buses.is_reference, BusType.REF, bus[rows, Bus.BUS_TYPE])
+    kinds = np.where(network.buses.is_reference, BusType.REF, np.maximum(bus[rows, Bus.BUS_TYPE], BusType.PQ))
     bus[:, Bus.BUS_TYPE] = BusType.NONE
     bus[rows, Bus.BUS_TYPE] = kinds
 
@@ -70,6 +70,7 @@ def solved_case(network: Network, solution: Solution) -> Case:
 
     dcline, lines = case.dcline[:, : DcLine.LOSS1 + 1].copy(), network.dc_lines
     dcline[:, DcLine.PF : DcLine.QT + 1] = 0
+    dcline[:, DcLine.BR_STATUS] = np.isin(np.arange(len(dcline)), lines.row)
     powers = base * np.array([solution.dc_sent, dc_received(network, solution), *solution.dc_reactive])
     voltages = solution.voltage[np.array([lines.from_bus, lines.to_bus])]
     dcline[lines.row, DcLine.PF : DcLine.VT + 1] = np.concatenate([powers, voltages]).T
@@ -88,12 +89,12 @@ def for_matpower(network: Network, solution: Solution) -> tuple[Case, list[str]]
         bus[rows, Bus.PD : Bus.QD + 1] += halves * voltage
         bus[rows, Bus.GS : Bus.BS + 1] += halves / voltage * [1, -1]
         remarks.append("Loads of constant current are split into a load and a shunt that agree at the solved voltage.")
-    if case.rates_current:
+    if network.branches.rates_current.any():
         voltages = solution.voltage[np.array([network.branches.from_bus, network.branches.to_bus])]
         flows = rated_flows(network, solution)
-        branch[network.branches.row, Branch.RATE_A] *= (flows * voltages).max(axis=0) / np.maximum(
-            flows.max(axis=0), 1e-9
-        ) + (flows.max(axis=0) < 1e-6)
+        most, is_current = flows.max(axis=0), network.branches.rates_current
+        factor = (flows * voltages).max(axis=0) / np.maximum(most, 1e-9)
+        branch[network.branches.row, Branch.RATE_A] *= np.where(is_current & (most >= 1e-6), factor, 1.0)
         remarks.append("Ratings were limits on the current, and are the MVA that those allow at the solved voltages.")
     if (shift := 1 - bus[:, Bus.BUS_I].min()) > 0:
         for table, columns in ((bus, 1), (gen, 1), (branch, 2), (dcline, 2)):

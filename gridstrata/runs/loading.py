@@ -9,13 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from ..models.model import Model, System
-from ..network.build import build_network
 from ..network.errors import InputError
 from ..network.io.coordinates import SUFFIXES, parse_places, places_from_table, with_places
 from ..network.io.files import is_there, read_bytes, resolved
-from ..network.io.matpower_fields import case_from_struct
+from ..network.io.matpower.fields import case_from_struct
 from ..network.io.reading import NO_SNAPSHOTS, case_name, read_network
-from ..network.network import Network
+from ..network.network import Network, build_network
 from ..sample_cases.catalogue import is_listed, load_listed
 
 
@@ -56,11 +55,11 @@ def _load(source: Any, snapshot: Any) -> System:
     if isinstance(source, Network | Model):
         return source
     if _is_from("pandapower", "pandapowerNet", source):
-        from ..network.io.pandapower import from_pandapower
+        from ..network.io.pandapower.conversion import from_pandapower
 
         return build_network(from_pandapower(source))
     if _is_from("pypsa", "Network", source):
-        from ..network.io.pypsa import from_pypsa
+        from ..network.io.pypsa.conversion import from_pypsa
 
         return build_network(from_pypsa(source, snapshot))
     if isinstance(source, Mapping):

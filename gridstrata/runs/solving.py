@@ -22,13 +22,14 @@ from ..network.io.outputs import checked_output, whole_file
 from .control import ENGINES, fitted
 from .loading import load
 from .record import archive
-from .record.record import SIGNATURE, Record, is_record
+from .record.record import SIGNATURE, Record, is_record, record_at
 from .record.record_file import is_being_written
 from .record.setup import Setup
 from .run import Run
 from .warm_start import carried_over, handover_from
 
 FilePath = str | PathLike[str]
+RUN_SUFFIXES = (".run", ".run.gz")
 
 
 def partition(
@@ -103,7 +104,7 @@ def open_run(path: FilePath) -> Run:
 
     A damaged record opens as far as it is intact, with a warning that says what is missing.
     """
-    run = Run(Record(resolved(path)))
+    run = Run(record_at(resolved(path)))
     if run.record.damage:
         warnings.warn(f"{run.record.name}: {run.record.damage}", stacklevel=2)
     return run
@@ -112,9 +113,9 @@ def open_run(path: FilePath) -> Run:
 def names_a_run(subject: Any) -> bool:
     try:
         with resolved(subject).open("rb") as file:
-            return is_record(file.read(len(SIGNATURE))) or str(subject).endswith(".run")
+            return is_record(file.read(len(SIGNATURE))) or str(subject).endswith(RUN_SUFFIXES)
     except (OSError, InputError):
-        return isinstance(subject, str | PathLike) and str(subject).endswith(".run")
+        return isinstance(subject, str | PathLike) and str(subject).endswith(RUN_SUFFIXES)
 
 
 def as_run(subject: Any) -> Run:

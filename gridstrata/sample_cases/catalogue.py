@@ -10,8 +10,8 @@ from pathlib import Path
 
 from ..models.model import System
 from ..network.errors import InputError
+from ..network.grid import COUNTS
 from ..network.io.reading import read_network
-from ..network.network import COUNTS
 
 MORE_CASES = 'The PGLib-OPF cases come with the "cases" extra: pip install ".[cases]" in the checkout.'
 CONDITIONS = {"": "typical", "api": "congested", "sad": "small angle limits"}

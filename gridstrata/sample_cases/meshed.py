@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ..network.build import build_network
 from ..network.case import case_from_fields
 from ..network.columns import Branch, Bus
-from ..network.network import Network
+from ..network.network import Network, build_network
 from .geometry import longitude_latitude, mesh, scatter
 from .rows import BASE_MVA, branch_row, bus_row, cost_row, dc_flows, gen_row
 

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from ..network.build import build_network
 from ..network.case import case_from_fields
 from ..network.columns import Bus
 from ..network.errors import InputError
-from ..network.network import Network
+from ..network.network import Network, build_network
 from .geometry import longitude_latitude, mesh, scatter
 from .rows import branch_row, bus_row, cost_row, gen_row
 

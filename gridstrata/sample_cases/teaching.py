@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ..network.build import build_network
 from ..network.case import case_from_fields
-from ..network.network import Network
+from ..network.network import Network, build_network
 from .rows import BASE_MVA, branch_row, bus_row, cost_row, gen_row
 
 TOWNS = (("Hydro", 12.0, 330.0), ("Mill", 28.0, 200.0), ("Port", 45.0, 160.0))  # name, $/MWh, MW

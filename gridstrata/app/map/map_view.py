@@ -23,6 +23,7 @@ from . import glyphs, power_marks
 from .colouring import colouring, level_colours
 from .pointing import clicked, hover_lines
 
+TILES = "https://tile.openstreetmap.org/{Z}/{X}/{Y}.png"  # the one host that its tile policy names
 FIRST_SIZE = (760, 680)
 MARGIN = 9  # pixels, for the marks beside the outermost buses
 NODES_WHEN_CLOSE = 150
@@ -140,7 +141,7 @@ class MapView(pn.viewable.Viewer):
         shapes = hv.Polygons([{"x": [0, 1, 1], "y": [0, 0, 1], "holes": [[[(0.6, 0.1), (0.9, 0.1), (0.9, 0.4)]]]}])
         look = {"fill_color": "colour", "fill_alpha": "fill", "line_color": "colour", "line_alpha": 0.45}
         layers = [
-            *([hv.element.tiles.OSM().opts(alpha=0.45, backend="bokeh")] if has_tiles else []),
+            *([hv.Tiles(TILES).opts(alpha=0.45, backend="bokeh")] if has_tiles else []),
             shapes.opts(hooks=[self.feed.hook("outlines", **look)], backend="bokeh"),
             picture.opts(hooks=[self.feed.hook("picture")], backend="bokeh"),
         ]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from ...engine.hierarchy.assignment import parse_assignment
 from ...network.errors import InputError
 from ...network.io.coordinates import Places, parse_places
+from ...network.io.files import unpack
 from ...network.io.reading import network_from_bytes
 from ...network.network import Network
 from ...runs.record.record import Record, is_record
@@ -24,6 +25,10 @@ class Received:
 def sort_out(files: dict[str, bytes]) -> Received:
     received = Received()
     for name, content in files.items():
+        try:
+            content, name = unpack(content), name.removesuffix(".gz")
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
         if is_record(content) or name.endswith(".run"):
             received.runs.append(Run(Record(content, name)))
         elif name.lower().endswith(".geojson") or b'"FeatureCollection"' in content[:2000]:

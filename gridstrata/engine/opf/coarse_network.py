@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ...network.arrays import Indices
-from ...network.network import Branches, Buses, Network
+from ...network.grid import Branches, Buses
+from ...network.network import Network
 
 
 def coarse_network(network: Network, coarse_of: Indices) -> Network:

@@ -118,7 +118,8 @@ def _ends(model: Builder, network: Network, angle: Indices, voltage: Indices, p_
     limit_row = np.full(len(near), -1)
     limit_row[rated] = model.rows(Role.LIMIT, near[rated], -np.inf, rating[rated] / 2, far[rated])
 
-    sag = np.where(rated & network.case.rates_current, rating / 2, 0.0)
+    rates_current = np.concatenate([branches.rates_current, branches.rates_current, np.zeros(len(shunts), dtype=bool)])
+    sag = np.where(rated & rates_current, rating / 2, 0.0)
 
     variables = np.column_stack([angle[near], angle[far], voltage[near], voltage[far]])
     return Ends(variables, own, mutual, p_row[near], q_row[near], limit_row, weight, sag)

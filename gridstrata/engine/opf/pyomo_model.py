@@ -95,11 +95,11 @@ def opf_model(network: Network, owned: Mask | None = None, slack_price: float | 
 
     @m.Constraint(_set(end, 3))
     def rating(m: Any, i: int, j: int, name: str) -> Any:
-        most = branches.rating[line[i, j, name] if (i, j, name) in line else line[j, i, name]]
-        if most == np.inf:
+        branch = line[i, j, name] if (i, j, name) in line else line[j, i, name]
+        if (most := branches.rating[branch]) == np.inf:
             return pyo.Constraint.Skip
         squared = m.p_flow[i, j, name] ** 2 + m.q_flow[i, j, name] ** 2
-        return (squared / m.voltage[i] ** 2 if network.case.rates_current else squared) <= most**2
+        return (squared / m.voltage[i] ** 2 if branches.rates_current[branch] else squared) <= most**2
 
     key_of = {k: g for g, k in unit.items()}
     sides = {

@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Mask
-from ..case import Case, case_from_fields
+from ..case import Case, case_from_fields, limits_of_sent
 from ..columns import Branch, Bus, BusType, CostModel, DcLine, Gen
 from ..errors import InputError
 from ..graph import Graph
-from ..network import COUNTS
+from ..grid import COUNTS
 
 # A star point or a converter's inside is no real bus, so its limits only keep it in a sane range.
 INNER_VOLTAGES = (0.5, 1.5)
+LEAST_DEGREES = 1e-6  # Angle limits of 0 and 0 would mean none.
 FREE = (CostModel.POLYNOMIAL, 0, 0, 1, 0)
 
 
@@ -48,6 +49,7 @@ class Assembly:
         self.places: dict[int, tuple[float, float]] = {}
         self.currents: dict[int, complex] = {}
         self.branches: list[Any] = []
+        self.rates_current: list[bool] = []
         self.generators: list[Any] = []
         self.dc_lines: list[Any] = []
         self.costs: list[Any] = []
@@ -65,6 +67,7 @@ class Assembly:
         whole.names = dict(zip(numbers, case.texts.get("bus_name", ()), strict=False))
         whole.places = {} if case.coordinates is None else dict(zip(numbers, case.coordinates, strict=True))
         whole.branches, whole.generators = list(case.branch.copy()), list(case.gen.copy())
+        whole.rates_current = case.rates_current_at(slice(None)).tolist()
         whole.costs, whole.reactive_costs = list(case.gencost[:count]) or [FREE] * count, list(case.gencost[count:])
         whole.dc_lines, whole.dc_costs = list(case.dcline.copy()), list(case.dclinecost) or [FREE] * len(case.dcline)
         return whole
@@ -110,11 +113,15 @@ class Assembly:
         ratio: float = 0,
         shift: float = 0,
         is_on: bool = True,
+        most_degrees: float = 360,
+        rates_current: bool = False,
     ) -> None:
         """`shunt` is the π model's, both halves together. MATPOWER's has no conductance, so that moves to the buses."""
+        angles = np.array([-1, 1]) * np.clip(most_degrees, LEAST_DEGREES, 360)
         self.branches.append(
-            [*ends, impedance.real, impedance.imag, shunt.imag, rating, 0, 0, ratio, shift, is_on, -360, 360]
+            [*ends, impedance.real, impedance.imag, shunt.imag, rating, 0, 0, ratio, shift, is_on, *angles]
         )
+        self.rates_current.append(rates_current)
         for bus, turns in zip(ends, (ratio or 1, 1), strict=True):
             self.add_shunt(bus, complex(is_on * shunt.real / 2 / turns**2))
 
@@ -151,8 +158,9 @@ class Assembly:
         is_on: bool = True,
     ) -> None:
         """`reactive` is the least and the most that it injects at its from end, and then at its to end."""
+        limits = limits_of_sent(sent, fixed_loss, loss_share)
         self.dc_lines.append(
-            np.array([*ends, is_on, 0, 0, 0, 0, 1, 1, *sent, *reactive, fixed_loss, loss_share], float)
+            np.array([*ends, is_on, 0, 0, 0, 0, 1, 1, *limits, *reactive, fixed_loss, loss_share], float)
         )
         self.dc_costs.append(cost)
 
@@ -184,6 +192,7 @@ class Assembly:
         for table, costs in (("gencost", self.costs + self.reactive_costs), ("dclinecost", self.dc_costs)):
             if any(cost is not FREE for cost in costs):
                 fields[table] = _padded(costs)
+        fields["rates_current"] = self.rates_current
         if any(self.names.values()):
             fields["bus_name"] = [self.names.get(number, "") for number in self.bus]
         # Tools that have no place for a bus write 0, 0.
@@ -206,9 +215,7 @@ class Assembly:
         }
         texts = {key: value for key, value in self._source.texts.items() if len(value) not in grown}
         partition = self._source.partition if len(case.bus) == len(self._source.bus) else None
-        return replace(
-            case, texts=texts | dict(case.texts), partition=partition, rates_current=self._source.rates_current
-        )
+        return replace(case, texts=texts | dict(case.texts), partition=partition)
 
 
 def _padded(rows: list[Any]) -> Floats:

@@ -17,7 +17,7 @@ from .bus_tables import NODE_HEADERS, node_key, read_rows
 from .files import decode, unpack
 from .zipped import is_workbook
 
-SUFFIXES = (".csv", ".geojson")
+SUFFIXES = (".csv", ".geojson", ".csv.gz", ".geojson.gz")
 COLUMNS = {
     "bus": NODE_HEADERS,
     "longitude": ("longitude", "lon", "long", "lng", "x"),
@@ -34,7 +34,7 @@ Places = Mapping[Any, tuple[float, float]]
 
 def parse_places(file_name: str, content: bytes) -> Places:
     try:
-        text = "" if is_workbook(content) else decode(unpack(content))
+        text = "" if is_workbook(content := unpack(content)) else decode(content)
         return _from_geojson(text) if text.lstrip().startswith("{") else places_from_table(content)
     except InputError as error:
         raise InputError(f"{file_name}: {error}") from None

@@ -14,13 +14,13 @@ import powerio
 from ..case import Case
 from ..columns import Bus
 from ..errors import InputError
-from ..network import COUNTS
+from ..grid import COUNTS
 from .adjustments import adjusted, with_terminal_shunts
 from .assembly import Assembly, counted
 from .files import decode
-from .matpower import parse_case
-from .psse import TO_ARMS, parse_psse
-from .psse_records import revision_of
+from .matpower.m_file import parse_case
+from .psse.conversion import TO_ARMS, parse_psse
+from .psse.records import revision_of
 
 # XML states its own encoding.
 NOT_PLAIN_TEXT = (".pwb", ".zip", ".xml", ".xiidm", ".parquet")

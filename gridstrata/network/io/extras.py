@@ -1,11 +1,35 @@
 """Calling other tools' readers, which are optional, talkative, and raise all kinds of errors."""
 
 import logging
+import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 
 from ..errors import InputError
+from .assembly import not_read
+
+# The newest versions that are tested. pyproject.toml has the same bounds.
+TESTED = {"pandapower": (3, 5), "PyPSA": (1, 4)}
+
+
+def minor_version(version: str) -> tuple[int, ...]:
+    return tuple(map(int, re.findall(r"\d{1,6}", version)[:2]))
+
+
+def heard_of(tool: str, version: str, unknown: Sequence[str], own: Collection[str] | None = None) -> list[str]:
+    """Notes on the tool's version and on what is unknown. What is the tool's own may change the answer, and is refused.
+
+    Without `own`, nothing tells a newer version's attributes from a user's columns, so all count as the tool's.
+    """
+    is_newer, tested = minor_version(version) > TESTED[tool], ".".join(map(str, TESTED[tool]))
+    if refused := [name for name in unknown if (is_newer if own is None else name in own)]:
+        raise InputError(
+            f"The network sets {', '.join(name[:60] for name in refused[:10])}, which may change its solution in "
+            f"{tool} {version[:20]} and is not known here. {tool} is tested up to {tested}."
+        )
+    newer = f"{tool} {version[:20]} is newer than {tested}, the last that is tested. Check the result against its own."
+    return [newer] * is_newer + not_read(unknown)
 
 
 def needs_extra(extra: str, subject: str) -> InputError:

@@ -12,6 +12,7 @@ from typing import Any
 from ..errors import InputError
 from ..limits import MAX_FILE_BYTES
 
+GZIP = b"\x1f\x8b"
 BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -53,7 +54,7 @@ def read_bytes(given: Any) -> bytes:
 
 def unpack(content: bytes) -> bytes:
     """Undo gzip, if it was used, and hold the result to the size limit."""
-    if len(content) <= MAX_FILE_BYTES and content.startswith(b"\x1f\x8b"):
+    if len(content) <= MAX_FILE_BYTES and content.startswith(GZIP):
         try:
             content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_FILE_BYTES + 1)
         except (OSError, EOFError, zlib.error):

@@ -8,13 +8,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..build import build_network
 from ..case import Case
 from ..errors import InputError
 from ..limits import MAX_FILE_BYTES
-from ..network import Network
+from ..network import Network, build_network
 from .files import decode, read_bytes, unpack
-from .matpower import parse_case
+from .matpower.m_file import parse_case
 from .zipped import unzipped
 
 WITH_COMPANIONS = (".dss",)
@@ -34,7 +33,7 @@ def read_network(path: Path, snapshot: Any = None) -> Network:
         if path.is_dir() and sum(file.stat().st_size for file in path.iterdir() if file.is_file()) > MAX_FILE_BYTES:
             raise InputError(f"The folder holds more than the limit of {MAX_FILE_BYTES // 2**20} MB.")
         if (path / PYPSA_MARKER).is_file():
-            from .pypsa import read_pypsa
+            from .pypsa.conversion import read_pypsa
 
             return build_network(read_pypsa(name, path, snapshot))
         if snapshot is not None:
@@ -63,7 +62,7 @@ def network_from_bytes(file_name: str, content: bytes, snapshot: Any = None) -> 
 
 
 def _as_pypsa(name: str, files: dict[str, bytes], main: str, snapshot: Any) -> Case:
-    from .pypsa import read_pypsa
+    from .pypsa.conversion import read_pypsa
 
     with tempfile.TemporaryDirectory(prefix="gridstrata-") as folder:
         for file, content in files.items():
@@ -77,20 +76,20 @@ def _parse(name: str, file_name: str, suffix: str, content: bytes) -> Case:
             "Such a file can hold a pickle, which is code, so it is not opened. Save it as JSON or netCDF."
         )
     if suffix == ".mat":
-        from .mat import parse_mat
+        from .matpower.mat_file import parse_mat
 
         return parse_mat(name, content)
     # Mail programs and browsers add .txt to a case file, and the IEEE's own cases end in it too.
     if suffix in (".m", "") or (suffix == ".txt" and "baseMVA" in decode(content)):
         return parse_case(name, decode(content))
     if suffix == ".raw":
-        from .psse import parse_psse
-        from .psse_records import revision_of
+        from .psse.conversion import parse_psse
+        from .psse.records import revision_of
 
         if (revision := revision_of(text := decode(content))) is not None:
             return parse_psse(name, text, revision)
     if suffix in (".json", ".txt"):
-        from .pandapower_json import is_pandapower, parse_pandapower
+        from .pandapower.json_file import is_pandapower, parse_pandapower
 
         if is_pandapower(text := decode(content)):
             return parse_pandapower(name, text)

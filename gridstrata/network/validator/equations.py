@@ -66,7 +66,7 @@ class Equations:
 
     def _add_branches(self) -> None:
         """Each is an ideal transformer followed by a π section."""
-        branch, _, (tails, heads) = self._in_service(self.case.branch, Branch.BR_STATUS, Branch.F_BUS, Branch.T_BUS)
+        branch, rows, (tails, heads) = self._in_service(self.case.branch, Branch.BR_STATUS, Branch.F_BUS, Branch.T_BUS)
         impedance = branch[:, Branch.BR_R] + 1j * branch[:, Branch.BR_X]
         series = self.case.base_mva / np.where(impedance == 0, ZERO_IMPEDANCE, impedance)
         total = series + 0.5j * self.case.base_mva * branch[:, Branch.BR_B]
@@ -84,9 +84,9 @@ class Equations:
 
             rating, size = branch[:, Branch.RATE_A], np.abs(flow)
             slopes = (np.exp(-1j * np.angle(flow)) * slopes).real
-            if self.case.rates_current:
-                size, slopes = size / volts[near], slopes / volts[near]
-                slopes[2] -= size / volts[near]
+            is_current = self.case.rates_current_at(rows)
+            size, slopes = size / volts[near] ** is_current, slopes / volts[near] ** is_current
+            slopes[2] -= is_current * size / volts[near]
             self._limit("rating", np.where(rating > 0, size - rating, -np.inf), variables, slopes)
 
         low, high = branch[:, Branch.ANGMIN], branch[:, Branch.ANGMAX]
@@ -117,8 +117,12 @@ class Equations:
     def _add_dc_lines(self) -> None:
         line, rows, (tails, heads) = self._in_service(self.case.dcline, DcLine.BR_STATUS, DcLine.F_BUS, DcLine.T_BUS)
         power, kept = line[:, DcLine.PF], 1 - line[:, DcLine.LOSS1]
-        sent = self._source(tails, -1, power, line[:, DcLine.PMIN], line[:, DcLine.PMAX])
-        self._draw(heads, line[:, DcLine.LOSS0] - kept * power, (sent, -kept))
+        sent, received = self._source(tails, -1, power, -np.inf, np.inf), kept * power - line[:, DcLine.LOSS0]
+        self._draw(heads, -received, (sent, -kept))
+        for sign, limit in ((-1, line[:, DcLine.PMIN]), (1, line[:, DcLine.PMAX])):
+            # A negative limit holds at the "to" end.
+            excess = sign * (np.where(limit < 0, received, power) - limit)
+            self._limit("generation", excess, [sent], sign * np.where(limit < 0, kept, 1))
         self._source(tails, 1j, *line[:, [DcLine.QF, DcLine.QMINF, DcLine.QMAXF]].T)
         self._source(heads, 1j, *line[:, [DcLine.QT, DcLine.QMINT, DcLine.QMAXT]].T)
         if len(self.case.dclinecost):

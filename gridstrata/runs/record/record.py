@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import copy
+import gzip
 import io
 import os
 import tempfile
 import threading
 import weakref
+import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -19,6 +21,7 @@ from ...engine.opf.systems import terms_of
 from ...models.model import Terms
 from ...network.checks import is_among
 from ...network.errors import InputError
+from ...network.io.files import GZIP
 from ..request import Destination
 from . import archive
 from .record_file import RecordFile
@@ -28,6 +31,7 @@ from .writer import RecordWriter
 SIGNATURE = b"000000000-gridstrata.npz"
 WHOLE_FACTS, TEXT_FACTS = ("step", "level"), ("scheme", "event")
 MOST_IN_MEMORY = 4 * 2**20
+MOST_UNPACKED = 2**30
 SAMPLE_BYTES = 2048
 
 
@@ -41,6 +45,23 @@ class Reference:
 
 def is_record(content: bytes) -> bool:
     return content.startswith(SIGNATURE)
+
+
+def record_at(path: Path) -> Record:
+    """A gzipped record is read once. It is not followed, and a run that goes on from it does not add to it."""
+    try:
+        with path.open("rb") as file:
+            if file.read(len(GZIP)) != GZIP:
+                return Record(path)
+        with gzip.open(path) as packed:
+            content = packed.read(MOST_UNPACKED + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError(f"The gzip file {path.name} is damaged or cut short.") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    if len(content) > MOST_UNPACKED:
+        raise InputError(f"{path.name} holds more than {MOST_UNPACKED // 2**30} GB; unpack it first.")
+    return Record(content, path.name)
 
 
 class Record:

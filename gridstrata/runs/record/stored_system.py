@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from ...models.model import Model, Quantity, System, Terms
-from ...network.build import build_network
-from ...network.case import case_from_fields
+from ...network.case import case_from_fields, limits_of_sent
+from ...network.columns import DcLine
 from ...network.graph import Graph
-from ...network.network import NO_COSTS, Network
+from ...network.grid import NO_COSTS
+from ...network.network import Network, build_network
 from ...network.switches import Switches
 
 # What formats 1 and 2 solved with. Their voltages give the right flows with no other impedances.
@@ -61,6 +62,13 @@ def restore_system(facts: dict[str, Any], arrays: dict[str, Any], version: int) 
     if facts["kind"] == "power":
         tables = {key.removeprefix("case_"): table for key, table in arrays.items() if key.startswith("case_")}
         case = case_from_fields(name, facts["texts"] | tables | {"baseMVA": facts["base_mva"]})
+        if version < 3:
+            # These formats held a DC line's negative limits at its "from" end.
+            case.dcline[:, DcLine.PMIN : DcLine.PMAX + 1] = limits_of_sent(
+                case.dcline[:, DcLine.PMIN : DcLine.PMAX + 1],
+                case.dcline[:, [DcLine.LOSS0]],
+                case.dcline[:, [DcLine.LOSS1]],
+            )
         is_costless = any(note.startswith(NO_COSTS) for note in notes)
         network = build_network(case, is_costless, EARLY_SWITCHES if version < 3 else None)
         return replace(network, notes=notes, changes=tuple(map(str, facts.get("changes", ()))))

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
-from ...errors import InputError
-from ...limits import MAX_TOKENS
+from ....arrays import Floats
+from ....errors import InputError
+from ....limits import MAX_TOKENS
 
 GAP = re.compile(r"(?:[ \t\f\v]+|\.\.\.[^\n]*\n?|[%#][^\n]*)*+")
 TOKEN = re.compile(
@@ -19,10 +19,12 @@ TOKEN = re.compile(
 )
 PLAIN_TABLE = re.compile(r"(?:[-+\d.eE,; \t\n]++|[Ii]nf|%[^\n]*+)*+\]", re.ASCII)
 COMMENT = re.compile(r"%[^\n]*")
-# Counting a thousand words in one match is thirty times as quick as taking them, and never finds more.
+# Counting a thousand words in one match is thirty times as quick as taking them. A word is what `_scan` takes for one,
+# and a table of numbers counts once.
+NUMBERS = r"\[(?:[,; \t\n]++|%[^\n]*+|[-+]?(?:[\d.]++(?:[eE][-+]?\d++)?|[Ii]nf)(?![^],; \t\n%]))*+\]"
+WORD = re.sub(r"\?P<\w+>", "?:", TOKEN.pattern)
 THOUSAND_WORDS = re.compile(
-    rf"""(?:{GAP.pattern}(?:\[{PLAIN_TABLE.pattern}|[\w.]++(?:[+-]\d++)?'?|'[^'\n]*+'|"[^"\n]*+"|[=~!<>&|]++|.|\n)){{1000}}+""",
-    re.ASCII,
+    rf"(?:(?-x:{GAP.pattern})(?>(?-x:{NUMBERS})|(?<=[\w)\]}}'])'|{WORD})){{1000}}+", re.VERBOSE | re.ASCII
 )
 COUNT_AHEAD_AT = 20_000
 VALUE_ENDS = (")", "]", "}", "'", ".'")
@@ -70,6 +72,8 @@ class Scanner:
         try:
             table = np.loadtxt(body.split("\n"), ndmin=2, comments=None)
         except ValueError:
+            # Its words will be taken one by one after all.
+            self._count_ahead(match.end())
             return None
 
         self._move_to(match.end())
@@ -81,16 +85,17 @@ class Scanner:
         self._line += self._text.count("\n", self._position, position)
         self._position = position
 
-    def _has_too_many_words(self) -> bool:
+    def _count_ahead(self, end: int) -> None:
         count, position = self._count, self._position
-        while count <= MAX_TOKENS and (match := THOUSAND_WORDS.match(self._text, position)):
+        while count <= MAX_TOKENS and (match := THOUSAND_WORDS.match(self._text, position, end)):
             count, position = count + 1000, match.end()
-        return count > MAX_TOKENS
+        if count > MAX_TOKENS:
+            raise error_at(self._line, f"the file has more than {MAX_TOKENS:,} words outside plain tables.")
 
     def _scan(self, previous: Token) -> Token:
         self._count += 1
-        if self._count > MAX_TOKENS or (self._count == COUNT_AHEAD_AT and self._has_too_many_words()):
-            raise error_at(self._line, f"the file has more than {MAX_TOKENS:,} words outside plain tables.")
+        if self._count > MAX_TOKENS or self._count == COUNT_AHEAD_AT:
+            self._count_ahead(len(self._text))
 
         gap = GAP.match(self._text, self._position)
         assert gap is not None

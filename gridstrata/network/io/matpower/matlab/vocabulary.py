@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...columns import Branch, Bus, BusType, Cost, CostModel, Gen
-from ...limits import MAX_CELLS
+from ....columns import Branch, Bus, BusType, Cost, CostModel, Gen
+from ....limits import MAX_CELLS
 
 
 def _numbered(columns: Any) -> dict[str, int]:

@@ -1,14 +1,18 @@
-"""Split a PSS/E .raw file of revision 30 to 35 into records with named fields."""
+"""Split a PSS/E .raw file of revision 29 to 35 into records with named fields."""
 
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from math import isfinite
+from math import ceil, isfinite
 
-from ..errors import InputError
+from ...errors import InputError
 
-REVISIONS = range(30, 36)
-WORD = re.compile(r"""\s*(?:'([^']*)'?|"([^"]*)"?|([^\s,/'"]*))\s*(,?)""")
+REVISIONS = range(29, 36)
+WORD = re.compile(r"""\s*(?:'((?:[^']|'')*)'?|"([^"]*)"?|([^\s,/'"]*))\s*(,?)""")
+NUMBER = re.compile(r"[-+.\dEeDd]+")
+HEADER = ("ic", "sbase", "rev", "xfrrat", "nxfrat")
+# As in "PSS/E-29.0", "PSS(R)E-33.4" or "PSS(tm)E-30".
+IN_COMMENT = re.compile(r"PSS\W*(?:R|tm)?\W*E\W+(\d\d)\b", re.IGNORECASE)
 OWNERS = "o1 f1 o2 f2 o3 f3 o4 f4"
 RATES = " ".join(f"rate{number}" for number in range(2, 13))
 # A field named _ has no bearing on an optimal power flow: an owner, a control's band, data for faults or dynamics.
@@ -45,18 +49,22 @@ class Record:
 class RawFile:
     base_mva: float
     revision: int
+    transformers_rate_current: bool
+    lines_rate_current: bool
     sections: dict[str, list[list[Record]]] = field(default_factory=dict)  # an element may take several lines
     unknown: list[str] = field(default_factory=list)
 
 
 def revision_of(text: str) -> int | None:
     """None unless the text begins as a .raw file of a known revision."""
-    header = _words(next((line for line in text[:5000].split("\n") if not line.startswith("@!")), ""))
+    first = next((line for line in text[:5000].split("\n") if not line.startswith("@!")), "")
+    header = _words(first)
     if len(header) < 2 or header[0] not in ("0", ""):
         return None
-    if len(header) > 2 and header[2]:
-        return int(header[2]) if header[2].isdecimal() and len(header[2]) == 2 and int(header[2]) in REVISIONS else None
-    # Revision 30 states none. Its buses have a shunt where later ones have an area and a zone.
+    stated = header[2] if len(header) > 2 and header[2] else match[1] if (match := IN_COMMENT.search(first)) else ""
+    if stated:
+        return int(stated) if stated.isdecimal() and len(stated) == 2 and int(stated) in REVISIONS else None
+    # Revisions before 31 need state none. Their buses have a shunt where later ones have an area and a zone.
     first_bus = _words([*text[:5000].split("\n"), "", "", ""][3])
     return 30 if len(first_bus) == 11 else 33
 
@@ -64,7 +72,8 @@ def revision_of(text: str) -> int | None:
 def parse_raw(text: str, revision: int) -> RawFile:
     lines = ((number, line) for number, line in enumerate(text.split("\n"), 1) if not line.startswith("@!"))
     number, first = next(lines)
-    raw = RawFile(Record(number, {}, []).number(_words(first)[1], "sbase", 100.0), revision)
+    header = Record(number, dict(zip(HEADER, _words(first), strict=False)), [])
+    raw = RawFile(header("sbase", 100.0), revision, header("xfrrat") > 0, header("nxfrat") > 0)
     next(lines, None), next(lines, None)
     rows = ((number, words) for number, line in lines if (words := _words(line)))
 
@@ -88,7 +97,10 @@ def parse_raw(text: str, revision: int) -> RawFile:
         elif is_system_wide:
             raise InputError(f"Line {number}: the system-wide data do not end with a line of 0.")
         else:
-            element = [record(number, words, section, forms[0])]
+            names = forms[0]
+            if section == "switched shunt" and revision <= 30:
+                names = _early_switched_shunt(words, revision)
+            element = [record(number, words, section, names)]
             for names in _further(section, forms, element[0]):
                 element.append(record(*_next(rows, section), section, names))
             while section == "impedance correction" and revision > 33 and not _ends_table(element[-1]):
@@ -101,6 +113,12 @@ def parse_raw(text: str, revision: int) -> RawFile:
             raise InputError(f"The file ends within its {section} data: it is cut short.")
     raw.unknown += ["the data after the last known section"] * ("last" in raw.sections)
     return raw
+
+
+def _early_switched_shunt(words: list[str], revision: int) -> str:
+    """BINIT follows a name: the sixth field in revision 29, the seventh in 30. A file need not state its revision."""
+    is_named_early = [NUMBER.fullmatch(word) is not None for word in words[5:7]] == [False, True]
+    return "i _ _ _ _ _" + " _" * (revision == 30 and not is_named_early) + " binit" + " _" * 25
 
 
 def _next(rows: Iterator[tuple[int, list[str]]], section: str) -> tuple[int, list[str]]:
@@ -118,6 +136,11 @@ def _further(section: str, forms: list[str | None], first: Record) -> list[str |
         return forms[1 : 5 if first("k") else 4]
     if section == "multi-terminal DC":
         return [None] * min(int(first("converters") + first("buses") + first("links")), 1000)
+    if section == "GNE device":
+        # After its buses come the counts of its real, whole and text values, which follow ten to a line.
+        counts = first.words[3 + max(int(first("terminals", 1)), 0) :][:3]
+        lines = sum(ceil(first.number(word, "a count") / 10) for word in counts)
+        return ["status _ _", *[None] * min(lines, 1000)]
     return forms[1:]
 
 
@@ -129,7 +152,7 @@ def _layout(revision: int) -> dict[str, list[str | None]]:
     converter = CONVERTER.format(node=node) + " _" * (revision == 34)
     vsc = "i type mode dcset acset aloss bloss minloss _ _ _ maxq minq _ _ _"
     bus = (
-        "i name kv type gl bl area zone vm va _" if revision == 30 else "i name kv type area zone _ vm va high low _ _"
+        "i name kv type gl bl area zone vm va _" if revision <= 30 else "i name kv type area zone _ vm va high low _ _"
     )
     switched = "i _ _ _ _ _ _ binit" if revision < 32 else f"i {node} _ _ status _ _ _ {node} _ _ binit"
     layout: dict[str, list[str | None]] = {
@@ -155,8 +178,12 @@ def _layout(revision: int) -> dict[str, list[str | None]]:
     }
     if revision > 30:
         layout["switched shunt"] = layout.pop("switched shunt")
-        layout |= {"GNE device": [None], "induction machine": ["i _ status" + " _" * 32], "substation": [None]}
-    absent = ["fixed shunt"] * (revision == 30) + ["system switching device"] * (revision < 34)
+        layout |= {
+            "GNE device": ["name _ terminals" + " _" * 70],
+            "induction machine": ["i _ status" + " _" * 32],
+            "substation": [None],
+        }
+    absent = ["fixed shunt"] * (revision <= 30) + ["system switching device"] * (revision < 34)
     return {name: forms for name, forms in layout.items() if name not in absent}
 
 
@@ -168,5 +195,5 @@ def _words(line: str) -> list[str]:
         assert match is not None
         if match.end() == position or not match[0].strip():
             return words
-        words.append((match[1] or match[2] or match[3] or "").strip())
+        words.append(((match[1] or "").replace("''", "'") or match[2] or match[3] or "").strip())
         position = match.end()

@@ -12,41 +12,65 @@ import pandapower as pp
 from pandapower.converter.pypower.to_ppc import to_ppc
 from pandapower.topology import unsupplied_buses
 
-from ..arrays import Floats, Indices
-from ..case import Case, case_from_fields
-from ..checks import listed
-from ..columns import Branch, Bus, Gen
-from ..errors import InputError
-from .adjustments import adjusted, with_terminal_shunts
-from .assembly import FREE, INNER_VOLTAGES, Assembly, not_read, polynomial
-from .extras import quiet
-from .pandapower_columns import READ, unknown_in
+from ...arrays import Floats, Indices
+from ...case import Case, case_from_fields
+from ...checks import listed
+from ...columns import Branch, Bus, Gen
+from ...errors import InputError
+from ..adjustments import adjusted, with_terminal_shunts
+from ..assembly import FREE, INNER_VOLTAGES, Assembly, polynomial
+from ..extras import TESTED, heard_of, minor_version, quiet
+from .columns import READ, unknown_in
+from .options import options_in
 
 UNLIMITED = 1e9  # pandapower's stand-in for no limit
+SETTINGS = ("std_types", "user_pf_options")
+USUAL_CELSIUS, USUAL_ALPHA = 20.0, 4.03e-3  # of a line's resistance, as in pandapower
 COSTS = ("poly_cost", "pwl_cost")
 
 
-def from_pandapower(source: Any, name: str = "", first_bus: int = 0) -> Case:
+def from_pandapower(source: Any, name: str = "", first_bus: int = 0, written_by: str = "") -> Case:
     """A bus's number is its index plus `first_bus`. Those that closed switches join become one."""
     with quiet("pandapower cannot convert this network"):
-        return adjusted(_converted(copy.deepcopy(source), name or str(source.name or "pandapower"), first_bus))
+        net, name = copy.deepcopy(source), name or str(source.name or "pandapower")
+        return adjusted(_converted(net, name, first_bus, written_by))
 
 
-def _converted(net: Any, name: str, first_bus: int) -> Case:
-    notes, counts = not_read(unknown_in(net)), {table: len(net[table]) for table in READ}
+def _notes_on_unknown(net: Any, unknown_options: list[str], written_by: str) -> list[str]:
+    """What an empty network has is pandapower's own. A file may be of a version that has more."""
+    empty, unknown = pp.create_empty_network(), unknown_in(net)
+    own = {f"{name}.{key}" for name, table in empty.items() for key in getattr(table, "columns", ())} | set(empty)
+    containers = (name for name in empty if isinstance(empty[name], dict | list) and not name.startswith("_"))
+    unknown += [name for name in containers if name not in SETTINGS and net.get(name, empty[name]) != empty[name]]
+    if minor_version(written_by) > minor_version(pp.__version__):
+        return heard_of("pandapower", written_by, unknown + unknown_options)
+    own |= set(unknown_options) if minor_version(pp.__version__) > TESTED["pandapower"] else set()
+    return heard_of("pandapower", pp.__version__, unknown + unknown_options, own)
+
+
+def _converted(net: Any, name: str, first_bus: int, written_by: str) -> Case:
+    is_priced, counts = any(len(net[table]) for table in COSTS), {table: len(net[table]) for table in READ}
+    options, notes, unknown = options_in(net.get("user_pf_options"), is_priced)
+    notes += _notes_on_unknown(net, unknown, written_by)
     if "controller" in net and len(net.controller):
         notes.append("Controllers are not run, as in pandapower's own power flow unless it is asked.")
-    is_priced = any(len(net[table]) for table in COSTS)
     in_service, dc_lines, dc_costs = net.bus.index[net.bus.in_service], net.dcline, _dc_costs(net)
     if not is_priced:
         net.bus.loc[list(unsupplied_buses(net)), "in_service"] = False
     net.dcline = net.dcline.iloc[:0]
+    _apply_options(net, options)
     notes += _fill_limits(net, is_priced)
-    dependent = _take_voltage_dependence(net, is_priced, notes)
+    if not (is_priced or options["enforce_q_lims"]):
+        is_fixed = ~net.sgen.controllable
+        net.sgen.loc[is_fixed, ["min_q_mvar", "max_q_mvar"]] = -UNLIMITED, UNLIMITED
+        net.sgen.loc[is_fixed, "reactive_capability_curve"] = False
+    dependent = _take_voltage_dependence(net, is_priced, notes) if options["voltage_depend_loads"] else []
     _balance_phases(net)
-    _drop_idle_costs(net)
+    notes += _drop_idle_costs(net)
 
-    ppc = to_ppc(net, init="flat", mode="opf")
+    passed = {key: options[key] for key in ("calculate_voltage_angles", "trafo_model", "switch_rx_ratio")}
+    ppc = to_ppc(net, init="flat", mode="opf", **passed)
+    # pandapower has no public way to tell which row each bus has become.
     row_of = net["_pd2ppc_lookups"]["bus"]
     case, number = _from_ppc(net, ppc, name, row_of, first_bus, is_priced)
     if len(left_out := in_service[row_of[in_service] >= len(number)]):
@@ -66,6 +90,20 @@ def _converted(net: Any, name: str, first_bus: int) -> Case:
         if (rows := row_of[[line.from_bus, line.to_bus]]).max() < len(number):
             _add_dc_line(whole, line, number[rows].tolist(), dc_costs.get(line.Index, FREE), is_priced)
     return whole.case(name)
+
+
+def _apply_options(net: Any, options: dict[str, Any]) -> None:
+    """Those that `to_ppc` does not take are written into the tables."""
+    if "loss_side" not in net.trafo3w:
+        net.trafo3w["loss_side"] = str(options["trafo3w_losses"]).lower()
+    if options["consider_line_temperature"]:
+        if "temperature_degree_celsius" not in net.line or net.line.temperature_degree_celsius.isna().any():
+            raise InputError("consider_line_temperature needs a temperature_degree_celsius for every line.")
+        alpha = net.line["alpha"].fillna(0) if "alpha" in net.line else USUAL_ALPHA
+        net.line["r_ohm_per_km"] *= 1 + alpha * (net.line.temperature_degree_celsius - USUAL_CELSIUS)
+    for table in ("gen", "sgen") if options["enforce_p_lims"] else ():
+        limits = net[table].reindex(columns=["min_p_mw", "max_p_mw"]).astype(float)
+        net[table]["p_mw"] = net[table].p_mw.clip(limits.min_p_mw, limits.max_p_mw)
 
 
 def _fill_limits(net: Any, is_priced: bool) -> list[str]:
@@ -97,8 +135,6 @@ def _fill_limits(net: Any, is_priced: bool) -> list[str]:
         for quantity in ("p_mw", "q_mvar"):
             fill(table, f"min_{quantity}", -UNLIMITED)
             fill(table, f"max_{quantity}", UNLIMITED)
-    if not is_priced:
-        net.sgen.loc[~net.sgen.controllable, ["min_q_mvar", "max_q_mvar"]] = -UNLIMITED, UNLIMITED
     for table in ("line", "trafo", "trafo3w"):
         fill(table, "max_loading_percent", 0.0)
     for column, voltage in (("min_vm_pu", 0.0), ("max_vm_pu", 2.0)):
@@ -144,7 +180,7 @@ def _dc_costs(net: Any) -> dict[int, Any]:
     return {each.element: polynomial(each.cp1_eur_per_mw) for each in costs.itertuples()}
 
 
-def _drop_idle_costs(net: Any) -> None:
+def _drop_idle_costs(net: Any) -> list[str]:
     """pandapower would give the cost of an element that it does not dispatch to its last generator."""
     unsupplied = set(net.bus.index[~net.bus.in_service]) | unsupplied_buses(
         net, slacks={*net.ext_grid.bus, *net.gen.bus[net.gen.in_service]}
@@ -156,10 +192,14 @@ def _drop_idle_costs(net: Any) -> None:
             net[table].in_service & (net[table].controllable | (table == "gen")) & ~net[table].bus.isin(unsupplied)
         ]
     }
+    dropped = []
     for table in COSTS:
-        net[table] = net[table][
-            np.array([each in dispatched for each in zip(net[table].et, net[table].element, strict=True)], bool)
+        elements = list(zip(net[table].et, net[table].element, strict=True))
+        dropped += [
+            f"{kind} {index}" for kind, index in elements if (kind, index) not in dispatched and kind != "dcline"
         ]
+        net[table] = net[table][np.array([each in dispatched for each in elements], bool)]
+    return [f"What is fixed or out of service has no cost: {listed(dropped)}."] * bool(dropped)
 
 
 def _from_ppc(net: Any, ppc: Any, name: str, row_of: Indices, first_bus: int, is_priced: bool) -> tuple[Case, Indices]:
@@ -180,8 +220,9 @@ def _from_ppc(net: Any, ppc: Any, name: str, row_of: Indices, first_bus: int, is
         for table in ("ext_grid", "gen")
         for each in net[table].query("held").itertuples()
     ]
-    if not is_priced and len(net.xward):
-        held += zip(row_of[net["_pd2ppc_lookups"]["aux"]["xward"]], net.xward.vm_pu, strict=True)
+    if not is_priced:
+        # The only generators at inner buses are those of extended wards.
+        held += [(int(row), voltage) for row, voltage in gen[:, [Gen.GEN_BUS, Gen.VG]] if is_inner[int(row)]]
     for row, voltage in held:
         bus[row : row + 1, Bus.VMAX : Bus.VMIN + 1] = voltage
 

@@ -1,25 +1,20 @@
-"""pandapower's JSON, read by pandapower once nothing in it can name code.
+"""pandapower's JSON as plain data, in which nothing can name code.
 
 pandapower's reader imports every module that a file names, builds its classes, and opens any .json path that stands
-in place of a table. So the file is taken apart here, as plain data, and only its tables and settings are passed on.
+in place of a table. So the file is taken apart here, and only its tables and settings are passed on.
 """
 
-from __future__ import annotations
-
-import importlib.util
 import json
 from typing import Any
 
 import pandas as pd
 
-from ..case import Case
-from ..errors import InputError
-from .extras import quiet
-from .pandapower_columns import OTHER_TABLES
+from ...errors import InputError
+from .columns import OTHER_TABLES
 
 DTYPES = {"object", "bool", "boolean", "string", "str", "Int64", "Float64", "float32", "float64"}
 DTYPES |= {f"{kind}{bits}" for kind in ("int", "uint") for bits in (8, 16, 32, 64)}
-SETTINGS = ("name", "f_hz", "sn_mva", "version", "format_version")
+SETTINGS = ("name", "f_hz", "sn_mva", "version", "format_version", "user_pf_options")
 # Tables of objects, which are code. A power flow runs none of them, except for the curves of generators.
 OBJECTS = (
     "controller",
@@ -30,27 +25,6 @@ OBJECTS = (
 )
 
 
-def is_pandapower(text: str) -> bool:
-    return '"pandapowerNet"' in text[:500]
-
-
-def parse_pandapower(name: str, text: str) -> Case:
-    """A bus's number is its index plus 1."""
-    with quiet("This is not a whole pandapower network"):
-        members = _plain_members(json.loads(text)["_object"])
-        if importlib.util.find_spec("pandapower") is None:
-            from .pandapower_plain import without_pandapower
-
-            return without_pandapower(name, members)
-
-        import pandapower
-
-        from .pandapower import from_pandapower
-
-        net = pandapower.from_json_string(document(members), convert=True, ignore_version_conflicts=True)
-    return from_pandapower(net, name, first_bus=1)
-
-
 def document(members: dict[str, Any]) -> str:
     return json.dumps({"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": members})
 
@@ -59,7 +33,7 @@ def table_of(member: dict[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(**json.loads(member["_object"]), dtype=object)
 
 
-def _plain_members(given: Any) -> dict[str, Any]:
+def plain_members(given: Any) -> dict[str, Any]:
     members: dict[str, Any] = {}
     for name, member in (json.loads(given) if isinstance(given, str) else given).items():
         if name.startswith(("_", "res_")):

@@ -12,15 +12,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..case import Case
-from ..columns import Branch
-from ..graph import Graph
-from .adjustments import adjusted
-from .assembly import counted, not_read
-from .exchange import converted
-from .extras import needs_extra
-from .pandapower_columns import READ, unknown_in
-from .pandapower_json import document, table_of
+from ...case import Case
+from ...columns import Branch
+from ...graph import Graph
+from ..adjustments import adjusted
+from ..assembly import counted
+from ..exchange import converted
+from ..extras import heard_of, needs_extra
+from .columns import READ, unknown_in
+from .json_tables import document, table_of
+from .options import READ as OPTIONS
+from .options import options_in
 
 PLAIN = ("bus", "line", "trafo", "load", "sgen", "gen", "ext_grid", "shunt", "switch", "poly_cost")
 BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "lv_bus")
@@ -46,8 +48,13 @@ USUAL: dict[str, dict[str, tuple[Any, ...]]] = {
 
 
 def without_pandapower(name: str, members: dict[str, Any]) -> Case:
+    stored = members.pop("user_pf_options", None)
     tables = {key: table_of(member) for key, member in members.items() if isinstance(member, dict)}
-    notes, counts = not_read(unknown_in(tables)), {key: len(tables[key]) for key in READ if key in tables}
+    options, notes, unknown = options_in(stored, any(len(tables.get(name, ())) for name in ("poly_cost", "pwl_cost")))
+    if options != OPTIONS:
+        raise needs_extra("pandapower", "Networks that set user_pf_options")
+    notes += heard_of("pandapower", str(members.get("version", "")), unknown + unknown_in(tables))
+    counts = {key: len(tables[key]) for key in READ if key in tables}
     _check_plain(tables)
 
     def column(table: str, key: str) -> pd.Series:

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..case import OWN_FIELDS, TABLES, Case, case_from_fields, numeric_table
-from ..checks import check_tables
-from ..columns import Branch, Bus, DcLine, Gen
-from ..errors import InputError
-from .assembly import Assembly, counted, not_read
+from ...case import OWN_FIELDS, TABLES, Case, case_from_fields, numeric_table
+from ...checks import check_tables
+from ...columns import Branch, Bus, DcLine, Gen
+from ...errors import InputError
+from ..assembly import Assembly, counted, not_read
 
 # Results, labels, and what only other studies than an optimal power flow use.
 NO_BEARING = {

@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..errors import InputError
+import numpy as np
+
+from ...errors import InputError
 
 _LIMITS = "min_p_mw max_p_mw min_q_mvar max_q_mvar controllable"
 _CURVE = "id_q_capability_characteristic reactive_capability_curve curve_style"
@@ -30,7 +32,7 @@ READ = {
         "xward": f"{_WARD} r_ohm x_ohm vm_pu",
         "switch": "bus element et closed z_ohm",
         "line": "from_bus to_bus length_km r_ohm_per_km x_ohm_per_km c_nf_per_km g_us_per_km max_i_ka df parallel "
-        "max_loading_percent",
+        "max_loading_percent temperature_degree_celsius alpha",
         "trafo": "hv_bus lv_bus vn_hv_kv vn_lv_kv vk_percent vkr_percent shift_degree parallel df "
         f"leakage_resistance_ratio_hv leakage_reactance_ratio_hv {_TAP} {_TAP.replace('tap_', 'tap2_')}",
         "trafo3w": "hv_bus mv_bus lv_bus sn_hv_mva sn_mv_mva sn_lv_mva vn_hv_kv vn_mv_kv vn_lv_kv vk_hv_percent "
@@ -56,37 +58,37 @@ REFUSED = (
     "load_dc",
     "source_dc",
 )
-# Labels, and data for short circuits, unbalanced flows, time series and distributed slack, which `runopp` ignores too.
 NO_BEARING = {
-    *("name", "type", "std_type", "in_service", "geo", "sn_mva", "sn_a_mva", "sn_b_mva", "sn_c_mva", "slack_weight"),
-    *("current_source", "in_ka", "k", "rx", "lrc_pu", "vn_kv", "cos_phi", "cos_phi_n", "efficiency_n_percent", "oltc"),
-    *("s_sc_max_mva", "s_sc_min_mva", "rx_min", "rx_max", "x0x_max", "r0x0_max", "xdss_pu", "rdss_ohm", "pg_percent"),
-    *(
-        "r0_ohm_per_km",
-        "x0_ohm_per_km",
-        "c0_nf_per_km",
-        "g0_us_per_km",
-        "endtemp_degree",
-        "vector_group",
-        "generator_type",
-    ),
-    *(
-        "vk0_percent",
-        "vkr0_percent",
-        "mag0_percent",
-        "mag0_rx",
-        "si0_hv_partial",
-        "soc_percent",
-        "min_e_mwh",
-        "max_e_mwh",
-    ),
-    *("redispatch_up_eur_per_mw", "redispatch_down_eur_per_mw"),
+    name
+    for names in (
+        # Labels. pandapower's conversion reads `in_service`, and `sn_mva` where it is a base.
+        "name type std_type in_service geo sn_mva sn_a_mva sn_b_mva sn_c_mva origin_id origin_class",
+        # Short circuits.
+        "current_source in_ka k rx lrc_pu vn_kv cos_phi cos_phi_n efficiency_n_percent oltc s_sc_max_mva s_sc_min_mva",
+        "rx_min rx_max xdss_pu rdss_ohm pg_percent endtemp_degree generator_type kappa max_ik_ka power_station_trafo",
+        "power_station_unit pt_percent xn_ohm rn_ohm",
+        # The zero sequence.
+        "x0x_max r0x0_max x0x_min r0x0_min r0_ohm_per_km x0_ohm_per_km c0_nf_per_km g0_us_per_km vector_group",
+        "vk0_percent vkr0_percent mag0_percent mag0_rx si0_hv_partial rft0_pu xft0_pu rtf0_pu xtf0_pu gf0_pu bf0_pu",
+        "gt0_pu bt0_pu vk0_hv_percent vk0_mv_percent vk0_lv_percent vkr0_hv_percent vkr0_mv_percent vkr0_lv_percent",
+        # Time series and redispatch, which neither `runpp` nor `runopp` reads.
+        "soc_percent min_e_mwh max_e_mwh redispatch_up_eur_per_mw redispatch_down_eur_per_mw",
+        # These count only with the options distributed_slack and tdpf, which are refused.
+        "slack_weight tdpf wind_speed_m_per_s wind_angle_degree conductor_outer_diameter_m",
+        "reference_temperature_degree_celsius solar_radiation_w_per_sq_m solar_absorptivity emissivity",
+        "air_temperature_degree_celsius r_theta_kelvin_per_mw mc_joule_per_m_k",
+    )
+    for name in names.split()
 }
 OTHER_TABLES = (
     *("measurement", "group", "controller", "characteristic", "bus_dc", "bus_geodata", "line_geodata", "output_writer"),
     *("trafo_characteristic_table", "shunt_characteristic_table", "q_capability_curve_table"),
     *("q_capability_characteristic", "trafo_characteristic_spline", "shunt_characteristic_spline"),
 )
+
+
+def _is_set(value: Any) -> bool:
+    return not (isinstance(value, str | int | float | np.generic) and not value)
 
 
 def unknown_in(tables: Mapping[str, Any]) -> list[str]:
@@ -101,7 +103,6 @@ def unknown_in(tables: Mapping[str, Any]) -> list[str]:
         elif name not in READ:
             unknown.append(name)
         else:
-            unknown += [
-                f"{name}.{key}" for key in table.columns[table.notna().any()] if key not in READ[name] | NO_BEARING
-            ]
+            strange = (key for key in table.columns if key not in READ[name] and key not in NO_BEARING)
+            unknown += [f"{name}.{key}" for key in strange if table[key].dropna().map(_is_set).any()]
     return unknown

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Indices
+from ....arrays import Indices
 from .vocabulary import check_size
 
 

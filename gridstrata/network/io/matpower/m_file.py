@@ -2,11 +2,11 @@
 
 import re
 
-from ..arrays import Floats
-from ..case import OWN_FIELDS, Case
-from ..errors import InputError
+from ...arrays import Floats
+from ...case import OWN_FIELDS, Case
+from ...errors import InputError
+from .fields import case_from_struct
 from .matlab.evaluator import evaluate
-from .matpower_fields import case_from_struct
 
 # MATPOWER models DC lines only after this call. Here they are always modelled.
 DC_LINES_ON = re.compile(r"^ *\w+ *= *toggle_dcline\( *\w+, *'on' *\);?", re.MULTILINE)

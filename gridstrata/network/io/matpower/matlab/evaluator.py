@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
-from ...limits import MAX_COMPUTED_CELLS
+from ....errors import InputError
+from ....limits import MAX_COMPUTED_CELLS
 from .indexing import read_cells, with_cells, without_cells
 from .parser import parse
 from .scanner import error_at

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from ..case import Case
-from ..errors import InputError
-from ..limits import MAX_FILE_BYTES, MAX_MAT_SECONDS
+from ...case import Case
+from ...errors import InputError
+from ...limits import MAX_FILE_BYTES, MAX_MAT_SECONDS
+from ..adjustments import with_branch_conductance
 from . import mat_worker
-from .adjustments import with_branch_conductance
+from .fields import case_from_struct
 from .mat_worker import DAMAGED, REFUSED
-from .matpower_fields import case_from_struct
 
 HEADER_BYTES, COMPRESSED = 128, 15
 

@@ -1,17 +1,18 @@
 """A PSS/E .raw file as a case, by the meanings in PSS/E's data format."""
 
+from functools import partial
 from math import acos, copysign, sqrt, tan
 
 import numpy as np
 
-from ..case import Case
-from ..checks import listed
-from ..columns import Bus, BusType
-from ..errors import InputError
-from .adjustments import adjusted
-from .assembly import Assembly, not_read
-from .psse_dc import add_dc_lines
-from .psse_records import RawFile, Record, parse_raw
+from ...case import Case
+from ...checks import listed
+from ...columns import Bus, BusType
+from ...errors import InputError
+from ..adjustments import adjusted
+from ..assembly import Assembly, not_read
+from .dc_lines import add_dc_lines
+from .records import RawFile, Record, parse_raw
 
 # From the impedances between windings 1-2, 2-3 and 3-1 to those of the three arms.
 TO_ARMS = np.array([[1, -1, 1], [1, 1, -1], [-1, 1, 1]]) / 2
@@ -38,6 +39,8 @@ def parse_psse(name: str, text: str, revision: int) -> Case:
         add_dc_lines(whole, raw)
     except (ZeroDivisionError, OverflowError):
         raise InputError("A base, a ratio or a scheduled voltage is 0 or out of range.") from None
+    if any(whole.rates_current):
+        whole.notes.append("The header (XFRRAT or NXFRAT) makes ratings limits on the current, as MVA at 1 p.u.")
     return adjusted(whole.case(name))
 
 
@@ -49,11 +52,13 @@ def _refuse_devices(raw: RawFile) -> None:
     for section, is_at_work in (
         ("multi-terminal DC", lambda each: each("mdc")),
         ("FACTS device", lambda each: each("mode", 1) and each("j")),
-        ("GNE device", lambda each: True),
         ("induction machine", lambda each: each("status", 1)),
     ):
         for record in filter(is_at_work, _each(raw, section)):
             raise InputError(f"Line {record.line}: this {section} is in service, and cannot be modelled.")
+    for head, state, *_ in raw.sections.get("GNE device", ()):
+        if state("status", 1):
+            raise InputError(f"Line {head.line}: this GNE device is in service, and cannot be modelled.")
 
 
 def _add_buses(whole: Assembly, raw: RawFile) -> None:
@@ -97,13 +102,15 @@ def _add_generators(whole: Assembly, raw: RawFile) -> None:
 def _add_lines(whole: Assembly, raw: RawFile) -> None:
     for line in (*_each(raw, "branch"), *_each(raw, "system switching device")):
         ends, is_on = (line.bus("i"), line.bus("j")), bool(line("status", 1))
-        whole.add_branch(ends, complex(line("r"), line("x")), 1j * line("b"), line("rate"), is_on=is_on)
+        impedance, charging = complex(line("r"), line("x")), 1j * line("b")
+        whole.add_branch(ends, impedance, charging, line("rate"), is_on=is_on, rates_current=raw.lines_rate_current)
         for bus, side in zip(ends, "ij", strict=True):
             whole.add_shunt(bus, is_on * complex(line(f"g{side}"), line(f"b{side}")))
 
 
 def _add_transformers(whole: Assembly, raw: RawFile) -> None:
     """Each winding is an ideal transformer at its bus, with the impedance on the inner side."""
+    add_branch = partial(whole.add_branch, rates_current=raw.transformers_rate_current)
     tables = dict(_correction_table(element, raw.revision) for element in raw.sections.get("impedance correction", ()))
     for head, pairs, *windings in sorted(raw.sections.get("transformer", ()), key=len):
         buses, status = [head.bus(side) for side in "ijk"[: len(windings)]], int(head("status", 1))
@@ -118,16 +125,14 @@ def _add_transformers(whole: Assembly, raw: RawFile) -> None:
         if len(windings) == 2:
             impedance = _impedance(head, pairs, 1, raw.base_mva) * factors[0] * ratios[1] ** 2
             rating, shift = windings[0]("rate"), windings[0]("angle")
-            whole.add_branch((buses[0], buses[1]), impedance, 0, rating, ratios[0] / ratios[1], shift, bool(status))
+            add_branch((buses[0], buses[1]), impedance, 0, rating, ratios[0] / ratios[1], shift, bool(status))
         elif status:
             name = f"{head.fields.get('name', '')} star point".strip()
             star = whole.add_inner_bus(name, buses[0], VM=pairs("vm", 1), VA=pairs("va"))
             arms = TO_ARMS @ [_impedance(head, pairs, pair, raw.base_mva) for pair in (1, 2, 3)] * factors
             for arm, winding in enumerate(windings):
                 is_on = WINDING_OUT.get(status) != arm
-                whole.add_branch(
-                    (buses[arm], star), arms[arm], 0, winding("rate"), ratios[arm], winding("angle"), is_on
-                )
+                add_branch((buses[arm], star), arms[arm], 0, winding("rate"), ratios[arm], winding("angle"), is_on)
     if (added := len(whole.bus) - len(_each(raw, "bus"))) > 0:
         first = max(whole.bus) - added + 1
         whole.notes.append(f"{added} three-winding transformer(s) each get a star point, numbered from {first}.")

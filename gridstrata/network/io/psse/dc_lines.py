@@ -2,10 +2,10 @@
 
 from math import acos, copysign, cos, pi, radians, sqrt, tan
 
-from ..columns import DcLine
-from ..errors import InputError
-from .assembly import Assembly
-from .psse_records import RawFile, Record
+from ...columns import DcLine
+from ...errors import InputError
+from ..assembly import Assembly
+from .records import RawFile, Record
 
 PASSIVE_MARGIN = 1.01
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ...errors import InputError
-from ...limits import MAX_NESTING
+from ....errors import InputError
+from ....limits import MAX_NESTING
 from .scanner import Scanner, error_at
 from .syntax import Assignment, Call, Choice, Command, Constant, Expression, Field, Name, Operation, Statement, Table
 

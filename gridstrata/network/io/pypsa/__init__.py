@@ -1,0 +1,1 @@
+"""PyPSA's networks, netCDF files and CSV folders."""

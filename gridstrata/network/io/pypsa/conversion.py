@@ -1,0 +1,201 @@
+"""A PyPSA network as a case: what its `optimize` would solve at one snapshot, or without costs, its `pf`."""
+
+from __future__ import annotations
+
+from math import inf, nan
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Floats, Indices, Mask
+from ...case import Case
+from ...checks import listed
+from ...columns import Branch, Bus, BusType
+from ...errors import InputError
+from ...graph import Graph
+from ..adjustments import adjusted
+from ..assembly import Assembly
+from ..extras import heard_of, quiet
+from .attributes import checked_tables
+from .files import Snapshot, read_snapshot, snapshot_of
+from .units import Range, dispatch_range, generator_range, offer, storage_unit_range, store_range
+
+UNITS = ("generators", "storage_units", "stores", "links")
+NO_FLOW_MVA = 0.01
+
+
+def from_pypsa(network: Any, snapshot: Any = None) -> Case:
+    return _case(str(network.name or "pypsa"), snapshot_of(network, snapshot))
+
+
+def read_pypsa(name: str, path: Path, snapshot: Any) -> Case:
+    return _case(name, read_snapshot(path, snapshot))
+
+
+def _case(name: str, snapshot: Snapshot) -> Case:
+    with quiet("The network's tables cannot be read"):
+        return adjusted(_Conversion(snapshot).whole.case(name))
+
+
+class _Conversion:
+    """Buses are numbered from 1 in their order. PyPSA's base is 1 MVA."""
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        self.tables, notes, unknown = checked_tables(snapshot.tables)
+        self.horizon, self.whole = snapshot.horizon, Assembly(1.0)
+        whole, tables = self.whole, self.tables
+        self.is_priced = any(tables[name].filter(like="marginal_cost").astype(bool).any(axis=None) for name in UNITS)
+        whole.counts.update({name.replace("_", " "): len(table) for name, table in tables.items()})
+        count = snapshot.horizon.snapshots
+        whole.notes += [f"The network has {count} snapshots; {snapshot.label} is used."] * (count > 1)
+        whole.notes += notes + heard_of("PyPSA", snapshot.version, unknown, snapshot.own)
+
+        self.number = {name: number for number, name in enumerate(tables["buses"].index, 1)}
+        for bus in tables["buses"].itertuples():
+            whole.add_bus(self.number[bus.Index], str(bus.Index), bus.v_nom, (bus.v_mag_pu_min, bus.v_mag_pu_max))
+            whole.places[self.number[bus.Index]] = bus.x, bus.y
+        for load in tables["loads"].query("active").itertuples():
+            whole.add_load(self._bus(load.bus), -load.sign * complex(load.p_set, load.q_set))
+        for shunt in tables["shunt_impedances"].query("active").itertuples():
+            whole.add_shunt(self._bus(shunt.bus), complex(shunt.g, shunt.b) * self._kv(shunt.bus) ** 2)
+        self._add_branches()
+        self._add_units()
+        self._add_links()
+
+    def _bus(self, name: str) -> int:
+        if name not in self.number:
+            raise InputError(f"An element names the bus {name!r}, which is not among the buses.")
+        return self.number[name]
+
+    def _kv(self, name: str) -> float:
+        return float(self.whole.row(self._bus(name))[Bus.BASE_KV])
+
+    def _add_branches(self) -> None:
+        whole, lines, transformers = self.whole, self.tables["lines"], self.tables["transformers"]
+        for line in lines.itertuples():
+            ends, ohms = (self._bus(line.bus0), self._bus(line.bus1)), self._kv(line.bus0) ** 2
+            impedance, shunt = complex(line.r, line.x) / ohms, complex(line.g, line.b) * ohms
+            rating = line.s_nom * line.s_max_pu
+            whole.add_branch(ends, impedance, shunt, rating, is_on=line.active, most_degrees=self._most_degrees(line))
+        for each in transformers.itertuples():
+            if not each.s_nom > 0:
+                raise InputError(f"The transformer {each.Index} needs an s_nom, which is the base of its impedance.")
+            if self.is_priced and each.active and each.phase_shift_min < each.phase_shift_max:
+                raise InputError(
+                    f"The transformer {each.Index} has a phase_shift_min and a phase_shift_max, and a shift that is "
+                    "optimised cannot be modelled."
+                )
+            impedance, shunt = complex(each.r, each.x) / each.s_nom, complex(each.g, each.b) * each.s_nom
+            if each.model == "t":
+                impedance, shunt = impedance * (1 + impedance * shunt / 4), shunt / (1 + impedance * shunt / 4)
+            ratio = each.tap_ratio or 1.0
+            if each.tap_side == 1:
+                # Seen from the other side of the impedance, where MATPOWER has its tap.
+                impedance, shunt, ratio = impedance * ratio**2, shunt / ratio**2, 1 / ratio
+            ends, rating = (self._bus(each.bus0), self._bus(each.bus1)), each.s_nom * each.s_max_pu
+            whole.add_branch(
+                ends, impedance, shunt, rating, ratio, each.phase_shift, each.active, self._most_degrees(each)
+            )
+        self._check_carriers([*lines.index, *transformers.index])
+        if self.is_priced:
+            self._close_empty_branches([*lines.index, *transformers.index])
+        branches = [*lines.itertuples(), *transformers.itertuples()]
+        if ignored := [each.Index for each in branches if each.v_ang_min > -360 and each.v_ang_min != -each.v_ang_max]:
+            whole.notes.append(f"As in PyPSA, v_ang_min is ignored, and v_ang_max holds both ways: {listed(ignored)}.")
+
+    def _most_degrees(self, branch: Any) -> float:
+        """`pf` keeps no limit."""
+        return branch.v_ang_max if self.is_priced else inf
+
+    def _branch_table(self) -> Floats:
+        return np.array(self.whole.branches, dtype=float).reshape(-1, Branch.ANGMAX + 1)
+
+    def _islands(self, chosen: Mask) -> Indices:
+        tails, heads = self._branch_table()[chosen, :2].astype(int).T - 1
+        return Graph.from_links(range(len(self.number)), tails, heads, np.ones(len(tails))).pieces()
+
+    def _check_carriers(self, names: list[str]) -> None:
+        """On any carrier but AC, PyPSA shares a loop's flow out by resistance."""
+        table = self._branch_table()
+        carrier = self.tables["buses"]["carrier"].to_numpy(str)[table[:, Branch.F_BUS].astype(int) - 1]
+        is_other = (table[:, Branch.BR_STATUS] > 0) & (carrier != "AC")
+        has_loop = is_other.sum() > len(self.number) - len(np.unique(self._islands(is_other)))
+        if len(rows := np.flatnonzero(is_other & ((carrier == "DC") | has_loop))):
+            raise InputError(
+                f"The lines {listed(names[row] for row in rows)} join buses whose carrier is not AC, and so form a DC "
+                "grid, which cannot be modelled."
+            )
+
+    def _close_empty_branches(self, names: list[str]) -> None:
+        """In `optimize` a capacity of 0 carries nothing, and within a loop it also holds its two angles equal."""
+        table = self._branch_table()
+        is_on, is_empty = table[:, Branch.BR_STATUS] > 0, table[:, Branch.RATE_A] == 0
+        island, ends = self._islands(is_on & ~is_empty), table[:, :2].astype(int) - 1
+        for row in (empty := np.flatnonzero(is_on & is_empty)):
+            branch = self.whole.branches[row]
+            branch[Branch.BR_STATUS] = len(set(island[ends[row]])) == 1
+            branch[Branch.RATE_A], branch[Branch.BR_B] = NO_FLOW_MVA, 0
+        if len(empty):
+            self.whole.notes.append(
+                f"With a capacity of 0, these carry nothing: {listed(names[row] for row in empty)}."
+            )
+
+    def _add_units(self) -> None:
+        tables, horizon, slacks = self.tables, self.horizon, self._slack_generators()
+        for unit in tables["generators"].itertuples():
+            # As in `pf`, a further generator that is named as the slack only holds its voltage.
+            control = "Slack" if unit.Index in slacks else "PV" if unit.control == "Slack" else unit.control
+            limits = generator_range(unit, horizon)
+            if control == "Slack" and not self.is_priced:
+                unit, limits = unit._replace(p_set=nan), limits if unit.p_nom else (-inf, inf)
+            self._add(unit, *offer(unit, limits, unit.p_nom), control)
+            if control == "Slack" and (unit.control == "Slack" or not self.is_priced):
+                self.whole.row(self._bus(unit.bus))[Bus.BUS_TYPE] = BusType.REF
+
+        for unit in tables["storage_units"].itertuples():
+            self._add(unit, *offer(unit, storage_unit_range(unit, horizon), unit.p_nom, is_storage_unit=True))
+        for unit in tables["stores"].itertuples():
+            self._add(unit, *offer(unit, store_range(unit, horizon), unit.e_nom))
+        if len(tables["storage_units"]) + len(tables["stores"]):
+            hours = horizon.storage_hours
+            self.whole.notes.append(f"Storage is a generator, limited by its initial energy over {hours:g} h.")
+
+    def _slack_generators(self) -> set[str]:
+        """In each sub-network, the first that is named as the slack, or else the first."""
+        active = self.tables["generators"].query("active")
+        ranked = active.iloc[np.argsort(active["control"].ne("Slack").to_numpy(), kind="stable")]
+        island = self._islands(self._branch_table()[:, Branch.BR_STATUS] > 0)
+        found = island[[self._bus(bus) - 1 for bus in ranked["bus"]]]
+        return set(ranked.index[np.unique(found, return_index=True)[1]])
+
+    def _add(self, unit: Any, active: Range, cost: Any, control: str = "PQ") -> None:
+        bus, reactive = self._bus(unit.bus), (-inf, inf)
+        self._check_range(unit, active)
+        if not self.is_priced and unit.active:
+            row = self.whole.row(bus)
+            if control not in ("Slack", "PV"):
+                reactive = (unit.sign * unit.q_set,) * 2
+            elif row[Bus.VMAX] == inf:
+                row[[Bus.VMIN, Bus.VMAX]] = self.tables["buses"].at[unit.bus, "v_mag_pu_set"]
+        self.whole.add_generator(bus, active, reactive, cost, unit.active)
+
+    def _add_links(self) -> None:
+        for link in self.tables["links"].itertuples():
+            ends, (sent, cost) = (
+                (self._bus(link.bus0), self._bus(link.bus1)),
+                offer(link, dispatch_range(link), link.p_nom),
+            )
+            self._check_range(link, sent)
+            if link.active and sent[0] < 0 and link.efficiency <= 0:
+                raise InputError(f"{link.Index} can run backwards with an efficiency of 0 or less.")
+            self.whole.add_dc_line(ends, sent, 0, 1 - link.efficiency, cost=cost, is_on=link.active)
+        self.whole.free_passive_converters()
+
+    @staticmethod
+    def _check_range(unit: Any, active: Range) -> None:
+        if unit.active and not active[0] <= active[1]:
+            raise InputError(
+                f"The limits, ramps and energy of {unit.Index} allow no dispatch: they ask for at least "
+                f"{active[0]:g} MW and at most {active[1]:g}."
+            )
