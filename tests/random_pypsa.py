@@ -73,6 +73,7 @@ def with_random_attributes(seed):
         keys = list(chance.choice(sorted(inputs), chance.integers(3)))
         groups = [group.split() for group in GROUPS if set(group.split()) <= inputs]
         keys += groups[chance.integers(len(groups))] if groups and chance.random() < 0.35 else []
+        keys += ["discount_rate", "lifetime"] * ("overnight_cost" in keys)
         given |= {key: _value(chance, key, known.at[key, "type"], known.at[key, "default"]) for key in keys}
         if IS_NEW and "marginal_cost" in usual and chance.random() < 0.25 and not any("extend" in key for key in keys):
             prices = np.sort(chance.uniform(1, 90, 2))[:: 1 if chance.random() < 0.9 else -1]

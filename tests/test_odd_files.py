@@ -40,7 +40,7 @@ def test_a_solved_case_has_matpowers_columns_and_no_line_to_a_dropped_bus(tmp_pa
     assert run.objective == pytest.approx(solve_here("case5_pjm").objective)
     assert any("type 0" in note for note in run.network.notes)
     gs.export(run, tmp_path / "out.m")
-    case = evaluate((tmp_path / "out.m").read_text())[1]["mpc"]
+    case = gs.load(tmp_path / "out.m").case.tables()
     assert case["bus"].shape == (6, 17) and case["bus"][1, Bus.BUS_TYPE] == 1
     assert case["dcline"][0, DcLine.BR_STATUS] == 0
 

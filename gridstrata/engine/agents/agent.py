@@ -115,14 +115,14 @@ class Agent:
         x[self.part.shared] = owners_values
         return x
 
-    def observe(self, owners_values: Floats) -> Observation:
-        """The agent's full state, for the record."""
+    def observe(self, owners_values: Floats, for_verdict: bool = True) -> Observation:
+        """The agent's full state, for the record. Only a verdict needs its complementarity."""
         return Observation(
             x=self.point.x[: len(self.part.variables)][self.part.owned],
             multipliers=self.point.multipliers,
             imbalance=imbalance(self.stated, self.assembled(owners_values)),
             slack=slack_bought(self.stated, self.point.x),
-            complementarity=complementarity(self.costed, self.point),
+            complementarity=complementarity(self.costed, self.point) if for_verdict else 0.0,
         )
 
     def memory(self) -> Memory:

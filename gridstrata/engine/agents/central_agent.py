@@ -44,7 +44,7 @@ class CentralAgent(Agent):
                 break
         return self._reply(iterations, began)
 
-    def observe(self, owners_values: Floats) -> Observation:
+    def observe(self, owners_values: Floats, for_verdict: bool = True) -> Observation:
         """A slope that is left in the Lagrangian may be worth that share of the turnover."""
         seen, slope = super().observe(owners_values), stationarity(self.costed, self.point, self.scales.price)
         hidden = slope * self.scales.turnover if slope > STATIONARY else 0.0

@@ -85,7 +85,8 @@ class Recorder:
         lifted, spec = self.lifted, self.pool.spec
         coupling = lifted.coupling
         owners = [step.copies] if spec.kind == "whole" else coupling.owners_by_partition(step.copies)
-        state = lifted.assemble(spec, self.pool.ask("observe", owners))
+        for_verdict = step.converged or spec.kind != "barrier"
+        state = lifted.assemble(spec, self.pool.ask("observe", owners, for_verdict=for_verdict))
 
         if spec.kind == "whole":
             # One solve of the whole has no copies, but the partitions' targets and prices follow from it.

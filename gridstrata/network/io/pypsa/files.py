@@ -85,7 +85,7 @@ def _at(network: Any, position: int) -> Snapshot:
         for container in (each.name for each in fields(component) if each.name not in CONTAINERS):
             held = getattr(component, container)
             if any(
-                len(each) for each in (held.values() if isinstance(held, dict) else [held]) if hasattr(each, "iloc")
+                each.size for each in (held.values() if isinstance(held, dict) else [held]) if hasattr(each, "iloc")
             ):
                 snapshot.tables[f"{name}.{container}"] = pd.DataFrame(index=[0])
                 own.add(f"{name}.{container}")
