@@ -1,5 +1,7 @@
 """Small PyPSA networks with random attributes set. Their lines are strong and lossless, so AC flows are linear ones."""
 
+import re
+
 import numpy as np
 import pypsa
 
@@ -22,12 +24,12 @@ GROUPS = [
     "ramp_limit_shut_down ramp_limit_start_up p_init",
     "e_cyclic standing_loss e_min_pu",
     "cyclic_state_of_charge standing_loss inflow",
-    "phase_shift_max",
     "v_ang_max",
 ]
+OFTEN_REFUSED = "extendable|maintainable|_set|delay|storage|spill|phase_shift_m"
 # These name other elements. The rest bears on reactive power or losses, which `optimize` lacks.
 LEFT_ALONE = {"name", "bus", "bus0", "bus1", "type", "carrier", "model", "r", "g", "b", "tap_ratio", "tap_side"}
-# Before 1.4, `optimize` ignores these, though they are as real.
+# Before 1.4, `optimize` ignores these, though they are as real. It also keeps an inactive branch in its loops.
 IGNORED_EARLIER = {"v_ang_max", "phase_shift"}
 
 
@@ -64,13 +66,18 @@ def with_random_attributes(seed):
             p_min_pu=-1.0 * (bus != "B"),
             marginal_cost=price * (1 + (bus == "B")),
         )
-    n.snapshot_weightings.loc[:, :] = chance.choice([1.0, 0.5, 3.0], 3)
+    for kind in n.snapshot_weightings:
+        n.snapshot_weightings[kind] = chance.choice([1.0, 0.5, 3.0])
 
     for kind, usual in UNITS.items():
         known, given = n.components[kind].defaults, dict(usual)
         inputs = set(known.index[known["status"].str.contains("Input")]) - LEFT_ALONE - {"x"}
-        inputs -= set() if IS_NEW else IGNORED_EARLIER
+        inputs -= {"p_nom_set", "s_nom_set", "e_nom_set"}  # `optimize` fails on these unless a capacity is extendable
+        if not IS_NEW:
+            inputs -= IGNORED_EARLIER | ({"active"} if "x" in usual else set())
         keys = list(chance.choice(sorted(inputs), chance.integers(3)))
+        # Most networks would otherwise have something that is refused.
+        keys = [key for key in keys if not re.search(OFTEN_REFUSED, key) or chance.random() < 0.25]
         groups = [group.split() for group in GROUPS if set(group.split()) <= inputs]
         keys += groups[chance.integers(len(groups))] if groups and chance.random() < 0.35 else []
         keys += ["discount_rate", "lifetime"] * ("overnight_cost" in keys)

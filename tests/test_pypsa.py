@@ -1,6 +1,7 @@
 """PyPSA's networks, against its own `optimize` and `pf`. CI runs these with the oldest and the newest PyPSA."""
 
 import os
+import re
 import runpy
 import tomllib
 
@@ -130,19 +131,30 @@ def forms_of(n, folder):
     return n, folder / "grid.nc", folder / "grid"
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("GRIDSTRATA_TEST_SEEDS", 25))))
-def test_random_attributes_give_pypsas_optimum_or_a_refusal_that_names_one(seed):
-    n, drawn = with_random_attributes(seed)
+def optimum_of(n):
+    """In $/h, or None if it is infeasible. PyPSA 1.2 also fails where all of a kind of unit are inactive."""
     try:
-        network = gs.load(n)
-    except gs.InputError as error:
-        is_named = any(name in str(error) for name in drawn)
-        assert is_named or ("allow no dispatch" in str(error) and n.optimize(log_to_console=False)[0] != "ok"), drawn
-        return
-    assert not any("Not read" in note for note in network.notes)
-    if n.optimize(log_to_console=False)[0] == "ok":
-        run, cost = solve_here(network), n.objective / n.snapshot_weightings["objective"].iloc[0]
-        assert (run.status, run.objective) == ("solved", pytest.approx(cost, rel=1e-4, abs=0.05)), drawn
+        is_optimal = n.optimize(log_to_console=False)[1] == "optimal"
+    except IndexError:
+        return None
+    return n.objective / n.snapshot_weightings["objective"].iloc[0] if is_optimal else None
+
+
+def test_random_attributes_give_pypsas_optimum_or_a_refusal_that_names_one():
+    seeds, compared = int(os.environ.get("GRIDSTRATA_TEST_SEEDS", 24)), 0
+    for seed in range(seeds):
+        n, drawn = with_random_attributes(seed)
+        try:
+            network = gs.load(n)
+        except gs.InputError as error:
+            is_named = set(drawn) & set(re.findall(r"\w+", str(error)))
+            assert is_named or ("allow no dispatch" in str(error) and optimum_of(n) is None), (seed, error)
+            continue
+        assert not any("Not read" in note for note in network.notes)
+        if (cost := optimum_of(n)) is not None:
+            run, compared = solve_here(network), compared + 1
+            assert (run.status, run.objective) == ("solved", pytest.approx(cost, rel=1e-4, abs=0.05)), (seed, drawn)
+    assert compared >= seeds / 3
 
 
 def test_the_reference_networks_cost_the_same_as_objects_and_files(shared, tmp_path, without_extras):

@@ -94,6 +94,8 @@ def _converted(net: Any, name: str, first_bus: int, written_by: str) -> Case:
 
 def _apply_options(net: Any, options: dict[str, Any]) -> None:
     """Those that `to_ppc` does not take are written into the tables."""
+    if str(options["trafo3w_losses"]).lower() == "star" and len(net.trafo3w):
+        raise InputError("The network's user_pf_options set trafo3w_losses, and losses at the star cannot be read.")
     if "loss_side" not in net.trafo3w:
         net.trafo3w["loss_side"] = str(options["trafo3w_losses"]).lower()
     if options["consider_line_temperature"]:
