@@ -9,8 +9,6 @@ from ..opf.systems import terms_of
 from ..problem.accuracy import turnover
 from ..problem.problem import breaches
 
-# Errors of opposite signs cancel only to first order, so this share of their summed sizes always counts.
-UNCANCELLED = 0.1
 ANOTHER_OPTIMUM = 0.01  # An optimum that differs by more than this share of the cost is taken for another one.
 
 
@@ -26,9 +24,8 @@ class Verdict:
         self.balances = self.imbalance <= scales.balance_tolerance
 
         # Where the prices cancel, the cost misses the optimum by what the rows' errors are worth at those prices,
-        # and by what it costs to keep off the limits.
-        worth = state.multipliers * errors
-        self.error = float(max(abs(worth.sum()), UNCANCELLED * np.abs(worth).sum())) + state.complementarity
+        # and by what it costs to keep off the limits. Errors of opposite signs are not trusted to cancel.
+        self.error = float(np.abs(state.multipliers) @ np.abs(errors)) + state.complementarity
         self.allowed = scales.cost_tolerance(cost, turnover(lifted.problem, state.multipliers[lifted.balances]))
 
     def compare_with(self, optimum: float | None) -> None:
