@@ -27,7 +27,7 @@ def verdict(run, reference, optimum):
         if any("get a reactance" in note for note in run.network.notes):
             # Or it is the optimum with the breakers' reactance that the note names, where the reference has none.
             repaired = solved_case(run.network, results_of(run.record).solution)
-            near = Reference(run.network, repaired).solve(near=run) or near
+            near = Reference(run.network, repaired).solve(near=run)
             if near is not None and _agree(run, near):
                 return "as noted"
         return "unconfirmed" if near is None else f"WRONG: {run.objective:.8g}, against {near.cost:.8g}"

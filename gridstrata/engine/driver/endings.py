@@ -8,6 +8,7 @@ from ...network.checks import amount
 from ..agents.lifted import AgentSpec
 from ..agents.messages import AgentError
 from ..opf.systems import terms_of
+from ..problem.scales import SMALL_COST
 from .frames import Ending, Frame
 from .stages import Stages
 from .step import Step
@@ -34,7 +35,7 @@ class Endings:
         verdict, unit = self._verdict(frame), self.terms.balance_unit
         buys = self.stages.slack_price is not None and frame.slack > self.tolerance
         bought = f" It buys {frame.slack:,.4g} {unit} of slack." if buys else ""
-        if self.scheme.kind == "first-order" and not verdict.flaw(step.prices_cancel):
+        if self._may_hide_a_gap(frame) and not verdict.flaw(step.prices_cancel):
             verdict.compare_with(self._nearest_optimum)
         if not (flaw := verdict.flaw(step.prices_cancel)):
             balance = f"Every {self.terms.node} balances within {self.tolerance:.2g} {unit}"
@@ -45,9 +46,16 @@ class Endings:
             return Ending("failed", f"A partition could be solved only with {amount(frame.slack)} {unit} of slack.")
         return Ending("approximate", f"The stopping rule holds, but {flaw}.{bought}")
 
+    def _may_hide_a_gap(self, frame: Frame) -> bool:
+        """Where the cost is flat, prices that nearly cancel can hide a long way to go.
+
+        Newton's steps show that way, but not exactly enough for a cost that is the small difference of large sums.
+        """
+        is_small = abs(frame.objective) < SMALL_COST * self.lifted.scales.turnover
+        return self.scheme.kind == "first-order" or (self.scheme.kind == "second-order" and is_small)
+
     @cached_property
     def _nearest_optimum(self) -> float | None:
-        """Where the cost is flat, prices that nearly cancel can hide a long way to go. Newton's steps would show it."""
         stages = self.stages
         found = whole_optimum(stages.pool, stages.recorder, stages.slack_price, [stages.recorder.state.x])
         return None if found is None else found[0]

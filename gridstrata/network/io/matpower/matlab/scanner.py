@@ -86,7 +86,7 @@ class Scanner:
         self._position = position
 
     def _count_ahead(self, end: int) -> None:
-        count, position = self._count, self._position
+        count, position = self._count + 1000, self._position  # with the last thousand, which is not whole
         while count <= MAX_TOKENS and (match := THOUSAND_WORDS.match(self._text, position, end)):
             count, position = count + 1000, match.end()
         if count > MAX_TOKENS:
@@ -103,13 +103,13 @@ class Scanner:
         self._move_to(gap.end())
         line = self._line
 
-        match = TOKEN.match(self._text, self._position)
+        # After a value, an apostrophe transposes it. Looking for the end of a text could take the whole line.
+        follows_value = not after_gap and (previous.kind in ("name", "number") or previous.text in VALUE_ENDS)
+        is_transpose = follows_value and self._text.startswith("'", self._position)
+        match = TOKEN.match(self._text, self._position, self._position + 1 if is_transpose else len(self._text))
         if match is None:
             return Token("finish", "the end of the file", line, after_gap, False)
         kind, text = str(match.lastgroup), match.group()
-        follows_value = previous.kind in ("name", "number") or previous.text in VALUE_ENDS
-        if text[0] == "'" and follows_value and not after_gap:
-            kind, text = "sign", "'"
 
         self._move_to(self._position + len(text))
         before_gap = self._text[self._position : self._position + 1] in (" ", "\t")
