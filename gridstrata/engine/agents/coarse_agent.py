@@ -34,7 +34,7 @@ class CoarseAgent(Agent):
     def start_from(self, x: Floats) -> None:
         super().start_from(self.coarse.mean_values(x))
 
-    def observe(self, owners_values: Floats) -> Observation:
+    def observe(self, owners_values: Floats, for_verdict: bool = True) -> Observation:
         """The state handed down to the fine network, where no slack makes up for what is out of balance."""
         coarse, part = self.coarse, self.fine_part
         x = coarse.fine_values(self.point.x)
