@@ -24,6 +24,9 @@ def verdict(run, reference, optimum):
         near = reference.solve(near=run)
         if near is not None and _agree(run, near):
             return "local"
+        if near is not None and _agree(run, near, near.error):
+            # At a cost of next to nothing, the reference's own distance from its limits is worth more than the cost.
+            return "within the reference's error"
         if any("get a reactance" in note for note in run.network.notes):
             # Or it is the optimum with the breakers' reactance that the note names, where the reference has none.
             repaired = solved_case(run.network, results_of(run.record).solution)
@@ -34,7 +37,7 @@ def verdict(run, reference, optimum):
     return "solved"
 
 
-def _agree(run, optimum):
+def _agree(run, optimum, also_allowed=0.0):
     allowed = max(run.options["tolerance"] * abs(optimum.cost), LEAST_ERROR * optimum.turnover)
-    allowed = max(allowed, LEAST_PRICE * run.network.summary()["load_mw"])
+    allowed = max(allowed, LEAST_PRICE * run.network.summary()["load_mw"], also_allowed)
     return max(abs(cost - optimum.cost) for cost in (run.objective, run.generators["cost_usd_per_h"].sum())) <= allowed

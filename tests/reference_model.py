@@ -21,6 +21,7 @@ OPTIONS |= {"nlp_scaling_method": "none", "compl_inf_tol": 1e-9, "max_iter": 400
 class Optimum:
     cost: float
     turnover: float  # what the loads pay at the nodal prices, each counted as positive
+    error: float  # by how much this cost may itself lie above the optimum: each multiplier times its limit's room
 
 
 class Reference:
@@ -122,5 +123,13 @@ class Reference:
             answer = solver(x0=start, p=weight, lbx=low, ubx=high, lbg=g_low, ubg=g_high)
             if solver.stats()["success"]:
                 prices = answer["lam_g"].full().ravel()[: len(self._loads)] / weight
-                found.append(Optimum(float(answer["f"]) / weight, float(np.abs(prices) @ self._loads)))
+                error = _complementarity(answer, "x", low, high) + _complementarity(answer, "g", g_low, g_high)
+                found.append(Optimum(float(answer["f"]) / weight, float(np.abs(prices) @ self._loads), error / weight))
         return min(found, key=lambda optimum: optimum.cost, default=None)
+
+
+def _complementarity(answer, name, low, high):
+    values, multipliers = answer[name].full().ravel(), answer[f"lam_{name}"].full().ravel()
+    room = np.where(multipliers > 0, np.array(high) - values, values - np.array(low))
+    counts = np.isfinite(room) & (np.array(low) < np.array(high))
+    return float(np.abs(multipliers[counts]) @ np.maximum(room[counts], 0))

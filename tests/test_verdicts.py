@@ -145,3 +145,11 @@ def test_a_solved_run_goes_on_to_a_tighter_tolerance(case):
 def test_a_first_order_scheme_that_is_solved_is_within_the_tolerance(case):
     run = solve_here(case, "accelerated")
     assert (run.status, run.objective) == ("solved", pytest.approx(pglib()[case].optimum, rel=2e-4))
+
+
+@pytest.mark.parametrize("seed", [200_185, 200_226, 200_888])
+def test_a_local_optimum_at_negative_prices_is_not_judged_by_its_neighbour(seed):
+    """Power is worth wasting in these networks, so they have several optima within 1% of each other."""
+    drawn = draw(seed)
+    run, reference = solve_here(gs.partition(drawn.after, drawn.partitions), "newton"), Reference(drawn.after)
+    assert verdict(run, reference, reference.solve()) in ("solved", "local") and run.steps < 40

@@ -17,14 +17,19 @@ from .messages import AgentError, Observation, Reply
 
 ROUNDS = 3
 STATIONARY = 1e-5  # the share of the typical price by which the Lagrangian may still slope
+NEAR: Settings = {"mu_init": 1e-7, "bound_push": 1e-9, "bound_frac": 1e-9, "bound_mult_init_method": "mu-based"}
 
 
 class CentralAgent(Agent):
     """One plain Ipopt solve, since it is the yardstick. It takes no slack that was not asked for."""
 
     # Without its scaling MUMPS is an eighth faster, in the same number of iterations.
-    settings: Settings = {"mumps_scaling": 0, "tol": 1e-7, "acceptable_constr_viol_tol": 1e-6}
+    settings: Settings = {"mumps_scaling": 0, "tol": 1e-7}
     on_iteration: Callable[[int], None] | None = None
+
+    def stay_near(self) -> None:
+        """Look for the optimum beside the start. Ipopt's own first barrier weight may carry it to another one."""
+        self.settings = {**self.settings, **NEAR}
 
     def solve(self, targets: Floats, prices: Floats, rho: Rho) -> Reply:
         """If the solution shows that the typical price or cost was another, it solves again with those."""
@@ -57,7 +62,9 @@ class CentralAgent(Agent):
         """
         variables, rows = self.costed.variables, self.costed.rows
         product = allowed / 2 / price / (len(variables) + np.count_nonzero(rows.lower < rows.upper))
-        settings = {**self.settings, "compl_inf_tol": product, "constr_viol_tol": 1e-7 * min(self.scales.demand, 1.0)}
+        violation = 1e-7 * min(self.scales.demand, 1.0)
+        settings = {**self.settings, "compl_inf_tol": product, "constr_viol_tol": violation}
+        settings |= {"acceptable_constr_viol_tol": 10 * violation}
         # Where many dispatches cost the same, Ipopt creeps among them and never meets its own tolerance.
         settings |= {"acceptable_tol": float(np.clip(self.scales.tolerance / 2, 1e-6, 1e-4)), "acceptable_iter": 5}
         settings |= {"acceptable_obj_change_tol": 1e-4 * self.scales.tolerance}

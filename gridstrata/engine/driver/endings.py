@@ -32,11 +32,9 @@ class Endings:
         """None unless the stopping rule holds."""
         if not step.converged or frame.level > 0:
             return None
-        verdict, unit = self._verdict(frame), self.terms.balance_unit
+        verdict, unit = self._verdict(frame, step.prices_cancel), self.terms.balance_unit
         buys = self.stages.slack_price is not None and frame.slack > self.tolerance
         bought = f" It buys {frame.slack:,.4g} {unit} of slack." if buys else ""
-        if self._may_hide_a_gap(frame) and not verdict.flaw(step.prices_cancel):
-            verdict.compare_with(self._nearest_optimum)
         if not (flaw := verdict.flaw(step.prices_cancel)):
             balance = f"Every {self.terms.node} balances within {self.tolerance:.2g} {unit}"
             return Ending("solved", f"{balance}, and the conditions of an optimum hold.{bought}")
@@ -57,11 +55,17 @@ class Endings:
     @cached_property
     def _nearest_optimum(self) -> float | None:
         stages = self.stages
-        found = whole_optimum(stages.pool, stages.recorder, stages.slack_price, [stages.recorder.state.x])
-        return None if found is None else found[0]
+        for stays_near in (True, False):
+            given = stages.pool, stages.recorder, stages.slack_price, [stages.recorder.state.x]
+            if (found := whole_optimum(*given, stays_near)) is not None:
+                return found[0]
+        return None
 
-    def _verdict(self, frame: Frame) -> Verdict:
-        return Verdict(self.lifted, self.stages.recorder.state, frame.objective, self.stages.slack_price is not None)
+    def _verdict(self, frame: Frame, prices_cancel: bool) -> Verdict:
+        verdict = Verdict(self.lifted, self.stages.recorder.state, frame.objective, self.stages.slack_price is not None)
+        if self._may_hide_a_gap(frame) and not verdict.flaw(prices_cancel):
+            verdict.compare_with(self._nearest_optimum)
+        return verdict
 
     def step_limit(self, frame: Frame) -> Ending:
         advice = ""
@@ -84,8 +88,10 @@ class Endings:
             merit = [frame.barrier_weight * frame.worst_imbalance for frame in frames]
             patience = COLD_PATIENCE if self.stages.attempt.handover is None else WARM_PATIENCE
             if len(frames) > patience and min(merit[-patience:]) >= min(merit[:-patience]) / 2:
-                stalled, verdict = f"The run has made no progress in {patience} steps", self._verdict(frames[-1])
-                if verdict.balances and (flaw := verdict.flaw(frames[-1].dual_residual <= frames[-1].dual_tolerance)):
+                stalled, last = f"The run has made no progress in {patience} steps", frames[-1]
+                prices_cancel = last.dual_residual <= last.dual_tolerance
+                verdict = self._verdict(last, prices_cancel)
+                if verdict.balances and (flaw := verdict.flaw(prices_cancel)):
                     return Ending("approximate", f"{stalled}, and {flaw}.")
                 return Ending("failed", f"{stalled}. Try other partitions, or allow slack.")
         elif len(frames) % WINDOW or self.stages.options.has_faults:

@@ -11,11 +11,13 @@ from .supervised import solve_whole
 
 
 def whole_optimum(
-    pool: AgentPool, recorder: Recorder, slack_price: float | None, starts: Iterable[Floats]
+    pool: AgentPool, recorder: Recorder, slack_price: float | None, starts: Iterable[Floats], stays_near: bool = False
 ) -> tuple[float, Observation] | None:
     """The cost and the state that `central` finds from the first start that works."""
     spec = AgentSpec("whole", slack_price)
     alone = pool.alone(spec)
+    if stays_near:
+        alone.ask("stay_near")
     with recorder.reporting("Solving the whole problem, to check the run"):
         for start in starts:
             alone.ask("start_from", [start])
