@@ -37,9 +37,9 @@ def free_port():
 
 
 @contextlib.contextmanager
-def served(*words, path="", ready="", **options):
+def served(*words, path="", ready="", port=None, **options):
     """Run a server whose words hold {port}. Gives its address and process, and fails if it logged a traceback."""
-    port = free_port()
+    port = port or free_port()
     address = f"http://localhost:{port}/"
 
     def answers():
@@ -94,8 +94,9 @@ def jupyterlab(cells, folder):
 
 
 class Visitor:
-    def __init__(self, browser, address, size=SIZES[0]):
-        self.page = page = browser.new_page(viewport={"width": size[0], "height": size[1]})
+    def __init__(self, browser, address, size=SIZES[0], is_mobile=False):
+        touch = {"is_mobile": True, "has_touch": True, "device_scale_factor": 2} if is_mobile else {}
+        self.page = page = browser.new_page(viewport={"width": size[0], "height": size[1]}, **touch)
         self.problems = []
         page.set_default_timeout(PATIENCE_MS)
         page.on("console", lambda message: message.type == "error" and self.problems.append(message.text))
@@ -175,11 +176,35 @@ class Visitor:
         checksum = f"(sum, {{ctx}}) => {pixels}.reduce((sum, pixel) => (31 * sum + pixel) | 0, sum)"
         return self.figures(f"[view.canvas.primary, view.canvas.overlays].reduce({checksum}, 0)")
 
-    def point_at(self, x, y, figure=0):
+    def find(self, words):
+        self.page.get_by_placeholder("Find number or name").fill(words)
+        self.page.keyboard.press("Enter")
+
+    def type_into(self, label, value):
+        """A field of the card on the map."""
+        self.page.locator(".fields").get_by_label(label).fill(str(value))
+        self.page.keyboard.press("Enter")
+
+    def changes(self, *words):
+        expect(self.page.get_by_label("Changes").locator("li")).to_contain_text(list(words))
+        expect(self.page.get_by_label("Changes").locator("li")).to_have_count(len(words))
+
+    def place_of(self, x, y, figure=0):
         script = f"(box => [box.left + view.frame.x_scale.compute({x}), box.top + view.frame.y_scale.compute({y})])"
-        place = self.figures(f"{script}(view.canvas.el.getBoundingClientRect())")[figure]
-        self.page.mouse.move(*place, steps=2)
+        return self.figures(f"{script}(view.canvas.el.getBoundingClientRect())")[figure]
+
+    def point_at(self, x, y, figure=0):
+        self.page.mouse.move(*(place := self.place_of(x, y, figure)), steps=2)
         return place
+
+    def touch(self, *paths):
+        """Move one finger along each list of places."""
+        session = self.page.context.new_cdp_session(self.page)
+        for index, places in enumerate([*zip(*paths, strict=True), ()]):
+            points = [{"x": x, "y": y, "id": finger} for finger, (x, y) in enumerate(places)]
+            kind = "touchStart" if index == 0 else "touchMove" if points else "touchEnd"
+            session.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+            self.page.wait_for_timeout(20)
 
     def click_at(self, x, y, figure=0):
         self.page.mouse.click(*self.point_at(x, y, figure))

@@ -82,8 +82,8 @@ def visit(browser):
     """Opens pages, and fails the test if any had a console error or asked another host for anything."""
     visitors = []
 
-    def open_page(address, size=SIZES[0]):
-        visitors.append(Visitor(browser, address, size))
+    def open_page(address, size=SIZES[0], is_mobile=False):
+        visitors.append(Visitor(browser, address, size, is_mobile))
         return visitors[-1]
 
     yield open_page

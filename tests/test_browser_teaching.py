@@ -88,7 +88,7 @@ def test_a_chart_that_comes_or_goes_leaves_the_map_alone_and_a_new_size_does_not
 
 @one_size
 def test_a_change_that_comes_while_its_view_is_being_built_is_shown(explore):
-    """The right map is made slow, so the runs end while the left one's picker is built but not drawn."""
+    """The right map is made slow, so the run gets its gap while the left one's picker is built but not drawn."""
     visitor = explore("?case=case14_ieee")
     visitor.page.evaluate("""() => {
         const { prototype } = Bokeh.require("models/plots/plot_canvas").PlotView, build = prototype.lazy_initialize;
@@ -99,6 +99,7 @@ def test_a_change_that_comes_while_its_view_is_being_built_is_shown(explore):
         };
     }""")
     visitor.press("Compare")
+    visitor.press("Run these")
     until(lambda: len(table_of(visitor)) == 3)
     expect(visitor.field("Right map").locator("option:checked")).to_have_text("hierarchical")
     visitor.go_to(2)
@@ -107,6 +108,7 @@ def test_a_change_that_comes_while_its_view_is_being_built_is_shown(explore):
 def test_a_comparisons_table_is_what_its_records_say(explore, tmp_path):
     visitor = explore("?case=case30_ieee")
     visitor.press("Compare")
+    visitor.press("Run these")
     until(lambda: len(table_of(visitor)) == 3)
     visitor.sees("Comparing 3 runs on case30_ieee")
     expect(visitor.button("Save")).to_have_count(3)

@@ -5,7 +5,8 @@ import pytest
 from colorspacious import cspace_convert
 from scipy.spatial.distance import pdist
 
-from gridstrata.drawing.palette import MORE_RUNS, THEMES, ramp, rgb, scheme_colour
+from gridstrata.drawing.palette import MORE_RUNS, PARTITIONS, THEMES, ramp, rgb, scheme_colour
+from gridstrata.engine.schemes.registry import schemes
 
 pytestmark = pytest.mark.parametrize("vision", [None, "protanomaly", "deuteranomaly", "tritanomaly"])
 CLEARLY_APART = 10  # about 1 can just be noticed
@@ -26,5 +27,10 @@ def test_a_scale_changes_steadily_in_lightness_and_its_quarters_differ(vision, t
 
 @pytest.mark.parametrize("theme", THEMES)
 def test_the_lines_of_runs_differ_from_each_other_and_from_the_page(vision, theme):
-    schemes = map(scheme_colour, ["central", "decentralized", "hierarchical", "newton"])
-    assert pdist(seen(rgb([*schemes, *MORE_RUNS, THEMES[theme].page]), vision)).min() > CLEARLY_APART
+    built_in = list(map(scheme_colour, schemes()))
+    colours = [*built_in, *set(MORE_RUNS) - set(built_in), THEMES[theme].page]
+    assert pdist(seen(rgb(colours), vision)).min() > CLEARLY_APART
+
+
+def test_the_colours_of_partitions_differ(vision):
+    assert pdist(seen(rgb(PARTITIONS), vision)).min() > CLEARLY_APART

@@ -152,9 +152,9 @@ def test_each_fault_does_what_it_says():
 def test_a_silence_that_was_ordered_during_the_run_is_in_the_record_and_repeats():
     run = gs.start("case118_ieee", "robust", noise=0.01, max_steps=100_000)
     until(lambda: run.steps > 1)
-    run.control.silence(2, True)
+    run.control.switch_silence(2)
     until(lambda: sum(len(frame.silent) for frame in run.frames) > 2)
-    run.control.silence(2, False)
+    run.control.switch_silence(2)
     until(lambda: not any(len(frame.silent) for frame in run.frames[-3:]))
     run.stop()
     silent = [frame.step for frame in run.frames if len(frame.silent)]

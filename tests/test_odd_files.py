@@ -78,7 +78,8 @@ def test_gzipped_coordinates_partitions_and_runs_are_read(tmp_path, teaching_run
     assert gs.open_run(tmp_path / "saved.run.gz").objective == teaching_run.objective
     assert command_json("solve", tmp_path / "saved.run.gz", "--refine")["status"] == "solved"
     dropped = sort_out(files)
-    assert (len(dropped.places), len(dropped.assignment), dropped.runs[0].steps) == (5, 5, teaching_run.steps)
+    (places,), (assignment,), (run,) = dropped.places.values(), dropped.assignments.values(), dropped.runs.values()
+    assert (len(places), len(assignment), run.steps, dropped.problems) == (5, 5, teaching_run.steps, [])
     (tmp_path / "cut.run.gz").write_bytes(files["saved.run.gz"][:-99])
     with pytest.raises(gs.InputError, match="cut short"):
         gs.open_run(tmp_path / "cut.run.gz")

@@ -17,14 +17,14 @@ from .controls.run_list import RunList
 from .look import Table, styled
 from .map.map_area import Legend, captioned
 from .map.map_view import MapView
-from .state.runner import Runner
-from .state.session import Session
+from .state.navigator import Navigator
 from .state.viewing import Timeline, Viewing
 
 
 class CompareView(pn.viewable.Viewer):
-    def __init__(self, state: Session, runner: Runner, owns_page: bool, side: dict[str, Any]) -> None:
+    def __init__(self, navigator: Navigator, owns_page: bool, side: dict[str, Any]) -> None:
         super().__init__()
+        state = navigator.state
         self.state, self.timeline, self._shown = state, Timeline(), None
         self.views = [Viewing(self.timeline), Viewing(self.timeline)]
         self.pickers = [
@@ -56,7 +56,7 @@ class CompareView(pn.viewable.Viewer):
         self.layout = pn.Row(
             pn.Column(
                 self._results,
-                RunList(state, runner),
+                RunList(navigator),
                 **styled(sizing_mode="stretch_both", margin=0, css_classes=["centre", "scrolls"]),
             ),
             pn.Column(self.plots, **side | {"css_classes": ["side", "beneath"]}),
@@ -76,6 +76,8 @@ class CompareView(pn.viewable.Viewer):
     def _show(self, *_: Any) -> None:
         state, runs = self.state, self.state.compared
         shown: Any = [(id(run), run.record.end, run.record.optimum) for run in runs], state.view.theme_name
+        if state.page != "Compare":
+            self.timeline.serial += self.timeline.last > 0
         if state.page != "Compare" or shown == self._shown:
             return
         self._shown, self._results.visible = shown, bool(runs)
@@ -98,18 +100,15 @@ class CompareView(pn.viewable.Viewer):
         if not all(picker.value in range(len(compared)) for picker in self.pickers):
             return
         runs = [compared[picker.value] for picker in self.pickers]
-        self.timeline.cover(runs)
-        self.timeline.step = max(self.timeline.step, min(1, self.timeline.last))
+        if runs == [view.run for view in self.views]:
+            self.timeline.cover(runs)
+        else:
+            self.timeline.restart(runs, 1)
         for view, run in zip(self.views, runs, strict=True):
-            known = [
-                each.scene
-                for each in (self.state.view, *self.views)
-                if each.scene is not None and each.scene.hierarchy is run.hierarchy
-            ]
-            origin = self.state.origins.get(run)
+            origin = self.state.workspace.runs.get(run)
             view.param.update(
-                edits=origin.edits if origin else {},
-                scene=origin.scene if origin else known[0] if known else Scene.of(run),
+                changes=origin.value.changes if origin else (),
+                scene=origin.scene if origin else Scene.of(run),
                 run=run,
                 scale=MismatchScale.of(compared),
                 theme_name=self.state.view.theme_name,

@@ -37,21 +37,21 @@ from .panel_patches import (
     HoldUntilDrawn,
     LocalLayout,
     inline_styles_early,
-    remember_defaults,
     send_all_that_is_queued,
     send_at_once,
     served_document,
     tab_closed,
 )
-from .state.address import open_link
-from .state.rank_queue import QUEUE
+from .queue.rank_queue import QUEUE
+from .state.navigator import Navigator
+from .state.opening import open_subject
 from .state.runner import Runner
+from .state.scenes import UPLOAD
 from .state.session import Session
 from .tour import Tour, prepare_first_stop
 
 NOTEBOOK_HEIGHT = 720
 CHARTS_AFTER_SECONDS = 0.1
-PAPERS_SCHEMES = ("central", "decentralized", "hierarchical")
 # Panel would add up the least heights of all tabs, though only one is shown.
 SIDE = styled(sizing_mode="stretch_both", margin=0, css_classes=["side"], styles={"min-height": "0"})
 
@@ -71,22 +71,21 @@ class Explorer(pn.viewable.Viewer):
 
     def __init__(self, subject: Any = None) -> None:
         super().__init__()
-        remember_defaults()
         self._document = served_document()
         self._state = state = Session()
-        self._runner = Runner(state, tab_closed(self._document))
+        self._navigator = Navigator(state, Runner(state, tab_closed(self._document)))
         self._is_comparison = isinstance(subject, Comparison)
         self._layout: pn.Row | None = None
         self._ahead: list[Callable[[], None]] = []  # each builds a part that is otherwise built when first shown
 
         query = {name: values[-1].decode(errors="replace") for name, values in (pn.state.session_args or {}).items()}
-        self._tab = None if self._document is None else Tab(state, self._runner)
+        self._tab = None if self._document is None else Tab(self._navigator)
         if self._document is None:
-            state.spawn(self._open(subject, query))
+            state.tasks.start(self._open(subject, query))
         else:
-            send_all_that_is_queued()
+            send_all_that_is_queued(self._document)
             pn.state.onload(lambda: send_at_once(self._document))
-            pn.state.onload(lambda: state.spawn(self._open(subject, query)))
+            pn.state.onload(lambda: state.tasks.start(self._open(subject, query)))
 
     @property
     def run(self) -> Run | None:
@@ -123,21 +122,22 @@ class Explorer(pn.viewable.Viewer):
         return super()._repr_mimebundle_(include, exclude)
 
     def __repr__(self) -> str:
-        return f"<Explorer of {self._state.case or 'no case yet'}>"
+        hierarchy = self._state.hierarchy
+        return f"<Explorer of {'no case yet' if hierarchy is None else hierarchy.network.name}>"
 
     async def _open(self, subject: Any, query: dict[str, str]) -> None:
-        async def work() -> None:
-            if subject is None or isinstance(subject, str) or "case" in query:
-                await open_link(self._state, ({"case": subject} if isinstance(subject, str) else {}) | query)
-            else:
-                await self._state.open_subject(subject)
-
-        await (work() if self._tab is None else self._tab.opening(work))
-        if self._document is not None and not QUEUE.is_in_use:
-            ENGINES.prepare(min(QUEUE.capacity, self._state.partitions or 1))
-            self._state.spawn(prepare_first_stop(), clear=False)
-        if isinstance(subject, Run):
-            await self._runner.follow(subject)
+        """After a reload, the tab brings back what it had, and only that knows what the address's upload is."""
+        state, navigator, tab = self._state, self._navigator, self._tab
+        value = None if subject is None or isinstance(subject, str) else await open_subject(navigator, subject)
+        navigator.usual_case = subject if isinstance(subject, str) else navigator.usual_case
+        if tab is not None and query.get("case", "").startswith(UPLOAD):
+            await tab.greeted.wait()
+        if (tab is None or not tab.is_restored) and navigator.own is None:
+            navigator.visit(query) if value is None or query else navigator.choose(value)
+        await state.tasks.finished("value")
+        if self._document is not None and state.hierarchy is not None and not QUEUE.is_in_use:
+            ENGINES.prepare(min(QUEUE.capacity, state.hierarchy.partitions))
+            state.tasks.start(prepare_first_stop())
 
     def _alone(self, part: Any, height: int) -> pn.Column:
         return self._finished(pn.Column(part, sizing_mode="stretch_width", height=height))
@@ -157,17 +157,21 @@ class Explorer(pn.viewable.Viewer):
 
     def _build(self) -> pn.Row:
         state, view, is_page = self._state, self._state.view, self._document is not None
-        tour, problem = Tour(state, self._runner, self._ahead), note(visible=False, styles={"flex": "none"})
-        state.param.watch(
-            lambda event: problem.param.update(object=text(event.new, "problem"), visible=bool(event.new)), "problem"
-        )
+        navigator, whole_height = self._navigator, {"sizing_mode": "stretch_both", "margin": 0}
+        tour, card = Tour(navigator, self._ahead), Card(navigator)
+        problem = note(visible=False, styles={"flex": "none"})
 
-        card, whole_height = Card(state, self._runner), {"sizing_mode": "stretch_both", "margin": 0}
+        def say(*_: Any) -> None:
+            words = text(state.problem, "problem") + text(state.notice, "notice")
+            problem.param.update(object=words, visible=bool(words))
+
+        state.param.watch(say, ["problem", "notice"])
+        say()
         centre = pn.Column(
             Toolbar(state),
             Maps(view, card.clicked, card),
             Player(view.timeline, is_page),
-            ChangeList(state, self._runner),
+            ChangeList(navigator),
             **styled(css_classes=["centre"], **whole_height),
         )
         pages = {"Explore": pn.Row(centre, self._side(), **styled(css_classes=["page"], **whole_height))}
@@ -177,7 +181,7 @@ class Explorer(pn.viewable.Viewer):
 
         def add_compare_page() -> None:
             if "Compare" not in pages:
-                pages["Compare"] = CompareView(state, self._runner, is_page, SIDE).layout
+                pages["Compare"] = CompareView(navigator, is_page, SIDE).layout
                 pages["Compare"].visible = state.page == "Compare"
                 main.append(pages["Compare"])
 
@@ -192,16 +196,8 @@ class Explorer(pn.viewable.Viewer):
         turn_page()
         size = whole_height if is_page else {"height": NOTEBOOK_HEIGHT, "margin": 0}
         classes = ["explorer", *["whole-page"] * is_page]
-        parts = [Sidebar(state, self._runner), main, LocalLayout(), *([] if self._tab is None else [self._tab])]
+        parts = [Sidebar(navigator, is_page), main, LocalLayout(), *([] if self._tab is None else [self._tab])]
         return self._finished(pn.Row(*parts, **styled(css_classes=classes, **size)))
-
-    async def _compare_something(self) -> None:
-        """A changed network beside the unchanged one, or else the paper's three schemes."""
-        state, view = self._state, self._state.view
-        if view.run is not None and view.baseline in state.runs and view.run is not view.baseline:
-            state.compared = [view.baseline, view.run]
-        elif not state.compared and not state.working:
-            state.compared = await self._runner.run(*({"scheme": name} for name in PAPERS_SCHEMES))
 
     def _header(self, tour: Tour) -> pn.Row:
         state, view = self._state, self._state.view
@@ -209,12 +205,9 @@ class Explorer(pn.viewable.Viewer):
             options=state.param.page.objects, value=state.page, description="Explore one run, or compare several.",
             css_classes=["segments"], **styled(sizing_mode=None, margin=(4, 0, 4, 6)),
         )  # fmt: skip
-        # A page that is turned by a tour stop or a reload has its runs already.
         page.param.watch(
-            lambda event: state.spawn(self._compare_something()) if event.new == "Compare" != state.page else None,
-            "value",
+            lambda event: None if event.new == state.page else state.act(self._navigator.turn_to, event.new), "value"
         )
-        page.param.watch(lambda event: setattr(state, "page", event.new), "value")
         state.param.watch(lambda event: setattr(page, "value", event.new), "page")
         start = EdgeButton(label="Tour", description="A guided tour of the method.", **fixed(50))
         theme = EdgeButton(
@@ -256,7 +249,7 @@ class Explorer(pn.viewable.Viewer):
             lambda event: setattr(state, "tab", "Inspect") if event.new and event.new.kind != "line" else None,
             "selection",
         )
-        view.param.watch(lambda _: None if tabs else state.spawn(turn_soon(), clear=False), "scene")
+        view.param.watch(lambda _: None if tabs else state.tasks.start(turn_soon(), "charts"), "scene")
         if view.scene is not None:
             turn()
         return side

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import importlib
 import types
-from collections.abc import Callable, Coroutine, Generator
+from collections.abc import Callable, Coroutine, Generator, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -114,19 +115,28 @@ def _apply_waiting(document: Any) -> None:
             feed.apply(document)
 
 
+@contextmanager
+def batch() -> Iterator[None]:
+    """Send what changes meanwhile as one message, with only the last value of each property."""
+    document = pn.state.curdoc
+    with pn.io.unlocked():
+        try:
+            yield
+        finally:
+            if document is not None and document.callbacks.hold_value:
+                _apply_waiting(document)
+
+
 @types.coroutine
 def in_batches(work: Coroutine[Any, Any, Any]) -> Generator[Any, Any, Any]:
-    """Send what changes between two of its waits as one message, with only the last value of each property."""
-    document, error = pn.state.curdoc, None
+    """One batch for what changes between two of its waits."""
+    error = None
     while True:
-        with pn.io.unlocked():
+        with batch():
             try:
                 awaited = work.send(None) if error is None else work.throw(error)
             except StopIteration as end:
                 return end.value
-            finally:
-                if document is not None and document.callbacks.hold_value:
-                    _apply_waiting(document)
         try:
             error = yield awaited
         except BaseException as thrown:

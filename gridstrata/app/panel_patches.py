@@ -24,6 +24,7 @@ from .assets import asset
 
 GONE_AFTER_SECONDS = 2.0
 PATIENCE_SECONDS = 20.0
+QUEUE_SECONDS = 0.02
 
 
 def is_extension_loaded() -> bool:
@@ -43,26 +44,42 @@ def send_at_once(document: Any) -> None:
             connection._socket.set_nodelay(True)
 
 
-@cache
-def send_all_that_is_queued() -> None:
+def send_all_that_is_queued(document: Any) -> None:
     """Panel 1.9 marks its queue as empty when a write ends, even if more was queued during the write.
 
     That would wait for the next change, and after a run's last step there is none: the page would say "Running".
+    So this looks at the document's own queue a moment after each change.
     """
-    dispatch = sending._dispatch_msgs
+    is_due = False
 
-    async def mark_and_dispatch(doc: Any) -> None:
-        if doc in sending._WRITE_MSGS:
-            sending._WRITE_BLOCK[doc] = True
-        await dispatch(doc)
+    def look() -> None:
+        nonlocal is_due
+        is_due = document in sending._WRITE_MSGS or document in sending._WRITE_BLOCK
+        if is_due and document not in sending._WRITE_BLOCK:
+            sending._WRITE_BLOCK[document] = True
+            sending._dispatch_write_task(document, sending._dispatch_msgs, document)
+        if is_due and document.session_context is not None:
+            loop.call_later(QUEUE_SECONDS, look)
 
-    sending._dispatch_msgs = mark_and_dispatch
+    def changed(*_: Any) -> None:
+        nonlocal is_due
+        if not is_due:
+            is_due = True
+            loop.call_later(QUEUE_SECONDS, look)
+
+    loop, trigger = IOLoop.current(), document.callbacks.trigger_on_change
+
+    def trigger_and_look(event: Any) -> None:
+        changed()
+        trigger(event)
+
+    document.callbacks.trigger_on_change = trigger_and_look
 
 
 def send_arrays_inline() -> None:
     """Bokeh sends each array as two more pieces of a message: hundreds for a new map, with 2 MB of picture.
 
-    Inline, as in a saved page, they are compressed. This holds for every plot of the process.
+    Inline, as in a saved page, they are compressed. This holds for the whole process, so only our own server does it.
     """
 
     def encode(self: Serializer, data: Any) -> Any:
@@ -73,7 +90,10 @@ def send_arrays_inline() -> None:
 
 @cache
 def remember_defaults() -> None:
-    """Bokeh works out a property's default anew each time that it is read, which is a third of building a page."""
+    """Bokeh works out a property's default anew each time that it is read, which is a third of building a page.
+
+    This holds for the whole process, so only our own server does it.
+    """
     work_out, known = PropertyDescriptor._get_default, dict[tuple[type, str], Any]()
     is_unstable, unstable = PropertyDescriptor.has_unstable_default, dict[tuple[type, str], bool]()
 

@@ -24,9 +24,9 @@ from ..network.errors import InputError
 from ..runs.run import Run
 from .explorer import Explorer
 from .feed import holoviews
-from .panel_patches import send_arrays_inline
+from .panel_patches import remember_defaults, send_arrays_inline
+from .queue.rank_queue import QUEUE
 from .raster import datashader, warm_up
-from .state.rank_queue import QUEUE
 
 USUAL_PORT = 5006
 CALM_SECONDS, LONGEST_TURN_SECONDS = 0.02, 1.0
@@ -64,6 +64,7 @@ def serve(subject: Any, address: str, port: int | None, origins: list[str], max_
     settings.perform_document_validation = False
     gc.set_threshold(20_000)
     send_arrays_inline()
+    remember_defaults()
     QUEUE.capacity = max_ranks or QUEUE.capacity
     port = _free_port(address, port)
 

@@ -1,7 +1,7 @@
 """The stops of the guided tour: the runs that each needs, and what it shows and says once it has them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from ..engine.opf.systems import scales_of
 from ..network.checks import amount
 from ..runs.differences import CHANGE
 from ..runs.run import Run
-from .state.edits import Edits
+from .state.changes import Change, Changes
 from .state.viewing import Selection, Viewing
 
 Settings = list[dict[str, Any]]
@@ -24,7 +24,7 @@ class Stop:
     case: str
     settings: Settings | Callable[[Scene], Settings]
     show: Callable[..., str]  # from the view and the runs to the words
-    edits: Edits = field(default_factory=dict)  # if there are any, they are made after the run, and solved from it
+    changes: Changes = ()  # if there are any, they are made after the run, and solved from it
 
     def settings_on(self, scene: Scene) -> Settings:
         return self.settings(scene) if callable(self.settings) else self.settings
@@ -128,7 +128,11 @@ STOPS = (
     Stop("What the coarse layer buys", "meshed", [FLAT, COARSE], coarse_layer),
     Stop("Small residuals are not a balanced grid", "meshed", [COARSE], imbalance),
     Stop(
-        "A line trips, and prices part", "teaching", [{"scheme": "newton"}], line_trips, {"branch.15.in_service": 0.0}
+        "A line trips, and prices part",
+        "teaching",
+        [{"scheme": "newton"}],
+        line_trips,
+        (Change("branch.15.in_service", 0.0),),
     ),
     Stop("A partition drops out", "teaching", [SILENCED], drop_out),
 )

@@ -13,6 +13,7 @@ from ..engine.driver.scheme import Scheme
 from ..engine.hierarchy.hierarchy import Hierarchy
 from ..engine.schemes.registry import find
 from ..models.model import Model, System
+from ..network.checks import counted
 from ..network.errors import InputError
 from ..network.io.files import is_there, resolved
 from ..network.network import Network
@@ -32,7 +33,7 @@ def given_flags(arguments: Namespace, names: Iterable[str]) -> list[str]:
 def run_from(path: str) -> Run:
     run = Run(record_at(resolved(path)))
     if run.record.damage or (run.record.ending is None and run.status == "stopped"):
-        print_notes([run.record.damage or f"{run.reason} It holds {run.steps} steps."])
+        print_notes([run.record.damage or f"{run.reason} It holds {counted(run.steps, 'step')}."])
     return run
 
 

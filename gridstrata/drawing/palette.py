@@ -11,11 +11,12 @@ import numpy as np
 
 from ..network.arrays import Floats, Indices
 
-PARTITIONS = ("#5a6fc0", "#3fa79a", "#9a72b8", "#56aedb", "#8f9f45", "#7d8a9c", "#3d8560")
+PARTITIONS = ("#5667ca", "#44a28c", "#9a7bc6", "#5fb4e1", "#8f9f45", "#7d8b9e", "#4a845f")
 # Blue and red are those of the paper's Figure 4. Any two runs' colours differ for every kind of colour vision.
-_SCHEMES = {"central": "#6c6c78", "decentralized": "#1f6fd0", "hierarchical": "#d6372f", "newton": "#1b9e8a"}
-SILENT = "#8a8a8a"
 MORE_RUNS = ("#e69f00", "#9072a8", "#56b4e9", "#966c5a", "#c68ab4", "#78a25a")
+_SCHEMES = {"central": "#6c6c78", "decentralized": "#1f6fd0", "hierarchical": "#d6372f", "newton": "#1b9e8a"}
+_SCHEMES |= dict(zip(("accelerated", "app", "atc", "robust"), MORE_RUNS, strict=False))
+SILENT = "#8a8a8a"
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,8 @@ def as_hex(colours: Floats | Indices) -> list[str]:
 
 
 def scheme_colour(name: str) -> str:
-    return _SCHEMES.get(name) or MORE_RUNS[zlib.crc32(name.encode(errors="replace")) % len(MORE_RUNS)]
+    spare = [colour for colour in MORE_RUNS if colour not in _SCHEMES.values()]
+    return _SCHEMES.get(name) or spare[zlib.crc32(name.encode(errors="replace")) % len(spare)]
 
 
 def run_colours(schemes: list[str]) -> list[str]:

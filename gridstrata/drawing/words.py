@@ -96,7 +96,8 @@ def status_line(run: Run, frame: Frame | None, before: Run | None = None, steps:
         has_before = before is not None and before is not run and before.status != "infeasible"
         if before is not None and has_before and ending.status in ("solved", "approximate"):
             more = last[0].objective - before.objective
-            change = f"{amount(abs(more))} {run.record.terms.cost_unit} {'more' if more >= 0 else 'less'} than before"
+            size = f"{amount(abs(more))} {run.record.terms.cost_unit}"
+            change = f"{size} {'more' if more >= 0 else 'less'} than {_baseline_words(before, run)}"
         if frame is not last[0]:
             details = f"At the end, {cost}{change and ', '}{change}: {details}"
         elif change:
@@ -111,6 +112,15 @@ def status_line(run: Run, frame: Frame | None, before: Run | None = None, steps:
         "phrases": phrases,
         "details": details,
     }
+
+
+def _baseline_words(before: Run, run: Run) -> str:
+    changes, scheme = before.network.changes, before.options["scheme"]
+    named = " and ".join(f"“{each.partition('. ')[0].rstrip('.')}”" for each in changes[:2]) + " and more" * (
+        len(changes) > 2
+    )
+    found = "" if scheme == run.options["scheme"] else f"{scheme} found "
+    return f"{found}with only {named}" if changes else f"{found}on the unchanged network"
 
 
 def timeline_marks(run: Run) -> list[tuple[int, str]]:

@@ -19,6 +19,7 @@ from ..drawing.palette import ramp, scheme_colour
 from ..drawing.scale import MismatchScale, diameters
 from ..drawing.scene import Scene
 from ..drawing.words import STATUS_WORDS, step_phrases
+from ..network.checks import counted
 from ..runs.run import Run
 from .fonts import as_text
 from .still_map import POINTS_PER_PIXEL, THEME, draw_map, width_in_pixels
@@ -38,7 +39,7 @@ class RunFigure:
 
         schemes = ", then ".join(dict.fromkeys(frame.scheme for frame in self.frames))
         title = (
-            f"{run.network.name} in {run.hierarchy.partitions} partitions: {schemes} "
+            f"{run.network.name} in {counted(run.hierarchy.partitions, 'partition')}: {schemes} "
             f"({STATUS_WORDS[run.status].lower()})"
         )
         figure.text(0.02, 0.955, title, size=14, color=THEME.ink, **as_text(title, "bold"))

@@ -11,6 +11,7 @@ from . import changes as edits
 from .arrays import freeze
 from .build import build_grid
 from .case import Case
+from .checks import counted
 from .consequences import changed
 from .grid import Grid
 from .switches import Switches
@@ -104,10 +105,10 @@ class Network(Grid):
         return self.graph.to_networkx(load_mw=load.real, load_mvar=load.imag)
 
     def __repr__(self) -> str:
-        return (
-            "<Network {name}: {buses:,} buses, {branches:,} branches, "
-            "{generators:,} generators, {load_mw:,.1f} MW of load>"
-        ).format(**self.summary())
+        facts = self.summary()
+        sizes = [counted(facts[key], noun) for key, noun in (("buses", "bus"), ("branches", "branch"))]
+        sizes.append(counted(facts["generators"], "generator"))
+        return f"<Network {self.name}: {', '.join(sizes)}, {facts['load_mw']:,.1f} MW of load>"
 
 
 def build_network(case: Case, may_price_losses: bool = True, switches: Switches | None = None) -> Network:

@@ -26,7 +26,7 @@ from ..engine.schemes.registry import continued
 from ..network.errors import InputError
 from ..network.network import Network
 from .record.record import Record
-from .request import GO_ON, PAUSE, RETURN, SILENCE, Request, sendable
+from .request import GO_ON, PAUSE, SWITCH, Request, sendable
 
 ENGINES = WarmEngines(f"{__package__}.worker")
 
@@ -104,9 +104,9 @@ class Control:
             self.record.release()
             raise
 
-    def silence(self, partition: int, is_silent: bool) -> None:
-        """From the engine's next step on. Partitions are counted from 1."""
-        self._order(f"{SILENCE if is_silent else RETURN} {partition}")
+    def switch_silence(self, partition: int) -> None:
+        """Silence a partition, counted from 1, or bring it back, from the engine's next step on."""
+        self._order(f"{SWITCH} {partition}")
 
     def pause(self, is_paused: bool) -> None:
         """The engine rests after its present step, and the run's clock with it."""

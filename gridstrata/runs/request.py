@@ -10,7 +10,7 @@ from ..engine.hierarchy.hierarchy import Hierarchy
 from ..models.model import Model
 from ..network.errors import InputError
 
-SILENCE, RETURN = "silence", "return"  # orders, each followed by a partition
+SWITCH = "switch"  # an order, followed by the partition that is to fall silent or come back
 PAUSE, GO_ON = "pause", "go-on"
 
 

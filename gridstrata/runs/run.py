@@ -18,7 +18,7 @@ from ..engine.driver.starts import Handover
 from ..engine.hierarchy.hierarchy import Hierarchy
 from ..engine.schemes.registry import notes_on
 from ..models.model import System
-from ..network.checks import check_choice, check_flag
+from ..network.checks import check_choice, check_flag, counted
 from ..network.errors import InputError
 from ..network.io.outputs import checked_output, whole_file
 from ..network.network import Network
@@ -248,9 +248,9 @@ class Run:
             self.record = self.control.record = Record(target, setup=self.record.setup)
 
     def __repr__(self) -> str:
-        has_cost = self.steps and self.status != "infeasible"
+        steps, has_cost = counted(self.steps, "step"), self.steps and self.status != "infeasible"
         cost = f", {self.objective:,.2f} {self.record.terms.cost_unit}" if has_cost else ""
-        return f"<Run of {self.network.name}: {self.options['scheme']}, {self.status}, {self.steps} steps{cost}>"
+        return f"<Run of {self.network.name}: {self.options['scheme']}, {self.status}, {steps}{cost}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy of the record so far, for another process. It has no engine."""

@@ -35,7 +35,7 @@ from ..models.model import Model
 from ..network.errors import InputError
 from .record.stored_system import fingerprint
 from .record.writer import RecordWriter
-from .request import GO_ON, PAUSE, RETURN, SILENCE, Request, sendable
+from .request import GO_ON, PAUSE, SWITCH, Request, sendable
 
 _compiled: dict[tuple[str, bytes], LiftedProblem] = {}
 
@@ -95,7 +95,7 @@ class _Orders:
 
     def __init__(self, rank: int) -> None:
         self._pipe = os.fdopen(os.open(f"rank-{rank}", os.O_RDWR), "rb", buffering=0)
-        self._switches: list[tuple[int, bool]] = []
+        self._switches: list[int] = []
         self._paused_seconds = 0.0
 
     def come_within(self, seconds: float) -> bool:
@@ -114,10 +114,10 @@ class _Orders:
         while is_paused or self.come_within(0):
             order, _, partition = self._pipe.readline().decode().strip().partition(" ")
             is_paused = order == PAUSE or (is_paused and order != GO_ON)
-            self._switches += [(int(partition), order == SILENCE)] if order in (SILENCE, RETURN) else []
+            self._switches += [int(partition)] if order == SWITCH else []
         self._paused_seconds += time.perf_counter() - began
 
-    def take_switches(self) -> list[tuple[int, bool]]:
+    def take_switches(self) -> list[int]:
         switches, self._switches = self._switches, []
         return switches
 

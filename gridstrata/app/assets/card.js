@@ -10,17 +10,17 @@ export function render({ model, el }) {
   const close = make("button", { className: "close", textContent: "×", title: "Close (Escape)", ariaLabel: "Close the card" });
   close.onclick = () => model.send_msg({});
   card.onkeydown = (event) => { if (event.key === "Escape") model.send_msg({}); };
-  let [subject, opener] = ["", null];
+  let subject = "";
 
   function field({ key, label, help, text, value = null }) {
     if (text === undefined) return make("button", { name: key, textContent: label, title: help, onclick: () => model.send_msg({ key, value }) });
     const input = make("input", { name: key, type: "text", inputMode: "decimal", value: text });
-    input.onchange = () => model.send_msg({ key, value: input.value.replace(",", ".") });
+    input.onchange = () => model.send_msg({ key, value: input.value });
     return make("label", { title: help }, label, input);
   }
 
   function draw() {
-    const { sections = [], focus } = model.content;
+    const { sections = [] } = model.content;
     const [active, before] = [card.getRootNode().activeElement, subject];
     subject = sections.map((section) => section.title).join();
     card.hidden = sections.length === 0;
@@ -32,11 +32,8 @@ export function render({ model, el }) {
       input.defaultValue = input.value;
       input.addEventListener("change", () => { input.dataset.sent = "yes"; });
     }
-    const controls = [...card.querySelectorAll("section :is(input, button)")];
-    if (subject !== before && focus && controls.length) {
-      for (opener = document.activeElement; opener?.shadowRoot?.activeElement; ) opener = opener.shadowRoot.activeElement;
-      controls[0].focus();
-    } else if (active) (controls.find((each) => each.name === active.name) ?? (card.hidden ? opener : null))?.focus();
+    // The card never takes the focus by itself: what is typed next may be meant for the search.
+    if (active && subject === before) [...card.querySelectorAll("input, button")].find((each) => each.name === active.name)?.focus();
   }
   model.on("content", draw);
   draw();

@@ -6,7 +6,7 @@ export function render({ model, el }) {
     <label title="Scale every bus's load, and solve again">All load
       <input type="range" min="50" max="150" step="1" aria-label="All load, in percent"><output></output></label>
     <ol class="faint" tabindex="0" aria-label="Changes"></ol>
-    <button class="undo" title="Take back the last change">Undo</button>
+    <button class="undo" title="Take back your last step, as the browser's Back does">Undo</button>
     <button class="reset" title="Go back to the unchanged network">Reset</button>`;
   const [slider, percent, list, undo, reset] = ["input", "output", "ol", ".undo", ".reset"].map((each) => root.querySelector(each));
   let timer = null;

@@ -32,12 +32,7 @@ export function render({ model, el }) {
     else if (wanted.length !== list.children.length || wanted.some((line, at) => line !== list.children[at])) list.replaceChildren(...wanted);
   }
 
-  model.on("msg:custom", async ({ name, base64 }) => {
-    if (!name) return draw();
-    const href = URL.createObjectURL(await (await fetch(`data:application/octet-stream;base64,${base64}`)).blob());
-    Object.assign(document.createElement("a"), { href, download: name }).click();
-    setTimeout(() => URL.revokeObjectURL(href), 60_000);
-  });
+  model.on("msg:custom", draw);
   model.on("content", draw);
   draw();
   el.style.width = "100%";

@@ -5,6 +5,7 @@ export function render({ model, el }) {
   function draw() {
     const { header = [], rows = [], colours = [], clickable = false } = model.content;
     table.replaceChildren();
+    table.classList.toggle("wraps", header.length <= 2);
     if (rows.length === 0) return;
     const top = table.createTHead().insertRow();
     for (const words of header) top.appendChild(document.createElement("th")).textContent = words;

@@ -51,7 +51,7 @@ class Plots(pn.viewable.Viewer):
         fields = [*ALWAYS, *(["rho"] if len({frame.rho for frame in view.frames if frame.rho > 0}) > 1 else [])]
         fields += OF_NEWTON if any(frame.barrier_weight > 0 for frame in view.frames) else []
 
-        if len(view.frames) < 2 and view.edits:
+        if len(view.frames) < 2 and view.changes:
             # A changed network will want the same charts, and each one that comes or goes lays out the whole page.
             fields = [field for field, chart in self._charts.items() if chart.pane.visible]
 

@@ -1,7 +1,7 @@
 """Hand a run to the browser as any of its exports."""
 
 import asyncio
-import io
+import base64
 import re
 import tempfile
 from collections.abc import Callable
@@ -9,11 +9,14 @@ from pathlib import Path
 from typing import Any
 
 import panel as pn
+from panel.custom import JSComponent
 
 from ...exports.formats import write
 from ...network.errors import InputError
 from ...network.network import Network
+from ...runs.comparison import schemes_of
 from ...runs.run import Run
+from ..assets import asset
 from ..look import note, styled, text
 from ..state.session import Session
 
@@ -34,69 +37,86 @@ OF_NETWORKS = {
 OF_MODELS = {"Variables (.csv)": "variables.csv", "Balances (.csv)": "balances.csv"}
 
 
-def file_name(run: Run, kind: str) -> str:
+class Delivery(JSComponent):
+    """An unseen part, through which the browser is given files."""
+
+    _esm = asset("delivery.js")
+
+    def __init__(self) -> None:
+        super().__init__(width=0, height=0, margin=0)
+
+    def send(self, name: str, content: bytes) -> None:
+        self._send_msg({"name": name, "base64": base64.b64encode(content).decode()})
+
+
+def file_name(run: Run, kind: str, step: int | None = None) -> str:
     stem = re.sub(r"\W", "_", f"{run.network.name}_{run.options['scheme']}", flags=re.ASCII)
-    return f"{stem}{'_' if '.' in kind else '.'}{kind}"
+    return f"{stem}{'' if step is None else f'_step_{step}'}{'_' if '.' in kind else '.'}{kind}"
 
 
 def exported(
     run: Run, kind: str, step: int | None = None, progress: Callable[[int, int], None] = lambda done, total: None
-) -> io.BytesIO:
+) -> tuple[str, bytes]:
+    """A file's name and its content."""
     with tempfile.TemporaryDirectory(prefix="gridstrata-") as folder:
-        path = Path(folder) / file_name(run, kind)
+        path = Path(folder) / file_name(run, kind, step)
         if kind == "run":
             run.save(path)
         else:
-            write(
-                run,
-                path,
-                None if kind in WHOLE_RUN.values() else step,
-                kind.rpartition(".")[0] or None,
-                False,
-                progress,
-            )
-        return io.BytesIO(path.read_bytes())
+            write(run, path, step, kind.rpartition(".")[0] or None, False, progress)
+        return path.name, path.read_bytes()
 
 
 class Downloads(pn.viewable.Viewer):
     def __init__(self, state: Session) -> None:
         super().__init__()
-        self.state, self._cancelled = state, False
+        self.state, self._cancelled, self._delivery = state, False, Delivery()
         self.kind = pn.widgets.Select(
             label="Save as",
             options=WHOLE_RUN,
             description="Figures and result tables are of the step shown.",
             **styled(),
         )
-        self.button = pn.widgets.FileDownload(
-            label="Download",
-            callback=self._make,
-            disabled=True,
-            description="Save the shown run in this form.",
-            **styled(),
-        )
-        self.progress = note()
+        self.button = pn.widgets.Button(label="Download", description="Save the shown run in this form.", **styled())
+        self.subject, self.progress = note(), note()
         self.cancel = pn.widgets.Button(
             label="Cancel", visible=False, description="Stop drawing the animation.", **styled()
         )
+        self.button.on_click(lambda _: state.act(self._make))
         self.cancel.on_click(lambda _: setattr(self, "_cancelled", True))
         state.view.param.watch(self._show, ["run", "revision"])
-        self.kind.param.watch(self._show, "value")
+        state.view.timeline.param.watch(self._show_subject, "step")
+        state.param.watch(self._show_subject, "page")
+        self.kind.param.watch(self._show_subject, "value")
+        self._show()
 
     def __panel__(self) -> pn.Column:
-        return pn.Column(self.kind, self.button, self.progress, self.cancel, sizing_mode="stretch_width")
+        parts = self.kind, self.subject, self.button, self.progress, self.cancel, self._delivery
+        return pn.Column(*parts, sizing_mode="stretch_width")
+
+    @property
+    def _step(self) -> int | None:
+        """Compare has a player of its own, so there the run's last step is meant."""
+        view = self.state.view
+        if self.kind.value in WHOLE_RUN.values() or view.frame is None:
+            return None
+        return view.frame.step if self.state.page == "Explore" else view.frames[-1].step
 
     def _show(self, *_: Any) -> None:
         run = self.state.view.run
         self.button.disabled = not self.state.view.frames
         if run is not None:
             self.kind.options = WHOLE_RUN | ONE_STEP | (OF_NETWORKS if isinstance(run.network, Network) else OF_MODELS)
-            self.button.param.update(filename=file_name(run, self.kind.value))
+        self._show_subject()
 
-    async def _make(self) -> io.BytesIO | None:
-        run, frame, done = self.state.view.run, self.state.view.frame, [0, 0]
-        if run is None or frame is None:
-            return None
+    def _show_subject(self, *_: Any) -> None:
+        run, steps = self.state.view.run, "All steps" if self._step is None else f"Step {self._step}"
+        self.subject.object = text("" if run is None else f"{steps} of {schemes_of(run)} on {run.network.name}.")
+
+    async def _make(self) -> None:
+        run, done = self.state.view.run, [0, 0]
+        if run is None:
+            return
 
         def progress(*counts: int) -> None:
             done[:] = counts
@@ -104,14 +124,11 @@ class Downloads(pn.viewable.Viewer):
                 raise InputError("The export was cancelled.")
 
         self._cancelled = False
-        work = asyncio.ensure_future(asyncio.to_thread(exported, run, self.kind.value, frame.step, progress))
+        work = asyncio.ensure_future(asyncio.to_thread(exported, run, self.kind.value, self._step, progress))
         try:
             while not (await asyncio.wait([work], timeout=0.3))[0]:
                 self.progress.object = text(f"Drawing frame {done[0]} of {done[1]}…" if done[1] else "Preparing…")
                 self.cancel.visible = done[1] > 0
-            return work.result()
-        except InputError as error:
-            self.state.problem = str(error)
-            return None
+            self._delivery.send(*work.result())
         finally:
             self.progress.object, self.cancel.visible = "", False

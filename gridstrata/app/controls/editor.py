@@ -1,5 +1,7 @@
 """Change the network where it is drawn: a card for the chosen line, bus or partition, and the list of changes."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,9 +13,8 @@ from ...network.network import Network
 from ..assets import asset
 from ..look import styled
 from ..map.power_marks import branch_ends
-from ..state.edits import LOAD, with_edit
-from ..state.runner import Runner
-from ..state.session import Session
+from ..state.changes import Changes, load_scale, with_field, with_load_scale
+from ..state.navigator import Navigator
 from ..state.viewing import Selection
 
 MOST_SECTIONS = 12
@@ -22,32 +23,28 @@ MOST_SECTIONS = 12
 class _Editing(JSComponent):
     content = param.Dict({})
 
-    def __init__(self, state: Session, runner: Runner, **options: Any) -> None:
+    def __init__(self, navigator: Navigator, **options: Any) -> None:
         super().__init__(**styled(**options))
-        self._state, self._runner = state, runner
+        self._navigator, self._state, self._runner = navigator, navigator.state, navigator.runner
 
     @property
     def _network(self) -> Network | None:
         hierarchy = self._state.hierarchy
         return hierarchy.network if hierarchy is not None and isinstance(hierarchy.network, Network) else None
 
-    def _edit(self, key: str, value: Any) -> None:
-        async def edit() -> None:
-            scene = self._state.view.scene
-            if scene is not None and isinstance(unchanged := scene.origin.hierarchy.network, Network):
-                await self._runner.change(with_edit(unchanged, self._runner.wanted_edits, key, value))
-
-        self._state.spawn(edit())
+    def _change(self, changed: Callable[..., Changes], **given: Any) -> None:
+        self._state.act(self._navigator.change, partial(changed, **given))
 
 
 class Card(_Editing):
     _esm = asset("card.js")
 
-    def __init__(self, state: Session, runner: Runner) -> None:
-        super().__init__(state, runner, margin=0, sizing_mode=None, css_classes=["over-map"])
+    def __init__(self, navigator: Navigator) -> None:
+        super().__init__(navigator, margin=0, sizing_mode=None, css_classes=["over-map"])
+        state = navigator.state
         state.view.param.watch(self._show, ["selection", "scene"])
         state.view.timeline.param.watch(self._show, ["live", "follow"])
-        state.param.watch(self._show, "problem")
+        state.param.watch(self._show, ["problem", "working"])
 
     def clicked(self, choice: Selection | None) -> bool:
         """During a live run, a click on a partition silences it or brings it back."""
@@ -58,7 +55,7 @@ class Card(_Editing):
 
     def _switch(self, choice: Selection) -> None:
         assert self._state.hierarchy is not None
-        self._state.spawn(self._runner.switch_silence(int(self._state.hierarchy.partition_of[choice.node]) + 1))
+        self._state.act(self._runner.switch_silence, int(self._state.hierarchy.partition_of[choice.node]) + 1)
 
     def _handle_msg(self, data: Any) -> None:
         view = self._state.view
@@ -67,7 +64,7 @@ class Card(_Editing):
         elif data["key"] == "silence" and view.selection is not None:
             self._switch(view.selection)
         else:
-            self._edit(str(data["key"]), data.get("value"))
+            self._change(with_field, key=str(data["key"]), typed=data.get("value"))
 
     def _show(self, *_: Any) -> None:
         selection, network, sections = self._state.view.selection, self._network, list[dict[str, Any]]()
@@ -81,12 +78,11 @@ class Card(_Editing):
             rows = np.flatnonzero(network.case.gen[:, Gen.GEN_BUS] == network.buses.number[selection.node])
             sections = [_bus(network, selection.node), *(self._generator(network, int(row)) for row in rows)]
         # With the problem in it, a value that was refused is put back.
-        takes_focus = selection is not None and (selection.look_closer or selection.kind == "partition")
-        self.content = {"sections": sections[:MOST_SECTIONS], "focus": takes_focus, "problem": self._state.problem}
+        self.content = {"sections": sections[:MOST_SECTIONS], "problem": self._state.problem}
 
     def _generator(self, network: Network, row: int) -> dict[str, Any]:
         gen, key = network.case.gen[row], f"generator.{row + 1}"
-        scale = self._state.view.edits.get(f"{key}.cost_scale", 1.0)
+        scale = dict(self._state.view.changes).get(f"{key}.cost_scale", 1.0)
         fields = [
             _switch(key, gen[Gen.GEN_STATUS] > 0, "generator"),
             _field(f"{key}.max_mw", "Limit (MW)", "The most that it can give.", gen[Gen.PMAX]),
@@ -98,30 +94,29 @@ class Card(_Editing):
 class ChangeList(_Editing):
     _esm = asset("changes.js")
 
-    def __init__(self, state: Session, runner: Runner) -> None:
-        super().__init__(state, runner, margin=0, styles={"flex": "none"})
-        state.view.param.watch(self._show, ["scene", "edits"])
+    def __init__(self, navigator: Navigator) -> None:
+        super().__init__(navigator, margin=0, styles={"flex": "none"})
+        navigator.state.param.watch(self._show, ["shown", "value", "problem"])
         self._show()
 
     def _handle_msg(self, data: Any) -> None:
-        state = self._state
         if "load" in data:
-            self._edit(LOAD, data["load"])
-        elif "undo" in data and (state.earlier_edits or state.view.edits):
-            # The changes of a link have no history, and are undone from the last.
-            earlier = state.earlier_edits.pop() if state.earlier_edits else dict(list(state.view.edits.items())[:-1])
-            state.spawn(self._runner.change(earlier, remember=False))
-        elif "reset" in data and state.view.edits:
-            state.spawn(self._runner.change({}))
+            self._change(with_load_scale, typed=data["load"])
+        elif "undo" in data:
+            self._state.act(self._navigator.undo)
+        elif "reset" in data:
+            self._change(lambda network, changes: ())
 
     def _show(self, *_: Any) -> None:
-        network, edits = self._network, self._state.view.edits
+        state, network, scene = self._state, self._network, self._state.view.scene
+        unchanged = None if scene is None else scene.origin.hierarchy.network
         self.content = {
             "is_network": network is not None,
             "changes": [] if network is None else list(network.changes),
-            "load": edits.get(LOAD, 1.0),
-            "can_undo": bool(self._state.earlier_edits or edits),
-            "can_reset": bool(edits),
+            "load": load_scale(unchanged, self._navigator.value.changes) if isinstance(unchanged, Network) else 1.0,
+            "can_undo": state.workspace.history.place > 0,
+            "can_reset": bool(self._navigator.value.changes),
+            "problem": state.problem,
         }
 
 

@@ -15,7 +15,7 @@ SHARED = ("last", "live", "follow", "marks", "dwell")
 class Player(JSComponent):
     """The browser reports steps as messages, and is cued only to those chosen here, so neither echoes the other."""
 
-    cue = param.List([0, 0, 0], doc="A serial number, the step to show, and how many moves had been heard of.")
+    cue = param.List([0, 0, 0, 0], doc="A count, the step to show, the moves heard of, and the timeline's serial.")
     last = param.Integer(0)
     live = param.Boolean(False)
     follow = param.Boolean(False)
@@ -27,22 +27,24 @@ class Player(JSComponent):
 
     def __init__(self, timeline: Timeline, owns_page: bool) -> None:
         look = styled(height=38, margin=(8, 0, 0, 0), css_classes=["player-bar"])
-        super().__init__(owns_page=owns_page, cue=[0, timeline.step, 0], **look)
+        super().__init__(owns_page=owns_page, cue=[0, timeline.step, 0, timeline.serial], **look)
         self._timeline, self._from_browser, self._moves = timeline, False, 0
         timeline.param.watch(self._copy, list(SHARED))
-        timeline.param.watch(self._cue, "step")
+        timeline.param.watch(self._cue, ["step", "serial"])
         self._copy()
 
     def _copy(self, *_: Any) -> None:
         self.param.update({name: getattr(self._timeline, name) for name in SHARED})
 
-    def _cue(self, event: Any) -> None:
+    def _cue(self, *_: Any) -> None:
         if not self._from_browser:
-            self.cue = [self.cue[0] + 1, event.new, self._moves]
+            self.cue = [self.cue[0] + 1, self._timeline.step, self._moves, self._timeline.serial]
 
     def _handle_msg(self, data: Any) -> None:
         timeline = self._timeline
         self._moves = max(self._moves, int(data["moves"]))
+        if data.get("serial") != timeline.serial:
+            return  # it was meant for the runs that were shown before
         if data.get("skip"):
             timeline.param.update(follow=timeline.live, step=timeline.last)
             return

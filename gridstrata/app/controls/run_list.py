@@ -1,7 +1,8 @@
 """The runs so far, to compare, show, save or remove, and a way to run several schemes in one go."""
 
 import asyncio
-import base64
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import panel as pn
@@ -10,14 +11,12 @@ from panel.custom import JSComponent
 
 from ...drawing.words import STATUS_WORDS
 from ...engine.schemes.registry import schemes
-from ...network.errors import InputError
-from ...runs.comparison import are_comparable, describe, schemes_of
+from ...runs.comparison import describe, schemes_of
 from ...runs.run import Run
 from ..assets import asset
 from ..look import fixed, styled
-from ..state.runner import Runner
-from ..state.session import Session
-from .downloads import exported, file_name
+from ..state.navigator import Navigator
+from .downloads import Delivery, exported
 
 WRAPPING = ":host { min-width: 0; flex: 0 1 auto; } .bk-btn-group { flex-wrap: wrap; height: auto; }"
 
@@ -29,10 +28,10 @@ class RunLines(JSComponent):
 
     _esm = asset("runs.js")
 
-    def __init__(self, state: Session) -> None:
+    def __init__(self, navigator: Navigator, delivery: Delivery) -> None:
         super().__init__(**styled(margin=0))
-        self._state = state
-        state.param.watch(self._show, ["runs", "compared", "page", "working"])
+        self._navigator, self._state, self._delivery = navigator, navigator.state, delivery
+        self._state.param.watch(self._show, ["runs", "compared", "page", "working"])
         self._show()
 
     def _show(self, *_: Any) -> None:
@@ -45,34 +44,20 @@ class RunLines(JSComponent):
             self.content = {"runs": runs, "working": state.working}
 
     def _handle_msg(self, data: Any) -> None:
-        for run in [run for run in self._state.runs if str(id(run)) == data.get("key")]:
-            if data.get("action") in ("tick", "untick"):
-                self._choose(run, data["action"] == "tick")
-            else:
-                self._state.spawn(self._act(run, data.get("action")))
+        navigator = self._navigator
+        actions: dict[str, Callable[[Run], object]] = {
+            "tick": partial(navigator.tick, is_ticked=True),
+            "untick": partial(navigator.tick, is_ticked=False),
+            **{"save": self._save, "show": navigator.show_run, "remove": navigator.remove_run},
+        }
+        for run in self._state.runs:
+            if str(id(run)) == data.get("key") and data.get("action") in actions:
+                self._state.act(actions[data["action"]], run)
+        if self._state.problem:
+            self._send_msg({})  # takes a tick back
 
-    async def _act(self, run: Run, action: str) -> None:
-        state = self._state
-        if action == "save":
-            content = await asyncio.to_thread(exported, run, "run")
-            self._send_msg({"name": file_name(run, "run"), "base64": base64.b64encode(content.getvalue()).decode()})
-        elif action == "show" and not state.working:
-            await state.show_run(run)
-            state.page = "Explore"
-        elif action == "remove" and not state.working:
-            state.remove(run)
-
-    def _choose(self, run: Run, chosen: bool) -> None:
-        state, others = self._state, [each for each in self._state.compared if each is not run]
-        if chosen and others and not are_comparable(others[0], run):
-            state.problem = (
-                f"Runs on different networks cannot be compared: {others[0].network.name} and {run.network.name}."
-            )
-            self._send_msg({})  # takes the tick back
-        else:
-            state.param.update(
-                problem="", compared=[each for each in state.runs if each in others or (chosen and each is run)]
-            )
+    async def _save(self, run: Run) -> None:
+        self._delivery.send(*await asyncio.to_thread(exported, run, "run"))
 
 
 def _label(run: Run) -> str:
@@ -82,9 +67,9 @@ def _label(run: Run) -> str:
 
 
 class RunList(pn.viewable.Viewer):
-    def __init__(self, state: Session, runner: Runner) -> None:
+    def __init__(self, navigator: Navigator) -> None:
         super().__init__()
-        self.state, self.runner = state, runner
+        self.state, self._delivery = navigator.state, Delivery()
         self.schemes = pn.widgets.CheckButtonGroup(
             options=list(schemes()),
             value=list(schemes())[:3],
@@ -95,23 +80,19 @@ class RunList(pn.viewable.Viewer):
         self.button = pn.widgets.Button(
             label="Run these", color="primary", description="Run them one after another, and compare them.", **fixed(90)
         )
-        self.lines = RunLines(state)
-        self.button.on_click(lambda _: state.spawn(self.run_chosen()))
-        state.param.watch(self._show, ["page", "working"])
+        self.lines = RunLines(navigator, self._delivery)
+        self.button.on_click(
+            lambda _: self.state.act(navigator.run_schemes, [name for name in schemes() if name in self.schemes.value])
+        )
+        self.state.param.watch(self._show, ["page", "working"])
 
     def __panel__(self) -> pn.Column:
         return pn.Column(
             pn.Row(self.schemes, self.button, sizing_mode="stretch_width"),
             self.lines,
+            self._delivery,
             **styled(margin=0, styles={"flex": "none"}, css_classes=["run-list"]),
         )
-
-    async def run_chosen(self) -> None:
-        if not self.schemes.value:
-            raise InputError("Choose at least one scheme to run.")
-        changes = [{"scheme": scheme} for scheme in schemes() if scheme in self.schemes.value]
-        if runs := await self.runner.run(*changes):
-            self.state.compared = runs
 
     def _show(self, *_: Any) -> None:
         self.button.disabled = self.state.working

@@ -2,6 +2,9 @@
 
 import asyncio
 import html
+import itertools
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import panel as pn
@@ -10,12 +13,12 @@ from ...drawing.advice import advice
 from ...drawing.words import validator_words
 from ...engine.driver.options import DEFAULTS, FAULTS, OPTIONS, Option, as_text
 from ...engine.opf.systems import terms_of
-from ...engine.schemes.registry import find, schemes, suited
+from ...engine.schemes.registry import find, schemes
+from ...network.checks import amount, counted
 from ...network.network import Network
 from ...sample_cases.catalogue import MORE_CASES, catalogue, pglib
 from ..look import Tick, folded, note, styled, text
-from ..state.runner import Runner
-from ..state.session import Session
+from ..state.navigator import Navigator, ways_to_split
 from .downloads import Downloads
 from .uploads import Upload
 
@@ -32,9 +35,10 @@ COMMUNICATION = (*FAULTS, "seed")
 
 
 class Sidebar(pn.viewable.Viewer):
-    def __init__(self, state: Session, runner: Runner) -> None:
+    def __init__(self, navigator: Navigator, owns_page: bool) -> None:
         super().__init__()
-        self.state, self.runner, self._showing = state, runner, False
+        self.navigator, self.state, self._showing = navigator, navigator.state, False
+        self._upload, state = Upload(navigator, owns_page), navigator.state
         widgets = pn.widgets
 
         self.settings: dict[str, Any] = {
@@ -83,16 +87,14 @@ class Sidebar(pn.viewable.Viewer):
         self.facts, self.notes, self.advice, self.check = note(), note(), note(), note()
 
         for name, widget in self.settings.items():
-            widget.param.watch(
-                lambda event, name=name: None if self._showing else setattr(state, name, event.new), "value"
-            )
+            self._on_edit(widget, navigator.set_case if name == "case" else partial(navigator.set_split, name))
         self.tiles.param.watch(lambda event: setattr(state.view, "tiles", event.new), "value")
-        self.run_button.on_click(lambda _: runner.stop() if state.working else state.spawn(self._run()))
-        self.refine.on_click(lambda _: state.spawn(self._refine()))
-        self.resume.on_click(lambda _: state.spawn(runner.go_on()))
+        self.run_button.on_click(lambda _: state.act(navigator.runner.stop if state.working else self._run))
+        self.refine.on_click(lambda _: state.act(navigator.go_on, scheme="newton"))
+        self.resume.on_click(lambda _: state.act(navigator.go_on))
 
-        state.param.watch(self._show_settings, [*self.settings, "options", "working"])
-        state.param.watch(lambda _: None if state.working else self._show_settings(), "busy")
+        state.param.watch(self._show_settings, ["value", "shown", "working", "problem"])
+        state.param.watch(self._show_buttons, "busy")
         state.param.watch(self._show_buttons, "page")
         state.view.param.watch(self._show_buttons, ["run", "revision"])
         state.view.param.watch(self._show_facts, "scene")
@@ -101,24 +103,19 @@ class Sidebar(pn.viewable.Viewer):
     def __panel__(self) -> pn.Column:
         state, settings = self.state, self.settings
         advanced = [widget for name, widget in self.options.items() if name not in ("scheme", *COMMUNICATION)]
-        upload = Upload(
-            lambda files: state.spawn(state.open_files(files)),
-            lambda words: setattr(state, "problem", words),
-            **styled(),
-        )
-        # On a phone these come before the map, and the rest after it.
-        actions = pn.Column(
-            self.run_button, self.advice, self.refine, self.resume, **styled(margin=0, css_classes=["actions"])
-        )
+        for button in (self.run_button, self.refine, self.resume):
+            button.css_classes = ["action"]
+        actions = pn.Column(self.run_button, self.refine, self.resume, **styled(margin=0, css_classes=["actions"]))
         return pn.Column(
             pn.pane.HTML('<div class="brand">grid<span>strata</span></div>', **styled()),
             settings["case"],
-            upload,
+            self._upload,
             *([] if pglib() else [note(MORE_CASES)]),
             pn.Row(settings["partitions"], settings["subpartitions"], sizing_mode="stretch_width"),
             self.options["scheme"],
             self._parameter_rows,
             actions,
+            self.advice,
             self.check,
             self.facts,
             self.notes,
@@ -139,18 +136,14 @@ class Sidebar(pn.viewable.Viewer):
             **styled(width=WIDTH, sizing_mode="stretch_height", margin=0, css_classes=["sidebar"]),
         )
 
-    async def _refine(self) -> None:
-        """It becomes the chosen scheme, so that a change to the network is solved as exactly as the run before it."""
-        self._set_option("scheme", "newton")
-        await self.runner.go_on(scheme="newton")
+    def _on_edit(self, widget: Any, action: Callable[[Any], None]) -> None:
+        widget.param.watch(lambda event: None if self._showing else self.state.act(action, event.new), "value")
 
     async def _run(self) -> None:
         """A field that is left by clicking Run reports its value after the click."""
         await asyncio.sleep(0.1)
-        while self.state.busy and not self.state.working:
-            await asyncio.sleep(0.05)
         if not self.state.problem:
-            await self.runner.run()
+            self.navigator.run()
 
     def _option_widget(self, name: str, option: Option) -> Any:
         look = {"label": option.label, "description": html.escape(option.help), **styled()}
@@ -164,21 +157,12 @@ class Sidebar(pn.viewable.Viewer):
         else:
             # Text, so that 1e6 can be typed and a bad value gets the same message as on the command line.
             widget = pn.widgets.TextInput(placeholder=option.unset, **look)
-        widget.param.watch(
-            lambda event: None if self._showing else self._set_option(name, option.read(event.new)), "value"
-        )
+        self._on_edit(widget, lambda typed: self.navigator.set_option(name, option.read(typed)))
         return widget
 
-    def _set_option(self, name: str, value: Any) -> None:
-        settings = self.state.options | {name: DEFAULTS.get(name) if value is None else value}
-        if name == "scheme":
-            # A scheme's own parameter may have the name of an option, and is no value for another scheme.
-            own = {*self.parameters, *find(settings["scheme"]).parameters}
-            settings = suited({name: settings[name] for name in OPTIONS if name not in own})
-        self.state.options = settings
-
-    def _show_parameters(self) -> None:
-        scheme = find(self.state.options["scheme"])
+    def _show_options(self) -> None:
+        given = self.navigator.value.keywords()
+        scheme = find(given["scheme"])
         if scheme is not self._parameters_of:
             self._parameters_of = scheme
             known = " ".join(f"{each.name}: {each.help}" for each in schemes().values())
@@ -188,24 +172,40 @@ class Sidebar(pn.viewable.Viewer):
         for name, widget in self.options.items():
             widget.visible = name not in self.parameters
         for name, widget in (self.options | self.parameters).items():
-            widget.value = as_text(self.state.options.get(name, scheme.defaults.get(name)))
+            value = (DEFAULTS | scheme.defaults | given)[name]
+            widget.param.update(value=as_text(value), disabled=self.state.working)
 
     def _show_settings(self, *_: Any) -> None:
-        state, self._showing = self.state, True
+        """The numbers of partitions are those of the map, so they wait for it."""
+        state, hierarchy, self._showing = self.state, self.state.hierarchy, True
         try:
-            groups: dict[str, list[str]] = {} if state.case in catalogue() else {"Loaded": [state.case]}
-            for entry in catalogue().values():
-                groups.setdefault(entry.description if entry.path else "Built in", []).append(entry.name)
-            self.settings["case"].param.update(groups=groups, value=state.case)
-            self.settings["by"].param.update(
-                options={METHOD_WORDS[method]: method for method in state.methods}, value=state.by
-            )
-            for name, widget in self.settings.items():
-                widget.param.update(value=getattr(state, name), disabled=state.working)
-            self._show_parameters()
+            self._show_cases()
+            if hierarchy is not None and state.is_settled:
+                ways = {METHOD_WORDS[method]: method for method in ways_to_split(state)}
+                self.settings["by"].param.update(options=ways, value=hierarchy.method)
+                for name in ("partitions", "subpartitions", "levels"):
+                    self.settings[name].value = getattr(hierarchy, name)
+            for widget in self.settings.values():
+                widget.disabled = state.working
+            self._show_options()
         finally:
             self._showing = False
         self._show_buttons()
+
+    def _show_cases(self) -> None:
+        case, workspace = self.navigator.value.case, self.navigator.own or self.state.workspace
+        own = {each.key: each.label for each in workspace.loaded.values()}
+        own |= {} if case in own or case in catalogue() else {case: case}
+        groups: dict[str, dict[str, str]] = {"Loaded": {}} if own else {}
+        for key, label in own.items():
+            # The menu goes by its labels, so no two may be the same.
+            labels = (
+                label if count == 1 else f"{label} ({count})" for count in itertools.count(1 + (label in catalogue()))
+            )
+            groups["Loaded"][next(each for each in labels if each not in groups["Loaded"])] = key
+        for entry in catalogue().values():
+            groups.setdefault(entry.description if entry.path else "Built in", {})[entry.name] = entry.name
+        self.settings["case"].param.update(groups=groups, value=case)
 
     def _show_buttons(self, *_: Any) -> None:
         state, run = self.state, self.state.view.run
@@ -226,19 +226,21 @@ class Sidebar(pn.viewable.Viewer):
         hierarchy = self.state.hierarchy
         if hierarchy is None:
             return
-        system, facts, nodes = hierarchy.network, hierarchy.summary(), terms_of(hierarchy.network).nodes
-        sizes = (
-            "{buses:,} buses, {branches:,} branches, {generators:,} generators, {load_mw:,.0f} MW"
-            if isinstance(system, Network)
-            else "{nodes:,} nodes, {edges:,} edges, {variables:,} variables"
-        )
-        is_uneven = facts["smallest_partition"] < facts["largest_partition"]
+        system, facts, terms = hierarchy.network, hierarchy.summary(), terms_of(hierarchy.network)
+        nodes = terms.nodes
+        if isinstance(system, Network):
+            parts = [counted(facts["buses"], "bus"), counted(facts["branches"], "branch")]
+            parts += [counted(facts["generators"], "generator"), f"{amount(facts['load_mw'])} MW"]
+        else:
+            parts = [counted(facts["nodes"], terms.node, nodes), counted(facts["edges"], "edge")]
+            parts.append(counted(facts["variables"], "variable"))
+        least, most = facts["smallest_partition"], facts["largest_partition"]
         lines = [
-            sizes,
-            "{coupling_nodes:,} coupling nodes on {tie_lines:,} tie lines",
-            "Partitions of {smallest_partition:,} " + "to {largest_partition:,} " * is_uneven + nodes,
-            "{coarse_nodes:,} coarse nodes",
+            ", ".join(parts),
+            f"{counted(facts['coupling_nodes'], 'coupling node')} on {counted(facts['tie_lines'], 'tie line')}",
+            f"Partitions of {f'{least:,} to ' * (least < most)}{counted(most, terms.node, nodes)}",
+            counted(facts["coarse_nodes"], "coarse node"),
         ]
-        self.facts.object = "".join(text(line.format(**facts)) for line in lines)
+        self.facts.object = "".join(map(text, lines))
         items = "".join(f"<li>{html.escape(each)}</li>" for each in system.notes)
         self.notes.object = f'<div class="faint notes"><b>Notes on this case</b><ul>{items}</ul></div>' if items else ""

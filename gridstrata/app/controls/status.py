@@ -19,23 +19,24 @@ class StatusLine(JSComponent):
     _esm = asset("status.js")
 
     def __init__(self, state: Session) -> None:
-        super().__init__(height=40, **styled(margin=0, css_classes=["status-line"], styles={"min-width": "0"}))
+        super().__init__(height=56, **styled(margin=0, css_classes=["status-line"], styles={"min-width": "0"}))
         self._state = state
-        state.param.watch(self._show, ["busy", "working", "page", "compared"])
+        state.param.watch(self._show, ["busy", "progress", "working", "page", "compared"])
         state.view.param.watch(self._show, ["scene", "run", "revision"])
         state.view.timeline.param.watch(self._show, "step")
         self._show()
 
     def _show(self, *_: Any) -> None:
         state, view = self._state, self._state.view
-        if state.busy or view.scene is None:
-            self._say("busy", "Working", f"{state.busy or 'Starting'}…", "")
+        if state.busy or state.progress or view.scene is None:
+            self._say("busy", "Working", f"{state.busy or state.progress or 'Starting'}…", "")
         elif state.page == "Compare" and state.compared and not state.working:
             line = f"Comparing {counted(len(state.compared), 'run')} on {state.compared[0].network.name}"
             self._say("ready", "Ready", line, "The maps follow the player. The table gives each run's last step.")
         elif view.run is None:
             hierarchy = view.scene.hierarchy
-            nodes = f"{view.scene.graph.size:,} {terms_of(hierarchy.network).nodes}"
+            terms = terms_of(hierarchy.network)
+            nodes = counted(view.scene.graph.size, terms.node, terms.nodes)
             line = f"{hierarchy.network.name}: {nodes} in {counted(hierarchy.partitions, 'partition')}"
             self._say(
                 "ready", "Ready", line, "Press Run to watch the partitions come to agree at their coupling nodes."

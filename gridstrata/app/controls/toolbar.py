@@ -3,12 +3,38 @@
 from typing import Any
 
 import panel as pn
+import param
+from panel.custom import JSComponent
 
 from ...engine.hierarchy.hierarchy import LEVELS
+from ...network.errors import InputError
+from ..assets import asset
 from ..look import fixed, styled
 from ..map.search import found
 from ..state.session import Session
 from ..state.viewing import ALL_LEVELS, BY_PARTITION
+
+
+class Search(JSComponent):
+    help = param.String(
+        "Type a number or part of a name, and press Enter. “branch 8”, “generator 5” and “partition 2” work too."
+    )
+
+    _esm = asset("search.js")
+
+    def __init__(self, state: Session) -> None:
+        super().__init__(**fixed(164))
+        self._state = state
+
+    def _handle_msg(self, data: Any) -> None:
+        self._state.act(self._find, str(data)[:200])
+
+    def _find(self, words: str) -> None:
+        view = self._state.view
+        if view.scene is not None and words.strip():
+            view.selection = found(view, words)
+            if view.selection is None:
+                raise InputError(f"Nothing is numbered or named “{words}”.")
 
 
 class Toolbar(pn.viewable.Viewer):
@@ -26,9 +52,7 @@ class Toolbar(pn.viewable.Viewer):
             css_classes=["colour-by", "unlabelled"],
             **fixed(176, margin=(4, 0)),
         )
-        self.search = pn.widgets.TextInput(
-            label="Find", placeholder="Find number or name", css_classes=["unlabelled"], **fixed(164)
-        )
+        self.search = Search(state)
 
         self.level.param.watch(
             lambda event: None if self._showing else setattr(state.view, "level", event.new), "value"
@@ -36,23 +60,16 @@ class Toolbar(pn.viewable.Viewer):
         self.colour.param.watch(
             lambda event: None if self._showing else setattr(state.view, "colour_by", event.new), "value"
         )
-        self.search.param.watch(self._find, "enter_pressed")
-        state.view.param.watch(self._show, ["scene", "run", "revision", "level", "colour_by"])
+        state.view.param.watch(self._show, ["scene", "run", "revision", "level", "colour_by", "baseline"])
         self._layers_of: object = None
         self._show()
 
     def __panel__(self) -> pn.FlexBox:
-        help = (
-            "Colour the map by a result of the shown step. To find a bus, type its number or part of its name "
-            "and press Enter. “branch 8”, “generator 5” and “partition 2” work too."
-        )
-        tip = pn.widgets.TooltipIcon(value=help, **fixed(18, margin=(4, 0, 4, 4)))
         return pn.FlexBox(
             self.level,
-            pn.Row(self.colour, self.search, tip),
+            pn.Row(self.colour, self.search),
             justify_content="space-between",
-            sizing_mode="stretch_width",
-            styles={"flex": "none"},
+            **styled(margin=0, styles={"flex": "none"}, css_classes=["toolbar"]),
         )
 
     def _show(self, *_: Any) -> None:
@@ -63,16 +80,9 @@ class Toolbar(pn.viewable.Viewer):
                 self.level.param.update(options={level.capitalize(): level for level in levels}, value=view.level)
             start = view.frames[0] if view.frames else None
             # While a change is being solved, the chosen colour stays chosen.
-            if start is not self._layers_of and (start is not None or view.colour_by == BY_PARTITION):
-                self._layers_of = start
+            if (start, view.baseline) != self._layers_of and (start is not None or view.colour_by == BY_PARTITION):
+                self._layers_of = start, view.baseline
                 self.colour.options = {f"Colour: {name}": name for name in [BY_PARTITION, *view.layers()]}
             self.colour.value = view.colour_by if view.colour_by in self.colour.values else BY_PARTITION
         finally:
             self._showing = False
-
-    def _find(self, _: Any) -> None:
-        view, words = self.state.view, self.search.value_input or self.search.value or ""
-        if view.scene is not None and words.strip():
-            selection = found(view, words)
-            self.state.problem = "" if selection is not None else f"Nothing is numbered or named “{words}”."
-            view.selection = selection

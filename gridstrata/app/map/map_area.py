@@ -21,7 +21,7 @@ class Legend(pn.viewable.Viewer):
     def __init__(self, view: Viewing) -> None:
         super().__init__()
         self.view, self.pane = view, note(margin=(2, 0), css_classes=["under-map"], styles={"flex": "none"})
-        view.param.watch(self._show, ["scene", "run", "scale", "colour_by", "theme_name", "revision", "level"])
+        view.param.watch(self._show, ["scene", "run", "scale", "colour_by", "theme_name", "revision", "level", "marks"])
         view.timeline.param.watch(self._show, "step")
         self._show()
 
@@ -56,10 +56,15 @@ class Legend(pn.viewable.Viewer):
         if not isinstance(network, Network) or view.level not in ("fine", "partitioned", ALL_LEVELS):
             return []
         most = amount(capacity_mw(network).max()), amount(network.base_mva * network.buses.load.real.max())
-        keys = [_key("generator", f"Generators, to {most[0]} MW"), _key("load", f"Loads, to {most[1]} MW")]
-        keys += [_key("flow", "Flow"), _key("limit", "At its limit")] * (view.run is not None)
-        keys += [_key("off", "Off")] * (len(network.branches.row) < len(network.case.branch))
-        return keys + [_key("changed", "Changed")] * bool(view.edits)
+        keys = {
+            "generators": _key("generator", f"Generators, to {most[0]} MW"),
+            "loads": _key("load", f"Loads, to {most[1]} MW"),
+            "arrows": _key("flow", "Flow"),
+            "at_limit": _key("limit", "At its limit"),
+            "switched_off": _key("off", "Off"),
+            **dict.fromkeys(["changed_lines", "changed_buses"], _key("changed", "Changed")),
+        }
+        return list(dict.fromkeys(key for name, key in keys.items() if name in view.marks))
 
 
 def _key(kind: str, words: str) -> str:

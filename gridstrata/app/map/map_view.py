@@ -56,6 +56,7 @@ class MapView(pn.viewable.Viewer):
         self._on_click, self._was_silent = on_click, list[int]()
         self._origin: object = None
         self._step_marks: dict[str, Any] = {}
+        self._pointer: list[float] = []
 
         self._watchers = [
             view.param.watch(
@@ -112,7 +113,7 @@ class MapView(pn.viewable.Viewer):
 
     def _show_scene(self) -> None:
         scene, self._raster = self.view.scene, None
-        self._origin = scene and scene.origin
+        self._origin, self._pointer = scene and scene.origin, []
         if scene is None:
             return
 
@@ -184,6 +185,10 @@ class MapView(pn.viewable.Viewer):
                     }
                 )
         self._was_coloured, self._drawn_frame = is_coloured, view.frame
+        if self._pointer:
+            data["hover"] = partial(self._hover_data, viewport)
+        if power_marks.network_on(view, level) is not None:
+            view.marks = power_marks.drawn(self._still | marks)
         self.feed.update(False, **data)
 
     def _outline_data(self, colours: list[str]) -> dict[str, Any]:
@@ -259,10 +264,14 @@ class MapView(pn.viewable.Viewer):
                 self._draw(viewport, recolour=False)
 
     def _pointed(self, place: list[float]) -> None:
+        self._pointer = place if len(place) == 2 else []
         if self._raster is not None:
-            viewport = self._raster.viewport
-            lines = hover_lines(self.view, self.level, np.array(place), viewport.per_pixel) if len(place) == 2 else []
-            self.feed.update(hover=glyphs.hover_data(place, lines, viewport))
+            self.feed.update(hover=self._hover_data(self._raster.viewport))
+
+    def _hover_data(self, viewport: Viewport) -> dict[str, Any]:
+        place = self._pointer if self.view.scene is not None else []
+        lines = hover_lines(self.view, self.level, np.array(place), viewport.per_pixel) if place else []
+        return glyphs.hover_data(place, lines, viewport)
 
     def _tapped(self, event: Any) -> None:
         if self._raster is not None:

@@ -17,7 +17,7 @@ from ...runs.differences import BINDING_SHARE
 from ...runs.results import PowerResults, results_of
 from ..feed import Feed
 from ..raster import Viewport
-from ..state.edits import LOAD, parts_of
+from ..state.changes import SCALE, parts_of
 from ..state.viewing import Viewing
 
 CLOSE_NODES = 700  # with more in view there are no flows, and limits are shown at the last step only
@@ -95,7 +95,7 @@ def still_data(view: Viewing, level: Level, viewport: Viewport) -> dict[str, Any
         return {"x": x.copy(), "y": y.copy(), "size": size, "node": nodes.astype(np.int32)}
 
     has_space = bool(viewport.width**2 > PIXELS_A_LOAD * inside.sum())
-    edited = [parts_of(key) for key in view.edits if key != LOAD]
+    edited = [parts_of(key) for key, _ in view.changes if key != SCALE]
     lines = branch_ends(network)[[number - 1 for element, number, _ in edited if element == "branch"]]
     buses = [
         number if element == "bus" else network.case.gen[number - 1, Gen.GEN_BUS]
@@ -136,6 +136,10 @@ def step_data(view: Viewing, level: Level, viewport: Viewport) -> dict[str, Any]
         barb = tip - np.concatenate([ahead * np.exp(0.55j), ahead * np.exp(-0.55j)])
         data["arrows"] = dict(zip(SEGMENT, np.array([tip.real, tip.imag, barb.real, barb.imag]), strict=True))
     return data
+
+
+def drawn(data: dict[str, Any]) -> frozenset[str]:
+    return frozenset(name for name, columns in COLUMNS.items() if len(data[name][columns[0]]))
 
 
 def _segments(scene: Scene, ends: Indices) -> dict[str, Any]:

@@ -1,50 +1,90 @@
-"""The settings in the page's address, so that a link reopens a demo. A link can name catalogue cases only."""
+"""A value as the text of the page's address, and back. Of an address with faults, all that is valid is kept."""
 
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, fields, replace
+from functools import partial
 from urllib.parse import urlencode
 
-from ...drawing.palette import THEMES
-from ...engine.driver.options import DEFAULTS, OPTIONS, as_text
-from ...engine.schemes.registry import find, options_for, schemes
+from ...drawing.scene import Scene
+from ...engine.driver.options import OPTIONS
+from ...engine.schemes.registry import find
 from ...network.errors import InputError
-from ...sample_cases.catalogue import default_case
-from .edits import edits_from, edits_text
-from .session import COUNTED_METHODS, Session
-from .viewing import ALL_LEVELS
+from .changes import MOST_CHANGES, Change, changes_from, changes_text
+from .scenes import GIVEN
+from .settings import Settings, Split
+from .workspace import Workspace
 
-COUNTS = ("partitions", "subpartitions", "levels")
-USUAL = DEFAULTS | {"levels": 2, "by": "metis", "view": "partitioned", "theme": "light", "changes": ""}
-
-
-def query_of(state: Session) -> str:
-    settings: dict[str, Any] = {}
-    if state.is_listed and state.by != "table":
-        settings = {"case": state.case, **{name: getattr(state, name) for name in (*COUNTS, "by")}}
-        settings["changes"] = edits_text(state.view.edits)
-        if state.by not in COUNTED_METHODS:
-            settings["partitions"] = None
-    settings |= state.options | {"view": state.view.level, "theme": state.view.theme_name}
-    usual = USUAL | (scheme.defaults if (scheme := schemes().get(state.options["scheme"])) else {})
-    given = {name: as_text(value) for name, value in settings.items() if value is not None and value != usual.get(name)}
-    return "?" + urlencode(given, safe=":,")
+LOOKS = {"view": "partitioned", "theme": "light"}  # these are in the address too, with their defaults
+SPLIT_KEYS = tuple(each.name for each in fields(Split))
+Step = Callable[[Settings], Settings]
 
 
-async def open_link(state: Session, query: dict[str, str], keep_case: bool = False) -> None:
-    """Open what the address says. If that cannot be done, open the default case and say why."""
-    state.view.theme_name = query["theme"] if query.get("theme") in THEMES else "light"
+def query_of(value: Settings, **looks: str) -> str:
+    given = {"case": None if value.case == GIVEN else value.case, **asdict(value.split)}
+    given |= {"changes": changes_text(value.changes) or None, **dict(value.options)}
+    given |= {name: text for name, text in looks.items() if text != LOOKS[name]}
+    return "?" + urlencode({name: text for name, text in given.items() if text is not None}, safe=":,")
+
+
+def read_query(query: Mapping[str, str], usual_case: str, workspace: Workspace) -> tuple[Settings, Scene, list[str]]:
+    """The value, its scene, and why each part that was left out was. This is slow, and changes nothing."""
+    changes, problems = changes_from(query.get("changes", ""))
+    steps: list[Step] = [partial(_with_split, key, query[key]) for key in ("by", *SPLIT_KEYS) if query.get(key)]
+    steps += [partial(_with_change, change) for change in changes[: MOST_CHANGES + 1]]
+    scenes: dict[Settings, Scene] = {}
+
+    def build(value: Settings) -> None:
+        scenes[value] = workspace.build_scene(value, scenes.get(value.unchanged))
+
+    value = Settings(query.get("case") or usual_case)
     try:
-        known = OPTIONS | find(query.get("scheme") or DEFAULTS["scheme"]).parameters
-        given = {name: option.read(query[name]) for name, option in known.items() if query.get(name)}
-        state.options = options_for(**given).keywords()
-        counts = {name: OPTIONS["max_steps"].read(query[name]) for name in COUNTS if name in query}
-        if not keep_case:
-            by = None if query.get("by") == "own" else query.get("by")
-            await state.open_case(
-                query.get("case", default_case()), edits_from(query.get("changes", "")), by=by, **counts
-            )
+        build(value := _all_of(value, steps))
     except InputError:
-        await state.open_case(default_case())
-        raise
-    if state.hierarchy is not None:
-        views = (*state.hierarchy.level_names, ALL_LEVELS)
-        state.view.level = query["view"] if query.get("view") in views else "partitioned"
+        try:
+            build(value := Settings(value.case))
+        except InputError as error:
+            # Another network's partitions and changes would mean something else on this one.
+            problems.append(f"{error}{' Its partitions and changes are left out with it.' * bool(steps)}")
+            build(value := Settings(usual_case))
+        else:
+            value = _valid_of(value, steps, build, problems)
+    return _with_options(value, query, problems), scenes[value], list(dict.fromkeys(problems))
+
+
+def _with_options(value: Settings, query: Mapping[str, str], problems: list[str]) -> Settings:
+    scheme: list[Step] = [lambda value: value.with_options(scheme=query.get("scheme"))]
+    value = _valid_of(value, scheme, Settings.checked_options, problems)
+    known = OPTIONS | find(value.keywords()["scheme"]).parameters
+    # Whether some options suit a scheme depends on what it shares.
+    names = sorted((name for name in known if query.get(name) and name != "scheme"), key=lambda name: name != "share")
+    steps: list[Step] = [partial(Settings.with_options, **{name: known[name].read(query[name])}) for name in names]
+    if strangers := [name for name in query if name not in (*known, *SPLIT_KEYS, *LOOKS, "case", "changes")]:
+        # A proxy or Bokeh may add keys of its own, which have marks that ours never begin with or hold.
+        named = [name[:40] for name in strangers if name.isidentifier() and not name.startswith(("_", "utm_"))]
+        problems += [f"There is no setting {name!r}." for name in named[:5]]
+    return _valid_of(value, steps, Settings.checked_options, problems)
+
+
+def _all_of(value: Settings, steps: list[Step]) -> Settings:
+    for step in steps:
+        value = step(value)
+    return value
+
+
+def _valid_of(value: Settings, steps: list[Step], check: Callable[[Settings], object], problems: list[str]) -> Settings:
+    for step in steps:
+        try:
+            check(tried := step(value))
+            value = tried
+        except InputError as error:
+            problems.append(str(error))
+    return value
+
+
+def _with_split(key: str, text: str, value: Settings) -> Settings:
+    given = (None if text == "own" else text) if key == "by" else OPTIONS["max_steps"].read(text)
+    return replace(value, split=replace(value.split, **{key: given}))  # type: ignore[arg-type]
+
+
+def _with_change(change: Change, value: Settings) -> Settings:
+    return replace(value, changes=(*value.changes, change))

@@ -20,15 +20,20 @@ async def rest(seconds: float) -> None:
         await asyncio.sleep(0)
 
 
-async def keep_pace(timeline: Timeline, has_start: Callable[[], bool], is_current: Callable[[], bool]) -> None:
-    """Until the run has ended and the view has reached its end, or has been moved away by hand."""
-    while not has_start() and timeline.live and is_current():
+async def keep_pace(
+    timeline: Timeline, first: int, has_start: Callable[[], bool], is_abandoned: Callable[[], bool]
+) -> None:
+    """From the first step until the run has ended and the view has reached its end, or has been moved away by hand."""
+    # A run that is made again has to get back to where the view was.
+    while (not has_start() or timeline.last < first) and timeline.live and not is_abandoned():
         await asyncio.sleep(STEP_SECONDS / 4)
+    if timeline.follow:
+        timeline.step = max(timeline.step, min(first, timeline.last))
     # The view rests on a coarse start for long enough to see it handed down.
     await rest(STEP_SECONDS + timeline.dwell * (timeline.step == 0))
 
     seen, due = -1, 0.0
-    while is_current() and (timeline.live or (timeline.follow and timeline.step < timeline.last)):
+    while not is_abandoned() and (timeline.live or (timeline.follow and timeline.step < timeline.last)):
         if timeline.last != seen:
             seen, due = timeline.last, time.monotonic() + CATCH_UP_SECONDS
         if timeline.follow and (behind := timeline.last - timeline.step) > 0:
@@ -36,5 +41,4 @@ async def keep_pace(timeline: Timeline, has_start: Callable[[], bool], is_curren
             # Most happens in the first steps, so the view begins slowly and hurries at the end.
             timeline.step += min(math.floor(behind / ticks**1.5) or 1, behind)
         await rest(STEP_SECONDS)
-    if is_current():
-        timeline.follow = False
+    timeline.follow = False

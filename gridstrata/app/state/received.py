@@ -16,43 +16,47 @@ TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
 
 @dataclass
 class Received:
-    network: Network | None = None
-    places: Places | None = None
-    assignment: dict[str, str] | None = None
-    runs: list[Run] = field(default_factory=list)
+    """Each by the name of its file."""
+
+    networks: dict[str, Network] = field(default_factory=dict)
+    places: dict[str, Places] = field(default_factory=dict)
+    assignments: dict[str, dict[str, str]] = field(default_factory=dict)
+    runs: dict[str, Run] = field(default_factory=dict)
+    problems: list[str] = field(default_factory=list)  # with the files that could not be read
 
 
 def sort_out(files: dict[str, bytes]) -> Received:
     received = Received()
     for name, content in files.items():
         try:
-            content, name = unpack(content), name.removesuffix(".gz")
+            _add_file(received, name.removesuffix(".gz"), unpack(content))
         except InputError as error:
-            raise InputError(f"{name}: {error}") from None
-        if is_record(content) or name.endswith(".run"):
-            received.runs.append(Run(Record(content, name)))
-        elif name.lower().endswith(".geojson") or b'"FeatureCollection"' in content[:2000]:
-            received.places = parse_places(name, content)
-        elif name.lower().endswith(TABLE_SUFFIXES):
-            _add_table(received, name, content)
-        else:
-            received.network = network_from_bytes(name, content)
+            received.problems.append(str(error) if name.removesuffix(".gz") in str(error) else f"{name}: {error}")
     return received
 
 
+def _add_file(received: Received, name: str, content: bytes) -> None:
+    if is_record(content) or name.endswith(".run"):
+        received.runs[name] = Run(Record(content, name))
+    elif name.lower().endswith(".geojson") or b'"FeatureCollection"' in content[:2000]:
+        received.places[name] = parse_places(name, content)
+    elif name.lower().endswith(TABLE_SUFFIXES):
+        _add_table(received, name, content)
+    else:
+        received.networks[name] = network_from_bytes(name, content)
+
+
 def _add_table(received: Received, name: str, content: bytes) -> None:
-    """A table is of coordinates or of partitions, as its columns say."""
-    problems = []
-    for attribute, parse in (("places", parse_places), ("assignment", parse_assignment)):
+    """A table is of coordinates, of partitions or of both, as its columns say."""
+    lacking = 0
+    for kind, parse in (("places", parse_places), ("assignments", parse_assignment)):
         try:
-            setattr(received, attribute, parse(name, content))
-            return
+            getattr(received, kind)[name] = parse(name, content)
         except InputError as error:
-            problems.append(error)
-    for problem in problems:
-        if "No header" not in str(problem):
-            raise problem
-    try:
-        received.network = network_from_bytes(name, content)
-    except InputError:
-        raise InputError(f"{name} has neither the columns bus, longitude, latitude nor bus, partition.") from None
+            lacking += "No header" in str(error)
+            received.problems += [] if "No header" in str(error) else [str(error)]
+    if lacking == 2:
+        try:
+            received.networks[name] = network_from_bytes(name, content)
+        except InputError:
+            raise InputError(f"{name} has neither the columns bus, longitude, latitude nor bus, partition.") from None

@@ -4,40 +4,24 @@ A tab is known by a random token that only it holds. It is in no address, so a l
 """
 
 import time
-from dataclasses import dataclass
 
-from ...runs.run import Run
-from .rank_queue import KEPT_SECONDS, Ticket
-from .session import Origin
+from ..queue.rank_queue import KEPT_SECONDS
+from .workspace import Workspace
 
 MOST_TABS = 200
+_tabs: dict[str, tuple[float, Workspace]] = {}
 
 
-@dataclass(frozen=True, eq=False)
-class Kept:
-    address: str
-    shown: Origin
-    options: dict[str, object]
-    runs: dict[Run, Origin | None]
-    compared: list[Run]
-    run: Run | None
-    ticket: Ticket | None
-    page: str
-
-
-_tabs: dict[str, tuple[float, Kept]] = {}
-
-
-def keep(token: str, kept: Kept) -> None:
+def keep(token: str, workspace: Workspace) -> None:
     """Call this now and then for as long as the tab is open."""
     _tabs.pop(token, None)
-    _tabs[token] = time.monotonic(), kept
+    _tabs[token] = time.monotonic(), workspace
     forget_old()
 
 
-def take(token: str, address: str) -> Kept | None:
-    kept = _tabs.pop(token, (0, None))[1]
-    return kept if kept is not None and kept.address == address else None
+def take(token: str) -> Workspace | None:
+    workspace = _tabs.pop(token, (0, None))[1]
+    return None if workspace is None else workspace.handed_over()
 
 
 def forget_old() -> None:

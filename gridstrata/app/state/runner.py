@@ -1,26 +1,21 @@
-"""Start, watch and stop an explorer's runs, in turn with every other explorer's."""
+"""See a workspace's job through: ask the queue for each of its runs, and show those of the shown value."""
 
 import asyncio
-import contextlib
-from collections.abc import AsyncIterator, Callable
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 from ...drawing.scene import Scene
 from ...engine.driver.silence import silent_at, switched
-from ...engine.schemes.registry import schemes
-from ...runs.published import published_optimum
-from ...runs.record.record import Reference
-from ...runs.record.stored_system import fingerprint
+from ...engine.schemes.registry import find, options_for
 from ...runs.run import Run
-from .edits import Edits
+from ..queue.rank_queue import Ticket
+from ..queue.tickets import Order, new_run, next_leg
+from .gaps import Gaps
 from .pace import keep_pace, rest
-from .rank_queue import Ticket
 from .session import Session
-from .tickets import Order, new_run, next_leg, yardstick
+from .workspace import Job, Origin, Request
 
 POLL_SECONDS, SHOW_SECONDS = 0.03, 0.25
-USABLE = ("solved", "approximate", "step_limit")
 CLOSE_STEPS = 3
 
 
@@ -28,230 +23,200 @@ class Runner:
     def __init__(self, state: Session, is_abandoned: Callable[[], bool] = lambda: False) -> None:
         """`is_abandoned` tells when nobody is watching any more, as when the tab has been closed."""
         self.state, self.is_abandoned = state, is_abandoned
-        self.ticket: Ticket | None = None
-        self._order: Order | None = None
-        self._yardstick: Ticket | None = None
-        self._pending: Edits | None = None
-        self._stopped = False
-        self._paces = self._changes = 0
-        self._optima: dict[tuple[str, float | None], Reference] = {}
+        self._gaps = Gaps(state, is_abandoned)
 
-    @property
-    def wanted_edits(self) -> Edits:
-        """With those that are still on their way to the map."""
-        return self.state.view.edits if self._pending is None else self._pending
+    def start(self, *requests: Request, compares: bool = False) -> Job:
+        """In place of the job that is going."""
+        for request in requests:
+            request.value.checked_options()
+        self.abandon()
+        self.state.workspace.job = job = Job(list(requests), compares)
+        self.take_up()
+        return job
 
     def stop(self) -> None:
-        self._stopped = True
-        if self.ticket is not None:
-            self.ticket.stop()
+        """The run that is going keeps its steps, and those after it are not made."""
+        if (job := self.state.workspace.job) is not None and job.ticket is not None:
+            job.is_stopped = True
+            job.ticket.stop()
+        else:
+            self.abandon()
 
-    async def run(self, *changes: dict[str, Any], start_from: Run | None = None, paced: bool = True) -> list[Run]:
-        """One run with the current options, or one for each set of changes to them."""
-        state, scene = self.state, self.state.view.scene
-        if scene is None or state.working or state.busy:
-            return []
-        wanted = [state.checked_options(**each) for each in changes or [{}]]
-        wanted = [replace(options, start=None) if start_from else options for options in wanted]
-        return await self._run([Order(scene, options, state.is_listed, start_from) for options in wanted], paced)
+    def abandon(self) -> None:
+        """Stop the job without waiting for it, since the visitor has moved on."""
+        workspace = self.state.workspace
+        job, workspace.job = workspace.job, None
+        if job is not None and job.ticket is not None:
+            job.ticket.stop()
+            if job.requests[0].is_automatic and job.ticket.run is not None and not job.ticket.is_done:
+                workspace.remove(job.ticket.run)
+        self.let_go()
 
-    async def go_on(self, **changes: Any) -> None:
-        """Refine or resume the shown run, on its own timeline."""
-        state, run, scene = self.state, self.state.view.run, self.state.view.scene
-        if run is None or scene is None or state.working:
-            return
-        if run.control.was_opened:
-            run.record.detach()
-        timeline, self._order = state.view.timeline, None
-        async with self._working():
-            ticket = next_leg(run, scene, changes | {"ranks": state.options["ranks"]})
-            await self._watch(ticket, timeline.step if timeline.follow else timeline.last)
-        self._find_optimum([run], scene)
+    def let_go(self) -> None:
+        """Stop watching. The job goes on, for whoever takes it up."""
+        self.state.tasks.cancel("job", "pace", "follow")
+        self.state.view.timeline.param.update(live=False, follow=False)
+        self.state.progress = ""
+        self.state.publish()
 
-    async def change(self, edits: Edits, remember: bool = True, paced: bool = True) -> list[Run]:
-        """Change the network and solve it from the last solution. A newer change takes this one's place."""
-        state = self.state
-        self._changes += 1
-        turn, self._pending = self._changes, edits
-        try:
-            scene = await state.edited_scene(edits)
-            if turn != self._changes or not await self.make_way(lambda: turn == self._changes):
-                return []
-        finally:
-            self._pending = None if turn == self._changes else self._pending
-        if state.view.scene is None or scene.origin is not state.view.scene.origin:
-            return []
-        earlier = next((run for run in [state.view.run, *state.runs[::-1]] if self._can_start(run, scene)), None)
-        state.show_edited(scene, edits, earlier, remember)
-        return await self.run(start_from=earlier, paced=paced)
+    def take_up(self) -> None:
+        """Watch the workspace's job, or else the shown run if something else is writing it."""
+        state, run = self.state, self.state.view.run
+        if (job := state.workspace.job) is not None:
+            state.tasks.start(self._see_through(job), "job")
+        elif run is not None and run.record.ending is None and not run.record.damage:
+            state.tasks.start(self._follow(run), "follow")
+        state.publish()
 
     @property
     def can_silence(self) -> bool:
         """While a first-order run is going, or is still being shown for the first time."""
-        run, timeline = self.state.view.run, self.state.view.timeline
-        scheme = None if run is None else run.control.options.definition or schemes().get(run.options["scheme"])
-        is_ours = run is not None and (run.control.engine is not None or self._can_repeat(run))
-        return is_ours and (timeline.live or timeline.follow) and scheme is not None and scheme.kind == "first-order"
+        state, timeline = self.state, self.state.view.timeline
+        request, is_live = self._shown_request, timeline.live or timeline.follow or state.workspace.job is not None
+        if request is None or not is_live or (request.goes_on is not None and not timeline.live):
+            return False
+        return find(request.value.keywords()["scheme"]).takes_faults
 
-    async def switch_silence(self, partition: int) -> None:
+    @property
+    def _shown_request(self) -> Request | None:
+        """How the shown run was asked for, or the run that is about to take its place."""
+        state = self.state
+        job, origin = state.workspace.job, state.workspace.runs.get(state.view.run)  # type: ignore[arg-type]
+        request = job.requests[0] if job is not None else None if origin is None else origin.request
+        return request if request is not None and state.is_settled and request.value == state.value else None
+
+    def switch_silence(self, partition: int) -> None:
         """Silence a partition, counted from 1, or bring it back, from the step after the one that is shown."""
-        run, timeline, order = self.state.view.run, self.state.view.timeline, self._order
-        if run is None or not self.can_silence:
+        job, timeline, request = self.state.workspace.job, self.state.view.timeline, self._shown_request
+        if request is None or not self.can_silence:
             return
-        step, silence = timeline.step, run.options["silent"]
-        is_close = timeline.last - step <= CLOSE_STEPS or not self._can_repeat(run)
-        if run.control.engine is not None and is_close:
-            run.control.silence(partition, partition not in silent_at(silence, timeline.last + 1))
-        elif order is not None and await self.make_way():
+        run = self.state.view.run if job is None else None if job.ticket is None else job.ticket.run
+        # A repetition may not be back at the step at which it was asked for.
+        is_back = run is not None and run is self.state.view.run and timeline.last >= (request.step or 0)
+        step = timeline.step if is_back else request.step or 0
+        silence = (
+            run.options["silent"] if run else request.overrides.get("silent", request.value.checked_options().silent)
+        )
+
+        is_close = is_back and (timeline.last - step <= CLOSE_STEPS or request.goes_on is not None)
+        if run is not None and run.control.engine is not None and is_close:
+            run.control.switch_silence(partition)
+        else:
             # The engine is far ahead, or done. A run is repeatable, so it is made again with the silence in it.
             silence = switched(silence, partition, step + 1, partition not in silent_at(silence, step + 1))
-            runs = await self._run([replace(order, options=replace(order.options, silent=silence))], True, step)
-            self.state.runs = [each for each in self.state.runs if each is not run or not runs]
+            earlier = run if run in self.state.workspace.runs else request.replaces
+            self.start(replace(request, overrides={"silent": silence}, step=step, replaces=earlier, is_automatic=False))
 
-    async def follow(self, run: Run) -> None:
-        """Show a run that something else is writing. A disk without locks cannot say whether it still is."""
+    async def _see_through(self, job: Job) -> None:
+        state, workspace = self.state, self.state.workspace
+        try:
+            await state.tasks.finished("value")
+            while workspace.job is job and not self.is_abandoned():
+                request = job.requests[0]
+                scene = await state.scene_of(request.value)
+                job.ticket = ticket = job.ticket or self._ticket(request, scene)
+                if not await self._watch(job, ticket, scene):
+                    break
+                job.runs += [] if ticket.run is None else [ticket.run]
+                job.requests, job.ticket = job.requests[1:], None
+                if job.is_stopped or not job.requests:
+                    self._finish(job)
+        except Exception:
+            self._finish(job)
+            raise
+
+    def _finish(self, job: Job) -> None:
+        state = self.state
+        state.workspace.job, state.progress, state.view.timeline.live = None, "", False
+        if job.compares and job.runs:
+            state.workspace.compare_also(job.runs)
+        state.publish()
+        state.param.trigger("runs")
+        if not job.is_stopped:
+            self._gaps.find(job.runs)
+
+    def _ticket(self, request: Request, scene: Scene) -> Ticket:
+        keywords = request.value.keywords() | request.overrides
+        if (run := request.goes_on) is not None:
+            if run.control.was_opened:
+                run.record.detach()
+            return next_leg(run, scene, request.overrides | {"ranks": keywords.get("ranks")})
+        options = options_for(**keywords | ({"start": None} if request.start_from else {}))
+        is_public = request.value.case not in self.state.workspace.loaded
+        return new_run(Order(scene, options, is_public, request.start_from))
+
+    async def _watch(self, job: Job, ticket: Ticket, scene: Scene) -> bool:
+        """Until the ticket is done. False if nobody is watching any more."""
+        state, timeline, request = self.state, self.state.view.timeline, job.requests[0]
+        is_shown, seen, shown_at = request.value == state.value, None, 0.0
+        while state.workspace.job is job and not self.is_abandoned():
+            ticket.watch()
+            is_done, run, clock = ticket.is_done, ticket.run, asyncio.get_running_loop().time()
+            now = None if run is None else (run.record.end, run.control.activity, is_done)
+            if run is None or ticket.place:
+                state.progress = _waiting_words(ticket)
+            if run is not None and seen is None:
+                self._begin_showing(run, Origin(request.value, scene, request), is_shown)
+            if run is not None and now != seen and (is_done or clock > shown_at + SHOW_SECONDS):
+                seen, shown_at = now, clock
+                if is_shown:
+                    timeline.live = not is_done
+                    state.attach(run)
+                    timeline.step = timeline.last if request.step is None else timeline.step
+            if run is not None and not ticket.place:
+                state.progress = "" if is_shown else _going_words(job, run)
+            if is_done:
+                if ticket.error is not None:
+                    raise ticket.error
+                return True
+            await rest(POLL_SECONDS if run is not None or ticket.place < 2 else SHOW_SECONDS)
+        return False
+
+    def _begin_showing(self, run: Run, origin: Origin, is_shown: bool) -> None:
+        state, request = self.state, origin.request
+        assert request is not None
+        # After a reload, the view does not go through the steps again.
+        step = len(run.record.frames) - 1 if run in state.workspace.runs and not request.goes_on else request.step
+        self._gaps.give(run)
+        if request.replaces is not None:
+            state.workspace.remove(request.replaces)
+        # A run must not keep all those that went before it in memory.
+        state.workspace.add(run, replace(origin, request=replace(request, replaces=None)))
+        state.publish()
+        if is_shown:
+            state.tasks.cancel("pace")
+            state.view.timeline.restart([run], step or 0)
+            state.view.timeline.live = True
+            if request.step is not None:
+                self._pace(run, step or 0)
+
+    def _pace(self, run: Run, step: int) -> None:
+        view = self.state.view
+        view.timeline.follow = True
+        pacing = keep_pace(view.timeline, step, lambda: view.run is run and bool(view.frames), self.is_abandoned)
+        self.state.tasks.start(pacing, "pace")
+
+    async def _follow(self, run: Run) -> None:
+        """A disk without locks cannot say whether a record is still being written."""
         state, timeline, size = self.state, self.state.view.timeline, -1
-        while state.view.run is run and not state.working and not self.is_abandoned():
+        while state.view.run is run and not self.is_abandoned():
             was_live, timeline.live = timeline.live, run.status == "running"
             if timeline.live and not was_live:
-                self._pace(run)
+                self._pace(run, 0)
             if (run.record.end, timeline.live) != (size, was_live):
                 size, was_at_end = run.record.end, timeline.step == timeline.last
                 state.attach(run)
                 timeline.step = timeline.last if was_at_end and not timeline.follow else timeline.step
-            if run.record.ending is not None or run.record.damage:
+            if not timeline.live and (run.record.ending is not None or run.record.damage):
                 return
             await asyncio.sleep(SHOW_SECONDS / 2 if timeline.live else 1.0)
 
-    async def take_over(self, ticket: Ticket) -> None:
-        """Watch a run that the page before a reload had asked for."""
-        async with self._working():
-            await self._watch(ticket, max(len(ticket.run.record.frames) - 1, 0) if ticket.run else 0)
 
-    async def _run(self, orders: list[Order], paced: bool, step: int = 0) -> list[Run]:
-        runs: list[Run] = []
-        async with self._working():
-            for order in orders:
-                self._order = order
-                # Of several runs in a row only the results are wanted.
-                run = await self._watch(new_run(order), step if paced and len(orders) == 1 else None)
-                runs += [] if run is None else [run]
-                if self._stopped or self.is_abandoned():
-                    break
-        self._find_optimum(runs, orders[0].scene)
-        return runs
-
-    @contextlib.asynccontextmanager
-    async def _working(self) -> AsyncIterator[None]:
-        self._stopped, self.state.working = False, True
-        try:
-            yield
-        finally:
-            self.state.view.timeline.live = False
-            self.state.param.update(working=False, busy="")
-
-    async def make_way(self, is_wanted: Callable[[], bool] = lambda: True) -> bool:
-        """Stop the run that is going, and take it off the list. False if something newer has come meanwhile."""
-        state, ticket = self.state, self.ticket
-        if state.working:
-            self.stop()
-        while state.working:
-            await asyncio.sleep(POLL_SECONDS)
-        stopped = None if ticket is None else ticket.run
-        if stopped is not None and stopped.status == "stopped" and len(stopped.record.legs) == 1:
-            state.runs = [run for run in state.runs if run is not stopped]
-        return is_wanted()
-
-    async def _watch(self, ticket: Ticket, step: int | None) -> Run | None:
-        """Show a ticket's run, from a step on at a pace that can be watched, or else at its newest step."""
-        state, timeline = self.state, self.state.view.timeline
-        self.ticket, seen, shown_at = ticket, None, 0.0
-        while not self.is_abandoned():
-            ticket.watch()
-            is_done, run, clock = ticket.is_done, ticket.run, asyncio.get_running_loop().time()
-            if run is None or ticket.place:
-                waiting = "Waiting for the server" if run is None else "Paused for shorter runs"
-                state.busy = f"{waiting}: place {ticket.place} in the queue" if ticket.place else "Starting the engine"
-            elif state.busy:
-                state.busy = ""
-            if run is not None and seen is None:
-                self._begin_showing(run, step)
-            now = None if run is None else (run.record.end, run.control.activity, is_done)
-            if run is not None and now != seen and (is_done or clock > shown_at + SHOW_SECONDS):
-                seen, shown_at, timeline.live = now, clock, not is_done
-                state.attach(run)
-                timeline.step = timeline.last if step is None else timeline.step
-            if is_done:
-                self.ticket = None
-                state.param.trigger("runs")
-                break
-            await rest(POLL_SECONDS if run is not None or ticket.place < 2 else SHOW_SECONDS)
-        if ticket.error is not None:
-            raise ticket.error
-        return ticket.run
-
-    def _begin_showing(self, run: Run, step: int | None) -> None:
-        state, timeline = self.state, self.state.view.timeline
-        if run.options["scheme"] != "central" and run.record.reference is None:
-            run.record.reference = self._optima.get(_problem(run)) or published_optimum(run)
-        state.keep([run])
-        timeline.param.update(live=True, follow=False, step=step or 0)
-        if step is not None:
-            self._pace(run, step)
-
-    def _pace(self, run: Run, step: int = 0) -> None:
-        view = self.state.view
-        self._paces += 1
-        turn, view.timeline.follow = self._paces, True
-
-        def is_current() -> bool:
-            return turn == self._paces and view.run in (run, None) and not self.is_abandoned()
-
-        async def pace() -> None:
-            # A run that is made again has to get back to where the view was.
-            while view.timeline.live and view.timeline.last < step and is_current():
-                await asyncio.sleep(POLL_SECONDS)
-            view.timeline.step = max(view.timeline.step, min(step, view.timeline.last))
-            await keep_pace(view.timeline, lambda: view.run is run and bool(view.frames), is_current)
-
-        self.state.spawn(pace(), clear=False)
-
-    def _can_repeat(self, run: Run) -> bool:
-        return self._order is not None and self._order.scene.hierarchy is run.hierarchy and len(run.record.legs) == 1
-
-    def _can_start(self, run: Run | None, scene: Scene) -> bool:
-        origin = None if run is None else self.state.origins.get(run)
-        return run is not None and origin is not None and origin.unchanged is scene.origin and run.status in USABLE
-
-    def _find_optimum(self, runs: list[Run], scene: Scene) -> None:
-        """Solve centrally for the gap, on a spare core. A changed network that is solved needs none."""
-        for run in runs:
-            if run.options["scheme"] == "central" and run.record.optimum is not None:
-                self._optima[_problem(run)] = Reference(run.record.optimum, "central")
-        needed = [run for run in runs if run.record.optimum is None and run.status != "infeasible"]
-        needed = [run for run in needed if not (run.network.changes and run.status == "solved")]
-        if needed and not self._stopped and not self.is_abandoned():
-            self.state.spawn(self._hand_out_optimum(_problem(needed[0]), scene), clear=False)
-
-    async def _hand_out_optimum(self, problem: tuple[str, float | None], scene: Scene) -> None:
-        if problem not in self._optima:
-            if self._yardstick is not None:
-                self._yardstick.stop()
-            ticket = self._yardstick = yardstick(scene, problem[1], self.state.is_listed)
-            while not (ticket.is_done or self.is_abandoned()):
-                ticket.watch()
-                await asyncio.sleep(SHOW_SECONDS / 2)
-            ticket.stop()
-            if ticket.run is None or ticket.run.record.optimum is None:
-                return
-            self._optima[problem] = Reference(ticket.run.record.optimum, "central")
-
-        for run in self.state.runs:
-            if run.record.optimum is None and _problem(run) == problem:
-                run.record.reference = self._optima[problem]
-        self.state.view.revision += 1
-        self.state.param.trigger("runs")
+def _waiting_words(ticket: Ticket) -> str:
+    waiting = "Waiting for the server" if ticket.run is None else "Paused for shorter runs"
+    return f"{waiting}: place {ticket.place} in the queue" if ticket.place else "Starting the engine"
 
 
-def _problem(run: Run) -> tuple[str, float | None]:
-    return fingerprint(run.network), run.options["slack_price"]
+def _going_words(job: Job, run: Run) -> str:
+    place = f"Run {len(job.runs) + 1} of {len(job.runs) + len(job.requests)}"
+    return f"{place}: {run.record.legs[-1].scheme}, step {max(len(run.record.frames) - 1, 0)}"

@@ -1,26 +1,73 @@
-"""The last few scenes of catalogue cases, which every visitor can share, since a scene never changes."""
+"""From a value to the scene that shows it. Scenes never change, so visitors share those of catalogue cases."""
 
+import secrets
 import threading
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
 from ...drawing.scene import Scene
+from ...engine.hierarchy.hierarchy import Hierarchy
 from ...engine.hierarchy.partitioning import build_hierarchy
+from ...layouts.layout import Layout
+from ...models.model import System
+from ...network.errors import InputError
 from ...sample_cases.catalogue import catalogue, load_listed
+from .changes import Changes, applied
+from .settings import Split
 
-MOST_NODES = 3000
+UPLOAD = "upload:"
+GIVEN = f"{UPLOAD}0"  # the key of what the app was started with, which every visitor has
+MOST_SHARED_NODES = 3000
 _one_at_a_time = threading.Lock()
 
 
-def listed_scene(name: str, **settings: Any) -> Scene:
-    if name not in catalogue() or catalogue()[name].size > MOST_NODES:
-        return _scene.__wrapped__(name, **settings)
+@dataclass(frozen=True, eq=False)
+class Loaded:
+    """A network that is not the catalogue's. Only the tab that holds it can make anything of its key."""
+
+    system: System
+    label: str
+    hierarchy: Hierarchy | None = None  # the one that it came with
+    layout: Layout | None = None
+    table: Mapping[Any, Any] | None = None  # each node's partition
+    key: str = field(default_factory=lambda: f"{UPLOAD}{secrets.token_hex(4)}")
+
+    @classmethod
+    def of(cls, subject: System | Hierarchy, layout: Layout | None = None, label: str = "") -> "Loaded":
+        if not isinstance(subject, Hierarchy):
+            return cls(subject, label or subject.name)
+        system, labels = subject.network, subject.partition_of.tolist()
+        table = dict(zip(system.graph.ids, labels, strict=True)) if subject.method == "table" else None
+        return cls(system, label or system.name, subject, layout, table)
+
+
+def unchanged_scene(case: str, split: Split, loaded: Loaded | None = None) -> Scene:
+    if loaded is not None:
+        if loaded.hierarchy is not None and split == Split():
+            return Scene(loaded.hierarchy, loaded.layout)
+        return Scene(_hierarchy(loaded.system, split, loaded.table))
+    if case.startswith(UPLOAD):
+        raise InputError("That case was uploaded, and this tab does not have it. Drop its file on the page again.")
+    if case not in catalogue() or catalogue()[case].size > MOST_SHARED_NODES:
+        return _listed_scene.__wrapped__(case, split)
     with _one_at_a_time:
-        return _scene(name, **{key: value for key, value in sorted(settings.items()) if value is not None})
+        return _listed_scene(case, replace(split, levels=2 if split.levels is None else split.levels))
+
+
+def changed_scene(unchanged: Scene, changes: Changes) -> Scene:
+    scene = unchanged.changed_to(applied(unchanged.hierarchy.network, changes)) if changes else unchanged
+    scene.level("partitioned")
+    return scene
 
 
 @lru_cache(maxsize=16)
-def _scene(name: str, **settings: Any) -> Scene:
-    scene = Scene(build_hierarchy(load_listed(name), **settings))
-    scene.level("partitioned")
-    return scene
+def _listed_scene(name: str, split: Split) -> Scene:
+    return changed_scene(Scene(_hierarchy(load_listed(name), split)), ())
+
+
+def _hierarchy(system: System, split: Split, table: Mapping[Any, Any] | None = None) -> Hierarchy:
+    by = table if split.by == "table" and table is not None else split.by
+    levels = 2 if split.levels is None else split.levels
+    return build_hierarchy(system, split.partitions, split.subpartitions, by, levels)

@@ -18,7 +18,7 @@ from ...network.arrays import Mask
 from ...runs.differences import changed_layers, earlier_values
 from ...runs.results import Layer, results_of
 from ...runs.run import Run
-from .edits import Edits
+from .changes import Changes
 
 BY_PARTITION = "partition"
 ALL_LEVELS = "all"
@@ -42,6 +42,14 @@ class Timeline(param.Parameterized):
     follow = param.Boolean(False, doc="Whether the view moves on by itself as steps arrive.")
     marks = param.List([])
     dwell = param.Number(0.0, doc="Seconds for which playback rests on the start.")
+    serial = param.Integer(0, doc="Rises when other runs are shown, which ends their playback.")
+
+    def restart(self, runs: list[Run], step: int | None = None) -> None:
+        """With other runs, at this step or their last."""
+        last = max([0, *(len(run.record.frames) - 1 for run in runs)])
+        with param.parameterized.batch_call_watchers(self):
+            self.cover(runs)
+            self.param.update(serial=self.serial + 1, follow=False, step=last if step is None else min(step, last))
 
     def cover(self, runs: list[Run]) -> None:
         """Span the longest of the runs."""
@@ -67,7 +75,8 @@ class Viewing(param.Parameterized):
     level = param.String("partitioned")
     colour_by = param.String(BY_PARTITION)
     selection: Selection | None = _any(None)
-    edits: Edits = _any({})
+    changes: Changes = _any(())
+    marks: frozenset[str] = _any(frozenset())  # those of a power system that the map has drawn
     baseline: Run | None = _any(None)  # the run from which differences are shown
     theme_name = param.String("light")
     tiles = param.Boolean(False)
@@ -77,7 +86,7 @@ class Viewing(param.Parameterized):
         self.timeline = timeline or Timeline()
         self._layers: dict[tuple[int, int], dict[str, Layer]] = {}
         self._earlier_values = lru_cache(maxsize=1)(earlier_values)
-        self.param.watch(lambda _: self._forget(), "run", precedence=0)
+        self.param.watch(lambda *_: self._forget(), ["run", "baseline"], precedence=0)
 
     def _forget(self) -> None:
         self._layers.clear()

@@ -26,7 +26,7 @@ export function render({ model, el }) {
   ].map((selector) => root.querySelector(selector));
 
   let timer = null;
-  let [, shown, moves] = model.cue;
+  let [, shown, moves, serial] = model.cue;
 
   // The server moves the view through a run that is new.
   const isFollowing = () => model.follow && (model.live || shown < model.last);
@@ -57,7 +57,7 @@ export function render({ model, el }) {
 
   function go(step) {
     shown = Math.max(0, Math.min(model.last, step));
-    model.send_msg({ step: shown, moves: ++moves });
+    model.send_msg({ step: shown, moves: ++moves, serial });
     draw();
   }
 
@@ -84,7 +84,7 @@ export function render({ model, el }) {
   function skip() {
     pause();
     shown = model.last;
-    model.send_msg({ step: shown, skip: true, moves: ++moves });
+    model.send_msg({ step: shown, skip: true, moves: ++moves, serial });
     draw();
   }
 
@@ -133,8 +133,9 @@ export function render({ model, el }) {
 
   model.on("cue", () => {
     // A cue that crossed a move made here is out of date: the server ends on the move's step.
-    if (model.cue[2] < moves) return;
-    [, shown, moves] = model.cue;
+    if (model.cue[2] < moves && model.cue[3] === serial) return;
+    [, shown, , serial] = model.cue;
+    moves = Math.max(moves, model.cue[2]);
     pause();
   });
   model.on("last", () => { draw(); drawMarks(); });

@@ -10,7 +10,7 @@ from ...network.arrays import Floats
 from ..problem.accuracy import complementarity, stationarity, turnover
 from ..problem.ipopt import Ipopt, Outcome, Settings
 from ..problem.penalty import Rho
-from ..problem.problem import Role
+from ..problem.problem import Role, Variables
 from ..problem.scales import SMALL_COST
 from .agent import Agent
 from .messages import AgentError, Observation, Reply
@@ -26,10 +26,18 @@ class CentralAgent(Agent):
     # Without its scaling MUMPS is an eighth faster, in the same number of iterations.
     settings: Settings = {"mumps_scaling": 0, "tol": 1e-7}
     on_iteration: Callable[[int], None] | None = None
+    _bounds: Variables | None = None
 
     def stay_near(self) -> None:
         """Look for the optimum beside the start. Ipopt's own first barrier weight may carry it to another one."""
         self.settings = {**self.settings, **NEAR}
+
+    def keep_within(self, radius: float) -> None:
+        """Let no state move further than this from the start."""
+        variables, x = self.costed.variables, self.point.x
+        reach = np.where(variables.is_state, radius, np.inf)
+        lower, upper = np.maximum(variables.lower, x - reach), np.minimum(variables.upper, x + reach)
+        self._bounds = replace(variables, lower=lower, upper=upper)
 
     def solve(self, targets: Floats, prices: Floats, rho: Rho) -> Reply:
         """If the solution shows that the typical price or cost was another, it solves again with those."""
@@ -71,6 +79,6 @@ class CentralAgent(Agent):
         if is_strict:
             settings |= {"dual_inf_tol": STATIONARY / 10, "acceptable_dual_inf_tol": 10 * STATIONARY}
             settings |= {"acceptable_compl_inf_tol": product, "nlp_scaling_method": "none"}
-        ipopt = Ipopt(self.costed, 1 / price, settings)
+        ipopt = Ipopt(self.costed, 1 / price, settings, self._bounds)
         ipopt.callbacks.on_iteration = self.on_iteration
         return ipopt.solve(self.point.x)

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...network.checks import amount
+from ...network.checks import amount, counted
 from ..agents.lifted import AgentSpec
 from ..agents.messages import AgentError
 from ..opf.systems import terms_of
@@ -18,6 +18,7 @@ from .whole import whole_optimum
 
 WINDOW, SWINGS = 15, 6
 GROWTH = 10.0
+SADDLE_RADIUS = 2e-3  # in p.u. and radians. It is small enough to hold no second local optimum
 # The steps in which newton must halve its imbalance times its barrier weight. A warm start that does not is of no help.
 COLD_PATIENCE, WARM_PATIENCE = 40, 12
 
@@ -61,10 +62,20 @@ class Endings:
                 return found[0]
         return None
 
+    @cached_property
+    def _least_cost_around(self) -> float | None:
+        """At negative prices, losses earn money, and the flow with the least of them is a saddle point."""
+        stages = self.stages
+        starts = [stages.recorder.state.x]
+        found = whole_optimum(stages.pool, stages.recorder, stages.slack_price, starts, radius=SADDLE_RADIUS)
+        return None if found is None else found[0]
+
     def _verdict(self, frame: Frame, prices_cancel: bool) -> Verdict:
         verdict = Verdict(self.lifted, self.stages.recorder.state, frame.objective, self.stages.slack_price is not None)
         if self._may_hide_a_gap(frame) and not verdict.flaw(prices_cancel):
             verdict.compare_with(self._nearest_optimum)
+            if self.stages.recorder.state.multipliers[self.lifted.balances].mean() < 0:
+                verdict.must_not_exceed(self._least_cost_around)
         return verdict
 
     def step_limit(self, frame: Frame) -> Ending:
@@ -80,7 +91,7 @@ class Endings:
             else:
                 advice = " The targets still move."
         steps = self.stages.options.max_steps
-        return Ending("step_limit", f"The stopping rule did not hold within {steps} steps.{advice}")
+        return Ending("step_limit", f"The stopping rule did not hold within {counted(steps, 'step')}.{advice}")
 
     def going_nowhere(self, frames: list[Frame]) -> Ending | None:
         """Judged on medians and long stretches, as single steps rise and fall in healthy runs too."""

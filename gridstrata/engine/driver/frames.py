@@ -119,5 +119,5 @@ class Observer(Protocol):
     def clock(self) -> float:
         """Seconds, without those for which the run was paused."""
 
-    def orders(self) -> list[tuple[int, bool]]:
-        """Since the last call: each partition, counted from 1, and whether it is to fall silent or come back."""
+    def orders(self) -> list[int]:
+        """Since the last call: each partition, counted from 1, that is to fall silent or else come back."""

@@ -135,6 +135,10 @@ class Scheme:
         return ""
 
     @property
+    def takes_faults(self) -> bool:
+        return self.kind == "first-order"
+
+    @property
     def is_multilevel(self) -> bool:
         """Whether it goes down through every coarse level of a hierarchy."""
         return self.is_papers and self.start == "coarse"

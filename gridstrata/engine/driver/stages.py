@@ -12,7 +12,7 @@ from .leg import Attempt, Leg
 from .options import Options
 from .recorder import Recorder
 from .rho_rules import RhoRule, fixed, rho_rule_for
-from .silence import switched
+from .silence import silent_at, switched
 from .starts import (
     COARSE_GOAL,
     ROUGH_FROM,
@@ -121,7 +121,8 @@ class Stages:
 
     def _upcoming(self) -> tuple[int, Options]:
         step, observer = self.recorder.next_step, self.recorder.observer
-        for partition, is_silent in observer.orders():
+        for partition in observer.orders():
+            is_silent = partition not in silent_at(self.options.silent, step)
             self.options = replace(self.options, silent=switched(self.options.silent, partition, step, is_silent))
             self.recorder.options = self.options
             observer.amend(self.options)

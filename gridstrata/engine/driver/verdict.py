@@ -32,6 +32,10 @@ class Verdict:
         if optimum is not None and abs(self.cost - optimum) <= ANOTHER_OPTIMUM * abs(self.cost):
             self.error = max(self.error, abs(self.cost - optimum))
 
+    def must_not_exceed(self, cost: float | None) -> None:
+        if cost is not None:
+            self.error = max(self.error, self.cost - cost)
+
     def flaw(self, prices_cancel: bool) -> str:
         """The first thing that keeps the solution from being solved; empty if there is none."""
         terms = self.terms

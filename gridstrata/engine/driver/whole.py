@@ -11,9 +11,14 @@ from .supervised import solve_whole
 
 
 def whole_optimum(
-    pool: AgentPool, recorder: Recorder, slack_price: float | None, starts: Iterable[Floats], stays_near: bool = False
+    pool: AgentPool,
+    recorder: Recorder,
+    slack_price: float | None,
+    starts: Iterable[Floats],
+    stays_near: bool = False,
+    radius: float | None = None,
 ) -> tuple[float, Observation] | None:
-    """The cost and the state that `central` finds from the first start that works."""
+    """The cost and the state that `central` finds from the first start that works, perhaps within a radius of it."""
     spec = AgentSpec("whole", slack_price)
     alone = pool.alone(spec)
     if stays_near:
@@ -21,6 +26,8 @@ def whole_optimum(
     with recorder.reporting("Solving the whole problem, to check the run"):
         for start in starts:
             alone.ask("start_from", [start])
+            if radius is not None:
+                alone.ask("keep_within", radius=radius)
             try:
                 step = solve_whole(alone)
             except AgentError:

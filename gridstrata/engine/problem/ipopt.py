@@ -9,7 +9,7 @@ from ...network.arrays import Floats, Indices
 from .binding import binding
 from .interrupts import Interrupts
 from .point import Point
-from .problem import Pattern, Problem, sums
+from .problem import Pattern, Problem, Variables, sums
 
 Settings = Mapping[str, float | int | str]
 
@@ -40,10 +40,12 @@ class Outcome:
 class Ipopt:
     """One problem handed to Ipopt, which sees its objective times `weight`."""
 
-    def __init__(self, problem: Problem, weight: float, settings: Settings | None = None) -> None:
+    def __init__(
+        self, problem: Problem, weight: float, settings: Settings | None = None, bounds: Variables | None = None
+    ) -> None:
         self.weight = weight
         self.callbacks = _Callbacks(problem, weight)
-        variables, rows = problem.variables, problem.rows
+        variables, rows = bounds or problem.variables, problem.rows
         self._ipopt = binding().Problem(
             len(variables), len(rows), self.callbacks, variables.lower, variables.upper, rows.lower, rows.upper
         )

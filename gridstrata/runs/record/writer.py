@@ -20,7 +20,7 @@ class RecordWriter:
         file: IO[bytes],
         end: int,
         report: Callable[[str], None] = lambda activity: None,
-        orders: Callable[[], list[tuple[int, bool]]] = list,
+        orders: Callable[[], list[int]] = list,
         clock: Callable[[], float] = time.perf_counter,
     ) -> None:
         self._file, self._end, self._report, self._orders, self._clock = file, end, report, orders, clock
@@ -46,7 +46,7 @@ class RecordWriter:
     def report(self, activity: str) -> None:
         self._report(activity)
 
-    def orders(self) -> list[tuple[int, bool]]:
+    def orders(self) -> list[int]:
         return self._orders()
 
     def clock(self) -> float:

@@ -8,6 +8,7 @@ from typing import Any
 from ...drawing.scene import Scene
 from ...engine.driver.options import Options
 from ...engine.schemes.registry import options_for
+from ...network.checks import counted
 from ...network.errors import InputError
 from ...runs.control import fitted
 from ...runs.record.stored_system import fingerprint
@@ -80,6 +81,6 @@ def _priority(scene: Scene) -> Priority:
 def _within_limits(options: Options, scene: Scene, is_spare: bool) -> Options:
     """Unless it asks for more, a small case takes one rank while others are waiting."""
     if (options.ranks or 1) > QUEUE.capacity:
-        raise InputError(f"This server allows at most {QUEUE.capacity} ranks, not {options.ranks}.")
+        raise InputError(f"This server allows at most {counted(QUEUE.capacity, 'rank')}, not {options.ranks}.")
     is_modest = is_spare or (QUEUE.is_in_use and scene.graph.size <= SMALL_NODES)
     return fitted(replace(options, ranks=options.ranks or (1 if is_modest else QUEUE.capacity)), scene.hierarchy)

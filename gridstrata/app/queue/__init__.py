@@ -1,0 +1,1 @@
+"""The runs of all visitors, which share the cores of one server."""

@@ -1,0 +1,57 @@
+"""Give runs the optimum against which their gap is measured: the published one, or a central solve's."""
+
+import asyncio
+from collections.abc import Callable, Hashable
+
+from ...runs.published import published_optimum
+from ...runs.record.record import Reference
+from ...runs.record.stored_system import fingerprint
+from ...runs.run import Run
+from ..queue.tickets import yardstick
+from .session import Session
+
+POLL_SECONDS = 0.12
+
+
+class Gaps:
+    def __init__(self, state: Session, is_abandoned: Callable[[], bool]) -> None:
+        self.state, self.is_abandoned = state, is_abandoned
+        self._optima: dict[Hashable, Reference] = {}
+
+    def give(self, run: Run) -> None:
+        """What is known already."""
+        if run.options["scheme"] != "central" and run.record.reference is None:
+            run.record.reference = self._optima.get(_problem(run)) or published_optimum(run)
+
+    def find(self, runs: list[Run]) -> None:
+        """Solve centrally, on a spare core. A changed network that is solved needs no gap."""
+        for run in runs:
+            if run.options["scheme"] == "central" and run.record.optimum is not None:
+                self._optima[_problem(run)] = Reference(run.record.optimum, "central")
+        needed = [run for run in runs if run.record.optimum is None and run.status != "infeasible"]
+        needed = [run for run in needed if not (run.network.changes and run.status == "solved")]
+        if needed := [run for run in needed if run in self.state.workspace.runs]:
+            self.state.tasks.start(self._hand_out(needed[0]), "optimum")
+
+    async def _hand_out(self, run: Run) -> None:
+        state, workspace, problem = self.state, self.state.workspace, _problem(run)
+        if problem not in self._optima and (origin := workspace.runs.get(run)) is not None:
+            ticket = yardstick(origin.scene, run.options["slack_price"], origin.value.case not in workspace.loaded)
+            try:
+                while not (ticket.is_done or self.is_abandoned()):
+                    ticket.watch()
+                    await asyncio.sleep(POLL_SECONDS)
+            finally:
+                ticket.stop()
+            if ticket.run is not None and ticket.run.record.optimum is not None:
+                self._optima[problem] = Reference(ticket.run.record.optimum, "central")
+
+        for each in workspace.runs:
+            if each.record.optimum is None and _problem(each) == problem:
+                each.record.reference = self._optima.get(problem)
+        state.view.revision += 1
+        state.param.trigger("runs")
+
+
+def _problem(run: Run) -> Hashable:
+    return fingerprint(run.network), run.options["slack_price"]

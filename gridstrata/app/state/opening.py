@@ -1,0 +1,114 @@
+"""Bring what was uploaded or handed over into the workspace, and show it unless something newer has been asked for."""
+
+import asyncio
+from dataclasses import replace
+
+from ...drawing.scene import Scene
+from ...engine.hierarchy.assignment import from_mapping
+from ...engine.hierarchy.hierarchy import Hierarchy
+from ...engine.schemes.registry import schemes
+from ...models.model import System
+from ...network.checks import listed
+from ...network.errors import InputError
+from ...network.io.coordinates import with_places
+from ...network.network import Network
+from ...runs.comparison import Comparison
+from ...runs.run import Run
+from .navigator import Navigator
+from .received import Received, sort_out
+from .scenes import GIVEN, Loaded
+from .settings import Settings, Split
+from .workspace import Origin, Workspace
+
+
+async def open_subject(navigator: Navigator, subject: System | Hierarchy | Run | Comparison) -> Settings:
+    """What the app was started with. It stands for an address that names no case."""
+    workspace, navigator.usual_case = navigator.state.workspace, GIVEN
+    if not isinstance(subject, Run | Comparison):
+        workspace.load(replace(Loaded.of(subject), key=GIVEN))
+        return Settings(GIVEN)
+    runs = [subject] if isinstance(subject, Run) else subject.runs
+    for run in runs:
+        with navigator.state.doing("Opening the run"):
+            value = await _add_run(workspace, run, "", GIVEN if run.hierarchy is runs[-1].hierarchy else None, runs)
+    if isinstance(subject, Comparison):
+        workspace.compared, workspace.has_ticked, workspace.page = list(runs), True, "Compare"
+    navigator.state.problem = runs[-1].record.damage
+    return value
+
+
+async def open_files(navigator: Navigator, files: dict[str, bytes], request: object) -> None:
+    """`request` was the navigator's newest when the files were dropped."""
+    state, workspace, notes = navigator.state, navigator.own or navigator.state.workspace, list[str]()
+    before = workspace.value or navigator.value
+    with state.doing(f"Reading {listed(files)}"):
+        received = await asyncio.to_thread(sort_out, files)
+        values = [await _add_run(workspace, run, name) for name, run in received.runs.items()]
+        received.problems += [run.record.damage for run in received.runs.values() if run.record.damage]
+
+        cases = [(Loaded.of(network), Settings("", options=before.options)) for network in received.networks.values()]
+        if (received.places or received.assignments) and not cases:
+            system = (await state.scene_of(before.unchanged)).hierarchy.network
+            present = workspace.loaded.get(before.case) or Loaded.of(system)
+            made = await asyncio.to_thread(_with_tables, present, before, received, notes)
+            cases = [made] if made else []
+        elif received.places or received.assignments:
+            present, value = cases[-1]
+            cases[-1] = await asyncio.to_thread(_with_tables, present, value, received, notes) or cases[-1]
+            notes += [f"The tables were taken to belong to {cases[-1][0].system.name}."] * (len(cases) > 1)
+
+    for loaded, value in cases:
+        notes += [f"{each.label} has left the list of cases, to make room." for each in workspace.load(loaded)]
+        values.append(replace(value, case=loaded.key))
+    is_wanted = request is navigator.newest_request
+    if waiting := [workspace.loaded[each.case].label for each in values[: -1 if is_wanted else None]]:
+        notes.append(f"Also loaded: {listed(waiting, 12)}. Choose from them under Case.")
+    if values and is_wanted:
+        navigator.choose(values[-1])
+    state.publish()
+    state.param.trigger("value")
+    state.notice = " ".join(notes)
+    if received.problems:
+        raise InputError(" ".join(dict.fromkeys(received.problems)))
+
+
+async def _add_run(
+    workspace: Workspace, run: Run, label: str, key: str | None = None, among: list[Run] | None = None
+) -> Settings:
+    """Runs on one hierarchy are runs of one case. None of those `among` which it comes has to leave the list for it."""
+    loaded = next((each for each in workspace.loaded.values() if each.hierarchy is run.hierarchy), None)
+    if loaded is None:
+        loaded = Loaded.of(run.hierarchy, run.record.setup.layout, label)
+        workspace.load(loaded := replace(loaded, key=key or loaded.key))
+    value = Settings(loaded.key)
+    scene = workspace.known_scene(value) or await asyncio.to_thread(Scene.of, run)
+    if run.options["scheme"] in schemes():
+        value = value.with_options(**run.options | {"ranks": None})
+    workspace.add(run, Origin(value, scene), len(among or ()))
+    return value
+
+
+def _with_tables(
+    loaded: Loaded, value: Settings, received: Received, notes: list[str]
+) -> tuple[Loaded, Settings] | None:
+    """The case with the coordinates and the partitions that fit it. None if none do."""
+    system, hierarchy, table, split, used = loaded.system, loaded.hierarchy, loaded.table, value.split, []
+    for kind in (received.places, received.assignments):
+        notes += [f"{name} was not used, since a later table has the same columns." for name in list(kind)[:-1]]
+    for name, places in list(received.places.items())[-1:]:
+        try:
+            if not isinstance(system, Network):
+                raise InputError("Only a power network takes coordinates.")
+            system, used = with_places(system, places), [name]
+            hierarchy = hierarchy and replace(hierarchy, network=system)
+        except InputError as error:
+            received.problems.append(f"{name}: {error}")
+    for name, assignment in list(received.assignments.items())[-1:]:
+        try:
+            from_mapping(system, assignment)
+            notes += [f"{name} gave both the coordinates and the partitions."] * (name in used)
+            table, split, used = assignment, Split(by="table"), list(dict.fromkeys([*used, name]))
+        except InputError as error:
+            received.problems.append(f"{name}: {error}")
+    made = Loaded(system, f"{system.name} with {' and '.join(used)}", hierarchy, None, table)
+    return (made, replace(value, split=split)) if used else None
