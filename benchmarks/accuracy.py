@@ -19,7 +19,7 @@ import gridstrata as gs
 from gridstrata.engine.process.launcher import cores
 from gridstrata.network.solution import solved_case
 from gridstrata.network.validator import validate
-from gridstrata.runs.results import results_of
+from gridstrata.runs.results.tables import results_of
 from gridstrata.sample_cases.catalogue import pglib
 
 Case = tuple[str, int, Callable[[], gs.Network], float]

@@ -10,7 +10,7 @@ import pandas as pd
 from harness import OUT, PAPER, SLACK_PRICE, PaperCase, machine, paper_hierarchy, recorded, report
 
 import gridstrata as gs
-from gridstrata.engine.opf.systems import problem_of
+from gridstrata.engine.formulations.shared.systems import statement_of
 from gridstrata.engine.problem.coarse import Coarse
 from gridstrata.engine.problem.slack import WithSlack
 
@@ -19,7 +19,7 @@ FIGURE_2 = PaperCase("case500_tamu", 1e6, 10, float("nan"))
 
 
 def table_1(label: str, hierarchy: gs.Hierarchy) -> dict[str, object]:
-    graph, fine = hierarchy.network.graph, problem_of(hierarchy.network)
+    graph, fine = hierarchy.network.graph, statement_of(hierarchy.network).problem
     coarse_graph = graph.merged(hierarchy.coarse_of)
     with_slack, coarse = WithSlack(fine, 1.0), WithSlack(Coarse(fine, hierarchy.coarse_of), 1.0)
     return {

@@ -22,11 +22,11 @@ from harness import OUT, PAPER, SLACK_PRICE, as_in_paper, machine, report, timed
 from threadpoolctl import threadpool_limits
 
 import gridstrata as gs
-from gridstrata.engine import kernels
 from gridstrata.engine.agents.central_agent import CentralAgent
 from gridstrata.engine.agents.lifted import LiftedProblem
-from gridstrata.engine.problem.ipopt import Ipopt
 from gridstrata.engine.process.launcher import LAUNCHER_VARIABLE, launcher
+from gridstrata.engine.solver import kernels
+from gridstrata.engine.solver.ipopt import Ipopt
 from gridstrata.runs.control import ENGINES
 from gridstrata.sample_cases.catalogue import pglib
 

@@ -11,7 +11,7 @@ from .collector import uncollected
 if TYPE_CHECKING:
     from .app.explorer import Explorer
     from .app.opening import explore
-    from .engine.driver.agents import Agents
+    from .engine.driver.first_order.agents import Agents
     from .engine.driver.frames import Frame
     from .engine.driver.scheme import Scheme
     from .engine.hierarchy.hierarchy import Hierarchy

@@ -18,7 +18,7 @@ from gridstrata.engine.driver.loop import drive
 from gridstrata.engine.schemes.registry import options_for
 from gridstrata.network.solution import solved_case
 from gridstrata.network.validator import validate
-from gridstrata.runs.results import results_of
+from gridstrata.runs.results.tables import results_of
 from gridstrata.runs.solving import begin
 
 ROOT = Path(__file__).parents[1]
@@ -35,7 +35,11 @@ def solve_here(subject, scheme="central", start_from=None, **options):
     """The real engine and Ipopt in this process, where a test can look into them."""
     run = begin(subject, options_for(scheme=scheme, ranks=1, **options), start_from=start_from, prepare=False)
     with threadpool_limits(1):
-        drive(run.control.leg(), AgentPool(OneRank(), LiftedProblem(run.hierarchy)), run.record.writer())
+        drive(
+            run.control.leg(),
+            AgentPool(OneRank(), LiftedProblem(run.hierarchy, run.record.setup.formulation)),
+            run.record.writer(),
+        )
     run.record.release()
     return run
 

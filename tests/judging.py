@@ -4,7 +4,7 @@ from driving import validated
 from reference_model import Reference
 
 from gridstrata.network.solution import solved_case
-from gridstrata.runs.results import results_of
+from gridstrata.runs.results.tables import results_of
 
 # A cost may be zero, so an error of this share of the turnover is allowed, or of this many $/MWh on the load.
 LEAST_ERROR, LEAST_PRICE = 2e-7, 2e-7

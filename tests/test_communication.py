@@ -8,7 +8,7 @@ from driving import ROOT, command, command_json, solve_here, until, validated
 
 import gridstrata as gs
 from gridstrata.engine.agents.lifted import LiftedProblem
-from gridstrata.engine.driver.communication import Communication
+from gridstrata.engine.driver.first_order.communication import Communication
 from gridstrata.engine.driver.options import Options
 from gridstrata.engine.schemes.registry import find
 from gridstrata.sample_cases.catalogue import pglib

@@ -7,11 +7,11 @@ from driving import solve_here
 from scipy import sparse
 
 import gridstrata as gs
-from gridstrata.engine.agents.compliance import Compliance
 from gridstrata.engine.agents.lifted import AgentSpec, LiftedProblem
-from gridstrata.engine.problem import solver
-from gridstrata.engine.problem.blocks import LEAF, BlockMatrix
-from gridstrata.engine.problem.ipopt import Ipopt
+from gridstrata.engine.schemes.newton.curvature import DampedInverse
+from gridstrata.engine.solver import solver
+from gridstrata.engine.solver.blocks import LEAF, BlockMatrix
+from gridstrata.engine.solver.ipopt import Ipopt
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -71,12 +71,12 @@ def test_an_agents_reported_response_is_what_it_then_does(subject):
 
     def respond(targets, barrier):
         agent.respond(targets, nothing, barrier, 1.0, may_relax=False)
-        agent.goal = solver.Goal(barrier, 1e-11, 1e-10)
+        agent.termination = solver.Termination(barrier, 1e-11, 1e-10)
         agent.solve(targets, nothing, agent.scales.flows_rho)
         return agent.respond(targets, nothing, barrier, 1.0, may_relax=False)
 
     here = respond(targets, 1e-3)
-    predicted = agent._compliance._matrix @ shift
+    predicted = agent._inverse._matrix @ shift
     moved = respond(targets + 1e-6 * shift, 1e-3).reply.shared - here.reply.shared
     np.testing.assert_allclose(moved / 1e-6, predicted, atol=2e-3)
     moved = respond(targets, 1e-3 + 1e-7).reply.shared - here.reply.shared
@@ -91,7 +91,7 @@ def test_the_curvature_is_that_of_the_compliance_made_positive(lowest, is_convex
         np.array([lowest, 0, 0.1, 0.5, 1, 4]),
         rng.random(6),
     )
-    compliance = Compliance((modes * values) @ modes.T, is_convex)
+    compliance = DampedInverse((modes * values) @ modes.T, is_convex)
     stiffness, terms = 1 / (np.abs(values) + 0.01), compliance.curvature(error, 0.01)
     np.testing.assert_allclose(terms.block, ((modes * stiffness * (1 - np.abs(values))) @ modes.T)[np.tril_indices(6)])
     np.testing.assert_allclose(terms.pull, (modes * stiffness) @ modes.T @ error)

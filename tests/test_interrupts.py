@@ -6,8 +6,8 @@ import pytest
 
 import gridstrata as gs
 from gridstrata.engine.agents.lifted import LiftedProblem
-from gridstrata.engine.problem.binding import chosen_solver
-from gridstrata.engine.problem.ipopt import Ipopt, _Callbacks
+from gridstrata.engine.solver.binding import chosen_solver
+from gridstrata.engine.solver.ipopt import Ipopt, _Callbacks
 
 CALLBACKS = [name for name in vars(_Callbacks) if not name.startswith("_")]
 if chosen_solver() == "casadi":

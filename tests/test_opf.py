@@ -4,19 +4,19 @@ import awkward
 import numpy as np
 import pytest
 from driving import fields_of, solve_here, validated
+from gridstrata.engine.opf.merging import merged
 from pypower.api import case30, ppoption, runopf
 from scipy import sparse
 
 import gridstrata as gs
 from gridstrata.engine.agents.lifted import AgentSpec, LiftedProblem
-from gridstrata.engine.opf.merging import merged
 from gridstrata.engine.problem.coarse import Coarse
 from gridstrata.engine.problem.correction import Correction
 from gridstrata.engine.problem.slack import WithSlack
 from gridstrata.network.columns import Branch, Bus, Gen
 from gridstrata.network.solution import solved_case
 from gridstrata.network.validator import validate
-from gridstrata.runs.results import results_of
+from gridstrata.runs.results.tables import results_of
 from gridstrata.sample_cases.catalogue import pglib
 
 SPREAD = (

@@ -14,9 +14,9 @@ from gridstrata.engine.agents.lifted import LiftedProblem
 from gridstrata.engine.agents.messages import AgentError, Observation
 from gridstrata.engine.driver import loop
 from gridstrata.engine.driver.starts import corrected_start
-from gridstrata.engine.opf import formulation
-from gridstrata.engine.problem import solver
-from gridstrata.engine.problem.ipopt import Ipopt
+from gridstrata.engine.formulations import formulation
+from gridstrata.engine.solver import solver
+from gridstrata.engine.solver.ipopt import Ipopt
 from gridstrata.network.columns import Branch, Bus, Gen
 from gridstrata.sample_cases.catalogue import pglib
 

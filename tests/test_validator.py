@@ -12,7 +12,7 @@ import gridstrata as gs
 from gridstrata.network.columns import Bus
 from gridstrata.network.solution import solved_case
 from gridstrata.network.validator import validate, validate_optimality
-from gridstrata.runs.results import results_of
+from gridstrata.runs.results.tables import results_of
 
 
 def solved(subject):

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..drawing.scene import Scene
-from ..engine.opf.systems import scales_of
+from ..engine.formulations.shared.systems import scales_of
 from ..network.checks import amount
-from ..runs.differences import CHANGE
+from ..runs.results.differences import CHANGE
 from ..runs.run import Run
 from .state.changes import Change, Changes
 from .state.viewing import Selection, Viewing

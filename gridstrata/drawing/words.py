@@ -5,8 +5,8 @@ from typing import Any
 
 from ..engine.driver.frames import Frame
 from ..network.checks import amount
+from ..runs.results.validating import findings_of
 from ..runs.run import Run
-from ..runs.validating import findings_of
 
 STATUS_WORDS = {
     "running": "Running",

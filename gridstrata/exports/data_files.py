@@ -2,20 +2,34 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from ..network.case import Case
+from ..network.checks import is_among
+from ..network.columns import Branch, Bus, Gen
 from ..network.errors import InputError
 from ..network.io.matpower.m_file import format_case
 from ..network.solution import for_matpower
-from ..runs.results import PowerResults, results_of
+from ..runs.results.limits import Binding, binding_limits
+from ..runs.results.tables import PowerResults, results_of
 from ..runs.run import Run
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+NO_PERIODS = "A snapshot has no periods."
+MU_COLUMNS: dict[tuple[str, str], tuple[str, int]] = {
+    **{("bus", "most voltage"): ("bus", Bus.MU_VMAX), ("bus", "least voltage"): ("bus", Bus.MU_VMIN)},
+    **{("generator", "most MW"): ("gen", Gen.MU_PMAX), ("generator", "least MW"): ("gen", Gen.MU_PMIN)},
+    **{("generator", "most MVAr"): ("gen", Gen.MU_QMAX), ("generator", "least MVAr"): ("gen", Gen.MU_QMIN)},
+    **{("branch", "most angle"): ("branch", Branch.MU_ANGMAX), ("branch", "least angle"): ("branch", Branch.MU_ANGMIN)},
+    ("branch", "rating"): ("branch", Branch.MU_SF),
+}
 
 
 def write_csv(run: Run, path: Path, name: str, step: int) -> None:
-    table = (run.history if name == "history" else run.table(name, step)).reset_index(drop=name == "coupling")
+    table = run.history if name == "history" else run.table(name, step)
+    table = table.reset_index(drop=table.index.names == [None])
     units = table.attrs.get("units", {})
     table.columns = [
         f"{column} ({units[column]})" if column in units and not column.endswith("_mva") else column for column in table
@@ -23,32 +37,60 @@ def write_csv(run: Run, path: Path, name: str, step: int) -> None:
     if run.network.changes:
         table["changes"] = [" ".join(run.network.changes), *[""] * len(table)][: len(table)]
     # Without the byte-order mark, Excel reads names in the wrong encoding.
-    table.map(_as_text).to_csv(path, index=False, encoding="utf-8-sig")
+    table.map(as_spreadsheet_text).to_csv(path, index=False, encoding="utf-8-sig")
 
 
-def _as_text(cell: object) -> object:
+def as_spreadsheet_text(cell: object) -> object:
     """A leading apostrophe keeps a spreadsheet from taking a name for a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_STARTS) else cell
 
 
-def write_solved_case(run: Run, path: Path, function_name: str, step: int) -> None:
-    results = results_of(run.record, step)
+def write_solved_case(run: Run, path: Path, function_name: str, step: int, period: int | None = None) -> None:
+    record, periods = run.record, run.network.periods
+    if not (is_among(period, range(1, periods + 1)) if periods else period is None):
+        raise InputError(
+            f"A case file holds one snapshot: choose a period from 1 to {periods}." if periods else NO_PERIODS
+        )
+    results = results_of(record, step, (period or 1) - 1)
     if not isinstance(results, PowerResults):
         raise InputError("Only a power network can be written as a MATPOWER case; export a csv of its variables.")
 
-    frame = run.record.frames[step]
-    cost = "No cost" if run.status == "infeasible" else f"Cost {frame.objective:.4f} $/h"
+    frame, name = record.frames[step], f"{run.network.name}{f' in period {period}' if period else ''}"
+    cost = "No cost" if run.status == "infeasible" else f"Cost {frame.objective:.4f} {record.terms.cost_unit}"
     comments = [
-        f"{run.network.name}, step {step} of {run.steps} of a gridstrata run that is {run.status} ({frame.scheme}).",
-        f"{cost}; worst imbalance {frame.worst_imbalance:.3g} MVA.",
+        f"{name}, step {step} of {run.steps} of a gridstrata run that is {run.status} ({frame.scheme}).",
+        f"{cost}{' for all periods' * bool(periods)}; worst imbalance {frame.worst_imbalance:.3g} MVA.",
     ]
-    if frame.slack > run.record.balance_tolerance:
+    if not results.formulation.is_power_flow:
+        comments.append(f"This solves the {record.setup.formulation} formulation, and is no AC power flow.")
+    if len(results.network.batteries.row):
+        comments.append("What the batteries charge, less what they discharge, is part of their buses' load.")
+    if frame.slack > record.balance_tolerance:
         comments.append(f"It balances only with {frame.slack:.4g} MVA of slack, which these tables do not hold.")
     changes = [f"Changed: {change}" for change in run.network.changes]
-    if np.isnan(results.prices).any():
+    if np.isnan(results.prices[: 1 + results.solution.has_reactive]).any():
         comments.append("A price that is not determined is written as 0.")
     prices = results.base * np.array([1, 1j]) @ np.nan_to_num(results.prices)
     case, remarks = for_matpower(results.network, replace(results.solution, price=prices))
+    if step == run.steps and record.multipliers() is not None:
+        case = _with_shadow_prices(
+            case, [each for each in binding_limits(record) if each.period == (period or 1) - 1], results
+        )
+    else:
+        comments.append("The MU columns are empty, as the record has no shadow prices for this step.")
     path.write_text(
         format_case(case, function_name, [*comments, *remarks, *changes, *run.network.notes]), encoding="utf-8"
     )
+
+
+def _with_shadow_prices(case: Case, limits: list[Binding], results: PowerResults) -> Case:
+    widths = {"bus": len(Bus), "gen": len(Gen), "branch": len(Branch)}
+    tables: dict[str, Any] = {
+        name: np.pad(getattr(case, name), ((0, 0), (0, width - getattr(case, name).shape[1])))
+        for name, width in widths.items()
+    }
+    for each in (each for each in limits if (each.element, each.limit) in MU_COLUMNS):
+        table, column = MU_COLUMNS[each.element, each.limit]
+        row = results.network.buses.row[each.node] if table == "bus" else each.number - 1
+        tables[table][row, column + (each.limit == "rating" and each.is_at_to_end)] = each.shadow_price / results.hours
+    return replace(case, **tables)

@@ -14,7 +14,7 @@ import numpy as np
 from ..drawing.palette import as_hex, ramp, theme_variables
 from ..drawing.scale import diameters
 from ..drawing.words import status_line, timeline_marks
-from ..runs.published import published_optimum
+from ..runs.results.published import published_optimum
 from ..runs.run import Run
 from .figure import RunFigure
 from .still_map import THEME, draw_map, width_in_pixels
@@ -25,7 +25,9 @@ SHADES = 256
 def write_replay(run: Run, path: Path) -> None:
     known = run.record.reference
     try:
-        run.record.reference = known or (None if run.record.optimum else published_optimum(run))
+        run.record.reference = known or (
+            None if run.record.optimum else published_optimum(run.network, run.record.legs[-1])
+        )
         data = _data(run)
     finally:
         run.record.reference = known

@@ -81,6 +81,13 @@ class Model:
     notes: tuple[str, ...] = ()
     changes: tuple[str, ...] = ()  # a model is changed in Pyomo, so it lists none
     sources: tuple[Path, ...] = ()
+    row_labels: list[str] = field(default_factory=list)  # each constraint's Pyomo name
+    is_maximised: bool = False
+
+    @property
+    def periods(self) -> int:
+        """A model that has periods states them itself."""
+        return 0
 
     def summary(self) -> dict[str, Any]:
         """The numbers of nodes, edges, variables and constraints."""

@@ -1,16 +1,20 @@
 """Turn a case into a network by MATPOWER's conventions, noting each repair and assumption."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from .arrays import Complexes, Floats, Indices, Mask
 from .case import Case
 from .checks import check_finite, check_range, check_tables, listed
-from .columns import Branch, Bus, BusType, DcLine, Gen
+from .columns import Branch, Bus, BusType, DcLine, Gen, Store
 from .costs import Costs, linear_costs, read_costs
+from .day import check_size
 from .errors import InputError
 from .flat_start import past_shifters
 from .graph import Graph, first_seen_order
-from .grid import COUNTS, NO_COSTS, Branches, Buses, DcLines, Generators, Grid
+from .grid import COUNTS, NO_COSTS, Batteries, Branches, Buses, DcLines, Generators, Grid
 from .switches import Switches
 
 UNLIMITED_MVA = 1e10
@@ -19,6 +23,7 @@ UNLIMITED_MVA = 1e10
 def build_grid(case: Case, may_price_losses: bool = True, switches: Switches | None = None) -> Grid:
     """Unless `may_price_losses` is off, a case whose costs are all constant gets 1 $/MWh at every generator."""
     check_tables(case)
+    check_size(len(case.bus), case.day.periods)
     notes = list(case.notes)
     if len(untyped := case.bus[case.bus[:, Bus.BUS_TYPE] == 0, Bus.BUS_I].astype(int)):
         notes.append(f"Buses of type 0 are taken as load buses, of type 1: {listed(untyped)}.")
@@ -30,14 +35,46 @@ def build_grid(case: Case, may_price_losses: bool = True, switches: Switches | N
     buses = _buses(case, np.flatnonzero(kept), first_seen_order(island[kept]), generators, notes)
     branches = _branches(case, position, switches or Switches.of(case), notes)
     dc_lines = _dc_lines(case, position, notes)
+    batteries = _batteries(case, position, notes)
     return Grid(
         case,
         past_shifters(buses, branches),
         generators,
         branches,
         dc_lines,
+        batteries,
         tuple(sorted(notes, key=lambda note: note.startswith(COUNTS))),
     )
+
+
+def in_period(grid: Grid, period: int) -> Grid:
+    """One period of a day, counted from 0. Only what has a profile is built again."""
+    whole, case, rows, notes = grid.case, grid.case.in_period(period), grid.buses.row, list[str]()
+    position = np.full(len(case.bus), -1)
+    position[rows] = np.arange(len(rows))
+    load = _complex(case.bus[rows], Bus.PD, Bus.QD) / case.base_mva
+    current = grid.buses.current if case.current is None else _complex(case.current[rows], 0, 1) / case.base_mva
+    parts: dict[str, Any] = {"buses": replace(grid.buses, load=load, current=current)}
+    parts["batteries"] = replace(grid.batteries, table=case.day.storage[grid.batteries.row])
+    if case.gen is not whole.gen or case.gencost is not whole.gencost:
+        generators = _generators(case, position, grid.is_costless, notes)
+        parts["generators"] = replace(generators, q_per_p=grid.generators.q_per_p)
+    if case.branch is not whole.branch:
+        parts["branches"] = replace(grid.branches, rating=_branches(case, position, Switches.of(whole), notes).rating)
+    if case.dcline is not whole.dcline or case.dclinecost is not whole.dclinecost:
+        parts["dc_lines"] = _dc_lines(case, position, notes)
+    snapshot = replace(grid, case=case, **parts)
+    vars(snapshot)["graph"] = grid.graph
+    return snapshot
+
+
+def _batteries(case: Case, position: Indices, notes: list[str]) -> Batteries:
+    day = case.day
+    if not day.periods and not day.is_empty:
+        notes.append("Ramps and batteries have no bearing on one snapshot. Give the case periods.")
+    bus = position[_bus_rows(case, day.storage[:, Store.BUS])]
+    rows = np.flatnonzero((bus >= 0) & bool(day.periods))
+    return Batteries(rows, bus[rows], day.storage[rows])
 
 
 def _bus_rows(case: Case, numbers: Floats) -> Indices:
@@ -65,6 +102,7 @@ def _buses_in_service(case: Case, notes: list[str]) -> tuple[Mask, Indices]:
     active = (case.bus[:, Bus.PD] != 0) | (case.bus[:, Bus.QD] != 0)
     active[_bus_rows(case, case.gen[case.gen[:, Gen.GEN_STATUS] > 0, Gen.GEN_BUS])] = True
     active[np.concatenate(_links(case, case.dcline, DcLine.BR_STATUS, position)[1:])] = True
+    active[_bus_rows(case, case.day.storage[:, Store.BUS])] |= bool(case.day.periods)
     dead = kept & ~np.isin(island, island[active])
     if dead.any():
         notes.append(f"Buses joined to no load and no generator are left out: {listed(numbers[dead])}.")

@@ -1,13 +1,14 @@
 """A case as its file gave it: MATPOWER's tables, with every row in its order."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from .arrays import Floats, Mask
 from .columns import Branch, Cost, DcLine, Gen
+from .day import Day
 from .errors import InputError
 from .limits import MAX_BUSES
 
@@ -42,6 +43,8 @@ class Case:
     # Whether a rating limits the current, as MVA at 1 p.u., and not the apparent power: for all branches, or by row.
     rates_current: bool | Mask = False
     notes: tuple[str, ...] = ()
+    day: Day = Day()
+    added: tuple[int, int, int] = (0, 0, 0)  # how many of the last buses, generators and branches changes have added
 
     def tables(self) -> dict[str, Floats]:
         """Every table that the case has, under the name that `case_from_fields` reads."""
@@ -55,6 +58,16 @@ class Case:
         if np.any(self.rates_current):
             tables["rates_current"] = np.reshape(self.rates_current, (-1, 1)).astype(float)
         return tables
+
+    def in_period(self, period: int) -> "Case":
+        """The snapshot of a period, counted from 0. A table that has no profile is the very same one."""
+        day = self.day
+        tables = {name: day.scaled(name, getattr(self, name), period) for name in TABLES}
+        if tables["gen"] is not self.gen:
+            tables["gen"][:, Gen.PMIN] = tables["gen"][:, [Gen.PMIN, Gen.PMAX]].min(axis=1)
+        current = None if self.current is None else day.scaled("current", self.current, period)
+        storage = day.scaled("storage", day.storage, period)
+        return replace(self, **tables, current=current, day=Day(storage=storage))  # type: ignore[arg-type]
 
     def rates_current_at(self, rows: Any) -> Mask:
         return np.broadcast_to(self.rates_current, len(self.branch))[rows]

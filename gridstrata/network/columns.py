@@ -34,3 +34,12 @@ class BusType(IntEnum):
 
 class CostModel(IntEnum):
     PW_LINEAR, POLYNOMIAL = range(1, 3)
+
+
+class Store(IntEnum):
+    """Our own table of batteries, in MW, MWh and $. An initial energy of NaN is that of the last period."""
+
+    BUS, CHARGE, DISCHARGE, LEAST_ENERGY, ENERGY, CHARGE_EFFICIENCY, DISCHARGE_EFFICIENCY, INITIAL = range(8)
+    # The share that is lost in an hour, an inflow that may be spilled, and the cost of what is discharged.
+    STANDING_LOSS, INFLOW, COST, QUADRATIC_COST = range(8, 12)
+    LEAST_DISCHARGE = 12  # below 0 for a store without losses, which charges by discharging less than nothing

@@ -28,6 +28,8 @@ def _is_past(note: str, before: Grid, after: Grid) -> bool:
 def _split_off(before: Grid, after: Grid) -> list[str]:
     """Of each former island the largest part stays, and the others are split off."""
     found = []
+    if len(after.case.bus) > len(before.case.bus):
+        return []
     if len(gone := np.setdiff1d(before.buses.number, after.buses.number)):
         found.append(f"This cuts off {_buses(gone)}, with no load and no generator.")
     _, old, new = np.intersect1d(before.buses.number, after.buses.number, return_indices=True)
@@ -41,6 +43,8 @@ def _split_off(before: Grid, after: Grid) -> list[str]:
 
 def _shortages(network: Grid) -> list[str]:
     """What makes a network infeasible whatever its lines allow. A solve finds the rest."""
+    if network.periods:
+        return []
     buses, generators, base = network.buses, network.generators, network.base_mva
     group, found = network.graph.pieces(), []
     for piece in range(group.max() + 1):

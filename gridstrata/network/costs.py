@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Floats, Indices
+from .arrays import Floats, Indices, Mask
 from .columns import Cost, CostModel
 from .errors import InputError
 
@@ -27,6 +27,15 @@ class Costs:
         smooth = np.polynomial.polynomial.polyval(power, self.polynomial.T, tensor=False)
         return smooth + np.where(np.isfinite(highest), highest, 0.0)
 
+    def is_convex(self, lower: Floats, upper: Floats) -> Mask:
+        """For each unit, between these powers. The highest of some lines always is."""
+        convex = np.ones(len(lower), dtype=bool)
+        for unit in np.flatnonzero(self.polynomial[:, 2:].any(axis=1)):
+            curvature = np.polynomial.Polynomial(self.polynomial[unit]).deriv(2).trim()
+            places = np.clip([-1e9, 1e9, *curvature.deriv().roots().real], lower[unit], upper[unit])
+            convex[unit] = lower[unit] == upper[unit] or curvature(places).min() >= 0
+        return convex
+
     @property
     def is_constant(self) -> bool:
         return not (self.polynomial[:, 1:].any() or self.segment_slope.any())
@@ -35,6 +44,11 @@ class Costs:
 def linear_costs(slopes: Floats) -> Costs:
     polynomial = np.column_stack([np.zeros(len(slopes)), slopes])
     return Costs(polynomial, np.zeros(0, dtype=int), np.zeros(0), np.zeros(0))
+
+
+def unit_costs(count: int) -> Floats:
+    """The cost table that prices every generator at 1 $/MWh."""
+    return np.tile([CostModel.POLYNOMIAL, 0, 0, 2, 1.0, 0], (count, 1))
 
 
 def read_costs(table: Floats, rows: Indices, base_mva: float, name: str) -> tuple[Costs, list[str]]:

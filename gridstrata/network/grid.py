@@ -70,6 +70,13 @@ class DcLines:
     cost: Costs
 
 
+@dataclass(frozen=True, eq=False)
+class Batteries:
+    row: Indices
+    bus: Indices
+    table: Floats  # their rows of the day's table, in MW and MWh
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Grid:
     """What is built from a case. `Network` adds what a user does with it."""
@@ -79,11 +86,17 @@ class Grid:
     generators: Generators
     branches: Branches
     dc_lines: DcLines
+    batteries: Batteries  # none on a snapshot, unless it is a period of a day
     notes: tuple[str, ...]
 
     @property
     def base_mva(self) -> float:
         return self.case.base_mva
+
+    @property
+    def periods(self) -> int:
+        """How many periods it has; 0 for a snapshot."""
+        return self.case.day.periods
 
     @property
     def is_costless(self) -> bool:

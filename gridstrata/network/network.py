@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
+from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
+from . import additions
 from . import changes as edits
 from .arrays import freeze
-from .build import build_grid
+from .build import build_grid, in_period
 from .case import Case
 from .checks import counted
 from .consequences import changed
 from .grid import Grid
+from .io.files import resolved
 from .switches import Switches
 
 if TYPE_CHECKING:
@@ -77,14 +81,83 @@ class Network(Grid):
         in_service: bool | None = None,
         max_mw: float | None = None,
         cost_scale: float | None = None,
+        ramp_mw_per_h: float | None = None,
     ) -> Network:
-        """With a generator switched off or on, with another upper limit, or with its whole cost multiplied."""
-        given = generator, in_service, max_mw, cost_scale
+        """With a generator switched off or on, with another upper limit or ramp, or with its whole cost multiplied."""
+        given = generator, in_service, max_mw, cost_scale, ramp_mw_per_h
         return self._changed(*edits.set_generator(self.case, *given, self.is_costless))
 
-    def _changed(self, case: Case, words: str) -> Network:
+    def with_new_bus(self, bus: int, *, load_mw: float = 0.0, load_mvar: float = 0.0) -> Network:
+        """With one more bus, which has the limits of voltage that most have. Join it with `with_new_branch`."""
+        return self._changed(*additions.add_bus(self.case, bus, load_mw, load_mvar), tells_more=False)
+
+    def with_new_branch(
+        self,
+        from_bus: int,
+        to_bus: int,
+        *,
+        reactance_pu: float,
+        resistance_pu: float = 0.0,
+        charging_pu: float = 0.0,
+        rating_mva: float = math.inf,
+    ) -> Network:
+        """With one more line, in the last row."""
+        given = reactance_pu, resistance_pu, charging_pu, rating_mva
+        return self._changed(*additions.add_branch(self.case, (from_bus, to_bus), *given))
+
+    def with_new_generator(
+        self,
+        bus: int,
+        *,
+        max_mw: float,
+        cost_usd_per_mwh: float,
+        min_mw: float = 0.0,
+        min_mvar: float | None = None,
+        max_mvar: float | None = None,
+    ) -> Network:
+        """With one more generator, in the last row. By default it can give or take half as many MVAr as it has MW."""
+        limits = (min_mw, max_mw), (min_mvar, max_mvar)
+        return self._changed(*additions.add_generator(self.case, bus, cost_usd_per_mwh, *limits, self.is_costless))
+
+    def with_new_storage(
+        self,
+        bus: int,
+        *,
+        power_mw: float,
+        energy_mwh: float,
+        efficiency: float = 0.95,
+        initial_mwh: float | None = None,
+    ) -> Network:
+        """With a battery, whose efficiency holds each way. Without `initial_mwh` it ends the day as it began."""
+        return self._changed(*additions.add_storage(self.case, bus, power_mw, energy_mwh, efficiency, initial_mwh))
+
+    def with_periods(self, profiles: Any, hours: float | None = None) -> Network:
+        """A day, in which each period has the case's values times its factors.
+
+        Args:
+            profiles: The factors on all load; or a DataFrame, a mapping of columns, or a CSV or Excel file with a row
+                for each period. Its columns are such as `time`, `load`, `area 2`, `bus 59` and `generator 5`.
+            hours: The length of a period; by default that of the table's times, or else 1.
+        """
+        from .periods import set_periods
+
+        day = self._changed(*set_periods(self.case, profiles, hours))
+        return replace(day, sources=(*day.sources, resolved(profiles))) if isinstance(profiles, str | PathLike) else day
+
+    def with_ramps(self, share: float) -> Network:
+        """With every generator's output moving by at most this share of its range in an hour."""
+        from .periods import set_ramps
+
+        return self._changed(*set_ramps(self.case, share))
+
+    def in_period(self, period: int) -> Network:
+        """The snapshot of a period, counted from 0, with its batteries. A snapshot is its own."""
+        return cast(Network, in_period(self, period)) if self.periods else self
+
+    def _changed(self, case: Case, words: str, tells_more: bool = True) -> Network:
         after, found = changed(self, case)
-        return _as_network(after, changes=(*self.changes, " ".join([words, *found])), sources=self.sources)
+        words = " ".join([words, *found * tells_more])
+        return _as_network(after, changes=(*self.changes, words), sources=self.sources)
 
     def with_note(self, note: str) -> Network:
         return replace(self, notes=(*self.notes, note))
@@ -97,7 +170,7 @@ class Network(Grid):
             "branches": len(self.branches.row),
             "generators": len(self.generators.row),
             "load_mw": round(float(self.buses.load.real.sum() * self.base_mva), 6),
-        }
+        } | ({"periods": self.periods, "batteries": len(self.batteries.row)} if self.periods else {})
 
     def to_networkx(self) -> nx.Graph:
         """Nodes are bus numbers; parallel branches make one edge, whose `weight` is their admittance in p.u."""
@@ -108,6 +181,7 @@ class Network(Grid):
         facts = self.summary()
         sizes = [counted(facts[key], noun) for key, noun in (("buses", "bus"), ("branches", "branch"))]
         sizes.append(counted(facts["generators"], "generator"))
+        sizes += [counted(self.periods, "period")] * bool(self.periods)
         return f"<Network {self.name}: {', '.join(sizes)}, {facts['load_mw']:,.1f} MW of load>"
 
 

@@ -17,8 +17,9 @@ MARGIN = 1e-3  # of an island's load. A source that is closer to its limit than 
 def determined_prices(network: Network, solution: Solution, slack: Complexes, least: float) -> tuple[Floats, Floats]:
     """The active and the reactive prices, NaN where there is none. An island without load has the margin `least`."""
     buses, generators, lines = network.buses, network.generators, network.dc_lines
-    used = buses.shunt.conj() * solution.voltage**2 + buses.current * solution.voltage
+    used = buses.shunt.conj() * solution.magnitudes**2 + buses.current * solution.magnitudes
     np.add.at(used, network.branches.from_bus, sum(branch_flows(network, solution)) / network.base_mva)
+    used *= solution.voltage is not None
 
     def is_determined(island: Indices, answers: Floats, at: Indices, room: Floats) -> Mask:
         load = np.bincount(island, np.abs(buses.load))
@@ -32,7 +33,11 @@ def determined_prices(network: Network, solution: Solution, slack: Complexes, le
     dc_room = np.minimum(solution.dc_reactive - lines.q_min, lines.q_max - solution.dc_reactive).ravel()
 
     # A DC line carries active power alone, so it joins islands for the active price only.
-    active = is_determined(network.graph.pieces(), np.abs(used.real) + np.abs(slack.real), generators.bus, p_room)
+    answers = np.abs(used.real) + np.abs(slack.real)
+    np.add.at(answers, network.batteries.bus, solution.battery[:2].sum(axis=0))
+    active = is_determined(network.graph.pieces(), answers, generators.bus, p_room)
     sources = np.append(generators.bus, ends), np.append(q_room, dc_room)
     reactive = is_determined(buses.island, np.abs(used.imag) + np.abs(slack.imag), *sources)
-    return np.where(active, solution.price.real, np.nan), np.where(reactive, solution.price.imag, np.nan)
+    return np.where(active, solution.price.real, np.nan), np.where(
+        reactive & solution.has_reactive, solution.price.imag, np.nan
+    )

@@ -6,36 +6,49 @@ import numpy as np
 
 from .arrays import Complexes, Floats
 from .case import Case
-from .columns import Branch, Bus, BusType, CostModel, DcLine, Gen
+from .columns import Branch, Bus, BusType, DcLine, Gen
+from .costs import unit_costs
 from .network import Network
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """For what is in service, in p.u. and radians. Prices are in $/h per p.u., active + j·reactive."""
+    """For what is in service in one period, in p.u. and radians. What the formulation does not have is None.
 
-    angle: Floats
-    voltage: Floats
+    Prices are in $/h per p.u., active + j·reactive.
+    """
+
     generation: Complexes
     dc_sent: Floats
     dc_reactive: Floats  # one row for the from ends, one for the to ends
     price: Complexes
+    has_reactive: bool
+    battery: Floats  # rows for what is charged, what is discharged, and the energy
+    angle: Floats | None = None
+    voltage: Floats | None = None
+    flows: Complexes | None = None  # into each branch, at its from and its to end; None if the phasors give them
+
+    @property
+    def magnitudes(self) -> Floats:
+        return np.ones(len(self.price)) if self.voltage is None else self.voltage
 
 
 def branch_flows(network: Network, solution: Solution) -> tuple[Complexes, Complexes]:
     """The power into each branch at its from end and at its to end, in MVA."""
-    branches = network.branches
-    phasor = solution.voltage * np.exp(1j * solution.angle)
+    branches, base = network.branches, network.base_mva
+    if solution.flows is not None:
+        return base * solution.flows[0], base * solution.flows[1]
+    assert solution.angle is not None
+    phasor = solution.magnitudes * np.exp(1j * solution.angle)
     near, far = phasor[branches.from_bus] / branches.tap, phasor[branches.to_bus]
     through = branches.series * (near - far)
     charging = 0.5j * branches.charging
-    base = network.base_mva
     return base * near * (through + charging * near).conj(), base * far * (charging * far - through).conj()
 
 
 def rated_flows(network: Network, solution: Solution) -> Floats:
     """What a rating limits at the from ends and at the to ends: the MVA, or the current as MVA at 1 p.u."""
-    voltages = solution.voltage[np.array([network.branches.from_bus, network.branches.to_bus])]
+    voltages = solution.magnitudes[np.array([network.branches.from_bus, network.branches.to_bus])]
     return np.abs(branch_flows(network, solution)) / voltages**network.branches.rates_current
 
 
@@ -44,12 +57,19 @@ def dc_received(network: Network, solution: Solution) -> Floats:
 
 
 def solved_case(network: Network, solution: Solution) -> Case:
-    """Every row of the input in its order, with the repairs that the notes name. What is out of service is idle."""
+    """Every row of the input in its order, with the repairs that the notes name. What is out of service is idle.
+
+    A battery's power is part of its bus's load.
+    """
     case, base = network.case, network.base_mva
 
     bus = _with_results(case.bus, Bus.LAM_P, Bus.MU_VMIN)
     rows = network.buses.row
-    bus[rows, Bus.VM], bus[rows, Bus.VA] = solution.voltage, np.degrees(solution.angle)
+    bus[rows, Bus.VM], bus[rows, Bus.VA] = (
+        solution.magnitudes,
+        0 if solution.angle is None else np.degrees(solution.angle),
+    )
+    np.add.at(bus[:, Bus.PD], rows[network.batteries.bus], base * (solution.battery[0] - solution.battery[1]))
     bus[rows, Bus.LAM_P], bus[rows, Bus.LAM_Q] = solution.price.real / base, solution.price.imag / base
     kinds = np.where(network.buses.is_reference, BusType.REF, np.maximum(bus[rows, Bus.BUS_TYPE], BusType.PQ))
     bus[:, Bus.BUS_TYPE] = BusType.NONE
@@ -59,7 +79,7 @@ def solved_case(network: Network, solution: Solution) -> Case:
     rows = network.generators.row
     gen[:, Gen.PG] = gen[:, Gen.QG] = 0
     gen[rows, Gen.PG], gen[rows, Gen.QG] = base * solution.generation.real, base * solution.generation.imag
-    gen[rows, Gen.VG] = solution.voltage[network.generators.bus]
+    gen[rows, Gen.VG] = solution.magnitudes[network.generators.bus]
 
     branch = _with_results(case.branch, Branch.PF, Branch.QT)
     at_from, at_to = branch_flows(network, solution)
@@ -72,9 +92,9 @@ def solved_case(network: Network, solution: Solution) -> Case:
     dcline[:, DcLine.PF : DcLine.QT + 1] = 0
     dcline[:, DcLine.BR_STATUS] = np.isin(np.arange(len(dcline)), lines.row)
     powers = base * np.array([solution.dc_sent, dc_received(network, solution), *solution.dc_reactive])
-    voltages = solution.voltage[np.array([lines.from_bus, lines.to_bus])]
+    voltages = solution.magnitudes[np.array([lines.from_bus, lines.to_bus])]
     dcline[lines.row, DcLine.PF : DcLine.VT + 1] = np.concatenate([powers, voltages]).T
-    gencost = np.tile([CostModel.POLYNOMIAL, 0, 0, 2, 1.0, 0], (len(gen), 1)) if network.is_costless else case.gencost
+    gencost = unit_costs(len(gen)) if network.is_costless else case.gencost
     return replace(case, bus=bus, gen=gen, branch=branch, dcline=dcline, gencost=gencost)
 
 
@@ -85,12 +105,12 @@ def for_matpower(network: Network, solution: Solution) -> tuple[Case, list[str]]
 
     if case.current is not None:
         # A parabola that touches the load's line at the solved voltage.
-        halves, voltage = case.current[rows] / 2, solution.voltage[:, None]
+        halves, voltage = case.current[rows] / 2, solution.magnitudes[:, None]
         bus[rows, Bus.PD : Bus.QD + 1] += halves * voltage
         bus[rows, Bus.GS : Bus.BS + 1] += halves / voltage * [1, -1]
         remarks.append("Loads of constant current are split into a load and a shunt that agree at the solved voltage.")
     if network.branches.rates_current.any():
-        voltages = solution.voltage[np.array([network.branches.from_bus, network.branches.to_bus])]
+        voltages = solution.magnitudes[np.array([network.branches.from_bus, network.branches.to_bus])]
         flows = rated_flows(network, solution)
         most, is_current = flows.max(axis=0), network.branches.rates_current
         factor = (flows * voltages).max(axis=0) / np.maximum(most, 1e-9)

@@ -5,20 +5,21 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from ..engine.driver.options import DEFAULTS, as_text
+from ..engine.driver.options import DEFAULTS, Options, as_text
 from ..engine.schemes.registry import schemes
+from ..models.model import System
+from ..network.additions import share_their_rows
 from ..network.checks import check_choice, counted
 from ..network.errors import InputError
 from ..network.network import Network
-from .differences import TABLES, binding_limits, moved
 from .record.stored_system import fingerprint
+from .results.differences import TABLES, limits_that_moved, moved
 from .run import Run
-from .warm_start import nodes_of
 
 WORDS = {
     **{"rho": "ρ {:.3g}", "slack_price": "slack at {:g}", "adaptive_rho": "adaptive ρ", "epsilon": "ε {:g}"},
     **{"correct_above": "corrected above {:g}", "start": "{} start", "share": "sharing {}"},
-    "tolerance": "tolerance {:g}",
+    **{"tolerance": "tolerance {:g}", "formulation": "{}"},
     **{"loss": "loss {:g}", "delay": "delay {}", "noise": "noise {:g}", "seed": "seed {}", "silent": "silent {}"},
 }
 
@@ -40,7 +41,7 @@ class Comparison:
                 f"these are on different data: {names}."
             )
         self.runs = runs
-        self._fingerprints = {run: fingerprint(run.network) for run in runs}
+        self._problems = {run: problem_key(run.network, run.record.legs[-1]) for run in runs}
 
     @property
     def labels(self) -> list[str]:
@@ -56,23 +57,23 @@ class Comparison:
 
     def optimum(self, run: Run) -> float | None:
         """The central optimum of the very problem that a run solves, if any of the runs knows it."""
-        problem = self._fingerprints.get(run) or fingerprint(run.network), run.options["slack_price"]
-        same = (other for other in self.runs if (self._fingerprints[other], other.options["slack_price"]) == problem)
+        same = (other for other in self.runs if self._problems[other] == self._problems[run])
         return next((other.record.optimum for other in same if other.record.optimum is not None), None)
 
     @property
     def table(self) -> pd.DataFrame:
         """One row a run. The gap is the objective's distance from the central optimum of the run's own network.
 
-        Where the networks differ, `cost_change` is the objective less the first run's.
+        Where the networks or the formulations differ, `cost_change` is the objective less the first run's.
         """
         rows = []
         for run in self.runs:
             summary, optimum = run.unvalidated_summary(), self.optimum(run)
+            optimum = summary["reference_objective"] if optimum is None else optimum
             row = {name: summary[name] for name in ("status", "steps", "seconds", "coarse_seconds", "objective")}
             row["gap_percent"] = 100 * (_cost(run) - optimum) / abs(optimum) if optimum else np.nan
             row |= {name: value for name, value in summary.items() if name.startswith("worst_imbalance")}
-            if len(set(self._fingerprints.values())) > 1:
+            if len({key[:2] for key in self._problems.values()}) > 1:
                 row["cost_change"] = _cost(run) - _cost(self.runs[0])
             rows.append(row)
         return pd.DataFrame(rows, index=pd.Index(self.labels, name="run"))
@@ -88,15 +89,22 @@ class Comparison:
         if not isinstance(first.network, Network):
             raise InputError("Only a power network has dispatch, flows and prices; compare a model's tables.")
         check_choice("table", name, (*TABLES, "limits"))
-        return binding_limits(first, last) if name == "limits" else moved(first, last, name)
+        return (
+            limits_that_moved(first.record, last.record) if name == "limits" else moved(first.record, last.record, name)
+        )
 
     def __repr__(self) -> str:
         words = f"<Comparison of {len(self.runs)} runs on {self.runs[0].network.name}>\n{self.table}"
-        if self._fingerprints[self.runs[0]] == self._fingerprints[self.runs[-1]] or not all(r.steps for r in self.runs):
+        if self._problems[self.runs[0]][:2] == self._problems[self.runs[-1]][:2] or not all(r.steps for r in self.runs):
             return words
         tables = [self.moved(name).head(3) for name in TABLES]
         limits = self.moved("limits").query("binds_before != binds_after").head(6)
         return "\n\n".join([words, *(table.round(2).to_string() for table in (*tables, limits) if len(table))])
+
+
+def problem_key(system: System, options: Options) -> tuple[str, str, float | None]:
+    """Equal for runs that have the same optimum."""
+    return fingerprint(system), options.formulation, options.slack_price
 
 
 def _cost(run: Run) -> float:
@@ -107,12 +115,8 @@ def are_comparable(first: Run, second: Run) -> bool:
     one, other = first.network, second.network
     if not (isinstance(one, Network) and isinstance(other, Network)):
         return fingerprint(one) == fingerprint(other)
-    # A change keeps every row in its place.
-    same_rows = all(
-        np.array_equal(getattr(one.case, table)[:, :ends], getattr(other.case, table)[:, :ends])
-        for table, ends in (("gen", 1), ("branch", 2))
-    )
-    is_changed = bool(one.changes or other.changes) and same_rows and nodes_of(one) == nodes_of(other)
+    is_changed = bool(one.changes or other.changes) and share_their_rows(one.case, other.case)
+    is_changed = is_changed and one.periods == other.periods
     return is_changed or fingerprint(one) == fingerprint(other)
 
 
@@ -127,6 +131,7 @@ def describe(run: Run) -> list[str]:
     options = first.stored() | {"silent": as_text(first.silent) or None}
     return [
         *(counted(hierarchy.partitions, "partition"), counted(hierarchy.subpartitions, "subpartition")),
+        *[counted(hierarchy.spans, "span")] * bool(hierarchy.network.periods),
         *[f"by {hierarchy.method}"] * (hierarchy.method != "metis"),
         *[f"{hierarchy.levels} levels"] * (hierarchy.levels > 2),
         *(text.format(options[name]) for name, text in WORDS.items() if options[name] != DEFAULTS[name]),

@@ -18,11 +18,11 @@ from ..engine.driver.leg import Leg
 from ..engine.driver.options import Options
 from ..engine.driver.starts import Handover, handover_of
 from ..engine.hierarchy.hierarchy import Hierarchy
-from ..engine.problem.binding import chosen_solver
 from ..engine.process.launch import Engine
 from ..engine.process.launcher import cores
 from ..engine.process.warm import WarmEngines
-from ..engine.schemes.registry import continued
+from ..engine.schemes.registry import continued, find
+from ..engine.solver.binding import chosen_solver
 from ..network.errors import InputError
 from ..network.network import Network
 from .record.record import Record
@@ -165,7 +165,7 @@ class Control:
 
 def fitted(options: Options, hierarchy: Hierarchy) -> Options:
     """The options, once it is known that they can be run on this hierarchy. A rank needs a partition to work on."""
-    system, partitions = hierarchy.network, hierarchy.partitions
+    system, partitions = hierarchy.network, hierarchy.agents
     if not isinstance(system, Network) and system.code is None:
         raise InputError(f"A record holds no model code, so {system.name} can be shown but not solved further.")
     if (strange := max(options.silent or [0])) > partitions:
@@ -174,5 +174,5 @@ def fitted(options: Options, hierarchy: Hierarchy) -> Options:
     assert options.definition is not None
     if not options.definition.is_built_in:
         pickle.dumps(options.definition)
-    most = 1 if options.definition.kind == "central" else partitions
+    most = partitions if find(options.definition).method.is_divided else 1
     return replace(options, ranks=min(options.ranks or cores(), most))

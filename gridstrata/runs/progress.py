@@ -6,7 +6,7 @@ from typing import Self
 
 from tqdm import tqdm
 
-from ..engine.driver.stopping import excesses
+from ..engine.driver.first_order.stopping import excesses
 from ..network.checks import amount
 from .record.record import Record
 

@@ -7,12 +7,14 @@ from typing import Any
 import networkx as nx
 
 from ..engine.driver.options import Options
+from ..engine.formulations.shared.coarse_network import coarse_network
+from ..engine.formulations.shared.pyomo_blocks import block_model, shared_variables
+from ..engine.formulations.shared.pyomo_model import add_coupling_terms, opf_model
+from ..engine.formulations.shared.systems import PowerStatement, scales_of, statement_of
 from ..engine.hierarchy.hierarchy import Hierarchy
-from ..engine.opf.coarse_network import coarse_network
-from ..engine.opf.formulation import scales
-from ..engine.opf.pyomo_model import add_coupling_terms, opf_model
 from ..models import compiler
 from ..models.model import Model
+from ..network.arrays import Mask
 from ..network.checks import check_flag, is_among
 from ..network.errors import InputError
 from ..network.network import Network
@@ -62,13 +64,13 @@ def from_pyomo(
     def in_use(*names: str) -> list[str]:
         return [name for name in names if (part := model.component(name)) is not None and part.active and len(part)]
 
-    typical = scales(graph)
+    typical = scales_of(graph)
     compiled = compiler.from_pyomo(
         model,
         graph.to_networkx(),
-        states=states or ["voltage", "angle"],
-        balances=balances or ["active_balance", "reactive_balance"],
-        limits=limits or in_use("rating", "angle_difference"),
+        states=states or in_use("voltage", "angle", "squared_voltage"),
+        balances=balances or in_use("active_balance", "reactive_balance"),
+        limits=limits or in_use("rating", "angle_difference", "angle_limit"),
         units=OPF_UNITS | dict(units or {}),
         tolerance=tolerance or typical.balance_tolerance / typical.balance_unit,
         coarsening=coarsening,
@@ -80,28 +82,46 @@ def from_pyomo(
 
 
 def to_pyomo(
-    source: Network | Hierarchy, *, partition: int | None = None, coarse: bool = False, slack_price: float | None = None
+    source: Network | Hierarchy,
+    *,
+    partition: int | None = None,
+    coarse: bool = False,
+    slack_price: float | None = None,
+    formulation: str = "ac",
 ) -> Any:
     """The optimal power flow as a ConcreteModel: of a network, or of a hierarchy's partition or coarse network.
 
     Partitions are counted from 1. A partition's objective has the terms of (10a), with the mutable parameters
     `target`, `price` and `rho`.
     """
-    Options(slack_price=slack_price)
+    Options(slack_price=slack_price, formulation=formulation)
     check_flag("coarse", coarse)
     network = source.network if isinstance(source, Hierarchy) else source
     if not isinstance(network, Network):
         raise InputError("to_pyomo needs a power network, or a hierarchy of one.")
-    if partition is None and not coarse:
-        return opf_model(network, slack_price=slack_price)
 
+    def stated(network: Network, owned: Mask | None = None) -> Any:
+        if formulation == "ac" and not network.periods:
+            return opf_model(network, owned, slack_price)
+        statement = statement_of(network, formulation)
+        assert isinstance(statement, PowerStatement)
+        return block_model(statement, owned, slack_price)
+
+    if partition is None and not coarse:
+        return stated(network)
     if not isinstance(source, Hierarchy) or (coarse and partition is not None):
         raise InputError("Ask for either one partition or the coarse network, and pass a hierarchy.")
+    if network.periods:
+        raise InputError("A day is given whole. Ask for a partition or the coarse network of one snapshot.")
     if partition is None:
-        return opf_model(coarse_network(network, source.coarse_of), slack_price=slack_price)
+        return stated(coarse_network(network, source.coarse_of))
     if not is_among(partition, range(1, source.partitions + 1)):
         raise InputError(f"There is no partition {partition!r}; they are numbered 1 to {source.partitions}.")
 
-    model = opf_model(network, source.partition_of == partition - 1, slack_price)
-    add_coupling_terms(model, source.coupling_nodes, scales(network).nodes_rho)
+    model, rho = stated(network, source.partition_of == partition - 1), scales_of(network, formulation).nodes_rho
+    if formulation == "ac":
+        shared = [(i, name) for i in source.coupling_nodes if i in model.voltage for name in ("voltage", "angle")]
+        add_coupling_terms(model, {key: model.component(key[1])[key[0]] for key in shared}, rho)
+    else:
+        add_coupling_terms(model, shared_variables(statement_of(network, formulation), model, source.partition_of), rho)
     return model

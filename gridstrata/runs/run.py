@@ -3,33 +3,30 @@
 from __future__ import annotations
 
 import time
+import warnings
 from collections.abc import Iterator
-from dataclasses import fields
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ..engine.driver.frames import FRAME_FACTS, TRAFFIC, Frame
+from ..engine.driver.frames import Frame
 from ..engine.driver.options import Options
 from ..engine.driver.starts import Handover
 from ..engine.hierarchy.hierarchy import Hierarchy
-from ..engine.schemes.registry import notes_on
 from ..models.model import System
-from ..network.checks import check_choice, check_flag, counted
+from ..network.checks import check_flag, counted
 from ..network.errors import InputError
 from ..network.io.outputs import checked_output, whole_file
-from ..network.network import Network
 from .control import Control
 from .progress import Progress
 from .record.record import Record
 from .request import sendable
-from .results import PowerResults, coupling_table, results_of
-from .validating import Findings, findings_of
+from .results.price_split import price_split
+from .results.summary import history_of, summary_of
+from .results.tables import result_table
 
-SHORTAGE_DIGITS = 6  # what lies beyond is the solver's own error
 POLL_SECONDS = 0.01
 WAIT_SECONDS = 0.1  # between two looks at a run that is only waited for; its end cuts that short
 
@@ -37,7 +34,8 @@ WAIT_SECONDS = 0.1  # between two looks at a run that is only waited for; its en
 class Run:
     """A finished or running solve, from `solve`, `start` or `open_run`. Its properties describe the last step so far.
 
-    It keeps its own data, whatever becomes of its record's file. For a power network, costs are in $/h.
+    It keeps its own data, whatever becomes of its record's file. For a power network, costs are in $/h, and on a day
+    in $ for all periods.
     """
 
     def __init__(
@@ -96,20 +94,12 @@ class Run:
     @property
     def history(self) -> pd.DataFrame:
         """One row a step. `attrs["units"]` has the units that the column names lack."""
-        terms, frames = self.record.terms, self.frames
-        table = pd.DataFrame([[getattr(frame, name) for name in FRAME_FACTS] for frame in frames], columns=FRAME_FACTS)
-        slowest = [frame.solve_seconds.max(initial=0) for frame in frames]
-        table.insert(len(FRAME_FACTS) - len(TRAFFIC), "slowest_agent_seconds", slowest)
-        table = table.set_index("step").rename(columns=self._named_with_units)
-        per_mismatch = f"{terms.cost_unit} per {terms.mismatch_unit}"
-        table.attrs["units"] = {
-            **dict.fromkeys(["objective", "augmented_lagrangian"], terms.cost_unit),
-            **dict.fromkeys(["primal_residual", "primal_tolerance"], terms.mismatch_unit),
-            **dict.fromkeys(["dual_residual", "dual_tolerance"], per_mismatch),
-            **dict.fromkeys(map(self._named_with_units, ["worst_imbalance", "slack"]), terms.balance_unit),
-            "rho": f"{per_mismatch}²",
-        }
-        return table
+        return history_of(self._current)
+
+    @property
+    def _current(self) -> Record:
+        self.control.refresh()
+        return self.record
 
     @property
     def buses(self) -> pd.DataFrame:
@@ -126,73 +116,53 @@ class Run:
         """Flows in MW and MVAr at both ends, and loading, of the branches in service, by their row from 1."""
         return self.table("branches")
 
-    def table(self, name: str, step: int | None = None) -> pd.DataFrame:
-        """The results at a step, by default the last.
+    @property
+    def storage(self) -> pd.DataFrame:
+        """What each battery of a day charges, discharges and holds at the end of each period."""
+        return self.table("storage")
 
-        A network has buses, generators, branches and dc_lines; a model has variables and balances; both have coupling.
+    def table(self, name: str, step: int | None = None) -> pd.DataFrame:
+        """The results at a step, by default the last. On a day they are indexed by period, from 1, and then as usual.
+
+        A network has buses, generators, branches, dc_lines, storage and limits. A model has variables and balances.
+        Both have coupling and boundaries. A column that the formulation does not have is left out.
         """
-        self.control.refresh()
-        results = results_of(self.record, step)
-        check_choice("table", name, (*results.table_names, "coupling"))
-        if name == "coupling":
-            return coupling_table(self.record, self.record.frames[self.record.checked_step(step)])
-        return getattr(results, name)()
+        return result_table(self._current, name, step)
+
+    def explain_price(self, bus: int, period: int | None = None) -> pd.Series:
+        """A bus's price in $/MWh as the sum of energy, losses, each limit that moves it, and a remainder.
+
+        The remainder is the solver's error. The split depends on the reference bus, which `attrs` names. A run that is
+        not solved gives a warning, since its prices are not yet those of the optimum.
+        """
+        split = price_split(self._current, bus, period)
+        if not split.attrs["is_final"]:
+            warnings.warn(f"The run is {self.status}, so its prices are not yet those of the optimum.", stacklevel=2)
+        return split
+
+    def values(self, component: Any) -> pd.Series:
+        """The values of a Pyomo variable, or the duals of a constraint, under the component's own index."""
+        from .results.pyomo_values import values_of
+
+        return values_of(self._current, component)
+
+    def load_into(self, model: Any) -> None:
+        """Set the values of a Pyomo model's variables, and fill its `dual` suffix if it has one."""
+        from .results.pyomo_values import load_into
+
+        load_into(self._current, model)
 
     def summary(self) -> dict[str, Any]:
         """What `gridstrata solve --json` prints. A figure that does not exist is None.
 
-        For a power network, the keys that begin with `validator` give what a check apart from the engine finds in the
-        last step. `short_mw` and `short_mvar` are what an infeasible case lacks, or has too much of, over all buses.
+        `gap_percent` is measured against the published optimum, or a central solve's where one is known. For a power
+        network, the keys that begin with `validator` give what a check apart from the engine finds in the last step.
+        `short_mw` and `short_mvar` are what an infeasible case lacks, or has too much of, over all buses and periods.
         """
-        summary = self.unvalidated_summary()
-        if isinstance(self.network, Network):
-            found = findings_of(self.record)
-            summary |= {f"validator_{each.name}": getattr(found, each.name, None) for each in fields(Findings)}
-        return summary
+        return summary_of(self.record, self.control.ending())
 
     def unvalidated_summary(self) -> dict[str, Any]:
-        ending, frames, record = self.control.ending(), self.frames, self.record
-
-        def last(name: str) -> float | None:
-            if name == "objective" and ending.status == "infeasible":
-                return None
-            return value if frames and np.isfinite(value := getattr(frames[-1], name)) else None
-
-        def total(name: str) -> int | None:
-            return int(value) if np.isfinite(value := sum(getattr(frame, name) for frame in frames)) else None
-
-        return {
-            "case": self.network.name,
-            "scheme": self.options["scheme"],
-            "status": ending.status,
-            "reason": ending.reason,
-            "partitions": self.hierarchy.partitions,
-            "ranks": self.options["ranks"],
-            "steps": len(frames),
-            "coarse_steps": sum(frame.level > 0 for frame in frames),
-            **{self._named_with_units(name): last(name) for name in ("objective", "worst_imbalance", "slack")},
-            **(self._shortage(ending.status) if isinstance(self.network, Network) else {}),
-            "seconds": last("seconds") or 0.0,
-            "coarse_seconds": sum(
-                frame.step_seconds if frame.level > 0 and frame.step > 0 else frame.coarse_seconds
-                for frame in record.frames
-            ),
-            **{name: total(name) for name in TRAFFIC},
-            **{name: record.libraries.get(name) for name in ("solver", "mpi")},
-            "changes": list(self.network.changes),
-            "notes": [*self.network.notes, *notes_on(record.legs[-1]), *filter(None, [record.damage])],
-        }
-
-    def _shortage(self, status: str) -> dict[str, float | None]:
-        if (
-            status != "infeasible"
-            or not self.frames
-            or not isinstance(results := results_of(self.record), PowerResults)
-        ):
-            return {"short_mw": None, "short_mvar": None}
-        short = results.base * results.slack
-        parts = {"short_mw": short.real, "short_mvar": short.imag}
-        return {name: round(float(np.abs(values).sum()), SHORTAGE_DIGITS) for name, values in parts.items()}
+        return summary_of(self.record, self.control.ending(), validates=False)
 
     def __iter__(self) -> Iterator[Frame]:
         """Every frame from the first, waiting for those still to come."""
@@ -257,9 +227,6 @@ class Run:
         self.control.refresh()
         content, path = b"".join(self.record.content()), self.record.file.path
         return _restored, (content, path, sendable(self.hierarchy), self.control.options)
-
-    def _named_with_units(self, name: str) -> str:
-        return f"{name}_mva" if name in ("worst_imbalance", "slack") and isinstance(self.network, Network) else name
 
 
 def _restored(content: bytes, path: Path | None, hierarchy: Hierarchy, options: Options) -> Run:

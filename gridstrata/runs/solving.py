@@ -10,6 +10,7 @@ from typing import Any
 
 from ..engine.driver.options import Options
 from ..engine.driver.scheme import Scheme
+from ..engine.formulations.shared.systems import statement_of
 from ..engine.hierarchy.assignment import read_assignment
 from ..engine.hierarchy.hierarchy import Hierarchy
 from ..engine.hierarchy.partitioning import METHODS, build_hierarchy
@@ -39,6 +40,8 @@ def partition(
     *,
     by: FilePath | Mapping[Any, Any] | None = None,
     levels: int = 2,
+    spans: int | None = None,
+    seed: int = 1,
 ) -> Hierarchy:
     """Split a network into partitions, and each of those into subpartitions.
 
@@ -49,13 +52,15 @@ def partition(
         by: "metis", "spectral", "areas" or "zones"; or each bus's partition as a mapping, a pandas Series or
             DataFrame, or the path of a table.
         levels: 2 to 5, counting the fine level and the coarse ones.
+        spans: Into how many spans of periods a day is divided; by default from its size.
+        seed: Another one gives another METIS partition.
     """
     table: tuple[Path, ...] = ()
     if isinstance(by, PathLike) or (isinstance(by, str) and by not in METHODS and (Path(by).suffix or is_there(by))):
         table = (resolved(by),)
     if table or not (by is None or isinstance(by, str)):
         by = read_assignment(by)
-    return replace(build_hierarchy(load(network), partitions, subpartitions, by, levels), table=table)
+    return replace(build_hierarchy(load(network), partitions, subpartitions, by, levels, spans, seed), files=table)
 
 
 def start(
@@ -153,8 +158,9 @@ def begin(
     if prepare:
         ENGINES.prepare(options.ranks or 1)
 
-    setup = Setup.of(hierarchy, layout or lay_out(hierarchy.network.graph, hierarchy.partition_of))
-    first = None if earlier is None else handover_from(earlier.record, setup)
+    statement = statement_of(hierarchy.network, options.formulation)
+    setup = Setup.of(hierarchy, layout or lay_out(hierarchy.network.graph, hierarchy.partition_of), statement)
+    first = None if earlier is None else handover_from(earlier.record, setup, statement)
     content = archive.encode("gridstrata", 0, *setup.store(has_positions=path is not None))
     content += archive.encode("leg", len(content), options.stored())
     if path is not None:

@@ -7,13 +7,14 @@ import numpy as np
 
 from ..engine.driver.starts import Handover
 from ..engine.driver.step import Start
-from ..engine.hierarchy.hierarchy import Hierarchy
-from ..engine.hierarchy.partitioning import with_supplied_coarse
-from ..engine.opf.formulation import Kind
-from ..engine.opf.systems import problem_of
+from ..engine.formulations.shared.blocks import Block
+from ..engine.formulations.shared.systems import PowerStatement, Statement
+from ..engine.hierarchy.hierarchy import Hierarchy, with_supplied_coarse
+from ..engine.hierarchy.partitioning import default_spans
 from ..engine.problem.problem import Role
 from ..layouts.layout import Layout
 from ..models.model import System
+from ..network.additions import share_their_rows
 from ..network.arrays import Indices
 from ..network.checks import listed
 from ..network.columns import Bus
@@ -30,12 +31,16 @@ def nodes_of(system: System) -> set[Any]:
     return set(system.case.bus[:, Bus.BUS_I].astype(int).tolist() if isinstance(system, Network) else system.graph.ids)
 
 
+def _have_one_origin(one: System, other: System) -> bool:
+    return isinstance(one, Network) and isinstance(other, Network) and share_their_rows(one.case, other.case)
+
+
 def carried_over(earlier: Run, subject: Hierarchy | System) -> tuple[Hierarchy, Layout | None]:
     """A hierarchy that is given stays. It gets a layout of its own if its partitions are others."""
     system = subject.network if isinstance(subject, Hierarchy) else subject
     if isinstance(system, Network) != isinstance(earlier.network, Network):
         raise InputError("A power network and a model cannot start from each other's runs.")
-    if differing := nodes_of(system) ^ nodes_of(earlier.network):
+    if (differing := nodes_of(system) ^ nodes_of(earlier.network)) and not _have_one_origin(system, earlier.network):
         named = listed(sorted(differing, key=lambda node: (len(str(node)), str(node))))
         raise InputError(
             f"A run can start only from one on the same {earlier.record.terms.nodes}, but {system.name} and "
@@ -61,47 +66,78 @@ def moved_to(before: Hierarchy, layout: Layout, system: System) -> tuple[Hierarc
         return np.unique(groups[source], return_inverse=True)[1]
 
     coarser = tuple(map(kept, before.coarser_of))
-    after = Hierarchy(system, kept(before.partition_of), kept(before.subpartition_of), coarser, before.method)
+    labels = tuple(before.labels[each] for each in np.unique(before.partition_of[source])) if before.labels else ()
+    is_as_long = system.periods == before.network.periods
+    spans = before.spans if is_as_long else default_spans(system.graph.size, system.periods or 1, before.partitions)
+    groups = kept(before.partition_of), kept(before.subpartition_of)
+    after = Hierarchy(system, *groups, coarser, before.method, (), spans, labels)
     return with_supplied_coarse(after), layout
 
 
-def handover_from(record: Record, setup: Setup) -> Handover | None:
+def handover_from(record: Record, setup: Setup, statement: Statement) -> Handover | None:
     """Each variable and price from its counterpart in the record's last step. An infeasible run has none to give."""
     step = record.checked_step(None)
     if record.ending is not None and record.ending.status == "infeasible":
         return None
     before, frame, iterate = record.setup, record.frames[step], record.iterate(step)
-    problem, coupling = problem_of(setup.hierarchy.network), setup.coupling
+    problem, coupling = statement.problem, setup.coupling
     if not np.isfinite([*iterate.x, *frame.prices]).all():
         raise InputError("The run to start from ended on values that are not numbers.")
 
-    variable = _positions(_variable_keys(before), _variable_keys(setup))
+    variable, balance = _counterparts(before, setup, statement)
     x = np.where(variable >= 0, iterate.x[variable], problem.variables.start)
     x = np.clip(x, problem.variables.lower, problem.variables.upper)
 
-    # A copy is the same if it is of the same variable, at the partition that has most of its holder's nodes.
-    node = _filled_from_neighbours(
-        setup.hierarchy.network.graph, _positions(before.hierarchy.network.graph.ids, setup.hierarchy.network.graph.ids)
-    )
-    was_in = before.hierarchy.partition_of[node]
+    # A copy is the same if it is of the same variable, at the agent that has most of its holder's nodes.
+    nodes, earlier = setup.hierarchy.nodes, before.hierarchy.nodes
+    bus = _filled_from_neighbours(setup.hierarchy.network.graph, _positions(earlier.ids, nodes.ids))
+    was_in = earlier.agent_of.reshape(earlier.periods, -1)[np.minimum(np.arange(nodes.periods), earlier.periods - 1)]
     was = np.array(
-        [np.bincount(was_in[setup.hierarchy.partition_of == k]).argmax() for k in range(coupling.partitions)]
+        [np.bincount(was_in[:, bus].ravel()[nodes.agent_of == k]).argmax() for k in range(coupling.partitions)]
     )
-    old = before.coupling
+    old, ratio = before.coupling, setup.scales.hours / before.scales.hours
     copy = _positions(
         list(zip(old.holder.tolist(), old.variable[old.target].tolist(), strict=True)),
         list(zip(was[coupling.holder].tolist(), variable[coupling.variable[coupling.target]].tolist(), strict=True)),
     )
-    prices = np.append(frame.prices, 0.0)[copy]
+    prices = ratio * np.append(frame.prices, 0.0)[copy]
     # The owner's price makes the sum zero, as in (25c).
     prices -= coupling.is_owner * coupling.total(prices)[coupling.target]
 
     multipliers = np.zeros(len(problem.rows))
-    balance = _positions(_balance_keys(before), _balance_keys(setup))
-    multipliers[problem.rows.role == Role.BALANCE] = np.append(iterate.nodal_prices, 0.0)[balance]
-    barrier_weight = frame.barrier_weight if frame.barrier_weight > 0 else None
+    multipliers[problem.rows.role == Role.BALANCE] = ratio * np.append(iterate.nodal_prices, 0.0)[balance]
+    # Another formulation's solution is too far from this one's for a low barrier.
+    is_close = frame.barrier_weight > 0 and before.formulation == setup.formulation
     start = Start(x[coupling.variable], prices)
-    return Handover(start, x, multipliers, is_fresh=False, barrier_weight=barrier_weight)
+    return Handover(
+        start, x, multipliers, is_fresh=False, barrier_weight=ratio * frame.barrier_weight if is_close else None
+    )
+
+
+def _counterparts(before: Setup, setup: Setup, statement: Statement) -> tuple[Indices, Indices]:
+    """For each variable, and for each balance, its place in the earlier run, or -1."""
+    if not isinstance(statement, PowerStatement):
+        models: Any = before.hierarchy.network, statement.system
+        return _positions(models[0].labels, models[1].labels), _positions(_balance_keys(before), _balance_keys(setup))
+    earlier = before.statement
+    assert isinstance(earlier, PowerStatement)
+    ids, last = (earlier.system.buses.number, statement.system.buses.number), max(earlier.system.periods - 1, 0)
+
+    def matched(old: list[Block], new: list[Block], size: int) -> Indices:
+        """Elements are the same if they have one number and one bus. A longer day repeats the last period."""
+        found, known = np.full(size, -1), {(block.name, block.side, block.period): block for block in old}
+        for block in new:
+            if (twin := known.get((block.name, block.side, min(block.period, last)))) is not None:
+                _, here, there = np.intersect1d(block.elements.numbers, twin.elements.numbers, return_indices=True)
+                is_same = ids[1][block.elements.node[here]] == ids[0][twin.elements.node[there]]
+                found[block.places[here[is_same]]] = twin.places[there[is_same]]
+        return found
+
+    was_balance, is_balance = (each.problem.rows.role == Role.BALANCE for each in (earlier, statement))
+    balances = [block for block in statement.rows if len(block.places) and is_balance[block.places[0]]]
+    row = matched(earlier.rows, balances, len(is_balance))[is_balance]
+    variable = matched(earlier.variables, statement.variables, len(statement.problem.variables))
+    return variable, np.where(row >= 0, np.cumsum(was_balance)[row] - 1, -1)
 
 
 def _positions(known: Sequence[Hashable], wanted: Sequence[Hashable]) -> Indices:
@@ -116,28 +152,6 @@ def _filled_from_neighbours(graph: Graph, source: Indices) -> Indices:
     while (reached := (source[near] < 0) & (source[far] >= 0)).any():
         source[near[reached]] = source[far[reached]]
     return np.maximum(source, 0)
-
-
-def _variable_keys(setup: Setup) -> Sequence[Hashable]:
-    system = setup.hierarchy.network
-    if not isinstance(system, Network):
-        return system.labels
-    generators, lines = system.generators, system.dc_lines
-    piecewise = [
-        (which, row)
-        for which, (costs, rows) in enumerate(
-            [(generators.p_cost, generators.row), (generators.q_cost, generators.row), (lines.cost, lines.row)]
-        )
-        for row in rows[np.unique(costs.segment_unit)].tolist()
-    ]
-    names: dict[Kind, Any] = {
-        **dict.fromkeys([Kind.ANGLE, Kind.VOLTAGE], system.graph.ids),
-        **dict.fromkeys([Kind.ACTIVE, Kind.REACTIVE], generators.row.tolist()),
-        Kind.DC_SENT: lines.row.tolist(),
-        Kind.DC_REACTIVE: [(end, row) for end in (0, 1) for row in lines.row.tolist()],
-        Kind.PIECEWISE_COST: piecewise,
-    }
-    return [(kind, name) for kind in Kind for name in names[kind]]
 
 
 def _balance_keys(setup: Setup) -> Sequence[Hashable]:

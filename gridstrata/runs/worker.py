@@ -19,18 +19,18 @@ from mpi4py import MPI
 from threadpoolctl import threadpool_limits
 
 from ..collector import uncollected
-from ..engine import kernels
 from ..engine.agents.lifted import LiftedProblem
 from ..engine.agents.pool import AgentPool, serve
 from ..engine.driver.leg import Leg
 from ..engine.driver.loop import drive
 from ..engine.hierarchy.hierarchy import Hierarchy
-from ..engine.problem.binding import binding, solver_description
 from ..engine.process.launch import PING, REQUEST_FILE, RUN, say
 from ..engine.process.launcher import LAUNCHER_VARIABLE
 from ..engine.process.ranks import receive
 from ..engine.process.shared_memory import unlink_shared_memory
 from ..engine.schemes.registry import schemes
+from ..engine.solver import kernels
+from ..engine.solver.binding import binding, solver_description
 from ..models.model import Model
 from ..network.errors import InputError
 from .record.stored_system import fingerprint
@@ -55,11 +55,11 @@ def lead(leg: Leg, writer: RecordWriter, used: dict[str, str]) -> None:
     """Rank 0's part of one leg. Only it reads or writes a file, so the ranks need no common disk."""
     comm, ranks = MPI.COMM_WORLD, leg.options.ranks or 1
     # A rank that is still starting has until the coarse problem is solved. But all compile a model side by side.
-    sending = [comm.isend(sendable(leg.hierarchy), dest=rank) for rank in range(1, ranks)]
+    sending = [comm.isend((sendable(leg.hierarchy), leg.options.formulation), dest=rank) for rank in range(1, ranks)]
     if isinstance(leg.hierarchy.network, Model):
         MPI.Request.waitall(sending)
     writer.add_libraries(used)
-    lifted = _lifted(leg.hierarchy)
+    lifted = _lifted(leg.hierarchy, leg.options.formulation)
     writer.report("")
     drive(leg, AgentPool(comm, lifted, ranks), writer)
     MPI.Request.waitall(sending)
@@ -68,9 +68,9 @@ def lead(leg: Leg, writer: RecordWriter, used: dict[str, str]) -> None:
 
 def follow() -> bool:
     """Any other rank's part of one leg. False if it is told that there is none."""
-    if (hierarchy := receive(MPI.COMM_WORLD, 0)) is not None:
-        serve(MPI.COMM_WORLD, _lifted(hierarchy))
-    return hierarchy is not None
+    if (subject := receive(MPI.COMM_WORLD, 0)) is not None:
+        serve(MPI.COMM_WORLD, _lifted(*subject))
+    return subject is not None
 
 
 def tell_others(message: Any, ranks: int) -> None:
@@ -78,10 +78,10 @@ def tell_others(message: Any, ranks: int) -> None:
         MPI.COMM_WORLD.send(message, dest=rank)
 
 
-def _lifted(hierarchy: Hierarchy) -> LiftedProblem:
+def _lifted(hierarchy: Hierarchy, formulation: str) -> LiftedProblem:
     """The last model stays compiled for as long as it and its partitions are the same."""
     if not isinstance(hierarchy.network, Model):
-        return LiftedProblem(hierarchy)
+        return LiftedProblem(hierarchy, formulation)
     key = fingerprint(hierarchy.network), hierarchy.partition_of.tobytes()
     if key not in _compiled:
         _compiled.clear()

@@ -8,7 +8,7 @@ import panel as pn
 
 from ...drawing.measures import Measure, measures_for
 from ...drawing.palette import scheme_colour
-from ...engine.opf.systems import terms_of
+from ...engine.formulations.shared.systems import terms_of
 from ..state.viewing import Viewing
 from .fed_charts import Line, LineChart
 

@@ -6,9 +6,9 @@ import numpy as np
 import panel as pn
 
 from ...drawing.palette import MORE_RUNS, PARTITIONS
-from ...engine.opf.systems import terms_of
+from ...engine.formulations.shared.systems import terms_of
 from ...network.arrays import Indices
-from ...runs.results import coupling_table
+from ...runs.results.tables import coupling_table
 from ..look import Table, note, styled, text
 from ..map.pointing import node_lines
 from ..state.viewing import Selection, Viewing

@@ -12,7 +12,7 @@ import panel as pn
 from ...drawing.advice import advice
 from ...drawing.words import validator_words
 from ...engine.driver.options import DEFAULTS, FAULTS, OPTIONS, Option, as_text
-from ...engine.opf.systems import terms_of
+from ...engine.formulations.shared.systems import terms_of
 from ...engine.schemes.registry import find, schemes
 from ...network.checks import amount, counted
 from ...network.network import Network

@@ -6,7 +6,7 @@ import param
 from panel.custom import JSComponent
 
 from ...drawing.words import status_line
-from ...engine.opf.systems import terms_of
+from ...engine.formulations.shared.systems import terms_of
 from ...network.checks import counted
 from ..assets import asset
 from ..look import styled

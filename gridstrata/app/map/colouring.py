@@ -8,8 +8,8 @@ from ...drawing.palette import SILENT, ramp, rgb
 from ...drawing.scene import Level
 from ...network.arrays import Floats
 from ...network.network import Network
-from ...runs.differences import CHANGE
-from ...runs.results import Layer
+from ...runs.results.differences import CHANGE
+from ...runs.results.layer import Layer
 from ..state.viewing import BY_PARTITION, Viewing
 
 ERRORS = ("imbalance", "slack")

@@ -6,7 +6,7 @@ from typing import Any
 
 import panel as pn
 
-from ...engine.opf.systems import terms_of
+from ...engine.formulations.shared.systems import terms_of
 from ...network.checks import amount
 from ...network.network import Network
 from ..look import note, styled

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from ...drawing.scene import Level
-from ...engine.opf.systems import terms_of
+from ...engine.formulations.shared.systems import terms_of
 from ...network.arrays import Floats, Indices
 from ...network.checks import amount
-from ...runs.results import coupling_table
+from ...runs.results.tables import coupling_table
 from ..state.viewing import Selection, Viewing
 from .power_marks import network_on, switched_off
 

@@ -13,8 +13,8 @@ from ...drawing.scene import Level, Scene
 from ...network.arrays import Floats, Indices
 from ...network.columns import Branch, Gen
 from ...network.network import Network
-from ...runs.differences import BINDING_SHARE
-from ...runs.results import PowerResults, results_of
+from ...runs.results.differences import BINDING_SHARE
+from ...runs.results.tables import PowerResults, results_of
 from ..feed import Feed
 from ..raster import Viewport
 from ..state.changes import SCALE, parts_of

@@ -34,7 +34,7 @@ class Order:
         hierarchy = self.scene.hierarchy
         groups = (hierarchy.partition_of, hierarchy.subpartition_of, *hierarchy.coarser_of)
         system = fingerprint(hierarchy.network), hierarchy.network.name, hierarchy.network.changes
-        split = hierarchy.method, *(each.tobytes() for each in groups)
+        split = hierarchy.method, hierarchy.spans, hierarchy.labels, *(each.tobytes() for each in groups)
         return system, split, json.dumps(self.options.stored()), self.options.definition, earlier
 
 
@@ -69,18 +69,22 @@ def next_leg(run: Run, scene: Scene, changes: dict[str, Any]) -> Ticket:
     return Ticket(launch, ranks, _priority(scene))
 
 
-def yardstick(scene: Scene, slack_price: float | None, is_public: bool) -> Ticket:
-    options = options_for(scheme="central", slack_price=slack_price)
-    return new_run(Order(scene, options, is_public), is_spare=True, is_nice=scene.graph.size > SMALL_NODES)
+def yardstick(scene: Scene, like: Options, is_public: bool) -> Ticket:
+    options = options_for(scheme="central", slack_price=like.slack_price, formulation=like.formulation)
+    return new_run(Order(scene, options, is_public), is_spare=True, is_nice=_size(scene) > SMALL_NODES)
 
 
 def _priority(scene: Scene) -> Priority:
-    return Priority.SHORT if scene.graph.size <= SMALL_NODES else Priority.LONG
+    return Priority.SHORT if _size(scene) <= SMALL_NODES else Priority.LONG
 
 
 def _within_limits(options: Options, scene: Scene, is_spare: bool) -> Options:
     """Unless it asks for more, a small case takes one rank while others are waiting."""
     if (options.ranks or 1) > QUEUE.capacity:
         raise InputError(f"This server allows at most {counted(QUEUE.capacity, 'rank')}, not {options.ranks}.")
-    is_modest = is_spare or (QUEUE.is_in_use and scene.graph.size <= SMALL_NODES)
+    is_modest = is_spare or (QUEUE.is_in_use and _size(scene) <= SMALL_NODES)
     return fitted(replace(options, ranks=options.ranks or (1 if is_modest else QUEUE.capacity)), scene.hierarchy)
+
+
+def _size(scene: Scene) -> int:
+    return scene.graph.size * (scene.hierarchy.network.periods or 1)

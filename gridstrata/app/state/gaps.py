@@ -3,9 +3,9 @@
 import asyncio
 from collections.abc import Callable, Hashable
 
-from ...runs.published import published_optimum
+from ...runs.comparison import problem_key
 from ...runs.record.record import Reference
-from ...runs.record.stored_system import fingerprint
+from ...runs.results.published import published_optimum
 from ...runs.run import Run
 from ..queue.tickets import yardstick
 from .session import Session
@@ -21,7 +21,9 @@ class Gaps:
     def give(self, run: Run) -> None:
         """What is known already."""
         if run.options["scheme"] != "central" and run.record.reference is None:
-            run.record.reference = self._optima.get(_problem(run)) or published_optimum(run)
+            run.record.reference = self._optima.get(_problem(run)) or published_optimum(
+                run.network, run.record.legs[-1]
+            )
 
     def find(self, runs: list[Run]) -> None:
         """Solve centrally, on a spare core. A changed network that is solved needs no gap."""
@@ -36,7 +38,7 @@ class Gaps:
     async def _hand_out(self, run: Run) -> None:
         state, workspace, problem = self.state, self.state.workspace, _problem(run)
         if problem not in self._optima and (origin := workspace.runs.get(run)) is not None:
-            ticket = yardstick(origin.scene, run.options["slack_price"], origin.value.case not in workspace.loaded)
+            ticket = yardstick(origin.scene, run.record.legs[-1], origin.value.case not in workspace.loaded)
             try:
                 while not (ticket.is_done or self.is_abandoned()):
                     ticket.watch()
@@ -54,4 +56,4 @@ class Gaps:
 
 
 def _problem(run: Run) -> Hashable:
-    return fingerprint(run.network), run.options["slack_price"]
+    return problem_key(run.network, run.record.legs[-1])

@@ -53,8 +53,8 @@ async def open_files(navigator: Navigator, files: dict[str, bytes], request: obj
             made = await asyncio.to_thread(_with_tables, present, before, received, notes)
             cases = [made] if made else []
         elif received.places or received.assignments:
-            present, value = cases[-1]
-            cases[-1] = await asyncio.to_thread(_with_tables, present, value, received, notes) or cases[-1]
+            made = await asyncio.to_thread(_with_tables, cases[-1][0], cases[-1][1], received, notes)
+            cases[-1] = made or cases[-1]
             notes += [f"The tables were taken to belong to {cases[-1][0].system.name}."] * (len(cases) > 1)
 
     for loaded, value in cases:

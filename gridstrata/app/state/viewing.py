@@ -15,8 +15,9 @@ from ...drawing.scene import Scene
 from ...drawing.words import timeline_marks
 from ...engine.driver.frames import Frame
 from ...network.arrays import Mask
-from ...runs.differences import changed_layers, earlier_values
-from ...runs.results import Layer, results_of
+from ...runs.results.differences import changed_layers, earlier_values
+from ...runs.results.layer import Layer
+from ...runs.results.tables import results_of
 from ...runs.run import Run
 from .changes import Changes
 

@@ -8,14 +8,14 @@ from scipy import sparse
 
 from ...network.arrays import Floats
 from ..problem.accuracy import complementarity
-from ..problem.interior import Goal
-from ..problem.kkt import State
 from ..problem.penalty import Penalised, Rho
 from ..problem.point import Point
 from ..problem.problem import Problem, imbalance
 from ..problem.scales import Scales
 from ..problem.slack import slack_bought, with_slack
-from ..problem.solver import Solver
+from ..solver.interior import Termination
+from ..solver.kkt import State
+from ..solver.solver import Solver
 from .coupling import Part
 from .messages import AgentError, Observation, Reply
 
@@ -32,11 +32,12 @@ class Memory:
     state: State | None
     slack_price: float | None
     is_relaxed: bool
-    goal: Goal
+    termination: Termination
 
 
 class Agent:
-    goal = Goal(barrier=1e-7, tolerance=1e-6, acceptable=1e-3)
+    owns_all = False  # whether its problem is the whole one
+    termination = Termination(barrier=1e-7, tolerance=1e-6, acceptable=1e-3)
 
     def __init__(
         self,
@@ -78,14 +79,16 @@ class Agent:
 
     def tighten(self, factor: float) -> None:
         """Solve more exactly from now on."""
-        barrier, tolerance = factor * self.goal.barrier, factor * self.goal.tolerance
-        self.goal = Goal(max(barrier, LEAST_BARRIER), max(tolerance, LEAST_TOLERANCE), self.goal.acceptable)
+        barrier, tolerance = factor * self.termination.barrier, factor * self.termination.tolerance
+        self.termination = Termination(
+            max(barrier, LEAST_BARRIER), max(tolerance, LEAST_TOLERANCE), self.termination.acceptable
+        )
 
     def solve(self, targets: Floats, prices: Floats, rho: Rho) -> Reply:
         began, iterations = time.perf_counter(), 0
         while True:
             self.penalised.targets, self.penalised.prices, self.penalised.rho = targets, prices, rho
-            outcome, self.state = self.solver.solve(self.point.x, self.state, self.goal)
+            outcome, self.state = self.solver.solve(self.point.x, self.state, self.termination)
             iterations += outcome.iterations
             if outcome.converged:
                 self.point = outcome.point
@@ -117,17 +120,19 @@ class Agent:
 
     def observe(self, owners_values: Floats, for_verdict: bool = True) -> Observation:
         """The agent's full state, for the record. Only a verdict needs its complementarity."""
+        at_bounds = self.point.at_upper - self.point.at_lower
         return Observation(
             x=self.point.x[: len(self.part.variables)][self.part.owned],
             multipliers=self.point.multipliers,
             imbalance=imbalance(self.stated, self.assembled(owners_values)),
             slack=slack_bought(self.stated, self.point.x),
             complementarity=complementarity(self.costed, self.point) if for_verdict else 0.0,
+            at_bounds=at_bounds[: len(self.part.variables)][self.part.owned] if for_verdict else None,
         )
 
     def memory(self) -> Memory:
-        return Memory(self.point, self.state, self.slack_price, self.is_relaxed, self.goal)
+        return Memory(self.point, self.state, self.slack_price, self.is_relaxed, self.termination)
 
     def recall(self, memory: Memory) -> None:
         self._set_up(memory.slack_price, memory.is_relaxed)
-        self.point, self.state, self.goal = memory.point, memory.state, memory.goal
+        self.point, self.state, self.termination = memory.point, memory.state, memory.termination

@@ -8,10 +8,9 @@ import numpy as np
 
 from ...network.arrays import Floats
 from ..problem.accuracy import complementarity, stationarity, turnover
-from ..problem.ipopt import Ipopt, Outcome, Settings
-from ..problem.penalty import Rho
 from ..problem.problem import Role, Variables
 from ..problem.scales import SMALL_COST
+from ..solver.ipopt import Ipopt, Outcome, Settings
 from .agent import Agent
 from .messages import AgentError, Observation, Reply
 
@@ -23,6 +22,7 @@ NEAR: Settings = {"mu_init": 1e-7, "bound_push": 1e-9, "bound_frac": 1e-9, "boun
 class CentralAgent(Agent):
     """One plain Ipopt solve, since it is the yardstick. It takes no slack that was not asked for."""
 
+    owns_all = True
     # Without its scaling MUMPS is an eighth faster, in the same number of iterations.
     settings: Settings = {"mumps_scaling": 0, "tol": 1e-7}
     on_iteration: Callable[[int], None] | None = None
@@ -39,7 +39,7 @@ class CentralAgent(Agent):
         lower, upper = np.maximum(variables.lower, x - reach), np.minimum(variables.upper, x + reach)
         self._bounds = replace(variables, lower=lower, upper=upper)
 
-    def solve(self, targets: Floats, prices: Floats, rho: Rho) -> Reply:
+    def solve_whole(self) -> Reply:
         """If the solution shows that the typical price or cost was another, it solves again with those."""
         began, iterations, problem, scales = time.perf_counter(), 0, self.costed, self.scales
         price, allowed = scales.price, scales.cost_tolerance(SMALL_COST * scales.turnover)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...network.arrays import Floats, Indices
-from ..opf.systems import quickest_form
+from ..formulations.shared.systems import quickest_form
 from ..problem.coarse import Coarse
 from ..problem.problem import Problem, imbalance
 from ..problem.scales import Scales

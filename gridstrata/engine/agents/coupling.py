@@ -25,7 +25,9 @@ class Part:
         # as one limit enforced twice would have no unique multiplier.
         width = bounds.upper - bounds.lower
         margin = np.where(self.owned, 0.0, np.where(width > 0, width / 2, np.inf))
-        bounds = replace(bounds, lower=bounds.lower - margin, upper=bounds.upper + margin)
+        # A state that must be positive may be divided by.
+        least = np.where(bounds.is_state & (bounds.lower > 0) & (width > 0), bounds.lower / 2, -np.inf)
+        bounds = replace(bounds, lower=np.maximum(bounds.lower - margin, least), upper=bounds.upper + margin)
         return whole.restricted(self.variables, self.rows, self.owned, bounds)
 
 

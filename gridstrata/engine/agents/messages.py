@@ -18,24 +18,6 @@ class Reply:
 
 
 @dataclass(frozen=True, eq=False)
-class Response:
-    """A reply, with how the shared values would answer a new barrier weight (s)."""
-
-    reply: Reply
-    to_barrier: Floats
-    softest: float  # the most that they would move for a unit move of the targets
-    limits: int  # how many terms the agent's barrier has
-
-
-@dataclass(frozen=True, eq=False)
-class Curvature:
-    """An agent's terms in the supervisor's system."""
-
-    block: Floats  # the lower triangle of H, row by row
-    pull: Floats
-
-
-@dataclass(frozen=True, eq=False)
 class Observation:
     """The full state of what an agent owns or, assembled, of the whole problem."""
 
@@ -44,6 +26,7 @@ class Observation:
     imbalance: Floats  # for each balance row, like the slack
     slack: Floats
     complementarity: float = 0.0  # what keeping off the limits may cost
+    at_bounds: Floats | None = None  # the multiplier of each variable's upper bound less that of its lower one
 
 
 class AgentError(Exception):

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar, TypeVarTuple
 
 import numpy as np
 
@@ -12,8 +12,10 @@ from .agent import Agent, Memory
 from .lifted import AgentSpec, LiftedProblem
 from .messages import AgentError
 
-SOLVES = ("solve", "respond")
-WORTH_MOVING = 0.93
+WORTH_MOVING = 0.93  # An agent is moved if that brings the busiest rank's time below this share of what it is.
+Some = TypeVar("Some", bound=Agent)
+Arguments = TypeVarTuple("Arguments")
+Answer = TypeVar("Answer")
 
 
 class LocalAgents:
@@ -33,13 +35,13 @@ class LocalAgents:
         self.spec = spec
         self.agents = {partition: self.lifted.agent(spec, partition) for partition in partitions}
 
-    def call(self, method: str, arguments: dict[int, list[Any]], common: dict[str, Any]) -> dict[int, Any]:
+    def call(self, method: str, arguments: dict[int, tuple[Any, ...]]) -> dict[int, Any]:
         """Each agent's answer, or its failure, with the seconds that it took."""
         answers = {}
         for partition, own in arguments.items():
             began = time.perf_counter()
             try:
-                answer = getattr(self.agents[partition], method)(*own, **common)
+                answer = getattr(self.agents[partition], method)(*own)
             except (AgentError, FloatingPointError, np.linalg.LinAlgError) as error:
                 answer = error
             answers[partition] = answer, time.perf_counter() - began
@@ -58,8 +60,8 @@ def serve(comm: Communicator, lifted: LiftedProblem) -> None:
     """What every rank but 0 does, until it is told None."""
     local = LocalAgents(lifted)
     while (order := receive(comm, 0)) is not None:
-        name, arguments = order
-        comm.send(getattr(local, name)(*arguments), dest=0)
+        method, arguments = order
+        comm.send(method(local, *arguments), dest=0)
 
 
 class AgentPool:
@@ -86,32 +88,31 @@ class AgentPool:
     def create_agents(self, spec: AgentSpec) -> None:
         """Until their work has been measured, agents are spread by size."""
         sizes = np.array([len(part.variables) for part in self.lifted.parts_for(spec)], dtype=float)
-        self.spec, self.rank_of = spec, spread(sizes, self.ranks)
+        self.spec, self.rank_of = spec, assigned(sizes, self.ranks)
         self._load, self._solve_seconds = None, np.zeros(len(sizes))
         scales = self.lifted.scales.price, self.lifted.scales.tolerance
-        self._on_every_rank("create_agents", lambda rank: (spec, self._partitions_on(rank), *scales))
+        self._on_every_rank(LocalAgents.create_agents, lambda rank: (spec, self._partitions_on(rank), *scales))
 
-    def alone(self, spec: AgentSpec) -> "AgentPool":
-        """A second pool on this rank only, which leaves this one's agents as they are."""
-        pool = AgentPool(self.comm, self.lifted, ranks=1)
-        pool.create_agents(spec)
-        return pool
+    def ask(
+        self,
+        method: Callable[[Some, *Arguments], Answer],
+        arguments: Sequence[tuple[*Arguments]],
+        only: Sequence[int] | None = None,
+    ) -> list[Answer]:
+        """Call a method on every agent, or on only some, each with its own arguments. Answers are in that order."""
+        asked = list(range(len(self.rank_of)) if only is None else only)
 
-    def ask(self, method: str, *each: Sequence[Any], **common: Any) -> list[Any]:
-        if method in SOLVES:
-            self._rebalance()
+        def order(rank: int) -> tuple[str, dict[int, tuple[Any, ...]]]:
+            # It travels by name, so that an agent's own class decides what it does.
+            return method.__name__, {each: arguments[each] for each in asked if self.rank_of[each] == rank}
 
-        def order(rank: int) -> tuple[Any, ...]:
-            own = {partition: [items[partition] for items in each] for partition in self._partitions_on(rank)}
-            return method, own, common
-
-        gathered = {key: value for answers in self._on_every_rank("call", order) for key, value in answers.items()}
-        answers, seconds = zip(*(gathered[partition] for partition in range(len(self.rank_of))), strict=True)
-        self._solve_seconds += seconds
+        gathered = {key: each for some in self._on_every_rank(LocalAgents.call, order) for key, each in some.items()}
+        self._solve_seconds[asked] += [gathered[partition][1] for partition in asked]
+        answers = [gathered[partition][0] for partition in asked]
         for answer in answers:
             if isinstance(answer, Exception):
                 raise answer
-        return list(answers)
+        return answers
 
     def take_times(self) -> tuple[Floats, float]:
         """Since the last call: each agent's working time, and the time for which the agents had work."""
@@ -120,7 +121,7 @@ class AgentPool:
         self._load = seconds if self._load is None else 0.7 * self._load + 0.3 * seconds
         return seconds, waited
 
-    def _rebalance(self) -> None:
+    def rebalance(self) -> None:
         """Move agents, with their warm starts, when their measured work would spread clearly better."""
         if self._load is None:
             return
@@ -129,25 +130,29 @@ class AgentPool:
             return
 
         moving = better != self.rank_of
-        released = self._on_every_rank("release", lambda rank: ([k for k in self._partitions_on(rank) if moving[k]],))
+        released = self._on_every_rank(
+            LocalAgents.release, lambda rank: ([k for k in self._partitions_on(rank) if moving[k]],)
+        )
         memories = {partition: memory for batch in released for partition, memory in batch.items()}
         self.rank_of = better
-        self._on_every_rank("adopt", lambda rank: ({k: memories[k] for k in memories if better[k] == rank},))
+        self._on_every_rank(LocalAgents.adopt, lambda rank: ({k: memories[k] for k in memories if better[k] == rank},))
 
     def _partitions_on(self, rank: int) -> list[int]:
         return np.flatnonzero(self.rank_of == rank).tolist()
 
-    def _on_every_rank(self, name: str, arguments: Callable[[int], tuple[Any, ...]]) -> list[Any]:
+    def _on_every_rank(
+        self, method: Callable[[LocalAgents, *Arguments], Answer], arguments: Callable[[int], tuple[*Arguments]]
+    ) -> list[Answer]:
         began = time.perf_counter()
         others = range(1, self.ranks)
         for rank in others:
-            self.comm.send((name, arguments(rank)), dest=rank)
-        results = [getattr(self.local, name)(*arguments(0)), *(receive(self.comm, rank) for rank in others)]
+            self.comm.send((method, arguments(rank)), dest=rank)
+        results = [method(self.local, *arguments(0)), *(receive(self.comm, rank) for rank in others)]
         self._waited += time.perf_counter() - began
         return results
 
 
-def spread(loads: Floats, ranks: int) -> Indices:
+def assigned(loads: Floats, ranks: int) -> Indices:
     """Give each agent, the heaviest first, to the rank with the least so far."""
     totals, rank_of = np.zeros(ranks), np.zeros(len(loads), dtype=int)
     for agent in np.argsort(-loads, kind="stable"):
@@ -157,7 +162,7 @@ def spread(loads: Floats, ranks: int) -> Indices:
 
 
 def improved(rank_of: Indices, loads: Floats, ranks: int) -> Indices:
-    """The spread after the one move from the busiest rank to the idlest that evens them most."""
+    """The assignment after the one move from the busiest rank to the idlest that evens them most."""
     totals = np.bincount(rank_of, loads, ranks)
     busy = np.flatnonzero(rank_of == np.argmax(totals))
     better = rank_of.copy()

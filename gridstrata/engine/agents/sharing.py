@@ -69,7 +69,9 @@ def share_nodes(coupling: Coupling) -> Sharing:
     return Sharing(coupling, coupling.target, coupling.holder, sparse.eye_array(len(coupling.holder), format="csr"))
 
 
-def share_flows(problem: Problem, graph: Graph, partition_of: Indices, coupling: Coupling) -> Sharing:
+def share_flows(
+    problem: Problem, graph: Graph, partition_of: Indices, coupling: Coupling, state_weight: float
+) -> Sharing:
     variables, count = problem.variables, len(coupling.holder)
     kinds = np.unique(variables.kind[variables.is_state])
     variable_of = coupling.variable[coupling.target]
@@ -95,10 +97,11 @@ def share_flows(problem: Problem, graph: Graph, partition_of: Indices, coupling:
     owner_copy = np.zeros(len(coupling.variable), dtype=int)
     owner_copy[coupling.target[coupling.is_owner]] = np.flatnonzero(coupling.is_owner)
     singles = np.column_stack([alone, owner_copy[coupling.target[alone]]]).repeat(2).reshape(-1, 2, 2)
+    halves = np.where(variables.is_state[variable_of[alone]], state_weight, 1.0) / 2
 
     # Each flow has an entry at both its holders, and each entry weighs two copies.
     copies = np.concatenate([pairs.repeat(2, axis=0), singles]).reshape(-1, 2)
-    weights = np.append(np.column_stack([admittance, -admittance, level, level]), np.full(2 * len(alone), 0.5))
+    weights = np.append(np.column_stack([admittance, -admittance, level, level]), halves.repeat(2))
     holder = coupling.holder[copies[:, 0]]
     order = np.argsort(holder, kind="stable")
     value = order // 2

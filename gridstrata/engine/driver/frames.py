@@ -30,6 +30,7 @@ class Frame:
         worst_imbalance: The worst node's error when each node's values are taken from its owner.
         slack: The slack bought, summed over the nodes.
         mismatch: For each coupling node, the root of the summed squares of its copies less their targets.
+            On a day, those of period 2 follow those of period 1, and so on.
         copies: Each holder's value of each shared variable, in the order of the table "coupling".
         targets: One for each shared variable.
         prices: One for each copy.
@@ -75,6 +76,7 @@ class Frame:
     # A row for each message that was LOST or LATE: its sender, its receiver, and which.
     faults: Indices = field(default_factory=lambda: np.zeros((0, 3), dtype=int))
     silent: Indices = field(default_factory=lambda: np.zeros(0, dtype=int))  # partitions, counted from 0
+    logged: dict[str, float] = field(default_factory=dict)  # by the scheme
 
     def __repr__(self) -> str:
         return f"<Frame {self.step}: objective {self.objective:,.2f}, primal residual {self.primal_residual:.2e}>"
@@ -82,7 +84,7 @@ class Frame:
 
 FRAME_ARRAYS = ("mismatch", "copies", "targets", "prices", "solve_seconds", "iterations", "ranks", "faults", "silent")
 TRAFFIC = ("messages_sent", "messages_lost", "numbers_sent", "numbers_lost")
-FRAME_FACTS = tuple(column.name for column in fields(Frame) if column.name not in FRAME_ARRAYS)
+FRAME_FACTS = tuple(column.name for column in fields(Frame) if column.name not in (*FRAME_ARRAYS, "logged"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +100,14 @@ class Iterate:
 ITERATE_ARRAYS = tuple(column.name for column in fields(Iterate))
 
 
+@dataclass(frozen=True, eq=False)
+class Multipliers:
+    """Those of the last step. One is positive at an upper limit, and negative at a lower one."""
+
+    variables: Floats
+    rows: Floats
+
+
 @dataclass(frozen=True)
 class Ending:
     status: str
@@ -108,6 +118,8 @@ class Observer(Protocol):
     """Whoever keeps what the driver writes, and passes on the user's orders."""
 
     def add_frame(self, frame: Frame, iterate: Iterate) -> None: ...
+
+    def add_multipliers(self, multipliers: Multipliers) -> None: ...
 
     def add_ending(self, ending: Ending) -> None: ...
 

@@ -23,7 +23,7 @@ class Attempt:
     """A leg has one attempt, and one more each time it has to start again."""
 
     price: float  # the typical one
-    start: str  # "coarse" or "flat", for want of a handover
+    start: str  # "coarse" or "flat", for want of a handover, or a word for a handover that the attempt has made
     handover: Handover | None = None
     event: str = ""  # why it starts again
     penalty: float = 1.0  # times the usual ρ of a scheme that chooses its own

@@ -5,13 +5,14 @@ import numpy as np
 from ..agents.messages import AgentError
 from ..agents.pool import AgentPool
 from ..problem.accuracy import turnover
-from .agents import SchemeError
-from .endings import Endings
-from .feasibility import Feasibility
+from .first_order.agents import SchemeError
 from .frames import Ending, Frame, Observer
+from .judging.endings import Endings
+from .judging.feasibility import Feasibility
 from .leg import Attempt, Leg
 from .recorder import Recorder
 from .restarts import FAR_OFF, Restarts
+from .scheme import Scheme
 from .stages import Stages
 
 CHECK_AT = 49  # the step after which any run is checked, so that an infeasible one ends with its 50th
@@ -32,8 +33,9 @@ def drive(leg: Leg, pool: AgentPool, observer: Observer) -> None:
 
 class _Loop:
     def __init__(self, leg: Leg, pool: AgentPool, observer: Observer) -> None:
-        self.leg, self.pool, self.steps = leg, pool, 0
-        self.recorder = Recorder(leg, pool, observer)
+        assert isinstance(leg.options.definition, Scheme)
+        self.leg, self.pool, self.steps, self.method = leg, pool, 0, leg.options.definition.method
+        self.recorder = Recorder(leg, pool, observer, self.method.takeover)
         self.feasibility = Feasibility(pool, self.recorder)
         self.restarts = Restarts(leg, pool, self.feasibility)
 
@@ -41,25 +43,28 @@ class _Loop:
         attempt: Attempt | None = self.restarts.first()
         while attempt is not None:
             stages = Stages(self.leg, attempt, self.pool, self.recorder)
-            endings = Endings(stages)
+            endings = Endings(stages, self.method)
             try:
                 ending = self._attempt(stages, endings)
             except AgentError as error:
-                ending = endings.agent_failed(error, self.pool.spec)
+                ending = endings.agent_failed(error)
             except (FloatingPointError, np.linalg.LinAlgError):
                 ending = endings.not_a_number()
 
             if ending.status not in ("solved", "infeasible"):
                 ending = self.feasibility.ending() or ending
-            # A first-order scheme is approximate by its own stopping rule, and the others for want of progress.
-            has_stalled = ending.status == "approximate" and stages.scheme.kind != "first-order"
+            has_stalled = ending.status == "approximate" and not self.method.ends_approximate
             may_restart = (ending.status == "failed" or has_stalled) and self.steps < self.leg.options.max_steps
-            attempt = self.restarts.after(attempt) if may_restart else None
+            attempt = (
+                self.restarts.after(attempt, self.method.next_attempts(self.restarts, attempt)) if may_restart else None
+            )
+        if ending.status in ("solved", "approximate", "step_limit"):
+            self.recorder.add_multipliers()
         return ending
 
     def _attempt(self, stages: Stages, endings: Endings) -> Ending:
         frames, strained = list[Frame](), 0
-        for step in stages.steps():
+        for step in self.method.steps(stages):
             frames.append(frame := self.recorder.add_step(step))
             self.steps += 1
 
@@ -77,9 +82,11 @@ class _Loop:
             is_dear = strained >= STRAINED_STEPS and self._paid(stages) > HOPELESS
             if is_dear and self.restarts.better_price(stages.attempt) > HOPELESS * stages.attempt.price:
                 return Ending("failed", "The prices are far above what the costs suggested.")
-            if ending := endings.going_nowhere(frames):
+            if ending := endings.going_nowhere(step, frames):
                 return ending
-        raise AssertionError("A scheme goes on until it has converged.")
+        if not frames or (ending := endings.converged(step, frames[-1], is_last=True)) is None:
+            raise SchemeError(f"The scheme {stages.scheme.name} returned before its first step.")
+        return ending
 
     def _is_strained(self, stages: Stages, frame: Frame) -> bool:
         """Whether an agent needs slack that was not asked for, or the prices are far above the typical one."""

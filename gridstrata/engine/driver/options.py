@@ -4,20 +4,41 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from ...network.errors import InputError
 from ...network.limits import MAX_STEPS
+from ..formulations import formulation_names
 from ..problem.scales import TOLERANCE
 from .silence import Silence, checked_silence, silence_text
 
-if TYPE_CHECKING:
-    from .scheme import Scheme
-
 FAULTS = ("loss", "delay", "noise", "silent")
+
+
+class Definition(Protocol):
+    """What those who run a scheme need of it. `Scheme` is the one class that has it."""
+
+    @property
+    def function(self) -> Callable[..., Iterator[Any]]: ...
+    @property
+    def name(self) -> str: ...
+    @property
+    def share(self) -> str: ...
+    @property
+    def start(self) -> str: ...
+    @property
+    def source(self) -> tuple[str, ...]: ...
+    @property
+    def stops_itself(self) -> bool: ...
+    @property
+    def is_built_in(self) -> bool: ...
+    @property
+    def is_papers(self) -> bool: ...
+    @property
+    def is_multilevel(self) -> bool: ...
 
 
 @dataclass(frozen=True)
@@ -60,6 +81,12 @@ class Options:
     """Each value is checked here; whether it suits the scheme is checked by the scheme."""
 
     scheme: str = _option("hierarchical", "Scheme", str, "The rule by which the partitions come to agree.")
+    formulation: str = _option(
+        "ac", "Formulation", str,
+        "The model of the network: ac is the power flow itself, dc its linear approximation without losses, and soc "
+        "the cone relaxation, whose cost is a lower bound.",
+        choices=formulation_names(),
+    )  # fmt: skip
     ranks: int | None = _option(
         None, "MPI ranks", int, "MPI processes. By default one a core, and at most one a partition.",
         most=256, unset="one a core",
@@ -118,7 +145,7 @@ class Options:
     )  # fmt: skip
 
     parameters: Mapping[str, Any] = field(default_factory=dict)  # the scheme's own
-    definition: Scheme | None = field(default=None, compare=False, repr=False)  # a record holds none
+    definition: Definition | None = field(default=None, compare=False, repr=False)  # a record holds none
     asked_ranks: int | None = field(default=None, compare=False, repr=False)  # before they were fitted to the work
 
     def __post_init__(self) -> None:

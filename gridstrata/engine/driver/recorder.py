@@ -6,12 +6,13 @@ from contextlib import contextmanager
 import numpy as np
 
 from ...network.arrays import Floats
-from ..agents.coupling import copy_prices
+from ..agents.agent import Agent
 from ..agents.lifted import LiftedProblem
 from ..agents.messages import Observation, Reply
 from ..agents.pool import AgentPool
+from ..problem.accuracy import lagrangian_gradient
 from ..problem.problem import imbalance, sums
-from .frames import Frame, Iterate, Observer
+from .frames import Frame, Iterate, Multipliers, Observer
 from .leg import Leg
 from .starts import Handover, handover_of
 from .step import Step
@@ -20,7 +21,8 @@ from .step import Step
 class Recorder:
     state: Observation  # the assembled solution of the last step
 
-    def __init__(self, leg: Leg, pool: AgentPool, observer: Observer) -> None:
+    def __init__(self, leg: Leg, pool: AgentPool, observer: Observer, takeover: str) -> None:
+        """`takeover` is the event if the leg goes on from another scheme's step."""
         self.pool, self.observer, self.report = pool, observer, observer.report
         self.options, self.last = leg.options, leg.last
         self._clock = self.observer.clock()
@@ -28,10 +30,7 @@ class Recorder:
         self._event = ""
 
         if self.last is not None:
-            refines = self.options.definition is not None and self.options.definition.kind == "second-order"
-            self._event = (
-                "resumed" if self.last.scheme == self.options.scheme else "refined" if refines else "new scheme"
-            )
+            self._event = "resumed" if self.last.scheme == self.options.scheme else takeover
 
     @property
     def lifted(self) -> LiftedProblem:
@@ -82,24 +81,30 @@ class Recorder:
         self._add(step, Observation(x, np.full(len(problem.rows), np.nan), 0 * shortage, shortage), np.nan, 0)
 
     def add_step(self, step: Step) -> Frame:
-        lifted, spec = self.lifted, self.pool.spec
-        coupling = lifted.coupling
-        owners = [step.copies] if spec.kind == "whole" else coupling.owners_by_partition(step.copies)
-        for_verdict = step.converged or spec.kind != "barrier"
-        state = lifted.assemble(spec, self.pool.ask("observe", owners, for_verdict=for_verdict))
+        self._copies = step.copies
+        cost = sum(reply.cost for reply in step.replies)
+        return self._add(step, self._observed(step.is_judged), cost, self.pool.spec.level, is_pooled=True)
 
-        if spec.kind == "whole":
-            # One solve of the whole has no copies, but the partitions' targets and prices follow from it.
-            targets = state.x[coupling.variable]
-            prices = copy_prices(lifted.problem, lifted.hierarchy.partition_of, coupling, state.x, state.multipliers)
-            step = Step(step.replies, targets[coupling.target], targets, prices, step.augmented_lagrangian, True)
-        return self._add(step, state, sum(reply.cost for reply in step.replies), spec.level, is_pooled=True)
+    def add_multipliers(self) -> None:
+        """Those of every limit, at the last step. That of a fixed variable follows from the others."""
+        problem, state = self.lifted.problem, self.state if self.state.at_bounds is not None else self._observed(True)
+        if state.at_bounds is not None:
+            is_fixed = problem.variables.lower == problem.variables.upper
+            gradient = lagrangian_gradient(problem, state.x, state.multipliers)
+            self.observer.add_multipliers(
+                Multipliers(np.where(is_fixed, -gradient, state.at_bounds), state.multipliers)
+            )
+
+    def _observed(self, for_verdict: bool) -> Observation:
+        spec, coupling = self.pool.spec, self.lifted.coupling
+        owners = [np.zeros(0)] if spec.agent.owns_all else coupling.owners_by_partition(self._copies)
+        return self.lifted.assemble(spec, self.pool.ask(Agent.observe, [(each, for_verdict) for each in owners]))
 
     def _add(self, step: Step, state: Observation, cost: float, level: int, is_pooled: bool = False) -> Frame:
         lifted = self.lifted
-        coupling, hierarchy = lifted.coupling, lifted.hierarchy
+        coupling, nodes = lifted.coupling, lifted.nodes
         gaps = step.copies - step.targets[coupling.target]
-        mismatch = np.sqrt(sums(coupling.node[coupling.target], gaps**2, len(hierarchy.partition_of)))
+        mismatch = np.sqrt(sums(coupling.node[coupling.target], gaps**2, len(nodes.agent_of)))
 
         began, self._clock = self._clock, self.observer.clock()
         step_seconds = self._clock - began
@@ -127,13 +132,14 @@ class Recorder:
             rho=step.rho,
             step_length=step.step_length,
             barrier_weight=step.barrier_weight,
-            mismatch=mismatch[hierarchy.coupling],
+            mismatch=mismatch[nodes.coupling],
             copies=step.copies,
             targets=step.targets,
             prices=step.prices,
             solve_seconds=solve_seconds,
             iterations=np.array([reply.iterations for reply in step.replies], dtype=int),
             ranks=self.pool.rank_of if is_pooled else np.zeros(len(step.replies), dtype=int),
+            logged=step.logged,
             **vars(step.traffic),
         )
         self.observer.add_frame(

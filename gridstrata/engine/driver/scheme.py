@@ -8,11 +8,13 @@ import pkgutil
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import cloudpickle
 
 from ...network.errors import InputError
+from .first_order.method import FirstOrder
+from .method import Method
 from .options import DEFAULTS, FAULTS, OPTIONS, Option, Options
 from .parameters import Parameter
 
@@ -22,7 +24,8 @@ TAKEN = (
     *("case", "partitions", "subpartitions", "by", "levels", "view", "theme", "changes", "run"),
 )
 # Schemes had parameters of these names before the options existed. Such a parameter takes the option's place.
-YIELDING = ("tolerance",)
+YIELDING = ("tolerance", "formulation")
+FIRST_ORDER = FirstOrder()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,10 +33,10 @@ class Scheme:
     """A rule by which partitions come to agree, as `scheme` makes it. Pass it to `solve` in place of a name."""
 
     function: Callable[..., Iterator[Any]]
-    # A first-order scheme gets `Agents` and is judged by the driver. The others yield steps that they judged.
-    kind: Literal["first-order", "second-order", "central"] = "first-order"
+    method: Method = FIRST_ORDER
     share: str = "nodes"
     start: str = "coarse"
+    stops_itself: bool = False
     is_papers: bool = False  # its name says how it starts
     is_built_in: bool = False
     source: tuple[str, ...] = ()  # the lines of a user's file or cell, for tracebacks
@@ -93,7 +96,7 @@ class Scheme:
         if self.is_built_in:
             return pkgutil.resolve_name, (f"{self.function.__module__}:{self.name}",)
         try:
-            return _unpacked, (cloudpickle.dumps(self.function), self.share, self.start, self.source)
+            return _unpacked, (cloudpickle.dumps(self.function), self.share, self.start, self.source, self.stops_itself)
         except Exception as error:  # whatever an object's own pickling raises
             raise InputError(
                 f"The scheme {self.name} uses something that cannot be sent to the engine: {error}"
@@ -113,8 +116,8 @@ class Scheme:
 
     def refusal(self, name: str, values: Mapping[str, Any]) -> str:
         """Why the value of this option does not suit the scheme; empty if it does."""
-        value, is_first_order = values.get(name, DEFAULTS[name]), self.kind == "first-order"
-        shares_nodes = is_first_order and (values.get("share") or self.share) == "nodes"
+        value, method = values.get(name, DEFAULTS[name]), self.method
+        shares_nodes = method.takes_penalty and (values.get("share") or self.share) == "nodes"
         if value == DEFAULTS[name]:
             return ""
         if name == "adaptive_rho" and not shares_nodes:
@@ -125,18 +128,17 @@ class Scheme:
             return f"Coarse corrections need the hierarchical scheme, sharing nodes, not this {self.name}."
         if name == "start" and self.is_papers:
             return f"The {self.name} scheme always has a {self.start} start, so none can be chosen."
-        if name == "share" and self.kind == "central":
+        if name == "share" and not method.is_divided:
             return f"The {self.name} scheme has one agent, which shares nothing."
-        if name == "share" and not is_first_order and value != self.share:
+        if name == "share" and not method.takes_penalty and value != self.share:
             return f"The {self.name} scheme can share {self.share} only."
-        if name in FAULTS and not is_first_order:
-            why = "it sends no messages" if self.kind == "central" else "its supervisor needs every agent's answer"
+        if name in FAULTS and (why := method.why_no_faults):
             return f"The {self.name} scheme cannot take {name}: {why}. Choose a first-order scheme, such as robust."
         return ""
 
     @property
     def takes_faults(self) -> bool:
-        return self.kind == "first-order"
+        return not self.method.why_no_faults
 
     @property
     def is_multilevel(self) -> bool:
@@ -150,5 +152,5 @@ class Scheme:
         }
 
 
-def _unpacked(function: bytes, share: str, start: str, source: tuple[str, ...]) -> Scheme:
-    return Scheme(pickle.loads(function), share=share, start=start, source=source)
+def _unpacked(function: bytes, share: str, start: str, source: tuple[str, ...], stops_itself: bool) -> Scheme:
+    return Scheme(pickle.loads(function), share=share, start=start, source=source, stops_itself=stops_itself)

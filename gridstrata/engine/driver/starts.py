@@ -11,24 +11,21 @@ from ...network.arrays import Floats
 from ..agents.coupling import copy_prices
 from ..agents.lifted import LiftedProblem
 from ..agents.messages import Observation
-from ..opf.systems import problem_of, quickest_form
+from ..formulations.shared.systems import quickest_form, statement_of
 from ..problem.coarse import Coarse
 from ..problem.correction import Correction
-from ..problem.interior import Goal
 from ..problem.point import Point
 from ..problem.problem import Problem
 from ..problem.slack import WithSlack
-from ..problem.solver import Solver
+from ..solver.interior import Termination
+from ..solver.solver import Solver
 from .frames import Frame
 from .step import Start
 
 # Merging buses can make a feasible case infeasible, so a coarse problem always has slack: by default at
 # this many times the typical price. Dearer slack would hand its price down to the partitions.
 COARSE_SLACK = 10.0
-COARSE_GOAL = Goal(barrier=1e-8, tolerance=1e-7, acceptable=1e-5)
-# For a scheme that takes only the targets, and begins well inside the limits anyway. It halves the iterations, which
-# is felt from this many nodes on.
-ROUGH_GOAL, ROUGH_FROM = Goal(barrier=1e-3, tolerance=1e-2, acceptable=1e-1), 1_000
+COARSE_TERMINATION = Termination(barrier=1e-8, tolerance=1e-7, acceptable=1e-5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,20 +56,24 @@ def coarse_slack_price(lifted: LiftedProblem, slack_price: float | None) -> floa
 
 
 def coarse_start(
-    lifted: LiftedProblem, level: int, slack_price: float | None, goal: Goal = COARSE_GOAL
+    lifted: LiftedProblem, level: int, slack_price: float | None, termination: Termination = COARSE_TERMINATION
 ) -> Handover | None:
     """Solve the coarse problem (23) and map it to the fine one, (25). None if no solution is found."""
     system, price = lifted.hierarchy.network, coarse_slack_price(lifted, slack_price)
     if level == 1 and isinstance(system, Model) and (supplied := system.supplied_coarse) is not None:
         price *= supplied.model.scales["balance_unit"] / lifted.scales.balance_unit
-        return _hand_down(lifted, problem_of(supplied.model), partial(_as_supplied, lifted, supplied), price, goal)
-    coarse = Coarse(lifted.problem, lifted.hierarchy.coarse_maps[level - 1])
-    return _hand_down(lifted, quickest_form(coarse), coarse.hand_down, price, goal)
+        return _hand_down(
+            lifted, statement_of(supplied.model).problem, partial(_as_supplied, lifted, supplied), price, termination
+        )
+    coarse = Coarse(lifted.problem, lifted.nodes.coarse_maps[level - 1])
+    return _hand_down(lifted, quickest_form(coarse), coarse.hand_down, price, termination)
 
 
 def corrected_start(lifted: LiftedProblem, state: Observation, slack_price: float | None) -> Handover | None:
-    correction = Correction(lifted.problem, lifted.hierarchy.coarse_of, state.x, state.multipliers)
-    return _hand_down(lifted, correction, correction.hand_down, coarse_slack_price(lifted, slack_price), COARSE_GOAL)
+    correction = Correction(lifted.problem, lifted.nodes.coarse_maps[0], state.x, state.multipliers)
+    return _hand_down(
+        lifted, correction, correction.hand_down, coarse_slack_price(lifted, slack_price), COARSE_TERMINATION
+    )
 
 
 def _as_supplied(lifted: LiftedProblem, supplied: SuppliedCoarse, point: Point) -> tuple[Floats, Floats]:
@@ -86,13 +87,13 @@ def _hand_down(
     coarse: Problem,
     to_fine: Callable[[Point], tuple[Floats, Floats]],
     slack_price: float,
-    goal: Goal,
+    termination: Termination,
 ) -> Handover | None:
     problem = WithSlack(coarse, slack_price)
-    outcome, _ = Solver(problem, 1 / lifted.scales.price).solve(problem.variables.start, None, goal)
+    outcome, _ = Solver(problem, 1 / lifted.scales.price).solve(problem.variables.start, None, termination)
     if not outcome.converged:
         return None
 
     x, multipliers = to_fine(outcome.point)
-    prices = copy_prices(lifted.problem, lifted.hierarchy.partition_of, lifted.coupling, x, multipliers)
+    prices = copy_prices(lifted.problem, lifted.nodes.agent_of, lifted.coupling, x, multipliers)
     return Handover(Start(x[lifted.coupling.variable], prices), x, multipliers)

@@ -38,6 +38,7 @@ class Step:
     waits_until_solved: bool = False  # otherwise the scheme's own stopping rule ends the run, solved or not
     prices_cancel: bool = True
     is_still: bool = False
+    is_judged: bool = True  # whether the driver needs to know what keeping off the limits costs
     primal_residual: float = nan
     primal_tolerance: float = nan
     dual_residual: float = nan
@@ -45,4 +46,5 @@ class Step:
     rho: float = nan
     step_length: float = nan
     barrier_weight: float = nan
+    logged: dict[str, float] = field(default_factory=dict)
     traffic: Traffic = field(default_factory=Traffic)

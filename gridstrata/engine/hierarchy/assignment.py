@@ -1,6 +1,6 @@
 """Partitions that someone else chose: the case's areas or zones, a table, or a mapping."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -21,6 +21,20 @@ from ...network.switches import Switches
 CASE_COLUMNS = {"areas": Bus.BUS_AREA, "zones": Bus.ZONE}
 MOVED = "No partition boundary cuts a branch without impedance, so these buses go with its other end: "
 COLUMNS = {"bus": NODE_HEADERS, "partition": ("partition", "part", "region", "area", "zone", "group", "cluster")}
+
+
+class TableAssignment(dict[str, str]):
+    """One that was read from a table. Its labels are put in order whatever their case."""
+
+
+def node_positions(system: System, nodes: Any) -> Indices:
+    position = {node_key(node): place for place, node in enumerate(system.graph.ids)}
+    keys = [
+        node_key(node) for node in (nodes if isinstance(nodes, Iterable) and not isinstance(nodes, str) else [nodes])
+    ]
+    if strangers := [key for key in keys if key not in position]:
+        raise InputError(f"{system.name} has none of these in service: {listed(strangers)}.")
+    return np.array([position[key] for key in keys], dtype=int)
 
 
 def from_case(system: System, method: str) -> Indices:
@@ -49,12 +63,14 @@ def read_assignment(source: Any) -> Mapping[Any, Any]:
 
 
 def parse_assignment(file_name: str, content: Any) -> dict[str, str]:
-    assignment: dict[str, str] = {}
+    """Labels that differ only in their case are one, and have the spelling that comes first."""
+    assignment, spellings = TableAssignment(), dict[str, str]()
     try:
         for row in read_rows(content, COLUMNS):
-            bus, label = node_key(row.cells["bus"]), node_key(row.cells["partition"]).casefold().rstrip(".")
+            bus, label = node_key(row.cells["bus"]), node_key(row.cells["partition"]).rstrip(".")
+            label = spellings.setdefault(label.casefold(), label)
             # NA may be North America.
-            if label in BLANKS and label != "na":
+            if label.casefold() in BLANKS and label.casefold() != "na":
                 raise InputError(f"Line {row.line}: bus {bus} has no partition.")
             if assignment.setdefault(bus, label) != label:
                 raise InputError(f"Line {row.line}: bus {bus} is in both partition {assignment[bus]} and {label}.")
@@ -63,8 +79,8 @@ def parse_assignment(file_name: str, content: Any) -> dict[str, str]:
     return assignment
 
 
-def from_mapping(system: System, assignment: Mapping[Any, Any]) -> Indices:
-    """Partitions are numbered in the order of their labels."""
+def from_mapping(system: System, assignment: Mapping[Any, Any]) -> tuple[Indices, tuple[str, ...]]:
+    """Partitions are numbered in the order of their labels. Those are given too, unless they are these numbers."""
     if blank := [node for node, label in assignment.items() if _is_missing(label)]:
         raise InputError(f"These buses have no partition: {listed(blank)}.")
     given = {node_key(node): node_key(label) for node, label in assignment.items()}
@@ -78,9 +94,11 @@ def from_mapping(system: System, assignment: Mapping[Any, Any]) -> Indices:
     if strangers := sorted(given.keys() - set(known)):
         raise InputError(f"The partition table names buses that {system.name} does not have: {listed(strangers)}.")
 
-    labels = sorted({given[key] for key in keys}, key=lambda label: (len(label) * label.isdigit(), label))
+    sorted_as = str.casefold if isinstance(assignment, TableAssignment) else str
+    labels = sorted({given[key] for key in keys}, key=lambda label: (len(label) * label.isdigit(), sorted_as(label)))
     position = {label: index for index, label in enumerate(labels)}
-    return np.array([position[given[key]] for key in keys])
+    are_numbers = labels == [str(number + 1) for number in range(len(labels))]
+    return np.array([position[given[key]] for key in keys]), () if are_numbers else tuple(labels)
 
 
 def _is_missing(label: Any) -> bool:
@@ -88,12 +106,14 @@ def _is_missing(label: Any) -> bool:
     return not label.strip() if isinstance(label, str) else str(label) in ("None", "nan", "<NA>", "NaT")
 
 
-def without_cut_switches(network: Network, partition_of: Indices) -> tuple[Network, Indices]:
+def without_cut_switches(network: System, partition_of: Indices) -> tuple[System, Indices]:
     """Across a closed switch, a mismatch far within ADMM's tolerance is any amount of free power."""
+    if not isinstance(network, Network):
+        return network, partition_of
     graph = network.graph
     piece = graph.pieces(graph.weights > 0.07 / Switches.of(network.case).reactance)
     joined = partition_of[np.unique(piece, return_index=True)[1]][piece]
-    if len(np.unique(joined)) <= partition_of.max():
+    if len(np.unique(joined)) < len(np.unique(partition_of)):
         joined = partition_of
 
     notes = tuple(note for note in network.notes if not note.startswith(MOVED))

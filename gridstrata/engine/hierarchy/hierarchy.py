@@ -2,22 +2,39 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...models.model import System
+from ...models.model import Model, System
 from ...network.arrays import Indices, Mask
-from ...network.checks import check_choice
-from ...network.graph import first_seen_order
+from ...network.checks import check_choice, counted, is_among
+from ...network.errors import InputError
+from ...network.graph import Graph, first_seen_order
+from .assignment import node_positions, without_cut_switches
 
 if TYPE_CHECKING:
     import networkx as nx
+    import pandas as pd
 
 LEVELS = ("fine", "partitioned", "subpartitioned", "coarse")
+IN_PIECES = "A partition is in pieces: number"
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    """The nodes that the engine divides. On a day there is one for each bus in each period, period by period."""
+
+    ids: Sequence[int | str]  # of one period
+    periods: int
+    agent_of: Indices
+    coupling: Indices
+    coarse_maps: list[Indices]
+    graph: Graph  # of all periods, without the edges through time
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,6 +43,7 @@ class Hierarchy:
 
     Attributes:
         network: The network or model.
+        spans: Into how many spans of periods a day is divided. Each partition has an agent in each span.
     """
 
     # Arrays hold positions, counted from 0.
@@ -34,11 +52,13 @@ class Hierarchy:
     subpartition_of: Indices
     coarser_of: tuple[Indices, ...] = ()  # ever larger groups of subpartitions, for a third level and beyond
     method: str = "metis"
-    table: tuple[Path, ...] = ()  # the file that gave the partitions, if one did
+    files: tuple[Path, ...] = ()  # the file that gave the partitions, if one did
+    spans: int = 1
+    labels: tuple[str, ...] = ()  # each partition's name in the table that gave them
 
     @property
     def sources(self) -> tuple[Path, ...]:
-        return (*self.network.sources, *self.table)
+        return (*self.network.sources, *self.files)
 
     @property
     def levels(self) -> int:
@@ -49,6 +69,75 @@ class Hierarchy:
     def partitions(self) -> int:
         """How many partitions there are."""
         return int(self.partition_of.max()) + 1
+
+    @property
+    def agents(self) -> int:
+        """How many agents there are. Those of the first span have the partitions' numbers, and the others follow."""
+        return self.partitions * self.spans
+
+    @property
+    def span_of(self) -> Indices:
+        periods = self.network.periods or 1
+        return np.arange(periods) * self.spans // periods
+
+    @cached_property
+    def nodes(self) -> Nodes:
+        graph, periods = self.network.graph, len(self.span_of)
+
+        def repeated(labels: Indices, step: Any) -> Indices:
+            return (labels + np.arange(periods)[:, None] * step).ravel()
+
+        ends = repeated(graph.tails, graph.size), repeated(graph.heads, graph.size)
+        return Nodes(
+            graph.ids,
+            periods,
+            agent_of=(self.partition_of + self.partitions * self.span_of[:, None]).ravel(),
+            coupling=repeated(self.coupling, graph.size),
+            coarse_maps=[repeated(each, each.max() + 1) for each in self.coarse_maps],
+            graph=Graph(range(periods * graph.size), *ends, np.tile(graph.weights, periods)),
+        )
+
+    def with_buses(self, buses: Iterable[int | str], partition: int | str) -> Hierarchy:
+        """A new hierarchy with these buses in another partition, by its number or label. The others stay.
+
+        One more than the last number makes a new partition. One that is left empty is dropped, and those after it
+        move up; the network's notes say so, and name any that is in pieces.
+        """
+        labels = [each.casefold() for each in self.labels]
+        is_label = isinstance(partition, str) and partition.casefold() in labels
+        number: Any = labels.index(str(partition).casefold()) + 1 if is_label else partition
+        if isinstance(number, bool) or not is_among(number, range(1, self.partitions + 2)):
+            raise InputError(
+                f"There is no partition {partition!r}; choose from 1 to {self.partitions + 1}, the last being new."
+            )
+        wanted = self.partition_of.copy()
+        wanted[node_positions(self.network, buses)] = number - 1
+        system, wanted = without_cut_switches(self.network, wanted)
+        kept, partition_of = np.unique(wanted, return_inverse=True)
+        empty = np.setdiff1d(np.arange(self.partitions), kept) + 1
+        notes = [f"Partition {each} is left empty, so those after it move up." for each in empty.tolist()]
+        # Buses that are moved keep their groups, as groups of their own.
+        groups = [
+            first_seen_order(each * len(kept) + partition_of) for each in (self.subpartition_of, *self.coarser_of)
+        ]
+        names = [(*self.labels, "new")[each] for each in kept.tolist()] if self.labels else []
+        moved = Hierarchy(system, partition_of, groups[0], tuple(groups[1:]), "table", (), self.spans, tuple(names))
+        pieces = enumerate(moved.pieces.tolist(), 1)
+        notes += [f"{IN_PIECES} {each} has {count}." for each, count in pieces if count > 1]
+        earlier = (note for note in system.notes if not note.startswith(IN_PIECES))
+        return with_supplied_coarse(replace(moved, network=replace(system, notes=(*earlier, *notes))))
+
+    @cached_property
+    def pieces(self) -> Indices:
+        """Of how many connected pieces each partition is made."""
+        piece = self.network.graph.pieces(~self.is_tie)
+        return np.bincount(self.partition_of[np.unique(piece, return_index=True)[1]])
+
+    def table(self, name: str) -> pd.DataFrame:
+        """The "partitions", the "boundaries" between pairs of them, or the "assignment" of each bus to one."""
+        from .tables import hierarchy_table
+
+        return hierarchy_table(name, self.network, self.partition_of, self.labels, self.coupling, self.pieces)
 
     @cached_property
     def subpartitions(self) -> int:
@@ -95,16 +184,20 @@ class Hierarchy:
     def summary(self) -> dict[str, Any]:
         """The sizes of the network and of each level."""
         sizes = np.bincount(self.partition_of)
-        return self.network.summary() | {
-            "partitions": self.partitions,
-            "subpartitions": self.subpartitions,
-            "smallest_partition": int(sizes.min()),
-            "largest_partition": int(sizes.max()),
-            "tie_lines": int(self.is_tie.sum()),
-            "coupling_nodes": len(self.coupling),
-            "coarse_nodes": int(self.coarse_of.max()) + 1,
-            "levels": self.levels,
-        }
+        return (
+            self.network.summary()
+            | {
+                "partitions": self.partitions,
+                "subpartitions": self.subpartitions,
+                "smallest_partition": int(sizes.min()),
+                "largest_partition": int(sizes.max()),
+                "tie_lines": int(self.is_tie.sum()),
+                "coupling_nodes": len(self.coupling),
+                "coarse_nodes": int(self.coarse_of.max()) + 1,
+                "levels": self.levels,
+            }
+            | ({"spans": self.spans} if self.network.periods else {})
+        )
 
     def to_networkx(self, level: str = "subpartitioned") -> nx.Graph:
         """The fine, partitioned, subpartitioned or coarse graph, with what that level knows on its nodes."""
@@ -133,7 +226,17 @@ class Hierarchy:
         return graph
 
     def __repr__(self) -> str:
-        return (
-            "<Hierarchy of {name}: {partitions} partitions of {subpartitions} subpartitions, "
-            "{coupling_nodes:,} coupling nodes, {coarse_nodes:,} coarse nodes>"
-        ).format(**self.summary())
+        facts = self.summary()
+        parts = f"{counted(self.partitions, 'partition')} of {counted(self.subpartitions, 'subpartition')}"
+        parts += f" in {counted(self.spans, 'span')}" * bool(self.network.periods)
+        nodes = f"{counted(facts['coupling_nodes'], 'coupling node')}, {counted(facts['coarse_nodes'], 'coarse node')}"
+        return f"<Hierarchy of {self.network.name}: {parts}, {nodes}>"
+
+
+def with_supplied_coarse(hierarchy: Hierarchy) -> Hierarchy:
+    system = hierarchy.network
+    if isinstance(system, Model) and system.coarsening is not None:
+        if hierarchy.levels > 2:
+            raise InputError("A model with a coarsening of its own has two levels only.")
+        return replace(hierarchy, network=replace(system, supplied_coarse=system.coarsening(hierarchy.coarse_of)))
+    return hierarchy

@@ -31,7 +31,9 @@ def split(graph: Graph, parts: int, splitter: Callable[[Graph, Indices, int], In
     used = 0
     for index, share in enumerate(_apportion(sizes, parts)):
         nodes = np.flatnonzero(island == index)
-        labels[nodes] = used + (_split_connected(graph.subgraph(nodes), share, splitter or _metis) if share > 1 else 0)
+        labels[nodes] = used + (
+            _split_connected(graph.subgraph(nodes), share, splitter or metis_labels) if share > 1 else 0
+        )
         used += share
     return first_seen_order(labels)
 
@@ -62,7 +64,7 @@ def _split_connected(graph: Graph, parts: int, splitter: Callable[[Graph, Indice
     return _exactly(contracted, sizes, splitter(contracted, sizes, parts), parts)[cluster]
 
 
-def _metis(graph: Graph, sizes: Indices, parts: int) -> Indices:
+def metis_labels(graph: Graph, sizes: Indices, parts: int, seed: int = 1) -> Indices:
     adjacency = graph.adjacency(_cut_costs(graph))
     # For many small parts, the k-way method takes ten times as long as bisection and gains little.
     is_fine = parts > 8 and graph.size < 20 * parts
@@ -72,7 +74,7 @@ def _metis(graph: Graph, sizes: Indices, parts: int) -> Indices:
         vweights=sizes,
         eweights=adjacency.data,
         recursive=is_fine,
-        options=pymetis.Options(seed=1, ufactor=100, **({} if is_fine else {"contig": 1, "ncuts": 4})),
+        options=pymetis.Options(seed=seed, ufactor=100, **({} if is_fine else {"contig": 1, "ncuts": 4})),
     )
     return np.asarray(labels)
 

@@ -1,7 +1,7 @@
 """Build a network's hierarchy."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -9,23 +9,28 @@ import numpy as np
 
 from ...models.model import Model, System
 from ...network.arrays import Indices
+from ...network.checks import counted
 from ...network.errors import InputError
 from ...network.graph import Graph
-from ...network.network import Network
 from . import metis
 from .assignment import CASE_COLUMNS, from_case, from_mapping, without_cut_switches
-from .hierarchy import Hierarchy
+from .hierarchy import Hierarchy, with_supplied_coarse
 from .spectral import spectral_labels
 
 METHODS = ("metis", "spectral", *CASE_COLUMNS)
 BUSES_PER_SUBPARTITION = 10
 GROUPS_JOINED = 4
+PERIODS_PER_SPAN = 4
 MAX_LEVELS = 5
 
 
 def default_partitions(buses: int) -> int:
     """4 for 118 buses, rising to the paper's 16 at about 1,800."""
     return min(int(np.clip(round(np.sqrt(buses) / 2.7), 2, 16)), buses)
+
+
+def default_spans(buses: int, periods: int, partitions: int) -> int:
+    return int(np.clip(round(periods / PERIODS_PER_SPAN), 1, periods))
 
 
 def default_subpartitions(buses: int, partitions: int) -> int:
@@ -38,13 +43,20 @@ def build_hierarchy(
     subpartitions: int | None = None,
     by: str | Mapping[Any, Any] | None = None,
     levels: int = 2,
+    spans: int | None = None,
+    seed: int = 1,
 ) -> Hierarchy:
     graph = system.graph
     if _count("levels", levels) not in range(2, MAX_LEVELS + 1):
         raise InputError(f"A hierarchy has 2 to {MAX_LEVELS} levels, not {levels}.")
-    partition_of, method = _partitions(system, partitions, by)
-    if isinstance(system, Network):
-        system, partition_of = without_cut_switches(system, partition_of)
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or not 0 <= int(seed) < 2**31:
+        raise InputError(f"The seed must be a whole number from 0 to {2**31 - 1}, not {seed!r}.")
+    partition_of, method, labels = _partitions(system, partitions, by, int(seed))
+    system, partition_of = without_cut_switches(system, partition_of)
+    periods = system.periods or 1
+    spans = default_spans(graph.size, periods, int(partition_of.max()) + 1) if spans is None else _count("spans", spans)
+    if spans > periods:
+        raise InputError(f"Cannot make {spans} spans: {system.name} has {counted(periods, 'period')}.")
 
     if subpartitions is None:
         subpartitions = default_subpartitions(graph.size, int(partition_of.max()) + 1)
@@ -62,40 +74,40 @@ def build_hierarchy(
             )
         groups.append(subdivide(graph.merged(below), owner, -(-most // GROUPS_JOINED))[below])
 
-    return with_supplied_coarse(Hierarchy(system, partition_of, groups[0], tuple(groups[1:]), method))
+    return with_supplied_coarse(
+        Hierarchy(system, partition_of, groups[0], tuple(groups[1:]), method, (), spans, labels)
+    )
 
 
-def with_supplied_coarse(hierarchy: Hierarchy) -> Hierarchy:
-    system = hierarchy.network
-    if isinstance(system, Model) and system.coarsening is not None:
-        if hierarchy.levels > 2:
-            raise InputError("A model with a coarsening of its own has two levels only.")
-        return replace(hierarchy, network=replace(system, supplied_coarse=system.coarsening(hierarchy.coarse_of)))
-    return hierarchy
-
-
-def _partitions(system: System, count: int | None, by: str | Mapping[Any, Any] | None) -> tuple[Indices, str]:
+def _partitions(
+    system: System, count: int | None, by: str | Mapping[Any, Any] | None, seed: int
+) -> tuple[Indices, str, tuple[str, ...]]:
     graph = system.graph
     if by is None:
         if count is None and graph.zones is not None:
-            return graph.zones, "own"
+            return graph.zones, "own", ()
         by = "metis"
     if isinstance(by, str) and by not in METHODS:
         raise InputError(f"Cannot partition by {by!r}; choose from {', '.join(METHODS)}, or give a table.")
 
     if not isinstance(by, str) or by in CASE_COLUMNS:
-        labels, method = (from_case(system, by), by) if isinstance(by, str) else (from_mapping(system, by), "table")
+        labels, names = (from_case(system, by), ()) if isinstance(by, str) else from_mapping(system, by)
+        method = by if isinstance(by, str) else "table"
         if count not in (None, labels.max() + 1):
             raise InputError(
                 f"Partitioning by {method} gives {labels.max() + 1} partitions, so their number cannot be {count}."
             )
-        return labels, method
+        return labels, method, names
 
     count = default_partitions(graph.size) if count is None else _count("partitions", count)
     if count > graph.size:
         nodes = "nodes" if isinstance(system, Model) else "buses"
         raise InputError(f"Cannot make {count:,} partitions: {system.name} has only {graph.size:,} {nodes}.")
-    return metis.split(graph, count, spectral_labels if by == "spectral" else None), by
+    return (
+        metis.split(graph, count, spectral_labels if by == "spectral" else partial(metis.metis_labels, seed=seed)),
+        by,
+        (),
+    )
 
 
 def subdivide(graph: Graph, partition_of: Indices, count: int) -> Indices:

@@ -1,1 +1,1 @@
-"""Optimisation problems on a graph, (1) in the paper, and what can be made of any of them."""
+"""What the engine needs to know of a problem, and the wrappers that make it coarse, elastic or penalised."""

@@ -73,9 +73,9 @@ class Coarse:
         return np.bincount(self.variable_of, fine_x) / np.bincount(self.variable_of)
 
     def fine_multipliers(self, multipliers: Floats) -> Floats:
-        spread = np.zeros(len(self.fine.rows))
-        spread[self.kept_rows] = multipliers[self.row_of]
-        return spread
+        fine = np.zeros(len(self.fine.rows))
+        fine[self.kept_rows] = multipliers[self.row_of]
+        return fine
 
     def hand_down(self, point: Point) -> tuple[Floats, Floats]:
         """The fine variables and multipliers of a coarse point, (25a), less any slack appended to it."""

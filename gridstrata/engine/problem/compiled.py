@@ -19,7 +19,8 @@ def compile_problem(model: Model) -> CompiledProblem:
     if model.code is None:
         raise InputError(f"A record holds no model code, so {model.name} can be shown but not solved further.")
     variables = Variables(*(model.arrays[f"variable_{column.name}"] for column in fields(Variables)))
-    rows = Rows(*(model.arrays[f"row_{column.name}"] for column in fields(Rows)))
+    arrays = {**model.arrays, "row_weight": np.ones(len(model.arrays["row_node"]))}
+    rows = Rows(*(arrays[f"row_{column.name}"] for column in fields(Rows)))
     return CompiledProblem(variables, rows, casadi.Function.deserialize(model.code), model.arrays["cost_variable"])
 
 

@@ -48,6 +48,7 @@ class Rows(Columns):
     role: Indices
     lower: Floats
     upper: Floats
+    weight: Floats  # of its period's cost, beside a typical period's
 
 
 class Problem(Protocol):

@@ -4,6 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from numpy.linalg import norm
+
+from ...network.arrays import Floats
+
 EPSILON = 5e-4
 # The default ρ is this many times the typical price. For the paper's networks that is about its 1e6.
 RHO_PER_PRICE = 300.0
@@ -30,6 +34,8 @@ class Scales:
     epsilon: float = EPSILON  # of ADMM's stopping rule (33)
     demand: float = 1.0  # the summed sizes of what the balance rows must meet
     tolerance: float = TOLERANCE
+    hours: float = 1.0  # for which a typical period's cost counts
+    state_weight: float = 1.0  # of a state that is shared as it is, beside a power
 
     @property
     def nodes_rho(self) -> float:
@@ -60,3 +66,14 @@ class Scales:
         """The share of the prices by which those of a solved run with this cost may fail to cancel."""
         allowed = min(self.cost_tolerance(cost) / (SMALL_COST * self.turnover), self.tolerance, TOLERANCE)
         return PRICE_SHARE * allowed / TOLERANCE
+
+    def uncancelled(self, sums: Floats, prices: Floats, cost: float, least: float) -> tuple[float, float]:
+        """The norm of what is left when prices that should cancel are added up, and what a solved run may leave.
+
+        `least` stands in for the size of the prices where nothing is worth trading.
+        """
+        return float(norm(sums)), self.price_share(cost) * (float(norm(prices)) + least)
+
+    def slack_price(self, asked: float | None) -> float | None:
+        """The user's, for one unit of a balance row."""
+        return None if asked is None else asked * self.balance_unit * self.hours

@@ -37,7 +37,7 @@ class WithSlack:
         )
         self.hessian_pattern = problem.hessian_pattern
         self._signs = np.repeat([-1.0, 1.0], len(self.balances))
-        self._prices = np.resize(np.asarray(price, dtype=float), count)
+        self._prices = np.tile(price * problem.rows.weight[self.balances], 2)
 
     def bought(self, x: Floats) -> Floats:
         """The net slack of each balance row."""

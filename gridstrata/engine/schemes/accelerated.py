@@ -6,7 +6,7 @@ few images whose residuals cancel best.
 
 import numpy as np
 
-from ..driver.agents import Agents, Steps
+from ..driver.first_order.agents import Agents, Steps
 from ..driver.parameters import Count
 from .registry import built_in
 

@@ -1,6 +1,6 @@
 """ADMM on the coupling nodes: the loop of the paper's Algorithm 1, from either of its starts."""
 
-from ..driver.agents import Agents, Steps
+from ..driver.first_order.agents import Agents, Steps
 from .registry import built_in
 
 

@@ -1,13 +1,49 @@
-"""The yardstick."""
+"""The yardstick: one Ipopt solve of the whole."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
+from ..agents.central_agent import CentralAgent
+from ..agents.coupling import copy_prices
+from ..agents.lifted import AgentSpec
+from ..driver.leg import Attempt
+from ..driver.method import Method
+from ..driver.restarts import Restarts
+from ..driver.stages import Stages
+from ..driver.starts import flat_start
 from ..driver.step import Step
-from ..driver.supervised import Supervised, solve_whole
 from .registry import built_in
 
 
-@built_in(kind="central", start="flat")
-def central(agents: Supervised) -> Iterator[Step]:
+class Central(Method):
+    is_divided = False
+    why_no_faults = "it sends no messages"
+
+    def steps(self, stages: Stages) -> Iterator[Step]:
+        handover = stages.begin(1)
+        stages.pool.create_agents(AgentSpec(CentralAgent, stages.slack_price))
+        agent = stages.pool.local.agents[0]
+        assert isinstance(agent, CentralAgent)
+        # As the yardstick, it begins flat whatever went before on its timeline, unless it is told otherwise.
+        if stages.attempt.start == "coarse" or stages.last is None:
+            agent.start_from(handover.x)
+        agent.on_iteration = lambda iteration: stages.recorder.report(f"Ipopt iteration {iteration}")
+        yield from stages.scheme.function(stages)
+
+    def next_attempts(self, restarts: Restarts, attempt: Attempt) -> Iterator[Attempt]:
+        yield Attempt(attempt.price, "flat", event="cold start")
+        if (x := restarts.feasibility.closest) is not None:
+            handover = replace(flat_start(restarts.pool.lifted), x=x)
+            yield Attempt(attempt.price, "feasible", handover, "start from a feasible point")
+
+
+@built_in(method=Central(), start="flat")
+def central(stages: Stages) -> Iterator[Step]:
     """One Ipopt solve of the whole network."""
-    yield solve_whole(agents)
+    lifted, (reply,) = stages.lifted, stages.pool.ask(CentralAgent.solve_whole, [()])
+    # One solve of the whole has no copies, but the partitions' targets and prices follow from it.
+    point, coupling = stages.pool.local.agents[0].point, lifted.coupling
+    x = point.x[: len(lifted.problem.variables)]
+    targets = x[coupling.variable]
+    prices = copy_prices(lifted.problem, lifted.nodes.agent_of, coupling, x, point.multipliers)
+    yield Step([reply], targets[coupling.target], targets, prices, augmented_lagrangian=reply.cost, converged=True)

@@ -5,10 +5,10 @@ import linecache
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, overload
 
-from ...network.checks import check_choice
+from ...network.checks import check_choice, check_flag
 from ...network.errors import InputError
 from ..driver.options import DEFAULTS, OPTIONS, Options
-from ..driver.scheme import Scheme
+from ..driver.scheme import YIELDING, Scheme
 
 # The modules of the built-in schemes, in the order of the menu.
 MODULES = (
@@ -19,6 +19,7 @@ MODULES = (
     "auxiliary_problem",
     "target_cascading",
     "robust",
+    "adaptive",
 )
 
 Function = Callable[..., Iterator[Any]]
@@ -33,8 +34,12 @@ def built_in(**facts: Any) -> Callable[[Function], Scheme]:
 @overload
 def scheme(function: Function, /) -> Scheme: ...
 @overload
-def scheme(*, share: str = "nodes", start: str = "coarse") -> Callable[[Function], Scheme]: ...
-def scheme(function: Function | None = None, /, *, share: str = "nodes", start: str = "coarse") -> Any:
+def scheme(
+    *, share: str = "nodes", start: str = "coarse", stops_itself: bool = False
+) -> Callable[[Function], Scheme]: ...
+def scheme(
+    function: Function | None = None, /, *, share: str = "nodes", start: str = "coarse", stops_itself: bool = False
+) -> Any:
     """Make a generator function a scheme, which `solve`, `compare` and the app's menu then know by its name.
 
     The function takes the `Agents`, and yields its targets and prices after each step, for ever: the driver
@@ -44,6 +49,8 @@ def scheme(function: Function | None = None, /, *, share: str = "nodes", start: 
         function: The generator function.
         share: Its default for that option: "nodes" or "flows".
         start: Its default for that option: "coarse" or "flat".
+        stops_itself: Whether the run goes on until the function returns, and then ends. The driver still gives the
+            status, and keeps the step limit.
 
     Example:
         ```python
@@ -60,10 +67,13 @@ def scheme(function: Function | None = None, /, *, share: str = "nodes", start: 
         ```
     """
     if function is None:
-        return lambda function: scheme(function, share=share, start=start)  # type: ignore[call-overload]
+        return lambda function: scheme(function, share=share, start=start, stops_itself=stops_itself)  # type: ignore[call-overload]
     file = getattr(getattr(function, "__code__", None), "co_filename", "")
     linecache.checkcache(file)
-    made = Scheme(function, share=share, start=start, source=tuple(linecache.getlines(file)))
+    check_flag("stops_itself", stops_itself)
+    made = Scheme(
+        function, share=share, start=start, stops_itself=bool(stops_itself), source=tuple(linecache.getlines(file))
+    )
     if made.name in schemes() and made.name in _built_in:
         raise InputError(f"{made.name} is a built-in scheme; give yours another name.")
     _users[made.name] = made
@@ -102,9 +112,12 @@ def continued(options: Options, **changes: Any) -> Options:
     chosen = find(wanted)
     kept = options.keywords()
     if chosen.name != options.scheme:
-        kept = {name: getattr(options, name) for name in ("slack_price", "tolerance") if name not in chosen.parameters}
+        kept = {name: getattr(options, name) for name in ("slack_price", *YIELDING) if name not in chosen.parameters}
     kept["ranks"] = options.asked_ranks
-    return chosen.options(**kept | changes)
+    after = chosen.options(**kept | changes)
+    if after.formulation != options.formulation:
+        raise InputError(f"A run keeps its formulation, {options.formulation}. Start another from it, with start_from.")
+    return after
 
 
 def suited(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -117,7 +130,7 @@ def suited(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def notes_on(options: Options) -> list[str]:
-    known = options.definition or schemes().get(options.scheme)
-    if options.rho is not None and known is not None and known.kind != "first-order":
+    known = find(options.definition) if options.definition else schemes().get(options.scheme)
+    if options.rho is not None and known is not None and not known.method.takes_penalty:
         return [f"ρ is ADMM's penalty; the {options.scheme} scheme does not use it."]
     return []

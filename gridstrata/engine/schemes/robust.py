@@ -6,7 +6,7 @@ good. Here each end keeps only the point that it is pulled to, and moves it only
 
 import numpy as np
 
-from ..driver.agents import Agents, Steps
+from ..driver.first_order.agents import Agents, Steps
 from .registry import built_in
 
 

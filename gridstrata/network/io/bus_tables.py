@@ -59,7 +59,7 @@ def read_rows(source: Any, columns: Mapping[str, tuple[str, ...]]) -> list[Row]:
     lines = _text_of(source, columns).split("\n")
     try:
         separator, first, places = _find_header(lines, columns) or _find_data(lines, columns)
-        rows, header = list[Row](), _cells(lines[max(first - 1, 0)], separator)
+        rows, header = list[Row](), cells_of(lines[max(first - 1, 0)], separator)
         # One reader for all lines, since a quoted cell may hold a line break.
         texts = (f"{_plain(line, separator)}\n" for line in lines[first:])
         reader, line = csv.reader(texts, delimiter=separator, skipinitialspace=True), first + 1
@@ -86,15 +86,15 @@ def _text_of(source: Any, columns: Mapping[str, tuple[str, ...]]) -> str:
     if isinstance(source, bytes):
         if not is_workbook(content := unpack(source)):
             return decode(content)
-        sheets = [_as_text(rows) for rows in workbook_rows(content)]
+        sheets = [rows_as_text(rows) for rows in workbook_rows(content)]
         return next((text for text in sheets if _find_header(text.split("\n"), columns)), sheets[0])
 
-    has_buses = any(_header_key(str(name)) in NODE_HEADERS for name in source.columns)
+    has_buses = any(header_key(str(name)) in NODE_HEADERS for name in source.columns)
     table = source if has_buses else source.rename_axis("bus").reset_index()
-    return _as_text([table.columns, *table.astype(object).where(table.notna(), None).to_numpy().tolist()])
+    return rows_as_text([table.columns, *table.astype(object).where(table.notna(), None).to_numpy().tolist()])
 
 
-def _as_text(rows: Any) -> str:
+def rows_as_text(rows: Any) -> str:
     text = io.StringIO()
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows(rows)
     return text.getvalue()
@@ -110,19 +110,19 @@ def _check_width(line: int, cells: list[str], header: list[str], first: int, sep
         raise InputError(f"Line {line} has more cells than the header. Are there decimal commas without quotes?")
 
 
-def _cells(line: str, separator: str) -> list[str]:
+def cells_of(line: str, separator: str) -> list[str]:
     reader = csv.reader([_plain(line, separator)], delimiter=separator, skipinitialspace=True)
     return [cell.strip().strip("'") for cell in next(reader)]
 
 
-def _header_key(cell: str) -> str:
+def header_key(cell: str) -> str:
     return re.sub(r"\(.*?\)|\[.*?\]|[\W_]", "", cell.casefold())
 
 
 def _find_header(lines: list[str], columns: Mapping[str, tuple[str, ...]]) -> tuple[str, int, list[int]] | None:
     for index, line in enumerate(lines[:LINES_SEARCHED]):
         for separator in SEPARATORS:
-            keys = [_header_key(cell) for cell in _cells(line, separator)]
+            keys = [header_key(cell) for cell in cells_of(line, separator)]
             places = [next((keys.index(name) for name in names if name in keys), -1) for names in columns.values()]
             if min(places) >= 0:
                 return separator, index + 1, places
@@ -132,7 +132,7 @@ def _find_header(lines: list[str], columns: Mapping[str, tuple[str, ...]]) -> tu
 def _find_data(lines: list[str], columns: Mapping[str, tuple[str, ...]]) -> tuple[str, int, list[int]]:
     first = next((line for line in lines if line.strip()), "")
     for separator in SEPARATORS:
-        cells = _cells(first, separator)
+        cells = cells_of(first, separator)
         if len(cells) == len(columns) and as_number(cells[0]) is not None:
             return separator, 0, list(range(len(columns)))
     raise InputError(f"No header with the columns {', '.join(columns)} was found.")

@@ -11,7 +11,7 @@ from ..case import Case
 from .equations import Equations, Slack
 from .optimality import Optimality, optimality
 
-__all__ = ["Optimality", "Slack", "Validation", "validate", "validate_optimality"]
+__all__ = ["Optimality", "Slack", "Validation", "validate", "validate_all", "validate_optimality"]
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,15 @@ class Validation:
 
 
 def validate(case: Case, slack: Slack | None = None) -> Validation:
+    return _validation(Equations(case, slack))
+
+
+def validate_all(case: Case, slack: Slack | None = None) -> tuple[Validation, Optimality]:
     equations = Equations(case, slack)
+    return _validation(equations), optimality(equations)
+
+
+def _validation(equations: Equations) -> Validation:
     breaches = (
         [limits.excess.max(initial=0) for limits in equations.limits if limits.kind == kind]
         for kind in ("rating", "generation", "voltage", "angle")

@@ -15,9 +15,18 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import IO, Any
 
-from ...engine.driver.frames import FRAME_ARRAYS, FRAME_FACTS, ITERATE_ARRAYS, STATUSES, TRAFFIC, Ending, Frame, Iterate
+from ...engine.driver.frames import (
+    FRAME_ARRAYS,
+    FRAME_FACTS,
+    ITERATE_ARRAYS,
+    STATUSES,
+    TRAFFIC,
+    Ending,
+    Frame,
+    Iterate,
+    Multipliers,
+)
 from ...engine.driver.options import Options
-from ...engine.opf.systems import terms_of
 from ...models.model import Terms
 from ...network.checks import is_among
 from ...network.errors import InputError
@@ -79,6 +88,7 @@ class Record:
         self.frames: list[Frame] = []
         self.ending: Ending | None = None
         self.reference: Reference | None = None  # may be set: it is saved with a copy, and never added to the file
+        self._multipliers: archive.Entry | None = None
         self.libraries: dict[str, str] = {}  # the solver and the MPI of the last leg
         self.damage = ""
         self.end = 0
@@ -121,7 +131,7 @@ class Record:
 
     @property
     def terms(self) -> Terms:
-        return terms_of(self.setup.hierarchy.network)
+        return self.setup.terms
 
     @property
     def balance_tolerance(self) -> float:
@@ -153,6 +163,13 @@ class Record:
             _, arrays = archive.decode(self._kept(entry.offset, entry.size), ITERATE_ARRAYS)
             last = self._last_iterate = step, Iterate(**{name: each.astype(float) for name, each in arrays.items()})
         return last[1]
+
+    def multipliers(self) -> Multipliers | None:
+        """Those of the last step, if the run has ended with a result and its record is of a format that has them."""
+        if (entry := self._multipliers) is None:
+            return None
+        arrays = archive.decode(self._kept(entry.offset, entry.size))[1]
+        return Multipliers(arrays["variables"].astype(float), arrays["rows"].astype(float))
 
     def content(self) -> Iterator[bytes]:
         """The intact entries so far, in pieces."""
@@ -277,6 +294,9 @@ class Record:
         elif entry.kind == "frame":
             self.frames.append(self._frame(facts, arrays))
             self._frame_entries.append(entry)
+            self._multipliers = None
+        elif entry.kind == "multipliers" and arrays["variables"].shape == self.setup.variable_kind.shape:
+            self._multipliers = entry
         elif entry.kind == "ending" and facts["status"] in STATUSES:
             self.ending = Ending(facts["status"], str(facts["reason"]))
         elif entry.kind == "reference":
@@ -288,7 +308,10 @@ class Record:
         """Format 1 has no messages; the frame's defaults stand for them."""
         setup, agents = self.setup, len(arrays["ranks"])
         lengths = {
-            **{"mismatch": len(setup.hierarchy.coupling), "targets": len(setup.coupling.node)},
+            **{
+                "mismatch": len(setup.hierarchy.coupling) * (setup.hierarchy.network.periods or 1),
+                "targets": len(setup.coupling.node),
+            },
             **dict.fromkeys(["copies", "prices"], len(setup.coupling.holder)),
             **dict.fromkeys(["solve_seconds", "iterations", "ranks"], agents),
             **dict.fromkeys(ITERATE_ARRAYS, len(setup.balance_node)),
@@ -299,7 +322,7 @@ class Record:
         for name in FRAME_FACTS:
             if name in facts or name not in TRAFFIC:
                 values[name] = (int if name in WHOLE_FACTS else str if name in TEXT_FACTS else float)(facts[name])
-        frame = Frame(**values)
+        frame = Frame(**values, logged={str(name): float(each) for name, each in facts.get("logged", {}).items()})
 
         named = {*frame.faults[:, [0, 1]].ravel().tolist(), *frame.silent.tolist()}
         if not fits or frame.step != len(self.frames) or not named <= set(range(setup.coupling.partitions)):

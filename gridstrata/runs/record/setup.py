@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import secrets
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from importlib import metadata
 from typing import Any
 
 import numpy as np
 
 from ...engine.agents.coupling import Coupling, lift
+from ...engine.formulations import formulation_names
+from ...engine.formulations.shared.systems import Statement, statement_of, terms_of
 from ...engine.hierarchy.hierarchy import Hierarchy
-from ...engine.opf.systems import problem_of, scales_of
 from ...engine.problem.problem import Role
 from ...engine.problem.scales import Scales
 from ...layouts.layout import Layout
+from ...models.model import Terms
 from ...network.arrays import Indices
 from ...network.errors import InputError
 from .stored_system import restore_system, store_system
@@ -34,15 +36,26 @@ class Setup:
     variable_kind: Indices
     balance_node: Indices
     libraries: dict[str, str]
+    formulation: str = "ac"
+
+    @cached_property
+    def statement(self) -> Statement:
+        """What each variable and row stands for. A model that was read from a record has none."""
+        return statement_of(self.hierarchy.network, self.formulation)
+
+    @cached_property
+    def terms(self) -> Terms:
+        return terms_of(self.hierarchy.network, self.formulation)
 
     @classmethod
-    def of(cls, hierarchy: Hierarchy, layout: Layout) -> Setup:
-        problem = problem_of(hierarchy.network)
+    def of(cls, hierarchy: Hierarchy, layout: Layout, statement: Statement) -> Setup:
+        problem = statement.problem
         return cls(
             hierarchy,
             layout,
-            coupling=lift(problem, hierarchy.partition_of)[1],
-            scales=scales_of(hierarchy.network),
+            formulation=statement.formulation,
+            coupling=lift(problem, hierarchy.nodes.agent_of)[1],
+            scales=statement.scales,
             variable_kind=problem.variables.kind,
             balance_node=problem.rows.node[problem.rows.role == Role.BALANCE],
             libraries=_library_versions(),
@@ -58,6 +71,9 @@ class Setup:
             "libraries": self.libraries,
             "system": system,
             "method": hierarchy.method,
+            "spans": hierarchy.spans,
+            "labels": hierarchy.labels,
+            "formulation": self.formulation,
             "is_geographic": self.layout.is_geographic,
             "scales": vars(self.scales),
             "nodes_held": self.coupling.nodes_held,
@@ -83,14 +99,20 @@ class Setup:
         if groups.shape[1:] != (size,) or arrays["positions"].shape != (size, 2):
             raise ValueError("the hierarchy does not fit the network")
 
-        hierarchy = Hierarchy(system, groups[0], groups[1], tuple(groups[2:]), str(facts["method"]))
+        if (formulation := str(facts.get("formulation", "ac"))) not in formulation_names():
+            raise NewerFormatError(f"has the formulation {formulation[:40]!r}, which this gridstrata does not know.")
+        spans, labels = int(facts.get("spans", 1)), tuple(map(str, facts.get("labels", ())))
+        hierarchy = Hierarchy(system, groups[0], groups[1], tuple(groups[2:]), str(facts["method"]), (), spans, labels)
+        size *= system.periods or 1
+        if not 1 <= spans <= (system.periods or 1) or len(labels) not in (0, hierarchy.partitions):
+            raise ValueError("the spans or the labels do not fit the hierarchy")
         variable, node, target, holder, is_owner = (arrays[f"coupling_{name}"] for name in COUPLING_ARRAYS)
         coupling = Coupling(
-            hierarchy.partitions,
+            hierarchy.agents,
             _indices(variable, len(arrays["variable_kind"])),
             _indices(node, size),
             _indices(target, len(variable)),
-            _indices(holder, hierarchy.partitions),
+            _indices(holder, hierarchy.agents),
             is_owner.astype(bool),
             int(facts["nodes_held"]),
         )
@@ -102,6 +124,7 @@ class Setup:
             arrays["variable_kind"],
             _indices(arrays["balance_node"], size),
             dict(facts["libraries"]),
+            formulation,
         )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from ...models.model import Model, Quantity, System, Terms
 from ...network.case import case_from_fields, limits_of_sent
 from ...network.columns import DcLine
+from ...network.day import Day
 from ...network.graph import Graph
 from ...network.grid import NO_COSTS
 from ...network.network import Network, build_network
@@ -34,7 +35,11 @@ def store_system(system: System) -> tuple[dict[str, Any], dict[str, Any]]:
     if isinstance(system, Network):
         case = system.case
         arrays = {f"case_{name}": table for name, table in case.tables().items()}
+        if not case.day.is_empty:
+            facts["day"], of_day = case.day.stored()
+            arrays |= {f"day_{name}": values for name, values in of_day.items()}
         return facts | {
+            "added": case.added,
             "kind": "power",
             "base_mva": case.base_mva,
             "texts": dict(case.texts),
@@ -49,6 +54,8 @@ def store_system(system: System) -> tuple[dict[str, Any], dict[str, Any]]:
         "scales": dict(system.scales),
         "labels": system.labels,
         "balance_names": system.balance_names,
+        "row_labels": system.row_labels,
+        "is_maximised": system.is_maximised,
     }
     return facts, {
         "digest": np.frombuffer(system.digest.encode(), np.uint8),
@@ -62,6 +69,11 @@ def restore_system(facts: dict[str, Any], arrays: dict[str, Any], version: int) 
     if facts["kind"] == "power":
         tables = {key.removeprefix("case_"): table for key, table in arrays.items() if key.startswith("case_")}
         case = case_from_fields(name, facts["texts"] | tables | {"baseMVA": facts["base_mva"]})
+        of_day = {key.removeprefix("day_"): values for key, values in arrays.items() if key.startswith("day_")}
+        buses, generators, branches = map(int, facts.get("added", (0, 0, 0)))
+        case = replace(
+            case, day=Day.restore(facts["day"], of_day) if of_day else Day(), added=(buses, generators, branches)
+        )
         if version < 3:
             # These formats held a DC line's negative limits at its "from" end.
             case.dcline[:, DcLine.PMIN : DcLine.PMAX + 1] = limits_of_sent(
@@ -88,4 +100,6 @@ def restore_system(facts: dict[str, Any], arrays: dict[str, Any], version: int) 
         {key.removeprefix("model_"): values for key, values in arrays.items() if key.startswith("model_")},
         digest=arrays["digest"].tobytes().decode(),
         notes=notes,
+        row_labels=list(facts.get("row_labels", ())),
+        is_maximised=bool(facts.get("is_maximised")),
     )

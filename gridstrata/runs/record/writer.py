@@ -7,7 +7,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from ...engine.driver.frames import FRAME_ARRAYS, FRAME_FACTS, ITERATE_ARRAYS, Ending, Frame, Iterate
+from ...engine.driver.frames import FRAME_ARRAYS, FRAME_FACTS, ITERATE_ARRAYS, Ending, Frame, Iterate, Multipliers
 from ...engine.driver.options import Options
 from . import archive
 
@@ -38,7 +38,11 @@ class RecordWriter:
         # The solution and its prices need every digit: a run resumes from them, and the validator checks them.
         exact = _pick(iterate, ("x", "nodal_prices"))
         arrays = {name: values.astype(np.float32) for name, values in _pick(iterate, ITERATE_ARRAYS).items()}
-        self._append("frame", _pick(frame, FRAME_FACTS), _pick(frame, FRAME_ARRAYS) | arrays | exact)
+        facts = _pick(frame, FRAME_FACTS) | ({"logged": frame.logged} if frame.logged else {})
+        self._append("frame", facts, _pick(frame, FRAME_ARRAYS) | arrays | exact)
+
+    def add_multipliers(self, multipliers: Multipliers) -> None:
+        self._append("multipliers", {}, vars(multipliers))
 
     def add_ending(self, ending: Ending) -> None:
         self._append("ending", asdict(ending))

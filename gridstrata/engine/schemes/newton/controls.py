@@ -4,15 +4,20 @@ import numpy as np
 from numpy.linalg import norm
 
 from ....network.arrays import Floats
-from ...agents.messages import Response
 from ...problem.scales import MOST_COST, SMALL_COST, Scales
+from .agent import Response
 from .direction import HEAVILY_DAMPED, UNDAMPED, Move
 
 
 class Barrier:
-    FIRST, LEAST = 1e-2, 1e-13
-    FALL, WARM_FALL = 0.3, 0.1
-    EARLY_STEPS = 12
+    FIRST = 1e-2  # It serves for one step, before the cost and the number of limits are known.
+    LEAST = 1e-13  # Below this, an agent's rounding is larger than the barrier.
+    FALL, WARM_FALL = 0.3, 0.1  # The factors on it after a good step, chosen by trial on PGLib.
+    RISE = 2.0  # It grows by this many times itself after a step that limits have hindered.
+    GOOD_LENGTH = 0.5  # A step that is longer than this is a good one.
+    EARLY_STEPS = 12  # at most
+    # It is not lowered by a step of less than the first of these, and is low within the second of the final weight.
+    WORTH_LOWERING, LOW = 1.2, 2.2
     FINAL_SHARE = 0.7  # of the cost's tolerance. The rest is for the imbalance
 
     def __init__(self, scales: Scales, earlier: float | None) -> None:
@@ -28,7 +33,7 @@ class Barrier:
 
     @property
     def is_low(self) -> bool:
-        return self.weight <= 2.2 * self.final
+        return self.weight <= self.LOW * self.final
 
     def observe(self, responses: list[Response]) -> None:
         """The barrier adds at most about μ for each limit, so at `whole` it would add the whole cost."""
@@ -51,9 +56,13 @@ class Barrier:
 
         Not so when concavity forces it: a higher barrier raises the multipliers, whose terms are what is concave.
         """
-        if last.damping > HEAVILY_DAMPED and not last.is_concave and self.weight < 2 * self.whole:
-            return 2 * self.weight
-        if last.length > 0.5 and last.damping < UNDAMPED and self.weight > 1.2 * self.final:
+        if last.damping > HEAVILY_DAMPED and not last.is_concave and self.weight < self.RISE * self.whole:
+            return self.RISE * self.weight
+        if (
+            last.length > self.GOOD_LENGTH
+            and last.damping < UNDAMPED
+            and self.weight > self.WORTH_LOWERING * self.final
+        ):
             self._early_steps = 0
             return max((self.WARM_FALL if self.is_warm else self.FALL) * self.weight, self.final) - self.weight
         return 0.0
@@ -62,7 +71,9 @@ class Barrier:
 class Penalty:
     """An agent whose boundary moves much further than its target is close to jumping to another local optimum."""
 
-    TOO_SOFT, MOST = 3.0, 100.0
+    TOO_SOFT = 3.0  # A convex agent's S has no eigenvalue above 1, and one near a jump has one without bound.
+    RISE, MOST = 3.0, 100.0  # the factors on ρ in one step, and in all
+    FIRST_STEPS = 2  # In these the agents are far from their solutions, and S says little.
 
     def __init__(self, first: float) -> None:
         self.factor, self._most, self._steps = first, self.MOST * first, 0
@@ -71,7 +82,8 @@ class Penalty:
         """Raise the penalty where that keeps an agent's problem convex, and say by what factor."""
         self._steps += 1
         softest = max(response.softest for response in responses)
-        rise = 3.0 if self._steps > 2 and softest > self.TOO_SOFT and self.factor < self._most else 1.0
+        is_soft = self._steps > self.FIRST_STEPS and softest > self.TOO_SOFT
+        rise = self.RISE if is_soft and self.factor < self._most else 1.0
         self.factor *= rise
         return rise
 
@@ -85,16 +97,19 @@ class StepLength:
     the residual fails to fall.
     """
 
-    LIMITS, BOLD = (3_000, 20_000), (1.4, 2.0)
+    LIMITS, BOLD = (3_000, 20_000), (1.4, 2.0)  # how far past it a step may go with so many limits, by trial on PGLib
     PRICE_CHANGE = 2.0  # about seven times the typical price
-    CAREFUL, CAREFUL_SHARE, PATIENCE = 0.99, 0.25, 5
+    CAREFUL, CAREFUL_SHARE = 0.99, 0.25  # what takes the place of the two rules in a stall
+    PATIENCE, PROGRESS = 5, 0.7  # A run stalls if this many steps do not lower the residual to this share.
 
     def __init__(self) -> None:
         self._residuals: list[float] = []
 
     def observe(self, gaps: Floats, prices: Floats, limits: int, barrier_change: float) -> None:
         seen = [*self._residuals, float(norm(gaps))]
-        stalled = len(seen) > self.PATIENCE and min(seen[-self.PATIENCE :]) > 0.7 * min(seen[: -self.PATIENCE])
+        stalled = len(seen) > self.PATIENCE and min(seen[-self.PATIENCE :]) > self.PROGRESS * min(
+            seen[: -self.PATIENCE]
+        )
         self._residuals = [] if barrier_change < 0 else seen
         self._overstep = self.CAREFUL if stalled else float(np.interp(limits, self.LIMITS, self.BOLD))
         self._trusted = (self.CAREFUL_SHARE if stalled else 1.0) * (self.PRICE_CHANGE + np.abs(prices))

@@ -7,13 +7,17 @@ import numpy as np
 from scipy.linalg.blas import dspmv
 
 from ....network.arrays import Floats
-from ...agents.messages import Response
 from ...agents.sharing import Sharing
-from ...driver.supervised import Supervised
+from .agent import BarrierAgent, Response
 from .fronts import Fronts
+from .supervised import Supervised
 
+# With costs divided by ρ, a convex agent's S has eigenvalues from 0 to 1, beside which a damping τ is measured.
 LEAST_DAMPING, UNDAMPED, HEAVILY_DAMPED = 1e-8, 1e-3, 1e-2
-SHORTEST_STEP = 0.15
+LIKE_ADMM = 0.5  # From this damping on a step resembles ADMM's, and is taken however short it is.
+MOST_DAMPING = 1e6  # If this gives no step, a number is not finite.
+DAMPING_FALL, DAMPING_RISE = 100.0, 5.0  # from one step to the next, and from one trial to the next; by trial on PGLib
+SHORTEST_STEP = 0.15  # More damping is tried in place of a shorter one.
 Longest = Callable[[float, Floats], float]  # a step's length, from the agents' reach and the prices' move
 
 
@@ -39,23 +43,25 @@ class DampedNewton:
     def move(self, responses: list[Response], gaps: Floats, change: float, last: Move | None, longest: Longest) -> Move:
         """For this change of the barrier weight. The agents move their next starts along it."""
         expected = gaps + change * np.concatenate([response.to_barrier for response in responses])
-        damping, is_concave = max((last.damping if last else HEAVILY_DAMPED) / 100, LEAST_DAMPING), False
+        damping, is_concave = max((last.damping if last else HEAVILY_DAMPED) / DAMPING_FALL, LEAST_DAMPING), False
 
-        while damping < 1e6:
+        while damping < MOST_DAMPING:
             if (direction := self._direction(expected, damping)) is not None:
                 targets, prices = direction
-                reaches = self.agents.ask("reach", self.sharing.by_partition(targets - prices), barrier_change=change)
+                reaches = self.agents.ask(
+                    BarrierAgent.reach, [(each, change) for each in self.sharing.by_partition(targets - prices)]
+                )
                 length = longest(min(reaches), prices)
-                if length > SHORTEST_STEP or damping > 0.5:
-                    self.agents.ask("advance", length=length, barrier_change=change)
+                if length > SHORTEST_STEP or damping > LIKE_ADMM:
+                    self.agents.ask(BarrierAgent.advance, [(length, change)] * len(reaches))
                     return Move(targets, prices, length, damping, is_concave)
-            damping, is_concave = 5 * damping, direction is None
+            damping, is_concave = DAMPING_RISE * damping, direction is None
         raise FloatingPointError("No damping gives the supervisor a finite step.")
 
     def _direction(self, expected: Floats, damping: float) -> tuple[Floats, Floats] | None:
         """Solve (Σ H + 2τI) Δz = Σ W·e, with W = (S + τI)⁻¹ and H = W(I − S). None unless positive definite."""
         sharing = self.sharing
-        terms = self.agents.ask("curvature", sharing.by_partition(expected), damping=damping)
+        terms = self.agents.ask(BarrierAgent.curvature, [(each, damping) for each in sharing.by_partition(expected)])
         blocks, pull = [term.block for term in terms], np.concatenate([term.pull for term in terms])
         targets = self.fronts.solve(blocks, 2 * damping, 2 * sharing.mean(pull))
         if targets is None:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from ....network.arrays import Floats, Indices
-from ... import kernels
+from ...solver import kernels
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,11 +4,11 @@ import numpy as np
 from numpy.linalg import norm
 
 from ....network.arrays import Floats
-from ...agents.messages import Response
 from ...driver.step import Step
-from ...driver.supervised import Supervised
+from .agent import Response
 from .controls import Barrier
 from .direction import HEAVILY_DAMPED, Move
+from .supervised import Supervised
 
 
 def measured(
@@ -27,9 +27,8 @@ def measured(
 
     # These are the prices that the agents really acted on. At an optimum they cancel at every node.
     copy_prices = penalty * scales.flows_rho * (agents.sharing.matrix.T @ (prices + gaps))
-    dual = float(norm(coupling.total(copy_prices)))
     cost = sum(reply.cost for reply in replies)
-    dual_tolerance = scales.price_share(cost) * float(norm(copy_prices) + scales.price)
+    dual, dual_tolerance = scales.uncancelled(coupling.total(copy_prices), copy_prices, cost, scales.price)
 
     coupling_terms = penalty * scales.flows_rho * float((prices + gaps / 2) @ gaps)
     settled = move is not None and move.damping < HEAVILY_DAMPED and barrier.is_low
@@ -42,6 +41,7 @@ def measured(
         converged=settled,
         waits_until_solved=True,
         prices_cancel=dual <= dual_tolerance,
+        is_judged=settled,
         primal_residual=float(norm(copies - targets[coupling.target])),
         dual_residual=dual,
         dual_tolerance=dual_tolerance,

@@ -9,14 +9,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...driver.step import Step
-from ...driver.supervised import Supervised
 from ..registry import built_in
+from .agent import BarrierAgent
 from .controls import Barrier, Penalty, StepLength
 from .direction import DampedNewton, Move, admm_move
+from .method import Newton
 from .optimality import measured
+from .supervised import Supervised
 
 
-@built_in(kind="second-order", share="flows")
+@built_in(method=Newton(), share="flows")
 def newton(agents: Supervised) -> Iterator[Step]:
     """Newton steps on targets and prices, to the true optimum."""
     sharing, rho = agents.sharing, agents.penalty * agents.scales.flows_rho
@@ -31,10 +33,9 @@ def newton(agents: Supervised) -> Iterator[Step]:
 
     while True:
         # Every agent solves its own problem, and says how its shared values would respond.
-        given = sharing.by_partition(targets), sharing.by_partition(prices)
-        responses = agents.ask(
-            "respond", *given, barrier=barrier.weight, penalty=penalty.factor, may_relax=barrier.is_early
-        )
+        given = zip(sharing.by_partition(targets), sharing.by_partition(prices), strict=True)
+        orders = [(z, u, barrier.weight, penalty.factor, barrier.is_early) for z, u in given]
+        responses = agents.ask(BarrierAgent.respond, orders)
         gaps = np.concatenate([response.reply.shared for response in responses]) - targets
         barrier.observe(responses)
         yield measured(agents, responses, gaps, prices, penalty.factor, barrier, move)

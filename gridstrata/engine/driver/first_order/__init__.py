@@ -1,0 +1,1 @@
+"""Run the schemes that only pass targets and prices, built in or a user's."""

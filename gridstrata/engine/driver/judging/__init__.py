@@ -1,0 +1,1 @@
+"""Decide how a run has ended, and say why."""

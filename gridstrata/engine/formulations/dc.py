@@ -1,0 +1,76 @@
+"""MATPOWER's DC model: the flow is (θi − θj − shift)/(x·ratio), without losses, at voltages of 1 p.u."""
+
+from typing import Any
+
+import numpy as np
+
+from ...models.model import Quantity, Role
+from ...network.arrays import Floats
+from ...network.checks import listed
+from ...network.network import Network
+from ...network.switches import Switches
+from .shared.blocks import Limit, branches_of, buses_of
+from .shared.builder import Builder
+from .shared.formulation import Formulation, Values
+from .shared.supply import add_angle_limits, add_balances
+
+
+def state(model: Builder) -> None:
+    network = model.network
+    buses, branches = network.buses, network.branches
+    free = np.where(buses.is_reference, 0.0, np.inf)
+    angle = model.variables(
+        "angle",
+        buses_of(network),
+        buses.angle - free,
+        buses.angle + free,
+        buses.angle,
+        is_state=True,
+        offset=buses.angle,
+    )
+    (balance,) = add_balances(model, has_reactive=False)
+    model.add_constant(balance, buses.shunt.real + buses.current.real)
+    add_angle_limits(model, angle)
+
+    rated, rating = np.isfinite(branches.rating), branches.rating[np.isfinite(branches.rating)]
+    limit = Limit("rating", "MW", network.base_mva * rating, 1 / network.base_mva)
+    ratings = model.rows("rating", Role.LIMIT, branches_of(network)[rated], -rating, rating, limits=(limit, limit))
+
+    # The flow leaves one balance, enters the other, and is what the rating limits.
+    susceptance, shift, every = _susceptance(network), np.angle(branches.tap), np.ones(len(rated), dtype=bool)
+    for rows, chosen, sign in (
+        (balance[branches.from_bus], every, 1),
+        (balance[branches.to_bus], every, -1),
+        (ratings, rated, 1),
+    ):
+        model.add(rows, sign * susceptance[chosen], angle[branches.from_bus[chosen]])
+        model.add(rows, -sign * susceptance[chosen], angle[branches.to_bus[chosen]])
+        model.add_constant(rows, -sign * (susceptance * shift)[chosen])
+
+
+def read(network: Network, values: Values) -> dict[str, Any]:
+    branches, angle = network.branches, values["angle"]
+    flow = _susceptance(network) * (angle[branches.from_bus] - angle[branches.to_bus] - np.angle(branches.tap))
+    return {"angle": angle, "flows": np.array([flow, -flow]) + 0j}
+
+
+def _susceptance(network: Network) -> Floats:
+    reactance = (1 / network.branches.series).imag
+    if (is_zero := reactance == 0).any():
+        reactance = np.where(is_zero, Switches.of(network.case).reactance, reactance)
+    return 1 / (reactance * np.abs(network.branches.tap))
+
+
+def notes(network: Network) -> list[str]:
+    rows, found = network.branches.row[(1 / network.branches.series).imag == 0] + 1, []
+    if len(rows):
+        small = Switches.of(network.case).reactance
+        found.append(f"In the DC model, branches without a reactance get one of {small:g} p.u.: rows {listed(rows)}.")
+    if not network.generators.q_cost.is_constant or len(network.generators.capability):
+        found.append("The DC model has no reactive power, so its costs and the capability curves are left out.")
+    return found
+
+
+FORMULATION = Formulation(
+    "DC", lambda base: (Quantity("angle", "degrees", 180 / np.pi),), state, read, has_reactive=False, notes=notes
+)

@@ -1,0 +1,1 @@
+"""What the formulations have in common, and what turns any of them into the engine's problem."""

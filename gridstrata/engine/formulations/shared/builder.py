@@ -1,0 +1,118 @@
+"""Collect variables, rows and terms block by block, handing back where each block lies."""
+
+from typing import Any
+
+import numpy as np
+
+from ....models.model import Quantity
+from ....network.arrays import Floats, Indices
+from ....network.network import Network
+from ...problem.problem import NO_NODE, Role, Rows, Variables, sums
+from .blocks import Block, Elements, Limits
+from .equations import Equations, LinearTerms, NonlinearTerms, Polynomials
+
+
+class Builder:
+    """A formulation states one period, `network`. On a day it is called once for each, and never needs to know."""
+
+    network: Network
+
+    def __init__(self, quantities: tuple[Quantity, ...], price: float) -> None:
+        """`price` is the typical one of a period's cost in $/h."""
+        self.price, self._kinds = price, {quantity.name: kind for kind, quantity in enumerate(quantities)}
+        self.variable_blocks: list[Block] = []
+        self.row_blocks: list[Block] = []
+        self._variables: list[Variables] = []
+        self._rows: list[Rows] = []
+        self._linear: list[LinearTerms] = []
+        self._costs: list[Polynomials] = []
+        self._constants: list[tuple[Indices, Floats]] = [(np.zeros(0, dtype=int), np.zeros(0))]
+        self._nonlinear: dict[tuple[type, int], list[NonlinearTerms]] = {}
+        self._row_kinds: dict[tuple[str, str], int] = {}
+        self._sizes = [0, 0]
+
+    def begin_period(self, period: int, network: Network, hours: float = 1.0, weight: float = 1.0) -> None:
+        """Its cost counts for `hours`, which is `weight` times a typical period's."""
+        self.period, self.network, self._hours, self._weight = period, network, hours, weight
+        self._first_node = period * len(network.buses.row)
+
+    def variables(
+        self,
+        name: str,
+        elements: Elements,
+        lower: Any,
+        upper: Any,
+        start: Any = None,
+        *,
+        limits: Limits = (None, None),
+        side: str = "",
+        is_state: bool = False,
+        offset: Any = 0.0,
+    ) -> Indices:
+        """Of the quantity of that name. Without a start, each begins midway between its bounds, or else nearest 0."""
+        node, count = self._first_node + elements.node, len(elements)
+        lower, upper = _each(node, lower), _each(node, upper)
+        if start is None:
+            bounded = np.isfinite(lower) & np.isfinite(upper)
+            start = (np.where(bounded, lower, 0) + np.where(bounded, upper, 0)) / 2
+        kind, start = np.full(count, self._kinds[name]), np.clip(start, lower, upper)
+        self._variables.append(
+            Variables(node, kind, np.full(count, is_state), lower, upper, start, _each(node, offset))
+        )
+        self.variable_blocks.append(Block(name, elements, self._next(0, count), limits, side, self.period))
+        return self.variable_blocks[-1].places
+
+    def rows(
+        self,
+        name: str,
+        role: Role,
+        elements: Elements,
+        lower: Any,
+        upper: Any,
+        *,
+        limits: Limits = (None, None),
+        side: str = "",
+    ) -> Indices:
+        node, count = self._first_node + elements.node, len(elements)
+        is_edge = elements.far_node is not None and role in (Role.EDGE, Role.LIMIT)
+        far_node = self._first_node + elements.far_node if is_edge else np.full(count, NO_NODE)  # type: ignore[operator]
+        kind = np.full(count, self._row_kinds.setdefault((name, side), len(self._row_kinds)))
+        bounds = _each(node, lower), _each(node, upper)
+        self._rows.append(Rows(node, far_node, kind, np.full(count, role), *bounds, np.full(count, self._weight)))
+        self.row_blocks.append(Block(name, elements, self._next(1, count), limits, side, self.period))
+        return self.row_blocks[-1].places
+
+    def add(self, rows: Indices, coefficient: Any, variables: Indices) -> None:
+        """Add coefficient·variable to each row."""
+        terms = LinearTerms(rows, variables, _each(rows, coefficient))
+        self._linear.append(terms if terms.coefficient.all() else terms.take(terms.coefficient != 0))
+
+    def add_constant(self, rows: Indices, values: Any) -> None:
+        self._constants.append((rows, _each(rows, values)))
+
+    def add_terms(self, terms: NonlinearTerms) -> None:
+        self._nonlinear.setdefault((type(terms), terms.variables.shape[1]), []).append(terms)
+
+    def cost(self, variables: Indices, coefficients: Floats) -> None:
+        """A polynomial in $/h for each variable, its constant term first."""
+        costs = Polynomials(variables, self._hours * coefficients)
+        self._costs.append(costs.take(np.flatnonzero(coefficients.any(axis=1))))
+
+    def finish(self) -> Equations:
+        rows, (at, constants) = Rows.join(self._rows), map(np.concatenate, zip(*self._constants, strict=True))
+        return Equations(
+            Variables.join(self._variables),
+            rows,
+            sums(at, constants, len(rows)),
+            LinearTerms.join(self._linear),
+            Polynomials.join(self._costs),
+            [kind.join(blocks) for (kind, _), blocks in self._nonlinear.items()],  # type: ignore[attr-defined]
+        )
+
+    def _next(self, which: int, count: int) -> Indices:
+        self._sizes[which] += count
+        return np.arange(self._sizes[which] - count, self._sizes[which])
+
+
+def _each(like: Indices, values: Any) -> Floats:
+    return np.full(len(like), values, dtype=float)

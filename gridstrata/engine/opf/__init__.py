@@ -1,1 +1,0 @@
-"""AC optimal power flow as a problem on a graph."""

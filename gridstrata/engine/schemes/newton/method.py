@@ -1,0 +1,61 @@
+"""What the driver does differently for the Newton supervisor."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from ...agents.lifted import AgentSpec
+from ...driver.frames import Frame
+from ...driver.leg import Attempt
+from ...driver.method import Method
+from ...driver.restarts import Restarts
+from ...driver.stages import Stages
+from ...driver.starts import COARSE_TERMINATION
+from ...driver.step import Start, Step
+from ...problem.scales import SMALL_COST, Scales
+from ...solver.interior import Termination
+from .agent import BarrierAgent
+from .supervised import Supervised
+
+# The steps in which it must halve its imbalance times its barrier weight. A warm start that does not is of no help.
+COLD_PATIENCE, WARM_PATIENCE = 40, 12
+# It takes only targets from the coarse solution, and begins well inside the limits anyway. A rough solve halves the
+# iterations, which is felt from this many nodes on.
+ROUGH, ROUGH_FROM = Termination(barrier=1e-3, tolerance=1e-2, acceptable=1e-1), 1_000
+# An agent that sees negative prices gains by wasting power, and jumps between local optima unless ρ is high beside
+# its load. A restart multiplies ρ by this, and divides it by the demand in p.u. where that is below 1.
+STIFF = 5.0
+
+
+class Newton(Method):
+    takeover = "refined"
+    why_no_faults = "its supervisor needs every agent's answer"
+
+    def steps(self, stages: Stages) -> Iterator[Step]:
+        lifted = stages.lifted
+        handover = stages.begin(1, ROUGH if len(lifted.nodes.agent_of) >= ROUGH_FROM else COARSE_TERMINATION)
+        stages.create_agents(AgentSpec(BarrierAgent, stages.slack_price, share=stages.share), handover)
+        if handover.barrier_weight and handover.multipliers is not None:
+            own = [(handover.multipliers[part.rows], handover.barrier_weight) for part in lifted.parts]
+            stages.pool.ask(BarrierAgent.start_near, own)
+        # A coarse problem that buys slack has false prices, which can drive an agent into a far local optimum.
+        start = Start(handover.start.targets, 0 * handover.start.prices) if handover.is_fresh else handover.start
+        agents = Supervised(stages.pool, start, handover.barrier_weight, stages.attempt.penalty)
+        for step in stages.scheme.function(agents):
+            yield replace(step, traffic=agents.take_traffic())
+            stages.pool.rebalance()
+
+    def may_hide_a_gap(self, cost: float, scales: Scales) -> bool:
+        """Its steps show the way to go, but not exactly enough for a cost that is the small difference of large sums."""
+        return abs(cost) < SMALL_COST * scales.turnover
+
+    def stall(self, stages: Stages, frames: list[Frame]) -> str:
+        merit = [frame.barrier_weight * frame.worst_imbalance for frame in frames]
+        patience = COLD_PATIENCE if stages.attempt.handover is None else WARM_PATIENCE
+        has_stalled = len(frames) > patience and min(merit[-patience:]) >= min(merit[:-patience]) / 2
+        return f"The run has made no progress in {patience} steps" * has_stalled
+
+    def next_attempts(self, restarts: Restarts, attempt: Attempt) -> Iterator[Attempt]:
+        yield (cold := restarts.cold(attempt))
+        yield replace(cold, penalty=STIFF / min(restarts.pool.lifted.scales.demand, 1.0), event="start with a higher ρ")
+        if restarts.leg.options.start is None:
+            yield replace(cold, start="flat", penalty=1.0, event="flat start")

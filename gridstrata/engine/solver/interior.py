@@ -1,0 +1,118 @@
+"""A primal-dual interior-point method after Wächter and Biegler (2006), for problems that are solved many times.
+
+It keeps its ordering from one solve to the next, and goes on from the very state at which the last ended. It has no
+restoration phase: where it finds no step, it gives up.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...network.arrays import Floats
+from ..problem.point import Point
+from .kkt import KktSystem, State
+from .line_search import Filter, Trial
+
+# Below this, a row's room is lost in a solver's tolerance, and the barrier weight over its dual is more exact.
+MEASURABLE = 1e-5
+ACCEPTABLE_ITERATIONS = 4  # in a row, after which a solve ends. Ipopt waits for 15, but an agent solves again soon
+
+# These have Wächter and Biegler's values, and their symbols are given.
+BARRIER_SOLVED = 10.0  # κ_ε. The barrier weight falls once the error is within this many times it
+BARRIER_FALL, BARRIER_POWER = 0.2, 1.5  # κ_μ and θ_μ. It falls to the lower of this share and this power of itself
+LEAST_FRACTION = 0.99  # τ_min. A step may use at least this share of the way to a limit
+LARGE_MULTIPLIER = 100.0  # s_max. Multipliers above this excuse a larger dual residual
+FIRST_SHIFT, SHIFT_FALL = 1e-4, 3.0  # δ_w⁰ and 1/κ_w⁻, of the shift that corrects the inertia
+FIRST_SHIFT_RISE, SHIFT_RISE = 100.0, 8.0  # the two κ_w⁺
+DUAL_RANGE = 1e10  # κ_Σ. A dual stays within this factor of its value on the central path
+
+MOST_SHIFT = 1e12  # beside this, the rest of the Hessian is lost in rounding
+# Sensitivities are taken on the central path, so each product of a slack and its dual must end within this share of μ.
+CENTRALITY = 0.1
+MOST_PUSH = 0.1  # of the width between two limits, so that a start is never pushed past the middle
+LEAST_PRODUCT = 0.1  # of μ. A start with a smaller product of a slack and its dual would block the first step
+ACCEPTABLE_VIOLATION = 1e-6  # in p.u., a thousandth of the balance's usual tolerance
+
+
+@dataclass(frozen=True)
+class Termination:
+    barrier: float
+    tolerance: float
+    acceptable: float  # what will do where the cost is so flat, or rounding so large, that the iterations creep
+
+
+def minimise(
+    kkt: KktSystem, state: State, barrier: float, termination: Termination, limit: int
+) -> tuple[State | None, int]:
+    """The solution, if one is found, and the number of iterations. The barrier weight falls from `barrier`."""
+    problem, multipliers, duals = kkt.problem, state.multipliers, state.duals
+    here = Trial(kkt, state.x, state.slacks)
+    search, shift, acceptable = Filter(here), 0.0, 0
+
+    for iteration in range(limit):
+        state = State(here.x, multipliers, here.slacks, duals)
+        gradient, jacobian = kkt.weight * problem.gradient(state.x), problem.jacobian(state.x)
+        all_multipliers = kkt.all_multipliers(multipliers, duals)
+        dual_residual, products = kkt.dual_residual(gradient, jacobian, all_multipliers), duals * state.slacks
+
+        primal = np.maximum(_largest(here.primal_residual), _largest(here.slack_residual))
+        # A dear variable that rests on its limit has a large multiplier, which must excuse no error but its own.
+        size = max(1.0, np.abs(all_multipliers[kkt.size :]).sum() / len(all_multipliers) / LARGE_MULTIPLIER)
+        error = np.maximum(
+            _largest(dual_residual / np.maximum(size, np.abs(gradient[kkt.free]) / LARGE_MULTIPLIER)), primal
+        )
+        if not np.isfinite(error):
+            break
+        while barrier > termination.barrier and max(error, _largest(products - barrier)) <= BARRIER_SOLVED * barrier:
+            barrier = max(termination.barrier, min(BARRIER_FALL * barrier, barrier**BARRIER_POWER))
+            search.clear()
+        is_central = barrier == termination.barrier and _largest(products - barrier) <= CENTRALITY * barrier
+        is_acceptable = error <= termination.acceptable and primal <= max(ACCEPTABLE_VIOLATION, termination.tolerance)
+        acceptable = acceptable + 1 if is_central and is_acceptable else 0
+        if is_central and (error <= termination.tolerance or acceptable == ACCEPTABLE_ITERATIONS):
+            return state, iteration
+
+        linearised, tried = kkt.linearised(state, jacobian, all_multipliers), 0.0
+        while not kkt.factorise(linearised, tried):
+            tried = tried * (SHIFT_RISE if shift else FIRST_SHIFT_RISE) if tried else shift / SHIFT_FALL or FIRST_SHIFT
+            if tried > MOST_SHIFT:
+                return None, iteration
+        shift = tried or shift
+        step = kkt.step(dual_residual, here.primal_residual, here.slack_residual, barrier - products)
+
+        fraction_to_boundary = max(LEAST_FRACTION, 1 - barrier)
+        length = min(1.0, fraction_to_boundary * step_to_boundary(state.slacks, step.slacks))
+        if (found := search.along(here, step, length, gradient, barrier, is_acceptable)) is None:
+            break
+        here, length = found
+        multipliers, central = multipliers + length * step.multipliers, barrier / here.slacks
+        duals = duals + min(1.0, fraction_to_boundary * step_to_boundary(duals, step.duals)) * step.duals
+        duals = np.minimum(np.maximum(duals, central / DUAL_RANGE), central * DUAL_RANGE)
+    return None, iteration
+
+
+def state_near(kkt: KktSystem, point: Point, barrier: float, push: float) -> State:
+    """The point, at least `push` inside its limits. A limit with no multiplier gets that of the central path."""
+    problem, limited, sign, weight = kkt.problem, kkt.limited, kkt.sign, kkt.weight
+    least = np.minimum(push * np.maximum(np.abs(kkt.bound), 1), min(push, MOST_PUSH) * kkt.width)
+    x = np.clip(point.x, problem.variables.lower, problem.variables.upper)
+    is_close = ~kkt.is_row & (kkt.room(x, point.multipliers) < least)
+    x[limited[is_close]] = (kkt.bound + sign * least)[is_close]
+
+    duals = -sign * weight * np.append(point.at_upper - point.at_lower, point.multipliers)[limited]
+    room = kkt.room(x, problem.constraints(x))
+    is_implied = kkt.is_row & (room < MEASURABLE) & (duals > 0)
+    room[is_implied] = np.minimum(barrier / duals[is_implied], MEASURABLE)
+    slacks = np.maximum(room, least)
+    duals = np.where(duals > 0, np.maximum(duals, LEAST_PRODUCT * barrier / slacks), barrier / slacks)
+    return State(x, weight * point.multipliers[kkt.equations], slacks, duals)
+
+
+def step_to_boundary(values: Floats, changes: Floats) -> float:
+    """How far along the changes the first of the values reaches zero."""
+    shrinking = -(changes / values).min(initial=0)
+    return float(1 / shrinking) if shrinking > 0 else np.inf
+
+
+def _largest(values: Floats) -> float:
+    return float(np.abs(values).max(initial=0))

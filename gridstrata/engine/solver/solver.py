@@ -1,0 +1,59 @@
+"""Solve one problem again and again: by the quick interior-point method, and by Ipopt where that gives up."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...network.arrays import Floats, Indices
+from ..problem.point import Point
+from ..problem.problem import Problem
+from .interior import Termination, minimise, state_near
+from .ipopt import Ipopt, Outcome, Settings
+from .kkt import KktSystem, State
+
+COLD_BARRIER, COLD_PUSH = 0.1, 1e-2  # Ipopt's own mu_init and bound_push
+# A solve that goes well takes a fraction of these. Beyond them, the next way of starting is the quicker one.
+WARM_ITERATIONS, COLD_ITERATIONS = 80, 150
+EXACT_BARRIER: Settings = {"nlp_scaling_method": "none", "kappa_d": 0.0}
+NOTHING = np.zeros(0, dtype=int)
+
+
+class Solver:
+    def __init__(self, problem: Problem, weight: float, shared: Indices = NOTHING) -> None:
+        """It sees the objective times `weight`. Sensitivities can be had at the `shared` variables."""
+        self.problem, self.weight = problem, weight
+        self.kkt = KktSystem(problem, weight, shared)
+
+    def solve(self, x: Floats, earlier: State | None, termination: Termination) -> tuple[Outcome, State | None]:
+        """From the earlier state, else afresh from x, else by Ipopt from x and then from the problem's own start."""
+        kkt, start = self.kkt, Point.start_of(self.problem, x)
+        state, iterations, barrier = None, 0, max(COLD_BARRIER, termination.barrier)
+        with np.errstate(all="ignore"):
+            if earlier is not None:
+                state, iterations = minimise(kkt, earlier, termination.barrier, termination, WARM_ITERATIONS)
+            if state is None:
+                cold = state_near(kkt, start, barrier, COLD_PUSH)
+                state, count = minimise(kkt, cold, barrier, termination, COLD_ITERATIONS)
+                iterations += count
+        if state is not None:
+            return Outcome(kkt.point(state), True, "", iterations), state
+
+        settings: Settings = {
+            **EXACT_BARRIER,
+            **{
+                "mu_init": barrier,
+                "mu_target": termination.barrier,
+                "compl_inf_tol": 0.1 * termination.barrier,
+                "max_iter": 400,
+            },
+            **{"tol": termination.tolerance, "acceptable_tol": termination.acceptable},
+            **{"acceptable_constr_viol_tol": 1e-6, "acceptable_compl_inf_tol": 1e-5, "acceptable_iter": 4},
+        }
+        ipopt, own_start = Ipopt(self.problem, self.weight, settings), self.problem.variables.start
+        for point in [x] if np.array_equal(x, own_start) else [x, own_start]:
+            outcome = ipopt.solve(point)
+            iterations += outcome.iterations
+            if outcome.converged:
+                state = state_near(kkt, outcome.point, termination.barrier, push=1e-14)
+                break
+        return replace(outcome, iterations=iterations), state

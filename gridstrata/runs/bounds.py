@@ -1,0 +1,82 @@
+"""How far a local optimum can be from the global one, by the cone relaxation."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..network.checks import amount, listed
+from ..network.errors import InputError
+from ..network.network import Network
+from .run import Run
+from .solving import as_run, solve
+
+TOLERANCE = 1e-6  # of the relaxation's solve. The bound is its cost less this share
+
+
+@dataclass(frozen=True, repr=False)
+class Bound:
+    """What the cone relaxation proves of an AC run, from `lower_bound`. Its text says so in a sentence.
+
+    Attributes:
+        objective: No dispatch that meets the AC equations costs less. It is infinite if there is none.
+        gap_percent: The run is at most this far above the global optimum, as a share of its own cost. NaN unless the
+            run is solved.
+        relaxation: The run of the relaxation.
+    """
+
+    objective: float
+    gap_percent: float
+    relaxation: Run
+    words: str
+
+    def __repr__(self) -> str:
+        return self.words
+
+
+def lower_bound(run: Any, *, progress: bool = True) -> Bound:
+    """Solve the cone relaxation of an AC run's problem. If that gives no valid bound, an `InputError` says why."""
+    run = as_run(run)
+    return bound_from(run, solve(run.hierarchy, progress=progress, **relaxation_options(run)))
+
+
+def relaxation_options(run: Run) -> dict[str, Any]:
+    network = run.network
+    if not isinstance(network, Network) or run.record.setup.formulation != "ac":
+        raise InputError("Only an AC run on a power network has a lower bound from the cone relaxation.")
+    for period in map(network.in_period, range(network.periods or 1)):
+        generators, lines = period.generators, period.dc_lines
+        for name, rows, costs, limits in (
+            ("generators", generators.row, generators.p_cost, (generators.p_min, generators.p_max)),
+            ("generators", generators.row, generators.q_cost, (generators.q_min, generators.q_max)),
+            ("DC lines", lines.row, lines.cost, (lines.p_min, lines.p_max)),
+        ):
+            if len(concave := rows[~costs.is_convex(*limits)] + 1):
+                raise InputError(
+                    f"There is no bound: the costs of {name} {listed(concave)} are not convex, so the relaxation may "
+                    "itself have several optima."
+                )
+    return {
+        "scheme": "central",
+        "formulation": "soc",
+        "tolerance": TOLERANCE,
+        "slack_price": run.record.legs[-1].slack_price,
+    }
+
+
+def bound_from(run: Run, relaxation: Run) -> Bound:
+    if relaxation.status == "infeasible":
+        return Bound(np.inf, np.nan, relaxation, "The relaxation is infeasible, which proves that the AC case is too.")
+    if relaxation.status != "solved":
+        raise InputError(f"There is no bound, as the relaxation was not solved. {relaxation.reason}")
+    least = relaxation.objective - relaxation.record.setup.scales.with_tolerance(TOLERANCE).cost_tolerance(
+        relaxation.objective
+    )
+    floor = f"No AC dispatch costs less than {amount(least)} {run.record.terms.cost_unit}."
+    if run.status != "solved":
+        return Bound(least, np.nan, relaxation, f"{floor} The run is not solved, so it has no gap.")
+    more = max(run.objective - least, 0.0)
+    gap = 100 * more / abs(run.objective) if run.objective else np.inf
+    # Rounding a bound down would claim too much.
+    size = f"{np.ceil(100 * gap) / 100:g}%" if gap < 100 else f"{amount(more)} {run.record.terms.cost_unit}"
+    return Bound(least, gap, relaxation, f"The run is at most {size} above the global optimum. {floor}")

@@ -1,0 +1,87 @@
+"""What moved between two runs on a network and a changed form of it."""
+
+import numpy as np
+import pandas as pd
+
+from ...network.arrays import Floats
+from ..record.record import Record
+from .layer import Layer
+from .power import PowerResults
+from .tables import result_table, results_of
+
+# For each: the run's table, the columns that name a row, the column that is compared, and its unit.
+TABLES = {
+    "dispatch": ("generators", ["bus"], "p_mw", "mw"),
+    "flows": ("branches", ["from_bus", "to_bus"], "p_from_mw", "mw"),
+    "prices": ("buses", [], "price_usd_per_mwh", "usd_per_mwh"),
+}
+# An interior-point solution keeps a small distance from the limits that bind.
+BINDING_SHARE = 5e-3
+CHANGE = "change of "
+
+
+def moved(first: Record, second: Record, name: str) -> pd.DataFrame:
+    """What is out of service carries no power, and has no price."""
+    table, keys, column, unit = TABLES[name]
+    before, after = result_table(first, table), result_table(second, table)
+    values = pd.DataFrame({f"before_{unit}": before[column], f"after_{unit}": after[column]})
+    values = values if name == "prices" else values.fillna(0.0)
+    values[f"change_{unit}"] = values[f"after_{unit}"] - values[f"before_{unit}"]
+    names = before[keys].reindex(values.index).fillna(after[keys]).astype(int)
+    return names.join(values).sort_values(f"change_{unit}", key=abs, ascending=False, kind="stable")
+
+
+def earlier_values(before: Record, after: Record, period: int) -> dict[str, Floats]:
+    """The layers of an earlier run's last step, on a later one's nodes and edges."""
+    old, new = before.setup.hierarchy.network.graph, after.setup.hierarchy.network.graph
+    layers = results_of(before, None, period).layers()
+    position = {node: index for index, node in enumerate(old.ids)}
+    node = np.array([position.get(each, -1) for each in new.ids])
+    edge = np.where(
+        np.minimum(node[new.tails], node[new.heads]) < 0, -1, old.edge_between(node[new.tails], node[new.heads])
+    )
+    return {
+        name: np.append(layers[name].values, np.nan)[edge if layers[name].on_edges else node]
+        for name in ("nodal price", "line loading", "generation", "voltage")
+        if name in layers
+    }
+
+
+def changed_layers(earlier: dict[str, Floats], layers: dict[str, Layer]) -> dict[str, Layer]:
+    """A step's layers less the earlier values."""
+    changed = {}
+    for name, then in earlier.items():
+        if (now := layers.get(name)) is None:
+            continue
+        # A bus whose only generator went off, or came on, has none in one of the runs.
+        is_either = (name == "generation") & (np.isfinite(now.values) | np.isfinite(then))
+        change = np.where(is_either, np.nan_to_num(now.values) - np.nan_to_num(then), now.values - then)
+        changed[f"{CHANGE}{name}"] = Layer(now.unit, change, now.on_edges)
+    return changed
+
+
+def limits_that_moved(first: Record, second: Record) -> pd.DataFrame:
+    before, after = _binding(first), _binding(second)
+    rows = [(*limit, limit in before, limit in after) for limit in sorted(before | after)]
+    table = pd.DataFrame(rows, columns=["element", "number", "limit", "binds_before", "binds_after"])
+    return table.set_index(["element", "number", "limit"]).astype(bool)
+
+
+def _binding(record: Record) -> set[tuple[str, int, str]]:
+    """In any period. They are told by the values alone, which a record of every format has."""
+    whole, found = record.setup.hierarchy.network, set()
+    for results in (results_of(record, None, period) for period in range(whole.periods or 1)):
+        assert isinstance(results, PowerResults)
+        generators, buses, base = results.network.generators, results.network.buses, results.base
+        output, loading = results.generators(), results.branches()["loading_percent"]
+        found |= {("branch", row, "rating") for row in loading.index[loading >= 100 * (1 - BINDING_SHARE)]}
+        for element, quantity, values, low, high in (
+            ("generator", "MW", output["p_mw"], base * generators.p_min, base * generators.p_max),
+            ("generator", "MVAr", output.get("q_mvar"), base * generators.q_min, base * generators.q_max),
+            ("bus", "voltage", results.buses().get("voltage_pu"), buses.v_min, buses.v_max),
+        ):
+            margin = BINDING_SHARE * np.nan_to_num(high - low, posinf=1.0)
+            sides = [] if values is None else [("least", values <= low + margin), ("most", values >= high - margin)]
+            for word, binds in sides:
+                found |= {(element, number, f"{word} {quantity}") for number in binds.index[binds & (low < high)]}
+    return found

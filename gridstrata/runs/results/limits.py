@@ -1,0 +1,99 @@
+"""The limits that bind at a run's last step, each with its shadow price."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...engine.driver.frames import Multipliers
+from ...engine.formulations.shared.blocks import Block
+from ...engine.formulations.shared.systems import PowerStatement
+from ...network.arrays import Floats
+from ...network.errors import InputError
+from ..record.record import Record
+
+KEYS = ["element", "number", "limit"]
+NEGLIGIBLE = 1e-5  # of the typical price
+
+
+@dataclass(frozen=True)
+class Binding:
+    element: str
+    number: int
+    limit: str
+    value: float
+    shadow_price: float
+    unit: str
+    period: int  # from 0
+    is_row: bool
+    place: int  # in the problem
+    node: int  # in its period
+    is_at_to_end: bool
+
+    @property
+    def name(self) -> str:
+        return f"{self.element} {self.number} {self.limit}"
+
+
+def multipliers_of(record: Record) -> Multipliers:
+    if (multipliers := record.multipliers()) is not None:
+        return multipliers
+    status = "" if record.ending is None else record.ending.status
+    if status in ("solved", "approximate", "step_limit"):
+        raise InputError(
+            "This record has no shadow prices: its format is older, or it ended on a coarse level. Refine the run."
+        )
+    raise InputError(f"A run that is {status.replace('_', ' ') or 'not finished'} has no shadow prices.")
+
+
+def binding_limits(record: Record) -> list[Binding]:
+    multipliers, statement, x = multipliers_of(record), record.setup.statement, record.iterate(len(record.frames) - 1).x
+    assert isinstance(statement, PowerStatement)
+    problem = statement.problem
+    parts = (
+        (statement.variables, problem.variables, x, multipliers.variables),
+        (statement.rows, problem.rows, problem.constraints(x), multipliers.rows),
+    )
+    return [
+        binding
+        for is_row, (blocks, bounds, values, found) in enumerate(parts)
+        for rooms in [(values - bounds.lower, bounds.upper - values)]
+        for block in blocks
+        for binding in _binding_in(
+            record, block, bool(is_row), found[block.places], [each[block.places] for each in rooms]
+        )
+    ]
+
+
+def _binding_in(
+    record: Record, block: Block, is_row: bool, multipliers: Floats, rooms: list[Floats]
+) -> Iterator[Binding]:
+    """A solver keeps off every limit, by its barrier weight over the multiplier. A limit binds if its multiplier, as a
+    share of the typical one, is larger than that room as a share of the typical room.
+    """
+    scales, elements = record.setup.scales, block.elements
+    power = min(scales.demand / (record.setup.hierarchy.network.periods or 1), 1.0)
+    for is_upper, (limit, room) in enumerate(zip(block.limits, rooms, strict=True)):
+        if limit is None:
+            continue
+        typical = power if limit.unit.startswith("M") else 1.0
+        worth = multipliers if is_upper else -multipliers
+        share = worth * typical / (scales.price * power)
+        values, shadow = np.broadcast_to(limit.values, len(worth)), worth * limit.room
+        unit = f"{record.terms.cost_unit} per {limit.unit}"
+        is_at_to_end = block.side == "to" or (limit is block.limits[1] and not is_upper)
+        for at in np.flatnonzero(share > np.maximum(room / typical, NEGLIGIBLE)).tolist():
+            named = elements.kind, int(elements.numbers[at]), limit.name, float(values[at]), float(shadow[at]), unit
+            yield Binding(*named, block.period, is_row, int(block.places[at]), int(elements.node[at]), is_at_to_end)
+
+
+def limits_table(record: Record) -> pd.DataFrame:
+    """A rating that binds at both ends of its branch is one row."""
+    columns = [*KEYS, "value", "shadow_price", "unit"]
+    rows = [[each.period + 1, *(getattr(each, name) for name in columns)] for each in binding_limits(record)]
+    table = pd.DataFrame(rows, columns=["period", *columns]).astype({"value": float, "shadow_price": float})
+    table = table.groupby(["period", *KEYS], as_index=False).agg(
+        {"value": "first", "shadow_price": "sum", "unit": "first"}
+    )
+    return table.set_index("period") if record.setup.hierarchy.network.periods else table[columns]

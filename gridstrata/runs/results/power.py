@@ -1,0 +1,161 @@
+"""One period of a step on a power network: labelled tables, and layers to colour the map by."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...engine.driver.frames import Iterate
+from ...engine.formulations.shared.formulation import formulation_named
+from ...engine.problem.problem import sums
+from ...network.arrays import Complexes, Floats
+from ...network.columns import Store
+from ...network.network import Network
+from ...network.prices import determined_prices
+from ...network.solution import Solution, branch_flows, dc_received, rated_flows
+from ..record.setup import Setup
+from .layer import Layer
+
+
+class PowerResults:
+    table_names = ("buses", "generators", "branches", "dc_lines", "storage")
+
+    def __init__(self, network: Network, setup: Setup, state: Iterate, period: int) -> None:
+        self.network, self.setup, self.base = network.in_period(period), setup, network.base_mva
+        self.formulation = formulation_named(setup.formulation)
+        self.hours = float(network.case.day.weights[period]) if network.periods else 1.0
+        self.state = Iterate(*(each.reshape(network.periods or 1, -1)[period] for each in vars(state).values()))
+
+    @cached_property
+    def solution(self) -> Solution:
+        kinds = self.setup.variable_kind[: len(self.state.x)]
+        return self.formulation.solution(self.network, kinds, self.state.x, self.state.nodal_prices / self.hours)
+
+    @property
+    def slack(self) -> Complexes:
+        """In p.u. In the last step of an infeasible run, this is what each bus is short of."""
+        return self.formulation.by_bus(self.state.slack_bought)
+
+    @property
+    def imbalance_mva(self) -> Floats:
+        return self.base * np.abs(self.formulation.by_bus(self.state.imbalance))
+
+    def _table(self, columns: dict[str, Any], index: Any, name: str) -> pd.DataFrame:
+        """Without the columns that the formulation does not have."""
+        has = {key: each for key, each in columns.items() if self.solution.has_reactive or "_mvar" not in key}
+        return pd.DataFrame(
+            {key: each for key, each in has.items() if each is not None}, index=pd.Index(index, name=name)
+        )
+
+    @property
+    def _degrees(self) -> Floats | None:
+        return None if self.solution.angle is None else np.degrees(self.solution.angle)
+
+    @cached_property
+    def prices(self) -> tuple[Floats, Floats]:
+        """In $/MWh and $/MVArh, and NaN where they are not determined."""
+        least = self.setup.scales.balance_tolerance / self.base
+        active, reactive = determined_prices(self.network, self.solution, self.slack, least)
+        return active / self.base, reactive / self.base
+
+    def buses(self) -> pd.DataFrame:
+        network, solution, base = self.network, self.solution, self.base
+        slack, labels = base * self.slack, self.setup.hierarchy.labels
+        columns: dict[str, Any] = {} if network.graph.names is None else {"name": network.graph.names}
+        columns |= {
+            "partition": self.setup.hierarchy.partition_of + 1,
+            "partition_label": np.array(labels)[self.setup.hierarchy.partition_of] if labels else None,
+            "voltage_pu": solution.voltage,
+            "angle_deg": self._degrees,
+            "load_mw": base * network.buses.load.real,
+            "load_mvar": base * network.buses.load.imag,
+            "price_usd_per_mwh": self.prices[0],
+            "price_usd_per_mvarh": self.prices[1],
+            "imbalance_mva": self.imbalance_mva,
+            "slack_mw": slack.real,
+            "slack_mvar": slack.imag,
+        }
+        return self._table(columns, network.buses.number, "bus")
+
+    def generators(self) -> pd.DataFrame:
+        generators, power = self.network.generators, self.solution.generation
+        columns = {
+            "bus": self.network.buses.number[generators.bus],
+            "p_mw": self.base * power.real,
+            "q_mvar": self.base * power.imag,
+            "cost_usd_per_h": generators.p_cost.value(power.real)
+            + self.solution.has_reactive * generators.q_cost.value(power.imag),
+        }
+        return self._table(columns, generators.row + 1, "generator")
+
+    def branches(self) -> pd.DataFrame:
+        branches, numbers = self.network.branches, self.network.buses.number
+        at_from, at_to = branch_flows(self.network, self.solution)
+        partition_of = self.setup.hierarchy.partition_of
+        columns = {
+            "from_bus": numbers[branches.from_bus],
+            "to_bus": numbers[branches.to_bus],
+            "is_tie": partition_of[branches.from_bus] != partition_of[branches.to_bus],
+            "p_from_mw": at_from.real,
+            "q_from_mvar": at_from.imag,
+            "p_to_mw": at_to.real,
+            "q_to_mvar": at_to.imag,
+            "loading_percent": self._loading(),
+        }
+        return self._table(columns, branches.row + 1, "branch")
+
+    def dc_lines(self) -> pd.DataFrame:
+        lines, numbers = self.network.dc_lines, self.network.buses.number
+        columns = {
+            "from_bus": numbers[lines.from_bus],
+            "to_bus": numbers[lines.to_bus],
+            "sent_mw": self.base * self.solution.dc_sent,
+            "received_mw": self.base * dc_received(self.network, self.solution),
+        }
+        return self._table(columns, lines.row + 1, "dc_line")
+
+    def storage(self) -> pd.DataFrame:
+        """A battery without losses is shown with its net power, since charging it while it discharges changes nothing."""
+        batteries, (charge, discharge, energy) = self.network.batteries, self.base * self.solution.battery
+        is_lossless = batteries.table[:, [Store.CHARGE_EFFICIENCY, Store.DISCHARGE_EFFICIENCY]].min(axis=1) == 1
+        both = np.minimum(charge, discharge) * is_lossless
+        columns = {"charge_mw": charge - both, "discharge_mw": discharge - both, "energy_mwh": energy}
+        return self._table({"bus": self.network.buses.number[batteries.bus], **columns}, batteries.row + 1, "battery")
+
+    def layers(self) -> dict[str, Layer]:
+        network, solution, base = self.network, self.solution, self.base
+        graph, at = network.graph, network.generators.bus
+        generation = sums(at, solution.generation.real, graph.size)
+        generation[np.bincount(at, minlength=graph.size) == 0] = np.nan
+
+        # Parallel branches are drawn as one edge, which shows the most loaded.
+        loading = np.full(len(graph.tails), np.nan)
+        edge = graph.edge_between(network.branches.from_bus, network.branches.to_bus)
+        np.fmax.at(loading, edge[edge >= 0], self._loading()[edge >= 0])
+        unit = self.setup.terms.balance_unit
+        at_buses = {"voltage": ("p.u.", solution.voltage), "angle": ("degrees", self._degrees)}
+        return {name: Layer(unit, values) for name, (unit, values) in at_buses.items() if values is not None} | {
+            "nodal price": Layer("$/MWh", self.prices[0]),
+            "generation": Layer("MW", base * generation),
+            "line loading": Layer("% of rating", loading, on_edges=True),
+            "imbalance": Layer(unit, self.imbalance_mva),
+            "slack": Layer(unit, base * np.abs(self.slack)),
+        }
+
+    def edge_flows(self) -> Floats:
+        """The MW from each edge's tail to its head, midway along."""
+        branches, graph = self.network.branches, self.network.graph
+        at_from, at_to = branch_flows(self.network, self.solution)
+        edge, sign = (
+            graph.edge_between(branches.from_bus, branches.to_bus),
+            np.sign(branches.to_bus - branches.from_bus),
+        )
+        return sums(edge[edge >= 0], (sign * (at_from - at_to).real / 2)[edge >= 0], len(graph.tails))
+
+    def _loading(self) -> Floats:
+        rating = self.base * self.network.branches.rating
+        flow = rated_flows(self.network, self.solution).max(axis=0)
+        return np.where(np.isfinite(rating), 100 * flow / rating, np.nan)

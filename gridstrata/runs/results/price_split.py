@@ -1,0 +1,114 @@
+"""Split a bus's price into energy, losses and the limits that bind. docs/why.md derives it."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ...engine.formulations.shared.supply import ACTIVE_BALANCE, DC_REACTIVE, REACTIVE, REACTIVE_BALANCE
+from ...engine.formulations.shared.systems import PowerStatement
+from ...engine.hierarchy.assignment import node_positions
+from ...network.arrays import Floats, Indices, Mask
+from ...network.checks import is_among
+from ...network.errors import InputError
+from ...network.network import Network
+from ..record.record import Record
+from .limits import binding_limits, multipliers_of
+from .power import PowerResults
+
+NETWORK = ("bus", "branch")  # the elements whose variables and laws carry power from one bus to another
+SMALLEST_TERM = 5e-4  # $/MWh. Smaller ones go into the remainder
+REGULARISATION = 1e-12
+
+
+def price_split(record: Record, bus: Any, period: Any = None) -> pd.Series:
+    network = record.setup.hierarchy.network
+    if not isinstance(network, Network):
+        raise InputError("Only a power network's prices can be split.")
+    if not (is_among(period, range(1, network.periods + 1)) if network.periods else period is None):
+        needed = f"Give a period from 1 to {network.periods}" if network.periods else "A snapshot has no periods"
+        raise InputError(f"{needed}, not {period!r}.")
+    multipliers, statement, period = multipliers_of(record), record.setup.statement, int(period or 1) - 1
+    assert isinstance(statement, PowerStatement)
+    state, (node,) = record.iterate(len(record.frames) - 1), node_positions(network, [bus])
+    results = PowerResults(network, record.setup, state, period)
+    if np.isnan(price := results.prices[0][node]):
+        raise InputError(
+            f"The price at bus {bus} is not determined: nothing on its island can answer a change of load."
+        )
+
+    problem, buses, unit = statement.problem, network.buses, results.base * results.hours
+    balances = {block.name: block.places for block in statement.rows if block.period == period}
+    active, reactive = balances[ACTIVE_BALANCE], balances.get(REACTIVE_BALANCE, np.zeros(0, dtype=int))
+    variables, unknown, is_regulated = _system(statement, period, active, reactive)
+
+    # One more unit of load at the bus moves these variables, and through them every row whose multiplier is known.
+    shape = len(problem.rows), len(problem.variables)
+    jacobian = sparse.csr_array((problem.jacobian(state.x), problem.jacobian_pattern), shape=shape)
+    move = np.zeros(shape[1])
+    move[variables] = _least_move(jacobian[unknown][:, variables], (unknown == active[node]).astype(float))
+    of_rows, of_variables = -multipliers.rows * (jacobian @ move) / unit, -multipliers.variables * move / unit
+
+    first, *others = np.flatnonzero(buses.is_reference & (buses.island == buses.island[node]))
+    energy = multipliers.rows[active[first]] / unit
+    terms = {"energy": energy, "losses": (price if buses.is_reference[node] else of_rows[active[first]]) - energy}
+    limits, at_limit = defaultdict[str, float](float), defaultdict[int, list[str]](list)
+    limits["other reference buses"] = of_rows[active[others]].sum()
+    for each in (each for each in binding_limits(record) if each.period == period):
+        limits[each.name] += (of_rows if each.is_row else of_variables)[each.place]
+        at_limit[each.node] += [each.name] * (each.unit.endswith("MVAr"))
+    # Where a source of reactive power holds the voltage, its price is that of the source's own limit.
+    for place in np.flatnonzero(is_regulated).tolist():
+        for name in (names := at_limit[place] or [f"reactive power at bus {buses.number[place]}"]):
+            limits[name] += of_rows[reactive[place]] / len(names)
+
+    largest = sorted(limits.items(), key=lambda item: -abs(item[1]))
+    terms |= {name: value for name, value in largest if abs(value) >= SMALLEST_TERM}
+    split = pd.Series(terms | {"remainder": price - sum(terms.values())}, name="usd_per_mwh", dtype=float)
+    split.attrs = {
+        "reference_bus": int(buses.number[first]),
+        "is_final": record.ending is not None and record.ending.status == "solved",
+    }
+    return split
+
+
+def _system(
+    statement: PowerStatement, period: int, active: Indices, reactive: Indices
+) -> tuple[Indices, Indices, Mask]:
+    """The variables that may move, the rows that must then hold, and the buses whose voltage is held."""
+    problem, buses = statement.problem, statement.system.buses
+    is_free = problem.variables.lower < problem.variables.upper
+    own = [block for block in statement.variables if block.period == period]
+    is_regulated = np.zeros(len(buses.row), dtype=bool)
+    for block in (block for block in own if block.name in (REACTIVE, DC_REACTIVE)):
+        is_regulated[block.elements.node[is_free[block.places]]] = True
+
+    variables = []
+    for block in (block for block in own if block.elements.kind in NETWORK):
+        is_voltage = block.elements.kind == "bus" and any(block.limits)
+        variables.append(
+            block.places[
+                ~is_regulated[block.elements.node] if is_voltage else is_free[block.places] | any(block.limits)
+            ]
+        )
+    laws = [block for block in statement.rows if block.period == period and block.elements.kind in NETWORK]
+    rows = np.concatenate([block.places for block in laws if not any(block.limits)])
+    known = np.append(active[buses.is_reference], reactive[is_regulated[: len(reactive)]])
+    return np.concatenate(variables), np.setdiff1d(rows, known), is_regulated
+
+
+def _least_move(matrix: sparse.csr_array, wanted: Floats) -> Floats:
+    """The shortest x with matrix·x = wanted. For a power flow the matrix is square, and x the only one."""
+    rows, columns = matrix.shape
+    if not wanted.any():
+        return np.zeros(columns)
+    if rows == columns:
+        try:
+            return splu(matrix.tocsc()).solve(wanted)
+        except RuntimeError:  # it is singular
+            pass
+    blocks = [[sparse.eye_array(columns), matrix.T], [matrix, -REGULARISATION * sparse.eye_array(rows)]]
+    return splu(sparse.block_array(blocks, format="csc")).solve(np.append(np.zeros(columns), wanted))[:columns]
