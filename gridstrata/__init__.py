@@ -20,15 +20,20 @@ if TYPE_CHECKING:
     from .models.model import Model
     from .network.errors import InputError
     from .network.network import Network
+    from .plots import plot
+    from .runs.bounds import Bound, lower_bound
     from .runs.comparing import compare
     from .runs.comparison import Comparison
     from .runs.loading import load
+    from .runs.many.outages import outages
+    from .runs.many.study import Study, study
     from .runs.pyomo_interface import from_pyomo, to_pyomo
     from .runs.run import Run
     from .runs.solving import open_run, partition, solve, start
 
 __all__ = [
     "Agents",
+    "Bound",
     "Comparison",
     "Explorer",
     "Frame",
@@ -38,16 +43,21 @@ __all__ = [
     "Network",
     "Run",
     "Scheme",
+    "Study",
     "compare",
     "explore",
     "export",
     "from_pyomo",
     "load",
+    "lower_bound",
     "open_run",
+    "outages",
     "partition",
+    "plot",
     "scheme",
     "solve",
     "start",
+    "study",
     "to_pyomo",
 ]
 
@@ -55,6 +65,10 @@ __all__ = [
 _HOMES = {
     "app.explorer": ("Explorer",),
     "app.opening": ("explore",),
+    "plots": ("plot",),
+    "runs.bounds": ("Bound", "lower_bound"),
+    "runs.many.outages": ("outages",),
+    "runs.many.study": ("Study", "study"),
     "runs.comparing": ("compare",),
     "runs.comparison": ("Comparison",),
     "engine.driver.agents": ("Agents",),

@@ -12,6 +12,12 @@ from ..engine.schemes.registry import schemes
 from ..network.errors import InputError
 
 CASE_HELP = "a name from `gridstrata cases`, a case file, or a Python file that defines `model`"
+SPLIT_FLAGS = ("partitions", "subpartitions", "partition_by", "levels", "spans", "partition_seed")
+ADDITIONS = {
+    "bus": ("BUS:MW:MVAR", "add a bus with this load"),
+    "branch": ("FROM:TO:X[:R[:MVA]]", "add a line with this reactance and resistance in p.u., and this rating"),
+    "generator": ("BUS:MW:COST", "add a generator with this cost in $/MWh"),
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -63,6 +69,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--scheme", action="append", default=[], metavar="FILE.py:NAME", help="add a scheme of your own to the menu"
     )
     _add_reading(serve)
+    _add_day(serve)
 
     command("cases", "List the catalogue.")
 
@@ -81,12 +88,34 @@ def build_parser() -> argparse.ArgumentParser:
         "--set", action="append", default=[], metavar="NAME=VALUE", help="a parameter of the scheme; may be repeated"
     )
     solve.add_argument("--start-from", metavar="FILE.run", help="keep that run's partitions, and start at its solution")
+    solve.add_argument("--lower-bound", action="store_true", help="say how far from the global optimum it can be")
     solve.add_argument("--run", metavar="FILE", help="keep the run's record here")
     solve.add_argument("--solution", metavar="FILE.m", help="write the solved case here")
     solve.add_argument("--overwrite", action="store_true", help="replace those files if they exist")
 
-    export = command("export", "Write a run as html, png, svg, gif, mp4, csv, m or run, as OUT's extension says.")
-    export.add_argument("run", metavar="RUN")
+    outages = command("outages", "Solve a case again without each branch or generator.")
+    outages.add_argument("case", metavar="CASE|RUN", help=f"{CASE_HELP}; or a solved run")
+    outages.add_argument("--elements", choices=("branches", "generators"), default="branches")
+    outages.add_argument("--formulation", choices=OPTIONS["formulation"].choices, help="for a case; by default ac")
+    outages.add_argument("--out", metavar="FILE.csv", help="write the whole table here")
+    outages.add_argument("--overwrite", action="store_true", help="replace that file if it exists")
+    _add_hierarchy(outages)
+
+    study = command("study", "Run every combination of cases and settings. Each setting may be a list, as in 2,4,8.")
+    study.add_argument("cases", nargs="+", metavar="CASE", help=CASE_HELP)
+    study.add_argument("--folder", required=True, metavar="FOLDER", help="where the results are kept, or are already")
+    for name in (*SPLIT_FLAGS, *OPTIONS):
+        purpose = OPTIONS[name].help if name in OPTIONS else "as for solve"
+        study.add_argument("--" + name.replace("_", "-"), action="append", metavar="LIST", help=purpose)
+    study.add_argument("--set", action="append", default=[], metavar="NAME=LIST", help="a parameter of the schemes")
+
+    export = command("export", "Write a run or a study as what OUT's extension says.")
+    export.add_argument("run", metavar="RUN|FOLDER")
+    export.add_argument("--period", type=int, metavar="N", help="of a day, for a figure or the solved case")
+    export.add_argument("--title", metavar="TEXT", help="of a figure")
+    export.add_argument("--size", type=float, nargs=2, metavar=("WIDTH", "HEIGHT"), help="of a figure, in inches")
+    export.add_argument("--font-size", type=float, metavar="X", help="of a figure, in points")
+    export.add_argument("--panels", metavar="LIST", help="of a figure, as in map,imbalance")
     export.add_argument("out", metavar="OUT")
     export.add_argument("--step", type=int, metavar="N", help="for png, svg, csv and m; by default the last")
     export.add_argument(
@@ -101,6 +130,15 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
         "--coordinates", metavar="FILE", help="the buses' longitude and latitude, as CSV, Excel or GeoJSON"
     )
     parser.add_argument("--snapshot", metavar="LABEL", help="of a PyPSA network, or its position from 0; by default 0")
+    parser.add_argument("--snapshots", metavar="all|FROM:TO", help="make a day of a PyPSA network's, or of some")
+
+
+def _add_day(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--periods", metavar="FILE", help="make a day from this table of factors, CSV or Excel")
+    parser.add_argument(
+        "--ramps", type=float, metavar="X", help="the share of its range that a generator moves an hour"
+    )
+    parser.add_argument("--storage", action="append", metavar="BUS:MW:MWH", help="add a battery; may be repeated")
 
 
 def _add_hierarchy(parser: argparse.ArgumentParser) -> None:
@@ -112,7 +150,12 @@ def _add_hierarchy(parser: argparse.ArgumentParser) -> None:
         "--partition-by", metavar="HOW", help="metis, spectral, areas, zones, or a bus-to-partition table"
     )
     parser.add_argument("--levels", type=int, metavar="L", help="the fine level and the coarse ones; by default 2")
+    parser.add_argument("--spans", type=int, metavar="N", help="of a day's periods; by default from its size")
+    parser.add_argument("--partition-seed", type=int, metavar="N", help="another one gives another METIS partition")
     _add_reading(parser)
+    _add_day(parser)
+    for name, (form, purpose) in ADDITIONS.items():
+        parser.add_argument(f"--new-{name}", action="append", metavar=form, help=f"{purpose}; may be repeated")
     parser.add_argument("--scale-load", type=float, metavar="X", help="multiply all load")
     for element in ("branch", "generator"):
         purpose = f"switch off the {element} in this row, counted from 1; may be repeated"

@@ -1,6 +1,7 @@
 """`gridstrata solve`"""
 
 import contextlib
+import math
 import sys
 from argparse import Namespace
 from pathlib import Path
@@ -13,12 +14,13 @@ from ..network.errors import InputError
 from ..network.io.files import resolved
 from ..network.io.outputs import checked_output
 from ..network.network import Network
+from ..runs.bounds import lower_bound
 from ..runs.outside import OutsideLauncher
 from ..runs.run import Run
 from ..runs.solving import begin, names_a_run
+from .parser import SPLIT_FLAGS
 from .subjects import (
     CHANGE_FLAGS,
-    HIERARCHY_FLAGS,
     given_flags,
     hierarchy_from,
     print_facts,
@@ -46,12 +48,14 @@ def _solve(arguments: Namespace, launcher: OutsideLauncher | None) -> int:
         given["scheme"] = scheme_from(given["scheme"])
     if "silent" in given:
         given["silent"] = ",".join(given["silent"])
+    if launcher is not None and arguments.lower_bound:
+        raise InputError("--lower-bound needs an engine of its own, so it cannot be given under a launcher.")
     if launcher is not None:
         given["ranks"] = launcher.ranks(given.get("ranks"))
     run = _reopened(arguments, given) if names_a_run(arguments.case) else _begun(arguments, given, launcher is None)
 
     def finish_leg() -> None:
-        print_notes(notes_on(run.control.options))
+        print_notes(notes_on(run.control.options, run.hierarchy))
         with contextlib.suppress(KeyboardInterrupt):
             if launcher is None:
                 run.control.launch()
@@ -64,7 +68,14 @@ def _solve(arguments: Namespace, launcher: OutsideLauncher | None) -> int:
         run.control.add_leg({"scheme": "newton", "ranks": given.get("ranks")})
         finish_leg()
 
-    print_facts(run.summary(), arguments.json)
+    facts = run.summary()
+    if arguments.lower_bound and launcher is None:
+        bound = lower_bound(run)
+        figures = {"lower_bound": bound.objective, "bound_gap_percent": bound.gap_percent}
+        facts |= {name: each if math.isfinite(each) else None for name, each in figures.items()} | {
+            "bound": bound.words
+        }
+    print_facts(facts, arguments.json)
     if arguments.json and run.status != "solved":
         print(f"{run.status}: {run.reason}", file=sys.stderr)
     if run.status in UNFINISHED and run.options["scheme"] != "newton":
@@ -76,11 +87,8 @@ def _solve(arguments: Namespace, launcher: OutsideLauncher | None) -> int:
 
 def _begun(arguments: Namespace, given: dict[str, Any], prepare: bool) -> Run:
     options = options_for(**given | _parameters(arguments, given.get("scheme", "hierarchical")))
-    if (arguments.levels or 2) > 2 and options.definition is not None and not options.definition.is_multilevel:
-        raise InputError(f"Only the hierarchical scheme uses more than 2 levels, not {options.scheme}.")
-
     earlier = None if arguments.start_from is None else run_from(arguments.start_from)
-    keeps_partitions = earlier is not None and not given_flags(arguments, HIERARCHY_FLAGS)
+    keeps_partitions = earlier is not None and not given_flags(arguments, SPLIT_FLAGS)
     subject = system_from(arguments) if keeps_partitions else hierarchy_from(arguments)
     inputs = [*subject.sources, *([] if earlier is None else [resolved(arguments.start_from)])]
     _check_solution(arguments, getattr(subject, "network", subject), inputs)
@@ -92,7 +100,7 @@ def _begun(arguments: Namespace, given: dict[str, Any], prepare: bool) -> Run:
 
 
 def _reopened(arguments: Namespace, given: dict[str, Any]) -> Run:
-    for flag in given_flags(arguments, (*HIERARCHY_FLAGS, *CHANGE_FLAGS, "coordinates", "run", "start_from")):
+    for flag in given_flags(arguments, (*SPLIT_FLAGS, *CHANGE_FLAGS, "coordinates", "run", "start_from")):
         raise InputError(f"A run goes on in its own record with its own hierarchy, so {flag} cannot be given.")
     run = run_from(arguments.case)
     if run.record.file.path is None:
@@ -125,5 +133,7 @@ def _check_solution(arguments: Namespace, system: object, inputs: list[Path]) ->
         raise InputError("--run and --solution name the same file.")
     if Path(arguments.solution).suffix.lower() != ".m":
         raise InputError(f"--solution writes a MATPOWER case, so its name must end in .m, unlike {arguments.solution}.")
+    if isinstance(system, Network) and system.periods:
+        raise InputError("--solution writes one snapshot. Use --run, then export with --period.")
     if not isinstance(system, Network):
         raise InputError("--solution writes a MATPOWER case, which a model is not. Use --run, then export a csv.")

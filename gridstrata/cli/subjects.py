@@ -1,6 +1,7 @@
 """What a command's arguments name, and how commands print."""
 
 import json
+import re
 import runpy
 import sys
 import traceback
@@ -15,15 +16,24 @@ from ..engine.schemes.registry import find
 from ..models.model import Model, System
 from ..network.checks import counted
 from ..network.errors import InputError
+from ..network.io.bus_tables import as_number
 from ..network.io.files import is_there, resolved
 from ..network.network import Network
 from ..runs.loading import load
 from ..runs.record.record import record_at
 from ..runs.run import Run
 from ..runs.solving import partition
+from .parser import SPLIT_FLAGS
 
-HIERARCHY_FLAGS = ("partitions", "subpartitions", "partition_by", "levels")
-CHANGE_FLAGS = ("scale_load", "branch_out", "generator_out", "snapshot")
+# In the order in which they are made, each with how many numbers it needs and the keywords that they are.
+NUMBERED: dict[str, tuple[int, tuple[str, ...]]] = {
+    "new_bus": (1, ("bus", "load_mw", "load_mvar")),
+    "new_branch": (3, ("from_bus", "to_bus", "reactance_pu", "resistance_pu", "rating_mva")),
+    "new_generator": (3, ("bus", "max_mw", "cost_usd_per_mwh")),
+    "storage": (3, ("bus", "power_mw", "energy_mwh", "efficiency")),
+}
+CHANGES = (*NUMBERED, "scale_load", "branch_out", "generator_out", "periods", "ramps")
+CHANGE_FLAGS = (*CHANGES, "snapshot", "snapshots")
 
 
 def given_flags(arguments: Namespace, names: Iterable[str]) -> list[str]:
@@ -73,24 +83,38 @@ def system_from(arguments: Namespace) -> System:
         if not isinstance(model, Model):
             raise InputError(f"{source} must set `model` to the result of gridstrata.from_pyomo.")
         source = replace(model, sources=(resolved(source),))
-    system = load(source, arguments.coordinates, snapshot=arguments.snapshot)
+    system = load(source, arguments.coordinates, snapshot=arguments.snapshot, snapshots=_snapshots(arguments.snapshots))
 
-    for flag in given_flags(arguments, CHANGE_FLAGS[:3]):
+    for name, flag in ((name, flag) for name in CHANGES for flag in given_flags(arguments, [name])):
         if not isinstance(system, Network):
             raise InputError(f"{flag} changes a power network, and {system.name} is a model.")
-        if flag == "--scale-load":
-            system = system.with_load(arguments.scale_load)
-        for row in arguments.branch_out if flag == "--branch-out" else ():
-            system = system.with_branch(row, in_service=False)
-        for row in arguments.generator_out if flag == "--generator-out" else ():
-            system = system.with_generator(row, in_service=False)
+        given = getattr(arguments, name)
+        for each in given if isinstance(given, list) else [given]:
+            system = _changed(system, name, flag, each)
     return system
 
 
+def _changed(network: Network, name: str, flag: str, given: Any) -> Network:
+    if name.endswith("_out"):
+        return getattr(network, f"with_{name.removesuffix('_out')}")(given, in_service=False)
+    if name not in NUMBERED:
+        return getattr(network, "with_load" if name == "scale_load" else f"with_{name}")(given)
+    (least, keywords), numbers = NUMBERED[name], [as_number(part) for part in given.split(":")]
+    if None in numbers or not least <= len(numbers) <= len(keywords):
+        raise InputError(f"{flag} needs {least} to {len(keywords)} numbers, as in {':'.join(keywords)}, not {given!r}.")
+    return getattr(network, f"with_new_{name.removeprefix('new_')}")(**dict(zip(keywords, numbers, strict=False)))
+
+
+def _snapshots(text: str | None) -> Any:
+    if text is None or (found := re.fullmatch(r"(\d*):(\d*)", text)) is None:
+        return text
+    return slice(*(int(end) if end else None for end in found.groups()))
+
+
 def hierarchy_from(arguments: Namespace) -> Hierarchy:
-    levels = 2 if arguments.levels is None else arguments.levels
+    given = {name: value for name in SPLIT_FLAGS if (value := getattr(arguments, name)) is not None}
     return partition(
-        system_from(arguments), arguments.partitions, arguments.subpartitions, by=arguments.partition_by, levels=levels
+        system_from(arguments), **{name.removeprefix("partition_"): value for name, value in given.items()}
     )
 
 
@@ -106,7 +130,7 @@ def print_facts(facts: dict[str, Any], as_json: bool) -> None:
     width = max(22, *(len(name) + 2 for name, value in facts.items() if value is not None))
     for name, value in facts.items():
         for each in value if isinstance(value, list) else [value]:
-            if name != "notes" and each is not None:
+            if name not in ("notes", "settings") and each is not None:
                 print(f"{name.replace('_', ' '):<{width}}{_shown(each)}")
 
 

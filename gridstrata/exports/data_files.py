@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..network.case import Case
 from ..network.checks import is_among
@@ -36,8 +37,12 @@ def write_csv(run: Run, path: Path, name: str, step: int) -> None:
     ]
     if run.network.changes:
         table["changes"] = [" ".join(run.network.changes), *[""] * len(table)][: len(table)]
+    write_table(table, path)
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
     # Without the byte-order mark, Excel reads names in the wrong encoding.
-    table.map(as_spreadsheet_text).to_csv(path, index=False, encoding="utf-8-sig")
+    table.rename(columns=as_spreadsheet_text).map(as_spreadsheet_text).to_csv(path, index=False, encoding="utf-8-sig")
 
 
 def as_spreadsheet_text(cell: object) -> object:

@@ -88,16 +88,16 @@ class Control:
             handover = replace(handover, nodal_prices=iterate.nodal_prices)
         return Leg(sendable(self.hierarchy), self.options, last, handover)
 
-    def launch(self, background: bool = False) -> None:
-        """Give the last leg to an engine. The record must be claimed."""
-        self._unwritten = None
+    def launch(self, background: bool = False, engines: WarmEngines | None = None) -> None:
+        """Give the last leg to an engine. The record must be claimed. `engines` serve this scheme and no other."""
+        self._unwritten, self._engines = None, engines or ENGINES
         is_users = self.options.definition is not None and not self.options.definition.is_built_in
         # A user's code could leave something behind in the engine, and one that was made slow stays slow.
-        self._may_keep, ranks = not (is_users or background), self.options.ranks or 1
+        self._may_keep, ranks = not ((is_users and engines is None) or background), self.options.ranks or 1
         try:
             surroundings = ([str(Path(each).absolute()) for each in sys.path], Path.cwd()) if is_users else None
             request = pickle.dumps(surroundings) + pickle.dumps(Request(self.leg(), self.record.destination()))
-            engine = Engine(ENGINES.module, ranks, background) if background else ENGINES.take(ranks)
+            engine = Engine(ENGINES.module, ranks, background) if background else self._engines.take(ranks)
             engine.send(request)
             self.engine = engine
         except BaseException:
@@ -131,7 +131,7 @@ class Control:
             if engine is not None and record.ending is not None and self._may_keep and not gone:
                 self.engine = None
                 record.release()
-                ENGINES.keep(engine)
+                self._engines.keep(engine)
             elif engine is not None and (gone or record.ending is not None or record.damage):
                 self.finish(record.ending or Ending("failed", record.damage or engine.failure()))
 

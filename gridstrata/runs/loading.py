@@ -18,20 +18,27 @@ from ..network.network import Network, build_network
 from ..sample_cases.catalogue import is_listed, load_listed
 
 
-def load(source: Any, coordinates: Any = None, *, snapshot: Any = None) -> System:
-    """Load a network, or the model `gas_network`.
+def load(source: Any, coordinates: Any = None, *, snapshot: Any = None, snapshots: Any = None) -> System:
+    """Load a network, or one of the catalogue's models.
 
     Args:
         source: A name from `gridstrata cases`, a file or folder, a PYPOWER dict, or a pandapower or PyPSA network.
         coordinates: Each bus's longitude and latitude in degrees: a CSV, Excel or GeoJSON file, a DataFrame, or a
             mapping from bus number to a pair. By default, a CSV or GeoJSON file of the case's name beside it.
         snapshot: For PyPSA, the label or position of the snapshot; by default the first.
+        snapshots: For PyPSA, those that make a day: "all", a slice of their positions or labels, or a list.
 
     Example:
         ```python
         gs.load("case118_ieee").summary()
         ```
     """
+    if snapshots is not None:
+        from ..network.io.pypsa.files import Several
+
+        if snapshot is not None:
+            raise InputError("Give one snapshot or several, not both.")
+        snapshot = Several(snapshots)
     system = _load(source, snapshot)
     if coordinates is not None:
         return _placed(system, coordinates)

@@ -136,7 +136,7 @@ def _serve(folder: Path, orders: _Orders, used: dict[str, str]) -> None:
     with (folder / REQUEST_FILE).open("rb") as file:
         # A user's scheme runs as it would in their process: with their modules, and in their folder.
         if (surroundings := pickle.load(file)) is not None:
-            sys.path[:0] = surroundings[0]
+            sys.path[:] = dict.fromkeys([*surroundings[0], *sys.path])
             os.chdir(surroundings[1])
         request: Request = pickle.load(file)
     for rank in range(1, request.leg.options.ranks or 1):

@@ -7,7 +7,7 @@ from typing import Any
 
 from ...drawing.scene import Scene
 from ...engine.driver.options import Options
-from ...engine.schemes.registry import options_for
+from ...engine.schemes.registry import find, options_for
 from ...network.checks import counted
 from ...network.errors import InputError
 from ...runs.control import fitted
@@ -35,7 +35,7 @@ class Order:
         groups = (hierarchy.partition_of, hierarchy.subpartition_of, *hierarchy.coarser_of)
         system = fingerprint(hierarchy.network), hierarchy.network.name, hierarchy.network.changes
         split = hierarchy.method, hierarchy.spans, hierarchy.labels, *(each.tobytes() for each in groups)
-        return system, split, json.dumps(self.options.stored()), self.options.definition, earlier
+        return system, split, json.dumps(self.options.stored()), find(self.options.definition), earlier
 
 
 def new_run(order: Order, is_spare: bool = False, is_nice: bool = False) -> Ticket:

@@ -25,7 +25,7 @@ class Method:
         return False
 
     def stall(self, stages: Stages, frames: list[Frame]) -> str:
-        """The beginning of a sentence, if the attempt has stopped making progress. The driver then judges its result."""
+        """The beginning of a sentence, if the attempt makes no more progress. The driver then judges its result."""
         return ""
 
     def divergence(self, stages: Stages, frames: list[Frame]) -> str:

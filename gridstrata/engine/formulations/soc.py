@@ -1,7 +1,7 @@
 """The second-order cone relaxation, whose optimum is a lower bound on every AC optimum.
 
 It is Jabr's, IEEE Trans. Power Systems 21(3), 2006, with the cuts of Coffrin, Hijazi and Van Hentenryck, IEEE Trans.
-Power Systems 32(5), 2017. Each bus has w = V², and each pair of joined buses c + js = Vi·conj(Vj), with c² + s² ≤ wi·wj.
+Power Systems 32(5), 2017. Each bus has w = V². Two joined buses have c + js = Vi·conj(Vj), with c² + s² ≤ wi·wj.
 
 On a strong line, c is within 1e-8 of w, and the flows are lost in rounding. So a pair's variables are instead the
 power S and the squared current ℓ of its strongest branch, of impedance z, with S taken where it leaves the far bus j.
@@ -73,7 +73,7 @@ def state(model: Builder) -> None:
     add(drop, pairs.near_square.real)
     model.add(drop, -1, w[lines.node])
     cone = model.rows("cone", Role.UNIT, lines, -np.inf, 0)
-    power = np.outer(pairs.far_ratio, [0, 1, 1j])
+    power: Any = np.outer(pairs.far_ratio, [0, 1, 1j])
     model.add_terms(Squares(cone[:, None], variables[:, :3].copy(), power, np.ones(len(lines), dtype=bool)))
     model.add(cone, -1, variables[:, 3])
 
@@ -173,7 +173,7 @@ def _pairs(network: Network) -> Pairs:
 
 def _flows(network: Network, pairs: Pairs) -> list[Complexes]:
     """For the branches that join two buses, the power into their from ends and into their to ends, as linear forms."""
-    joined, (own, mutual), flows = pairs.of_branch >= 0, admittances(network.branches), []
+    joined, (own, mutual), flows = pairs.of_branch >= 0, admittances(network.branches), list[Any]()
     pair = pairs.of_branch[joined]
     for end in (0, 1):
         is_far = (branches_of(network, end).node[joined] == pairs.far[pair])[:, None]
@@ -205,7 +205,7 @@ def read(network: Network, values: Values) -> dict[str, Any]:
 
 
 def ac_imbalance(network: Network, solution: Solution) -> float:
-    """With the angles that fit the flows best. It is 0 only if every cone is tight and the angles of every loop add up."""
+    """With the angles that fit the flows best. It is 0 only if every cone is tight and each loop's angles add up."""
     assert solution.flows is not None
     branches, buses, (own, mutual) = network.branches, network.buses, admittances(network.branches)
     across = np.angle((solution.flows[0] - own[0].conj() * solution.magnitudes[branches.from_bus] ** 2) * mutual[0])
@@ -227,8 +227,8 @@ def notes(network: Network) -> list[str]:
     pairs = _pairs(network)
     alpha, beta = _angle_limits(network, pairs)
     left_out = (np.isfinite(alpha) | np.isfinite(beta)) & ((alpha <= -np.pi / 2) | (beta >= np.pi / 2))
-    words = f"The relaxation leaves out angle limits that are not both inside ±90°: rows {listed(pairs.elements.numbers[left_out])}."
-    return [words] * bool(left_out.any())
+    rows = listed(pairs.elements.numbers[left_out])
+    return [f"The relaxation leaves out angle limits that are not both inside ±90°: rows {rows}."] * bool(rows)
 
 
 def quantities(base: float) -> tuple[Quantity, ...]:

@@ -7,8 +7,11 @@ from typing import Any, overload
 
 from ...network.checks import check_choice, check_flag
 from ...network.errors import InputError
+from ...network.network import Network
 from ..driver.options import DEFAULTS, OPTIONS, Options
 from ..driver.scheme import YIELDING, Scheme
+from ..formulations.shared.formulation import formulation_named
+from ..hierarchy.hierarchy import Hierarchy
 
 # The modules of the built-in schemes, in the order of the menu.
 MODULES = (
@@ -129,8 +132,12 @@ def suited(values: Mapping[str, Any]) -> dict[str, Any]:
     return kept | {name: values.get(name, default) for name, default in chosen.defaults.items()}
 
 
-def notes_on(options: Options) -> list[str]:
-    known = find(options.definition) if options.definition else schemes().get(options.scheme)
+def notes_on(options: Options, hierarchy: Hierarchy) -> list[str]:
+    """What a run does not use, or assumes."""
+    known, system = find(options.definition) if options.definition else schemes().get(options.scheme), hierarchy.network
+    notes = formulation_named(options.formulation).notes(system) if isinstance(system, Network) else []
     if options.rho is not None and known is not None and not known.method.takes_penalty:
-        return [f"ρ is ADMM's penalty; the {options.scheme} scheme does not use it."]
-    return []
+        notes.append(f"ρ is ADMM's penalty; the {options.scheme} scheme does not use it.")
+    if hierarchy.levels > 2 and known is not None and not known.is_multilevel:
+        notes.append(f"Only the hierarchical scheme uses more than 2 levels; {options.scheme} uses the finest two.")
+    return notes

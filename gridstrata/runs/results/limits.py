@@ -51,7 +51,7 @@ def binding_limits(record: Record) -> list[Binding]:
     multipliers, statement, x = multipliers_of(record), record.setup.statement, record.iterate(len(record.frames) - 1).x
     assert isinstance(statement, PowerStatement)
     problem = statement.problem
-    parts = (
+    parts: Any = (
         (statement.variables, problem.variables, x, multipliers.variables),
         (statement.rows, problem.rows, problem.constraints(x), multipliers.rows),
     )

@@ -118,7 +118,7 @@ class PowerResults:
         return self._table(columns, lines.row + 1, "dc_line")
 
     def storage(self) -> pd.DataFrame:
-        """A battery without losses is shown with its net power, since charging it while it discharges changes nothing."""
+        """A battery without losses is shown with its net power, as charging it while it discharges changes nothing."""
         batteries, (charge, discharge, energy) = self.network.batteries, self.base * self.solution.battery
         is_lossless = batteries.table[:, [Store.CHARGE_EFFICIENCY, Store.DISCHARGE_EFFICIENCY]].min(axis=1) == 1
         both = np.minimum(charge, discharge) * is_lossless

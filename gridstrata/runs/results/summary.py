@@ -51,7 +51,6 @@ def summary_of(record: Record, ending: Ending, validates: bool = True) -> dict[s
 
     published = None if record.optimum is not None else published_optimum(network, options)
     optimum, cost = record.optimum if published is None else published.objective, last("objective")
-    own_notes = formulation_named(options.formulation).notes(network) if isinstance(network, Network) else []
     summary = {
         "case": network.name,
         "scheme": options.scheme,
@@ -79,7 +78,7 @@ def summary_of(record: Record, ending: Ending, validates: bool = True) -> dict[s
         "settings": keywords
         | {name: as_text(keywords[name]) or None for name in OPTIONS if OPTIONS[name].kind is dict},
         "changes": list(network.changes),
-        "notes": [*network.notes, *own_notes, *notes_on(options), *filter(None, [record.damage])],
+        "notes": [*network.notes, *notes_on(options, hierarchy), *filter(None, [record.damage])],
     }
     if isinstance(network, Network) and validates:
         found = findings_of(record)

@@ -74,8 +74,9 @@ class Builder:
         side: str = "",
     ) -> Indices:
         node, count = self._first_node + elements.node, len(elements)
-        is_edge = elements.far_node is not None and role in (Role.EDGE, Role.LIMIT)
-        far_node = self._first_node + elements.far_node if is_edge else np.full(count, NO_NODE)  # type: ignore[operator]
+        far_node = np.full(count, NO_NODE)
+        if elements.far_node is not None and role in (Role.EDGE, Role.LIMIT):
+            far_node[:] = self._first_node + elements.far_node
         kind = np.full(count, self._row_kinds.setdefault((name, side), len(self._row_kinds)))
         bounds = _each(node, lower), _each(node, upper)
         self._rows.append(Rows(node, far_node, kind, np.full(count, role), *bounds, np.full(count, self._weight)))

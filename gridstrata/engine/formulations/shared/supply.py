@@ -1,4 +1,4 @@
-"""What every formulation has: the balances, with the loads, generators, DC lines and batteries in them, and the cost."""
+"""What every formulation has: the balances, with loads, generators, DC lines and batteries, and the cost."""
 
 import numpy as np
 

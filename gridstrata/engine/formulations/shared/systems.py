@@ -96,7 +96,8 @@ class PowerStatement(Statement):
         block = next(block for block in self.rows if row in block.places)
         elements, index, limit, ids = block.elements, row - block.places[0], block.limits[1], self.system.graph.ids
         size = f" of {limit.values[index]:.5g} {limit.unit}" if limit is not None and limit.name == block.name else ""
-        name = f"the {block.name}{size} {'of' if elements.far_node is None else 'on'} {elements.kind} {elements.numbers[index]}"
+        word = "of" if elements.far_node is None else "on"
+        name = f"the {block.name}{size} {word} {elements.kind} {elements.numbers[index]}"
         if elements.far_node is None:
             return name + self._when(block.period)
         ends = (ids[elements.node[index]], ids[elements.far_node[index]])[:: -1 if block.side == "to" else 1]
@@ -125,8 +126,8 @@ class PowerStatement(Statement):
         if both.any():
             batteries, periods = self.system.batteries.row[both.any(axis=0)] + 1, np.flatnonzero(both.any(axis=1)) + 1
             words.append(
-                f"Wasting power pays or costs nothing, so batteries {listed(batteries)} charge and discharge at once in "
-                f"periods {listed(periods)}."
+                f"Wasting power pays or costs nothing, so batteries {listed(batteries)} charge and discharge at once "
+                f"in periods {listed(periods)}."
             )
         return " ".join(words)
 

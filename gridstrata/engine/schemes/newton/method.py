@@ -45,7 +45,7 @@ class Newton(Method):
             stages.pool.rebalance()
 
     def may_hide_a_gap(self, cost: float, scales: Scales) -> bool:
-        """Its steps show the way to go, but not exactly enough for a cost that is the small difference of large sums."""
+        """Its steps show the way to go, but too roughly for a cost that is the small difference of large sums."""
         return abs(cost) < SMALL_COST * scales.turnover
 
     def stall(self, stages: Stages, frames: list[Frame]) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from math import inf, nan
 from pathlib import Path
 from typing import Any
@@ -15,10 +16,11 @@ from ...columns import Branch, Bus, BusType
 from ...errors import InputError
 from ...graph import Graph
 from ..adjustments import adjusted
-from ..assembly import Assembly
+from ..assembly import FREE, Assembly, polynomial
 from ..extras import heard_of, quiet
 from .attributes import checked_tables
-from .files import Snapshot, read_snapshot, snapshot_of
+from .days import day_of, in_time, without_ramps
+from .files import Several, Snapshot, read_snapshot, snapshot_of
 from .units import Range, dispatch_range, generator_range, offer, storage_unit_range, store_range
 
 UNITS = ("generators", "storage_units", "stores", "links")
@@ -26,29 +28,44 @@ NO_FLOW_MVA = 0.01
 
 
 def from_pypsa(network: Any, snapshot: Any = None) -> Case:
-    return _case(str(network.name or "pypsa"), snapshot_of(network, snapshot))
+    return _case(str(network.name or "pypsa"), snapshot_of(network, snapshot), isinstance(snapshot, Several))
 
 
 def read_pypsa(name: str, path: Path, snapshot: Any) -> Case:
-    return _case(name, read_snapshot(path, snapshot))
+    return _case(name, read_snapshot(path, snapshot), isinstance(snapshot, Several))
 
 
-def _case(name: str, snapshot: Snapshot) -> Case:
+def _case(name: str, snapshot: Snapshot, is_day: bool) -> Case:
     with quiet("The network's tables cannot be read"):
-        return adjusted(_Conversion(snapshot).whole.case(name))
+        if not is_day:
+            return adjusted(_Conversion(snapshot).whole.case(name))
+        snapshots = [snapshot, *snapshot.later]
+        is_priced = any(_has_costs(checked_tables(each.tables)[0]) for each in snapshots)
+        periods = [_Conversion(each, period, is_priced) for period, each in enumerate(snapshots)]
+        return day_of([replace(adjusted(each.whole.case(name)), day=each.day) for each in periods], snapshots)
+
+
+def _has_costs(tables: dict[str, Any]) -> bool:
+    return any(tables[name].filter(like="marginal_cost").astype(bool).any(axis=None) for name in UNITS)
 
 
 class _Conversion:
     """Buses are numbered from 1 in their order. PyPSA's base is 1 MVA."""
 
-    def __init__(self, snapshot: Snapshot) -> None:
+    def __init__(self, snapshot: Snapshot, period: int | None = None, is_priced: bool = False) -> None:
+        """`period` is the snapshot's place in a day, if it is part of one. `is_priced` says that any of those is."""
         self.tables, notes, unknown = checked_tables(snapshot.tables)
         self.horizon, self.whole = snapshot.horizon, Assembly(1.0)
         whole, tables = self.whole, self.tables
-        self.is_priced = any(tables[name].filter(like="marginal_cost").astype(bool).any(axis=None) for name in UNITS)
+        self.is_priced, self.period = is_priced or _has_costs(tables), period
+        if period is not None:
+            self.day = in_time(tables, self.horizon)
+            tables["generators"] = without_ramps(tables["generators"]) if period else tables["generators"]
         whole.counts.update({name.replace("_", " "): len(table) for name, table in tables.items()})
         count = snapshot.horizon.snapshots
-        whole.notes += [f"The network has {count} snapshots; {snapshot.label} is used."] * (count > 1)
+        whole.notes += [f"The network has {count} snapshots; {snapshot.label} is used."] * (
+            count > 1 and period is None
+        )
         whole.notes += notes + heard_of("PyPSA", snapshot.version, unknown, snapshot.own)
 
         self.number = {name: number for number, name in enumerate(tables["buses"].index, 1)}
@@ -149,14 +166,20 @@ class _Conversion:
             limits = generator_range(unit, horizon)
             if control == "Slack" and not self.is_priced:
                 unit, limits = unit._replace(p_set=nan), limits if unit.p_nom else (-inf, inf)
-            self._add(unit, *offer(unit, limits, unit.p_nom), control)
+            self._add(unit, *offer(unit, limits, unit.p_nom, self.is_priced), control)
             if control == "Slack" and (unit.control == "Slack" or not self.is_priced):
                 self.whole.row(self._bus(unit.bus))[Bus.BUS_TYPE] = BusType.REF
 
+        if self.period is not None:
+            # A cost that is 0 in some periods must keep its place in the table.
+            self.whole.costs = [polynomial(0) if each is FREE and self.is_priced else each for each in self.whole.costs]
+            return
         for unit in tables["storage_units"].itertuples():
-            self._add(unit, *offer(unit, storage_unit_range(unit, horizon), unit.p_nom, is_storage_unit=True))
+            self._add(
+                unit, *offer(unit, storage_unit_range(unit, horizon), unit.p_nom, self.is_priced, is_storage_unit=True)
+            )
         for unit in tables["stores"].itertuples():
-            self._add(unit, *offer(unit, store_range(unit, horizon), unit.e_nom))
+            self._add(unit, *offer(unit, store_range(unit, horizon), unit.e_nom, self.is_priced))
         if len(tables["storage_units"]) + len(tables["stores"]):
             hours = horizon.storage_hours
             self.whole.notes.append(f"Storage is a generator, limited by its initial energy over {hours:g} h.")
@@ -184,11 +207,12 @@ class _Conversion:
         for link in self.tables["links"].itertuples():
             ends, (sent, cost) = (
                 (self._bus(link.bus0), self._bus(link.bus1)),
-                offer(link, dispatch_range(link), link.p_nom),
+                offer(link, dispatch_range(link), link.p_nom, self.is_priced),
             )
             self._check_range(link, sent)
             if link.active and sent[0] < 0 and link.efficiency <= 0:
                 raise InputError(f"{link.Index} can run backwards with an efficiency of 0 or less.")
+            cost = polynomial(0) if cost is FREE and self.period is not None and self.is_priced else cost
             self.whole.add_dc_line(ends, sent, 0, 1 - link.efficiency, cost=cost, is_on=link.active)
         self.whole.free_passive_converters()
 

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import importlib.util
+import itertools
 import sys
 import tempfile
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields, replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -13,6 +15,7 @@ from typing import Any
 import pandas as pd
 
 from ...checks import listed
+from ...day import check_size
 from ...errors import InputError
 from ..extras import minor_version, needs_extra, quiet
 from .attributes import CURVE, READ
@@ -23,6 +26,13 @@ CONTAINERS = ("ctype", "n", "static", "dynamic", "piecewise")
 NO_TIME = 1e-9  # hours, for a weighting of 0
 
 
+@dataclass(frozen=True)
+class Several:
+    """Asks for a day: "all" the snapshots, a slice of their positions, or a list of labels or positions."""
+
+    which: Any
+
+
 @dataclass
 class Snapshot:
     tables: dict[str, pd.DataFrame]  # by PyPSA's list names, each with its series' values at the snapshot
@@ -30,9 +40,12 @@ class Snapshot:
     horizon: Horizon
     version: str  # of the PyPSA that made it
     own: set[str] | None  # the tables and attributes that this version has, if it is installed
+    later: list[Snapshot] = field(default_factory=list)  # the others of a day, in order
 
     def add_curves(self, table: str, attribute: str, curves: pd.DataFrame) -> None:
         """PyPSA keeps breakpoints in rows, under a column for each unit and each of the two coordinates."""
+        for each in self.later:
+            each.add_curves(table, attribute, curves)
         points = {}
         for name in curves.columns.unique(0):
             if len(curve := curves[name].dropna(axis=1, how="all").dropna()):
@@ -45,22 +58,23 @@ class Snapshot:
 
 def _horizon(weightings: Any, snapshots: int, has_periods: bool) -> Horizon:
     generators, stores = (float(weightings.get(kind, 1.0)) or NO_TIME for kind in ("generators", "stores"))
-    return Horizon(generators, stores, snapshots, has_periods)
+    return Horizon(generators, stores, snapshots, has_periods, float(weightings.get("objective", 1.0)))
 
 
 def snapshot_of(network: Any, wanted: Any) -> Snapshot:
     if network.has_scenarios:
         raise InputError("The network has scenarios, which cannot be modelled. Choose one with get_scenario.")
-    position = _position(network.snapshots, wanted)
+    positions = _positions(network.snapshots, wanted, len(network.components["buses"].static))
     with quiet("PyPSA cannot work out this network"):
-        snapshot = _at(network, position)
+        snapshot, *later = (_at(network, position) for position in positions)
+        snapshot.later = later
         # Working out the standard types changes a network, and one that has been optimised cannot be copied.
         scratch = type(network)()
         for name in ("line_types", "transformer_types", "buses", "lines", "transformers"):
             scratch.components[name].static = network.components[name].static.copy()
         scratch.calculate_dependent_values()
-        for name in ("lines", "transformers"):
-            worked_out, table = scratch.components[name].static.filter(FROM_TYPES), snapshot.tables[name]
+        for name, each in itertools.product(("lines", "transformers"), (snapshot, *later)):
+            worked_out, table = scratch.components[name].static.filter(FROM_TYPES), each.tables[name]
             for key in worked_out:
                 table[key] = table[key].where(table["type"] == "", worked_out[key])
         return snapshot
@@ -98,14 +112,17 @@ def _inputs(component: Any, position: int) -> pd.DataFrame:
     is_input = defaults["status"].str.strip().str.startswith("Input")
     for key, series in component.dynamic.items():
         if is_input.get(key, True) and len(series.columns):
-            values = series.iloc[position].reindex(table.index)
-            table[key] = values.where(table.index.isin(series.columns), table.get(key))
+            _apply(table, key, series, position)
     for key in table.columns.intersection(defaults.index):
         is_unset = (table[key].isna() | table[key].eq(defaults.at[key, "default"])).all()
         is_needed = key in READ.get(component.list_name, ()) or key == "type"
         if not key.endswith("_nom_opt") and (not is_input[key] or (is_unset and not is_needed)):
             del table[key]
     return table
+
+
+def _apply(table: pd.DataFrame, key: str, series: pd.DataFrame, position: int) -> None:
+    table[key] = series.iloc[position].reindex(table.index).where(table.index.isin(series.columns), table.get(key))
 
 
 def read_snapshot(path: Path, wanted: Any) -> Snapshot:
@@ -175,19 +192,46 @@ def _from_csv(files: list[Path], wanted: Any) -> Snapshot:
     if "period" in moments or moments.index.name == "period" or "scenarios" in read:
         raise needs_extra("pypsa", "Investment periods and scenarios")
     labels = pd.Index(moments["snapshot"]) if "snapshot" in moments else moments.index
-    position = _position(labels, wanted)
-
-    tables = {stem: table for stem, table in read.items() if "-" not in stem}
-    for stem, series in read.items():
-        name, _, key = stem.partition("-")
-        if key and name in tables:
-            table = tables[name]
-            values = series.iloc[position].reindex(table.index)
-            table[key] = values.where(table.index.isin(series.columns), table.get(key))
     for name in ("lines", "transformers"):
-        if name in tables and "type" in tables[name] and tables[name]["type"].notna().any():
+        if name in read and "type" in read[name] and read[name]["type"].notna().any():
             raise needs_extra("pypsa", f"Standard types of {name}")
-    return Snapshot(tables, str(labels[position]), _horizon(moments.iloc[position], len(labels), False), "", None)
+
+    def at(position: int) -> Snapshot:
+        tables = {stem: table.copy() for stem, table in read.items() if "-" not in stem}
+        for stem, series in read.items():
+            name, _, key = stem.partition("-")
+            if key and name in tables:
+                _apply(tables[name], key, series, position)
+        return Snapshot(tables, str(labels[position]), _horizon(moments.iloc[position], len(labels), False), "", None)
+
+    first, *later = map(at, _positions(labels, wanted, len(read.get("buses", ()))))
+    return replace(first, later=later)
+
+
+def _positions(snapshots: pd.Index, wanted: Any, buses: int) -> list[int]:
+    if not isinstance(wanted, Several):
+        return [_position(snapshots, wanted)]
+    which, every = wanted.which, range(len(snapshots))
+    if isinstance(which, str) and which == "all":
+        positions = list(every)
+    elif isinstance(which, slice) and all(
+        isinstance(each, Integral | None) for each in (which.start, which.stop, which.step)
+    ):
+        positions = list(every[which])
+    elif isinstance(which, slice):
+        first, last = (
+            end if label is None else _position(snapshots, label)
+            for label, end in ((which.start, 0), (which.stop, len(every) - 1))
+        )
+        positions = list(every[first : last + 1 : which.step])
+    elif isinstance(which, Iterable) and not isinstance(which, str):
+        positions = [_position(snapshots, each) for each in which]
+    else:
+        raise InputError(f'The snapshots must be "all", a slice or a list, not {which!r}.')
+    if not positions or sorted(set(positions)) != positions:
+        raise InputError("The snapshots of a day must be one or more, each once and in their order.")
+    check_size(buses, len(positions))
+    return positions
 
 
 def _position(snapshots: pd.Index, wanted: Any) -> int:

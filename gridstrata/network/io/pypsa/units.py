@@ -10,6 +10,7 @@ from ...errors import InputError
 from ..assembly import FREE, piecewise, polynomial
 
 Range = tuple[float, float]
+SET_POINT_ERROR = 1e-6  # MW. A set point that an earlier optimisation left may pass its limit by this much
 
 
 @dataclass(frozen=True)
@@ -20,9 +21,10 @@ class Horizon:
     storage_hours: float
     snapshots: int
     has_periods: bool
+    cost_hours: float = 1.0
 
 
-def _refused(unit: Any, what: str) -> InputError:
+def refused(unit: Any, what: str) -> InputError:
     return InputError(f"{unit.Index} has {what}, which cannot be modelled.")
 
 
@@ -38,7 +40,7 @@ def dispatch_range(unit: Any) -> Range:
         return low, high
     if not was_on and (not unit.committable or unit.up_time_before > 0):
         # PyPSA's versions disagree on whether such a unit was on.
-        raise _refused(unit, "ramp limits, and an up_time_before or down_time_before that leaves its state open")
+        raise refused(unit, "ramp limits, and an up_time_before or down_time_before that leaves its state open")
 
     # A ramp that is not given is 1, once the other one in its direction is.
     up, start, down, shut = unit.p_nom * np.nan_to_num([*rises, *falls], nan=1.0)
@@ -47,13 +49,13 @@ def dispatch_range(unit: Any) -> Range:
     if not np.isnan(falls).all():
         low = np.fmax(low, unit.p_init - down if was_on else shut - down)
     if unit.committable and low > 0:
-        raise _refused(unit, "a ramp_limit_down that leaves it the choice between a least output and none")
+        raise refused(unit, "a ramp_limit_down that leaves it the choice between a least output and none")
     return low, high
 
 
 def generator_range(unit: Any, horizon: Horizon) -> Range:
     if unit.active and unit.e_sum_min > 0 and horizon.snapshots > 1:
-        raise _refused(unit, "an e_sum_min over several snapshots")
+        raise refused(unit, "an e_sum_min over several snapshots")
     low, high = dispatch_range(unit)
     return max(low, unit.e_sum_min / horizon.generator_hours), min(high, unit.e_sum_max / horizon.generator_hours)
 
@@ -91,21 +93,28 @@ def _drawn(energy: Range, initial: float, is_cyclic: bool, unit: Any, hours: flo
     return (-energy[1] * lost, -energy[0] * lost) if lost else (0.0, 0.0)
 
 
-def offer(unit: Any, limits: Range, capacity: float, is_storage_unit: bool = False) -> tuple[Range, Any]:
-    """The range, or the set point, and the cost row of what the unit injects at its bus."""
+def offer(
+    unit: Any, limits: Range, capacity: float, has_limits: bool, is_storage_unit: bool = False
+) -> tuple[Range, Any]:
+    """The range, or the set point, and the cost row of what the unit injects at its bus. `pf` keeps no limits."""
     sign, points = getattr(unit, "sign", 1.0), _cost_points(unit, capacity)
     if not sign:
-        raise _refused(unit, "a sign of 0")
+        raise refused(unit, "a sign of 0")
     low, high = limits
     if points is not None:
         low, high = low if is_storage_unit else max(low, points[0, 0]), min(high, points[-1, 0])
-    low, high = (low, high) if isnan(unit.p_set) else (unit.p_set, unit.p_set)
+    if not isnan(unit.p_set):
+        if has_limits and unit.active and not low - SET_POINT_ERROR <= unit.p_set <= high + SET_POINT_ERROR:
+            raise InputError(
+                f"{unit.Index} has a p_set of {unit.p_set:g} MW, outside its limits of {low:g} to {high:g}."
+            )
+        low = high = unit.p_set
 
     linear, quadratic = unit.marginal_cost, unit.marginal_cost_quadratic
     if is_storage_unit and unit.active and unit.p_min_pu < 0 and (linear or quadratic or points is not None):
         # Only its dispatch has a cost.
         if (linear if points is None else points[1, 1]) < 0 or (quadratic and low < 0 < high):
-            raise _refused(unit, "a negative marginal_cost or a marginal_cost_quadratic on its dispatch")
+            raise refused(unit, "a negative marginal_cost or a marginal_cost_quadratic on its dispatch")
         if low < 0:
             points = np.vstack([(low, 0), [(0, 0), (1, linear)] if points is None else points])
 
@@ -122,7 +131,7 @@ def _cost_points(unit: Any, capacity: float) -> np.ndarray | None:
         return None
     shares, prices = np.array(unit.marginal_cost_piecewise, dtype=float).T
     if unit.marginal_cost_quadratic:
-        raise _refused(unit, "both a piecewise marginal_cost and a marginal_cost_quadratic")
+        raise refused(unit, "both a piecewise marginal_cost and a marginal_cost_quadratic")
     if len(shares) < 2 or np.any(np.diff(prices[1:]) < 0) or not 0 < capacity < inf:
-        raise _refused(unit, "a piecewise marginal_cost that falls, or that has no capacity to span")
+        raise refused(unit, "a piecewise marginal_cost that falls, or that has no capacity to span")
     return capacity * np.column_stack([shares, np.append(0, np.cumsum(np.diff(shares) * prices[1:]))])

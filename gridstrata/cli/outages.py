@@ -1,0 +1,37 @@
+"""`gridstrata outages`"""
+
+from argparse import Namespace
+
+from ..exports.data_files import write_table
+from ..network.errors import InputError
+from ..network.io.files import resolved
+from ..network.io.outputs import checked_output, whole_file
+from ..runs.many.outages import outages
+from ..runs.solving import names_a_run, solve
+from .parser import SPLIT_FLAGS
+from .subjects import CHANGE_FLAGS, given_flags, hierarchy_from, print_notes, run_from
+
+SHOWN = 20
+
+
+def run(arguments: Namespace) -> int:
+    is_run = names_a_run(arguments.case)
+    for flag in given_flags(arguments, (*SPLIT_FLAGS, *CHANGE_FLAGS, "formulation") if is_run else ()):
+        raise InputError(f"A run has its own network and settings, so {flag} cannot be given.")
+    saved = run_from(arguments.case) if is_run else None
+    hierarchy = hierarchy_from(arguments) if saved is None else saved.hierarchy
+    inputs = [*hierarchy.sources, resolved(arguments.case)]
+    path = None if arguments.out is None else checked_output(arguments.out, arguments.overwrite, inputs)
+    print_notes(hierarchy.network.notes)
+    table = outages(saved or solve(hierarchy, "newton", formulation=arguments.formulation or "ac"), arguments.elements)
+
+    if path is not None:
+        with whole_file(path) as scratch:
+            write_table(table.reset_index(), scratch)
+    if arguments.json:
+        print(table.to_json(orient="index"))
+    else:
+        worst = table.drop(columns="reason").sort_values(["short_mw", "cost_change"], ascending=False)
+        print(worst.head(SHOWN).to_string(na_rep="", float_format="{:,.2f}".format))
+        print(", ".join(f"{count} {status}" for status, count in table["status"].value_counts().items()))
+    return 0 if table["status"].isin(["solved", "infeasible"]).all() else 1

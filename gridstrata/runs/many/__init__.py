@@ -1,0 +1,1 @@
+"""Many runs side by side: every outage of a case, and studies."""

@@ -1,0 +1,193 @@
+"""Run every combination of cases and settings, and keep each result as soon as it is there."""
+
+import time
+from functools import cached_property, partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from tqdm import tqdm
+
+from ...engine.driver.frames import TRAFFIC
+from ...engine.process.launcher import cores
+from ...engine.schemes.registry import options_for
+from ...network.checks import check_flag, counted, is_among
+from ...network.errors import InputError
+from ...network.io.files import resolved
+from ..record.record import Reference
+from ..results.published import published_optimum
+from ..run import Run
+from ..solving import solve
+from .folder import Folder
+from .plan import Planned, plan
+from .workers import StoppedError, Workers
+
+SMALL_NODES = 3000  # Up to here a second rank gains less than a second run beside the first.
+RETRY_SECONDS = 0.25
+REFERENCE_TOLERANCE = 1e-6
+RESULTS = ("status", "steps", "seconds", "objective", "gap_percent", "imbalance", "traffic")
+DETAILS = ("reference_objective", *TRAFFIC, "side_by_side", "changes", "reason", "key")
+
+
+class Study:
+    """The results of `study`.
+
+    Attributes:
+        folder: Where they are kept.
+    """
+
+    def __init__(self, folder: Path, planned: list[Planned] | None = None) -> None:
+        """Without a plan, it is all that the folder holds."""
+        self.folder, self._folder = folder, Folder(folder)
+        self._planned = planned or [Planned(key, {}) for key in self._folder.keys()]  # noqa: SIM118
+        if not self._planned:
+            raise InputError(f"{folder} holds no study.")
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row for each run, with its case, every setting and its results.
+
+        `imbalance` is the worst node's, and `traffic` the count of numbers sent. `side_by_side` says that the run's
+        time was taken beside other runs of this process. `key` names its files.
+        """
+        rows = [(self._folder.read("rows", each.key) or {}) | each.settings for each in self._planned]
+        table = pd.DataFrame(rows).rename_axis("run")
+        settings = sorted(
+            table.columns.difference([*RESULTS, *DETAILS], sort=False), key=lambda name: name not in ("case", "scheme")
+        )
+        return table.reindex(columns=[*settings, *RESULTS, *DETAILS]).astype(dict.fromkeys(RESULTS[2:], float))
+
+    @cached_property
+    def history(self) -> pd.DataFrame:
+        """A row for each step of each run, indexed by the run's row in `table` and the step."""
+        found = {
+            run: each
+            for run, planned in enumerate(self._planned)
+            if (each := self._folder.history(planned.key)) is not None
+        }
+        return pd.concat(found, names=["run"]) if found else pd.DataFrame()
+
+    @property
+    def axes(self) -> list[str]:
+        """The settings in which the runs differ."""
+        settings = self.table.columns[: self.table.columns.get_loc("status")]
+        return [name for name in settings if self.table[name].nunique(dropna=False) > 1]
+
+    def run(self, row: int, *, progress: bool = True) -> Run:
+        """The run of a row of `table`, made again, with all its steps and tables."""
+        if not is_among(row, range(len(self._planned))):
+            raise InputError(f"There is no row {row!r}; they are numbered 0 to {len(self._planned) - 1}.")
+        each = self._planned[int(row)]
+        if each.options is None:
+            raise InputError(each.refusal or "A folder holds no cases. Call study again, with those that made it.")
+        run = solve(each.hierarchy, progress=progress, **each.options.keywords() | {"scheme": each.options.definition})
+        if (known := self._folder.read("references", each.problem)) and known["objective"] is not None:
+            run.record.reference = Reference(**known)
+        return run
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{count} {status}" for status, count in self.table["status"].value_counts().items())
+        return f"<Study of {counted(len(self.table), 'run')} in {self.folder.name}: {counts}>"
+
+
+def study(cases: Any, folder: str | PathLike[str], *, progress: bool = True, **settings: Any) -> Study:
+    """Run every combination of the cases and the settings. A list is an axis, and anything else one value.
+
+    Each finished run is kept in the folder at once. Called again, this runs only what is new there, and several
+    processes may share the folder. A run that fails, or whose settings do not go together, is a row with its reason.
+
+    Args:
+        cases: A list of hierarchies or of what `load` takes; or a mapping from labels to those.
+        folder: Where the results are kept.
+        progress: Whether to show a bar, with the time that is left.
+        **settings: `scheme`, the options of a run and the schemes' parameters; and `partitions`, `subpartitions`,
+            `by`, `levels`, `spans` and `partition_seed`, as `partition` takes them.
+
+    Example:
+        ```python
+        results = gs.study(["case14_ieee", "case30_ieee"], "results", scheme=["hierarchical", "robust"], rho=[1e4, 1e5])
+        results.table.pivot_table("steps", "rho", "scheme")
+        ```
+    """
+    check_flag("progress", progress)
+    planned, kept = plan(cases, settings), Folder(resolved(folder))
+    kept.create()
+    distinct = list({each.key: each for each in planned}.values())
+    left = [each for each in distinct if kept.read("rows", each.key) is None]
+    with (
+        Workers() as workers,
+        tqdm(
+            total=len(distinct), initial=len(distinct) - len(left), desc="Study", unit=" runs", disable=not progress
+        ) as bar,
+    ):
+        while left:
+            small, waiting = [each for each in left if _is_small(each)], []
+            for group, count in (
+                (small, min(cores(), len(small) or 1)),
+                ([each for each in left if not _is_small(each)], 1),
+            ):
+                for each, is_done in workers.each(partial(_make, kept, workers, count > 1), group, count):
+                    bar.update(is_done)
+                    waiting += [each] * (not is_done)
+            # Another process has these. If it is killed, its claims end with it.
+            left = waiting
+            time.sleep(RETRY_SECONDS * bool(left))
+    return Study(kept.path, planned)
+
+
+def _is_small(each: Planned) -> bool:
+    is_parallel = each.options is not None and (each.options.ranks or 1) > 1
+    return each.hierarchy is None or (len(each.hierarchy.nodes.agent_of) <= SMALL_NODES and not is_parallel)
+
+
+def _make(kept: Folder, workers: Workers, is_beside_others: bool, each: Planned) -> tuple[Planned, bool]:
+    with kept.claim(each.key) as is_mine:
+        if kept.read("rows", each.key) is not None or not is_mine:
+            return each, kept.read("rows", each.key) is not None
+        row, history = each.settings | {"key": each.key, "status": "failed", "reason": each.refusal}, None
+        if each.options is not None:
+            try:
+                ranks = each.options.ranks or (1 if is_beside_others else None)
+                options = options_for(**each.options.keywords() | {"scheme": each.options.definition, "ranks": ranks})
+                reference = _reference(kept, workers, each)
+                run = workers.solve(each.hierarchy, options)
+                run.record.reference = reference
+                row, history = row | _results(run) | {"side_by_side": is_beside_others}, run.history
+            except InputError as error:
+                row["reason"] = str(error)
+        # Ctrl-C may have reached the engine first, and its end is then no result.
+        if workers.stopped.is_set():
+            raise StoppedError
+        kept.write("rows", each.key, row, history)
+    return each, True
+
+
+def _results(run: Run) -> dict[str, Any]:
+    facts = run.unvalidated_summary()
+    facts |= {
+        "imbalance": facts.get("worst_imbalance_mva", facts.get("worst_imbalance")),
+        "traffic": facts["numbers_sent"],
+    }
+    return {name: facts.get(name) for name in (*RESULTS, *DETAILS[:-3], "reason")} | {
+        "changes": " ".join(facts["changes"])
+    }
+
+
+def _reference(kept: Folder, workers: Workers, each: Planned) -> Reference | None:
+    """The published optimum, or else a central solve's. Whoever needs it first finds it, and the others wait."""
+    assert each.hierarchy is not None and each.options is not None
+    while (known := kept.read("references", each.problem)) is None:
+        with kept.claim(each.problem) as is_mine:
+            if is_mine and kept.read("references", each.problem) is None:
+                if (found := published_optimum(each.hierarchy.network, each.options)) is not None:
+                    kept.write("references", each.problem, vars(found))
+                    continue
+                same = {name: getattr(each.options, name) for name in ("formulation", "slack_price")}
+                central = workers.solve(
+                    each.hierarchy, options_for(scheme="central", tolerance=REFERENCE_TOLERANCE, **same)
+                )
+                kept.write("references", each.problem, {"objective": central.record.optimum, "source": "central"})
+            elif workers.stopped.wait(RETRY_SECONDS / 10):
+                raise StoppedError
+    return None if known["objective"] is None else Reference(**known)
