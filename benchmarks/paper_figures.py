@@ -2,50 +2,46 @@
 
 from pathlib import Path
 
-from matplotlib.figure import Figure
-
 import gridstrata as gs
-from gridstrata.drawing.measures import measures_for
-from gridstrata.drawing.palette import scheme_colour
-from gridstrata.drawing.scene import Scene
-from gridstrata.exports.figure import style_chart
-from gridstrata.exports.still_map import draw_map
+from gridstrata.exports.look import Look
+from gridstrata.exports.page import Page
+from gridstrata.runs.record.record import Reference
 
-ROWS_OF_FIGURE_4 = ("primal_residual", "dual_residual", "objective", "augmented_lagrangian", "worst_imbalance")
+ROWS_OF_FIGURE_4 = ("primal_residual", "dual_residual", "objective", "augmented_lagrangian", "imbalance")
+
+
+def save(columns: list[list], path: Path, inches: tuple[float, float]) -> None:
+    page = Page(Look(), inches)
+    with page.drawing():
+        grid = page.figure.subplots(len(columns[0]), len(columns), squeeze=False)
+        for plots, column in zip(columns, grid.T, strict=True):
+            for plot, axes in zip(plots, column, strict=True):
+                page.draw(plot, axes)
+        page.figure.savefig(path, dpi=90)
 
 
 def figure_2(hierarchy: gs.Hierarchy, path: Path) -> None:
-    figure, scene = Figure(figsize=(16, 3.7), layout="tight"), Scene(hierarchy)
-    for axes, level in zip(figure.subplots(1, 4), hierarchy.level_names, strict=True):
-        draw_map(axes, scene, level, labels=False)
-        axes.set_title(f"{hierarchy.network.name}, {level}")
-    figure.savefig(path, dpi=90)
+    save([[gs.plot(hierarchy, "map", level=level)] for level in hierarchy.level_names], path, (16, 3.7))
 
 
 def figure_3(hierarchies: dict[str, gs.Hierarchy], path: Path) -> None:
     shown = [label for label in hierarchies if label in "ACE"] or list(hierarchies)
-    figure = Figure(figsize=(5 * len(shown), 8.2), layout="tight")
-    for label, column in zip(shown, figure.subplots(2, len(shown), squeeze=False).T, strict=True):
-        scene = Scene(hierarchies[label])
-        for axes, level in zip(column, ("partitioned", "coarse"), strict=True):
-            draw_map(axes, scene, level, labels=False)
-            axes.set_title(f"Network {label}, {'fine' if level == 'partitioned' else level}")
-    figure.savefig(path, dpi=80)
+    levels = {"partitioned": "fine", "coarse": "coarse"}
+    columns = [
+        [
+            gs.plot(hierarchies[label], "map", level=level).opts(title=f"Network {label}, {word}", backend="matplotlib")
+            for level, word in levels.items()
+        ]
+        for label in shown
+    ]
+    save(columns, path, (5 * len(shown), 8.2))
 
 
 def figure_4(runs: dict[str, list[gs.Run]], path: Path) -> None:
-    figure = Figure(figsize=(3.2 * len(runs), 10), layout="tight")
-    grid = figure.subplots(len(ROWS_OF_FIGURE_4), len(runs), squeeze=False, sharex="col")
-    for (label, (central, *others)), column in zip(runs.items(), grid.T, strict=True):
-        for axes, field in zip(column, ROWS_OF_FIGURE_4, strict=True):
-            chart = measures_for(central.record.terms)[field]
-            for run in others:
-                scheme = run.options["scheme"]
-                axes.plot(run.history.index, chart.values(run.frames), color=scheme_colour(scheme), label=scheme)
-            if not chart.is_log:
-                axes.axhline(central.objective, color=scheme_colour("central"), linestyle="--", linewidth=1)
-            style_chart(axes, chart)
-            axes.set_title(label, loc="right", weight="bold")
-        column[-1].set_xlabel("step")
-    grid[0, 0].legend(frameon=False)
-    figure.savefig(path, dpi=90)
+    columns = []
+    for label, (central, *others) in runs.items():
+        for run in others:
+            run.record.reference = run.record.reference or Reference(central.objective, "central")
+        plots = gs.plot(gs.compare(others), "convergence", measure=ROWS_OF_FIGURE_4).values()
+        columns.append([plots[0].opts(title=f"{label}: primal residual", backend="matplotlib"), *plots[1:]])
+    save(columns, path, (3.2 * len(runs), 10))

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from .models.model import Model
     from .network.errors import InputError
     from .network.network import Network
-    from .plots import plot
+    from .plots.plotting import plot
     from .runs.bounds import Bound, lower_bound
     from .runs.comparing import compare
     from .runs.comparison import Comparison
@@ -65,13 +65,13 @@ __all__ = [
 _HOMES = {
     "app.explorer": ("Explorer",),
     "app.opening": ("explore",),
-    "plots": ("plot",),
+    "plots.plotting": ("plot",),
     "runs.bounds": ("Bound", "lower_bound"),
     "runs.many.outages": ("outages",),
     "runs.many.study": ("Study", "study"),
     "runs.comparing": ("compare",),
     "runs.comparison": ("Comparison",),
-    "engine.driver.agents": ("Agents",),
+    "engine.driver.first_order.agents": ("Agents",),
     "engine.driver.scheme": ("Scheme",),
     "engine.schemes.registry": ("scheme",),
     "engine.hierarchy.hierarchy": ("Hierarchy",),

@@ -6,7 +6,7 @@ from numba.core.event import install_recorder
 from scipy.ndimage import binary_dilation
 
 import gridstrata as gs
-from gridstrata.app.raster import Raster, Viewport, _aggregate, _sample, warm_up
+from gridstrata.drawing.raster import Raster, Viewport, _aggregate, _sample, warm_up
 from gridstrata.drawing.scene import Scene
 
 

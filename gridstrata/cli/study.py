@@ -11,7 +11,7 @@ from .subjects import scheme_from, system_from
 
 
 def run(arguments: Namespace) -> int:
-    axes: dict[str, list[Any]] = {}
+    axes: dict[str, Any] = {}
     for name in (name for name in (*SPLIT_FLAGS, *OPTIONS) if getattr(arguments, name)):
         # A silence has commas of its own, so each is given with its own flag.
         texts = getattr(arguments, name) if name == "silent" else ",".join(getattr(arguments, name)).split(",")

@@ -85,7 +85,7 @@ def system_from(arguments: Namespace) -> System:
         source = replace(model, sources=(resolved(source),))
     system = load(source, arguments.coordinates, snapshot=arguments.snapshot, snapshots=_snapshots(arguments.snapshots))
 
-    for name, flag in ((name, flag) for name in CHANGES for flag in given_flags(arguments, [name])):
+    for name, flag in ((each, flag) for each in CHANGES for flag in given_flags(arguments, [each])):
         if not isinstance(system, Network):
             raise InputError(f"{flag} changes a power network, and {system.name} is a model.")
         given = getattr(arguments, name)

@@ -10,19 +10,20 @@ import numpy as np
 from PIL import Image
 
 from ..drawing.palette import ramp
-from ..runs.run import Run
+from ..plots.styling import THEME
+from ..runs.comparison import Comparison
 from .figure import RunFigure
-from .still_map import THEME
+from .look import Look
 
 FRAMES_A_SECOND = 8
 HOLD_SECONDS = 2
 MOST_GIF_FRAMES = 300
 
 
-def write_animation(run: Run, path: Path, progress: Callable[[int, int], None]) -> None:
+def write_animation(comparison: Comparison, path: Path, look: Look, progress: Callable[[int, int], None]) -> None:
     is_gif = path.suffix.lower() == ".gif"
-    figure = RunFigure(run, dpi=90 if is_gif else 120)
-    steps = np.arange(len(figure.frames))
+    figure = RunFigure(comparison, look, dpi=90 if is_gif else 120)
+    steps = np.arange(figure.steps)
     if is_gif and len(steps) > MOST_GIF_FRAMES:
         steps = np.linspace(0, steps[-1], MOST_GIF_FRAMES).round().astype(int)
     (_write_gif if is_gif else _write_mp4)(_pictures(figure, steps.tolist(), progress), path)
@@ -31,7 +32,8 @@ def write_animation(run: Run, path: Path, progress: Callable[[int, int], None]) 
 def _pictures(figure: RunFigure, steps: list[int], progress: Callable[[int, int], None]) -> Iterator[Any]:
     for artist in figure.moving:
         artist.set_animated(True)
-    figure.canvas.draw()
+    with figure.drawing():
+        figure.canvas.draw()
     background = figure.canvas.copy_from_bbox(figure.figure.bbox)
 
     for done, step in enumerate(steps, 1):

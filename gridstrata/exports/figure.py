@@ -1,145 +1,202 @@
-"""One step of a run as a figure: the map with its mismatches, and the convergence charts."""
+"""One step of a run, or of several side by side: the maps with their mismatches, and charts."""
 
-import re
 import textwrap
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import rc_context
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 from matplotlib.text import Text
-from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.transforms import Bbox
 
-from ..drawing.measures import Measure, measures_for
-from ..drawing.palette import ramp, scheme_colour
-from ..drawing.scale import MismatchScale, diameters
+from ..drawing.palette import ramp
+from ..drawing.scale import MismatchScale
 from ..drawing.scene import Scene
 from ..drawing.words import STATUS_WORDS, step_phrases
-from ..network.checks import counted
-from ..runs.run import Run
-from .fonts import as_text
-from .still_map import POINTS_PER_PIXEL, THEME, draw_map, width_in_pixels
+from ..network.checks import check_choice, counted
+from ..network.errors import InputError
+from ..plots.convergence import USUAL, convergence, measures_of
+from ..plots.dispatch import dispatch
+from ..plots.fonts import as_text
+from ..plots.maps import area, mismatch_look, mismatch_marks, mismatch_title, network_map
+from ..plots.plotting import steps_of
+from ..plots.styling import PIXELS_PER_INCH, THEME, styled
+from ..runs.comparison import Comparison, schemes_of
+from ..runs.results.boundaries import mismatch_in
+from .look import Look
+from .page import Page
 
 INCHES = (12.0, 6.8)
-# XML allows none of these, so an SVG that held one would not open.
-UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
-SHOWN = ("primal_residual", "dual_residual", "objective", "worst_imbalance")
+MAP_SHARE = 0.7  # of the page, where there are charts too
+LETTERS_PER_EM = 1.75
 
 
-class RunFigure:
-    def __init__(self, run: Run, dpi: float = 100) -> None:
-        self.run, self.frames = run, list(run.record.frames)
-        self.scale, self.scene = MismatchScale.of([run]), Scene.of(run)
-        self.figure = figure = Figure(figsize=INCHES, dpi=dpi, facecolor=THEME.page)
-        self.canvas = FigureCanvasAgg(figure)
+class RunFigure(Page):
+    """One map has its charts beside it, and several have them below."""
 
-        schemes = ", then ".join(dict.fromkeys(frame.scheme for frame in self.frames))
-        title = (
-            f"{run.network.name} in {counted(run.hierarchy.partitions, 'partition')}: {schemes} "
-            f"({STATUS_WORDS[run.status].lower()})"
-        )
-        figure.text(0.02, 0.955, title, size=14, color=THEME.ink, **as_text(title, "bold"))
-        changes = textwrap.shorten(" ".join(run.network.changes), 150, placeholder=" …")
-        figure.text(0.02, 0.885, changes and f"Changed: {changes}", size=9, color=THEME.accent, **as_text(changes))
-        self.caption = figure.text(0.02, 0.915, "", size=11, color=THEME.faint, **as_text(repr(run.record.terms)))
+    def __init__(self, comparison: Comparison, look: Look, step: int | None = None, dpi: float = 100) -> None:
+        super().__init__(look, INCHES, dpi)
+        self.runs, self.labels, self.look, self.step = comparison.runs, comparison.labels, look, step
+        self.scale, self.scenes = MismatchScale.of(self.runs), [Scene.of(run) for run in self.runs]
+        self.measures, panels = measures_of(self.runs), list(look.panels or ("map", *USUAL))
+        for name in panels:
+            check_choice("panel", name, ["map", "dispatch", *self.measures])
+        self.maps: list[Axes] = []
+        self.charts: list[Axes] = []  # those that have steps
+        self.glyphs: list[Any] = []
+        self.cursors: list[Any] = []
+        self.captions: list[Text] = []
 
-        self.map = figure.add_axes((0.01, 0.085, 0.675, 0.79))
-        draw_map(self.map, self.scene, "partitioned")
-        x, y = self.scene.positions[run.hierarchy.coupling].T
-        self.glyphs = self.map.scatter(x, y, edgecolors=THEME.ink + "80", linewidths=0.5, zorder=5)
-        self._legend(figure.add_axes((0.29, 0.045, 0.24, 0.018)))
+        with self.drawing():
+            self._lay_out("map" in panels, [name for name in panels if name != "map"])
+            self.show(step)
 
-        charts = measures_for(run.record.terms)
-        self.charts = [figure.add_axes((0.74, 0.735 - 0.22 * row, 0.245, 0.145)) for row in range(len(SHOWN))]
-        self.cursors = [self._chart(axes, charts[field]) for axes, field in zip(self.charts, SHOWN, strict=True)]
-        self.charts[-1].set_xlabel("step", size=9, color=THEME.faint, labelpad=1)
+    def _lay_out(self, has_maps: bool, panels: list[str]) -> None:
+        """Places are fixed, with margins in proportion to the font, so that nothing moves from step to step."""
+        width, height = self.figure.get_size_inches()
+        self.figure.set_layout_engine("none")
+        free = Bbox.from_bounds(0, 0, width, height)
+        if title := self._title() if self.look.title is None else self.look.title:
+            words, style = self._wrapped(title, width / 1.4), as_text(title, "bold")
+            self.figure.text(
+                0.5,
+                1 - 0.7 * self.em / height,
+                words,
+                ha="center",
+                va="top",
+                size=1.3 * self.font_size,
+                color=THEME.ink,
+                **style,
+            )
+            free = self._inside(free, top=1 + 1.6 * len(words.splitlines()))
+
+        is_beside = len(self.runs) == 1 and width > height
+        charts = [(name, index) for name in panels for index in range(len(self.runs) if name == "dispatch" else 1)]
+        for_maps = free
+        if has_maps and charts:
+            share = MAP_SHARE - 0.15 * ("dispatch" in panels)
+            for_maps, free = free.splitx(share) if is_beside else free.splity(1.04 - share)[::-1]
+        if has_maps:
+            self._add_maps(for_maps)
+        is_column = is_beside if has_maps else height > width
+        cuts = np.arange(1, len(charts)) / max(len(charts), 1)
+        for (name, index), cell in zip(
+            charts, free.splity(*cuts)[::-1] if is_column else free.splitx(*cuts), strict=False
+        ):
+            has_legend = name == "dispatch" and self.runs[index].network.periods
+            self._add_chart(self._axes(self._inside(cell, 4.6, 3.2, 12.5 if has_legend else 1, 2)), name, index)
+        for axes in self.charts[:-1] if is_column else ():
+            axes.set_xlabel("")
 
     @property
-    def moving(self) -> list[Artist]:
-        return [self.glyphs, self.caption, *self.cursors]
+    def em(self) -> float:
+        return self.font_size / 72
 
-    def glyph_look(self, step: int) -> tuple[Any, Any]:
-        """Each coupling node's colour, and its diameter in pixels."""
-        shares = self.scale.shares(self.frames[step].mismatch)
-        return ramp(THEME.mismatch, shares), diameters(shares, len(shares)) * width_in_pixels(self.map) / 800
+    def _inside(self, box: Bbox, left: float = 0, bottom: float = 0, right: float = 0, top: float = 0) -> Bbox:
+        """The box is in inches, and the margins in ems."""
+        inner = Bbox(box.get_points() + self.em * np.array([[left, bottom], [-right, -top]]))
+        if min(inner.width, inner.height) < self.em:
+            raise InputError("The panels do not fit. Choose a larger size, a smaller font size or fewer panels.")
+        return inner
 
-    def words(self, step: int) -> str:
-        return "  ·  ".join(words for words, _ in step_phrases(self.run, self.frames[step]))
+    def _axes(self, box: Bbox) -> Axes:
+        width, height = self.figure.get_size_inches()
+        return self.figure.add_axes((box.x0 / width, box.y0 / height, box.width / width, box.height / height))
 
-    def show(self, step: int) -> None:
-        colours, sizes = self.glyph_look(step)
-        self.glyphs.set_facecolor(np.column_stack([colours / 255, np.full(len(sizes), 0.88)]))  # type: ignore[arg-type]
-        self.glyphs.set_sizes((POINTS_PER_PIXEL * sizes) ** 2)
-        self.caption.set_text(self.words(step))
-        for cursor in self.cursors:
-            cursor.set_xdata([step, step])
+    def _title(self) -> str:
+        run = self.runs[0]
+        if len(self.runs) > 1:
+            return run.network.name
+        parts, schemes = counted(run.hierarchy.partitions, "partition"), schemes_of(run).replace(" →", ", then")
+        return f"{run.network.name} in {parts}: {schemes} ({STATUS_WORDS[run.status].lower()})"
 
-    def save(self, path: Path, step: int) -> None:
-        self.show(step)
-        with rc_context({"svg.hashsalt": "gridstrata"}):
-            for text in self.figure.findobj(Text):
-                text.set_text(UNPRINTABLE.sub(" ", text.get_text()))
-            self.figure.savefig(path, dpi=160)
+    def _wrapped(self, words: str, inches: float) -> str:
+        return textwrap.fill(words, max(int(LETTERS_PER_EM * inches * 72 / self.font_size), 8))
 
-    def _legend(self, axes: Axes) -> None:
+    def map_width(self, index: int) -> float:
+        """In pixels."""
+        left, bottom, right, top = self.scenes[index].bounds
+        return PIXELS_PER_INCH * min(self.room[0], self.room[1] * (right - left) / (top - bottom))
+
+    def _add_maps(self, box: Bbox) -> None:
+        first = self.runs[0]
+        label = mismatch_title(first.record.terms)
+        if first.network.periods:
+            label += f" in {f'period {self.look.period}' if self.look.period else 'its worst period'}"
+        label = self._wrapped(label, box.width)
+        if len(self.runs) == 1 and (changes := " ".join(first.network.changes)):
+            label += "\n" + self._wrapped(f"Changed: {textwrap.shorten(changes, 150, placeholder=' …')}", box.width)
+        below = 2.3 + 1.25 * len(label.splitlines())
+        bar = min(box.width * 0.7, 24 * self.em)
+        self._add_scale(
+            Bbox.from_bounds(box.x0 + (box.width - bar) / 2, box.y0 + below * self.em, bar, 0.8 * self.em), label
+        )
+
+        cells = box.splitx(*np.arange(1, len(self.runs)) / len(self.runs))
+        lines = len(
+            self._wrapped(
+                "x" * (100 if len(self.runs) == 1 else 20 + max(map(len, self.labels))), cells[0].width
+            ).splitlines()
+        )
+        for index, (run, scene, cell) in enumerate(zip(self.runs, self.scenes, cells, strict=True)):
+            inner = self._inside(cell, 0.5, below + 1.3, 0.5, 0.9 + 1.25 * lines)
+            self.room = inner.width, inner.height
+            axes, width = self._axes(inner), self.map_width(index)
+            marks = mismatch_marks(scene, np.zeros(len(run.hierarchy.coupling)), self.scale, run.record.terms, width)
+            self.draw(network_map(scene, "partitioned", styled(marks, colorbar=False), width=width), axes)
+            self.maps.append(axes)
+            self.glyphs.append(axes.collections[-1])
+            place = np.array([cell.x0 + cell.width / 2, cell.y1 - 0.4 * self.em]) / self.figure.get_size_inches()
+            style = as_text(repr(run.record.terms) + self.labels[index])
+            self.captions.append(
+                self.figure.text(place[0], place[1], "", ha="center", va="top", color=THEME.faint, **style)
+            )
+
+    def _add_scale(self, box: Bbox, label: str) -> None:
+        axes = self._axes(box)
         axes.imshow(ramp(THEME.mismatch, np.linspace(0, 1, 128))[None] / 255, extent=(0, 1, 0, 1), aspect="auto")
         places, labels = zip(*self.scale.ticks(), strict=True)
         axes.set_xticks(places, labels)
+        axes.tick_params(colors=THEME.faint, length=2)
         axes.set_yticks([])
-        style_axes(axes)
         axes.spines[:].set_visible(False)
-        label = f"Mismatch at a coupling node ({self.run.record.terms.mismatch_unit})"
-        axes.text(-0.04, 0.5, label, ha="right", va="center", size=9, color=THEME.ink, **as_text(label))
+        axes.set_xlabel(label, color=THEME.ink, labelpad=2, **as_text(label))
 
-    def _chart(self, axes: Axes, chart: Measure) -> Any:
-        frames = self.frames[1:]
-        steps = np.array([frame.step for frame in frames])
-        for scheme in dict.fromkeys(frame.scheme for frame in frames):
-            own = np.array([frame.scheme == scheme for frame in frames])
-            own[:-1] |= own[1:]
-            axes.plot(
-                steps[own],
-                chart.values(frames)[own],
-                color=scheme_colour(scheme),
-                linewidth=1.5,
-                marker="o" if own.sum() == 1 else "",
-            )
+    def draw_level(self, level: str) -> None:
+        """Show the first run's network at another level, without its mismatches."""
+        with self.drawing():
+            self.maps[0].clear()
+            self.draw(network_map(self.scenes[0], level, width=self.map_width(0)), self.maps[0])
 
-        guide: dict[str, Any] = {"color": THEME.faint, "linewidth": 0.9, "linestyle": "--"}
-        level = {
-            "objective": self.run.record.optimum,
-            "worst_imbalance": self.run.record.balance_tolerance,
-        }
-        if chart.tolerance_field is not None:
-            axes.plot(steps, chart.values(frames, chart.tolerance_field), **guide)
-        elif (height := level[chart.field]) is not None:
-            axes.axhline(height, **guide)
+    def _add_chart(self, axes: Axes, name: str, index: int) -> None:
+        if name == "dispatch":
+            plot = dispatch(self.runs[index], steps_of(self.runs, self.step)[index])
+            self.draw(styled(plot, title=self.labels[index]) if len(self.runs) > 1 else plot, axes)
+            return
+        self.draw(convergence(self.runs, self.labels, self.measures[name], has_legend=not self.charts), axes)
+        self.charts.append(axes)
+        if self.maps:
+            self.cursors.append(axes.axvline(0, color=THEME.ink, linewidth=0.9))
 
-        style_chart(axes, chart, has_values=bool(np.isfinite(chart.values(frames)).any()))
-        axes.set_xlim(0, max(len(frames), 1) * 1.02)
-        return axes.axvline(0, color=THEME.ink, linewidth=0.9)
+    @property
+    def moving(self) -> list[Artist]:
+        return [*self.glyphs, *self.captions, *self.cursors]
 
+    @property
+    def steps(self) -> int:
+        return max(len(run.record.frames) for run in self.runs)
 
-def style_axes(axes: Axes) -> None:
-    axes.tick_params(labelsize=8, colors=THEME.faint, length=2)
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.spines[:].set_color(THEME.border)
-
-
-def style_chart(axes: Axes, chart: Measure, has_values: bool = True) -> None:
-    axes.set_title(chart.title, loc="left", size=9.5, color=THEME.ink, pad=4, **as_text(chart.title))
-    if chart.is_log and has_values:
-        axes.set_yscale("log")
-        axes.yaxis.set_minor_locator(NullLocator())
-        if np.ptp(np.log10(axes.get_ylim())) < 2.2:
-            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-            axes.yaxis.set_major_formatter(lambda value, _: EngFormatter(sep="")(value) if value >= 1 else f"{value:g}")
-    elif not chart.is_log:
-        axes.yaxis.set_major_formatter(EngFormatter(sep=""))
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    axes.grid(axis="y", color=THEME.border, linewidth=0.5)
-    style_axes(axes)
+    def show(self, step: int | None) -> None:
+        steps = steps_of(self.runs, step)
+        for index, (glyphs, caption) in enumerate(zip(self.glyphs, self.captions, strict=True)):
+            run = self.runs[index]
+            frame = run.record.frames[steps[index]]
+            mismatch = mismatch_in(run.record, frame, self.look.period)
+            values, sizes = mismatch_look(mismatch, self.scale, self.map_width(index))
+            glyphs.set_array(values)
+            glyphs.set_sizes(area(sizes))
+            phrases = [words for words, _ in step_phrases(run, frame)]
+            words = " · ".join(phrases) if len(self.runs) == 1 else f"{self.labels[index]}, {phrases[0]}"
+            caption.set_text(self._wrapped(words, self.room[0]))
+        for cursor in self.cursors:
+            cursor.set_xdata([max(steps)] * 2)

@@ -1,86 +1,158 @@
-"""Write a run as what a file's extension says."""
+"""Write a run, a comparison, a study or a plot as what a file's extension says."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from tqdm import tqdm
 
+from ..network.checks import check_choice
 from ..network.errors import InputError
 from ..network.io.files import resolved
 from ..network.io.outputs import checked_output, is_same_file, whole_file
+from ..runs.comparison import Comparison
+from ..runs.many.study import RESULTS, Study
 from ..runs.run import Run
 from ..runs.solving import as_run
-from .data_files import write_csv, write_solved_case
+from .data_files import write_csv, write_solved_case, write_table
+from .latex import write_latex
+from .look import Look
 
-FORMATS = ("html", "png", "svg", "gif", "mp4", "csv", "m", "run")
-WHOLE_RUN = ("html", "gif", "mp4", "run")
+FIGURES, ANIMATIONS, TABLES = ("png", "svg", "pdf"), ("gif", "mp4"), ("csv", "tex")
+FORMATS = ("html", *FIGURES, *ANIMATIONS, "csv", "m", "run")
+Progress = Callable[[int, int], None]
+PLAIN = Look()
 
 
 def export(
-    run: Run | str | PathLike[str],
+    run: Any,
     path: str | PathLike[str],
     *,
     step: int | None = None,
     table: str | None = None,
     overwrite: bool = False,
+    period: int | None = None,
+    title: str | None = None,
+    size: tuple[float, float] | None = None,
+    font_size: float | None = None,
+    panels: Sequence[str] | None = None,
 ) -> None:
-    """Write a run, or the record at a path, as what the file's extension says.
+    """Write a run, a comparison, a study or a plot as what the file's extension says.
 
     Args:
-        run: A run or the path of its record.
-        path: html is a replay, png and svg a figure, gif and mp4 an animation, csv a table, m the solved case, and
-            run a copy of the record.
+        run: A run or the path of its record, a comparison, a study or its folder, or what `plot` gave.
+        path: png, svg and pdf are a figure, gif and mp4 an animation, and csv a table. A run also has html, a replay;
+            m, the solved case; and run, a copy of the record. A comparison and a study also have tex, a LaTeX table.
         step: For a figure, a table or the solved case; by default the last.
-        table: For csv: "history", the default, or any that `Run.table` has.
+        table: For a run's csv: "history", the default, or any that `Run.table` has. A study also has "history".
         overwrite: Whether to replace a file that exists. An input of the run is never replaced.
+        period: Of a day, from 1, for the map and the solved case. By default the map shows each node's worst.
+        title: In place of the usual one. An empty one leaves it out.
+        size: The width and height in inches.
+        font_size: In points; by default 9.
+        panels: Of runs: "map", "dispatch", and the measures of `plot`. Of a study: "heatmap" and "profile".
     """
     resolved(path)
     if not isinstance(table, str | None):
         raise InputError(f"A table is chosen by its name, not by {table!r}.")
+    look = Look(title, size, font_size, panels, period)
+    if isinstance(run, str | PathLike) and resolved(run).is_dir():
+        run = Study(resolved(run))
+    elif not isinstance(run, Comparison | Study) and not _is_plot(run):
+        run = as_run(run)
     with tqdm(desc="Drawing", unit=" frames", delay=2.0) as bar:
 
         def progress(done: int, total: int) -> None:
             bar.total = total
             bar.update(done - bar.n)
 
-        write(as_run(run), Path(path), step, table, overwrite, progress)
+        write(run, Path(path), step, table, overwrite, progress, look)
+
+
+def _is_plot(subject: object) -> bool:
+    return type(subject).__module__.startswith("holoviews.")
 
 
 def write(
-    run: Run, path: Path, step: int | None, table: str | None, overwrite: bool, progress: Callable[[int, int], None]
+    subject: Any,
+    path: Path,
+    step: int | None,
+    table: str | None,
+    overwrite: bool,
+    progress: Progress,
+    look: Look = PLAIN,
 ) -> None:
     kind = path.suffix.lower().removeprefix(".")
-    if kind not in FORMATS:
-        raise InputError(f"Cannot export to {path.name}: its extension must be one of {', '.join(FORMATS)}.")
+    _check(subject, path, kind, step, table, look)
+    runs = [subject] if isinstance(subject, Run) else subject.runs if isinstance(subject, Comparison) else []
+    for run in runs:
+        if (own := run.record.file.path) is not None and is_same_file(path.expanduser(), own):
+            raise InputError(f"{path} is the run's own record, and will not be overwritten.")
+        run.control.refresh()
+    if kind == "run":
+        subject.save(path, overwrite)
+        return
+    target = checked_output(path, overwrite, tuple(source for run in runs for source in run.hierarchy.sources))
+    with whole_file(target, path.suffix) as scratch:
+        if kind == "m":
+            write_solved_case(subject, scratch, path.stem, subject.record.checked_step(step), look.period)
+        elif kind == "csv" and isinstance(subject, Run):
+            write_csv(subject, scratch, table or "history", subject.record.checked_step(step))
+        elif kind in TABLES:
+            _write_table(subject, scratch, kind, table)
+        else:
+            _draw(subject, scratch, kind, step, look, progress)
+
+
+def _check(subject: Any, path: Path, kind: str, step: int | None, table: str | None, look: Look) -> None:
+    kinds = {Run: FORMATS, Comparison: (*FIGURES, *ANIMATIONS, *TABLES), Study: (*FIGURES, *TABLES)}
+    if kind not in (known := kinds.get(type(subject), FIGURES)):
+        raise InputError(f"Cannot export to {path.name}: its extension must be one of {', '.join(known)}.")
     if table is not None and kind != "csv":
         raise InputError(f"A table can be chosen for csv only, not for {kind}.")
-    if step is not None and (kind in WHOLE_RUN or (kind == "csv" and table in (None, "history"))):
+    has_steps = isinstance(subject, Run | Comparison)
+    if step is not None and not (has_steps and (kind in (*FIGURES, "m") or table not in (None, "history"))):
         raise InputError("This export holds every step, so one cannot be chosen.")
-    if (own := run.record.file.path) is not None and is_same_file(path.expanduser(), own):
-        raise InputError(f"{path} is the run's own record, and will not be overwritten.")
-    if kind == "run":
-        run.save(path, overwrite)
-        return
-    target = checked_output(path, overwrite, run.hierarchy.sources)
-    run.control.refresh()
-    step = run.record.checked_step(step)
+    if look.period is not None and (not has_steps or kind in (*TABLES, "run")):
+        raise InputError("A period can be chosen for a run's map or solved case only.")
+    if (kind in (*TABLES, "m", "run") and replace(look, period=None) != PLAIN) or (look.panels and _is_plot(subject)):
+        raise InputError(
+            f"This export has no {'panels to choose' if _is_plot(subject) else 'title, size, font size or panels'}."
+        )
 
-    # Matplotlib is slow to import, so only the formats that draw do so.
-    with whole_file(target, path.suffix) as scratch:
-        if kind == "csv":
-            write_csv(run, scratch, table or "history", step)
-        elif kind == "m":
-            write_solved_case(run, scratch, path.stem, step)
-        elif kind == "html":
-            from .replay import write_replay
 
-            write_replay(run, scratch)
-        elif kind in ("png", "svg"):
-            from .figure import RunFigure
+def _write_table(subject: Study | Comparison, path: Path, kind: str, name: str | None) -> None:
+    if name is not None:
+        check_choice("table", name, ["table", *["history"] * isinstance(subject, Study)])
+    table = getattr(subject, name or "table").reset_index()
+    if kind == "csv":
+        write_table(table, path)
+    else:
+        write_latex(table[[*subject.axes, *RESULTS[:5]]] if isinstance(subject, Study) else table, path)
 
-            RunFigure(run).save(scratch, step)
+
+def _draw(subject: Any, path: Path, kind: str, step: int | None, look: Look, progress: Progress) -> None:
+    # Matplotlib and HoloViews are slow to import, so only the formats that draw do so.
+    from ..plots import studies
+    from .animation import write_animation
+    from .figure import RunFigure
+    from .page import write_plots
+    from .replay import write_replay
+
+    if isinstance(subject, Study):
+        panels = look.panels or ("heatmap", "profile")
+        for name in panels:
+            check_choice("panel", name, ("heatmap", "profile"))
+        write_plots([getattr(studies, name)(subject) for name in panels], path, look)
+    elif _is_plot(subject):
+        write_plots(subject.values() if type(subject).__name__ == "Layout" else [subject], path, look)
+    elif kind == "html":
+        write_replay(subject, path, look)
+    else:
+        comparison = Comparison([subject]) if isinstance(subject, Run) else subject
+        if kind in ANIMATIONS:
+            write_animation(comparison, path, look, progress)
         else:
-            from .animation import write_animation
-
-            write_animation(run, scratch, progress)
+            RunFigure(comparison, look, step).save(path)

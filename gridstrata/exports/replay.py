@@ -14,21 +14,25 @@ import numpy as np
 from ..drawing.palette import as_hex, ramp, theme_variables
 from ..drawing.scale import diameters
 from ..drawing.words import status_line, timeline_marks
+from ..network.errors import InputError
+from ..plots.styling import THEME
+from ..runs.comparison import Comparison
+from ..runs.results.boundaries import mismatch_in
 from ..runs.results.published import published_optimum
 from ..runs.run import Run
 from .figure import RunFigure
-from .still_map import THEME, draw_map, width_in_pixels
+from .look import Look
 
 SHADES = 256
 
 
-def write_replay(run: Run, path: Path) -> None:
+def write_replay(run: Run, path: Path, look: Look) -> None:
     known = run.record.reference
     try:
         run.record.reference = known or (
             None if run.record.optimum else published_optimum(run.network, run.record.legs[-1])
         )
-        data = _data(run)
+        data = _data(run, look)
     finally:
         run.record.reference = known
 
@@ -38,7 +42,7 @@ def write_replay(run: Run, path: Path) -> None:
         for name in ("player", "status")
     }
     page = Template(files(__package__).joinpath("replay.html").read_text(encoding="utf-8")).substitute(
-        title=html.escape(run.network.name),
+        title=html.escape(look.title or run.network.name),
         style=(shared / "app.css").read_text(encoding="utf-8"),
         colours="; ".join(f"{name}: {value}" for name, value in theme_variables(THEME).items()),
         changes=html.escape(" ".join(run.network.changes)),
@@ -49,11 +53,15 @@ def write_replay(run: Run, path: Path) -> None:
     path.write_text(page, encoding="utf-8")
 
 
-def _data(run: Run) -> dict[str, Any]:
-    figure = RunFigure(run)
+def _data(run: Run, look: Look) -> dict[str, Any]:
+    frames = list(run.record.frames)
+    figure = RunFigure(Comparison([run]), look)
+    if not figure.maps:
+        raise InputError("A replay needs the map among its panels.")
     for artist in figure.moving:
         artist.set_visible(False)
-    figure.canvas.draw()
+    with figure.drawing():
+        figure.canvas.draw()
     width, height = figure.canvas.get_width_height()
 
     def on_page(transform: Any, points: object) -> list[list[float]]:
@@ -61,11 +69,11 @@ def _data(run: Run) -> dict[str, Any]:
         return np.column_stack([x, height - y]).round(1).tolist()
 
     graph, coupling, terms = run.network.graph, run.hierarchy.coupling, run.record.terms
-    mismatch = np.array([frame.mismatch for frame in figure.frames], dtype="<f4")
-    shares, last = np.linspace(0, 1, SHADES), len(figure.frames) - 1
+    mismatch = np.array([mismatch_in(run.record, frame, look.period) for frame in frames], dtype="<f4")
+    shares, last = np.linspace(0, 1, SHADES), len(frames) - 1
     data = {
         "size": [width, height],
-        "points": on_page(figure.map.transData, figure.scene.positions[coupling]),
+        "points": on_page(figure.maps[0].transData, figure.scenes[0].positions[coupling]),
         "names": [
             f"{terms.node} {graph.ids[node]} {graph.names[node] if graph.names else ''}".strip() for node in coupling
         ],
@@ -73,8 +81,8 @@ def _data(run: Run) -> dict[str, Any]:
         "mismatch": _encoded(mismatch.tobytes()),
         "shades": _encoded(np.round(figure.scale.shares(mismatch) * (SHADES - 1)).astype(np.uint8).tobytes()),
         "colours": as_hex(ramp(THEME.mismatch, shares)),
-        "radii": (diameters(shares, len(coupling)) * width_in_pixels(figure.map) / 1600).round(2).tolist(),
-        "status": [status_line(run, frame) for frame in figure.frames],
+        "radii": (diameters(shares, len(coupling)) * figure.map_width(0) / 1600).round(2).tolist(),
+        "status": [status_line(run, frame) for frame in frames],
         "marks": timeline_marks(run),
         "cursors": [on_page(axes.get_xaxis_transform(), [(0, 0), (last, 1)]) for axes in figure.charts],
     }
@@ -82,9 +90,9 @@ def _data(run: Run) -> dict[str, Any]:
     # A coupling node has the same place on every level.
     pictures = {}
     for level in run.hierarchy.level_names:
-        figure.map.clear()
-        draw_map(figure.map, figure.scene, level)
-        figure.figure.savefig(picture := io.BytesIO(), format="png", dpi=160)
+        figure.draw_level(level)
+        with figure.drawing():
+            figure.figure.savefig(picture := io.BytesIO(), format="png", dpi=160)
         pictures[level] = _encoded(picture.getvalue())
     return data | {"pictures": pictures}
 

@@ -1,3 +1,1 @@
-"""x"""
-
-plot = 1
+"""Runs, comparisons and studies as HoloViews objects. The exported figures are made of these."""

@@ -7,13 +7,13 @@ from bokeh.models import CustomJS, Scatter, Text
 from bokeh.transform import linear_cmap
 
 from ...drawing.palette import Theme, as_hex, ramp
+from ...drawing.raster import Viewport
 from ...drawing.scale import diameters
 from ...drawing.scene import Level
 from ...engine.driver.frames import LOST
 from ..assets import asset
 from ..feed import Feed
 from ..look import FONT
-from ..raster import Viewport
 from ..state.viewing import Viewing
 from . import power_marks
 from .colouring import colouring, is_handing_down

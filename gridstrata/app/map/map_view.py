@@ -12,12 +12,12 @@ from bokeh.models.ui import Panel
 from bokeh.models.widgets import Button
 
 from ...drawing.palette import PARTITIONS, SILENT
+from ...drawing.raster import LONGEST_SIDE, Raster, Viewport, shared_raster
 from ...drawing.scene import Level
 from ...engine.driver.frames import Frame
 from ...network.arrays import Floats
 from ..assets import asset
 from ..feed import Feed, holoviews, plot_pane
-from ..raster import LONGEST_SIDE, Raster, Viewport, shared_raster
 from ..state.viewing import Selection, Viewing
 from . import glyphs, power_marks
 from .colouring import colouring, level_colours

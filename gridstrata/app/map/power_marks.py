@@ -9,6 +9,7 @@ import numpy as np
 from bokeh.models import Scatter, Segment
 
 from ...drawing.palette import Theme
+from ...drawing.raster import Viewport
 from ...drawing.scene import Level, Scene
 from ...network.arrays import Floats, Indices
 from ...network.columns import Branch, Gen
@@ -16,7 +17,6 @@ from ...network.network import Network
 from ...runs.results.differences import BINDING_SHARE
 from ...runs.results.tables import PowerResults, results_of
 from ..feed import Feed
-from ..raster import Viewport
 from ..state.changes import SCALE, parts_of
 from ..state.viewing import Viewing
 

@@ -11,13 +11,13 @@ from typing import Any
 
 import param
 
+from ...drawing.raster import FEW_LINES, datashader, warm_up
 from ...drawing.scale import MismatchScale
 from ...drawing.scene import Scene
 from ...engine.hierarchy.hierarchy import Hierarchy
 from ...network.errors import InputError
 from ...runs.run import Run
 from ..feed import batch
-from ..raster import FEW_LINES, datashader, warm_up
 from .history import Entry
 from .settings import Settings
 from .tasks import Tasks

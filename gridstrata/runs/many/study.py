@@ -70,9 +70,14 @@ class Study:
 
     @property
     def axes(self) -> list[str]:
-        """The settings in which the runs differ."""
-        settings = self.table.columns[: self.table.columns.get_loc("status")]
-        return [name for name in settings if self.table[name].nunique(dropna=False) > 1]
+        """The settings that tell the runs apart. One that follows from others, as a default may, is not among them."""
+        axes = list(self.table.columns.difference([*RESULTS, *DETAILS], sort=False))
+        texts = self.table[axes].astype(str).assign(_=0)
+        for name in reversed(axes.copy()):
+            rest = [each for each in axes if each != name]
+            if texts.duplicated([*rest, "_"]).sum() == texts.duplicated().sum():
+                axes = rest
+        return axes
 
     def run(self, row: int, *, progress: bool = True) -> Run:
         """The run of a row of `table`, made again, with all its steps and tables."""
@@ -81,7 +86,8 @@ class Study:
         each = self._planned[int(row)]
         if each.options is None:
             raise InputError(each.refusal or "A folder holds no cases. Call study again, with those that made it.")
-        run = solve(each.hierarchy, progress=progress, **each.options.keywords() | {"scheme": each.options.definition})
+        keywords: dict[str, Any] = each.options.keywords() | {"scheme": each.options.definition}
+        run = solve(each.hierarchy, progress=progress, **keywords)
         if (known := self._folder.read("references", each.problem)) and known["objective"] is not None:
             run.record.reference = Reference(**known)
         return run

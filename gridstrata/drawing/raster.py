@@ -17,8 +17,8 @@ import numpy as np
 import pandas as pd
 from PIL import Image
 
-from ..drawing.scene import Level, bus_radius, line_width
 from ..network.arrays import Floats, Indices
+from .scene import Level, bus_radius, line_width
 
 OVERSAMPLING = 2
 LONGEST_SIDE = 2000

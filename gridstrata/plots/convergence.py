@@ -1,0 +1,85 @@
+"""One measure of one or more runs, step by step."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator
+
+from ..drawing.measures import Measure, logged_measures, measures_for
+from ..drawing.palette import run_colours, scheme_colour
+from ..runs.run import Run
+from .styling import THEME, chart, line, styled
+
+USUAL = ("primal_residual", "dual_residual", "objective", "imbalance")
+
+
+def measures_of(runs: Sequence[Run]) -> dict[str, Measure]:
+    """By the names under which a user asks for them."""
+    measures = measures_for(runs[0].record.terms)
+    measures["imbalance"] = measures.pop("worst_imbalance")
+    return logged_measures([frame for run in runs for frame in run.record.frames]) | measures
+
+
+def convergence(runs: Sequence[Run], labels: Sequence[str], measure: Measure, has_legend: bool = True) -> Any:
+    """A single run changes its colour with its scheme, and is shown with what its stopping rule allows."""
+    value, record = hv.Dimension(measure.field, label=measure.title), runs[0].record
+    parts: list[Any] = []
+
+    def add(frames: Sequence[Any], colour: str, label: str) -> None:
+        points = [frame.step for frame in frames], measure.values(frames)
+        parts.append(line(points, "step", value, colour, label))
+        if len(frames) == 1:
+            parts.append(styled(hv.Scatter(points, "step", value, label=label), {"size": 6}, {"s": 20}, color=colour))
+
+    if len(runs) > 1:
+        for run, label, colour in zip(
+            runs, labels, run_colours([run.record.legs[0].scheme for run in runs]), strict=True
+        ):
+            add(run.record.frames[1:], colour, label)
+    else:
+        frames = record.frames[1:]
+        for scheme in dict.fromkeys(frame.scheme for frame in frames):
+            following = zip(frames, [*frames[1:], frames[-1]], strict=True)
+            add(
+                [frame for frame, after in following if scheme in (frame.scheme, after.scheme)],
+                scheme_colour(scheme),
+                scheme,
+            )
+
+    last = max(max(len(run.record.frames) for run in runs) - 1, 1)
+    optima = {run.record.optimum for run in runs} - {None}
+    level = {"objective": optima.pop() if len(optima) == 1 else None, "worst_imbalance": record.balance_tolerance}
+    if measure.tolerance_field is not None and len(runs) == 1:
+        allowed = measure.values(record.frames[1:], measure.tolerance_field)
+        parts.append(line((np.arange(len(allowed)) + 1, allowed), "step", value, THEME.faint, is_guide=True))
+    elif (height := level.get(measure.field)) is not None:
+        parts.append(line([(0, height), (last, height)], "step", value, THEME.faint, is_guide=True))
+
+    parts = parts or [line([], "step", value, THEME.faint)]
+    is_log = measure.is_log and any(np.isfinite(part.dimension_values(1).astype(float)).any() for part in parts)
+    return chart(
+        hv.Overlay(parts),
+        _ticks,
+        title=measure.title,
+        ylabel="",
+        logy=is_log,
+        xlim=(0, 1.02 * last),
+        padding=(0, 0.06),
+        show_legend=has_legend and len({part.label for part in parts} - {""}) > 1,
+    )
+
+
+def _ticks(plot: Any, _: Any) -> None:
+    axes = plot.handles["axis"]
+    if axes.get_yscale() == "linear":
+        axes.yaxis.set_major_locator(MaxNLocator("auto"))
+        axes.yaxis.set_major_formatter(EngFormatter(sep="") if max(map(abs, axes.get_ylim())) >= 1e3 else "{x:g}")
+    else:
+        axes.yaxis.set_minor_locator(NullLocator())
+        if np.ptp(np.log10(axes.get_ylim())) < 2.2:
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axes.yaxis.set_major_formatter(lambda value, _: EngFormatter(sep="")(value) if value >= 1 else f"{value:g}")
+    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    axes.grid(axis="y", color=THEME.border, linewidth=0.5)

@@ -1,0 +1,109 @@
+"""Choose a plot by its name."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import holoviews as hv
+
+from ..drawing.scale import MismatchScale
+from ..drawing.scene import Scene
+from ..engine.hierarchy.hierarchy import Hierarchy
+from ..network.checks import check_choice
+from ..network.errors import InputError
+from ..runs.comparison import Comparison
+from ..runs.many.study import Study
+from ..runs.results.boundaries import mismatch_in
+from ..runs.run import Run
+from ..runs.solving import as_run
+from .convergence import USUAL, convergence, measures_of
+from .dispatch import dispatch
+from .maps import mismatch_marks, network_map
+from .studies import heatmap, profile
+from .styling import styled
+
+
+def plot(subject: Any, kind: str, **options: Any) -> Any:
+    """A HoloViews object, to restyle, combine and render with Bokeh or Matplotlib, or to give to `export`.
+
+    Args:
+        subject: A run or the path of its record, a comparison, a study, or for a map also a hierarchy.
+        kind: Of a run or a comparison: "map", with `step`, `level` and on a day `period`; "convergence", with
+            `measure`, which is a name or a list of names; or "dispatch", with `step`. Of a study: "heatmap", with
+            `x`, `y` and `value`; or "profile", with `by` and `value`.
+        **options: As named above.
+
+    Example:
+        ```python
+        gs.plot(run, "map", step=3).opts(title="Step 3") + gs.plot(run, "convergence", measure="imbalance")
+        ```
+    """
+    kinds: dict[str, Callable[..., Any]]
+    if isinstance(subject, Study):
+        kinds = {"heatmap": heatmap, "profile": profile}
+    elif isinstance(subject, Hierarchy):
+        kinds = {"map": _partitions}
+    else:
+        kinds, subject = {"map": _maps, "convergence": _convergence, "dispatch": _dispatches}, as_comparison(subject)
+    check_choice("plot", kind, list(kinds))
+    known = list(inspect.signature(kinds[kind]).parameters)[1:]
+    if unknown := sorted(set(options) - set(known)):
+        raise InputError(f"The {kind} plot has no option {unknown[0]!r}; it takes {', '.join(known)}.")
+    if not getattr(hv.extension, "_loaded", False):
+        # Whoever has not chosen a backend gets Bokeh, and a notebook its scripts.
+        hv.extension("bokeh")
+    return kinds[kind](subject, **options)
+
+
+def as_comparison(subject: Any) -> Comparison:
+    comparison = subject if isinstance(subject, Comparison) else Comparison([as_run(subject)])
+    for run in comparison.runs:
+        run.control.refresh()
+    return comparison
+
+
+def steps_of(runs: Sequence[Run], step: int | None) -> list[int]:
+    """A run that ended earlier is shown at its end."""
+    longest = max(runs, key=lambda run: len(run.record.frames)).record.checked_step(step)
+    return [min(longest, run.record.checked_step(None)) for run in runs]
+
+
+def _partitions(hierarchy: Hierarchy, level: str = "partitioned") -> Any:
+    check_choice("level", level, hierarchy.level_names)
+    return styled(network_map(Scene(hierarchy), level), title=f"{hierarchy.network.name}, {level}")
+
+
+def _maps(
+    comparison: Comparison, step: int | None = None, level: str = "partitioned", period: int | None = None
+) -> Any:
+    maps, scale = [], MismatchScale.of(comparison.runs)
+    for run, label, shown in zip(comparison.runs, comparison.labels, steps_of(comparison.runs, step), strict=True):
+        check_choice("level", level, run.hierarchy.level_names)
+        scene, mismatch = Scene.of(run), mismatch_in(run.record, run.record.frames[shown], period)
+        marks = mismatch_marks(scene, mismatch, scale, run.record.terms)
+        maps.append(styled(network_map(scene, level, marks), title=f"{label}, step {shown}"))
+    return _side_by_side(maps)
+
+
+def _convergence(comparison: Comparison, measure: str | Sequence[str] = USUAL) -> Any:
+    measures, charts = measures_of(comparison.runs), list[Any]()
+    names: Any = measure if isinstance(measure, list | tuple) else [measure]
+    for name in names:
+        check_choice("measure", name, list(measures))
+        charts.append(convergence(comparison.runs, comparison.labels, measures[name], has_legend=not charts))
+    return _side_by_side(charts)
+
+
+def _dispatches(comparison: Comparison, step: int | None = None) -> Any:
+    charts = [dispatch(run, shown) for run, shown in zip(comparison.runs, steps_of(comparison.runs, step), strict=True)]
+    return (
+        charts[0]
+        if len(charts) == 1
+        else _side_by_side([styled(each, title=label) for each, label in zip(charts, comparison.labels, strict=True)])
+    )
+
+
+def _side_by_side(plots: list[Any]) -> Any:
+    if not plots:
+        raise InputError("Name at least one measure.")
+    return plots[0] if len(plots) == 1 else hv.Layout(plots).cols(2)
