@@ -3,8 +3,11 @@
 import argparse
 import compileall
 import platform
+import tempfile
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -122,6 +125,31 @@ def report_parts(prefix: str, description: str, *functions: Callable[[], pd.Data
 def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
     began = time.perf_counter()
     return function(*arguments, **options), time.perf_counter() - began
+
+
+@contextmanager
+def peak_megabytes() -> Iterator[dict[int, float]]:
+    """The most that each process started from this one has held, looked at five times a second."""
+    peaks: dict[int, float] = {}
+    is_over = threading.Event()
+
+    def watch() -> None:
+        while not is_over.wait(0.2):
+            for process in psutil.Process().children(recursive=True):
+                with suppress(psutil.Error):
+                    peaks[process.pid] = max(peaks.get(process.pid, 0), process.memory_info().rss / 2**20)
+
+    threading.Thread(target=watch).start()
+    try:
+        yield peaks
+    finally:
+        is_over.set()
+
+
+def study(cases: Any, **settings: Any) -> pd.DataFrame:
+    """In a new folder, so that no time is an earlier run's."""
+    with tempfile.TemporaryDirectory() as folder:
+        return gs.study(cases, folder, **settings).table
 
 
 def machine() -> str:

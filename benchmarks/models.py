@@ -1,17 +1,18 @@
-"""The optimal power flow through Pyomo beside the built-in model, and ever more microgrids.
+"""The optimal power flow through Pyomo beside the built-in model, and the other networks.
 
-python benchmarks/models.py
+python benchmarks/models.py [--parts pyomo networks growth]
 """
 
 import pandas as pd
-from harness import PARTITIONS, machine, report, timed
+from harness import PARTITIONS, peak_megabytes, report_parts, study, timed
 
 import gridstrata as gs
+from gridstrata.runs.control import ENGINES
 
 CASE = "case500_goc"
 
 
-def main() -> None:
+def pyomo() -> pd.DataFrame:
     network = gs.load(CASE)
     gs.to_pyomo(gs.load("teaching"))  # so that importing Pyomo is not counted below
     stated, compiling = timed(lambda: gs.from_pyomo(gs.to_pyomo(network), network))
@@ -26,14 +27,30 @@ def main() -> None:
             | {"ratio with compiling": (other_time + compiling) / own_time}
             | {"cost difference %": 100 * (other.objective / own.objective - 1)}
         )
-    report(f"{CASE}; stating and compiling took {compiling:.1f} s ({machine()})", pd.DataFrame(rows))
+    return pd.DataFrame(rows)
 
-    tables = [
-        gs.compare(name, ["central", "hierarchical", "newton"]).table.reset_index().assign(case=name)
-        for name in ("gas_network", "microgrids", "microgrids:50", "microgrids:200")
-    ]
-    report("Other networks", pd.concat(tables)[["case", "run", "status", "steps", "seconds", "gap_percent"]])
+
+def networks() -> pd.DataFrame:
+    cases = ["gas_network", "microgrids", "water_network", "road_network", "supply_chain"]
+    table = study(cases, scheme=["newton", "hierarchical", "decentralized"])
+    return table[["case", "scheme", "status", "steps", "gap_percent"]]
+
+
+def growth() -> pd.DataFrame:
+    """Each on a new engine. Its time is on the engine's own clock, and its memory the sum of the ranks' peaks."""
+    rows = []
+    for name, size in (("water_network", 100), ("road_network", 60), ("supply_chain", 45)):
+        for case in (f"{name}:{size}", f"{name}:{10 * size}"):
+            ENGINES.end()
+            hierarchy, compiling = timed(gs.partition, case)
+            with peak_megabytes() as peaks:
+                run = gs.solve(hierarchy, "newton", progress=False)
+            central = gs.solve(hierarchy, "central", progress=False, tolerance=1e-6)
+            row = {"case": case, "status": run.status, "steps": run.steps, "seconds": run.frames[-1].seconds}
+            gap = 100 * (run.objective / central.objective - 1)
+            rows.append(row | {"compiling, s": compiling, "MB": sum(peaks.values()), "gap %": gap})
+    return pd.DataFrame(rows)
 
 
 if __name__ == "__main__":
-    main()
+    report_parts("models", __doc__, pyomo, networks, growth)

@@ -72,7 +72,7 @@ def test_refining_keeps_the_ranks_that_were_asked_for():
 
 def test_an_empty_index_of_compiled_code_is_made_anew(tmp_path):
     (tmp_path / "twice.py").write_text(
-        "from gridstrata.engine.kernels.compiling import Values, kernel\n"
+        "from gridstrata.engine.solver.kernels.compiling import Values, kernel\n"
         "import numpy as np\n"
         "@kernel\ndef twice(values: Values): return 2 * values[0]\n"
         "print(twice(np.ones(1)))\n"

@@ -7,7 +7,9 @@ from driving import solve_here
 from scipy import sparse
 
 import gridstrata as gs
+from gridstrata.engine.agents.agent import Agent
 from gridstrata.engine.agents.lifted import AgentSpec, LiftedProblem
+from gridstrata.engine.schemes.newton.agent import BarrierAgent
 from gridstrata.engine.schemes.newton.curvature import DampedInverse
 from gridstrata.engine.solver import solver
 from gridstrata.engine.solver.blocks import LEAF, BlockMatrix
@@ -53,7 +55,7 @@ SUBJECTS = {
 
 @pytest.mark.parametrize("subject", SUBJECTS.values(), ids=SUBJECTS)
 def test_it_finds_ipopts_solution_without_ipopt(subject, monkeypatch):
-    agent, targets = agent_of(subject, "admm")
+    agent, targets = agent_of(subject, Agent)
     rng = np.random.default_rng(0)
     monkeypatch.setattr(solver, "Ipopt", None)
     for _ in range(3):
@@ -66,7 +68,7 @@ def test_it_finds_ipopts_solution_without_ipopt(subject, monkeypatch):
 
 @pytest.mark.parametrize("subject", SUBJECTS.values(), ids=SUBJECTS)
 def test_an_agents_reported_response_is_what_it_then_does(subject):
-    agent, targets = agent_of(subject, "barrier")
+    agent, targets = agent_of(subject, BarrierAgent)
     shift, nothing = np.random.default_rng(0).normal(size=len(targets)), 0 * targets
 
     def respond(targets, barrier):
@@ -84,18 +86,18 @@ def test_an_agents_reported_response_is_what_it_then_does(subject):
 
 
 @pytest.mark.parametrize(("lowest", "is_convex"), [(0.0, True), (-0.005, False), (-0.5, True)])
-def test_the_curvature_is_that_of_the_compliance_made_positive(lowest, is_convex):
+def test_the_curvature_is_that_of_the_sensitivity_made_positive(lowest, is_convex):
     rng = np.random.default_rng(0)
     modes, values, error = (
         np.linalg.qr(rng.normal(size=(6, 6)))[0],
         np.array([lowest, 0, 0.1, 0.5, 1, 4]),
         rng.random(6),
     )
-    compliance = DampedInverse((modes * values) @ modes.T, is_convex)
-    stiffness, terms = 1 / (np.abs(values) + 0.01), compliance.curvature(error, 0.01)
+    inverse = DampedInverse((modes * values) @ modes.T, is_convex)
+    stiffness, terms = 1 / (np.abs(values) + 0.01), inverse.curvature(error, 0.01)
     np.testing.assert_allclose(terms.block, ((modes * stiffness * (1 - np.abs(values))) @ modes.T)[np.tril_indices(6)])
     np.testing.assert_allclose(terms.pull, (modes * stiffness) @ modes.T @ error)
-    assert compliance.softest() == pytest.approx(4)
+    assert inverse.softest() == pytest.approx(4)
 
 
 @pytest.mark.parametrize("scheme", ["hierarchical", "newton"])

@@ -13,10 +13,10 @@ from gridstrata.cli.parser import build_parser
 
 # Each may import those after it, and no other.
 ORDER = [
-    *("cli", "app", "exports", "drawing", "runs"),
+    *("cli", "app", "exports", "plots", "drawing", "runs"),
     *(
         f"engine.{name}"
-        for name in ("schemes", "driver", "agents", "hierarchy", "opf", "problem", "kernels", "process")
+        for name in ("schemes", "driver", "agents", "hierarchy", "formulations", "solver", "problem", "process")
     ),
     *("layouts", "sample_cases", "models", "network", "collector"),
 ]
@@ -43,11 +43,14 @@ def test_imports_point_one_way():
         own, names = layer_of(path.relative_to(ROOT).parts), list(imports_of(path))
         above = {layer_of(name) for name in names if name[0] == "gridstrata"} - set(ORDER[ORDER.index(own) :])
         assert not above, path
-        assert own == "app" or not {name[0] for name in names} & {"panel", "holoviews", "bokeh", "datashader"}, path
+        allowed = {"app": ("panel", "holoviews", "bokeh"), "exports": ("holoviews",), "plots": ("holoviews",)}.get(
+            own, ()
+        )
+        assert {name[0] for name in names} & {"panel", "holoviews", "bokeh", "datashader"} <= set(allowed), path
 
 
-def test_the_modules_of_network_import_each_other_in_no_circle():
-    paths = {path.relative_to(ROOT).with_suffix("").parts: path for path in PACKAGE.glob("network/**/*.py")}
+def test_the_modules_import_each_other_in_no_circle():
+    paths = {path.relative_to(ROOT).with_suffix("").parts: path for path in PACKAGE.glob("*/**/*.py")}
     graph = nx.DiGraph(
         (module, imported)
         for module, path in paths.items()
@@ -55,7 +58,7 @@ def test_the_modules_of_network_import_each_other_in_no_circle():
         for imported in (tuple(name), tuple(name[:-1]))
         if imported in paths
     )
-    assert len(graph) > 40 and list(nx.simple_cycles(graph)) == []
+    assert len(graph) > 200 and list(nx.simple_cycles(graph)) == []
 
 
 def test_every_public_member_has_a_docstring():

@@ -4,15 +4,16 @@ import awkward
 import numpy as np
 import pytest
 from driving import fields_of, solve_here, validated
-from gridstrata.engine.opf.merging import merged
 from pypower.api import case30, ppoption, runopf
 from scipy import sparse
 
 import gridstrata as gs
 from gridstrata.engine.agents.lifted import AgentSpec, LiftedProblem
+from gridstrata.engine.formulations.shared.systems import quickest_form
 from gridstrata.engine.problem.coarse import Coarse
 from gridstrata.engine.problem.correction import Correction
 from gridstrata.engine.problem.slack import WithSlack
+from gridstrata.engine.schemes.newton.agent import BarrierAgent
 from gridstrata.network.columns import Branch, Bus, Gen
 from gridstrata.network.solution import solved_case
 from gridstrata.network.validator import validate
@@ -35,7 +36,7 @@ SPREAD = (
 
 def problems(lifted, rng):
     whole, coarse_of = lifted.problem, lifted.hierarchy.coarse_of
-    agent = lifted.agent(AgentSpec("barrier", 5000.0, share="flows"), 0).penalised
+    agent = lifted.agent(AgentSpec(BarrierAgent, 5000.0, share="flows"), 0).penalised
     agent.targets, agent.prices = rng.normal(size=(2, len(agent.targets)))
     agent.rho = rng.uniform(1, 9, len(agent.targets))
     x = whole.variables.start + 0.02 * rng.normal(size=len(whole.variables))
@@ -78,9 +79,9 @@ def test_the_merged_branches_state_the_general_rules_coarse_problem(subject):
         subject = awkward.with_features(*features) | {"rates_current": 1, "bus_current": np.full((12, 2), 3.0)}
     lifted = LiftedProblem(gs.partition(subject, 2, 1))
     coarse = Coarse(lifted.problem, lifted.hierarchy.coarse_of)
-    quick = merged(lifted.problem, coarse)
+    quick = quickest_form(coarse)
     x = coarse.variables.start + 0.05 * np.random.default_rng(0).normal(size=len(coarse.variables))
-    assert len(quick.ends) < len(lifted.problem.ends) and coarse.offsets.any()
+    assert len(quick.jacobian_pattern[0]) < len(coarse.jacobian_pattern[0]) and coarse.offsets.any()
     assert quick.objective(x) == pytest.approx(coarse.objective(x))
     for side in ("lower", "upper"):
         ours, theirs = (each.constraints(x) - getattr(each.rows, side) for each in (quick, coarse))

@@ -14,7 +14,7 @@ from gridstrata.engine.agents.lifted import LiftedProblem
 from gridstrata.engine.agents.messages import AgentError, Observation
 from gridstrata.engine.driver import loop
 from gridstrata.engine.driver.starts import corrected_start
-from gridstrata.engine.formulations import formulation
+from gridstrata.engine.formulations.shared import systems
 from gridstrata.engine.solver import solver
 from gridstrata.engine.solver.ipopt import Ipopt
 from gridstrata.network.columns import Branch, Bus, Gen
@@ -69,7 +69,7 @@ def test_the_default_rho_follows_the_costs():
 @pytest.mark.parametrize("feature", awkward.FEATURES, ids=lambda feature: feature.__name__)
 def test_awkward_features_work_in_every_scheme_across_a_boundary(feature, monkeypatch):
     # On so small a grid the paper's ε can stop ADMM 10% from the optimum, which would hide a wrong model.
-    monkeypatch.setattr(formulation, "EPSILON", 5e-5)
+    monkeypatch.setattr(systems, "EPSILON", 5e-5)
     hierarchy = gs.partition(awkward.with_features(feature), by=awkward.TOWNS)
     central, newton = solve_here(hierarchy), solve_here(hierarchy, "newton")
     for run in (central, newton):

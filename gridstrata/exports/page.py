@@ -33,7 +33,7 @@ class Page:
     @contextmanager
     def drawing(self) -> Iterator[None]:
         sizes: Any = {"font.size": self.font_size, "axes.titlesize": "medium", "legend.fontsize": "small"}
-        sizes |= {"xtick.labelsize": "small", "ytick.labelsize": "small"}
+        sizes |= {"axes.labelsize": "medium", "xtick.labelsize": "small", "ytick.labelsize": "small"}
         # With fonts of type 42, the text of a PDF can be searched and edited.
         with _settings, rc_context(sizes | {"svg.hashsalt": "gridstrata", "pdf.fonttype": 42}):
             yield

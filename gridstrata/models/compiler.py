@@ -11,9 +11,10 @@ import networkx as nx
 import numpy as np
 
 from ..network.arrays import Floats, Indices
+from ..network.checks import check_choice, listed
 from ..network.errors import InputError
 from .model import Model, Quantity, Role, SuppliedCoarse, Terms
-from .places import NOWHERE, Place, Places
+from .places import NOWHERE, Place, Places, family_and_index, members_of
 from .scaling import Scaling, find_scaling
 from .statement import SHARED_COST, Item, Statement, read_model
 
@@ -29,6 +30,8 @@ class Marks:
     limits: frozenset[str]
     units: Mapping[str, str]
     tolerance: float | None
+    node_index: Mapping[str, int]
+    words: Mapping[str, str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,15 +51,19 @@ def from_pyomo(
     units: Mapping[str, str] | None = None,
     tolerance: float | None = None,
     coarsening: Callable[[nx.Graph], Any] | None = None,
+    node_index: Mapping[Any, int] | None = None,
+    words: Mapping[str, str] | None = None,
 ) -> Model:
     """See `gridstrata.from_pyomo`."""
     if not isinstance(graph, nx.Graph):
         raise InputError(f"The graph must be a networkx graph, not {type(graph).__name__}.")
     if tolerance is not None and not 0 < tolerance < np.inf:
         raise InputError(f"The tolerance must be a positive number, not {tolerance!r}.")
-    marks = Marks(
-        _names(states), None if balances is None else _names(balances), _names(limits), units or {}, tolerance
-    )
+    for name in words or {}:
+        check_choice("word", name, ("node", "nodes", "edge", "flow"))
+    told = {name: at for component, at in (node_index or {}).items() for name in _names([component])}
+    marked = _names(states), None if balances is None else _names(balances), _names(limits)
+    marks = Marks(*marked, units or {}, tolerance, told, words or {})
     fine = _compile(model, graph, marks, check_marks=True)
     if coarsening is None:
         return fine.model
@@ -66,12 +73,39 @@ def from_pyomo(
 def _names(components: Iterable[Any]) -> frozenset[str]:
     if isinstance(components, str) or hasattr(components, "ctype"):
         components = [components]
-    return frozenset(component if isinstance(component, str) else component.name for component in components)
+    return frozenset(name for component in components for name in _families_of(component))
+
+
+def _families_of(component: Any) -> set[str]:
+    if isinstance(component, str):
+        return {component}
+    return {family_and_index(each)[0] for each in members_of(component)} or {str(component.name)}
+
+
+def _read(pyomo_model: Any, source: nx.Graph, marks: Marks) -> tuple[Statement, Places]:
+    """Where several indices could be the node, the first is, unless constraints would then reach past neighbours."""
+    errors = []
+    for takes_first in (True, False):
+        places = Places(source, marks.node_index, takes_first)
+        try:
+            statement = read_model(pyomo_model, places)
+        except InputError as error:
+            if not places.guessed:
+                raise
+            errors.append(error)
+            continue
+        if places.guessed:
+            taken = listed([f"index {at} of {family}" for family, at in places.guessed.items()], 12)
+            statement.notes.append(f"Several indices could be the node. Counted from 0, it is taken to be {taken}.")
+        return statement, places
+    raise InputError(
+        f"{errors[0]} Several indices of {listed(places.guessed)} could be the node; `node_index` says which is."
+    )
 
 
 def _compile(pyomo_model: Any, source: nx.Graph, marks: Marks, check_marks: bool) -> _Compiled:
-    places = Places(source)
-    statement, graph = read_model(pyomo_model, places), places.graph()
+    statement, places = _read(pyomo_model, source, marks)
+    graph = places.graph()
     variables, rows = statement.variables, statement.rows
     variable_names, row_names = _families(variables), _families(rows)
     if check_marks:
@@ -102,6 +136,8 @@ def _compile(pyomo_model: Any, source: nx.Graph, marks: Marks, check_marks: bool
     for name in ("variable_lower", "variable_upper", "variable_start", "row_lower", "row_upper"):
         arrays[name] = arrays[name] / (scaling.row if name.startswith("row") else scaling.variable)
 
+    arrays["row_scale"] = scaling.row
+
     code = scaled.serialize()
     model = Model(
         name="model" if pyomo_model.name == "unknown" else pyomo_model.local_name,
@@ -119,6 +155,8 @@ def _compile(pyomo_model: Any, source: nx.Graph, marks: Marks, check_marks: bool
         digest=hashlib.sha256(code.encode()).hexdigest(),
         code=code,
         notes=tuple(statement.notes),
+        row_labels=[row.label for row in rows],
+        is_maximised=statement.is_maximised,
     )
     return _Compiled(model, statement, scaling)
 
@@ -137,20 +175,29 @@ def _check_marks(marks: Marks, statement: Statement) -> None:
             "an equation on nodes",
         ),
         (marks.limits, [row for row in rows if row.place.far_node != NOWHERE], "a constraint on edges"),
+        (marks.node_index, [*variables, *rows], "having a node among its indices"),
+        (
+            filter(None, [marks.words.get("flow")]),
+            [item for item in variables if item.place.far_node != NOWHERE],
+            "a variable on edges",
+        ),
     ):
         declared = {item.place.family for item in (*variables, *rows)}
         for name in sorted(set(names) - set(_families(fitting))):
+            why = "is not one" if name in declared else "the model has no such component"
             raise InputError(
-                f"{name} is marked as {needed}, but "
-                f"{'is not one' if name in declared else 'the model has no such component'}."
+                f"{name} is marked as {needed}, but {'it is deactivated' if name in statement.deactivated else why}."
             )
 
 
 def _columns(prefix: str, items: list[Item], families: list[str]) -> dict[str, Any]:
+    others = [item.place.index[1 + (item.place.far_node != NOWHERE) :] for item in items]
+    instances = {index: number for number, index in enumerate(dict.fromkeys(others))}
     return {
         f"{prefix}_node": np.array([item.place.node for item in items], dtype=int),
         f"{prefix}_far_node": np.array([item.place.far_node for item in items], dtype=int),
         f"{prefix}_kind": np.array([families.index(item.place.family) for item in items], dtype=int),
+        f"{prefix}_instance": np.array([instances[index] for index in others], dtype=int),
         f"{prefix}_lower": np.array([item.lower for item in items], dtype=float),
         f"{prefix}_upper": np.array([item.upper for item in items], dtype=float),
     }
@@ -182,7 +229,11 @@ def _terms(statement: Statement, marks: Marks, arrays: dict[str, Any], scaling: 
     )
     cost = str(units.get(statement.objective_name, "cost units"))
     balance = str(next((units[name] for name in balances if name in units), "units"))
-    return Terms("node", "nodes", cost, balance, f"{cost} per {balance}", "scaled", quantities)
+    words = {name: str(word) for name, word in marks.words.items()}
+    node = words.pop("node", "node")
+    return Terms(
+        node, words.pop("nodes", f"{node}s"), cost, balance, f"{cost} per {balance}", "scaled", quantities, **words
+    )
 
 
 def _supplied_coarse(

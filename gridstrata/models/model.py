@@ -44,6 +44,8 @@ class Terms:
     price_unit: str
     mismatch_unit: str
     quantities: tuple[Quantity, ...]  # one for each kind of variable
+    edge: str = "edge"
+    flow: str = ""  # the quantity that is drawn on the edges
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,12 +1,14 @@
 """Where on the graph each component of a Pyomo model lies, as its index says."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
 import networkx as nx
 import numpy as np
+from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
 from ..network.errors import InputError
 from ..network.graph import Graph
@@ -17,13 +19,18 @@ NOWHERE = -1
 @dataclass(frozen=True)
 class Place:
     family: str  # the component's name without any index
-    index: tuple[Any, ...]  # those of its blocks, then its own
+    index: tuple[Any, ...]  # its node or edge, and then the others of its blocks' and its own
     node: int  # for an edge, the end that the index names first
     far_node: int
 
 
 class Places:
-    def __init__(self, graph: nx.Graph) -> None:
+    def __init__(self, graph: nx.Graph, node_index: Mapping[str, int], takes_first: bool) -> None:
+        """`node_index` says for some families which index is the node. Of several others that could be, the first is
+        taken, or else the one with the most values.
+        """
+        self.node_index, self.takes_first = node_index, takes_first
+        self.guessed: dict[str, int] = {}  # the families of which more than one index could be the node
         if len(graph) == 0:
             raise InputError("The graph has no nodes.")
         for node in graph:
@@ -35,22 +42,37 @@ class Places:
         self.reach = [{self.position[other] for other in (node, *nx.all_neighbors(graph, node))} for node in graph]
 
     def of(self, components: list[Any]) -> list[Place]:
-        """A family lies on edges if all its indices begin with one, else on nodes if they begin with one."""
-        named = [_family_and_index(component) for component in components]
-        on_edges: dict[str, bool] = defaultdict(lambda: True)
-        on_nodes: dict[str, bool] = defaultdict(lambda: True)
+        """A family lies on edges if all its indices hold one at the same place, else on nodes if they hold one."""
+        named, families = [family_and_index(component) for component in components], defaultdict(list)
         for family, index in named:
-            first, second = self._ends(index)
-            on_nodes[family] &= first != NOWHERE
-            on_edges[family] &= first != NOWHERE and second != first and second in self.reach[first]
+            families[family].append(index)
+        readings = {family: self._reading(family, indices) for family, indices in families.items()}
 
         places = []
         for family, index in named:
-            first, second = self._ends(index)
-            places.append(
-                Place(family, index, first if on_nodes[family] else NOWHERE, second if on_edges[family] else NOWHERE)
-            )
+            at, count = readings[family]
+            ends = [*(self.position[item] for item in index[at : at + count]), NOWHERE, NOWHERE]
+            places.append(Place(family, (*index[at : at + count], *index[:at], *index[at + count :]), ends[0], ends[1]))
         return places
+
+    def _reading(self, family: str, indices: list[tuple[Any, ...]]) -> tuple[int, int]:
+        """Where in the index the place begins, and whether it takes 1 item, 2, or none as it is not there."""
+        found: dict[int, int] = {}
+        for at in range(min(map(len, indices))):
+            ends = [self._ends(index[at:]) for index in indices]
+            if all(first != NOWHERE for first, _ in ends):
+                found[at] = 1 + all(second != first and second in self.reach[first] for first, second in ends)
+        if (told := self.node_index.get(family)) is not None:
+            if told not in found:
+                raise InputError(f"Index {told!r} of {family}, counted from 0, is not always a node of the graph.")
+            return told, found[told]
+        # An edge's second end is no reading of its own.
+        found = {at: count for at, count in found.items() if found.get(at - 1) != 2 or count == 2}
+        if len(found) < 2:
+            return next(iter(found.items()), (0, 0))
+        variety = {at: len({index[at : at + count] for index in indices}) for at, count in found.items()}
+        self.guessed[family] = at = min(found) if self.takes_first else max(variety, key=variety.__getitem__)
+        return at, found[at]
 
     def holder(self, name: str, stated: int, reached: set[int]) -> int:
         """The node that holds a constraint or cost: the one its index states, else any that sees all it uses."""
@@ -93,7 +115,7 @@ class Places:
         return first, second
 
 
-def _family_and_index(component: Any) -> tuple[str, tuple[Any, ...]]:
+def family_and_index(component: Any) -> tuple[str, tuple[Any, ...]]:
     names: list[str] = []
     index: tuple[Any, ...] = ()
     while component.parent_block() is not None:
@@ -102,3 +124,9 @@ def _family_and_index(component: Any) -> tuple[str, tuple[Any, ...]]:
         names.insert(0, component.parent_component().local_name)
         component = component.parent_block()
     return ".".join(names), index
+
+
+def members_of(component: Any) -> list[Any]:
+    """The single variables or constraints of a component, of a slice through blocks, or of a reference."""
+    parts = component if isinstance(component, IndexedComponent_slice) else [component]
+    return [each for part in parts for each in (part.values() if part.is_indexed() else [part])]

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from ..network.errors import InputError
 from .expressions import Translator, summands
-from .places import NOWHERE, Place, Places
+from .places import NOWHERE, Place, Places, family_and_index
 
 SUPPORTED = (pyo.Var, pyo.Constraint, pyo.Objective, pyo.Expression, pyo.Param, pyo.Block, pyo.Suffix)
 SETS_AND_ACTIONS = (pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.BuildAction, pyo.BuildCheck)
@@ -35,6 +35,8 @@ class Statement:
     rows: list[Item] = field(default_factory=list)
     costs: list[tuple[int, Any]] = field(default_factory=list)  # each term with one of its variables
     objective_name: str = ""
+    is_maximised: bool = False
+    deactivated: set[str] = field(default_factory=set)  # the families of constraints of which none is active
     notes: list[str] = field(default_factory=list)
 
 
@@ -59,6 +61,8 @@ def read_model(model: Any, places: Places) -> Statement:
         held = Place(place.family, place.index, places.holder(constraint.name, place.node, reached), place.far_node)
         statement.rows.append(Item(constraint.name, held, body, *_limits(constraint), uses=frozenset(used)))
 
+    every = model.component_data_objects(pyo.Constraint, active=None, descend_into=True)
+    statement.deactivated = {family_and_index(each)[0] for each in every} - {row.place.family for row in statement.rows}
     _read_objective(model, places, translator, statement)
     return statement
 
@@ -76,7 +80,8 @@ def _variable(variable: Any, place: Place) -> Item:
         raise InputError(f"{variable.name} is an integer variable; only continuous ones are supported.")
     if place.node == NOWHERE:
         raise InputError(
-            f"{variable.name} belongs to no node: every index of a variable must begin with a node or an edge."
+            f"{variable.name} belongs to no node: every index of a variable, with those of its blocks, must hold a "
+            "node or an edge at the same place."
         )
     if variable.fixed and variable.value is None:
         raise InputError(f"{variable.name} is fixed but has no value.")
@@ -92,7 +97,7 @@ def _read_objective(model: Any, places: Places, translator: Translator, statemen
     if len(objectives) != 1:
         raise InputError(f"The model needs exactly one active objective; it has {len(objectives)}.")
     (objective,) = objectives
-    statement.objective_name = objective.name
+    statement.objective_name, statement.is_maximised = objective.name, not objective.is_minimizing()
     if not objective.is_minimizing():
         statement.notes.append(f"{objective.name} is maximised, so costs are reported as its negative.")
 

@@ -35,8 +35,10 @@ def dispatch(run: Run, step: int | None) -> Any:
                 ["MW", "top"],
                 label=name,
             ),
-            {"fill_color": colour, "line_alpha": 0},
-            {"facecolor": colour, "linewidth": 0},
+            {"line_alpha": 0},
+            {"linewidth": 0},
+            color=colour,
+            show_legend=True,
         )
         for name, colour in zip(table, colours, strict=True)
     ]

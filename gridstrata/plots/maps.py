@@ -1,5 +1,6 @@
 """The network at one level, and the mismatches on it."""
 
+from collections import defaultdict
 from typing import Any
 
 import holoviews as hv
@@ -12,12 +13,14 @@ from ..drawing.scale import SPAN, MismatchScale, diameters
 from ..drawing.scene import Level, Scene, bus_radius, line_width
 from ..models.model import Terms
 from ..network.arrays import Floats
+from ..runs.results.layer import Layer
 from .styling import POINTS_PER_PIXEL, THEME, keep_text, styled
 
 MOST_LABELS = 60
 MOST_VECTORS = 3000  # A larger network becomes one picture, through Datashader.
 WIDTH = 700  # in pixels
 MISMATCH_COLOURS = as_hex(ramp(THEME.mismatch, np.linspace(0, 1, 256)))
+VALUE_COLOURS = as_hex(ramp(THEME.values, np.linspace(0, 1, 256)))
 
 
 def network_map(scene: Scene, level_name: str, *marks: Any, width: float = WIDTH, labels: bool = True) -> Any:
@@ -26,7 +29,7 @@ def network_map(scene: Scene, level_name: str, *marks: Any, width: float = WIDTH
     left, bottom, right, top = scene.bounds
     height = width * (top - bottom) / (right - left)
     viewport = Viewport(left, right, bottom, top, round(width), max(round(height), 1), is_dense=True)
-    parts = [] if level_name == "fine" else [_outlines(scene)]
+    parts = [] if level_name == "fine" else _outlines(scene)
     parts += [_picture(level, viewport)] if level.graph.size > MOST_VECTORS else _vectors(level, viewport)
     parts += marks
     if labels and level_name != "fine" and scene.hierarchy.partitions <= MOST_LABELS:
@@ -46,17 +49,40 @@ def _no_axes(plot: Any, _: Any) -> None:
     plot.handles["axis"].set_axis_off()
 
 
-def _outlines(scene: Scene) -> Any:
-    shapes = [
-        {"x": outer[:, 0], "y": outer[:, 1], "holes": [holes], "colour": PARTITIONS[colour]}
-        for pieces, colour in zip(scene.outlines.polygons, scene.partition_colour, strict=True)
-        for outer, *holes in pieces
+def _outlines(scene: Scene) -> list[Any]:
+    shapes = defaultdict[str, list[Any]](list)
+    for pieces, colour in zip(scene.outlines.polygons, scene.partition_colour, strict=True):
+        shapes[PARTITIONS[colour]] += [
+            {"x": outer[:, 0], "y": outer[:, 1], "holes": [holes]} for outer, *holes in pieces
+        ]
+    return [
+        styled(
+            hv.Polygons(each, group="Partitions"),
+            {"line_color": colour, "line_alpha": 0.45, "fill_color": colour, "fill_alpha": 0.12},
+            {"facecolor": colour + "1f", "edgecolor": colour + "73", "linewidth": 0.7},
+        )
+        for colour, each in shapes.items()
     ]
-    return styled(
-        hv.Polygons(shapes, vdims="colour", group="Partitions"),
-        {"line_color": "colour", "line_alpha": 0.45, "fill_color": "colour", "fill_alpha": 0.12},
-        {"facecolor": "colour", "edgecolor": "colour", "alpha": 0.14, "linewidth": 1},
+
+
+def layer_marks(scene: Scene, name: str, layer: Layer) -> Any:
+    """A result on the edges is drawn by its size, whatever its direction."""
+    graph, places, known = scene.graph, scene.positions, np.isfinite(layer.values)
+    value = hv.Dimension("value", label=f"{name} ({layer.unit})" if layer.unit else name)
+    look = {"color": "value", "cmap": VALUE_COLOURS, "colorbar": True, "clabel": value.label}
+    if not layer.on_edges:
+        size = 2.6 * bus_radius(graph.size, WIDTH**2)
+        points = hv.Points((*places[known].T, layer.values[known]), vdims=value, group="Values")
+        return styled(points, {"size": size}, {"s": area(size), "linewidth": 0}, **look)
+    sizes = np.abs(layer.values[known])
+    columns = (
+        *places[graph.tails[known]].T,
+        *places[graph.heads[known]].T,
+        sizes,
+        1 + 6 * sizes / (sizes.max(initial=0) or 1),
     )
+    lines = hv.Segments(columns, ["x", "y", "x1", "y1"], [value, "width"], group="Values")
+    return styled(lines, {"line_width": "width"}, {"linewidth": POINTS_PER_PIXEL * hv.dim("width")}, **look)
 
 
 def _vectors(level: Level, viewport: Viewport) -> list[Any]:

@@ -14,11 +14,12 @@ from ..network.errors import InputError
 from ..runs.comparison import Comparison
 from ..runs.many.study import Study
 from ..runs.results.boundaries import mismatch_in
+from ..runs.results.tables import results_of
 from ..runs.run import Run
 from ..runs.solving import as_run
 from .convergence import USUAL, convergence, measures_of
 from .dispatch import dispatch
-from .maps import mismatch_marks, network_map
+from .maps import layer_marks, mismatch_marks, network_map
 from .studies import heatmap, profile
 from .styling import styled
 
@@ -28,7 +29,7 @@ def plot(subject: Any, kind: str, **options: Any) -> Any:
 
     Args:
         subject: A run or the path of its record, a comparison, a study, or for a map also a hierarchy.
-        kind: Of a run or a comparison: "map", with `step`, `level` and on a day `period`; "convergence", with
+        kind: Of a run or a comparison: "map", with `step`, `level`, `colour` and `period`; "convergence", with
             `measure`, which is a name or a list of names; or "dispatch", with `step`. Of a study: "heatmap", with
             `x`, `y` and `value`; or "profile", with `by` and `value`.
         **options: As named above.
@@ -74,13 +75,26 @@ def _partitions(hierarchy: Hierarchy, level: str = "partitioned") -> Any:
 
 
 def _maps(
-    comparison: Comparison, step: int | None = None, level: str = "partitioned", period: int | None = None
+    comparison: Comparison,
+    step: int | None = None,
+    level: str = "partitioned",
+    period: int | None = None,
+    colour: str = "mismatch",
 ) -> Any:
     maps, scale = [], MismatchScale.of(comparison.runs)
     for run, label, shown in zip(comparison.runs, comparison.labels, steps_of(comparison.runs, step), strict=True):
         check_choice("level", level, run.hierarchy.level_names)
         scene, mismatch = Scene.of(run), mismatch_in(run.record, run.record.frames[shown], period)
-        marks = mismatch_marks(scene, mismatch, scale, run.record.terms)
+        layers = results_of(run.record, shown, (period or 1) - 1).layers()
+        check_choice("colour", colour, ["mismatch", *layers])
+        is_mismatch = colour == "mismatch"
+        if run.network.periods and period is None and not is_mismatch:
+            raise InputError(f"Choose the period in which to show the {colour}.")
+        marks = (
+            mismatch_marks(scene, mismatch, scale, run.record.terms)
+            if is_mismatch
+            else layer_marks(scene, colour, layers[colour])
+        )
         maps.append(styled(network_map(scene, level, marks), title=f"{label}, step {shown}"))
     return _side_by_side(maps)
 

@@ -6,10 +6,11 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 
-from ..drawing.palette import as_hex, ramp, run_colours
+from ..drawing.palette import run_colours
 from ..network.checks import check_choice
 from ..network.errors import InputError
 from ..runs.many.study import Study
+from .maps import VALUE_COLOURS
 from .styling import THEME, chart, line, styled
 
 
@@ -35,7 +36,6 @@ def heatmap(study: Study, x: str | None = None, y: str | None = None, value: str
     low, high = cells["median"].min(), cells["median"].max()
     cells["ink"] = np.where(cells["median"] - low > 0.3 * (high - low), THEME.page, THEME.ink)
     places = [hv.Dimension(axis, values=list(dict.fromkeys(cells[axis]))) for axis in "xy"]
-    colours = as_hex(ramp(THEME.values, np.linspace(0, 1, 128)))
     limits = (0, 1) if np.isnan(low) else (low, high if high > low else low + 1)
     grid = hv.HeatMap(cells, places, ["median", "words"])
     # Matplotlib's backend places text by a cell's position, and Bokeh's by its name.
@@ -52,7 +52,7 @@ def heatmap(study: Study, x: str | None = None, y: str | None = None, value: str
         grid,
         {"hover_tooltips": [(x, "@x"), (y, "@y"), (value, "@words")]},
         {"show_values": False},
-        cmap=colours,
+        cmap=VALUE_COLOURS,
         clim=limits,
     )
     return chart(grid * words, write, title=f"Median {value} of the solved runs", xlabel=x, ylabel=y)

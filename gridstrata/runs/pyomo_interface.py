@@ -37,8 +37,10 @@ def from_pyomo(
     units: Mapping[str, str] | None = None,
     tolerance: float | None = None,
     coarsening: Callable[[nx.Graph], Any] | None = None,
+    node_index: Mapping[Any, int] | None = None,
+    words: Mapping[str, str] | None = None,
 ) -> Model:
-    """Compile a ConcreteModel whose components are indexed by the graph's nodes or edges.
+    """Compile a ConcreteModel whose components, or their blocks, are indexed by the graph's nodes or edges.
 
     states: variables that are equal within a subpartition in the coarse problem.
     balances: equations on nodes that are summed there and may take slack; by default all of one row a node.
@@ -46,6 +48,8 @@ def from_pyomo(
     units: labels, by the name of a variable, of the balance and of the objective.
     tolerance: the largest error of a balance in a solved run, in its own unit.
     coarsening: a function from the coarse graph to a coarse ConcreteModel, in place of the general rule.
+    node_index: for a component or its name, which of its indices is the node, counted from 0.
+    words: what the app calls a "node", "nodes" and an "edge", and the variable that it draws as the "flow".
 
     For a model from `to_pyomo`, pass its network as the graph; the marks are then known.
     """
@@ -59,6 +63,8 @@ def from_pyomo(
             units=units,
             tolerance=tolerance,
             coarsening=coarsening,
+            node_index=node_index,
+            words=words,
         )
 
     def in_use(*names: str) -> list[str]:
@@ -74,6 +80,8 @@ def from_pyomo(
         units=OPF_UNITS | dict(units or {}),
         tolerance=tolerance or typical.balance_tolerance / typical.balance_unit,
         coarsening=coarsening,
+        node_index=node_index,
+        words=words,
     )
     # With the network's own admittances, both statements of a case are partitioned alike.
     return replace(

@@ -28,10 +28,15 @@ class Entry:
 
 BUILT_IN = (
     Entry("teaching", 12, "three towns, small enough to follow by eye"),
+    Entry("teaching_day", 12, "the same over 24 hours, with solar power and an evening peak"),
     Entry("meshed", 300, "a regional grid with longitude and latitude"),
     Entry("microgrids", 156, "12 feeders on a backbone; microgrids:N makes N"),
     Entry("gas_network", 124, "natural gas, stated in Pyomo"),
+    Entry("water_network", 105, "pumping with least cost; water_network:N has N junctions"),
+    Entry("road_network", 60, "traffic in equilibrium; road_network:N has N junctions"),
+    Entry("supply_chain", 57, "3 products over 4 weeks; supply_chain:N has N customers"),
 )
+SIZED_MODELS, SIZES = ("water_network", "road_network", "supply_chain"), range(5, 3001)
 
 
 @cache
@@ -69,7 +74,8 @@ def default_case() -> str:
 
 
 def is_listed(name: str) -> bool:
-    return name.removeprefix("pglib_opf_") in catalogue() or re.fullmatch(r"microgrids:-?\d{1,100}", name) is not None
+    sized = "|".join(["microgrids", *SIZED_MODELS])
+    return name.removeprefix("pglib_opf_") in catalogue() or re.fullmatch(rf"({sized}):-?\d{{1,100}}", name) is not None
 
 
 def load_listed(name: str) -> System:
@@ -84,6 +90,8 @@ def load_listed(name: str) -> System:
         return replace(
             network, notes=tuple(note for note in network.notes if not note.startswith(COUNTS)), sources=(path,)
         )
-    # Each generator is imported when it is needed, as one of them brings in Pyomo.
+    if count and name in SIZED_MODELS and int(count) not in SIZES:
+        raise InputError(f"The size of {name} is from {SIZES[0]} to {SIZES[-1]:,}, not {int(count):,}.")
+    # Each generator is imported when it is needed, as some bring in Pyomo.
     generate = getattr(importlib.import_module(f".{name}", __package__), name)
     return generate(int(count)) if count else generate()

@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 
 from ..models.compiler import from_pyomo
 from ..models.model import Model
-from .geometry import longitude_latitude, mesh, scatter
+from .geometry import longitude_latitude, mesh, scatter, spread_out
 
 JUNCTIONS, SUPPLIES = 120, 8
 
@@ -42,7 +42,9 @@ def gas_model(graph: nx.DiGraph) -> Model:
     m.cost = pyo.Objective(expr=gas + sum(120 * m.flow[edge] * (m.boost[edge] ** 0.23 - 1) for edge in compressors))
 
     units = {"pressure": "bar", "flow": "kg/s", "supply": "kg/s", "boost": "ratio", "balance": "kg/s", "cost": "$/h"}
-    return from_pyomo(m, graph, states=[m.pressure], balances=[m.balance], units=units)
+    return from_pyomo(
+        m, graph, states=[m.pressure], balances=[m.balance], units=units, words={"edge": "pipe", "flow": "flow"}
+    )
 
 
 def gas_network(seed: int = 1) -> Model:
@@ -54,10 +56,7 @@ def gas_network(seed: int = 1) -> Model:
     for tail, head in mesh(rng, km, 1.3).tolist():
         graph.add_edge(tail + 1, head + 1, resistance=round(0.005 * abs(km[tail] - km[head]), 4))
 
-    fields = [int(np.argmin(km.real))]
-    while len(fields) < SUPPLIES:
-        fields.append(int(np.argmax(np.abs(km[:, None] - km[fields]).min(axis=1))))
-    for index, junction in enumerate(fields):
+    for index, junction in enumerate(spread_out(km, SUPPLIES)):
         node = junction + 1
         if index % 2 == 0:
             km = np.append(km, km[junction] + 25 * np.exp(1j * np.angle(km[junction])))

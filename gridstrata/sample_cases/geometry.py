@@ -1,5 +1,6 @@
 """Scatter places on a plane and join them as utilities do."""
 
+import networkx as nx
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import minimum_spanning_tree
@@ -39,3 +40,17 @@ def longitude_latitude(km: Complexes, longitude: float, latitude: float) -> Floa
     """Kilometres east and north of a centre, in degrees."""
     east = km.real / (KM_PER_DEGREE * np.cos(np.radians(latitude)))
     return np.column_stack([longitude + east, latitude + km.imag / KM_PER_DEGREE]).round(5)
+
+
+def place(graph: nx.Graph, km: Complexes) -> None:
+    """Give the graph's nodes these places on a plane, in their order."""
+    for node, point in zip(graph, km.tolist(), strict=True):
+        graph.nodes[node]["pos"] = point.real, point.imag
+
+
+def spread_out(km: Complexes, count: int) -> list[int]:
+    """The westernmost point, and then each time the one farthest from those before."""
+    chosen = [int(np.argmin(km.real))]
+    while len(chosen) < count:
+        chosen.append(int(np.argmax(np.abs(km[:, None] - km[chosen]).min(axis=1))))
+    return chosen

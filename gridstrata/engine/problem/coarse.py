@@ -111,7 +111,7 @@ def groups(*keys: Indices) -> tuple[Indices, Indices]:
 
 def _merge_variables(variables: Variables, coarse_of: Indices) -> tuple[Indices, Floats, Variables]:
     own = np.where(variables.is_state, -1, np.arange(len(variables)))
-    first, group = groups(variables.kind, coarse_of[variables.node], own)
+    first, group = groups(variables.kind, variables.instance, coarse_of[variables.node], own)
 
     # Summing the members' bounds, (27a), gives their mean. A fixed member, such as a reference angle, rules.
     fixed = variables.lower == variables.upper
@@ -128,6 +128,8 @@ def _merge_variables(variables: Variables, coarse_of: Indices) -> tuple[Indices,
 
 def _sum_rows(rows: Rows, coarse_of: Indices, summed: Mask) -> tuple[Indices, Rows]:
     far = np.where(rows.far_node == NO_NODE, NO_NODE, coarse_of[rows.far_node])
-    first, group = groups(rows.kind, coarse_of[rows.node], far, np.where(summed, -1, np.arange(len(rows))))
+    first, group = groups(
+        rows.kind, rows.instance, coarse_of[rows.node], far, np.where(summed, -1, np.arange(len(rows)))
+    )
     lower, upper = sums(group, rows.lower, len(first)), sums(group, rows.upper, len(first))
     return group, replace(rows.take(first), lower=lower, upper=upper)

@@ -38,6 +38,7 @@ class Variables(Columns):
     upper: Floats
     start: Floats
     offset: Floats  # the differences that states keep within a coarse node, as across a phase shifter
+    instance: Indices  # tells apart those of one kind at one place, as a model's products; they are never merged
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,7 @@ class Rows(Columns):
     lower: Floats
     upper: Floats
     weight: Floats  # of its period's cost, beside a typical period's
+    instance: Indices
 
 
 class Problem(Protocol):

@@ -26,6 +26,7 @@ class WithSlack:
             upper=np.full(count, np.inf),
             start=np.zeros(count),
             offset=np.zeros(count),
+            instance=np.zeros(count, dtype=int),
         )
         self.variables = Variables.join([problem.variables, slacks])
         self.rows = problem.rows

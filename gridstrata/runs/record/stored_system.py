@@ -17,13 +17,21 @@ from ...network.switches import Switches
 
 # What formats 1 and 2 solved with. Their voltages give the right flows with no other impedances.
 EARLY_SWITCHES = Switches(below=1e-12, reactance=1e-5)
+# These say how a system is drawn, or follow from its other arrays and are missing in older records.
+NO_DATA = (
+    "case_bus_coordinates",
+    "case_bus_partition",
+    "model_variable_instance",
+    "model_row_instance",
+    "model_row_scale",
+)
 
 
 def fingerprint(system: System) -> str:
     """Equal for systems with the same data, wherever they were read from and however they are drawn."""
     digest = hashlib.sha256(repr(system.base_mva if isinstance(system, Network) else system.scales).encode())
     for name, values in sorted(store_system(system)[1].items()):
-        if name not in ("case_bus_coordinates", "case_bus_partition"):
+        if name not in NO_DATA:
             digest.update(f"{name} {values.shape}".encode())
             digest.update(np.ascontiguousarray(values).tobytes())
     return digest.hexdigest()

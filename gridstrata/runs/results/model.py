@@ -36,12 +36,14 @@ class ModelResults:
 
     def balances(self) -> pd.DataFrame:
         terms, state = self.model.terms, self.state
-        columns = {
+        columns: dict[str, Any] = {
             "balance": [self.model.balance_names[kind] for kind in self.balance_kind],
             f"price ({terms.price_unit})": state.nodal_prices / self.unit,
             f"imbalance ({terms.balance_unit})": state.imbalance * self.unit,
             f"slack ({terms.balance_unit})": state.slack_bought * self.unit,
         }
+        if self.model.row_labels:
+            columns["constraint"] = np.array(self.model.row_labels)[self.model.arrays["row_role"] == Role.BALANCE]
         nodes = [self.model.graph.ids[node] for node in self.setup.balance_node]
         return pd.DataFrame(columns, index=pd.Index(nodes, name="node"))
 

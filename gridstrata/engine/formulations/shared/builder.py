@@ -57,7 +57,7 @@ class Builder:
             start = (np.where(bounded, lower, 0) + np.where(bounded, upper, 0)) / 2
         kind, start = np.full(count, self._kinds[name]), np.clip(start, lower, upper)
         self._variables.append(
-            Variables(node, kind, np.full(count, is_state), lower, upper, start, _each(node, offset))
+            Variables(node, kind, np.full(count, is_state), lower, upper, start, _each(node, offset), 0 * kind)
         )
         self.variable_blocks.append(Block(name, elements, self._next(0, count), limits, side, self.period))
         return self.variable_blocks[-1].places
@@ -79,7 +79,9 @@ class Builder:
             far_node[:] = self._first_node + elements.far_node
         kind = np.full(count, self._row_kinds.setdefault((name, side), len(self._row_kinds)))
         bounds = _each(node, lower), _each(node, upper)
-        self._rows.append(Rows(node, far_node, kind, np.full(count, role), *bounds, np.full(count, self._weight)))
+        self._rows.append(
+            Rows(node, far_node, kind, np.full(count, role), *bounds, np.full(count, self._weight), 0 * kind)
+        )
         self.row_blocks.append(Block(name, elements, self._next(1, count), limits, side, self.period))
         return self.row_blocks[-1].places
 

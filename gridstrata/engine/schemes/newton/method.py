@@ -42,7 +42,6 @@ class Newton(Method):
         agents = Supervised(stages.pool, start, handover.barrier_weight, stages.attempt.penalty)
         for step in stages.scheme.function(agents):
             yield replace(step, traffic=agents.take_traffic())
-            stages.pool.rebalance()
 
     def may_hide_a_gap(self, cost: float, scales: Scales) -> bool:
         """Its steps show the way to go, but too roughly for a cost that is the small difference of large sums."""

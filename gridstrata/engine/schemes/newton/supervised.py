@@ -28,6 +28,10 @@ class Supervised:
         self._traffic.numbers_sent += _numbers_in([arguments, answers])
         return answers
 
+    def rebalance(self) -> None:
+        """Only before a solve: an agent that moves to another rank leaves its sensitivities behind."""
+        self._pool.rebalance()
+
     def take_traffic(self) -> Traffic:
         traffic, self._traffic = self._traffic, Traffic()
         return traffic

@@ -35,6 +35,7 @@ def newton(agents: Supervised) -> Iterator[Step]:
         # Every agent solves its own problem, and says how its shared values would respond.
         given = zip(sharing.by_partition(targets), sharing.by_partition(prices), strict=True)
         orders = [(z, u, barrier.weight, penalty.factor, barrier.is_early) for z, u in given]
+        agents.rebalance()
         responses = agents.ask(BarrierAgent.respond, orders)
         gaps = np.concatenate([response.reply.shared for response in responses]) - targets
         barrier.observe(responses)
