@@ -45,7 +45,14 @@ def test_the_tour_sets_up_each_stop_and_tells_the_truth(explore, teaching_run, s
     warm, flat = map(int, re.findall(r"takes (\d+)", visitor.page.locator(".tour").inner_text()))
     assert warm < flat
 
-    for words in ("one marked bus is", "have parted to", "the run is solved at step", "Each microgrid", "carries gas"):
+    for words in (
+        "one marked bus is",
+        "have parted to",
+        "the run is solved at step",
+        "new battery there saves",
+        "Each microgrid",
+        "carries gas",
+    ):
         visitor.press("Next")
         visitor.sees(words)
 

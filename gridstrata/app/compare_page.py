@@ -12,7 +12,7 @@ from ..drawing.words import STATUS_WORDS
 from ..network.checks import listed
 from ..runs.comparison import Comparison
 from .charts.overlaid import ComparePlots
-from .controls.player import Player
+from .controls.player import Player, with_hours
 from .controls.run_list import RunList
 from .look import Table, styled
 from .map.map_area import Legend, captioned
@@ -46,7 +46,7 @@ class CompareView(pn.viewable.Viewer):
                 *maps, **styled(sizing_mode="stretch_both", margin=0, min_height=280, css_classes=["compared-maps"])
             ),
             Legend(self.views[0]),
-            Player(self.timeline, owns_page),
+            with_hours(Player(self.timeline, owns_page), *self.views),
             self.table,
             self.moved,
             **styled(sizing_mode="stretch_both", margin=0, css_classes=["results"]),
@@ -110,6 +110,7 @@ class CompareView(pn.viewable.Viewer):
                 changes=origin.value.changes if origin else (),
                 scene=origin.scene if origin else Scene.of(run),
                 run=run,
+                period=min(view.period, (run.network.periods or 1) - 1),
                 scale=MismatchScale.of(compared),
                 theme_name=self.state.view.theme_name,
             )
@@ -146,15 +147,21 @@ class CompareView(pn.viewable.Viewer):
 
         first, last = comparison.runs[0], comparison.runs[-1]
         is_what_if = first.network.changes != last.network.changes and first.steps and last.steps
-        self.moved.fill(
-            ["From the first run to the last", "Most changed"], _most_moved(comparison) if is_what_if else []
-        )
+        moved = _most_moved(comparison) if is_what_if else []
+        by_formulation = {run.record.setup.formulation: run for run in comparison.runs[::-1] if run.steps}
+        if len(by_formulation) > 1 and first.steps and not is_what_if:
+            del by_formulation[first.record.setup.formulation]
+            for name, run in reversed(by_formulation.items()):
+                dispatch, _, prices, *_ = _most_moved(Comparison([first, run]))
+                moved += [[f"{name}: {title}", moves] for title, moves in (dispatch, prices)]
+        self.moved.fill([f"From the first run{' to the last' * bool(is_what_if)}", "Most changed"], moved)
 
 
 def _most_moved(comparison: Comparison) -> list[list[str]]:
+    """On a day, each element has the change of its period with the largest."""
     rows = []
     for name, unit in (("dispatch", "MW"), ("flows", "MW"), ("prices", "$/MWh")):
-        change = comparison.moved(name).iloc[:3, -1]
+        change = comparison.moved(name).iloc[:, -1].groupby(level=-1, sort=False).first().head(3)
         moves = ", ".join(f"{change.index.name} {number} {value:+z,.1f}" for number, value in change.items())
         rows.append([f"{name.capitalize()} ({unit})", moves])
     limits = comparison.moved("limits")

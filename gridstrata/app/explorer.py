@@ -24,7 +24,7 @@ from .charts.overlaid import ComparePlots
 from .charts.overview import Overview
 from .compare_page import CompareView
 from .controls.editor import Card, ChangeList
-from .controls.player import Player
+from .controls.player import Player, with_hours
 from .controls.sidebar import Sidebar
 from .controls.status import StatusLine
 from .controls.tab import Tab
@@ -48,6 +48,9 @@ from .state.opening import open_subject
 from .state.runner import Runner
 from .state.scenes import UPLOAD
 from .state.session import Session
+from .tabs.day import DayTab
+from .tabs.outages import OutagesTab
+from .tabs.partitions import PartitionsTab
 from .tour import Tour, prepare_first_stop
 
 NOTEBOOK_HEIGHT = 720
@@ -105,7 +108,7 @@ class Explorer(pn.viewable.Viewer):
     @cached_property
     def player(self) -> pn.Column:
         """The controls that play and scrub through the steps."""
-        return self._alone(Player(self._state.view.timeline, owns_page=False), 52)
+        return self._alone(with_hours(Player(self._state.view.timeline, owns_page=False), self._state.view), 52)
 
     @cached_property
     def plots(self) -> pn.Column:
@@ -170,7 +173,7 @@ class Explorer(pn.viewable.Viewer):
         centre = pn.Column(
             Toolbar(state),
             Maps(view, card.clicked, card),
-            Player(view.timeline, is_page),
+            with_hours(Player(view.timeline, is_page), view),
             ChangeList(navigator),
             **styled(css_classes=["centre"], **whole_height),
         )
@@ -222,9 +225,11 @@ class Explorer(pn.viewable.Viewer):
         plots = cache(Plots)
         self._ahead += [lambda: plots(view).add("rho"), lambda: plots(view).add(*OF_NEWTON)]
         makers: dict[str, Any] = {"Convergence": plots, "Inspect": Inspector, "Timeline": Overview}
+        for name, kind in (("Partitions", PartitionsTab), ("Day", DayTab), ("Outages", OutagesTab)):
+            makers[name] = lambda _, kind=kind: kind(self._navigator)
         tabs: dict[str, Any] = {}
         side = pn.Column(
-            _switch(state, "tab", "The run's course, one node up close, or every node and rank at a glance."), **SIDE
+            _switch(state, "tab", "The run's course, a node, the whole run, or the partitions, day or outages."), **SIDE
         )
 
         def add(name: str) -> None:
@@ -243,12 +248,13 @@ class Explorer(pn.viewable.Viewer):
             await asyncio.sleep(CHARTS_AFTER_SECONDS)
             turn()
 
+        def inspect(event: Any) -> None:
+            if event.new and event.new.kind not in ("line", "nodes") and state.tab in ("Convergence", "Timeline"):
+                state.tab = "Inspect"
+
         self._ahead.insert(0, partial(add, "Inspect"))
         state.param.watch(turn, ["tab", "page"])
-        view.param.watch(
-            lambda event: setattr(state, "tab", "Inspect") if event.new and event.new.kind != "line" else None,
-            "selection",
-        )
+        view.param.watch(inspect, "selection")
         view.param.watch(lambda _: None if tabs else state.tasks.start(turn_soon(), "charts"), "scene")
         if view.scene is not None:
             turn()
@@ -256,4 +262,6 @@ class Explorer(pn.viewable.Viewer):
 
 
 def _switch(state: Session, name: str, help: str, **options: Any) -> EdgeSwitch:
-    return EdgeSwitch.from_param(state.param[name], description=help, css_classes=["segments"], **styled(**options))
+    return EdgeSwitch.from_param(
+        state.param[name], description=help, css_classes=["segments", "tabs"], **styled(**options)
+    )

@@ -96,7 +96,7 @@ class Tour(pn.viewable.Viewer):
             return GO_ON
         self.navigator.turn_to("Compare" if len(values) > 1 else "Explore")
         view.param.update(level="partitioned", colour_by=BY_PARTITION, selection=None)
-        state.tab = "Convergence"
+        state.tab = stop.tab
         return stop.show(view, *runs)
 
     async def _made(self, *requests: Request) -> list[Run]:

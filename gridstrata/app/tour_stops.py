@@ -15,6 +15,7 @@ from .state.changes import Change, Changes
 from .state.viewing import Selection, Viewing
 
 Settings = list[dict[str, Any]]
+BATTERY = 11.0, 50.0, 200.0
 SILENT_PARTITION, SILENT_STEPS = 3, (10, 30)
 
 
@@ -25,6 +26,7 @@ class Stop:
     settings: Settings | Callable[[Scene], Settings]
     show: Callable[..., str]  # from the view and the runs to the words
     changes: Changes = ()  # if there are any, they are made after the run, and solved from it
+    tab: str = "Convergence"
 
     def settings_on(self, scene: Scene) -> Settings:
         return self.settings(scene) if callable(self.settings) else self.settings
@@ -105,6 +107,17 @@ def drop_out(view: Viewing, run: Run) -> str:
     )
 
 
+def battery(view: Viewing, before: Run, after: Run) -> str:
+    prices = before.buses["price_usd_per_mwh"].xs(BATTERY[0], level="bus")
+    view.period = int(prices.idxmax()) - 1
+    view.selection = Selection("node", list(after.network.graph.ids).index(int(BATTERY[0])), has_card=False)
+    return (
+        f"Each town has an agent in each span of hours. Power at bus {BATTERY[0]:.0f} cost {prices.min():.0f} $/MWh at "
+        f"its cheapest and {prices.max():.0f} in the evening, so the new battery there saves "
+        f"{amount(before.objective - after.objective)} $ a day. Drag the hour, or click a bus to place your own."
+    )
+
+
 def microgrids(view: Viewing, run: Run) -> str:
     return (
         "Each microgrid is a partition, and shares nothing but the voltages where it meets the backbone. "
@@ -135,5 +148,13 @@ STOPS = (
         (Change("branch.15.in_service", 0.0),),
     ),
     Stop("A partition drops out", "teaching", [SILENCED], drop_out),
+    Stop(
+        "A day, and a battery",
+        "teaching_day",
+        [{"scheme": "newton"}],
+        battery,
+        (Change("new_storage", BATTERY),),
+        "Day",
+    ),
 )
 ENCORES = (Stop("Microgrids", "microgrids", [COARSE], microgrids), Stop("A gas network", "gas_network", [COARSE], gas))

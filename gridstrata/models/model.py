@@ -47,6 +47,11 @@ class Terms:
     edge: str = "edge"
     flow: str = ""  # the quantity that is drawn on the edges
 
+    @property
+    def tie(self) -> str:
+        """An edge between two partitions."""
+        return "tie line" if self.edge == "line" else f"boundary {self.edge}"
+
 
 @dataclass(frozen=True, eq=False)
 class SuppliedCoarse:

@@ -19,15 +19,49 @@ export function render({ model, el }) {
     return make("label", { title: help }, label, input);
   }
 
+  // A form is kept as it is while its bus is chosen, with whatever has been typed into it.
+  let forms = new Map();
+  function form({ title, form: key, bus, fields }) {
+    if (!forms.has(key)) {
+      const inputs = fields.map(({ key: name, text }) => make("input", { name, type: "text", inputMode: "decimal", value: text }));
+      const labels = fields.map(({ label }, index) => make("label", {}, label, inputs[index]));
+      const element = make("details", {}, make("summary", { textContent: title }), ...labels);
+      const add = () => { element.open = false; model.send_msg({ key, value: [bus, ...inputs.map((each) => each.value)] }); };
+      element.append(make("button", { name: key, textContent: "Add", title, onclick: add }));
+      for (const input of inputs) input.onkeydown = (event) => { if (event.key === "Enter") add(); };
+      forms.set(key, element);
+    }
+    return forms.get(key);
+  }
+
+  function explanation({ words, terms }) {
+    const most = Math.max(...terms.map(([, value]) => Math.abs(value)), 1e-9);
+    const bars = terms.map(([name, value]) => {
+      const bar = make("i", { className: value < 0 ? "below" : "" });
+      bar.style.width = `${(100 * Math.abs(value)) / most}%`;
+      return make("div", { className: "term" }, make("span", { textContent: name }), make("span", { textContent: value.toFixed(2) }), bar);
+    });
+    return [make("div", { className: "faint", textContent: words }), ...bars];
+  }
+
+  // The explanation has a place of its own, so that it can change while a field is typed in.
+  const why = make("section", { className: "why" });
+  let drawn = "";
   function draw() {
-    const { sections = [] } = model.content;
-    const [active, before] = [card.getRootNode().activeElement, subject];
+    const { sections = [], why: explained, problem } = model.content;
+    why.replaceChildren(...(explained ? explanation(explained) : []));
+    why.hidden = !explained;
+    const [active, before, now] = [card.getRootNode().activeElement, subject, JSON.stringify([sections, problem])];
+    if (now === drawn) return;
     subject = sections.map((section) => section.title).join();
+    if (subject !== before) forms = new Map();
     card.hidden = sections.length === 0;
     // A field that is being typed in is left as it is.
     if (subject === before && active?.matches("input") && active.value !== active.defaultValue && !active.dataset.sent) return;
-    card.replaceChildren(close, ...sections.map(({ title, fields }) =>
-      make("section", {}, make("div", { className: "heading", textContent: title }), ...fields.map(field))));
+    drawn = now;
+    const [first = "", ...others] = sections.map((section) => section.form ? form(section)
+      : make("section", {}, make("div", { className: "heading", textContent: section.title }), ...section.fields.map(field)));
+    card.replaceChildren(close, first, why, ...others);
     for (const input of card.querySelectorAll("input")) {
       input.defaultValue = input.value;
       input.addEventListener("change", () => { input.dataset.sent = "yes"; });

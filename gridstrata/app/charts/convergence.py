@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 import panel as pn
 
-from ...drawing.measures import Measure, measures_for
+from ...drawing.measures import Measure, logged_measures, measures_for
 from ...drawing.palette import scheme_colour
-from ...engine.formulations.shared.systems import terms_of
 from ..state.viewing import Viewing
 from .fed_charts import Line, LineChart
 
 ALWAYS = ("primal_residual", "dual_residual", "objective", "worst_imbalance")
 OF_NEWTON = ("step_length", "barrier_weight")
-LEAST_STEPS = 10
+LEAST_STEPS, MOST_LOGGED = 10, 3
 
 
 class Plots(pn.viewable.Viewer):
@@ -38,9 +37,14 @@ class Plots(pn.viewable.Viewer):
         new = [field for field in fields if field not in self._charts]
         if new and self.view.scene is not None:
             for field in new:
-                chart = LineChart(measures_for(terms_of(self.view.scene.hierarchy.network))[field].is_log)
+                chart = LineChart(self._measures()[field].is_log)
                 self._charts[field], chart.pane.visible = chart, False
             self.layout.extend(self._charts[field].pane for field in new)
+
+    def _measures(self) -> dict[str, Measure]:
+        """A chart cannot change its axis, so those of logged figures are known by their place and their axis."""
+        logged = list(logged_measures(self.view.frames).values())[:MOST_LOGGED]
+        return measures_for(self.view.terms) | {f"{each.field} {each.is_log}": each for each in logged}
 
     def _show(self, *_: Any) -> None:
         view = self.view
@@ -50,19 +54,19 @@ class Plots(pn.viewable.Viewer):
         self._shown = shown_now
         fields = [*ALWAYS, *(["rho"] if len({frame.rho for frame in view.frames if frame.rho > 0}) > 1 else [])]
         fields += OF_NEWTON if any(frame.barrier_weight > 0 for frame in view.frames) else []
+        measures = self._measures()
+        fields += [field for field, each in measures.items() if each.is_logged]
 
         if len(view.frames) < 2 and view.changes:
             # A changed network will want the same charts, and each one that comes or goes lays out the whole page.
-            fields = [field for field, chart in self._charts.items() if chart.pane.visible]
+            fields = [field for field, chart in self._charts.items() if chart.pane.visible and field in measures]
 
         self.add(*fields)
         for field, chart in self._charts.items():
             chart.pane.visible = field in fields
         visible = [field for field in self._charts if field in fields]
         for field in visible:
-            self._fill(
-                measures_for(terms_of(view.scene.hierarchy.network))[field], "step" if field == visible[-1] else ""
-            )
+            self._fill(measures[field], "step" if field == visible[-1] else "")
         self._move_cursor()
 
     def _fill(self, shown: Measure, x_label: str) -> None:

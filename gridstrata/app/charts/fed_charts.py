@@ -140,21 +140,21 @@ class HeatMap(_Chart):
         self.show("", np.zeros((1, 1, 3)), 1, THEMES["light"])
         self._compose(holoviews().RGB(np.zeros((2, 2, 4), np.uint8)), self.feed.hook("picture"))
 
-    def show(self, title: str, colours: Any, height: int, theme: Theme) -> None:
-        """`colours` has rows from the bottom up, and a column for each step from 1."""
+    def show(self, title: str, colours: Any, height: int, theme: Theme, across: str = "step", low: float = 0) -> None:
+        """`colours` has rows from the bottom up, and a column for each step or period from 1."""
         opaque = np.dstack([colours, np.full(colours.shape[:2], 255)]).astype(np.uint8, order="C")
         picture = {
             "image": [opaque.view(np.uint32)[:, :, 0]],
             "x": [0.5],
-            "y": [0],
+            "y": [low],
             "dw": [colours.shape[1]],
             "dh": [height],
         }
-        self._show(title, "step", theme, picture=picture)
+        self._show(title, across, theme, picture=picture)
 
     def _style(self, figure: Any) -> None:
         super()._style(figure)
-        figure.y_range.range_padding = 0
+        figure.y_range.range_padding, figure.yaxis.ticker.min_interval = 0, 1
 
 
 class Bars(_Chart):
@@ -179,6 +179,20 @@ class Bars(_Chart):
     def _style(self, figure: Any) -> None:
         super()._style(figure)
         figure.yaxis.ticker.min_interval = 1
+
+
+class Stack(_Chart):
+    def __init__(self, **size: Any) -> None:
+        super().__init__(**size)
+        self.show("", np.zeros((0, 0)), [], THEMES["light"])
+        hook = self.feed.hook("bars", fill_color="colour", line_color=None)
+        self._compose(holoviews().Rectangles([(0, 0, 1, 1)]), hook)
+
+    def show(self, title: str, heights: Any, colours: list[str], theme: Theme) -> None:
+        """`heights` has a row for each period, and a column for each colour."""
+        middle, top = np.arange(1.0, len(heights) + 1).repeat(len(colours)), heights.cumsum(axis=1).ravel()
+        sides = {"left": middle - 0.5, "right": middle + 0.5, "bottom": top - heights.ravel(), "top": top}
+        self._show(title, "", theme, bars=sides | {"colour": colours * len(heights)})
 
 
 def _drawable(lines: list[Line]) -> list[Line]:

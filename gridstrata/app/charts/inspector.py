@@ -6,7 +6,6 @@ import numpy as np
 import panel as pn
 
 from ...drawing.palette import MORE_RUNS, PARTITIONS
-from ...engine.formulations.shared.systems import terms_of
 from ...network.arrays import Indices
 from ...runs.results.tables import coupling_table
 from ..look import Table, note, styled, text
@@ -37,7 +36,7 @@ class Inspector(pn.viewable.Viewer):
             styles={"overflow": "hidden auto"},
         )
 
-        view.param.watch(self._show, ["scene", "run", "revision", "selection", "theme_name"])
+        view.param.watch(self._show, ["scene", "run", "revision", "selection", "theme_name", "period"])
         view.timeline.param.watch(self._show_step, "step")
         self.layout.param.watch(self._show, "visible")
         self._show()
@@ -63,7 +62,9 @@ class Inspector(pn.viewable.Viewer):
         if selection is None or selection.kind != "node" or run is None or not self.view.frames:
             return np.zeros(0, dtype=int)
         coupling = run.record.setup.coupling
-        copies = np.flatnonzero(coupling.node[coupling.target] == selection.node)
+        copies = np.flatnonzero(
+            coupling.node[coupling.target] == selection.node + self.view.period * run.network.graph.size
+        )
         return copies[np.argsort(coupling.target[copies], kind="stable")]
 
     def _show_step(self, *_: Any) -> None:
@@ -95,13 +96,13 @@ class Inspector(pn.viewable.Viewer):
         )
 
         terms, hierarchy = view.run.record.terms, scene.hierarchy
-        order = np.argsort(-frame.mismatch, kind="stable")[:WORST]
+        order = np.argsort(-view.mismatch, kind="stable")[:WORST]
         self._worst_nodes = nodes = hierarchy.coupling[order]
         self.worst.fill(
             [terms.node.capitalize(), "Partition", f"Mismatch ({terms.mismatch_unit})"],
             [
                 [str(scene.graph.ids[node]), str(hierarchy.partition_of[node] + 1), f"{size:.2e}"]
-                for node, size in zip(nodes, frame.mismatch[order], strict=True)
+                for node, size in zip(nodes, view.mismatch[order], strict=True)
             ],
             clickable=True,
         )
@@ -110,7 +111,7 @@ class Inspector(pn.viewable.Viewer):
         view, selection = self.view, self.view.selection
         assert view.scene is not None
         hierarchy = view.scene.hierarchy
-        if selection is None or selection.kind == "line":
+        if selection is None or selection.kind in ("line", "nodes"):
             return text("Click a coupling node to follow its copies, or a partition or coarse node to light it up.")
         if (selected := view.selected_nodes()) is None:
             title, *facts = node_lines(view, selection.node)
@@ -118,10 +119,7 @@ class Inspector(pn.viewable.Viewer):
 
         partition = f"Partition {hierarchy.partition_of[selection.node] + 1}"
         group = "coarse node" if selection.level.startswith("coarse") else "subpartition"
-        sizes = (
-            f"{selected.sum():,} {terms_of(hierarchy.network).nodes}, {selected[hierarchy.coupling].sum():,} of "
-            "them coupling nodes"
-        )
+        sizes = f"{selected.sum():,} {view.terms.nodes}, {selected[hierarchy.coupling].sum():,} of them coupling nodes"
         return text(
             partition if selection.kind == "partition" else f"A {group} of {partition.lower()}", "heading"
         ) + text(sizes)
@@ -133,7 +131,7 @@ class Inspector(pn.viewable.Viewer):
         holders = self.view.run.record.setup.coupling.holder[copies].tolist()
         colours: dict[int, str] = {}
         for holder in dict.fromkeys(holders):
-            own = PARTITIONS[self.view.scene.partition_colour[holder]]
+            own = PARTITIONS[self.view.scene.partition_colour[holder % self.view.scene.hierarchy.partitions]]
             colours[holder] = MORE_RUNS[len(colours) % len(MORE_RUNS)] if own in colours.values() else own
         return [colours[holder] for holder in holders]
 

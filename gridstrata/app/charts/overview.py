@@ -6,6 +6,7 @@ import numpy as np
 import panel as pn
 
 from ...drawing.palette import PARTITIONS, ramp
+from ...runs.results.boundaries import mismatch_in
 from ..look import note, text
 from ..state.viewing import Viewing
 from .fed_charts import Bars, HeatMap
@@ -49,21 +50,24 @@ class Overview(pn.viewable.Viewer):
     def _show_heat(self) -> None:
         """Rows are in partition order. Where there are too many, each shows the worst of its nodes."""
         view = self.view
-        assert view.scene is not None
+        assert view.scene is not None and view.run is not None
         hierarchy = view.scene.hierarchy
         count = len(hierarchy.coupling)
         order = np.argsort(hierarchy.partition_of[hierarchy.coupling], kind="stable")
-        mismatch = np.array([frame.mismatch[order] if count else [0.0] for frame in view.frames[1:]]).T
+        mismatch = np.array(
+            [mismatch_in(view.run.record, frame)[order] if count else [0.0] for frame in view.frames[1:]]
+        ).T
         rows = np.unique(np.linspace(0, len(mismatch), MOST_ROWS, endpoint=False).astype(int))
         shares = view.scale.shares(np.maximum.reduceat(mismatch, rows))
         colours = ramp(view.theme.mismatch, shares.ravel()).reshape(*shares.shape, 3)
-        self.heat.show("Mismatch of each coupling node", colours, max(count, 1), view.theme)
+        title = "Mismatch of each coupling node" + ", in its worst period" * bool(hierarchy.network.periods)
+        self.heat.show(title, colours, max(count, 1), view.theme)
 
     def _show_ranks(self) -> None:
         """Each step is drawn as the supervisor's time, on rank 0, followed by each rank's partitions in turn."""
         view = self.view
         assert view.scene is not None
-        colours = [PARTITIONS[index] for index in view.scene.partition_colour]
+        colours = [PARTITIONS[index] for index in view.scene.partition_colour] * view.scene.hierarchy.spans
         frames = view.frames[-max(MOST_BARS // len(colours), 1) :]
         bars = []
         for frame in frames:

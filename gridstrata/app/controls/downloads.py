@@ -12,6 +12,7 @@ import panel as pn
 from panel.custom import JSComponent
 
 from ...exports.formats import write
+from ...exports.look import Look
 from ...network.errors import InputError
 from ...network.network import Network
 from ...runs.comparison import schemes_of
@@ -27,11 +28,19 @@ WHOLE_RUN = {
     "Animation (.mp4)": "mp4",
     "History (.csv)": "history.csv",
 }
-ONE_STEP = {"Figure (.png)": "png", "Figure (.svg)": "svg", "Coupling nodes (.csv)": "coupling.csv"}
+ONE_STEP = {
+    "Figure (.png)": "png",
+    "Figure (.svg)": "svg",
+    "Figure (.pdf)": "pdf",
+    "Boundaries (.csv)": "boundaries.csv",
+    "Coupling nodes (.csv)": "coupling.csv",
+}
 OF_NETWORKS = {
     "Buses (.csv)": "buses.csv",
     "Generators (.csv)": "generators.csv",
     "Branches (.csv)": "branches.csv",
+    "Batteries (.csv)": "storage.csv",
+    "Limits (.csv)": "limits.csv",
     "Solved case (.m)": "m",
 }
 OF_MODELS = {"Variables (.csv)": "variables.csv", "Balances (.csv)": "balances.csv"}
@@ -49,21 +58,27 @@ class Delivery(JSComponent):
         self._send_msg({"name": name, "base64": base64.b64encode(content).decode()})
 
 
-def file_name(run: Run, kind: str, step: int | None = None) -> str:
+def file_name(run: Run, kind: str, step: int | None = None, period: int | None = None) -> str:
     stem = re.sub(r"\W", "_", f"{run.network.name}_{run.options['scheme']}", flags=re.ASCII)
+    stem += "" if period is None else f"_period_{period}"
     return f"{stem}{'' if step is None else f'_step_{step}'}{'_' if '.' in kind else '.'}{kind}"
 
 
 def exported(
-    run: Run, kind: str, step: int | None = None, progress: Callable[[int, int], None] = lambda done, total: None
+    run: Run,
+    kind: str,
+    step: int | None = None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+    period: int | None = None,
 ) -> tuple[str, bytes]:
     """A file's name and its content."""
     with tempfile.TemporaryDirectory(prefix="gridstrata-") as folder:
-        path = Path(folder) / file_name(run, kind, step)
+        period = period if run.network.periods and kind != "run" and "." not in kind else None
+        path = Path(folder) / file_name(run, kind, step, period)
         if kind == "run":
             run.save(path)
         else:
-            write(run, path, step, kind.rpartition(".")[0] or None, False, progress)
+            write(run, path, step, kind.rpartition(".")[0] or None, False, progress, Look(period=period))
         return path.name, path.read_bytes()
 
 
@@ -124,7 +139,9 @@ class Downloads(pn.viewable.Viewer):
                 raise InputError("The export was cancelled.")
 
         self._cancelled = False
-        work = asyncio.ensure_future(asyncio.to_thread(exported, run, self.kind.value, self._step, progress))
+        work = asyncio.ensure_future(
+            asyncio.to_thread(exported, run, self.kind.value, self._step, progress, self.state.view.period + 1)
+        )
         try:
             while not (await asyncio.wait([work], timeout=0.3))[0]:
                 self.progress.object = text(f"Drawing frame {done[0]} of {done[1]}…" if done[1] else "Preparing…")

@@ -8,16 +8,18 @@ import numpy as np
 import param
 from panel.custom import JSComponent
 
+from ...network.arrays import Indices
+from ...network.checks import counted
 from ...network.columns import Branch, Bus, Gen
 from ...network.network import Network
 from ..assets import asset
 from ..look import styled
 from ..map.power_marks import branch_ends
-from ..state.changes import Changes, load_scale, with_field, with_load_scale
+from ..state.changes import ADDITIONS, Changes, load_scale, with_addition, with_field, with_load_scale
 from ..state.navigator import Navigator
-from ..state.viewing import Selection
+from ..state.viewing import BY_OUTAGE, Selection
 
-MOST_SECTIONS = 12
+MOST_GENERATORS = 12
 
 
 class _Editing(JSComponent):
@@ -42,12 +44,22 @@ class Card(_Editing):
     def __init__(self, navigator: Navigator) -> None:
         super().__init__(navigator, margin=0, sizing_mode=None, css_classes=["over-map"])
         state = navigator.state
-        state.view.param.watch(self._show, ["selection", "scene"])
-        state.view.timeline.param.watch(self._show, ["live", "follow"])
+        state.view.param.watch(self._show, ["selection", "scene", "revision", "period"])
+        state.view.timeline.param.watch(self._show, ["live", "follow", "step"])
         state.param.watch(self._show, ["problem", "working"])
 
     def clicked(self, choice: Selection | None) -> bool:
-        """During a live run, a click on a partition silences it or brings it back."""
+        """During a live run, a click on a partition silences it or brings it back. While the map shows
+        what outages cost, a click on a line applies the worst one there.
+        """
+        view = self._state.view
+        is_line = choice is not None and choice.kind == "line" and view.colour_by == BY_OUTAGE
+        if choice and is_line and self._network and view.outages is not None and view.outages.index.name == "branch":
+            own = view.outages[view.outages.index.isin(_rows_of(self._network, choice) + 1)]
+            if len(own):
+                number = own.sort_values(["short_mw", "short_mvar", "cost_change"], ascending=False).index[0]
+                self._change(with_field, key=f"branch.{number}.in_service", typed=0)
+                return True
         if choice is None or choice.kind != "partition" or not self._runner.can_silence:
             return False
         self._switch(choice)
@@ -55,7 +67,10 @@ class Card(_Editing):
 
     def _switch(self, choice: Selection) -> None:
         assert self._state.hierarchy is not None
-        self._state.act(self._runner.switch_silence, int(self._state.hierarchy.partition_of[choice.node]) + 1)
+        self._state.act(
+            self._runner.switch_silence,
+            self._state.view.first_agent + int(self._state.hierarchy.partition_of[choice.node]) + 1,
+        )
 
     def _handle_msg(self, data: Any) -> None:
         view = self._state.view
@@ -63,6 +78,11 @@ class Card(_Editing):
             view.selection = None
         elif data["key"] == "silence" and view.selection is not None:
             self._switch(view.selection)
+        elif data["key"] == "partition" and view.selection is not None and view.scene is not None:
+            nodes = [view.scene.graph.ids[node] for node in view.selection.nodes or [view.selection.node]]
+            self._state.act(self._navigator.move, nodes, str(data.get("value"))[:100])
+        elif data["key"] in ADDITIONS and isinstance(data.get("value"), list):
+            self._change(with_addition, key=data["key"], typed=data["value"])
         else:
             self._change(with_field, key=str(data["key"]), typed=data.get("value"))
 
@@ -72,13 +92,32 @@ class Card(_Editing):
             switch = _field("silence", "Silence, or bring back", "A silent partition neither sends nor receives.", None)
             sections = [{"title": "This partition", "fields": [switch]}]
         elif selection is not None and network is not None and selection.kind == "line":
-            rows = np.flatnonzero((np.sort(branch_ends(network)) == (selection.node, selection.far_node)).all(axis=1))
-            sections = [_branch(network, int(row)) for row in rows]
-        elif selection is not None and network is not None and selection.kind == "node" and selection.has_card:
-            rows = np.flatnonzero(network.case.gen[:, Gen.GEN_BUS] == network.buses.number[selection.node])
-            sections = [_bus(network, selection.node), *(self._generator(network, int(row)) for row in rows)]
+            sections = [_branch(network, int(row)) for row in _rows_of(network, selection)]
+        elif selection is not None and selection.kind in ("node", "nodes") and selection.has_card:
+            sections = self._of_nodes(selection)
+        explained = self._state.view.explanation()
+        why = explained and {
+            "words": explained.words,
+            "terms": [[name, float(each)] for name, each in explained.terms.items()],
+        }
         # With the problem in it, a value that was refused is put back.
-        self.content = {"sections": sections[:MOST_SECTIONS], "problem": self._state.problem}
+        self.content = {"sections": sections, "why": why, "problem": self._state.problem}
+
+    def _of_nodes(self, selection: Selection) -> list[dict[str, Any]]:
+        hierarchy, network, terms, node = self._state.hierarchy, self._network, self._state.view.terms, selection.node
+        assert hierarchy is not None
+        about = f"Type another's number or label to move there; {hierarchy.partitions + 1} makes a new one."
+        move = _field("partition", "Partition", about, hierarchy.partition_of[node] + 1)
+        if selection.kind == "nodes":
+            return [{"title": counted(len(selection.nodes), terms.node, terms.nodes), "fields": [move | {"text": ""}]}]
+        if network is None:
+            return [{"title": f"{terms.node.capitalize()} {hierarchy.network.graph.ids[node]}", "fields": [move]}]
+        rows = np.flatnonzero(network.case.gen[:, Gen.GEN_BUS] == network.buses.number[node])[:MOST_GENERATORS]
+        return [
+            _bus(network, node, move),
+            *(self._generator(network, int(row)) for row in rows),
+            *_additions(network, node),
+        ]
 
     def _generator(self, network: Network, row: int) -> dict[str, Any]:
         gen, key = network.case.gen[row], f"generator.{row + 1}"
@@ -142,10 +181,45 @@ def _branch(network: Network, row: int) -> dict[str, Any]:
     return {"title": title, "fields": [_switch(key, branch[Branch.BR_STATUS] != 0, "line"), rating]}
 
 
-def _bus(network: Network, node: int) -> dict[str, Any]:
+def _bus(network: Network, node: int, move: dict[str, Any]) -> dict[str, Any]:
     bus, number = network.case.bus[network.buses.row[node]], network.buses.number[node]
     fields = [
         _field(f"bus.{number}.load_mw", "Load (MW)", "The active power that this bus takes.", bus[Bus.PD]),
         _field(f"bus.{number}.load_mvar", "Load (MVAr)", "The reactive power that it takes.", bus[Bus.QD]),
     ]
-    return {"title": f"Bus {number}", "fields": fields}
+    return {"title": f"Bus {number}", "fields": [*fields, move]}
+
+
+def _rows_of(network: Network, line: Selection) -> Indices:
+    return np.flatnonzero((np.sort(branch_ends(network)) == (line.node, line.far_node)).all(axis=1))
+
+
+def _additions(network: Network, node: int) -> list[dict[str, Any]]:
+    """Each is a form, whose numbers follow the bus's in the order of ADDITIONS."""
+    bus, size = int(network.buses.number[node]), float(f"{min(0.1 * network.summary()['load_mw'], 200):.1g}")
+    forms = {
+        "new_storage": ("Add a battery", {"Power (MW)": size, "Energy (MWh)": 4 * size}),
+        "new_generator": ("Add a generator", {"Most (MW)": size, "Cost ($/MWh)": 20}),
+        "new_branch": (
+            "Add a line, or a bus",
+            {
+                "To bus, old or new": network.case.bus[:, Bus.BUS_I].max() + 1,
+                "Reactance (p.u.)": 0.05,
+                "Resistance (p.u.)": 0.005,
+                "Most (MVA)": 3 * size,
+            },
+        ),
+    }
+    return [
+        {
+            "title": title,
+            "form": key,
+            "bus": bus,
+            "fields": [
+                {"key": key + label, "label": label, "help": label, "text": f"{value:.12g}"}
+                for label, value in fields.items()
+            ],
+        }
+        for key, (title, fields) in forms.items()
+        if network.periods or key != "new_storage"
+    ]

@@ -2,12 +2,15 @@
 
 from typing import Any
 
+import panel as pn
 import param
 from panel.custom import JSComponent
 
+from ...network.network import Network
 from ..assets import asset
+from ..feed import batch
 from ..look import styled
-from ..state.viewing import Timeline
+from ..state.viewing import Timeline, Viewing
 
 SHARED = ("last", "live", "follow", "marks", "dwell")
 
@@ -53,3 +56,39 @@ class Player(JSComponent):
             timeline.param.update(follow=False, step=max(0, min(int(data["step"]), timeline.last)))
         finally:
             self._from_browser = False
+
+
+class Hours(JSComponent):
+    """The slider through the periods, which only a day has."""
+
+    content = param.Dict({"labels": [], "period": 0})
+
+    _esm = asset("hours.js")
+
+    def __init__(self, *views: Viewing) -> None:
+        super().__init__(
+            **styled(width=200, height=38, sizing_mode=None, margin=(8, 0, 0, 10), css_classes=["hours-bar"])
+        )
+        self._views = views
+        views[0].param.watch(self._show, ["scene", "period"])
+        self._show()
+
+    def _show(self, *_: Any) -> None:
+        view = self._views[0]
+        network = None if view.scene is None else view.scene.hierarchy.network
+        labels = []
+        if isinstance(network, Network) and network.periods:
+            day = network.case.day
+            word = "hour" if (day.hours == 1).all() else "period"
+            labels = [each[-16:] for each in day.labels] or [f"{word} {each + 1}" for each in range(network.periods)]
+        self.param.update(visible=bool(labels), content={"labels": labels, "period": view.period})
+
+    def _handle_msg(self, data: Any) -> None:
+        if data in range(len(self.content["labels"])):
+            with batch():
+                for view in self._views:
+                    view.period = int(data)
+
+
+def with_hours(player: Player, *views: Viewing) -> pn.Row:
+    return pn.Row(player, Hours(*views), **styled(margin=0, styles={"flex": "none"}, css_classes=["sliders"]))

@@ -11,6 +11,7 @@ from panel.custom import JSComponent
 
 from ...drawing.words import STATUS_WORDS
 from ...engine.schemes.registry import schemes
+from ...network.network import Network
 from ...runs.comparison import describe, schemes_of
 from ...runs.run import Run
 from ..assets import asset
@@ -80,20 +81,27 @@ class RunList(pn.viewable.Viewer):
         self.button = pn.widgets.Button(
             label="Run these", color="primary", description="Run them one after another, and compare them.", **fixed(90)
         )
+        self.formulations = pn.widgets.Button(
+            label="AC, DC, SOC",
+            description="Run the sidebar's scheme in each formulation, and compare them.",
+            **fixed(104),
+        )
+        self.formulations.on_click(lambda _: self.state.act(navigator.run_each, "formulation", ("ac", "dc", "soc")))
         self.lines = RunLines(navigator, self._delivery)
         self.button.on_click(
             lambda _: self.state.act(navigator.run_schemes, [name for name in schemes() if name in self.schemes.value])
         )
-        self.state.param.watch(self._show, ["page", "working"])
+        self.state.param.watch(self._show, ["page", "working", "shown"])
 
     def __panel__(self) -> pn.Column:
         return pn.Column(
-            pn.Row(self.schemes, self.button, sizing_mode="stretch_width"),
+            pn.Row(self.schemes, self.button, self.formulations, **styled(margin=0, css_classes=["sliders"])),
             self.lines,
             self._delivery,
             **styled(margin=0, styles={"flex": "none"}, css_classes=["run-list"]),
         )
 
     def _show(self, *_: Any) -> None:
-        self.button.disabled = self.state.working
+        self.button.disabled = self.formulations.disabled = self.state.working
+        self.formulations.visible = isinstance(self.state.hierarchy and self.state.hierarchy.network, Network)
         self.schemes.options = list(schemes())

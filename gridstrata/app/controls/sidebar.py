@@ -14,11 +14,13 @@ from ...drawing.words import validator_words
 from ...engine.driver.options import DEFAULTS, FAULTS, OPTIONS, Option, as_text
 from ...engine.formulations.shared.systems import terms_of
 from ...engine.schemes.registry import find, schemes
+from ...models.model import Model
 from ...network.checks import amount, counted
 from ...network.network import Network
 from ...sample_cases.catalogue import MORE_CASES, catalogue, pglib
-from ..look import Tick, folded, note, styled, text
+from ..look import Tick, fixed, folded, note, styled, text
 from ..state.navigator import Navigator, ways_to_split
+from .bound import LowerBound
 from .downloads import Downloads
 from .uploads import Upload
 
@@ -102,7 +104,9 @@ class Sidebar(pn.viewable.Viewer):
 
     def __panel__(self) -> pn.Column:
         state, settings = self.state, self.settings
-        advanced = [widget for name, widget in self.options.items() if name not in ("scheme", *COMMUNICATION)]
+        advanced = [
+            widget for name, widget in self.options.items() if name not in ("scheme", "formulation", *COMMUNICATION)
+        ]
         for button in (self.run_button, self.refine, self.resume):
             button.css_classes = ["action"]
         actions = pn.Column(self.run_button, self.refine, self.resume, **styled(margin=0, css_classes=["actions"]))
@@ -112,10 +116,11 @@ class Sidebar(pn.viewable.Viewer):
             self._upload,
             *([] if pglib() else [note(MORE_CASES)]),
             pn.Row(settings["partitions"], settings["subpartitions"], sizing_mode="stretch_width"),
-            self.options["scheme"],
+            pn.Row(self.options["scheme"], self.options["formulation"], sizing_mode="stretch_width"),
             self._parameter_rows,
             actions,
             self.advice,
+            LowerBound(self.navigator),
             self.check,
             self.facts,
             self.notes,
@@ -150,6 +155,8 @@ class Sidebar(pn.viewable.Viewer):
         widget: Any
         if name == "scheme":
             widget = pn.widgets.Select(options=list(schemes()), **look)
+        elif name == "formulation":
+            widget = pn.widgets.Select(options=list(option.choices), **look | fixed(92))
         elif option.choices:
             widget = pn.widgets.Select(options={option.unset: "", **{each: each for each in option.choices}}, **look)
         elif option.kind is bool:
@@ -170,7 +177,12 @@ class Sidebar(pn.viewable.Viewer):
             self.parameters = {name: self._option_widget(name, each) for name, each in scheme.parameters.items()}
             self._parameter_rows.objects = list(self.parameters.values())
         for name, widget in self.options.items():
-            widget.visible = name not in self.parameters
+            is_idle = (
+                name == "formulation"
+                and name not in given
+                and isinstance(self.state.hierarchy and self.state.hierarchy.network, Model)
+            )
+            widget.visible = name not in self.parameters and not is_idle
         for name, widget in (self.options | self.parameters).items():
             value = (DEFAULTS | scheme.defaults | given)[name]
             widget.param.update(value=as_text(value), disabled=self.state.working)
@@ -231,13 +243,16 @@ class Sidebar(pn.viewable.Viewer):
         if isinstance(system, Network):
             parts = [counted(facts["buses"], "bus"), counted(facts["branches"], "branch")]
             parts += [counted(facts["generators"], "generator"), f"{amount(facts['load_mw'])} MW"]
+            parts += [f"{counted(system.periods, 'period')} in {counted(hierarchy.spans, 'span')}"] * bool(
+                system.periods
+            )
         else:
-            parts = [counted(facts["nodes"], terms.node, nodes), counted(facts["edges"], "edge")]
+            parts = [counted(facts["nodes"], terms.node, nodes), counted(facts["edges"], terms.edge)]
             parts.append(counted(facts["variables"], "variable"))
         least, most = facts["smallest_partition"], facts["largest_partition"]
         lines = [
             ", ".join(parts),
-            f"{counted(facts['coupling_nodes'], 'coupling node')} on {counted(facts['tie_lines'], 'tie line')}",
+            f"{counted(facts['coupling_nodes'], 'coupling node')} on {counted(facts['tie_lines'], terms.tie)}",
             f"Partitions of {f'{least:,} to ' * (least < most)}{counted(most, terms.node, nodes)}",
             counted(facts["coarse_nodes"], "coarse node"),
         ]

@@ -60,7 +60,7 @@ class Toolbar(pn.viewable.Viewer):
         self.colour.param.watch(
             lambda event: None if self._showing else setattr(state.view, "colour_by", event.new), "value"
         )
-        state.view.param.watch(self._show, ["scene", "run", "revision", "level", "colour_by", "baseline"])
+        state.view.param.watch(self._show, ["scene", "run", "revision", "level", "colour_by", "baseline", "outages"])
         self._layers_of: object = None
         self._show()
 
@@ -80,8 +80,10 @@ class Toolbar(pn.viewable.Viewer):
                 self.level.param.update(options={level.capitalize(): level for level in levels}, value=view.level)
             start = view.frames[0] if view.frames else None
             # While a change is being solved, the chosen colour stays chosen.
-            if (start, view.baseline) != self._layers_of and (start is not None or view.colour_by == BY_PARTITION):
-                self._layers_of = start, view.baseline
+            if (start, view.baseline, view.outages is None) != self._layers_of and (
+                start is not None or view.colour_by == BY_PARTITION
+            ):
+                self._layers_of = start, view.baseline, view.outages is None
                 self.colour.options = {f"Colour: {name}": name for name in [BY_PARTITION, *view.layers()]}
             self.colour.value = view.colour_by if view.colour_by in self.colour.values else BY_PARTITION
         finally:

@@ -87,9 +87,10 @@ def level_colours(view: Viewing, level: Level) -> tuple[Floats, Floats]:
         known = np.isfinite(values)
         colours, alpha = (edges, edge_alpha) if shown.layer.on_edges else (nodes, node_alpha)
         colours[known], alpha[known] = shown.colours(values[known]), 255
+        colours[np.isinf(values)], alpha[np.isinf(values)] = rgb([view.theme.limit]), 255
 
-    if view.frame is not None and len(view.frame.silent) and view.scene is not None:
-        silent = np.bincount(level.node_of, np.isin(view.scene.hierarchy.partition_of, view.frame.silent)) > 0
+    if view.silent and view.scene is not None:
+        silent = np.bincount(level.node_of, np.isin(view.scene.hierarchy.partition_of, view.silent)) > 0
         inner = silent[graph.tails] & silent[graph.heads]
         nodes[silent], edges[inner] = rgb([SILENT]), rgb([SILENT])
         node_alpha[silent], edge_alpha[inner] = 130, 80

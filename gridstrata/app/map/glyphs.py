@@ -87,7 +87,7 @@ def coupling_data(view: Viewing, level: Level, viewport: Viewport) -> dict[str, 
     shares = (
         np.full(len(nodes), np.nan)
         if frame is None or frame.step == 0
-        else view.scale.shares(frame.mismatch[: len(nodes)])
+        else view.scale.shares(view.mismatch[: len(nodes)])
     )
     sizes = diameters(np.nan_to_num(shares, nan=0.17), len(nodes)) * _enlargement(viewport)
     if view.colour_by != "partition":
@@ -110,7 +110,10 @@ def fault_data(view: Viewing, level: Level) -> dict[str, Any]:
     hierarchy, graph = scene.hierarchy, scene.graph
     ties = np.array([graph.tails, graph.heads])[:, hierarchy.is_tie]
     senders, receivers = np.concatenate([ties, ties[::-1]], axis=1)
-    fault_of = {(sender, receiver): kind for sender, receiver, kind in frame.faults.tolist()}
+    fault_of = {
+        (sender - view.first_agent, receiver - view.first_agent): kind
+        for sender, receiver, kind in frame.faults.tolist()
+    }
     pairs = zip(hierarchy.partition_of[senders].tolist(), hierarchy.partition_of[receivers].tolist(), strict=True)
     kinds = np.array([fault_of.get(pair, 0) for pair in pairs])
     places = 0.4 * scene.positions[senders] + 0.6 * scene.positions[receivers]
@@ -133,10 +136,11 @@ def label_data(view: Viewing, level: Level, colours: list[str]) -> dict[str, Any
     places = view.scene.outlines.label_positions
     count = len(places) if len(places) <= MOST_LABELS and level.name != "fine" else 0
     prefix = "P" if view.scene.graph.size <= MOST_NUMBERS else ""
-    silent = [] if view.frame is None else view.frame.silent.tolist()
+    silent, labels = view.silent, view.scene.hierarchy.labels
+    names = [f" {label[:24]}" for label in labels] or [""] * count
     return _at(
         places[:count],
-        text=[f"{prefix}{number + 1}{' silent' * (number in silent)}" for number in range(count)],
+        text=[f"{prefix}{number + 1}{names[number]}{' silent' * (number in silent)}" for number in range(count)],
         colour=colours[:count],
     )
 

@@ -4,9 +4,9 @@ import html
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import panel as pn
 
-from ...engine.formulations.shared.systems import terms_of
 from ...network.checks import amount
 from ...network.network import Network
 from ..look import note, styled
@@ -21,7 +21,10 @@ class Legend(pn.viewable.Viewer):
     def __init__(self, view: Viewing) -> None:
         super().__init__()
         self.view, self.pane = view, note(margin=(2, 0), css_classes=["under-map"], styles={"flex": "none"})
-        view.param.watch(self._show, ["scene", "run", "scale", "colour_by", "theme_name", "revision", "level", "marks"])
+        view.param.watch(
+            self._show,
+            ["scene", "run", "scale", "colour_by", "theme_name", "revision", "level", "marks", "period", "outages"],
+        )
         view.timeline.param.watch(self._show, "step")
         self._show()
 
@@ -38,13 +41,14 @@ class Legend(pn.viewable.Viewer):
             ticks[0] = 0, "≤" * bool((values < shown.low).any()) + ticks[0][1]
             ticks[2] = 1, "≥" * bool((values > shown.high).any()) + ticks[2][1]
             parts.append(_bar(f"{shown.name.capitalize()} ({shown.layer.unit})", shown.ramp, ticks))
+            parts += [_key("limit", "Infeasible")] * bool(np.isinf(values).any())
         elif view.level != "fine" and view.colour_by == BY_PARTITION:
-            unit = terms_of(view.scene.hierarchy.network).mismatch_unit
+            unit = view.terms.mismatch_unit
             if view.run is None:
                 parts.append('<div><span class="hollow"></span>Coupling node</div>')
             else:
                 parts.append(_bar(f"Mismatch at a coupling node ({unit})", view.theme.mismatch, view.scale.ticks()))
-            parts.append('<div><span class="tie"></span>Tie line</div>')
+            parts.append(f'<div><span class="tie"></span>{html.escape(view.terms.tie.capitalize())}</div>')
             if view.run is not None and any(leg.has_faults for leg in view.run.record.legs):
                 parts += [_key("lost", "Message lost"), _key("late", "Late")]
         rows = [parts, self._power_keys()]
@@ -53,12 +57,17 @@ class Legend(pn.viewable.Viewer):
     def _power_keys(self) -> list[str]:
         view = self.view
         network = view.scene and view.scene.hierarchy.network
+        if view.frames and view.terms.flow and (flow := view.layers().get(view.terms.flow)) is not None:
+            most = amount(np.abs(np.nan_to_num(flow.values)).max(initial=0))
+            return [_key("width", html.escape(f"{view.terms.flow.capitalize()}, to {most} {flow.unit}"))]
         if not isinstance(network, Network) or view.level not in ("fine", "partitioned", ALL_LEVELS):
             return []
-        most = amount(capacity_mw(network).max()), amount(network.base_mva * network.buses.load.real.max())
+        given, taken = amount(capacity_mw(network).max()), amount(network.base_mva * network.buses.load.real.max())
         keys = {
-            "generators": _key("generator", f"Generators, to {most[0]} MW"),
-            "loads": _key("load", f"Loads, to {most[1]} MW"),
+            "generators": _key("generator", f"Generators, to {given} MW"),
+            "loads": _key("load", f"Loads, to {taken} MW"),
+            "batteries": _key("battery", "Battery"),
+            **dict.fromkeys(["named_lines", "named_buses"], _key("named", "Moves this price")),
             "arrows": _key("flow", "Flow"),
             "at_limit": _key("limit", "At its limit"),
             "switched_off": _key("off", "Off"),

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 import panel as pn
-from bokeh.events import MouseLeave, MouseMove, RangesUpdate, Reset, Tap
-from bokeh.models import ColumnDataSource, CustomJS, Node, PanTool, WheelZoomTool
+from bokeh.events import MouseLeave, MouseMove, RangesUpdate, Reset, SelectionGeometry, Tap
+from bokeh.models import ColumnDataSource, CustomJS, LassoSelectTool, Node, PanTool, WheelZoomTool
 from bokeh.models.ui import Panel
 from bokeh.models.widgets import Button
 
@@ -21,7 +21,7 @@ from ..feed import Feed, holoviews, plot_pane
 from ..state.viewing import Selection, Viewing
 from . import glyphs, power_marks
 from .colouring import colouring, level_colours
-from .pointing import clicked, hover_lines
+from .pointing import clicked, hover_lines, inside_of
 
 TILES = "https://tile.openstreetmap.org/{Z}/{X}/{Y}.png"  # the one host that its tile policy names
 FIRST_SIZE = (760, 680)
@@ -48,7 +48,7 @@ class MapView(pn.viewable.Viewer):
         super().__init__()
         self.view, self._level_name, self._group = view, level, group or self.name
         self.pane = plot_pane(sizing_mode="stretch_both", min_height=120)
-        self.feed = Feed(self.pane, lambda figure: glyphs.style_map(figure, view.theme))
+        self.feed = Feed(self.pane, self._style)
         self._raster: Raster | None = None
         self._size: tuple[int, int, bool] = (*FIRST_SIZE, False)
         self._was_coloured, self._has_tiles = False, False
@@ -65,6 +65,8 @@ class MapView(pn.viewable.Viewer):
             view.timeline.param.watch(self._step_changed, "step"),
             view.timeline.param.watch(self._step_changed, "live"),
             view.param.watch(self._run_grew, "revision"),
+            view.param.watch(self._step_changed, ["period", "outages"]),
+            view.param.watch(lambda _: self.feed.update(restyle=True), "has_lasso"),
         ]
         self.feed.update(**glyphs.NOTHING, focus={"box": [0, 0, 1, 1], "close": [0, 0, 0, 0]})
         self._show_scene()
@@ -83,6 +85,11 @@ class MapView(pn.viewable.Viewer):
         assert self.view.scene is not None
         name = self._level_name or self.view.level
         return self.view.scene.level(name if name in self.view.scene.hierarchy.level_names else "partitioned")
+
+    def _style(self, figure: Any) -> None:
+        glyphs.style_map(figure, self.view.theme)
+        pan, _, lasso = figure.tools
+        figure.toolbar.active_drag = lasso if self.view.has_lasso and self._on_click is not None else pan
 
     def _changed(self, *events: Any) -> None:
         names = {event.name for event in events}
@@ -104,10 +111,10 @@ class MapView(pn.viewable.Viewer):
                 )
 
     def _run_grew(self, _: Any) -> None:
-        if self.view.frame is not self._drawn_frame:
+        if self.view.frame is not self._drawn_frame or self.view.selection is not None:
             self._step_changed(None)
 
-    def _step_changed(self, _: Any) -> None:
+    def _step_changed(self, *_: Any) -> None:
         if self._raster is not None:
             self._draw(self._raster.viewport, recolour=False)
 
@@ -161,7 +168,7 @@ class MapView(pn.viewable.Viewer):
         data: dict[str, Any] = {"coupling": glyphs.coupling_data(view, level, viewport)}
         marks = power_marks.step_data(view, level, viewport) | {"faults": glyphs.fault_data(view, level)}
         data |= {name: columns for name, columns in marks.items() if columns is not self._step_marks.get(name)}
-        silent = [] if view.frame is None else view.frame.silent.tolist()
+        silent = view.silent
         recolour, self._was_silent, self._step_marks = recolour or silent != self._was_silent, silent, marks
 
         is_coloured = colouring(view) is not None
@@ -215,7 +222,12 @@ class MapView(pn.viewable.Viewer):
         corner = Panel(position=Node.frame.top_right, elements=[reset])
         corner.update(anchor="top_right", styles={"background": "none"})
         pan, zoom = PanTool(), WheelZoomTool(zoom_on_axis=False, maintain_focus=False)
-        figure.update(name="map", tools=[pan, zoom], toolbar_location=None, elements=[corner])
+        figure.update(
+            name="map",
+            tools=[pan, zoom, LassoSelectTool(renderers=[], continuous=False)],
+            toolbar_location=None,
+            elements=[corner],
+        )
         figure.update(output_backend="canvas", lod_threshold=None)
         figure.toolbar.update(active_drag=pan, active_scroll=zoom)
         glyphs.add_glyphs(figure, self.feed)
@@ -247,6 +259,7 @@ class MapView(pn.viewable.Viewer):
         viewport.on_change("tags", lambda attr, old, new: self._looked(new))
         pointer.on_change("tags", lambda attr, old, new: self._pointed(new))
         figure.on_event(Tap, self._tapped)
+        figure.on_event(SelectionGeometry, self._lassoed)
 
     def _looked(self, numbers: list[float]) -> None:
         if len(numbers) != 7 or not np.isfinite(numbers).all():
@@ -272,6 +285,12 @@ class MapView(pn.viewable.Viewer):
         place = self._pointer if self.view.scene is not None else []
         lines = hover_lines(self.view, self.level, np.array(place), viewport.per_pixel) if place else []
         return glyphs.hover_data(place, lines, viewport)
+
+    def _lassoed(self, event: Any) -> None:
+        if self.view.scene is not None and event.final and len(event.geometry["x"]) > 2:
+            inside = np.flatnonzero(inside_of(event.geometry["x"], event.geometry["y"], self.view.scene.positions))
+            chosen = Selection("nodes", int(inside[0]), nodes=tuple(inside.tolist())) if len(inside) else None
+            self.view.param.update(selection=chosen, has_lasso=False)
 
     def _tapped(self, event: Any) -> None:
         if self._raster is not None:

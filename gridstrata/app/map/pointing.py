@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...drawing.scene import Level
-from ...engine.formulations.shared.systems import terms_of
-from ...network.arrays import Floats, Indices
+from ...network.arrays import Floats, Indices, Mask
 from ...network.checks import amount
 from ...runs.results.tables import coupling_table
 from ..state.viewing import Selection, Viewing
@@ -26,6 +25,12 @@ def nearest_edge(level: Level, place: Floats, reach: float, ends: Indices | None
     along = heads - tails
     share = np.clip(((place - tails) * along).sum(axis=1) / np.maximum((along**2).sum(axis=1), 1e-300), 0, 1)
     return nearest(tails + share[:, None] * along, place, reach)
+
+
+def inside_of(x: Any, y: Any, points: Floats) -> Mask:
+    from matplotlib.path import Path  # It is slow to import.
+
+    return Path(np.column_stack([x, y])).contains_points(points)
 
 
 def clicked(
@@ -62,7 +67,8 @@ def _changeable(
     view: Viewing, level: Level, place: Floats, per_pixel: float, marks: dict[str, Any]
 ) -> Selection | None:
     if (network := network_on(view, level)) is None:
-        return None
+        hit = nearest(level.positions, place, NODE_REACH * per_pixel) if level.name == "partitioned" else None
+        return None if hit is None else Selection("node", hit)
     symbols = [marks["generators"], marks["loads"]]
     nodes = np.concatenate([np.arange(level.graph.size), *(each["node"] for each in symbols)])
     points = np.concatenate([level.positions, *(np.column_stack([each["x"], each["y"]]) for each in symbols)])
@@ -76,7 +82,7 @@ def _changeable(
 
 def hover_lines(view: Viewing, level: Level, place: Floats, per_pixel: float) -> list[str]:
     assert view.scene is not None
-    graph, terms = view.scene.graph, terms_of(view.scene.hierarchy.network)
+    graph, terms = view.scene.graph, view.terms
 
     if (node := nearest(level.positions, place, NODE_REACH * per_pixel)) is not None:
         member = int(np.argmax(level.node_of == node))
@@ -90,14 +96,14 @@ def hover_lines(view: Viewing, level: Level, place: Floats, per_pixel: float) ->
     tail, head = level.graph.ids[level.graph.tails[edge]], level.graph.ids[level.graph.heads[edge]]
     if level.graph is not graph:
         return [f"Coarse edge {tail} – {head}"]
-    kind = "Tie line" if view.scene.hierarchy.is_tie[edge] else "Line"
+    kind = (terms.tie if view.scene.hierarchy.is_tie[edge] else terms.edge).capitalize()
     return [f"{kind} {tail} – {head}", *_values(view, edge, on_edges=True)]
 
 
 def node_lines(view: Viewing, node: int) -> list[str]:
     assert view.scene is not None
     hierarchy, graph = view.scene.hierarchy, view.scene.graph
-    terms = terms_of(hierarchy.network)
+    terms = view.terms
     lines = [f"{terms.node.capitalize()} {graph.ids[node]} {graph.names[node][:60] if graph.names else ''}".strip()]
 
     place = int(np.searchsorted(hierarchy.coupling, node))
@@ -106,7 +112,7 @@ def node_lines(view: Viewing, node: int) -> list[str]:
         f"{'coupling node' if is_coupling else 'inner ' + terms.node} of partition {hierarchy.partition_of[node] + 1}"
     )
     if is_coupling and view.frame is not None:
-        lines.append(f"mismatch {view.frame.mismatch[place]:.2e} {terms.mismatch_unit}")
+        lines.append(f"mismatch {view.mismatch[place]:.2e} {terms.mismatch_unit}")
     return lines + _values(view, node, on_edges=False)
 
 
@@ -115,7 +121,7 @@ def _beliefs(view: Viewing, node: int) -> list[str]:
     if view.run is None or view.frame is None:
         return []
     coupling = view.run.record.setup.coupling
-    if not (held := coupling.node[coupling.target] == node).any():
+    if not (held := coupling.node[coupling.target] == node + view.period * view.run.network.graph.size).any():
         return []
     silent = view.frame.silent + 1
     return [

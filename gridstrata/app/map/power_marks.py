@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from bokeh.models import Scatter, Segment
 
+from ...drawing.dispatch import BATTERY_COLOUR
 from ...drawing.palette import Theme
 from ...drawing.raster import Viewport
 from ...drawing.scene import Level, Scene
@@ -17,7 +18,7 @@ from ...network.network import Network
 from ...runs.results.differences import BINDING_SHARE
 from ...runs.results.tables import PowerResults, results_of
 from ..feed import Feed
-from ..state.changes import SCALE, parts_of
+from ..state.changes import ADDITIONS, parts_of
 from ..state.viewing import Viewing
 
 CLOSE_NODES = 700  # with more in view there are no flows, and limits are shown at the last step only
@@ -27,8 +28,9 @@ SHORTEST_ARROW_LINE = 26  # pixels
 SEGMENT = ("x0", "y0", "x1", "y1")
 COLUMNS = {
     **dict.fromkeys(["generators", "loads"], ("x", "y", "size", "node")),
-    **dict.fromkeys(["at_limit", "arrows", "switched_off", "changed_lines"], SEGMENT),
-    "changed_buses": ("x", "y"),
+    **dict.fromkeys(["at_limit", "arrows", "switched_off", "changed_lines", "named_lines"], SEGMENT),
+    **dict.fromkeys(["changed_buses", "named_buses", "batteries"], ("x", "y")),
+    "flows": (*SEGMENT, "width"),
 }
 NOTHING: dict[str, Any] = {name: {column: [] for column in columns} for name, columns in COLUMNS.items()}
 
@@ -42,7 +44,11 @@ def add_marks(figure: Any, feed: Feed) -> None:
     feed.draw(figure, "changed_buses", Scatter(size=30, fill_alpha=0.25, line_color=None))
     feed.draw(figure, "generators", Scatter(size="size", marker="square", line_width=1.3, fill_alpha=0.9))
     feed.draw(figure, "loads", Scatter(size="size", marker="inverted_triangle", line_color=None, fill_alpha=0.6))
+    feed.draw(figure, "batteries", Scatter(size=13, marker="plus", fill_color=BATTERY_COLOUR, line_width=1))
     # These change with every step, and on the overlay they do not repaint the network.
+    lines("flows", "overlay", line_width="width", line_alpha=0.4, line_cap="round")
+    lines("named_lines", "overlay", line_width=14, line_alpha=0.3, line_cap="round")
+    feed.draw(figure, "named_buses", Scatter(size=30, fill_alpha=0.3, line_color=None), "overlay")
     lines("at_limit", "overlay", line_width=3.5, line_cap="round")
     lines("arrows", "overlay", line_width=1.4, line_cap="round")
 
@@ -51,6 +57,8 @@ def style_marks(glyph: dict[str, Any], theme: Theme) -> None:
     glyph["changed_lines"].line_color = glyph["changed_buses"].fill_color = theme.accent
     glyph["generators"].update(line_color=theme.ink, fill_color=theme.page)
     glyph["switched_off"].line_color = glyph["loads"].fill_color = theme.ink
+    glyph["named_lines"].line_color = glyph["named_buses"].fill_color = theme.limit
+    glyph["flows"].line_color, glyph["batteries"].line_color = theme.tie, theme.page
     glyph["at_limit"].line_color, glyph["arrows"].line_color = theme.limit, theme.tie
 
 
@@ -95,37 +103,52 @@ def still_data(view: Viewing, level: Level, viewport: Viewport) -> dict[str, Any
         return {"x": x.copy(), "y": y.copy(), "size": size, "node": nodes.astype(np.int32)}
 
     has_space = bool(viewport.width**2 > PIXELS_A_LOAD * inside.sum())
-    edited = [parts_of(key) for key, _ in view.changes if key != SCALE]
-    lines = branch_ends(network)[[number - 1 for element, number, _ in edited if element == "branch"]]
-    buses = [
-        number if element == "bus" else network.case.gen[number - 1, Gen.GEN_BUS]
-        for element, number, _ in edited
-        if element != "branch"
-    ]
-    x, y = scene.positions[np.isin(network.buses.number, buses)].T
+    edited = [parts_of(change.key)[:2] for change in view.changes if change.is_field]
+    edited += [("bus", value[0]) for key, value in view.changes if key in ADDITIONS and key != "new_branch"]
+    added = sum(key == "new_branch" for key, _ in view.changes)
+    edited += [("branch", len(network.case.branch) - each) for each in range(added)]
+    x, y = (scene.positions[network.batteries.bus] + 12 * viewport.per_pixel).T
     return {
         "generators": sized(capacity_mw(network), MOST_GENERATORS, (-0.85, 0.85)),
         "loads": sized(network.buses.load.real, MOST_LOADS * has_space, (0, -1.1)),
         "switched_off": _segments(scene, switched_off(network)),
-        "changed_lines": _segments(scene, lines[(lines >= 0).all(axis=1)]),
-        "changed_buses": {"x": x.copy(), "y": y.copy()},
+        "batteries": {"x": x.copy(), "y": y.copy()},
+    } | _marking("changed", scene, network, edited)
+
+
+def _marking(name: str, scene: Scene, network: Network, elements: list[tuple[str, int]]) -> dict[str, Any]:
+    lines = branch_ends(network)[[number - 1 for element, number in elements if element == "branch"]]
+    buses = [number for element, number in elements if element == "bus"]
+    buses += [network.case.gen[number - 1, Gen.GEN_BUS] for element, number in elements if element == "generator"]
+    x, y = scene.positions[np.isin(network.buses.number, buses)].T
+    return {
+        f"{name}_lines": _segments(scene, lines[(lines >= 0).all(axis=1)]),
+        f"{name}_buses": {"x": x.copy(), "y": y.copy()},
     }
 
 
 def step_data(view: Viewing, level: Level, viewport: Viewport) -> dict[str, Any]:
     scene, frame, run = view.scene, view.frame, view.run
-    data = {name: NOTHING[name] for name in ("at_limit", "arrows")}
-    if network_on(view, level) is None or scene is None or run is None or frame is None:
+    data = {name: NOTHING[name] for name in ("at_limit", "arrows", "flows", "named_lines", "named_buses")}
+    if scene is None or run is None or frame is None or level.graph is not scene.graph:
         return data
+    ends = np.column_stack([scene.graph.tails, scene.graph.heads])
+    if view.terms.flow and frame.step > 0:
+        sizes = np.abs(np.nan_to_num(view.layers()[view.terms.flow].values))
+        widest = np.clip(viewport.width / 8 / np.sqrt(max(viewport.holds(scene.positions).sum(), 1)), 3, 10)
+        data["flows"] = _segments(scene, ends) | {"width": widest * sizes / (sizes.max(initial=0) or 1)}
+    if (network := network_on(view, level)) is None:
+        return data
+    if (explained := view.explanation()) is not None:
+        data |= _marking("named", scene, network, explained.named)
     is_close = viewport.holds(scene.positions).sum() <= CLOSE_NODES
     is_end = frame is view.frames[-1] and not view.timeline.live
     # On a coarse level, buses share their voltages, and flows mean nothing.
     if frame.level > 0 or frame.step == 0 or not (is_close or is_end):
         return data
 
-    ends = np.column_stack([scene.graph.tails, scene.graph.heads])
     data["at_limit"] = _segments(scene, ends[view.layers()["line loading"].values >= 100 * (1 - BINDING_SHARE)])
-    if is_close and isinstance(results := results_of(run.record, frame.step), PowerResults):
+    if is_close and isinstance(results := results_of(run.record, frame.step, view.period), PowerResults):
         flow, (tails, heads) = results.edge_flows(), scene.positions[ends.T]
         along, middle = (heads - tails) * np.sign(flow)[:, None], (tails + heads) / 2
         drawn = np.flatnonzero(viewport.holds(middle) & (np.hypot(*along.T) > SHORTEST_ARROW_LINE * viewport.per_pixel))

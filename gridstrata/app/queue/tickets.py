@@ -11,11 +11,12 @@ from ...engine.schemes.registry import find, options_for
 from ...network.checks import counted
 from ...network.errors import InputError
 from ...runs.control import fitted
+from ...runs.many.workers import StoppedError, Workers
 from ...runs.record.stored_system import fingerprint
 from ...runs.run import Run
 from ...runs.solving import begin
 from .finished_runs import FINISHED
-from .rank_queue import QUEUE, Priority, Ticket
+from .rank_queue import POLL_SECONDS, QUEUE, Priority, Ticket
 
 SMALL_NODES = 600
 
@@ -72,6 +73,26 @@ def next_leg(run: Run, scene: Scene, changes: dict[str, Any]) -> Ticket:
 def yardstick(scene: Scene, like: Options, is_public: bool) -> Ticket:
     options = options_for(scheme="central", slack_price=like.slack_price, formulation=like.formulation)
     return new_run(Order(scene, options, is_public), is_spare=True, is_nice=_size(scene) > SMALL_NODES)
+
+
+class QueuedWorkers(Workers):
+    """Each of many small runs takes its turn, behind other visitors' short ones."""
+
+    def solve(self, subject: Any, options: Options, start_from: Run | None = None) -> Run:
+        def launch() -> Run:
+            run = begin(subject, options, start_from=start_from, prepare=False)
+            run.control.launch()
+            return run
+
+        ticket = Ticket(launch, 1, Priority.LONG)
+        while not ticket.is_done:
+            ticket.watch()
+            if self.stopped.wait(POLL_SECONDS / 4):
+                ticket.stop()
+                raise StoppedError
+        if ticket.run is None or ticket.error is not None:
+            raise ticket.error or StoppedError
+        return ticket.run
 
 
 def _priority(scene: Scene) -> Priority:

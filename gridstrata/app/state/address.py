@@ -23,7 +23,7 @@ def query_of(value: Settings, **looks: str) -> str:
     given = {"case": None if value.case == GIVEN else value.case, **asdict(value.split)}
     given |= {"changes": changes_text(value.changes) or None, **dict(value.options)}
     given |= {name: text for name, text in looks.items() if text != LOOKS[name]}
-    return "?" + urlencode({name: text for name, text in given.items() if text is not None}, safe=":,")
+    return "?" + urlencode({name: text for name, text in given.items() if text is not None}, safe=":,/")
 
 
 def read_query(query: Mapping[str, str], usual_case: str, workspace: Workspace) -> tuple[Settings, Scene, list[str]]:
@@ -82,7 +82,8 @@ def _valid_of(value: Settings, steps: list[Step], check: Callable[[Settings], ob
 
 
 def _with_split(key: str, text: str, value: Settings) -> Settings:
-    given = (None if text == "own" else text) if key == "by" else OPTIONS["max_steps"].read(text)
+    is_text = key in ("by", "moved")
+    given = (None if text == "own" else text) if is_text else OPTIONS["max_steps"].read(text)
     return replace(value, split=replace(value.split, **{key: given}))  # type: ignore[arg-type]
 
 

@@ -5,6 +5,8 @@ import re
 from typing import Any, NamedTuple
 
 from ...models.model import System
+from ...network.checks import check_choice
+from ...network.curves import CURVES
 from ...network.errors import InputError
 from ...network.network import Network
 
@@ -15,14 +17,26 @@ FIELDS = {
     "branch": ("in_service", "rating_mva"),
     "generator": ("in_service", "max_mw", "cost_scale"),
 }
+DAY, RAMPS = "day.", "ramps"  # The first is followed by the name of a curve.
+# For each kind of addition, the names of its numbers, and how many of those are bus numbers.
+ADDITIONS = {
+    "new_bus": (("bus", "load_mw", "load_mvar"), 1),
+    "new_branch": (("from_bus", "to_bus", "reactance_pu", "resistance_pu", "rating_mva"), 2),
+    "new_generator": (("bus", "max_mw", "cost_usd_per_mwh"), 1),
+    "new_storage": (("bus", "power_mw", "energy_mwh"), 1),
+}
 TABLES = {"bus": "buses", "branch": "branches", "generator": "generators"}
 MOST_CHANGES = 200
 GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 
 
 class Change(NamedTuple):
-    key: str  # such as "branch.8.in_service", or SCALE
-    value: float
+    key: str  # such as "branch.8.in_service", SCALE, or a kind of addition
+    value: Any  # a number, or for an addition a tuple of them
+
+    @property
+    def is_field(self) -> bool:
+        return self.key not in (SCALE, RAMPS, *ADDITIONS) and not self.key.startswith(DAY)
 
 
 Changes = tuple[Change, ...]
@@ -43,6 +57,17 @@ def applied(system: System, changes: Changes) -> Network:
     for key, value in changes:
         if key == SCALE:
             system = system.with_load(value)
+        elif key == RAMPS:
+            system = system.with_ramps(value)
+        elif key.startswith(DAY):
+            check_choice("day", curve := key.removeprefix(DAY).replace("_", " "), CURVES)
+            system = system.with_periods(CURVES[curve])
+        elif key in ADDITIONS:
+            names, buses = ADDITIONS[key]
+            if len(value) != len(names):
+                raise InputError(f"{key} takes {len(names)} numbers: {'/'.join(names)}.")
+            numbers = [int(each) if place < buses and each.is_integer() else each for place, each in enumerate(value)]
+            system = getattr(system, f"with_{key}")(**dict(zip(names, numbers, strict=True)))
         else:
             element, number, field = parts_of(key)
             given = {field: bool(value) if field == "in_service" else value}
@@ -58,6 +83,31 @@ def with_field(unchanged: Network, changes: Changes, key: str, typed: Any) -> Ch
         return (*others, Change(key, value))
     usual = 1.0 if field == "cost_scale" else unchanged.table(TABLES[element])[field].get(number)
     return others if value == usual else (*others, Change(key, value))
+
+
+def day_of(changes: Changes) -> str:
+    """The name of the chosen curve, if there is one."""
+    return next((key.removeprefix(DAY).replace("_", " ") for key, _ in changes[::-1] if key.startswith(DAY)), "")
+
+
+def with_day(unchanged: Network, changes: Changes, curve: str) -> Changes:
+    """Without a curve, the case has its own periods again."""
+    others = tuple(change for change in changes if not change.key.startswith(DAY))
+    return (*others, Change(DAY + curve.replace(" ", "_"), 1.0)) if curve else others
+
+
+def with_ramps(unchanged: Network, changes: Changes, typed: Any) -> Changes:
+    others = tuple(change for change in changes if change.key != RAMPS)
+    return (*others, Change(RAMPS, typed_number(typed))) if str(typed).strip() else others
+
+
+def with_addition(unchanged: Network, changes: Changes, key: str, typed: list[Any]) -> Changes:
+    """A line to a bus that the case does not have adds that bus too."""
+    check_choice("addition", key, ADDITIONS)
+    numbers = tuple(map(typed_number, typed))
+    if key == "new_branch" and len(numbers) > 1 and numbers[1] not in applied(unchanged, changes).case.bus[:, 0]:
+        changes = (*changes, Change("new_bus", (numbers[1], 0.0, 0.0)))
+    return (*changes, Change(key, numbers))
 
 
 def load_scale(unchanged: Network, changes: Changes) -> float:
@@ -92,7 +142,9 @@ def typed_number(typed: Any) -> float:
 
 def changes_text(changes: Changes) -> str:
     keys = [FIRST_SCALE if place == 0 and key == SCALE else key for place, (key, _) in enumerate(changes)]
-    return ",".join(f"{key}:{repr(value).removesuffix('.0')}" for key, (_, value) in zip(keys, changes, strict=True))
+    values = (value if isinstance(value, tuple) else (value,) for _, value in changes)
+    texts = ("/".join(repr(each).removesuffix(".0") for each in numbers) for numbers in values)
+    return ",".join(f"{key}:{text}" for key, text in zip(keys, texts, strict=True))
 
 
 def changes_from(text: str) -> tuple[Changes, list[str]]:
@@ -102,7 +154,8 @@ def changes_from(text: str) -> tuple[Changes, list[str]]:
     for place, part in enumerate(filter(None, text.split(","))):
         key, _, value = part.partition(":")
         try:
-            found[place if key == SCALE else key] = Change(SCALE if key == FIRST_SCALE else key, float(value))
+            read = tuple(map(float, value.split("/"))) if key in ADDITIONS else float(value)
+            found[place if key in (SCALE, *ADDITIONS) else key] = Change(SCALE if key == FIRST_SCALE else key, read)
         except ValueError:
             problems.append(f"A change looks like branch.8.in_service:0 or load:1.1, not {part[:60]!r}.")
     first = [found.pop(FIRST_SCALE)] if FIRST_SCALE in found else []

@@ -1,7 +1,7 @@
 """All that a visitor can do to the value. Each step ends the same way: the newest value is shown, with its run."""
 
 import asyncio
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -43,17 +43,28 @@ class Navigator:
     def set_split(self, name: str, given: Any) -> None:
         """The other parts stay as they are shown, but for the subpartitions, which suit the new partitions."""
         state, split = self.state, self.value.split
-        if state.shown is not None and state.shown.value.unchanged == self.value.unchanged and state.hierarchy:
+        if name in ("partitions", "by", "partition_seed") and split.moved:
+            split, state.notice = (
+                replace(split, moved=None),
+                "The moves by hand are left behind; Undo brings them back.",
+            )
+        is_shown = state.shown is not None and state.shown.value.unchanged == self.value.unchanged
+        if is_shown and state.hierarchy and not self.value.split.moved:
             method, count = state.hierarchy.method, state.hierarchy.partitions
             split = replace(split, by=method, partitions=count, levels=state.hierarchy.levels)
         split = replace(split, **{name: given})
-        by = "metis" if name == "partitions" and split.by not in COUNTED_METHODS else split.by
+        by = "metis" if name in ("partitions", "partition_seed") and split.by not in COUNTED_METHODS else split.by
         partitions = split.partitions if by in (*COUNTED_METHODS, None) else None
         # With a number of partitions, METIS is the default; without one, the case's own partition is.
         is_usual = by == "own" or (by == "metis" and partitions is not None)
         levels = None if split.levels == 2 else split.levels
         split = replace(split, partitions=partitions, by=None if is_usual else by, levels=levels)
         self.choose(replace(self.value, split=split))
+
+    def move(self, nodes: list[int | str], partition: str) -> None:
+        """To another partition, by its number or label. If a run is shown, the new partitions get one too."""
+        split = self.value.split.with_move(nodes, partition.strip())
+        self.choose(replace(self.value, split=split), wants_run=self.state.view.run is not None)
 
     def set_option(self, name: str, given: Any) -> None:
         """A value that is not valid stays as it was typed, so that it can be mended."""
@@ -119,8 +130,12 @@ class Navigator:
     def run_schemes(self, names: list[str]) -> None:
         if not names:
             raise InputError("Choose at least one scheme to run.")
+        self.run_each("scheme", names)
+
+    def run_each(self, option: str, choices: Iterable[str]) -> None:
         self.newest_request = object()
-        self.runner.start(*(Request(self.value.with_options(scheme=name), step=None) for name in names), compares=True)
+        values = [self.value.with_options(**{option: each}) for each in choices]
+        self.runner.start(*(Request(value, step=None) for value in values), compares=True)
 
     def go_on(self, **changes: Any) -> None:
         """Refine or resume the shown run. What it goes on with becomes the value, for the changes that follow."""

@@ -14,6 +14,7 @@ from ...network.io.coordinates import with_places
 from ...network.network import Network
 from ...runs.comparison import Comparison
 from ...runs.run import Run
+from .changes import with_day
 from .navigator import Navigator
 from .received import Received, sort_out
 from .scenes import GIVEN, Loaded
@@ -47,12 +48,12 @@ async def open_files(navigator: Navigator, files: dict[str, bytes], request: obj
         received.problems += [run.record.damage for run in received.runs.values() if run.record.damage]
 
         cases = [(Loaded.of(network), Settings("", options=before.options)) for network in received.networks.values()]
-        if (received.places or received.assignments) and not cases:
+        if any(received.tables) and not cases:
             system = (await state.scene_of(before.unchanged)).hierarchy.network
             present = workspace.loaded.get(before.case) or Loaded.of(system)
             made = await asyncio.to_thread(_with_tables, present, before, received, notes)
             cases = [made] if made else []
-        elif received.places or received.assignments:
+        elif any(received.tables):
             made = await asyncio.to_thread(_with_tables, cases[-1][0], cases[-1][1], received, notes)
             cases[-1] = made or cases[-1]
             notes += [f"The tables were taken to belong to {cases[-1][0].system.name}."] * (len(cases) > 1)
@@ -91,9 +92,9 @@ async def _add_run(
 def _with_tables(
     loaded: Loaded, value: Settings, received: Received, notes: list[str]
 ) -> tuple[Loaded, Settings] | None:
-    """The case with the coordinates and the partitions that fit it. None if none do."""
+    """The case with the coordinates, partitions and profiles that fit it. None if none do."""
     system, hierarchy, table, split, used = loaded.system, loaded.hierarchy, loaded.table, value.split, []
-    for kind in (received.places, received.assignments):
+    for kind in received.tables:
         notes += [f"{name} was not used, since a later table has the same columns." for name in list(kind)[:-1]]
     for name, places in list(received.places.items())[-1:]:
         try:
@@ -108,6 +109,14 @@ def _with_tables(
             from_mapping(system, assignment)
             notes += [f"{name} gave both the coordinates and the partitions."] * (name in used)
             table, split, used = assignment, Split(by="table"), list(dict.fromkeys([*used, name]))
+        except InputError as error:
+            received.problems.append(f"{name}: {error}")
+    for name, profiles in list(received.profiles.items())[-1:]:
+        try:
+            if not isinstance(system, Network):
+                raise InputError("Only a power network takes profiles.")
+            system, hierarchy, used = system.with_periods(profiles), None, [*used, name]
+            value = replace(value, changes=with_day(system, value.changes, ""))
         except InputError as error:
             received.problems.append(f"{name}: {error}")
     made = Loaded(system, f"{system.name} with {' and '.join(used)}", hierarchy, None, table)

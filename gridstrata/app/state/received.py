@@ -1,11 +1,13 @@
 """Tell what each uploaded file is. A name never becomes a path on the server."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from ...engine.hierarchy.assignment import parse_assignment
 from ...network.errors import InputError
 from ...network.io.coordinates import Places, parse_places
 from ...network.io.files import unpack
+from ...network.io.profiles import ProfileTable, parse_profiles
 from ...network.io.reading import network_from_bytes
 from ...network.network import Network
 from ...runs.record.record import Record, is_record
@@ -21,8 +23,13 @@ class Received:
     networks: dict[str, Network] = field(default_factory=dict)
     places: dict[str, Places] = field(default_factory=dict)
     assignments: dict[str, dict[str, str]] = field(default_factory=dict)
+    profiles: dict[str, ProfileTable] = field(default_factory=dict)
     runs: dict[str, Run] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)  # with the files that could not be read
+
+    @property
+    def tables(self) -> tuple[dict[str, Any], ...]:
+        return self.places, self.assignments, self.profiles
 
 
 def sort_out(files: dict[str, bytes]) -> Received:
@@ -47,7 +54,7 @@ def _add_file(received: Received, name: str, content: bytes) -> None:
 
 
 def _add_table(received: Received, name: str, content: bytes) -> None:
-    """A table is of coordinates, of partitions or of both, as its columns say."""
+    """A table is of coordinates, of partitions, of both, or else of profiles, as its columns say."""
     lacking = 0
     for kind, parse in (("places", parse_places), ("assignments", parse_assignment)):
         try:
@@ -55,8 +62,17 @@ def _add_table(received: Received, name: str, content: bytes) -> None:
         except InputError as error:
             lacking += "No header" in str(error)
             received.problems += [] if "No header" in str(error) else [str(error)]
-    if lacking == 2:
+    if lacking < 2:
+        return
+    try:
+        received.profiles[name] = parse_profiles(name, content)
+    except InputError as error:
+        if "No header" not in str(error):
+            raise
         try:
             received.networks[name] = network_from_bytes(name, content)
         except InputError:
-            raise InputError(f"{name} has neither the columns bus, longitude, latitude nor bus, partition.") from None
+            raise InputError(
+                f"{name} has neither the columns bus, longitude, latitude nor bus, partition, "
+                "nor one of factors, such as load."
+            ) from None

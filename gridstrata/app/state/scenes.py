@@ -9,12 +9,12 @@ from typing import Any
 
 from ...drawing.scene import Scene
 from ...engine.hierarchy.hierarchy import Hierarchy
-from ...engine.hierarchy.partitioning import build_hierarchy
+from ...engine.hierarchy.partitioning import build_hierarchy, checked_spans
 from ...layouts.layout import Layout
 from ...models.model import System
 from ...network.errors import InputError
 from ...sample_cases.catalogue import catalogue, load_listed
-from .changes import Changes, applied
+from .changes import MOST_CHANGES, Changes, applied
 from .settings import Split
 
 UPLOAD = "upload:"
@@ -44,6 +44,14 @@ class Loaded:
 
 
 def unchanged_scene(case: str, split: Split, loaded: Loaded | None = None) -> Scene:
+    if split.moved:
+        before = unchanged_scene(case, replace(split, moved=None), loaded)
+        hierarchy = before.hierarchy
+        if len(split.moves) > MOST_CHANGES:
+            raise InputError(f"The app holds at most {MOST_CHANGES} moves. Download the partition, and drop it here.")
+        for nodes, partition in split.moves:
+            hierarchy = hierarchy.with_buses(nodes, partition)
+        return Scene(replace(hierarchy, method=before.hierarchy.method), before.layout)
     if loaded is not None:
         if loaded.hierarchy is not None and split == Split():
             return Scene(loaded.hierarchy, loaded.layout)
@@ -56,8 +64,10 @@ def unchanged_scene(case: str, split: Split, loaded: Loaded | None = None) -> Sc
         return _listed_scene(case, replace(split, levels=2 if split.levels is None else split.levels))
 
 
-def changed_scene(unchanged: Scene, changes: Changes) -> Scene:
+def changed_scene(unchanged: Scene, changes: Changes, spans: int | None = None) -> Scene:
     scene = unchanged.changed_to(applied(unchanged.hierarchy.network, changes)) if changes else unchanged
+    if changes and spans is not None and scene.hierarchy.network.periods:
+        scene.hierarchy = replace(scene.hierarchy, spans=checked_spans(scene.hierarchy.network, spans))
     scene.level("partitioned")
     return scene
 
@@ -70,4 +80,5 @@ def _listed_scene(name: str, split: Split) -> Scene:
 def _hierarchy(system: System, split: Split, table: Mapping[Any, Any] | None = None) -> Hierarchy:
     by = table if split.by == "table" and table is not None else split.by
     levels = 2 if split.levels is None else split.levels
-    return build_hierarchy(system, split.partitions, split.subpartitions, by, levels)
+    spans, seed = split.spans if system.periods else None, 1 if split.partition_seed is None else split.partition_seed
+    return build_hierarchy(system, split.partitions, split.subpartitions, by, levels, spans, seed)

@@ -21,7 +21,7 @@ from ..feed import batch
 from .history import Entry
 from .settings import Settings
 from .tasks import Tasks
-from .viewing import ALL_LEVELS, BY_PARTITION, Viewing
+from .viewing import ALL_LEVELS, BY_OUTAGE, BY_PARTITION, Viewing
 from .workspace import Workspace
 
 FOLDERS = re.compile(r"""(?<![^\s"'(])/(?:[^\s/"']+/)+""")
@@ -33,7 +33,7 @@ class Session(param.Parameterized):
     runs = param.List([], doc="The runs so far, the oldest first.")
     compared = param.List([])
     page: Any = param.Selector(objects=["Explore", "Compare"])
-    tab: Any = param.Selector(objects=["Convergence", "Inspect", "Timeline"])
+    tab: Any = param.Selector(objects=["Convergence", "Inspect", "Timeline", "Partitions", "Day", "Outages"])
 
     busy = param.String("", doc="What is being loaded or partitioned.")
     working = param.Boolean(False, doc="Whether a run is queued or going.")
@@ -107,6 +107,7 @@ class Session(param.Parameterized):
             view.param.update(
                 scene=scene,
                 changes=entry.value.changes,
+                period=min(view.period, (scene.hierarchy.network.periods or 1) - 1),
                 level=level if level in (*scene.hierarchy.level_names, ALL_LEVELS) else "partitioned",
                 selection=view.selection if is_same_place and before and scene.graph.ids == before.graph.ids else None,
                 **{"colour_by": view.colour_by if is_same_place and not was_infeasible else BY_PARTITION}
@@ -122,8 +123,14 @@ class Session(param.Parameterized):
         self.view.param.update(self._with(run, self.shown.value))
 
     def _with(self, run: Run | None, value: Settings) -> dict[str, Any]:
-        shown = {"run": run, "scale": MismatchScale.of([run] if run else []), "revision": self.view.revision + 1}
-        shown["baseline"] = self.workspace.baseline(value)
+        shown: dict[str, Any] = {
+            "run": run,
+            "scale": MismatchScale.of([run] if run else []),
+            "revision": self.view.revision + 1,
+        }
+        shown |= {"baseline": self.workspace.baseline(value), "outages": run and self.workspace.outages.get(run)}
+        if self.view.colour_by == BY_OUTAGE and shown["outages"] is None:
+            shown["colour_by"] = BY_PARTITION
         return shown | ({"colour_by": "slack"} if run is not None and run.status == "infeasible" else {})
 
     def publish(self) -> None:

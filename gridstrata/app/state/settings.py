@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
+from urllib.parse import quote, unquote
 
 from ...engine.driver.options import DEFAULTS, OPTIONS, Options, as_text
 from ...engine.schemes.registry import find, options_for, suited
@@ -20,6 +22,21 @@ class Split:
     subpartitions: int | None = None
     by: str | None = None
     levels: int | None = None
+    spans: int | None = None
+    partition_seed: int | None = None
+    moved: str | None = None  # the nodes that were then moved by hand, in order, such as "9/11:2,5:1"
+
+    def with_move(self, nodes: Iterable[int | str], partition: str) -> Split:
+        move = f"{'/'.join(quote(str(node), safe='') for node in nodes)}:{quote(partition, safe='')}"
+        return replace(self, moved=f"{self.moved},{move}" if self.moved else move)
+
+    @property
+    def moves(self) -> list[tuple[list[str], int | str]]:
+        parts = (move.partition(":") for move in (self.moved or "").split(",") if move)
+        return [
+            (list(map(unquote, nodes.split("/"))), int(to) if to.isdecimal() and len(to) < 9 else unquote(to))
+            for nodes, _, to in parts
+        ]
 
 
 @dataclass(frozen=True)

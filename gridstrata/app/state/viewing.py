@@ -7,33 +7,40 @@ from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 import param
 
+from ...drawing.explanation import Explanation, explanation
 from ...drawing.palette import THEMES, Theme
 from ...drawing.scale import MismatchScale
 from ...drawing.scene import Scene
 from ...drawing.words import timeline_marks
 from ...engine.driver.frames import Frame
-from ...network.arrays import Mask
+from ...engine.formulations.shared.systems import terms_of
+from ...models.model import Terms
+from ...network.arrays import Floats, Mask
+from ...runs.many.outages import outage_layer
+from ...runs.results.boundaries import mismatch_in
 from ...runs.results.differences import changed_layers, earlier_values
 from ...runs.results.layer import Layer
 from ...runs.results.tables import results_of
 from ...runs.run import Run
 from .changes import Changes
 
-BY_PARTITION = "partition"
+BY_PARTITION, BY_OUTAGE = "partition", "cost of outage"
 ALL_LEVELS = "all"
 HAND_DOWN_SECONDS = 1.5
 
 
 @dataclass(frozen=True)
 class Selection:
-    kind: Literal["node", "group", "partition", "line"]
+    kind: Literal["node", "group", "partition", "line", "nodes"]
     node: int  # the chosen node, or one within the group or partition
     level: str = ""  # on which a group was chosen
     look_closer: bool = False
     far_node: int = -1  # a line's other end
     has_card: bool = True
+    nodes: tuple[int, ...] = ()  # those in a lasso
 
 
 class Timeline(param.Parameterized):
@@ -79,19 +86,24 @@ class Viewing(param.Parameterized):
     changes: Changes = _any(())
     marks: frozenset[str] = _any(frozenset())  # those of a power system that the map has drawn
     baseline: Run | None = _any(None)  # the run from which differences are shown
+    period = param.Integer(0, doc="Of a day, counted from 0.")
+    outages: pd.DataFrame | None = _any(None)  # those of the run
+    has_lasso = param.Boolean(False, doc="Whether a drag on the map chooses nodes.")
     theme_name = param.String("light")
     tiles = param.Boolean(False)
 
     def __init__(self, timeline: Timeline | None = None) -> None:
         super().__init__()
         self.timeline = timeline or Timeline()
-        self._layers: dict[tuple[int, int], dict[str, Layer]] = {}
+        self._layers: dict[tuple[int, ...], dict[str, Layer]] = {}
         self._earlier_values = lru_cache(maxsize=1)(earlier_values)
-        self.param.watch(lambda *_: self._forget(), ["run", "baseline"], precedence=0)
+        self._explanation = lru_cache(maxsize=1)(lambda end, *subject: explanation(*subject))
+        self.param.watch(lambda *_: self._forget(), ["run", "baseline", "outages"], precedence=0)
 
     def _forget(self) -> None:
         self._layers.clear()
         self._earlier_values.cache_clear()
+        self._explanation.cache_clear()
 
     @property
     def theme(self) -> Theme:
@@ -107,17 +119,54 @@ class Viewing(param.Parameterized):
         frames = self.frames
         return frames[min(self.timeline.step, len(frames) - 1)] if frames else None
 
+    @property
+    def terms(self) -> Terms:
+        assert self.scene is not None
+        return terms_of(self.scene.hierarchy.network) if self.run is None else self.run.record.terms
+
+    @property
+    def first_agent(self) -> int:
+        """Of the span that holds the shown period. The agents of its other partitions follow."""
+        hierarchy = None if self.scene is None else self.scene.hierarchy
+        return 0 if hierarchy is None else hierarchy.partitions * int(hierarchy.span_of[self.period])
+
+    @property
+    def silent(self) -> list[int]:
+        """The partitions that are silent at the shown step and period."""
+        if self.frame is None or self.scene is None:
+            return []
+        own = self.frame.silent - self.first_agent
+        return own[(own >= 0) & (own < self.scene.hierarchy.partitions)].tolist()
+
+    @property
+    def mismatch(self) -> Floats:
+        """At each coupling node, at the shown step and period."""
+        assert self.run is not None and self.frame is not None
+        return mismatch_in(self.run.record, self.frame, self.period + 1 if self.run.network.periods else None)
+
+    def explanation(self) -> Explanation | None:
+        """Of the chosen bus's price or line's limits, while the last step of a run that has ended is shown."""
+        run, chosen = self.run, self.selection
+        if run is None or run.record.ending is None or not self.frames or self.frame is not self.frames[-1]:
+            return None
+        if chosen is None or chosen.kind not in ("node", "line") or not chosen.has_card:
+            return None
+        return self._explanation(run.record.end, run.record, chosen.node, chosen.far_node, self.period)
+
     def layers(self, step: int | None = None) -> dict[str, Layer]:
         """What the map can be coloured by, at the shown step unless another is given."""
         if self.run is None or self.frame is None:
             return {}
-        key = id(self.run), self.frame.step if step is None else step
+        key = id(self.run), self.frame.step if step is None else step, self.period
         if key not in self._layers:
             if len(self._layers) > 2:
                 self._layers.pop(next(iter(self._layers)))
-            self._layers[key] = results_of(self.run.record, key[1]).layers()
+            self._layers[key] = results_of(self.run.record, key[1], self.period).layers()
+            if self.outages is not None:
+                self._layers[key][BY_OUTAGE] = outage_layer(self.run, self.outages)
             if self.baseline is not None:
-                self._layers[key] |= changed_layers(self._earlier_values(self.baseline, self.run), self._layers[key])
+                earlier = self._earlier_values(self.baseline.record, self.run.record, self.period)
+                self._layers[key] |= changed_layers(earlier, self._layers[key])
         return self._layers[key]
 
     def selected_nodes(self) -> Mask | None:
@@ -125,6 +174,8 @@ class Viewing(param.Parameterized):
         selection, scene = self.selection, self.scene
         if selection is None or scene is None or selection.kind in ("node", "line"):
             return None
+        if selection.kind == "nodes":
+            return np.isin(np.arange(scene.graph.size), selection.nodes)
         groups = scene.hierarchy.partition_of
         if selection.kind == "group":
             is_coarse = selection.level.startswith("coarse")

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from typing import Any
+from weakref import WeakKeyDictionary
+
+import pandas as pd
 
 from ...drawing.scene import Scene
 from ...runs.comparison import are_comparable
 from ...runs.run import Run
 from ..queue.rank_queue import Ticket
+from .changes import day_of
 from .history import History
 from .scenes import GIVEN, Loaded, changed_scene, unchanged_scene
 from .settings import Settings
@@ -59,6 +63,8 @@ class Workspace:
     has_ticked: bool = False  # whether the visitor has chosen among the runs to compare
     job: Job | None = None
     page: str = "Explore"
+    bounds: WeakKeyDictionary[Run, str] = field(default_factory=WeakKeyDictionary)  # in words
+    outages: WeakKeyDictionary[Run, pd.DataFrame] = field(default_factory=WeakKeyDictionary)
     _run_of: dict[Settings, Run] = field(default_factory=dict)
     _scenes: dict[Settings, Scene] = field(default_factory=dict)
 
@@ -90,7 +96,7 @@ class Workspace:
     def build_scene(self, value: Settings, unchanged: Scene | None) -> Scene:
         """This is slow, and changes nothing, so it can be left to a thread."""
         unchanged = unchanged or unchanged_scene(value.case, value.split, self.loaded.get(value.case))
-        return changed_scene(unchanged, value.changes)
+        return changed_scene(unchanged, value.changes, value.split.spans)
 
     def keep_scene(self, value: Settings, scene: Scene) -> None:
         for key, each in ((value.unchanged, scene.origin), (value.network, scene)):
@@ -125,8 +131,8 @@ class Workspace:
         self.compared = [run for run in self.runs if run in kept or run in runs]
 
     def usable_runs(self, value: Settings) -> list[Run]:
-        """Those with a solution, on the same case and partitions, the newest first."""
-        same = [run for run, origin in self.runs.items() if origin.value.unchanged == value.unchanged]
+        """Those with a solution, on the same case, partitions, day and formulation, the newest first."""
+        same = [run for run, origin in self.runs.items() if _kind(origin.value) == _kind(value)]
         return [run for run in reversed(same) if run.status in USABLE]
 
     def baseline(self, value: Settings) -> Run | None:
@@ -140,3 +146,7 @@ class Workspace:
         return min(
             fewer, key=lambda run: (len(others[run].changes), others[run].options != value.options), default=None
         )
+
+
+def _kind(value: Settings) -> tuple[Any, ...]:
+    return value.unchanged, day_of(value.changes), dict(value.options).get("formulation")

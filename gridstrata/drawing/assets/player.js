@@ -134,8 +134,9 @@ export function render({ model, el }) {
   model.on("cue", () => {
     // A cue that crossed a move made here is out of date: the server ends on the move's step.
     if (model.cue[2] < moves && model.cue[3] === serial) return;
+    // Moves that were meant for other runs no longer count.
+    moves = model.cue[2];
     [, shown, , serial] = model.cue;
-    moves = Math.max(moves, model.cue[2]);
     pause();
   });
   model.on("last", () => { draw(); drawMarks(); });

@@ -33,6 +33,12 @@ def default_spans(buses: int, periods: int, partitions: int) -> int:
     return int(np.clip(round(periods / PERIODS_PER_SPAN), 1, periods))
 
 
+def checked_spans(system: System, spans: int) -> int:
+    if _count("spans", spans) > (periods := system.periods or 1):
+        raise InputError(f"Cannot make {spans} spans: {system.name} has {counted(periods, 'period')}.")
+    return int(spans)
+
+
 def default_subpartitions(buses: int, partitions: int) -> int:
     return max(1, round(buses / partitions / BUSES_PER_SUBPARTITION))
 
@@ -54,9 +60,11 @@ def build_hierarchy(
     partition_of, method, labels = _partitions(system, partitions, by, int(seed))
     system, partition_of = without_cut_switches(system, partition_of)
     periods = system.periods or 1
-    spans = default_spans(graph.size, periods, int(partition_of.max()) + 1) if spans is None else _count("spans", spans)
-    if spans > periods:
-        raise InputError(f"Cannot make {spans} spans: {system.name} has {counted(periods, 'period')}.")
+    spans = (
+        default_spans(graph.size, periods, int(partition_of.max()) + 1)
+        if spans is None
+        else checked_spans(system, spans)
+    )
 
     if subpartitions is None:
         subpartitions = default_subpartitions(graph.size, int(partition_of.max()) + 1)

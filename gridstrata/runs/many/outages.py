@@ -14,6 +14,7 @@ from ...engine.schemes.registry import options_for
 from ...network.checks import check_choice, check_flag
 from ...network.errors import InputError
 from ...network.network import Network
+from ..results.layer import Layer
 from ..run import Run
 from ..solving import as_run
 from ..warm_start import moved_to
@@ -66,6 +67,18 @@ def outage_table(rows: dict[int, dict[str, Any]], numbers: list[int], elements: 
     index = pd.Index(numbers, name=ELEMENTS[elements])
     table = pd.DataFrame([rows.get(number, {"status": "stopped"}) for number in numbers], index, COLUMNS)
     return table.astype(dict.fromkeys(COLUMNS[1:5], float) | {"islands": "Int64"})
+
+
+def outage_layer(run: Run, table: pd.DataFrame) -> Layer:
+    """What the worst outage at each edge or bus adds to the cost. That of an infeasible one is infinite."""
+    network, on_edges = run.network, table.index.name == "branch"
+    assert isinstance(network, Network)
+    graph, branches = network.graph, network.branches
+    places = graph.edge_between(branches.from_bus, branches.to_bus) if on_edges else network.generators.bus
+    costs = table["cost_change"].where(table["status"] == "solved").mask(table["status"] == "infeasible", np.inf)
+    values = np.full(len(graph.tails) if on_edges else graph.size, np.nan)
+    np.fmax.at(values, places[places >= 0], costs.to_numpy()[places >= 0])
+    return Layer(run.record.terms.cost_unit, values, on_edges)
 
 
 def outage_rows(run: Run, elements: str, workers: Workers, count: int) -> Iterator[Row]:

@@ -200,5 +200,12 @@ def terms_of(system: System, formulation: str = "ac") -> Terms:
         return system.terms
     chosen, cost = formulation_named(formulation), "$" if system.periods else "$/h"
     return Terms(
-        "bus", "buses", cost, "MVA" if chosen.has_reactive else "MW", "$/MWh", "p.u.", chosen.all_quantities(system)
+        "bus",
+        "buses",
+        cost,
+        "MVA" if chosen.has_reactive else "MW",
+        "$/MWh",
+        "p.u.",
+        chosen.all_quantities(system),
+        "line",
     )

@@ -1,0 +1,63 @@
+"""The button that gives an AC run its lower bound."""
+
+import asyncio
+from typing import Any
+
+import panel as pn
+
+from ...engine.schemes.registry import options_for
+from ...network.network import Network
+from ...runs.bounds import bound_from, relaxation_options
+from ..look import note, styled, text
+from ..queue.tickets import Order, new_run
+from ..state.navigator import Navigator
+from ..state.runner import POLL_SECONDS
+
+
+class LowerBound(pn.viewable.Viewer):
+    def __init__(self, navigator: Navigator) -> None:
+        super().__init__()
+        self.navigator, self.state, self._is_wanted = navigator, navigator.state, False
+        about = "Solve the cone relaxation, to learn how far above the global optimum this run can be."
+        self.button, self.words = pn.widgets.Button(description=about, **styled()), note()
+        self.button.on_click(lambda _: self.state.act(self._find))
+        self.state.view.param.watch(self._show, ["run", "revision"])
+        self._show()
+
+    def __panel__(self) -> pn.Column:
+        return pn.Column(self.button, self.words, sizing_mode="stretch_width")
+
+    def _show(self, *_: Any) -> None:
+        run = self.state.view.run
+        words = "" if run is None else self.state.workspace.bounds.get(run, "")
+        is_ac = run is not None and isinstance(run.network, Network) and run.record.setup.formulation == "ac"
+        is_offered = run is not None and is_ac and run.status in ("solved", "infeasible") and not words
+        self.button.param.update(visible=is_offered, label="Stop the relaxation" if self._is_wanted else "Lower bound")
+        self.words.object = text(words, "advice")
+
+    async def _find(self) -> None:
+        """A second click stops it, and so does another run."""
+        state, run, scene = self.state, self.state.view.run, self.state.view.scene
+        if run is None or scene is None or self._is_wanted:
+            self._is_wanted = False
+            return
+        workspace = state.workspace
+        ticket = new_run(
+            Order(scene, options_for(**relaxation_options(run)), self.navigator.value.case not in workspace.loaded)
+        )
+        self._is_wanted = True
+        try:
+            self._show()
+            while not ticket.is_done:
+                if not self._is_wanted or state.view.run is not run or self.navigator.runner.is_abandoned():
+                    return
+                ticket.watch()
+                await asyncio.sleep(POLL_SECONDS)
+            if ticket.error is not None:
+                raise ticket.error
+            if ticket.run is not None:
+                workspace.bounds[run] = bound_from(run, ticket.run).words
+        finally:
+            ticket.stop()
+            self._is_wanted = False
+            self._show()

@@ -1,0 +1,116 @@
+"""Solve the shown run's case again without each branch or generator, and list what each loss costs."""
+
+import asyncio
+import contextlib
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import panel as pn
+
+from ...network.checks import amount
+from ...network.network import Network
+from ...runs.many.outages import outage_numbers, outage_rows, outage_table
+from ...runs.many.workers import StoppedError
+from ...runs.run import Run
+from ..look import Table, note, styled, text
+from ..queue.rank_queue import QUEUE
+from ..queue.tickets import QueuedWorkers
+from ..state.changes import with_field
+from ..state.navigator import Navigator
+from ..state.viewing import BY_OUTAGE
+from .tab import SideTab
+
+MOST_ROWS, SHOW_SECONDS = 40, 0.4
+ABOUT = "Each outage gets its own best dispatch, so this is no security-constrained dispatch."
+
+
+class OutagesTab(SideTab):
+    def __init__(self, navigator: Navigator) -> None:
+        super().__init__(navigator)
+        self.buttons = [
+            pn.widgets.Button(
+                label=f"Lose each {one}", description=f"Solve again without each {one}.", **styled(margin=(4, 3))
+            )
+            for one in ("branch", "generator")
+        ]
+        self.stop = pn.widgets.Button(label="Stop the outages", description="Keep those that are done.", **styled())
+        for button, elements in zip(self.buttons, ("branches", "generators"), strict=True):
+            button.on_click(partial(self._start, elements))
+        self.stop.on_click(self._stop)
+        self._workers: QueuedWorkers | None = None
+        self._listed: list[str] = []
+        self.words, self.table = note(), Table(self._apply, **styled())
+        self.layout.objects = [pn.Row(*self.buttons, sizing_mode="stretch_width"), self.stop, self.words, self.table]
+        self.view.param.watch(self.refresh, "outages")
+
+    def _start(self, elements: str, _: object) -> None:
+        self.state.act(self._find, elements)
+
+    def _stop(self, _: object) -> None:
+        if self._workers is not None:
+            self._workers.stopped.set()
+
+    async def _find(self, elements: str) -> None:
+        """It ends when another run is shown."""
+        run, rows, workspace = self.view.run, dict[int, dict[str, Any]](), self.state.workspace
+        if run is None or self._workers is not None:
+            return None
+        numbers, self._workers = outage_numbers(run, elements), (workers := QueuedWorkers())
+
+        def solve_all(run: Run) -> None:
+            with contextlib.suppress(StoppedError):
+                for number, row in outage_rows(run, elements, workers, QUEUE.capacity):
+                    rows[number] = row
+
+        work, is_first = asyncio.ensure_future(asyncio.to_thread(solve_all, run)), True
+        try:
+            while True:
+                is_done = work.done()
+                workspace.outages[run] = table = outage_table(dict(rows), numbers, elements)
+                if self.view.run is not run or self.navigator.runner.is_abandoned():
+                    return None
+                self.view.param.update(outages=table, **{"colour_by": BY_OUTAGE} if is_first else {})
+                if is_done:
+                    return work.result()
+                is_first = False
+                await asyncio.wait([work], timeout=SHOW_SECONDS)
+        finally:
+            workers.stopped.set()
+            self._workers = None
+            self.refresh()
+
+    def _apply(self, row: int) -> None:
+        self.state.act(self.navigator.change, partial(with_field, key=self._listed[row], typed=0))
+
+    def draw(self) -> None:
+        run, table = self.view.run, self.view.outages
+        is_ready = run is not None and run.status == "solved" and isinstance(run.network, Network)
+        for button in self.buttons:
+            button.disabled = not is_ready or self._workers is not None
+            button.visible = isinstance(self.state.hierarchy and self.state.hierarchy.network, Network)
+        self.stop.visible = self._workers is not None
+        if table is None:
+            self.words.object = text(ABOUT if is_ready else "Outages start from a solved run on a power network.")
+            self.table.fill([], [])
+            return
+        done = table[table["status"] != "stopped"]
+        counts = ", ".join(
+            f"{count} {status.replace('_', ' ')}" for status, count in done["status"].value_counts().items()
+        )
+        progress = f"{len(done)} of {len(table)} outages{counts and ': '}{counts}."
+        self.words.object = text(progress, "heading") + text(
+            f"Click a row, or a line on the map, to apply its outage. {ABOUT}"
+        )
+        worst = done.sort_values(["short_mw", "short_mvar", "cost_change"], ascending=False).head(MOST_ROWS)
+        self._listed = [f"{table.index.name}.{number}.in_service" for number in worst.index]
+        rows = [[f"{table.index.name} {number}", self._outcome(row)] for number, row in worst.iterrows()]
+        self.table.fill(["Without", "The case"], rows, clickable=True)
+
+    def _outcome(self, row: pd.Series) -> str:
+        if row["status"] == "solved":
+            change = row["cost_change"]
+            return f"costs {amount(abs(change))} {self.view.terms.cost_unit} {'less' if change < 0 else 'more'}"
+        if row["status"] == "infeasible":
+            return f"is short of {amount(row['short_mw'])} MW, {amount(row['short_mvar'])} MVAr"
+        return "was not solved"

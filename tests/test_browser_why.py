@@ -1,0 +1,166 @@
+"""Explanations, outages, partitions, formulations and days in the browser, by mouse, keyboard and touch."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from driving import until
+from playwright.sync_api import expect
+
+import gridstrata as gs
+from gridstrata.drawing.scene import Scene
+from gridstrata.network.checks import amount
+
+HANDS = pytest.mark.parametrize("hand", ["mouse", "keyboard", "touch"])
+
+
+class Person:
+    """Does everything with one kind of input."""
+
+    def __init__(self, visit, address, case, hand):
+        self.visitor = visit(
+            f"{address}?case={case}&scheme=newton", (820, 1180) if hand == "touch" else (1440, 900), hand == "touch"
+        )
+        self.hand, self.scene, self.page = hand, Scene(gs.partition(case)), self.visitor.page
+        self.visitor.status("Ready")
+        self.press("Run")
+        self.visitor.status("Solved")
+        self.visitor.skip()
+
+    def use(self, control):
+        self.page.mouse.move(0, 0)
+        {"mouse": control.click, "keyboard": lambda: control.press("Enter"), "touch": control.tap}[self.hand]()
+
+    def press(self, name):
+        self.use(self.visitor.button(name).first)
+
+    def place(self, *buses):
+        self.page.evaluate("scrollTo(0, 0)")
+        return self.visitor.place_of(*self.scene.positions[np.subtract(buses, 1)].mean(axis=0))
+
+    def choose(self, words, *buses):
+        if self.hand == "keyboard":
+            self.visitor.find(words)
+        else:
+            (self.page.touchscreen.tap if self.hand == "touch" else self.page.mouse.click)(*self.place(*buses))
+
+
+@HANDS
+def test_a_bus_explains_its_price_and_a_line_what_more_would_save(app, visit, hand):
+    person, run = Person(visit, app[0], "case30_ieee", hand), gs.solve("case30_ieee", "newton", progress=False)
+    person.choose("bus 5", 5)
+    split = run.explain_price(5)
+    person.visitor.sees(f"One more MWh here costs {split.sum():.2f} $")
+    expect(person.page.locator(".term").nth(2)).to_have_text(f"branch 1 rating{split['branch 1 rating']:.2f}")
+    assert len(until(lambda: person.visitor.column("named_lines", "x0"))) == 1
+
+    person.press("Close the card")
+    person.choose("branch 1", 1, 2)
+    saving = run.table("limits").query("element == 'branch'")["shadow_price"].iloc[0]
+    person.visitor.sees(f"One more MVA would save {amount(saving)} $/h")
+
+
+@HANDS
+def test_outages_colour_the_map_and_one_is_applied(app, visit, hand):
+    person = Person(visit, app[0], "teaching", hand)
+    person.press("Outages")
+    person.press("Lose each branch")
+    person.visitor.sees("15 of 15 outages")
+    person.visitor.sees("Cost of outage ($/h)")
+    if hand == "keyboard":
+        person.use(person.page.locator("tr", has_text="branch 15"))
+    else:
+        person.choose("", 10, 4)
+    person.visitor.changes("Branch 15")
+    cost = gs.solve(gs.load("teaching").with_branch(15, in_service=False), "central", progress=False).objective
+    person.visitor.sees(re.compile(f"cost {amount(cost)[:-1]}"))
+
+
+@HANDS
+def test_buses_are_moved_to_another_partition_and_back(app, visit, hand, tmp_path):
+    person = Person(visit, app[0], "teaching", hand)
+    visitor = person.visitor
+    person.press("Partitions")
+    visitor.sees("were slowest to agree")
+    if hand == "keyboard":
+        visitor.find("bus 3")
+    else:
+        person.press("Lasso")
+        visitor.sees("Draw round them")
+        x, y = person.place(3)
+        ring = [(x + 25 * np.cos(turn), y + 25 * np.sin(turn)) for turn in np.linspace(0, 6, 12)]
+        if hand == "touch":
+            visitor.touch(ring)
+        else:
+            person.page.mouse.move(*ring[0])
+            person.page.mouse.down()
+            for point in ring:
+                person.page.mouse.move(*point)
+            person.page.mouse.up()
+        expect(person.page.locator(".fields .heading")).to_have_text("1 bus")
+    visitor.type_into("Partition", 2)
+    visitor.sees("Partition 2 is in 2 pieces")
+    until(lambda: "moved=3:2" in person.page.url)
+    if hand == "mouse":
+        saved = pd.read_csv(visitor.download("Save table", tmp_path), index_col="bus")["partition"]
+        assert saved.tolist() == [1, 1, 2, 1, 2, 2, 2, 2, 3, 3, 3, 3]
+        person.page.reload()
+        visitor.sees("Partitions of 3 to 5 buses")
+    person.press("Undo")
+    visitor.sees("Partitions of 4 buses")
+
+
+def test_a_day_is_chosen_walked_through_and_given_a_battery(app, visit, tmp_path):
+    visitor = Person(visit, app[0], "teaching", "mouse").visitor
+    visitor.press("Day")
+    visitor.field("Day").select_option("Evening peak")
+    visitor.changes("There are 24 periods")
+    visitor.sees(re.compile(r"cost [\d,]+ \$(?!/)"))
+    visitor.status("Solved")
+    visitor.skip()
+    night = until(lambda: visitor.column("arrows", "x0"))
+    visitor.page.get_by_label("Hour", exact=True).fill("19")
+    visitor.sees("hour 19")
+    until(lambda: visitor.column("arrows", "x0") != night)
+
+    visitor.find("bus 11")
+    visitor.page.get_by_text("Add a battery").click()
+    visitor.type_into("Power (MW)", 30)
+    visitor.changes("24 periods", "Battery 1 at bus 11 is added, with 30 MW")
+    visitor.sees(re.compile(r"It costs [\d,.]+ \$ less than"))
+    until(lambda: "Energy stored at bus 11 (MWh)" in visitor.figures("view.model.title.text.text", "chart"))
+    assert "changes=day.evening_peak:1,new_storage:11/30/200" in visitor.page.url
+
+    (tmp_path / "day.csv").write_text("time;load\n08:00;0,8\n08:30;1\n09:00;0,9\n")
+    visitor.upload(tmp_path / "day.csv")
+    visitor.changes("There are 3 periods of 0.5 h")
+
+
+def test_a_bound_and_the_three_formulations(app, visit):
+    visitor = Person(visit, app[0], "case30_ieee", "mouse").visitor
+    visitor.press("Lower bound")
+    visitor.sees(re.compile(r"The run is at most 18\.8\d% above the global optimum"))
+    visitor.field("Formulation").select_option("dc")
+    visitor.run("Solved")
+    visitor.sees("cost 7,504")
+    assert "formulation=dc" in visitor.page.url
+    visitor.press("Compare")
+    visitor.press("AC, DC, SOC")
+    visitor.sees("soc: Prices ($/MWh)")
+    visitor.sees("dc: Dispatch (MW)")
+
+
+@pytest.mark.parametrize(
+    ("case", "words"),
+    [("water_network", "Boundary pipe"), ("road_network", "Boundary road"), ("supply_chain", "Boundary route")],
+)
+def test_a_model_is_shown_in_its_own_words_with_its_flows(app, visit, case, words):
+    visitor = Person(visit, app[0], case, "mouse").visitor
+    visitor.sees(words)
+    assert max(until(lambda: visitor.column("flows", "width"))) >= 3
+    for tab in ("Inspect", "Partitions", "Timeline", "Day", "Outages"):
+        visitor.press(tab)
+        expect(
+            visitor.page.get_by_text(re.compile(r"\b([Bb]us|buses|MVA|MW|[Tt]ie line)\b")).filter(visible=True)
+        ).to_have_count(0)
