@@ -13,7 +13,7 @@ from gridstrata.engine.driver.options import DEFAULTS
 from gridstrata.network.curves import CURVES
 from gridstrata.runs.control import ENGINES
 
-RACE = ("case500_goc", "case588_sdet", "case793_goc", "case1354_pegase", "case2737sop_k")
+RACE = ("case500_goc", "case588_sdet", "case793_goc", "case1354_pegase", "case2383wp_k")
 MOST_UNDIVIDED = 1000  # buses
 
 
@@ -56,7 +56,7 @@ def spans() -> pd.DataFrame:
     """On other cases than the race's. The defaults were chosen from this."""
     rows = []
     gs.solve("teaching_day", "newton", progress=False)
-    for name in ("case118_ieee", "case300_ieee", "case1888_rte"):
+    for name in ("case118_ieee", "case300_ieee", "case2000_goc"):
         day, row = day_of(name), {"case": name}
         for partitions, count in ((1, 6), (1, 12), (2, 6), (4, 3), (4, 6), (8, 6), (16, 3), (16, 6)):
             run, seconds = solved(gs.partition(day, partitions, spans=count), "newton", max_steps=60)

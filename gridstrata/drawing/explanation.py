@@ -63,7 +63,7 @@ def _of_bus(record: Record, network: Network, node: int, period: int) -> Explana
 
 def _of_line(record: Record, network: Network, node: int, far_node: int, period: int) -> Explanation:
     branches, savings = network.branches, dict[tuple[int, str, str], float]()
-    own = branches.row[((node, far_node) == np.sort([branches.from_bus, branches.to_bus], axis=0).T).all(axis=1)] + 1
+    own = branches.row[np.isin([branches.from_bus, branches.to_bus], (node, far_node)).all(axis=0)] + 1
     for each in binding_limits(record):
         if each.element == "branch" and each.number in own and each.period == period:
             key = each.number, each.limit, each.unit.rpartition(" per ")[2]
