@@ -24,15 +24,23 @@ plugins:
 nav:
   - index.md
   - install.md
+  - tutorial.md
   - app.md
   - changes.md
+  - why.md
+  - formulations.md
+  - day.md
   - schemes.md
+  - studies.md
   - files.md
   - pyomo.md
+  - gallery.md
   - clusters.md
   - reference.md
   - python.md
+  - glossary.md
   - method.md
   - newton.md
+  - solver.md
   - paper.md
   - performance.md

@@ -18,12 +18,13 @@ def blocks_of(page, language="python"):
 
 
 @pytest.mark.parametrize("page", filter(blocks_of, PAGES), ids=lambda page: page.name)
-def test_python_examples_end_with_an_answer(page, monkeypatch):
+def test_python_examples_end_with_an_answer(page, monkeypatch, tmp_path):
     def waited(run, progress=True):
         ended.append((wait(run, False).options["scheme"], run.status))
         return run
 
     ended, wait, names = [], gs.Run.wait, {"gs": gs, "__name__": "__main__"}
+    monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(gs.Run, "wait", waited)
     for block in blocks_of(page):
         exec(block, names)
