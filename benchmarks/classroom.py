@@ -11,12 +11,13 @@ import re
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import psutil
 from harness import report_parts
-from page import FIGURES, app, notebook_page
+from page import FIGURES, ROOT, app, notebook_page
 from tornado.httpclient import AsyncHTTPClient, HTTPRequest
 from tornado.websocket import websocket_connect
 
@@ -142,9 +143,9 @@ async def sessions(
     return found, peak / 2**20
 
 
-def room(queries: list[str], teachers: str | None = None, at_once: bool = False) -> pd.DataFrame:
+def room(queries: list[str], teachers: str | None = None, at_once: bool = False, home: Path = ROOT) -> pd.DataFrame:
     """The Chromium pages load beforehand, as a real class's would on machines of their own."""
-    with app() as (visit, server), ThreadPoolExecutor(1) as thread:
+    with app(home) as (visit, server), ThreadPoolExecutor(1) as thread:
         visitors = [visit(query) for query in queries[:IN_CHROMIUM]]
         address = visitors[0].page.url.partition("?")[0]
         if teachers:

@@ -7,9 +7,11 @@ import argparse
 from pathlib import Path
 
 import pandas as pd
-from harness import OUT, PAPER, PARTITIONS, SLACK_PRICE, machine, paper_hierarchy, report
+from harness import OUT, PAPER, PARTITIONS, SLACK_PRICE, machine, paper_hierarchy, report, study
 
 import gridstrata as gs
+
+SHOWN = ["case", "status", "steps", "seconds", "imbalance", "gap_percent"]
 
 
 def main() -> None:
@@ -29,14 +31,9 @@ def main() -> None:
             ("adaptive ρ", plain, {"adaptive_rho": True}),
             ("spectral partitions", gs.partition(plain.network, PARTITIONS, plain.subpartitions, by="spectral"), {}),
         ):
-            run = gs.solve(hierarchy, rho=case.rho, slack_price=SLACK_PRICE, max_steps=150, **options)
-            facts = run.summary()
-            rows.append(
-                {"network": label, "extension": name, "coupling nodes": len(hierarchy.coupling)}
-                | {key: facts[key] for key in ("status", "steps", "coarse_steps", "seconds", "worst_imbalance_mva")}
-                | {"gap %": 100 * (run.objective / case.optimum - 1)}
-            )
-    report(f"Extensions ({machine()})", pd.DataFrame(rows), OUT / "extensions.csv")
+            table = study({label: hierarchy}, rho=case.rho, slack_price=SLACK_PRICE, max_steps=150, **options)
+            rows.append(table[SHOWN].assign(extension=name, coupling_nodes=len(hierarchy.coupling)))
+    report(f"Extensions ({machine()})", pd.concat(rows), OUT / "extensions.csv")
 
 
 if __name__ == "__main__":

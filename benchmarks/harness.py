@@ -3,6 +3,7 @@
 import argparse
 import compileall
 import platform
+import subprocess
 import tempfile
 import threading
 import time
@@ -144,6 +145,17 @@ def peak_megabytes() -> Iterator[dict[int, float]]:
         yield peaks
     finally:
         is_over.set()
+
+
+@contextmanager
+def checked_out(commit: str) -> Iterator[Path]:
+    """A folder with the package as it was at a commit."""
+    with tempfile.TemporaryDirectory() as folder:
+        words = ["git", "archive", commit, "gridstrata"]
+        files = subprocess.run(words, cwd=Path(__file__).parents[1], capture_output=True, check=True)
+        subprocess.run(["tar", "x"], input=files.stdout, cwd=folder, check=True)
+        compileall.compile_dir(folder, quiet=1)
+        yield Path(folder)
 
 
 def study(cases: Any, **settings: Any) -> pd.DataFrame:

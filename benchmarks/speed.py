@@ -4,12 +4,10 @@ python benchmarks/speed.py FOLDER_OF_PGLIB_V18.08_FILES [--parts race growth par
 """
 
 import argparse
-import compileall
 import os
 import pickle
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from itertools import product
@@ -18,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import psutil
-from harness import OUT, PAPER, SLACK_PRICE, as_in_paper, machine, report, timed, v18
+from harness import OUT, PAPER, SLACK_PRICE, as_in_paper, checked_out, machine, report, timed, v18
 from threadpoolctl import threadpool_limits
 
 import gridstrata as gs
@@ -146,14 +144,11 @@ def partitions(_: Path) -> pd.DataFrame:
 
 def released(folder: Path) -> pd.DataFrame:
     rows = {}
-    with tempfile.TemporaryDirectory() as scratch:
-        files = subprocess.run(["git", "archive", RELEASE, "gridstrata"], cwd=ROOT, capture_output=True, check=True)
-        subprocess.run(["tar", "x"], input=files.stdout, cwd=scratch, check=True)
-        compileall.compile_dir(scratch, quiet=1)
+    with checked_out(RELEASE) as scratch:
         for label, network in paper_networks(folder):
             case = pickle.dumps({"version": "2", "baseMVA": network.base_mva, **network.case.tables()})
             (then, steps_then), (now, steps) = (
-                map(float, _in_a_new_process(home, case).split()) for home in (Path(scratch), ROOT)
+                map(float, _in_a_new_process(home, case).split()) for home in (scratch, ROOT)
             )
             rows[label] = {"released s": then, "its steps": steps_then, "s": now, "steps": steps, "ratio": now / then}
     return with_means(rows)
