@@ -249,7 +249,7 @@ def test_by_touch_the_map_comes_first_and_can_be_pinched_and_tapped(app, visit, 
     overlaps = (np.minimum(edges[:, None, 2:], edges[:, 2:]) - np.maximum(edges[:, None, :2], edges[:, :2]) > 2).all(
         axis=2
     )
-    assert overlaps.sum() == len(edges)
+    assert overlaps.sum() == len(edges), edges[overlaps.sum(axis=0) > 1]
 
     visitor.button("Run").tap()
     visitor.status("Approximate")

@@ -130,7 +130,7 @@ def test_changes_are_listed_everywhere_and_compared(tmp_path):
     for name in ("b.html", "b.csv"):
         gs.export(after, tmp_path / name)
     assert all(summary["changes"][1] in (tmp_path / name).read_text("utf-8-sig") for name in ("b.m", "b.html", "b.csv"))
-    assert published_optimum(before) is not None and published_optimum(after) is None
+    assert [published_optimum(each.network, each.record.legs[-1]) is None for each in (before, after)] == [False, True]
 
     comparison = gs.compare([before, tmp_path / "b.run"])
     assert comparison.table["cost_change"].tolist() == [0, after.objective - before.objective]

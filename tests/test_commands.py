@@ -58,7 +58,7 @@ def test_the_solved_case_keeps_every_row_and_pypower_agrees_with_it(tmp_path):
         ("solve case118_iee", "Did you mean case118_ieee"),
         ("solve five.m --partitions 6", "only 5 buses"),
         ("solve five.m --rho -1e6", "ρ (rho) must be a positive"),
-        ("solve five.m --scheme central --levels 3", "Only the hierarchical"),
+        ("solve five.m --scheme central --levels 3", "Cannot make 3 levels"),
         ("solve five.m --solution five.m --overwrite", "will not be overwritten"),
         ("solve teaching --run five.m", "already exists"),
         ("solve five.m --run nowhere/a.run", "does not exist"),

@@ -54,7 +54,7 @@ def test_tables_keep_numbers_as_numbers_and_names_as_text(tmp_path, run):
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
-        ("a.pdf", {}, "extension"),
+        ("a.eps", {}, "extension"),
         ("a.png", {"step": 99}, "steps 0 to 8"),
         ("a.gif", {"step": 1}, "every step"),
         ("a.csv", {"table": "lines"}, "choose from buses"),

@@ -61,6 +61,18 @@ def test_the_modules_import_each_other_in_no_circle():
     assert len(graph) > 200 and list(nx.simple_cycles(graph)) == []
 
 
+def test_only_what_starts_or_steers_runs_has_their_control():
+    users = [
+        path.relative_to(PACKAGE).as_posix()
+        for path in PACKAGE.rglob("*.py")
+        if re.search(r"\w\.control\.", path.read_text())
+    ]
+    assert {each for each in users if not each.startswith(("runs/", "app/queue/"))} == {
+        "app/state/runner.py",
+        "cli/solve.py",
+    }
+
+
 def test_every_public_member_has_a_docstring():
     documented = re.findall(
         r"::: gridstrata\.(\w+)\n(?: +options:\n +members: \[(.*?)\])?",

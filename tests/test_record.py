@@ -66,7 +66,7 @@ def test_a_record_is_a_tar_of_plain_arrays(content):
     with tarfile.open(fileobj=io.BytesIO(content)) as members:
         kinds = [name.partition("-")[2] for name in members.getnames()]
         frame = np.load(io.BytesIO(members.extractfile(members.getnames()[3]).read()))
-    assert kinds == ["gridstrata.npz", "leg.npz", *["frame.npz"] * 5, "ending.npz"]
+    assert kinds == ["gridstrata.npz", "leg.npz", *["frame.npz"] * 5, "multipliers.npz", "ending.npz"]
     assert frame["mismatch"].shape == (6,)
 
 
@@ -78,7 +78,7 @@ def test_a_cut_anywhere_keeps_every_finished_frame(tmp_path, content):
             with pytest.raises(gs.InputError, match="cut short|not a gridstrata"):
                 opened(tmp_path, content[:size])
         else:
-            assert opened(tmp_path, content[:size]).steps == sum(end <= size for end in ends[3:-1])
+            assert opened(tmp_path, content[:size]).steps == sum(end <= size for end in ends[3:-2])
 
 
 def test_damage_is_reported_and_never_changes_a_number(tmp_path, content):

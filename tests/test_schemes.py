@@ -1,5 +1,6 @@
 """ADMM, its coarse start, and its extensions."""
 
+import functools
 from pathlib import Path
 
 import awkward
@@ -196,7 +197,7 @@ def test_a_partition_that_cannot_be_solved_is_named(monkeypatch):
         return solve(agent, *given, **named)
 
     solve = Agent.solve
-    monkeypatch.setattr(Agent, "solve", refusing)
+    monkeypatch.setattr(Agent, "solve", functools.wraps(solve)(refusing))
     run = solve_here("teaching", "decentralized")
     assert run.status == "failed" and "partition 3" in run.reason
 

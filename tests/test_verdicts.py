@@ -19,7 +19,7 @@ from gridstrata.sample_cases.catalogue import pglib
 EXACT = ["central", "newton"]
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", [*range(40), 300_679, 300_944])
 def test_an_awkward_network_agrees_with_a_separately_stated_model(seed):
     drawn = draw(seed)
     before, after = (gs.partition(each, drawn.partitions) for each in (drawn.before, drawn.after))

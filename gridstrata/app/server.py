@@ -113,7 +113,7 @@ def allowed_hosts(origin: str, port: int) -> list[str]:
 
 def _own(run: Run) -> Run:
     """Each visitor reads a run through an object of their own, which follows its file for as long as that is there."""
-    run.control.refresh()
+    run.refreshed()
     record = copy.copy(run.record)
     record.file.path = run.record.file.path
     return Run(record)

@@ -89,7 +89,7 @@ def status_line(run: Run, frame: Frame | None, before: Run | None = None, steps:
 
     `steps` is how many the page has been given of a run that is going. The record may be ahead of that.
     """
-    ending, last = run.control.ending(), run.record.frames[-1:]
+    ending, last = run.ending(), run.record.frames[-1:]
     details = ending.reason
     if frame is not None and ending.status != "running" and last[0].step > 0 and has_cost(run, last[0]):
         cost, change = f"{amount(last[0].objective)} {run.record.terms.cost_unit}", ""
@@ -102,7 +102,7 @@ def status_line(run: Run, frame: Frame | None, before: Run | None = None, steps:
             details = f"At the end, {cost}{change and ', '}{change}: {details}"
         elif change:
             details = f"It costs {change}. {details}"
-    status, phrases = ending.status, [(f"{run.control.activity or 'No step yet'}…", "")]
+    status, phrases = ending.status, [(f"{run.activity or 'No step yet'}…", "")]
     if frame is not None:
         phrases = step_phrases(run, frame, steps if status == "running" else None)
     return {

@@ -90,7 +90,7 @@ def write(
     for run in runs:
         if (own := run.record.file.path) is not None and is_same_file(path.expanduser(), own):
             raise InputError(f"{path} is the run's own record, and will not be overwritten.")
-        run.control.refresh()
+        run.refreshed()
     if kind == "run":
         subject.save(path, overwrite)
         return

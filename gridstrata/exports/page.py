@@ -42,6 +42,9 @@ class Page:
         is_map = hv.Store.lookup_options("matplotlib", plot, "plot").kwargs.get("aspect") == "equal"
         plot = styled(plot.clone(), matplotlib={} if is_map else {"aspect": "auto"})
         hv.Store.renderers["matplotlib"].get_plot(plot, fig=self.figure, axis=axes)
+        # HoloViews has sizes of its own for these.
+        for text in (axes.title, axes.xaxis.label, axes.yaxis.label):
+            text.set_fontsize(self.font_size)
 
     def save(self, path: Path) -> None:
         with self.drawing():

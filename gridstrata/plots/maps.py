@@ -59,7 +59,7 @@ def _outlines(scene: Scene) -> list[Any]:
         styled(
             hv.Polygons(each, group="Partitions"),
             {"line_color": colour, "line_alpha": 0.45, "fill_color": colour, "fill_alpha": 0.12},
-            {"facecolor": colour + "1f", "edgecolor": colour + "73", "linewidth": 0.7},
+            {"color": colour, "alpha": 0.14, "linewidth": 1.2},
         )
         for colour, each in shapes.items()
     ]

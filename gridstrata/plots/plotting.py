@@ -36,6 +36,7 @@ def plot(subject: Any, kind: str, **options: Any) -> Any:
 
     Example:
         ```python
+        run = gs.solve("teaching")
         gs.plot(run, "map", step=3).opts(title="Step 3") + gs.plot(run, "convergence", measure="imbalance")
         ```
     """
@@ -59,7 +60,7 @@ def plot(subject: Any, kind: str, **options: Any) -> Any:
 def as_comparison(subject: Any) -> Comparison:
     comparison = subject if isinstance(subject, Comparison) else Comparison([as_run(subject)])
     for run in comparison.runs:
-        run.control.refresh()
+        run.refreshed()
     return comparison
 
 

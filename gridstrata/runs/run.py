@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..engine.driver.frames import Frame
+from ..engine.driver.frames import Ending, Frame
 from ..engine.driver.options import Options
 from ..engine.driver.starts import Handover
 from ..engine.hierarchy.hierarchy import Hierarchy
@@ -45,7 +45,7 @@ class Run:
         options: Options | None = None,
         first: Handover | None = None,
     ) -> None:
-        # These two are for the app and the exports. Like the subpackages that define them, they may change.
+        # Views and exports read the record, and only what starts or steers runs has the control. Both may change.
         self.record = record
         self.control = Control(record, hierarchy or record.setup.hierarchy, options, first)
 
@@ -94,10 +94,16 @@ class Run:
     @property
     def history(self) -> pd.DataFrame:
         """One row a step. `attrs["units"]` has the units that the column names lack."""
-        return history_of(self._current)
+        return history_of(self.refreshed())
 
     @property
-    def _current(self) -> Record:
+    def activity(self) -> str:
+        return self.control.activity
+
+    def ending(self) -> Ending:
+        return self.control.ending()
+
+    def refreshed(self) -> Record:
         self.control.refresh()
         return self.record
 
@@ -127,7 +133,7 @@ class Run:
         A network has buses, generators, branches, dc_lines, storage and limits. A model has variables and balances.
         Both have coupling and boundaries. A column that the formulation does not have is left out.
         """
-        return result_table(self._current, name, step)
+        return result_table(self.refreshed(), name, step)
 
     def explain_price(self, bus: int, period: int | None = None) -> pd.Series:
         """A bus's price in $/MWh as the sum of energy, losses, each limit that moves it, and a remainder.
@@ -135,7 +141,7 @@ class Run:
         The remainder is the solver's error. The split depends on the reference bus, which `attrs` names. A run that is
         not solved gives a warning, since its prices are not yet those of the optimum.
         """
-        split = price_split(self._current, bus, period)
+        split = price_split(self.refreshed(), bus, period)
         if not split.attrs["is_final"]:
             warnings.warn(f"The run is {self.status}, so its prices are not yet those of the optimum.", stacklevel=2)
         return split
@@ -144,13 +150,13 @@ class Run:
         """The values of a Pyomo variable, or the duals of a constraint, under the component's own index."""
         from .results.pyomo_values import values_of
 
-        return values_of(self._current, component)
+        return values_of(self.refreshed(), component)
 
     def load_into(self, model: Any) -> None:
         """Set the values of a Pyomo model's variables, and fill its `dual` suffix if it has one."""
         from .results.pyomo_values import load_into
 
-        load_into(self._current, model)
+        load_into(self.refreshed(), model)
 
     def summary(self) -> dict[str, Any]:
         """What `gridstrata solve --json` prints. A figure that does not exist is None.

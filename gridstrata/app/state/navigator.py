@@ -154,7 +154,7 @@ class Navigator:
         self._move(workspace.history.then(workspace.runs[run].value))
 
     def remove_run(self, run: Run) -> None:
-        if run.control.engine is not None:
+        if self.runner.is_making(run):
             raise InputError("Stop the run before you remove it.")
         self.state.workspace.remove(run)
         if self.state.view.run is run:

@@ -68,6 +68,9 @@ class Runner:
             state.tasks.start(self._follow(run), "follow")
         state.publish()
 
+    def is_making(self, run: Run) -> bool:
+        return run.control.engine is not None
+
     @property
     def can_silence(self) -> bool:
         """While a first-order run is going, or is still being shown for the first time."""
@@ -99,7 +102,7 @@ class Runner:
         )
 
         is_close = is_back and (timeline.last - step <= CLOSE_STEPS or request.goes_on is not None)
-        if run is not None and run.control.engine is not None and is_close:
+        if run is not None and self.is_making(run) and is_close:
             run.control.switch_silence(partition)
         else:
             # The engine is far ahead, or done. A run is repeatable, so it is made again with the silence in it.
@@ -152,7 +155,7 @@ class Runner:
         while state.workspace.job is job and not self.is_abandoned():
             ticket.watch()
             is_done, run, clock = ticket.is_done, ticket.run, asyncio.get_running_loop().time()
-            now = None if run is None else (run.record.end, run.control.activity, is_done)
+            now = None if run is None else (run.record.end, run.activity, is_done)
             if run is None or ticket.place:
                 state.progress = _waiting_words(ticket)
             if run is not None and seen is None:
