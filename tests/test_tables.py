@@ -122,9 +122,7 @@ def test_tables_may_be_dataframes_and_workbooks(tmp_path):
 def test_a_partition_can_be_called_anything_under_a_row_of_units(tmp_path, labels, encoding):
     rows = "".join(f"{labels[bus > 2]},{bus}\n" for bus in PLACES)
     content = f"region,bus\n[-],(no.)\n# a comment\n{rows}".encode(encoding)
-    assert set(parse_assignment("a.csv", content).values()) == {
-        " ".join(label.strip('"').split()) for label in labels
-    }
+    assert set(parse_assignment("a.csv", content).values()) == {" ".join(label.strip('"').split()) for label in labels}
     (tmp_path / "a.csv").write_bytes(content)
     assert gs.partition("case5_pjm", by=tmp_path / "a.csv").partition_of.tolist() == [0, 0, 1, 1, 1]
 

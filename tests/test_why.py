@@ -17,6 +17,7 @@ SCHEMES = pytest.mark.parametrize("scheme", ["central", "newton"])
 def test_the_solved_case_has_pypowers_multipliers(name, scheme, tmp_path):
     gs.export(solve_here(name, scheme, tolerance=1e-7), tmp_path / "solved.m")
     ours, theirs = gs.load(tmp_path / "solved.m").case, pypower_ac(gs.load(name))
+    barrier = 1e-3 * ours.bus[:, Bus.LAM_P].mean()  # PYPOWER leaves up to this much on a limit that does not bind
     is_free = ours.gen[:, Gen.PMAX] > ours.gen[:, Gen.PMIN]
     for table, rows, columns in (
         ("bus", slice(None), [Bus.MU_VMAX, Bus.MU_VMIN]),
@@ -24,7 +25,9 @@ def test_the_solved_case_has_pypowers_multipliers(name, scheme, tmp_path):
         ("branch", slice(None), [Branch.MU_SF, Branch.MU_ST]),
     ):
         expected = theirs[table][rows][:, columns]
-        np.testing.assert_allclose(getattr(ours, table)[rows][:, columns], expected, atol=0.01 * expected.max())
+        np.testing.assert_allclose(
+            getattr(ours, table)[rows][:, columns], expected, atol=max(0.01 * expected.max(), barrier)
+        )
 
 
 @SCHEMES

@@ -83,8 +83,8 @@ def _families_of(component: Any) -> set[str]:
 
 
 def _read(pyomo_model: Any, source: nx.Graph, marks: Marks) -> tuple[Statement, Places]:
-    """Where several indices could be the node, the first is, unless constraints would then reach past neighbours."""
-    errors = []
+    """Where several indices could be the node, the first is, unless another leaves fewer nodes without variables."""
+    readings, errors = list[tuple[int, Statement, Places]](), list[str]()
     for takes_first in (True, False):
         places = Places(source, marks.node_index, takes_first)
         try:
@@ -92,15 +92,19 @@ def _read(pyomo_model: Any, source: nx.Graph, marks: Marks) -> tuple[Statement, 
         except InputError as error:
             if not places.guessed:
                 raise
-            errors.append(error)
+            errors.append(f"{error} Several indices of {listed(places.guessed)} could be the node; use `node_index`.")
             continue
-        if places.guessed:
-            taken = listed([f"index {at} of {family}" for family, at in places.guessed.items()], 12)
-            statement.notes.append(f"Several indices could be the node. Counted from 0, it is taken to be {taken}.")
-        return statement, places
-    raise InputError(
-        f"{errors[0]} Several indices of {listed(places.guessed)} could be the node; `node_index` says which is."
-    )
+        used = {node for each in statement.variables for node in (each.place.node, each.place.far_node)} - {NOWHERE}
+        readings.append((len(used), statement, places))
+        if not places.guessed or len(used) == len(source):
+            break
+    if not readings:
+        raise InputError(errors[0])
+    _, statement, places = max(readings, key=lambda reading: reading[0])
+    if places.guessed:
+        taken = listed([f"index {at} of {family}" for family, at in places.guessed.items()], 12)
+        statement.notes.append(f"Several indices could be the node. Counted from 0, it is taken to be {taken}.")
+    return statement, places
 
 
 def _compile(pyomo_model: Any, source: nx.Graph, marks: Marks, check_marks: bool) -> _Compiled:

@@ -128,5 +128,9 @@ def family_and_index(component: Any) -> tuple[str, tuple[Any, ...]]:
 
 def members_of(component: Any) -> list[Any]:
     """The single variables or constraints of a component, of a slice through blocks, or of a reference."""
-    parts = component if isinstance(component, IndexedComponent_slice) else [component]
+    parts = [component]
+    if isinstance(component, IndexedComponent_slice):
+        # Not every block need have it.
+        parts = component.duplicate()
+        parts.attribute_errors_generate_exceptions = False
     return [each for part in parts for each in (part.values() if part.is_indexed() else [part])]

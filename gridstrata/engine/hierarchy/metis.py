@@ -65,7 +65,11 @@ def _split_connected(graph: Graph, parts: int, splitter: Callable[[Graph, Indice
 
 
 def metis_labels(graph: Graph, sizes: Indices, parts: int, seed: int = 1) -> Indices:
-    adjacency = graph.adjacency(_cut_costs(graph))
+    costs = _cut_costs(graph)
+    if seed != 1:
+        # On a small network METIS finds the same cut from every seed, so the edges' costs are shaken too.
+        costs = np.ceil(costs * np.random.default_rng(seed).lognormal(0, 1, len(costs))).astype(costs.dtype)
+    adjacency = graph.adjacency(costs)
     # For many small parts, the k-way method takes ten times as long as bisection and gains little.
     is_fine = parts > 8 and graph.size < 20 * parts
     _, labels = pymetis.part_graph(

@@ -18,9 +18,10 @@ VOLTAGE_BAND = (0.9, 1.1)
 VECTOR_GROUP_DEGREES = 30
 
 
-def adjusted(case: Case) -> Case:
+def adjusted(case: Case, load_mw: float | None = None) -> Case:
+    """`load_mw` chooses the base in place of the case's own load, so that all periods of a day have one."""
     check_tables(case)
-    return _without_vector_groups(_with_voltage_limits(_rebased(case)))
+    return _without_vector_groups(_with_voltage_limits(_rebased(case, load_mw)))
 
 
 def with_branch_conductance(case: Case, conductance: Floats) -> Case:
@@ -45,9 +46,9 @@ def _end_rows(case: Case) -> Indices:
     return order[np.searchsorted(case.bus[order, Bus.BUS_I], case.branch[:, :2])]
 
 
-def _rebased(case: Case) -> Case:
+def _rebased(case: Case, load_mw: float | None) -> Case:
     """A base of 1 MVA is these tools' default for any size of network. ρ and the tolerances need a fitting one."""
-    load = np.abs(case.bus[:, Bus.PD]).sum()
+    load = np.abs(case.bus[:, Bus.PD]).sum() if load_mw is None else load_mw
     if case.base_mva != 1 or not load > 10:
         return case
     base = 100.0 if load > 100 else 10.0

@@ -42,7 +42,9 @@ def _case(name: str, snapshot: Snapshot, is_day: bool) -> Case:
         snapshots = [snapshot, *snapshot.later]
         is_priced = any(_has_costs(checked_tables(each.tables)[0]) for each in snapshots)
         periods = [_Conversion(each, period, is_priced) for period, each in enumerate(snapshots)]
-        return day_of([replace(adjusted(each.whole.case(name)), day=each.day) for each in periods], snapshots)
+        cases = [replace(each.whole.case(name), day=each.day) for each in periods]
+        peak = max(abs(each.bus[:, Bus.PD]).sum() for each in cases)
+        return day_of([adjusted(each, peak) for each in cases], snapshots)
 
 
 def _has_costs(tables: dict[str, Any]) -> bool:
