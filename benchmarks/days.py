@@ -14,7 +14,7 @@ from gridstrata.network.curves import CURVES
 from gridstrata.runs.control import ENGINES
 
 RACE = ("case500_goc", "case588_sdet", "case793_goc", "case1354_pegase", "case2383wp_k")
-MOST_UNDIVIDED = 1000  # buses
+MOST_UNDIVIDED = 500  # buses
 
 
 def day_of(name: str, days: int = 1) -> gs.Network:
@@ -56,9 +56,9 @@ def spans() -> pd.DataFrame:
     """On other cases than the race's. The defaults were chosen from this."""
     rows = []
     gs.solve("teaching_day", "newton", progress=False)
-    for name in ("case118_ieee", "case300_ieee", "case2000_goc"):
+    for name in ("case300_ieee", "case2000_goc"):
         day, row = day_of(name), {"case": name}
-        for partitions, count in ((1, 6), (1, 12), (2, 6), (4, 3), (4, 6), (8, 6), (16, 3), (16, 6)):
+        for partitions, count in ((1, 6), (1, 12), (2, 4), (2, 8), (4, 4), (4, 6), (8, 6)):
             run, seconds = solved(gs.partition(day, partitions, spans=count), "newton", max_steps=60)
             row[f"{partitions} × {count}"] = f"{seconds:.1f} s, {run.steps}{'' if run.status == 'solved' else '!'}"
         rows.append(row)

@@ -130,7 +130,7 @@ def test_a_day_is_chosen_walked_through_and_given_a_battery(app, visit, tmp_path
     visitor.changes("24 periods", "Battery 1 at bus 11 is added, with 30 MW")
     visitor.sees(re.compile(r"It costs [\d,.]+ \$ less than"))
     until(lambda: "Energy stored at bus 11 (MWh)" in visitor.figures("view.model.title.text.text", "chart"))
-    assert "changes=day.evening_peak:1,new_storage:11/30/200" in visitor.page.url
+    assert "changes=day.evening_peak:1,new_storage:11/30/160" in visitor.page.url
 
     (tmp_path / "day.csv").write_text("time;load\n08:00;0,8\n08:30;1\n09:00;0,9\n")
     visitor.upload(tmp_path / "day.csv")

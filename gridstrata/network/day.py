@@ -1,6 +1,6 @@
 """What makes a case a day: its periods, the factors on its values in each, its ramps and its batteries."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -59,6 +59,14 @@ class Day:
                 # No limit stays no limit, unless nothing is available.
                 scaled[rows, column] = np.where(factor == 0, 0, given) * factor
         return scaled
+
+    def merged(self, periods: Indices) -> "Day":
+        """One period with the mean length and the mean factors of these."""
+        lengths = (each[periods].mean(keepdims=True) for each in (self.hours, self.weights, self.ramp_hours))
+        profiles = tuple(
+            replace(each, factors=each.factors[periods].mean(axis=0, keepdims=True)) for each in self.profiles
+        )
+        return replace(self, **dict(zip(ARRAYS, lengths, strict=False)), labels=(), profiles=profiles)
 
     def stored(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Facts and arrays for a record."""

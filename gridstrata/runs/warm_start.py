@@ -68,7 +68,7 @@ def moved_to(before: Hierarchy, layout: Layout, system: System) -> tuple[Hierarc
     coarser = tuple(map(kept, before.coarser_of))
     labels = tuple(before.labels[each] for each in np.unique(before.partition_of[source])) if before.labels else ()
     is_as_long = system.periods == before.network.periods
-    spans = before.spans if is_as_long else default_spans(system.graph.size, system.periods or 1, before.partitions)
+    spans = before.spans if is_as_long else default_spans(system.graph.size, system.periods or 1)
     groups = kept(before.partition_of), kept(before.subpartition_of)
     after = Hierarchy(system, *groups, coarser, before.method, (), spans, labels)
     return with_supplied_coarse(after), layout

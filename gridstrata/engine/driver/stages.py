@@ -6,7 +6,7 @@ from ..agents.pool import AgentPool
 from ..solver.interior import Termination
 from .leg import Attempt, Leg
 from .recorder import Recorder
-from .starts import COARSE_TERMINATION, Handover, coarse_start, flat_start
+from .starts import COARSE_TERMINATION, Handover, coarse_start, flat_start, start_from_spans
 
 
 class Stages:
@@ -18,12 +18,17 @@ class Stages:
         self.scheme, self.share = leg.options.definition, leg.options.share or leg.options.definition.share
         self.slack_price = self.lifted.scales.slack_price(leg.options.slack_price)
 
-    def begin(self, coarse_level: int, termination: Termination = COARSE_TERMINATION) -> Handover:
+    def begin(
+        self, coarse_level: int, termination: Termination = COARSE_TERMINATION, needs_prices: bool = True
+    ) -> Handover:
         """The attempt's start. A coarse one is the solution on this level. Only the run's very first is a frame."""
         handover, event = self.attempt.handover, "start from an earlier run"
         if handover is None and self.attempt.start == "coarse":
             with self.recorder.coarse_work("Solving the coarse problem"):
-                handover = coarse_start(self.lifted, coarse_level, self.slack_price, termination)
+                if needs_prices or not self.lifted.hierarchy.network.periods:
+                    handover = coarse_start(self.lifted, coarse_level, self.slack_price, termination)
+                else:
+                    handover = start_from_spans(self.lifted, self.slack_price, termination)
             event = "flat start, as the coarse problem failed" if handover is None else "coarse start"
         elif handover is None:
             event = "flat start"

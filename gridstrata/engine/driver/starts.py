@@ -1,13 +1,14 @@
 """Where a scheme begins: flat, at a coarse solution, or where an earlier leg ended."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from ...models.model import Model, SuppliedCoarse
 from ...network.arrays import Floats
+from ...network.network import Network
 from ..agents.coupling import copy_prices
 from ..agents.lifted import LiftedProblem
 from ..agents.messages import Observation
@@ -69,6 +70,27 @@ def coarse_start(
     return _hand_down(lifted, quickest_form(coarse), coarse.hand_down, price, termination)
 
 
+def start_from_spans(lifted: LiftedProblem, slack_price: float | None, termination: Termination) -> Handover | None:
+    """Targets for a day, from the coarse problem that also merges each span's periods into one.
+
+    It forgets the ramps and batteries, whose ties through time make the whole day's coarse problem slow to factorise.
+    """
+    hierarchy, network, variables = lifted.hierarchy, lifted.hierarchy.network, lifted.problem.variables
+    assert isinstance(network, Network)
+    x = variables.start.reshape(network.periods, -1).copy()
+    for span in range(hierarchy.spans):
+        periods = np.flatnonzero(hierarchy.span_of == span)
+        merged = replace(network, case=replace(network.case, day=network.case.day.merged(periods)))
+        coarse = Coarse(statement_of(merged, lifted.formulation, lifted.scales.price).problem, hierarchy.coarse_of)
+        if (
+            point := _solved(lifted, quickest_form(coarse), coarse_slack_price(lifted, slack_price), termination)
+        ) is None:
+            return None
+        x[periods] = coarse.hand_down(point)[0]
+    start = np.clip(x.ravel(), variables.lower, variables.upper)
+    return Handover(Start(start[lifted.coupling.variable], np.zeros(len(lifted.coupling.holder))), start)
+
+
 def corrected_start(lifted: LiftedProblem, state: Observation, slack_price: float | None) -> Handover | None:
     correction = Correction(lifted.problem, lifted.nodes.coarse_maps[0], state.x, state.multipliers)
     return _hand_down(
@@ -89,11 +111,14 @@ def _hand_down(
     slack_price: float,
     termination: Termination,
 ) -> Handover | None:
-    problem = WithSlack(coarse, slack_price)
-    outcome, _ = Solver(problem, 1 / lifted.scales.price).solve(problem.variables.start, None, termination)
-    if not outcome.converged:
+    if (point := _solved(lifted, coarse, slack_price, termination)) is None:
         return None
-
-    x, multipliers = to_fine(outcome.point)
+    x, multipliers = to_fine(point)
     prices = copy_prices(lifted.problem, lifted.nodes.agent_of, lifted.coupling, x, multipliers)
     return Handover(Start(x[lifted.coupling.variable], prices), x, multipliers)
+
+
+def _solved(lifted: LiftedProblem, coarse: Problem, slack_price: float, termination: Termination) -> Point | None:
+    problem = WithSlack(coarse, slack_price)
+    outcome, _ = Solver(problem, 1 / lifted.scales.price).solve(problem.variables.start, None, termination)
+    return outcome.point if outcome.converged else None

@@ -20,17 +20,20 @@ from .spectral import spectral_labels
 METHODS = ("metis", "spectral", *CASE_COLUMNS)
 BUSES_PER_SUBPARTITION = 10
 GROUPS_JOINED = 4
-PERIODS_PER_SPAN = 4
+# From this many buses on, a day is quickest with the whole network in spans of 2 periods; see docs/performance.md.
+LARGE_DAY, LONG_DAY = 400, 8
 MAX_LEVELS = 5
 
 
-def default_partitions(buses: int) -> int:
-    """4 for 118 buses, rising to the paper's 16 at about 1,800."""
+def default_partitions(buses: int, periods: int = 0) -> int:
+    """4 for 118 buses, rising to the paper's 16 at about 1,800. A day has its spans to divide it, and needs few."""
+    if periods >= LONG_DAY:
+        return min(2, buses) if buses < LARGE_DAY else 1
     return min(int(np.clip(round(np.sqrt(buses) / 2.7), 2, 16)), buses)
 
 
-def default_spans(buses: int, periods: int, partitions: int) -> int:
-    return int(np.clip(round(periods / PERIODS_PER_SPAN), 1, periods))
+def default_spans(buses: int, periods: int) -> int:
+    return max(round(periods / (4 if buses < LARGE_DAY else 2)), 1)
 
 
 def checked_spans(system: System, spans: int) -> int:
@@ -60,11 +63,7 @@ def build_hierarchy(
     partition_of, method, labels = _partitions(system, partitions, by, int(seed))
     system, partition_of = without_cut_switches(system, partition_of)
     periods = system.periods or 1
-    spans = (
-        default_spans(graph.size, periods, int(partition_of.max()) + 1)
-        if spans is None
-        else checked_spans(system, spans)
-    )
+    spans = default_spans(graph.size, periods) if spans is None else checked_spans(system, spans)
 
     if subpartitions is None:
         subpartitions = default_subpartitions(graph.size, int(partition_of.max()) + 1)
@@ -107,7 +106,7 @@ def _partitions(
             )
         return labels, method, names
 
-    count = default_partitions(graph.size) if count is None else _count("partitions", count)
+    count = default_partitions(graph.size, system.periods) if count is None else _count("partitions", count)
     if count > graph.size:
         nodes = "nodes" if isinstance(system, Model) else "buses"
         raise InputError(f"Cannot make {count:,} partitions: {system.name} has only {graph.size:,} {nodes}.")

@@ -32,7 +32,9 @@ class Newton(Method):
 
     def steps(self, stages: Stages) -> Iterator[Step]:
         lifted = stages.lifted
-        handover = stages.begin(1, ROUGH if len(lifted.nodes.agent_of) >= ROUGH_FROM else COARSE_TERMINATION)
+        handover = stages.begin(
+            1, ROUGH if len(lifted.nodes.agent_of) >= ROUGH_FROM else COARSE_TERMINATION, needs_prices=False
+        )
         stages.create_agents(AgentSpec(BarrierAgent, stages.slack_price, share=stages.share), handover)
         if handover.barrier_weight and handover.multipliers is not None:
             own = [(handover.multipliers[part.rows], handover.barrier_weight) for part in lifted.parts]
