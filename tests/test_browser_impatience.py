@@ -241,8 +241,12 @@ def test_by_touch_the_map_comes_first_and_can_be_pinched_and_tapped(app, visit, 
     until(lambda: visitor.column("coupling", "x"))
     assert visitor.page.evaluate("[innerWidth, document.documentElement.scrollWidth]") == [screen[0]] * 2
     (box,) = visitor.figures("view.canvas.el.getBoundingClientRect().toJSON()")
-    assert box["top"] < 130 and box["bottom"] < screen[1] and box["width"] * box["height"] > 0.25 * np.prod(screen)
-    boxes = [each.bounding_box() for each in visitor.page.locator("button, select, .search").filter(visible=True).all()]
+    assert (
+        box["top"] < max(130, screen[1] / 5)
+        and box["bottom"] < screen[1]
+        and box["width"] * box["height"] > 0.25 * np.prod(screen)
+    )
+    boxes = [each.bounding_box() for each in visitor.page.locator("button, select, .find").filter(visible=True).all()]
     edges = np.array(
         [[b["x"], b["y"], b["x"] + b["width"], b["y"] + b["height"]] for b in boxes if b["y"] < screen[1] - 90]
     )

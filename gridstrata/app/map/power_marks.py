@@ -19,7 +19,7 @@ from ...runs.results.differences import BINDING_SHARE
 from ...runs.results.tables import PowerResults, results_of
 from ..feed import Feed
 from ..state.changes import ADDITIONS, parts_of
-from ..state.viewing import Viewing
+from ..state.viewing import BY_OUTAGE, Viewing
 
 CLOSE_NODES = 700  # with more in view there are no flows, and limits are shown at the last step only
 MOST_GENERATORS, MOST_LOADS, MOST_ARROWS = 40, 60, 120
@@ -147,7 +147,9 @@ def step_data(view: Viewing, level: Level, viewport: Viewport) -> dict[str, Any]
     if frame.level > 0 or frame.step == 0 or not (is_close or is_end):
         return data
 
-    data["at_limit"] = _segments(scene, ends[view.layers()["line loading"].values >= 100 * (1 - BINDING_SHARE)])
+    # Infeasible outages have the same colour.
+    if view.colour_by != BY_OUTAGE:
+        data["at_limit"] = _segments(scene, ends[view.layers()["line loading"].values >= 100 * (1 - BINDING_SHARE)])
     if is_close and isinstance(results := results_of(run.record, frame.step, view.period), PowerResults):
         flow, (tails, heads) = results.edge_flows(), scene.positions[ends.T]
         along, middle = (heads - tails) * np.sign(flow)[:, None], (tails + heads) / 2

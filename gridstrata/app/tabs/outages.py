@@ -1,5 +1,6 @@
 """Solve the shown run's case again without each branch or generator, and list what each loss costs."""
 
+from ..panel_patches import EdgeButton
 import asyncio
 import contextlib
 from functools import partial
@@ -29,12 +30,12 @@ class OutagesTab(SideTab):
     def __init__(self, navigator: Navigator) -> None:
         super().__init__(navigator)
         self.buttons = [
-            pn.widgets.Button(
+            EdgeButton(
                 label=f"Lose each {one}", description=f"Solve again without each {one}.", **styled(margin=(4, 3))
             )
             for one in ("branch", "generator")
         ]
-        self.stop = pn.widgets.Button(label="Stop the outages", description="Keep those that are done.", **styled())
+        self.stop = EdgeButton(label="Stop the outages", description="Keep those that are done.", **styled())
         for button, elements in zip(self.buttons, ("branches", "generators"), strict=True):
             button.on_click(partial(self._start, elements))
         self.stop.on_click(self._stop)
@@ -112,5 +113,5 @@ class OutagesTab(SideTab):
             change = row["cost_change"]
             return f"costs {amount(abs(change))} {self.view.terms.cost_unit} {'less' if change < 0 else 'more'}"
         if row["status"] == "infeasible":
-            return f"is short of {amount(row['short_mw'])} MW, {amount(row['short_mvar'])} MVAr"
+            return f"is short of {amount(round(row['short_mw'], 3))} MW, {amount(round(row['short_mvar'], 3))} MVAr"
         return "was not solved"

@@ -1,5 +1,6 @@
 """The partitions and their boundaries as tables, with the means to move nodes between them."""
 
+from ..panel_patches import EdgeButton
 import tempfile
 from pathlib import Path
 
@@ -29,13 +30,9 @@ class PartitionsTab(SideTab):
     def __init__(self, navigator: Navigator) -> None:
         super().__init__(navigator)
         beside, self._delivery, self._pairs = styled(margin=(4, 0, 4, 6)), Delivery(), list[tuple[int, int]]()
-        self.lasso = pn.widgets.Button(
-            label="Lasso", description="Draw round the nodes that you want to move.", **styled()
-        )
-        another = pn.widgets.Button(
-            label="Another", description="Let METIS partition again, with the next seed.", **beside
-        )
-        save = pn.widgets.Button(
+        self.lasso = EdgeButton(label="Lasso", description="Draw round the nodes that you want to move.", **styled())
+        another = EdgeButton(label="Another", description="Let METIS partition again, with the next seed.", **beside)
+        save = EdgeButton(
             label="Save table", description="Each node's partition, as a table to drop here later.", **beside
         )
         self.lasso.on_click(lambda _: setattr(self.view, "has_lasso", not self.view.has_lasso))
