@@ -26,7 +26,7 @@ from peers import published_soc_gaps, pypower_dc  # noqa: E402
 
 FOLDER = OUT / "formulations"
 SMALL = [name for name, entry in pglib().items() if entry.size <= 2000]
-LARGE = ["case2000_goc", "case2869_pegase", "case4661_sdet", "case6515_rte", "case9241_pegase"]
+LARGE = ["case2000_goc", "case2869_pegase", "case6515_rte"]
 
 
 def central() -> pd.DataFrame:
@@ -96,7 +96,9 @@ def dc_race() -> pd.DataFrame:
         theirs, row["PYPOWER, s"] = timed(pypower_dc, network)
         other = _in_pypsa(pypsa.Network(), network)
         with contextlib.redirect_stdout(io.StringIO()):
-            _, row["PyPSA, s"] = timed(other.optimize, solver_options={"output_flag": False})
+            (_, row["HiGHS"]), row["PyPSA, s"] = timed(
+                other.optimize, solver_options={"output_flag": False, "time_limit": 20}
+            )
         cost = run.objective - network.generators.p_cost.polynomial[:, 0].sum()
         rows.append(
             row | {"PYPOWER converged": theirs["success"], "against PyPSA": cost / (other.objective or np.nan) - 1}
@@ -127,7 +129,7 @@ def soc_race() -> pd.DataFrame:
     """Clarabel gets the very rows that our solvers do, with the squares as cones. Its time is its own solve alone."""
     rows = []
     gs.solve("case118_ieee", "newton", progress=False)
-    for name in ["case500_goc", "case1354_pegase", *LARGE[:3]]:
+    for name in ["case500_goc", "case1354_pegase", "case2869_pegase"]:
         network, row = gs.load(name), {"case": name}
         for scheme in ("central", "newton"):
             run, row[f"{scheme}, s"] = timed(gs.solve, network, scheme, formulation="soc", progress=False)

@@ -100,7 +100,7 @@ class Visitor:
         self.problems = []
         page.set_default_timeout(PATIENCE_MS)
         page.on("console", lambda message: message.type == "error" and self.problems.append(message.text))
-        page.on("pageerror", lambda error: self.problems.append(str(error)))
+        page.on("pageerror", lambda error: self.problems.append(f"{error} {error.stack}"[:600]))
         page.on("request", self._check_host)
         page.goto(address)
 

@@ -315,3 +315,21 @@ def test_no_message_shows_an_exception_or_a_folder_of_the_server(tmp_path):
     assert state.problem.startswith("Something unexpected") and "KeyError" not in state.problem
     state.act(fail, gs.InputError(f"Cannot write {tmp_path}/a.gif at 3 $/h: the disk is full."))
     assert state.problem == "Cannot write a.gif at 3 $/h: the disk is full."
+
+
+def test_an_address_holds_a_day_additions_and_moves():
+    query = "?case=teaching&spans=3&moved=3/4:2,9:4&changes=day.gentle:1,ramps:0.2,new_bus:20/5/1,new_branch:3/20/0.1/0/inf,new_storage:20/10/40&formulation=dc"
+    value, scene, problems = read_query(dict(parse_qsl(query[1:])), "teaching", Workspace())
+    assert (query_of(value), problems) == (query, [])
+    hierarchy = scene.hierarchy
+    assert (hierarchy.partitions, hierarchy.spans, hierarchy.network.summary()["batteries"]) == (4, 3, 1)
+    assert hierarchy.partition_of[[2, 3, 8, 12]].tolist() == [1, 1, 3, 1]
+
+    faulty = {
+        "case": "teaching",
+        "moved": "99:2",
+        "changes": "day.x:1,new_bus:1,new_branch:1/2.5/1/1/1,ramps:0.1",
+        "spans": "0",
+    }
+    value, _, problems = read_query(faulty, "teaching", Workspace())
+    assert value.changes == (("ramps", 0.1),) and len(problems) == 4

@@ -115,6 +115,7 @@ def test_the_map_can_be_hovered_searched_clicked_and_coloured(explore):
     expect(back).to_have_count(0)
 
 
+@one_size
 def test_coordinates_and_partitions_can_be_uploaded(explore, shared, tmp_path):
     visitor = explore("?case=case500_goc")
     visitor.upload(shared / "cases/geo/case500_tamu.csv")

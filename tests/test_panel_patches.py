@@ -6,6 +6,7 @@ and the local layout by `test_a_chart_that_comes_or_goes…`.
 
 import asyncio
 import re
+import sys
 from types import SimpleNamespace
 
 import numpy as np
@@ -16,6 +17,7 @@ from bokeh.document import Document
 from bokeh.models import Button, ImportedStyleSheet, Range1d, Toggle
 from bokeh.server.connection import ServerConnection
 from bokeh.server.session import ServerSession
+from driving import command
 from panel.io.model import add_to_doc
 from panel.io.resources import set_resource_mode
 from pyviz_comms import JupyterComm
@@ -130,3 +132,21 @@ def test_early_updates_wait_for_the_output_and_keep_their_order(monkeypatch, is_
 
     asyncio.run(show())
     assert re.findall(r'"new":\s*(70\d)', channel.sent) == ["701", "702", "703"]
+
+
+def test_an_explorer_changes_no_class_of_bokeh_or_panel():
+    script = """
+import sys, inspect, panel as pn, holoviews.plotting.bokeh, gridstrata as gs
+def functions():
+    modules = [each for name, each in list(sys.modules.items()) if name.split(".")[0] in ("bokeh", "panel")]
+    owners = [*modules, *(each for module in modules for each in vars(module).values() if inspect.isclass(each))]
+    return [each for owner in owners for each in vars(owner).values() if inspect.isfunction(each)]
+def ours():
+    return sum(each.__module__.startswith("gridstrata") for each in functions())
+pn.panel(gs.explore("teaching")).get_root()
+before = ours()
+from gridstrata.app.panel_patches import remember_defaults
+remember_defaults()
+print(before, ours() > 0)
+"""
+    assert command("-c", script, program=[sys.executable]).stdout == "0 True\n"

@@ -1,6 +1,5 @@
 """Solve the shown run's case again without each branch or generator, and list what each loss costs."""
 
-from ..panel_patches import EdgeButton
 import asyncio
 import contextlib
 from functools import partial
@@ -15,6 +14,7 @@ from ...runs.many.outages import outage_numbers, outage_rows, outage_table
 from ...runs.many.workers import StoppedError
 from ...runs.run import Run
 from ..look import Table, note, styled, text
+from ..panel_patches import EdgeButton
 from ..queue.rank_queue import QUEUE
 from ..queue.tickets import QueuedWorkers
 from ..state.changes import with_field

@@ -1,6 +1,5 @@
 """The partitions and their boundaries as tables, with the means to move nodes between them."""
 
-from ..panel_patches import EdgeButton
 import tempfile
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from ...network.checks import amount, counted
 from ...runs.results.boundaries import AGREED
 from ..controls.downloads import Delivery
 from ..look import Table, note, styled, text
+from ..panel_patches import EdgeButton
 from ..state.navigator import Navigator
 from ..state.viewing import Selection
 from .tab import SideTab
