@@ -318,7 +318,8 @@ def test_no_message_shows_an_exception_or_a_folder_of_the_server(tmp_path):
 
 
 def test_an_address_holds_a_day_additions_and_moves():
-    query = "?case=teaching&spans=3&moved=3/4:2,9:4&changes=day.gentle:1,ramps:0.2,new_bus:20/5/1,new_branch:3/20/0.1/0/inf,new_storage:20/10/40&formulation=dc"
+    query = "?case=teaching&spans=3&moved=3/4:2,9:4&changes=day.gentle:1,ramps:0.2,"
+    query += "new_bus:20/5/1,new_branch:3/20/0.1/0/inf,new_storage:20/10/40&formulation=dc"
     value, scene, problems = read_query(dict(parse_qsl(query[1:])), "teaching", Workspace())
     assert (query_of(value), problems) == (query, [])
     hierarchy = scene.hierarchy

@@ -88,6 +88,7 @@ def test_buses_are_moved_to_another_partition_and_back(app, visit, hand, tmp_pat
     else:
         person.press("Lasso")
         visitor.sees("Draw round them")
+        until(lambda: visitor.figures("view.model.toolbar.tools[2].active") == [True])
         x, y = person.place(3)
         ring = [(x + 25 * np.cos(turn), y + 25 * np.sin(turn)) for turn in np.linspace(0, 6, 12)]
         if hand == "touch":
@@ -134,7 +135,7 @@ def test_a_day_is_chosen_walked_through_and_given_a_battery(app, visit, tmp_path
 
     (tmp_path / "day.csv").write_text("time;load\n08:00;0,8\n08:30;1\n09:00;0,9\n")
     visitor.upload(tmp_path / "day.csv")
-    visitor.changes("There are 3 periods of 0.5 h")
+    visitor.changes("There are 3 periods of 0.5 h", "Battery 1")
 
 
 def test_a_bound_and_the_three_formulations(app, visit):
