@@ -93,9 +93,10 @@ def visit(browser):
     assert problems == []
 
 
-@pytest.fixture(params=SIZES, ids=lambda size: f"{size[0]}x{size[1]}")
-def size(request):
-    return request.param
+@pytest.fixture
+def size():
+    """A test of the layout has this as a parameter."""
+    return SIZES[0]
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from browsing import ENDLESS, SIZES, free_port, served
+from browsing import ENDLESS, free_port, served
 from driving import COMMAND, solve_here, until
 from playwright.sync_api import expect
 from test_browser_laboratory import shows_cost
@@ -13,8 +13,6 @@ from test_browser_teaching import table_of
 import gridstrata as gs
 from gridstrata.drawing.scene import Scene
 from gridstrata.network.io.matpower.m_file import format_case
-
-pytestmark = pytest.mark.parametrize("size", SIZES[:1])
 
 DROP = """([name, text, wait]) => {
     const file = new File([text], name), dataTransfer = new DataTransfer();

@@ -5,14 +5,12 @@ import re
 import numpy as np
 import pytest
 from axe_playwright_python.sync_playwright import Axe
-from browsing import ENDLESS, SIZES
+from browsing import ENDLESS
 from driving import solve_here, until
 from playwright.sync_api import expect
 
 import gridstrata as gs
 from gridstrata.drawing.scene import Scene
-
-pytestmark = pytest.mark.parametrize("size", SIZES[:1])
 
 # Keeps each step that the player shows, and the verdict at that moment.
 WATCH = """(count, badge) => new MutationObserver(() => (window.seen ??= []).push(

@@ -13,8 +13,6 @@ from gridstrata.drawing.scene import Scene
 from gridstrata.network.columns import Gen
 from gridstrata.network.io.matpower.m_file import format_case
 
-one_size = pytest.mark.parametrize("size", SIZES[:1])
-
 
 def changed(visitor, action):
     before = visitor.pictures()
@@ -26,6 +24,7 @@ def hovers(visitor, place, words):
     until(lambda: visitor.point_at(*place) and words in "".join(visitor.column("hover", "text")))
 
 
+@pytest.mark.parametrize("size", SIZES)
 def test_a_case_is_loaded_partitioned_run_and_replayed(explore):
     visitor = explore()
     visitor.sees("case118_ieee: 118 buses in 4 partitions")
@@ -115,7 +114,6 @@ def test_the_map_can_be_hovered_searched_clicked_and_coloured(explore):
     expect(back).to_have_count(0)
 
 
-@one_size
 def test_coordinates_and_partitions_can_be_uploaded(explore, shared, tmp_path):
     visitor = explore("?case=case500_goc")
     visitor.upload(shared / "cases/geo/case500_tamu.csv")
@@ -134,7 +132,6 @@ def test_coordinates_and_partitions_can_be_uploaded(explore, shared, tmp_path):
     visitor.sees("case500_tamu: 500 buses in 2 partitions")
 
 
-@one_size
 def test_an_infeasible_case_shows_its_slack_and_names_stay_text(explore, tmp_path):
     markup = "<img src=x onerror=console.error(1)>"
     fields = fields_of("teaching") | {"bus_name": [markup] * 12}
@@ -153,7 +150,6 @@ def test_an_infeasible_case_shows_its_slack_and_names_stay_text(explore, tmp_pat
     visitor.sees(f"Bus 1 {markup}")
 
 
-@one_size
 @pytest.mark.parametrize(("case", "unit"), [("microgrids", "MVA"), ("gas_network", "kg/s")])
 def test_the_other_networks_animate(explore, case, unit):
     visitor = explore(f"?case={case}")
@@ -165,7 +161,6 @@ def test_the_other_networks_animate(explore, case, unit):
     expect(visitor.page.locator(".status .line")).to_contain_text(unit)
 
 
-@one_size
 def test_a_third_level_has_its_map_and_its_marks(explore):
     visitor = explore("?case=case118_ieee&subpartitions=8&levels=3&correct_above=1&view=coarse+2")
     expect(visitor.button("Coarse 2")).to_have_class("bk-btn bk-btn-default bk-active")

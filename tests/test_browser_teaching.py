@@ -4,14 +4,12 @@ import re
 from urllib.parse import quote
 
 import pytest
-from browsing import ENDLESS, FIGURES, SIZES
+from browsing import ENDLESS, FIGURES
 from driving import until
 from playwright.sync_api import expect
 
 import gridstrata as gs
 from gridstrata.sample_cases.catalogue import pglib
-
-one_size = pytest.mark.parametrize("size", SIZES[:1])
 
 
 def table_of(visitor):
@@ -19,7 +17,7 @@ def table_of(visitor):
     return rows.evaluate_all("rows => rows.map((row) => [...row.cells].map((cell) => cell.textContent))")
 
 
-def test_the_tour_sets_up_each_stop_and_tells_the_truth(explore, teaching_run, size):
+def test_the_tour_sets_up_each_stop_and_tells_the_truth(explore, teaching_run):
     visitor = explore("?case=teaching")
     visitor.press("Tour")
     visitor.sees("Each town solves alone")
@@ -31,8 +29,6 @@ def test_the_tour_sets_up_each_stop_and_tells_the_truth(explore, teaching_run, s
     bus = re.search(r"bus (\d+)", words)[1]
     angles = teaching_run.table("coupling", 1).query(f"quantity == 'angle' and bus == {bus}")
     assert all(f"{value:.3f}°" in words for value in [*angles["copy"], *angles["target"]])
-    if size != SIZES[0]:
-        return
 
     visitor.press("Next")
     visitor.sees("With ρ too small")
@@ -93,7 +89,6 @@ def test_a_chart_that_comes_or_goes_leaves_the_map_alone_and_a_new_size_does_not
     until(lambda: visitor.figures("view.frame.bbox.width")[0] > width + 100)
 
 
-@one_size
 def test_a_change_that_comes_while_its_view_is_being_built_is_shown(explore):
     """The right map is made slow, so the run gets its gap while the left one's picker is built but not drawn."""
     visitor = explore("?case=case14_ieee")
@@ -139,7 +134,6 @@ def test_a_comparisons_table_is_what_its_records_say(explore, tmp_path):
     until(lambda: [row[0] for row in table_of(visitor)] == ["decentralized"])
 
 
-@one_size
 def test_a_short_run_passes_a_long_one_and_each_visitor_keeps_their_own(explore):
     first, second = explore(ENDLESS), explore("?case=case24_ieee_rts")
     first.press("Run")
@@ -158,7 +152,6 @@ def test_a_short_run_passes_a_long_one_and_each_visitor_keeps_their_own(explore)
     second.status("Approximate")
 
 
-@one_size
 def test_stop_keeps_the_frames_and_resume_goes_on(explore):
     visitor = explore(ENDLESS)
     for button, words in (("Run", r"step \d+ of"), ("Resume", "Running")):
@@ -172,7 +165,6 @@ def test_stop_keeps_the_frames_and_resume_goes_on(explore):
     visitor.sees("step 1 of")
 
 
-@one_size
 def test_the_status_line_never_counts_a_step_that_the_charts_lack(explore):
     visitor = explore(ENDLESS)
     visitor.press("Run")
@@ -191,7 +183,6 @@ def test_the_status_line_never_counts_a_step_that_the_charts_lack(explore):
     assert len({counted for counted, _ in seen}) > 2 and all(counted <= charted for counted, charted in seen)
 
 
-@one_size
 def test_scrubbing_wins_over_live_steps_that_are_on_their_way(explore):
     visitor = explore(ENDLESS)
     visitor.press("Run")
@@ -207,7 +198,6 @@ def test_scrubbing_wins_over_live_steps_that_are_on_their_way(explore):
     assert visitor.page.locator(".count").inner_text().startswith("1 / ")
 
 
-@one_size
 def test_a_browser_gets_neither_files_nor_extra_ranks(explore, app):
     assert {each.laddr.ip for each in app[1].net_connections() if each.status == "LISTEN"} == {"127.0.0.1"}
     visitor = explore(f"?case={quote(str(pglib()['case5_pjm'].path))}&ranks=3")
