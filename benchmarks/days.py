@@ -1,6 +1,6 @@
 """Days and a week: newton beside central and the undivided newton, on one rank and two, with time and memory.
 
-python benchmarks/days.py [--parts race spans growth battery]
+python benchmarks/days.py [--parts race spans growth battery hours]
 """
 
 from pathlib import Path
@@ -58,7 +58,7 @@ def spans() -> pd.DataFrame:
     """On other cases than the race's. The defaults were chosen from this."""
     rows = []
     gs.solve("teaching_day", "newton", progress=False)
-    for name in ("case300_ieee", "case2000_goc"):
+    for name in ("case300_ieee", "case500_goc", "case2000_goc"):
         day, row = day_of(name), {"case": name}
         for partitions, count in ((1, 6), (1, 12), (2, 4), (2, 8), (4, 4), (4, 6), (8, 6)):
             run, seconds = solved(gs.partition(day, partitions, spans=count), "newton", max_steps=60)
@@ -94,5 +94,28 @@ def battery() -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def hours() -> pd.DataFrame:
+    """From a move of each slider to the map's next paint, at 2,000 buses."""
+    from explorer import LISTEN, painted
+    from page import app
+
+    with app() as (visit, _):
+        visitor = visit("?case=case2000_goc&changes=day.gentle:1&scheme=decentralized&max_steps=2")
+        visitor.run("Step limit")
+        visitor.page.evaluate(LISTEN)
+        times: dict[str, list[float]] = {"Step": [], "Hour": []}
+        for turn in range(7):
+            for name, value in (("Step", 1 + turn % 2), ("Hour", 2 + 3 * turn)):
+                visitor.page.wait_for_timeout(300)
+                painted(visitor, "coupling")
+                slider = visitor.page.get_by_label(name, exact=True).first
+                began = slider.evaluate(
+                    f"(each) => {{ each.value = {value}; each.oninput(); return Date.now() / 1000; }}"
+                )
+                visitor.page.wait_for_function("painted.coupling.length > 0", polling=20)
+                times[name].append(painted(visitor, "coupling")[0, 0] - began)
+    return pd.DataFrame(times).median().add_suffix(", s").to_frame().T
+
+
 if __name__ == "__main__":
-    report_parts("days", __doc__, race, spans, growth, battery)
+    report_parts("days", __doc__, race, spans, growth, battery, hours)
