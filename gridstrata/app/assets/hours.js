@@ -1,8 +1,8 @@
 // The slider through a day's periods. While it is moved, the server's echoes of earlier places are ignored.
 export function render({ model, el }) {
   const root = document.createElement("label");
-  root.className = "player hours";
-  root.innerHTML = `<div class="track"><input type="range" min="1" aria-label="Hour" title="Drag through the day"></div><output class="count"></output>`;
+  root.className = "hours";
+  root.innerHTML = `<div class="track"><input type="range" min="1" aria-label="Hour" title="Drag through the day"></div><output></output>`;
   const [slider, words] = ["input", "output"].map((each) => root.querySelector(each));
   let movedAt = -Infinity;
   const name = () => { words.textContent = model.content.labels[slider.value - 1] ?? ""; };
@@ -14,5 +14,6 @@ export function render({ model, el }) {
   }
   model.on("content", draw);
   draw();
+  el.style.width = "100%";
   el.append(root);
 }
