@@ -258,6 +258,7 @@ def test_by_touch_the_map_comes_first_and_can_be_pinched_and_tapped(app, visit, 
     visitor.page.touchscreen.tap(*visitor.place_of(*scene.positions[2]))
     visitor.sees("Load (MW)")
     visitor.button("Close the card").tap()
+    expect(visitor.page.locator(".fields")).to_be_hidden()
     width, (x, y) = "view.model.x_range.end - view.model.x_range.start", (box["x"] + box["width"] / 2, box["y"] + 120)
     (whole,) = visitor.figures(width)
     visitor.touch(*([(x + side * reach, y) for reach in range(20, 100, 10)] for side in (-1, 1)))
