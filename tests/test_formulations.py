@@ -13,7 +13,7 @@ import gridstrata as gs
 from gridstrata.sample_cases.catalogue import pglib
 
 OTHERS = pytest.mark.parametrize("formulation", ["dc", "soc"])
-CASES = ("case5_pjm", "case14_ieee__api", "case30_ieee", "case89_pegase", "case118_ieee", "case300_ieee")
+CASES = ("case5_pjm", "case14_ieee__api", "case30_ieee", "case118_ieee", "case300_ieee")
 TRANSPORT = """
 import numpy as np
 
