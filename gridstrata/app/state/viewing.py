@@ -111,8 +111,8 @@ class Viewing(param.Parameterized):
 
     @property
     def frames(self) -> list[Frame]:
-        """From the start, which is step 0."""
-        return [] if self.run is None else self.run.record.frames
+        """From the start, which is step 0. It is a copy, since another thread adds to the record's own list."""
+        return [] if self.run is None else self.run.record.frames.copy()
 
     @property
     def frame(self) -> Frame | None:
