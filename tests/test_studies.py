@@ -119,8 +119,8 @@ def test_plots_are_restyled_combined_and_rendered(study, teaching_run, backend):
         marks.dimension_values("mismatch"), teaching_run.frames[2].mismatch.clip(*marks.opts.get("plot").kwargs["clim"])
     )
     solved = study.table.query("status == 'solved'")
-    cells = plots[2].traverse(lambda each: each, [hv.HeatMap])[0].data.set_index(["x", "y"])["median"]
-    assert cells["newton", "2"] == solved.query("scheme == 'newton' and partitions == 2")["steps"].median()
+    cells = plots[2].traverse(lambda each: each, [hv.Rectangles])[0].dframe().set_index(["x0", "y0"])["median"]
+    assert cells[-0.5, 0.5] == solved.query("scheme == 'newton' and partitions == 3")["steps"].median()
     newton = plots[2].traverse(lambda each: each, ["Curve.Curve.Newton"])[0]
     assert newton.dimension_values("share")[-1] == 25 * (solved["scheme"] == "newton").sum()
 

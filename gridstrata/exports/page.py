@@ -42,6 +42,12 @@ class Page:
         is_map = hv.Store.lookup_options("matplotlib", plot, "plot").kwargs.get("aspect") == "equal"
         plot = styled(plot.clone(), matplotlib={} if is_map else {"aspect": "auto"})
         hv.Store.renderers["matplotlib"].get_plot(plot, fig=self.figure, axis=axes)
+        # HoloViews places a colour bar where the layout leaves no room for it.
+        for each in axes.collections:
+            if each.colorbar is not None:
+                label = each.colorbar.ax.get_ylabel()
+                each.colorbar.ax.remove()
+                self.figure.colorbar(each, ax=axes, shrink=0.6).set_label(label, **as_text(label))
         # HoloViews has sizes of its own for these.
         for text in (axes.title, axes.xaxis.label, axes.yaxis.label):
             text.set_fontsize(self.font_size)

@@ -36,7 +36,7 @@ def dispatch(run: Run, step: int | None) -> Any:
                 label=name,
             ),
             {"line_alpha": 0},
-            {"linewidth": 0},
+            {"linewidth": 0, "facecolor": colour},
             color=colour,
             show_legend=True,
         )

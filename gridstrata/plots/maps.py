@@ -59,7 +59,7 @@ def _outlines(scene: Scene) -> list[Any]:
         styled(
             hv.Polygons(each, group="Partitions"),
             {"line_color": colour, "line_alpha": 0.45, "fill_color": colour, "fill_alpha": 0.12},
-            {"color": colour, "alpha": 0.14, "linewidth": 1.2},
+            {"color": colour, "facecolor": colour, "edgecolor": colour, "alpha": 0.14, "linewidth": 1.2},
         )
         for colour, each in shapes.items()
     ]

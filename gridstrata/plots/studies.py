@@ -35,27 +35,29 @@ def heatmap(study: Study, x: str | None = None, y: str | None = None, value: str
     ]
     low, high = cells["median"].min(), cells["median"].max()
     cells["ink"] = np.where(cells["median"] - low > 0.3 * (high - low), THEME.page, THEME.ink)
-    places = [hv.Dimension(axis, values=list(dict.fromkeys(cells[axis]))) for axis in "xy"]
+    names = {axis: list(dict.fromkeys(cells[axis])) for axis in "xy"}
+    across, up = (cells[axis].map(names[axis].index).to_numpy() for axis in "xy")
+    # HoloViews' own HeatMap draws its rows in another order than their names, under Matplotlib.
+    known = cells["median"].notna().to_numpy()
+    corners = (each[known] for each in (across - 0.5, up - 0.5, across + 0.5, up + 0.5, cells["median"].to_numpy()))
     limits = (0, 1) if np.isnan(low) else (low, high if high > low else low + 1)
-    grid = hv.HeatMap(cells, places, ["median", "words"])
-    # Matplotlib's backend places text by a cell's position, and Bokeh's by its name.
-    words = styled(
-        hv.Labels(cells, places, ["words", "ink"]), {"text_color": "ink", "text_font_size": "9pt"}, {"visible": False}
-    )
-
-    def write(plot: Any, _: Any) -> None:
-        for cell in cells.itertuples():
-            at = places[0].values.index(cell.x), places[1].values.index(cell.y)
-            plot.handles["axis"].text(*at, cell.words, color=cell.ink, ha="center", va="center", size="small")
-
     grid = styled(
-        grid,
-        {"hover_tooltips": [(x, "@x"), (y, "@y"), (value, "@words")]},
-        {"show_values": False},
+        hv.Rectangles(tuple(corners), vdims="median"),
+        {"line_alpha": 0},
+        {"linewidth": 0},
+        color="median",
         cmap=VALUE_COLOURS,
         clim=limits,
     )
-    return chart(grid * words, write, title=f"Median {value} of the solved runs", xlabel=x, ylabel=y)
+    words = hv.Labels((across, up, cells["words"], cells["ink"]), ["x0", "y0"], ["words", "ink"])
+    return chart(
+        grid * styled(words, {"text_color": "ink", "text_font_size": "9pt"}, {"color": "ink"}),
+        title=f"Median {value} of the solved runs",
+        xlabel=x,
+        ylabel=y,
+        **{f"{axis}ticks": list(enumerate(names[axis])) for axis in "xy"},
+        **{f"{axis}lim": (-0.5, len(names[axis]) - 0.5) for axis in "xy"},
+    )
 
 
 def profile(study: Study, by: str = "scheme", value: str = "steps") -> Any:
