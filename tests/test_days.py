@@ -149,6 +149,7 @@ def test_what_a_new_line_generator_and_bus_save_is_one_comparison():
     "text",
     [
         "time,load,bus 2\n00:00,0.5,1\n00:30,0.75,0\n01:00,1,2\n",
+        "time,load,bus 2\n46037,0.5,1\n46037.0208333,0.75,0\n46037.0416667,1,2\n",
         "A winter morning\n\nTime;Load;Bus 2\n23:30;0,5;1\n00:00;0,75;0\n00:30;1;2\n",
         "timestamp\tload\tbus_2\n2026-03-29T01:30+01:00\t50%\t1\n2026-03-29T03:00+02:00\t75%\t0\n2026-03-29T03:30+02:00\t100%\t2\n",
         "date,time,load,bus 2\n1/5/2026,11:30 AM,.5,1\n1/5/2026,12:00 PM,.75,0\n1/5/2026,12:30 PM,1,2\n",

@@ -11,6 +11,8 @@ from .bus_tables import as_number
 
 HOUR, DAY = 3600, 86400
 NO_DATE = datetime(2001, 1, 1)
+# A number is an hour, unless it is so large that it must be a spreadsheet's count of days.
+LEAST_SERIAL, SERIAL_EPOCH = 20_000, datetime(1899, 12, 30)
 # Clocks change in the small hours of a Sunday in these months, in either hemisphere.
 CHANGE_MONTHS, SUNDAY, LATEST_CHANGE = (3, 4, 9, 10, 11), 6, 4
 
@@ -39,8 +41,10 @@ class _TimeError(InputError):
 
 def _moment(text: str, place: str, is_day_first: bool) -> datetime:
     try:
-        if (hours := as_number(text)) is not None:
-            return NO_DATE + timedelta(hours=hours)
+        if (number := as_number(text)) is not None:
+            if number >= LEAST_SERIAL:
+                return SERIAL_EPOCH + timedelta(minutes=round(number * DAY / 60))
+            return NO_DATE + timedelta(hours=number)
         # A span such as 00:00 - 01:00 counts from its beginning, and a plain hour may follow a date.
         plain = re.sub(r"(\d:\d\d)(\s+-\s+|\s*–\s*).*|^(\d\d?:\d\d)-\d\d?:\d\d$", r"\1\3", text)
         plain = re.sub(
