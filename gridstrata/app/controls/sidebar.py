@@ -156,7 +156,8 @@ class Sidebar(pn.viewable.Viewer):
         if name == "scheme":
             widget = pn.widgets.Select(options=list(schemes()), **look)
         elif name == "formulation":
-            widget = pn.widgets.Select(options=list(option.choices), **look | fixed(92))
+            # Its help is with the scheme's, since an icon here would leave no room for a scheme's name.
+            widget = pn.widgets.Select(options=list(option.choices), label=option.label, **fixed(74))
         elif option.choices:
             widget = pn.widgets.Select(options={option.unset: "", **{each: each for each in option.choices}}, **look)
         elif option.kind is bool:
@@ -173,6 +174,7 @@ class Sidebar(pn.viewable.Viewer):
         if scheme is not self._parameters_of:
             self._parameters_of = scheme
             known = " ".join(f"{each.name}: {each.help}" for each in schemes().values())
+            known += f" Formulation: {OPTIONS['formulation'].help}"
             self.options["scheme"].param.update(options=list(schemes()), description=html.escape(known))
             self.parameters = {name: self._option_widget(name, each) for name, each in scheme.parameters.items()}
             self._parameter_rows.objects = list(self.parameters.values())

@@ -23,7 +23,7 @@ class Search(JSComponent):
     _esm = asset("search.js")
 
     def __init__(self, state: Session) -> None:
-        super().__init__(**fixed(164))
+        super().__init__(**fixed(180))
         self._state = state
 
     def _handle_msg(self, data: Any) -> None:
