@@ -227,9 +227,9 @@ def test_a_server_that_goes_away_is_said_to_and_the_page_comes_back_with_it(visi
         expect(visitor.page.get_by_role("alert")).to_have_count(0)
         visitor.changes("All load is scaled by 0.9.")
         visitor.page.close()
-    visitor.problems[:] = [
-        each for each in visitor.problems if not re.search("ERR_CONNECTION|WebSocket|websocket", each)
-    ]
+    # Chromium and Bokeh report the lost connection too, and each message that the page could not send over it.
+    lost = re.compile("ERR_CONNECTION|ERR_EMPTY_RESPONSE|websocket|not connected so cannot send", re.IGNORECASE)
+    visitor.problems[:] = [each for each in visitor.problems if not lost.search(each)]
 
 
 @pytest.mark.parametrize("screen", [(390, 844), (844, 390), (768, 1024), (1024, 768)], ids=str)
