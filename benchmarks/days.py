@@ -73,11 +73,10 @@ def growth() -> pd.DataFrame:
     for name, days in (("case500_goc", 1), ("case500_goc", 7), ("case2869_pegase", 1)):
         ENGINES.end()
         before = psutil.Process().memory_info().rss
-        with peak_megabytes() as peaks:
-            run, seconds = solved(day_of(name, days), "newton")
+        run, seconds = solved(day_of(name, days), "newton")
         own = (psutil.Process().memory_info().rss - before) / 2**20
         row = {"case": name, "periods": 24 * days, "status": run.status, "steps": run.steps, "seconds": seconds}
-        rows.append(row | {"MB": sum(peaks.values()) + max(own, 0), "record, MB": run.record.end / 2**20})
+        rows.append(row | {"MB": peak_megabytes() + max(own, 0), "record, MB": run.record.end / 2**20})
     return pd.DataFrame(rows)
 
 

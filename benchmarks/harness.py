@@ -5,10 +5,9 @@ import compileall
 import platform
 import subprocess
 import tempfile
-import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -128,23 +127,10 @@ def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tupl
     return function(*arguments, **options), time.perf_counter() - began
 
 
-@contextmanager
-def peak_megabytes() -> Iterator[dict[int, float]]:
-    """The most that each process started from this one has held, looked at five times a second."""
-    peaks: dict[int, float] = {}
-    is_over = threading.Event()
-
-    def watch() -> None:
-        while not is_over.wait(0.2):
-            for process in psutil.Process().children(recursive=True):
-                with suppress(psutil.Error):
-                    peaks[process.pid] = max(peaks.get(process.pid, 0), process.memory_info().rss / 2**20)
-
-    threading.Thread(target=watch).start()
-    try:
-        yield peaks
-    finally:
-        is_over.set()
+def peak_megabytes() -> float:
+    """The sum over the ranks of the last run, as Linux has kept it."""
+    reports = [Path(f"/proc/{each.pid}/status").read_text() for each in psutil.Process().children(recursive=True)]
+    return sum(int(report.partition("VmHWM:")[2].split()[0]) for report in reports) / 1024
 
 
 @contextmanager

@@ -43,12 +43,11 @@ def growth() -> pd.DataFrame:
         for case in (f"{name}:{size}", f"{name}:{10 * size}"):
             ENGINES.end()
             hierarchy, compiling = timed(gs.partition, case)
-            with peak_megabytes() as peaks:
-                run = gs.solve(hierarchy, "newton", progress=False)
+            run, megabytes = gs.solve(hierarchy, "newton", progress=False), peak_megabytes()
             central = gs.solve(hierarchy, "central", progress=False, tolerance=1e-6)
             row = {"case": case, "status": run.status, "steps": run.steps, "seconds": run.frames[-1].seconds}
             gap = 100 * (run.objective / central.objective - 1)
-            rows.append(row | {"compiling, s": compiling, "MB": sum(peaks.values()), "gap %": gap})
+            rows.append(row | {"compiling, s": compiling, "MB": megabytes, "gap %": gap})
     return pd.DataFrame(rows)
 
 

@@ -15,8 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import psutil
-from harness import OUT, PAPER, SLACK_PRICE, as_in_paper, checked_out, machine, report, timed, v18
+from harness import OUT, PAPER, SLACK_PRICE, as_in_paper, checked_out, machine, peak_megabytes, report, timed, v18
 from threadpoolctl import threadpool_limits
 
 import gridstrata as gs
@@ -47,12 +46,6 @@ def anew(hierarchy: gs.Hierarchy, scheme: str, **options: object) -> tuple[gs.Ru
     """A run on a new engine, and its wall time from the call on."""
     ENGINES.end()
     return timed(gs.solve, hierarchy, scheme, progress=False, **options)
-
-
-def peak_megabytes() -> float:
-    """The sum over the ranks of the last run, as Linux has kept it."""
-    reports = [Path(f"/proc/{each.pid}/status").read_text() for each in psutil.Process().children(recursive=True)]
-    return sum(int(report.partition("VmHWM:")[2].split()[0]) for report in reports) / 1024
 
 
 def paper_networks(folder: Path) -> Iterator[tuple[str, gs.Network]]:

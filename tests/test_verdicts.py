@@ -155,8 +155,10 @@ def test_a_local_optimum_at_negative_prices_is_not_judged_by_its_neighbour(seed)
     assert verdict(run, reference, reference.solve()) in ("solved", "local") and run.steps < 40
 
 
-def test_a_saddle_point_at_negative_prices_is_not_called_solved():
-    drawn = draw(300_679)
+@pytest.mark.parametrize("seed", [300_679, 300_944])
+def test_a_saddle_point_at_negative_prices_is_not_called_solved(seed):
+    """The second run leaves one saddle point and then passes another."""
+    drawn = draw(seed)
     before, after = (gs.partition(each, drawn.partitions) for each in (drawn.before, drawn.after))
     run, reference = (
         solve_here(after, "newton", solve_here(before, "newton") if drawn.is_warm else None),

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..network.case import Case
-from ..network.checks import is_among
+from ..network.checks import period_index
 from ..network.columns import Branch, Bus, Gen
 from ..network.errors import InputError
 from ..network.io.matpower.m_file import format_case
@@ -18,7 +18,6 @@ from ..runs.results.tables import PowerResults, results_of
 from ..runs.run import Run
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-NO_PERIODS = "A snapshot has no periods."
 MU_COLUMNS: dict[tuple[str, str], tuple[str, int]] = {
     **{("bus", "most voltage"): ("bus", Bus.MU_VMAX), ("bus", "least voltage"): ("bus", Bus.MU_VMIN)},
     **{("generator", "most MW"): ("gen", Gen.MU_PMAX), ("generator", "least MW"): ("gen", Gen.MU_PMIN)},
@@ -52,11 +51,8 @@ def as_spreadsheet_text(cell: object) -> object:
 
 def write_solved_case(run: Run, path: Path, function_name: str, step: int, period: int | None = None) -> None:
     record, periods = run.record, run.network.periods
-    if not (is_among(period, range(1, periods + 1)) if periods else period is None):
-        raise InputError(
-            f"A case file holds one snapshot: choose a period from 1 to {periods}." if periods else NO_PERIODS
-        )
-    results = results_of(record, step, (period or 1) - 1)
+    index = period_index(period, periods)
+    results = results_of(record, step, index)
     if not isinstance(results, PowerResults):
         raise InputError("Only a power network can be written as a MATPOWER case; export a csv of its variables.")
 
@@ -78,9 +74,7 @@ def write_solved_case(run: Run, path: Path, function_name: str, step: int, perio
     prices = results.base * np.array([1, 1j]) @ np.nan_to_num(results.prices)
     case, remarks = for_matpower(results.network, replace(results.solution, price=prices))
     if step == run.steps and record.multipliers() is not None:
-        case = _with_shadow_prices(
-            case, [each for each in binding_limits(record) if each.period == (period or 1) - 1], results
-        )
+        case = _with_shadow_prices(case, [each for each in binding_limits(record) if each.period == index], results)
     else:
         comments.append("The MU columns are empty, as the record has no shadow prices for this step.")
     path.write_text(

@@ -72,6 +72,16 @@ def is_among(value: Any, numbers: range) -> bool:
     return isinstance(value, Real) and value in numbers
 
 
+def period_index(period: Any, periods: int) -> int:
+    """From 0, of a period that is counted from 1. A snapshot has no periods, and takes None."""
+    if not periods and period is not None:
+        raise InputError(f"A snapshot has no periods, so it has no period {period!r}.")
+    if periods and not is_among(period, range(1, periods + 1)):
+        flaw = "This takes one period of a day" if period is None else f"There is no period {period!r}"
+        raise InputError(f"{flaw}: choose a period from 1 to {periods}.")
+    return int(period or 1) - 1
+
+
 def listed(items: Iterable[object], most: int = 5) -> str:
     """A few items for a message: '3, 7, 9 and 12 more'."""
     texts = [str(item) for item in items]

@@ -129,6 +129,15 @@ def as_run(subject: Any) -> Run:
     return subject if isinstance(subject, Run) else open_run(subject)
 
 
+def launched(
+    subject: Any, options: Options, start_from: Run | None = None, layout: Layout | None = None, **how: Any
+) -> Run:
+    """A run without a file, for a caller that shares out the engines itself. `how` goes to `Control.launch`."""
+    run = begin(subject, options, start_from=start_from, layout=layout, prepare=False)
+    run.control.launch(**how)
+    return run
+
+
 def begin(
     subject: Any,
     options: Options,

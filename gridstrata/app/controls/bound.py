@@ -1,6 +1,5 @@
 """The button that gives an AC run its lower bound."""
 
-import asyncio
 from typing import Any
 
 import panel as pn
@@ -11,7 +10,6 @@ from ...runs.bounds import bound_from, relaxation_options
 from ..look import note, styled, text
 from ..queue.tickets import Order, new_run
 from ..state.navigator import Navigator
-from ..state.runner import POLL_SECONDS
 
 
 class LowerBound(pn.viewable.Viewer):
@@ -48,16 +46,13 @@ class LowerBound(pn.viewable.Viewer):
         self._is_wanted = True
         try:
             self._show()
-            while not ticket.is_done:
-                if not self._is_wanted or state.view.run is not run or self.navigator.runner.is_abandoned():
-                    return
-                ticket.watch()
-                await asyncio.sleep(POLL_SECONDS)
+            relaxation = await ticket.outcome(
+                lambda: self._is_wanted and state.view.run is run and not self.navigator.runner.is_abandoned()
+            )
             if ticket.error is not None:
                 raise ticket.error
-            if ticket.run is not None:
-                workspace.bounds[run] = bound_from(run, ticket.run).words
+            if relaxation is not None:
+                workspace.bounds[run] = bound_from(run, relaxation).words
         finally:
-            ticket.stop()
             self._is_wanted = False
             self._show()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import threading
 import time
 from collections.abc import Callable, Hashable
@@ -60,6 +61,18 @@ class Ticket:
 
     def stop(self) -> None:
         self._stop.set()
+
+    async def outcome(self, is_wanted: Callable[[], bool]) -> Run | None:
+        """Watch it to its end. It is stopped, and gives None, if it is no longer wanted before that."""
+        try:
+            while not self.is_done:
+                if not is_wanted():
+                    return None
+                self.watch()
+                await asyncio.sleep(POLL_SECONDS)
+        finally:
+            self.stop()
+        return self.run
 
     def _rest(self, seconds: float) -> bool:
         """False if the run is to end."""

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from ...drawing.scene import Scene
@@ -14,7 +15,7 @@ from ...runs.control import fitted
 from ...runs.many.workers import StoppedError, Workers
 from ...runs.record.stored_system import fingerprint
 from ...runs.run import Run
-from ...runs.solving import begin
+from ...runs.solving import launched
 from .finished_runs import FINISHED
 from .rank_queue import POLL_SECONDS, QUEUE, Priority, Ticket
 
@@ -44,10 +45,7 @@ def new_run(order: Order, is_spare: bool = False, is_nice: bool = False) -> Tick
     scene, key = order.scene, order.key()
     options = _within_limits(order.options, scene, is_spare)
 
-    def launch() -> Run:
-        run = begin(scene.hierarchy, options, start_from=order.start_from, layout=scene.layout, prepare=False)
-        run.control.launch(background=is_nice)
-        return run
+    launch = partial(launched, scene.hierarchy, options, order.start_from, scene.layout, background=is_nice)
 
     def keep(run: Run) -> None:
         # A partition may have been silenced meanwhile.
@@ -79,12 +77,7 @@ class QueuedWorkers(Workers):
     """Each of many small runs takes its turn, behind other visitors' short ones."""
 
     def solve(self, subject: Any, options: Options, start_from: Run | None = None) -> Run:
-        def launch() -> Run:
-            run = begin(subject, options, start_from=start_from, prepare=False)
-            run.control.launch()
-            return run
-
-        ticket = Ticket(launch, 1, Priority.LONG)
+        ticket = Ticket(partial(launched, subject, options, start_from), 1, Priority.LONG)
         while not ticket.is_done:
             ticket.watch()
             if self.stopped.wait(POLL_SECONDS / 4):

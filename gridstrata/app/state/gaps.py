@@ -1,6 +1,5 @@
 """Give runs the optimum against which their gap is measured: the published one, or a central solve's."""
 
-import asyncio
 from collections.abc import Callable, Hashable
 
 from ...runs.comparison import problem_key
@@ -9,8 +8,6 @@ from ...runs.results.published import published_optimum
 from ...runs.run import Run
 from ..queue.tickets import yardstick
 from .session import Session
-
-POLL_SECONDS = 0.12
 
 
 class Gaps:
@@ -39,14 +36,9 @@ class Gaps:
         state, workspace, problem = self.state, self.state.workspace, _problem(run)
         if problem not in self._optima and (origin := workspace.runs.get(run)) is not None:
             ticket = yardstick(origin.scene, run.record.legs[-1], origin.value.case not in workspace.loaded)
-            try:
-                while not (ticket.is_done or self.is_abandoned()):
-                    ticket.watch()
-                    await asyncio.sleep(POLL_SECONDS)
-            finally:
-                ticket.stop()
-            if ticket.run is not None and ticket.run.record.optimum is not None:
-                self._optima[problem] = Reference(ticket.run.record.optimum, "central")
+            central = await ticket.outcome(lambda: not self.is_abandoned())
+            if central is not None and central.record.optimum is not None:
+                self._optima[problem] = Reference(central.record.optimum, "central")
 
         for each in workspace.runs:
             if each.record.optimum is None and _problem(each) == problem:

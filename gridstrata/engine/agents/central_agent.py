@@ -16,7 +16,15 @@ from .messages import AgentError, Observation, Reply
 
 ROUNDS = 3
 STATIONARY = 1e-5  # the share of the typical price by which the Lagrangian may still slope
-NEAR: Settings = {"mu_init": 1e-7, "bound_push": 1e-9, "bound_frac": 1e-9, "bound_mult_init_method": "mu-based"}
+NEAR: Settings = {
+    "mu_strategy": "monotone",
+    "mu_init": 1e-7,
+    "bound_push": 1e-9,
+    "bound_frac": 1e-9,
+    "bound_mult_init_method": "mu-based",
+}
+# With its usual rule for the barrier weight, Ipopt creeps along the cones, for ten times as long at 2,869 buses.
+CONIC: Settings = {"mu_strategy": "adaptive"}
 
 
 class CentralAgent(Agent):
@@ -71,7 +79,12 @@ class CentralAgent(Agent):
         variables, rows = self.costed.variables, self.costed.rows
         product = allowed / 2 / price / (len(variables) + np.count_nonzero(rows.lower < rows.upper))
         violation = 1e-7 * min(self.scales.demand, 1.0)
-        settings = {**self.settings, "compl_inf_tol": product, "constr_viol_tol": violation}
+        settings = {
+            **(CONIC if self.scales.has_cones else {}),
+            **self.settings,
+            "compl_inf_tol": product,
+            "constr_viol_tol": violation,
+        }
         settings |= {"acceptable_constr_viol_tol": 10 * violation}
         # Where many dispatches cost the same, Ipopt creeps among them and never meets its own tolerance.
         settings |= {"acceptable_tol": float(np.clip(self.scales.tolerance / 2, 1e-6, 1e-4)), "acceptable_iter": 5}

@@ -238,7 +238,7 @@ def quantities(base: float) -> tuple[Quantity, ...]:
 
 def scaled(scales: Scales) -> Scales:
     """Neighbours share flows as they are, so a mismatch is itself a power, and needs no higher ρ than flows do."""
-    return replace(scales, state_weight=STATE_WEIGHT, stiffness=scales.flows_rho / scales.nodes_rho)
+    return replace(scales, state_weight=STATE_WEIGHT, stiffness=scales.flows_rho / scales.nodes_rho, has_cones=True)
 
 
 FORMULATION = Formulation(

@@ -36,6 +36,7 @@ class Scales:
     tolerance: float = TOLERANCE
     hours: float = 1.0  # for which a typical period's cost counts
     state_weight: float = 1.0  # of a state that is shared as it is, beside a power
+    has_cones: bool = False  # Ipopt needs another rule for its barrier weight there
 
     @property
     def nodes_rho(self) -> float:

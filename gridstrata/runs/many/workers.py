@@ -9,7 +9,7 @@ from ...engine.driver.options import Options
 from ...engine.process.warm import WarmEngines
 from ..control import ENGINES
 from ..run import WAIT_SECONDS, Run
-from ..solving import begin
+from ..solving import launched
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -38,8 +38,7 @@ class Workers:
         scheme, engines = options.definition, None
         if scheme is not None and not scheme.is_built_in:
             engines = self._engines.setdefault(scheme.name, WarmEngines(ENGINES.module))
-        run = begin(subject, options, start_from=start_from, prepare=False)
-        run.control.launch(engines=engines)
+        run = launched(subject, options, start_from, engines=engines)
         try:
             while run.status == "running":
                 if self.stopped.is_set():

@@ -6,8 +6,7 @@ import pandas as pd
 from ...engine.driver.frames import Frame
 from ...engine.problem.problem import sums
 from ...network.arrays import Floats, Indices
-from ...network.checks import is_among
-from ...network.errors import InputError
+from ...network.checks import period_index
 from ..record.record import Record
 
 AGREED = 0.01  # A boundary has agreed once its mismatch stays under this share of the worst boundary's in step 1.
@@ -65,9 +64,5 @@ def mismatch_by_period(record: Record, frame: Frame) -> Floats:
 def mismatch_in(record: Record, frame: Frame, period: int | None = None) -> Floats:
     """At each coupling node in a period, counted from 1, or else in its worst one."""
     periods = record.setup.hierarchy.network.periods
-    if period is not None and not is_among(period, range(1, periods + 1)):
-        raise InputError(
-            f"There is no period {period!r}; choose from 1 to {periods}." if periods else "A snapshot has no periods."
-        )
     by_period = frame.mismatch.reshape(periods or 1, len(record.setup.hierarchy.coupling))
-    return by_period.max(axis=0) if period is None else by_period[int(period) - 1]
+    return by_period.max(axis=0) if period is None else by_period[period_index(period, periods)]

@@ -12,7 +12,7 @@ from ...engine.formulations.shared.supply import ACTIVE_BALANCE, DC_REACTIVE, RE
 from ...engine.formulations.shared.systems import PowerStatement
 from ...engine.hierarchy.assignment import node_positions
 from ...network.arrays import Floats, Indices, Mask
-from ...network.checks import is_among
+from ...network.checks import period_index
 from ...network.errors import InputError
 from ...network.network import Network
 from ..record.record import Record
@@ -28,10 +28,8 @@ def price_split(record: Record, bus: Any, period: Any = None) -> pd.Series:
     network = record.setup.hierarchy.network
     if not isinstance(network, Network):
         raise InputError("Only a power network's prices can be split.")
-    if not (is_among(period, range(1, network.periods + 1)) if network.periods else period is None):
-        needed = f"Give a period from 1 to {network.periods}" if network.periods else "A snapshot has no periods"
-        raise InputError(f"{needed}, not {period!r}.")
-    multipliers, statement, period = multipliers_of(record), record.setup.statement, int(period or 1) - 1
+    period = period_index(period, network.periods)
+    multipliers, statement = multipliers_of(record), record.setup.statement
     assert isinstance(statement, PowerStatement)
     state, (node,) = record.iterate(len(record.frames) - 1), node_positions(network, [bus])
     results = PowerResults(network, record.setup, state, period)

@@ -1,6 +1,6 @@
 """How a run ended, in words that say what to do next."""
 
-from functools import cached_property
+from typing import NamedTuple
 
 from ....network.checks import amount, counted
 from ...agents.messages import AgentError
@@ -14,10 +14,24 @@ from .whole import whole_optimum
 SADDLE_RADIUS = 2e-3  # in p.u. and radians. It is small enough to hold no second local optimum
 
 
+class Around(NamedTuple):
+    """The cost of a step, and the costs that solves of the whole problem found from there."""
+
+    cost: float
+    nearest_optimum: float | None
+    least_in_box: float | None
+
+    def holds_for(self, later: Verdict) -> bool:
+        """A run that goes on may leave the box, or head for another optimum."""
+        is_on_course = self.least_in_box is None and later.is_near(self.nearest_optimum)
+        return is_on_course or abs(later.cost - self.cost) <= later.allowed
+
+
 class Endings:
     def __init__(self, stages: Stages, method: Method) -> None:
         self.stages, self.method, self.lifted, self.terms = stages, method, stages.lifted, stages.lifted.terms
         self.tolerance = self.lifted.scales.balance_tolerance
+        self._around: Around | None = None
 
     def converged(self, step: Step, frame: Frame, is_last: bool = False) -> Ending | None:
         """None unless the stopping rule holds, or the scheme has no more steps."""
@@ -61,20 +75,18 @@ class Endings:
         state = self.stages.recorder.state
         verdict = Verdict(self.lifted, state, frame.objective, self.stages.slack_price is not None)
         if self.method.may_hide_a_gap(frame.objective, self.lifted.scales) and not verdict.flaw(prices_cancel):
-            verdict.compare_with(self._nearest_optimum)
-            if state.multipliers[self.lifted.balances].mean() < 0:
-                verdict.must_not_exceed(self._least_cost_around)
+            if self._around is None or not self._around.holds_for(verdict):
+                self._around = self._look_around(frame.objective)
+            verdict.compare_with(self._around.nearest_optimum)
+            verdict.must_not_exceed(self._around.least_in_box)
         return verdict
 
-    @cached_property
-    def _nearest_optimum(self) -> float | None:
-        near = self._optimum_from_here(stays_near=True)
-        return self._optimum_from_here() if near is None else near
-
-    @cached_property
-    def _least_cost_around(self) -> float | None:
+    def _look_around(self, cost: float) -> Around:
         """At negative prices, losses earn money, and the flow with the least of them is a saddle point."""
-        return self._optimum_from_here(radius=SADDLE_RADIUS)
+        near = self._optimum_from_here(stays_near=True)
+        may_be_saddle = self.stages.recorder.state.multipliers[self.lifted.balances].mean() < 0
+        least = self._optimum_from_here(radius=SADDLE_RADIUS) if may_be_saddle else None
+        return Around(cost, self._optimum_from_here() if near is None else near, least)
 
     def _optimum_from_here(self, stays_near: bool = False, radius: float | None = None) -> float | None:
         stages, starts = self.stages, [self.stages.recorder.state.x]

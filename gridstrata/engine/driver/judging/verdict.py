@@ -27,8 +27,11 @@ class Verdict:
         self.error = float(np.abs(state.multipliers) @ np.abs(errors)) + state.complementarity
         self.allowed = scales.cost_tolerance(cost, turnover(lifted.problem, state.multipliers[lifted.balances]))
 
+    def is_near(self, optimum: float | None) -> bool:
+        return optimum is not None and abs(self.cost - optimum) <= ANOTHER_OPTIMUM * abs(self.cost)
+
     def compare_with(self, optimum: float | None) -> None:
-        if optimum is not None and abs(self.cost - optimum) <= ANOTHER_OPTIMUM * abs(self.cost):
+        if optimum is not None and self.is_near(optimum):
             self.error = max(self.error, abs(self.cost - optimum))
 
     def must_not_exceed(self, cost: float | None) -> None:
