@@ -9,6 +9,7 @@ import contextlib
 import io
 import logging
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,8 @@ from scipy import sparse
 
 import gridstrata as gs
 from gridstrata.engine.formulations.shared.systems import statement_of
+from gridstrata.network.columns import Branch
+from gridstrata.network.network import build_network
 from gridstrata.sample_cases.catalogue import pglib
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
@@ -83,14 +86,20 @@ def first_order() -> pd.DataFrame:
 
 
 def dc_race() -> pd.DataFrame:
-    """Each from its own network object to its solution, on a warm engine."""
+    """Each from its own network object to its solution, on a warm engine.
+
+    The phase shifts are set to 0 for all, since PyPSA's optimisation leaves them out.
+    """
     import pypsa
 
     logging.disable(logging.WARNING)
     rows = []
     gs.solve("case118_ieee", "newton", progress=False)
     for name in LARGE:
-        network, row = gs.load(name), {"case": name}
+        case, row = gs.load(name).case, {"case": name}
+        branch = case.branch.copy()
+        branch[:, Branch.SHIFT] = 0
+        network = build_network(replace(case, branch=branch))
         for scheme in ("central", "newton"):
             run, row[f"{scheme}, s"] = timed(gs.solve, network, scheme, formulation="dc", progress=False)
         theirs, row["PYPOWER, s"] = timed(pypower_dc, network)
@@ -114,10 +123,7 @@ def _in_pypsa(other: Any, network: gs.Network) -> Any:
     other.add("Load", names, bus=names, p_set=base * (buses.load.real + buses.shunt.real))
     rating, reactance = base * np.minimum(branches.rating, 1e4), (1 / branches.series).imag * np.abs(branches.tap)
     ends = {"bus0": names[branches.from_bus], "bus1": names[branches.to_bus]}
-    shift = np.degrees(np.angle(branches.tap))
-    other.add(
-        "Transformer", branches.row.astype(str), **ends, s_nom=rating, x=reactance * rating / base, phase_shift=shift
-    )
+    other.add("Transformer", branches.row.astype(str), **ends, s_nom=rating, x=reactance * rating / base)
     costs = np.pad(generators.p_cost.polynomial, ((0, 0), (0, 1)))
     limits = {"p_nom": base, "p_min_pu": generators.p_min, "p_max_pu": generators.p_max}
     priced = {"marginal_cost": costs[:, 1] / base, "marginal_cost_quadratic": costs[:, 2] / base**2}

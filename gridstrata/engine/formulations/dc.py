@@ -1,5 +1,6 @@
 """MATPOWER's DC model: the flow is (θi − θj − shift)/(x·ratio), without losses, at voltages of 1 p.u."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,14 @@ from ...network.arrays import Floats
 from ...network.checks import listed
 from ...network.network import Network
 from ...network.switches import Switches
+from ..problem.scales import Scales
 from .shared.blocks import Limit, branches_of, buses_of
 from .shared.builder import Builder
 from .shared.formulation import Formulation, Values
 from .shared.supply import add_angle_limits, add_balances
+
+# A linear problem needs no ρ to keep it convex. This was the best of five on eight cases outside the benchmark.
+FLOWS_SHARE = 0.15
 
 
 def state(model: Builder) -> None:
@@ -71,6 +76,16 @@ def notes(network: Network) -> list[str]:
     return found
 
 
+def scaled(scales: Scales) -> Scales:
+    return replace(scales, flows_share=FLOWS_SHARE)
+
+
 FORMULATION = Formulation(
-    "DC", lambda base: (Quantity("angle", "degrees", 180 / np.pi),), state, read, has_reactive=False, notes=notes
+    "DC",
+    lambda base: (Quantity("angle", "degrees", 180 / np.pi),),
+    state,
+    read,
+    has_reactive=False,
+    scaled=scaled,
+    notes=notes,
 )

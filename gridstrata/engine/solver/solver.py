@@ -13,7 +13,7 @@ from .kkt import KktSystem, State
 
 COLD_BARRIER, COLD_PUSH = 0.1, 1e-2  # Ipopt's own mu_init and bound_push
 # A solve that goes well takes a fraction of these. Beyond them, the next way of starting is the quicker one.
-WARM_ITERATIONS, COLD_ITERATIONS = 80, 150
+WARM_ITERATIONS, COLD_ITERATIONS = 80, 300
 EXACT_BARRIER: Settings = {"nlp_scaling_method": "none", "kappa_d": 0.0}
 NOTHING = np.zeros(0, dtype=int)
 
@@ -25,16 +25,18 @@ class Solver:
         self.kkt = KktSystem(problem, weight, shared)
 
     def solve(self, x: Floats, earlier: State | None, termination: Termination) -> tuple[Outcome, State | None]:
-        """From the earlier state, else afresh from x, else by Ipopt from x and then from the problem's own start."""
-        kkt, start = self.kkt, Point.start_of(self.problem, x)
+        """From the earlier state, else afresh from x and from the problem's own start, else by Ipopt from those."""
+        kkt, own_start = self.kkt, self.problem.variables.start
+        starts = [x] if np.array_equal(x, own_start) else [x, own_start]
         state, iterations, barrier = None, 0, max(COLD_BARRIER, termination.barrier)
         with np.errstate(all="ignore"):
             if earlier is not None:
                 state, iterations = minimise(kkt, earlier, termination.barrier, termination, WARM_ITERATIONS)
-            if state is None:
-                cold = state_near(kkt, start, barrier, COLD_PUSH)
-                state, count = minimise(kkt, cold, barrier, termination, COLD_ITERATIONS)
-                iterations += count
+            for start in starts:
+                if state is None:
+                    cold = state_near(kkt, Point.start_of(self.problem, start), barrier, COLD_PUSH)
+                    state, count = minimise(kkt, cold, barrier, termination, COLD_ITERATIONS)
+                    iterations += count
         if state is not None:
             return Outcome(kkt.point(state), True, "", iterations), state
 
@@ -49,9 +51,9 @@ class Solver:
             **{"tol": termination.tolerance, "acceptable_tol": termination.acceptable},
             **{"acceptable_constr_viol_tol": 1e-6, "acceptable_compl_inf_tol": 1e-5, "acceptable_iter": 4},
         }
-        ipopt, own_start = Ipopt(self.problem, self.weight, settings), self.problem.variables.start
-        for point in [x] if np.array_equal(x, own_start) else [x, own_start]:
-            outcome = ipopt.solve(point)
+        ipopt = Ipopt(self.problem, self.weight, settings)
+        for start in starts:
+            outcome = ipopt.solve(start)
             iterations += outcome.iterations
             if outcome.converged:
                 state = state_near(kkt, outcome.point, termination.barrier, push=1e-14)

@@ -16,8 +16,6 @@ from .stopping import excesses
 
 CORRECTION_INTERVAL = 10
 COARSE_STEP_LIMIT = 60
-# Of newton's ρ. At the whole, the prices of case118_ieee take 724 steps of ADMM to cancel, and at half 362.
-FLOWS_SHARE = 0.5
 NEARLY_BALANCED = 10.0  # times the tolerance
 
 
@@ -25,7 +23,7 @@ class Levels:
     def __init__(self, stages: Stages) -> None:
         self.stages, self.lifted, self.recorder = stages, stages.lifted, stages.recorder
         scales, given = self.lifted.scales, self.recorder.options.rho
-        self.rho = given or (FLOWS_SHARE * scales.flows_rho if stages.share == "flows" else scales.nodes_rho)
+        self.rho = given or (scales.flows_share * scales.flows_rho if stages.share == "flows" else scales.nodes_rho)
 
     def steps(self) -> Iterator[Step]:
         stages = self.stages
