@@ -46,10 +46,10 @@ def net3():
     return graph
 
 
-@pytest.mark.parametrize(("make", "scheme"), [(water_graph, "newton"), (net3, "central")])
-def test_epanet_finds_the_same_heads_and_flows(make, scheme, tmp_path, monkeypatch):
+@pytest.mark.parametrize("make", [water_graph, net3])
+def test_epanet_finds_the_same_heads_and_flows(make, tmp_path, monkeypatch):
     graph, twin = make(), wntr.network.WaterNetworkModel()
-    run = solve_here(water_model(graph), scheme, tolerance=1e-6)
+    run = solve_here(water_model(graph), "newton", tolerance=1e-6)
     value = run.table("variables")["value"].rename(lambda name: name.replace("'", ""))
     assert run.status == "solved"
     for node, facts in graph.nodes.items():

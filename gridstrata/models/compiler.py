@@ -152,6 +152,7 @@ def _compile(pyomo_model: Any, source: nx.Graph, marks: Marks, check_marks: bool
             "balance_unit": scaling.balance_unit,
             "balance_tolerance": marks.tolerance or DEFAULT_TOLERANCE * scaling.balance_unit,
             "stiffness": scaling.stiffness,
+            "state_weight": scaling.state_weight,
         },
         labels=[variable.label for variable in variables],
         balance_names=row_names,

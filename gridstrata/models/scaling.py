@@ -7,13 +7,16 @@ import casadi
 import numpy as np
 from scipy import sparse
 
-from ..network.arrays import Floats, Mask
+from ..network.arrays import Floats, Indices, Mask
 from ..network.errors import InputError
 from ..network.graph import Graph
 from .model import Role
 
 # The admittance of a typical transmission line, for which the default ρ was set.
 GRID_STIFFNESS = 20.0
+# Neighbours weigh a shared state by this share of the flow that it drives. Water and gas networks solve from 0.03 to
+# 0.3; with less, an agent on EPANET's Net3 draws water through a wide pipe by moving its copy of a head.
+STATE_SHARE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,7 @@ class Scaling:
     balance_unit: float
     price: float
     stiffness: float
+    state_weight: float
     edge_weights: Floats
 
 
@@ -52,7 +56,21 @@ def find_scaling(function: Any, arrays: dict[str, Any], graph: Graph, row_labels
     np.maximum.at(weights, edge[across], slope[across] / unit)
     weights[weights == 0] = 1.0
     stiffness = min(float(np.median(weights)) / GRID_STIFFNESS, 1.0) if len(weights) else 1.0
-    return Scaling(variable, row, unit, price, stiffness, weights)
+    driven = _driven_flow(rows, columns, np.where(in_balance, slope / unit, slope), arrays)
+    return Scaling(variable, row, unit, price, stiffness, max(STATE_SHARE * driven, 1.0), weights)
+
+
+def _driven_flow(rows: Indices, columns: Indices, slope: Floats, arrays: dict[str, Any]) -> float:
+    """How far a state typically moves a balance through an edge's equation, as a head does through a pipe's flow."""
+    is_state, in_balance = arrays["variable_is_state"][columns], arrays["row_role"][rows] == Role.BALANCE
+    on_balance = np.zeros(len(arrays["variable_lower"]))
+    np.maximum.at(on_balance, columns[in_balance], slope[in_balance])
+    is_flow = ~is_state & (on_balance[columns] > 0)
+    by_state, by_flow = np.zeros((2, len(arrays["row_lower"])))
+    np.maximum.at(by_state, rows[is_state], slope[is_state])
+    np.maximum.at(by_flow, rows[is_flow], slope[is_flow] / on_balance[columns[is_flow]])
+    ties = (arrays["row_role"] == Role.EDGE) & (by_state > 0) & (by_flow > 0)
+    return float(np.median(by_state[ties] / by_flow[ties])) if ties.any() else 0.0
 
 
 def _slopes_at_start(function: Any, start: Floats, row_labels: list[str]) -> tuple[Floats, sparse.coo_array]:

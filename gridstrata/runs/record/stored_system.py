@@ -1,6 +1,7 @@
 """A network or a model as the facts and arrays of a record."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -29,12 +30,18 @@ NO_DATA = (
 
 def fingerprint(system: System) -> str:
     """Equal for systems with the same data, wherever they were read from and however they are drawn."""
-    digest = hashlib.sha256(repr(system.base_mva if isinstance(system, Network) else system.scales).encode())
+    # The weight of a model's states follows from its data, and a record of an older format has none.
+    sizes = system.base_mva if isinstance(system, Network) else _without(system.scales, "state_weight")
+    digest = hashlib.sha256(repr(sizes).encode())
     for name, values in sorted(store_system(system)[1].items()):
         if name not in NO_DATA:
             digest.update(f"{name} {values.shape}".encode())
             digest.update(np.ascontiguousarray(values).tobytes())
     return digest.hexdigest()
+
+
+def _without(scales: Mapping[str, float], name: str) -> dict[str, float]:
+    return {key: value for key, value in scales.items() if key != name}
 
 
 def store_system(system: System) -> tuple[dict[str, Any], dict[str, Any]]:
