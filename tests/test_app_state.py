@@ -17,7 +17,15 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, 
 import gridstrata as gs
 from gridstrata.app.state import gaps, runner
 from gridstrata.app.state.address import query_of, read_query
-from gridstrata.app.state.changes import applied, changes_from, typed_number, with_field, with_load_scale
+from gridstrata.app.state.changes import (
+    applied,
+    changes_from,
+    typed_number,
+    with_addition,
+    with_day,
+    with_field,
+    with_load_scale,
+)
 from gridstrata.app.state.navigator import Navigator
 from gridstrata.app.state.opening import open_files
 from gridstrata.app.state.session import Session
@@ -133,6 +141,20 @@ class Visit(RuleBasedStateMachine):
             self.asked.add(self.expect(changes=changes))
             self.do(self.navigator.change, partial(with_field, key=f"bus.{bus}.load_mw", typed=load))
 
+    @precondition(lambda self: self.state.shown and self.state.shown.value.case == self.navigator.value.case)
+    @rule(has_day=st.booleans())
+    def choose_a_day(self, has_day):
+        changes = (*(each for each in self.values[self.place][1] if each != "day"), *["day"] * has_day)
+        if changes != self.values[self.place][1]:
+            self.asked.add(self.expect(changes=changes))
+            self.do(self.navigator.change, partial(with_day, curve="gentle" * has_day))
+
+    @precondition(lambda self: self.state.shown and self.state.shown.value.case == self.navigator.value.case)
+    @rule()
+    def add_a_generator(self):
+        self.asked.add(self.expect(changes=(*self.values[self.place][1], "generator")))
+        self.do(self.navigator.change, partial(with_addition, key="new_generator", typed=[2, 10, 5]))
+
     @rule()
     def press_run(self):
         self.asked.add(self.values[self.place])
@@ -187,8 +209,12 @@ class Visit(RuleBasedStateMachine):
 
     @staticmethod
     def _facts(network, scheme):
-        changes = tuple((int(words.split()[1]), float(words.split()[3])) for words in network.changes)
-        return network.name, changes, scheme
+        def change(words):
+            if words.startswith("Bus"):
+                return int(words.split()[1]), float(words.split()[3])
+            return "generator" if "enerator" in words else "day"
+
+        return network.name, tuple(map(change, network.changes)), scheme
 
     @invariant()
     def what_is_shown_is_the_newest_value_and_its_run(self):

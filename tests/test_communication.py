@@ -84,6 +84,12 @@ def test_accelerated_reaches_the_published_optimum(name):
     assert validated(run).cost == pytest.approx(pglib()[name].optimum, rel=1e-3)
 
 
+def test_accelerated_needs_fewer_steps_when_it_adapts_its_penalties():
+    plain, adapting = (solve_here("case57_ieee__api", "accelerated", adapt_every=each) for each in (0, 25))
+    assert adapting.status == "solved" and adapting.steps < 0.7 * plain.steps
+    assert validated(adapting).cost == pytest.approx(pglib()["case57_ieee__api"].optimum, rel=3e-4)
+
+
 @pytest.mark.parametrize("scheme", ["accelerated", "app", "atc", "robust"])
 def test_each_solves_a_pyomo_model_under_mpi(scheme):
     model = runpy.run_path(str(ROOT / "examples/own_model.py"))["model"]

@@ -98,6 +98,20 @@ def test_every_kind_of_scheme_solves_a_day_in_each_formulation(short_day, formul
     assert solve_here(stated).objective == pytest.approx(optimum, rel=1e-5)
 
 
+def test_a_users_own_scheme_solves_a_day(short_day):
+    @gs.scheme(share="flows")
+    def plain(agents):
+        targets, prices = agents.start()
+        while True:
+            values = agents.solve(targets, prices, agents.rho)
+            targets = agents.average(values)
+            prices = prices + agents.rho * (values - targets)
+            yield targets, prices
+
+    run = gs.solve(gs.partition(short_day, 1, spans=2), plain, progress=False)
+    assert run.status == "solved" and run.objective == pytest.approx(solve_here(short_day).objective, rel=2e-4)
+
+
 def test_a_day_has_tables_a_record_and_exports(short_day, tmp_path):
     run = gs.solve(gs.partition(short_day, spans=2), "newton", ranks=2, progress=False)
     assert run.objective == pytest.approx(run.generators["cost_usd_per_h"].sum()) and len(run.generators.loc[3]) == 3
@@ -127,6 +141,8 @@ def test_an_infeasible_day_names_what_is_short(scheme):
     assert run.status == "infeasible"
     run = solve_here(day_of("teaching", [0.5, 1.1], 0.01, []), scheme)
     assert run.status == "infeasible" and "ramp" in run.reason
+    run = solve_here(day_of("teaching", [0.5, 2.5], np.inf, [(11, 5, 20, 0.9)]), scheme)
+    assert run.status == "infeasible" and "At their limits are batteries 1." in run.reason
 
 
 def test_what_a_new_line_generator_and_bus_save_is_one_comparison():

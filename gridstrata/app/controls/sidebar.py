@@ -54,7 +54,7 @@ class Sidebar(pn.viewable.Viewer):
                 label="Subpartitions", description="In each partition. Each becomes one coarse node.", **styled()
             ),
             "by": widgets.Select(
-                label="Partition by", description="Drop a table of bus and partition to use your own.", **styled()
+                label="Partition by", description="To use your own, drop a table with a partition column.", **styled()
             ),
             "levels": widgets.IntInput(
                 label="Levels",

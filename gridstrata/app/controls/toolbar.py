@@ -17,7 +17,8 @@ from ..state.viewing import ALL_LEVELS, BY_PARTITION
 
 class Search(JSComponent):
     help = param.String(
-        "Type a number or part of a name, and press Enter. “branch 8”, “generator 5” and “partition 2” work too."
+        "Type a number or part of a name, and press Enter. “partition 2” works too, and on a power network "
+        "“branch 8” and “generator 5”."
     )
 
     _esm = asset("search.js")

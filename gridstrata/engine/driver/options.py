@@ -93,12 +93,13 @@ class Options:
     )  # fmt: skip
     rho: float | None = _option(
         None, "ρ", float,
-        "The penalty on mismatch, in $/h per p.u.². By default derived from the case's costs, and raised if a run "
-        "that shares nodes swings.",
+        "The penalty on mismatch. By default it is derived from the costs, and raised if a run that shares nodes "
+        "swings. For a power network it is in $/h per p.u.².",
         unset="from the costs",
     )  # fmt: skip
     slack_price: float | None = _option(
-        None, "Slack price", float, "Lets every bus buy active or reactive power of either sign at this $/MWh.",
+        None, "Slack price", float,
+        "Lets every node buy what it lacks, or shed what it has too much of. For a power network it is in $/MWh.",
         unset="no slack",
     )  # fmt: skip
     max_steps: int = _option(500, "Step limit", int, "The run ends after this many steps.", most=MAX_STEPS)
@@ -122,7 +123,7 @@ class Options:
     )  # fmt: skip
     share: str | None = _option(
         None, "Share", str,
-        "What neighbours agree on: the voltages and angles of the coupling nodes, or the flows on the tie lines.",
+        "What neighbours agree on: the states of the coupling nodes, such as voltages, or the flows between them.",
         choices=("nodes", "flows"), unset="the scheme's own",
     )  # fmt: skip
     epsilon: float | None = _option(
