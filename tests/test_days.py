@@ -145,6 +145,14 @@ def test_an_infeasible_day_names_what_is_short(scheme):
     assert run.status == "infeasible" and "At their limits are batteries 1." in run.reason
 
 
+def test_a_day_without_a_battery_is_a_good_start_for_the_day_with_it():
+    day = day_of("case57_ieee", CURVES["evening peak"], 0.1, [])
+    changed = day.with_new_storage(12, power_mw=60, energy_mwh=240)
+    cold, warm = solve_here(changed, "newton"), solve_here(changed, "newton", solve_here(day, "newton"))
+    assert warm.status == "solved" and warm.objective == pytest.approx(cold.objective, rel=2e-4)
+    assert warm.steps <= 0.75 * cold.steps
+
+
 def test_what_a_new_line_generator_and_bus_save_is_one_comparison():
     network = gs.load("case30_ieee")
     grown = network.with_new_bus(200, load_mw=5).with_new_branch(5, 200, reactance_pu=0.05, rating_mva=150)

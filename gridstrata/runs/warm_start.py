@@ -4,18 +4,22 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import lsqr
 
+from ..engine.agents.coupling import copy_prices
 from ..engine.driver.starts import Handover
 from ..engine.driver.step import Start
 from ..engine.formulations.shared.blocks import Block
 from ..engine.formulations.shared.systems import PowerStatement, Statement
 from ..engine.hierarchy.hierarchy import Hierarchy, with_supplied_coarse
 from ..engine.hierarchy.partitioning import default_spans
-from ..engine.problem.problem import Role
+from ..engine.problem.accuracy import lagrangian_gradient
+from ..engine.problem.problem import Problem, Role
 from ..layouts.layout import Layout
 from ..models.model import System
 from ..network.additions import share_their_rows
-from ..network.arrays import Indices
+from ..network.arrays import Floats, Indices, Mask
 from ..network.checks import listed
 from ..network.columns import Bus
 from ..network.errors import InputError
@@ -24,6 +28,10 @@ from ..network.network import Network
 from .record.record import Record
 from .record.setup import Setup
 from .run import Run
+
+# A new battery changes which limits bind all day, so the barrier begins where a run to this tolerance would end.
+# It was chosen by trial on three cases. With a lower barrier the steps are short, and with a higher one they are many.
+ROUGH_TOLERANCE = 0.06
 
 
 def nodes_of(system: System) -> set[Any]:
@@ -100,18 +108,36 @@ def handover_from(record: Record, setup: Setup, statement: Statement) -> Handove
         list(zip(old.holder.tolist(), old.variable[old.target].tolist(), strict=True)),
         list(zip(was[coupling.holder].tolist(), variable[coupling.variable[coupling.target]].tolist(), strict=True)),
     )
-    prices = ratio * np.append(frame.prices, 0.0)[copy]
-    # The owner's price makes the sum zero, as in (25c).
-    prices -= coupling.is_owner * coupling.total(prices)[coupling.target]
-
     multipliers = np.zeros(len(problem.rows))
     multipliers[problem.rows.role == Role.BALANCE] = ratio * np.append(iterate.nodal_prices, 0.0)[balance]
+
+    prices, barrier_weight = ratio * np.append(frame.prices, 0.0)[copy], ratio * frame.barrier_weight
+    if (fitted := _with_new_equations(problem, x, multipliers, variable < 0)) is not None:
+        is_new = variable[coupling.variable[coupling.target]] < 0
+        prices[is_new] = copy_prices(problem, nodes.agent_of, coupling, x, fitted)[is_new]
+        barrier_weight *= max(ROUGH_TOLERANCE / record.legs[-1].tolerance, 1.0)
+    # The owner's price makes the sum zero, as in (25c).
+    prices -= coupling.is_owner * coupling.total(prices)[coupling.target]
     # Another formulation's solution is too far from this one's for a low barrier.
     is_close = frame.barrier_weight > 0 and before.formulation == setup.formulation
     start = Start(x[coupling.variable], prices)
-    return Handover(
-        start, x, multipliers, is_fresh=False, barrier_weight=ratio * frame.barrier_weight if is_close else None
-    )
+    return Handover(start, x, multipliers, is_fresh=False, barrier_weight=barrier_weight if is_close else None)
+
+
+def _with_new_equations(problem: Problem, x: Floats, multipliers: Floats, is_new: Mask) -> Floats | None:
+    """Equations among new variables, if there are any, get the multipliers that leave those the least to gain.
+
+    A new battery's energy is then worth about what power costs at its bus. At no price, every span would empty it.
+    """
+    rows, columns = problem.jacobian_pattern
+    has_old = np.bincount(rows, ~is_new[columns], len(problem.rows)) > 0
+    is_equation = (problem.rows.lower == problem.rows.upper) & (problem.rows.role != Role.BALANCE)
+    if not len(new := np.flatnonzero(is_equation & ~has_old)):
+        return None
+    slopes = sparse.csr_array((problem.jacobian(x), (rows, columns)), shape=(len(problem.rows), len(x)))
+    fitted = multipliers.copy()
+    fitted[new] = lsqr(slopes[new].T, -lagrangian_gradient(problem, x, multipliers) * is_new)[0]
+    return fitted
 
 
 def _counterparts(before: Setup, setup: Setup, statement: Statement) -> tuple[Indices, Indices]:
