@@ -29,12 +29,15 @@ from peers import published_soc_gaps, pypower_dc  # noqa: E402
 
 FOLDER = OUT / "formulations"
 SMALL = [name for name, entry in pglib().items() if entry.size <= 2000]
+ERROR = 1e-4  # of a gap in percent, at a tolerance of 1e-6
 LARGE = ["case2000_goc", "case2869_pegase", "case6515_rte"]
 
 
 def central() -> pd.DataFrame:
     """The cases on which we and the reference differ, and a last row that counts the others."""
     table = gs.study(SMALL, FOLDER, scheme="central", formulation=["dc", "soc"], tolerance=1e-6).table
+    # A published AC cost has only five digits, which is too few for a gap. The published gaps are rounded up.
+    ac = gs.study(SMALL, FOLDER, scheme="central", tolerance=1e-6).table.set_index("case")["objective"]
     gaps, rows = published_soc_gaps(), []
     for row in table.itertuples():
         if row.formulation == "dc":
@@ -43,8 +46,10 @@ def central() -> pd.DataFrame:
             agrees = abs(row.objective / cost - 1) < 2e-6 or (row.status == "infeasible" and np.isnan(cost))
             rows.append((row.case, "dc", row.status, row.objective, cost, agrees))
         else:
-            gap = 100 * (1 - row.objective / pglib()[row.case].optimum)
-            rows.append((row.case, "soc", row.status, gap, gaps[row.case], abs(gap - gaps[row.case]) <= 0.011))
+            gap = 100 * (1 - row.objective / ac[row.case])
+            rows.append(
+                (row.case, "soc", row.status, gap, gaps[row.case], -0.01 - ERROR <= gap - gaps[row.case] <= ERROR)
+            )
     found = pd.DataFrame(rows, columns=["case", "formulation", "status", "ours", "theirs", "agrees"])
     # Where we and the reference differ, Clarabel solves our rows.
     found["Clarabel over ours"] = [

@@ -90,9 +90,17 @@ def test_an_idle_island_has_no_price_and_a_working_one_has(tmp_path):
 def test_a_stranded_load_is_the_shortage(scheme, case, branch, bus):
     run = solve_here(gs.load(case).with_branch(branch, in_service=False), scheme)
     summary, load = run.summary(), run.buses.loc[bus]
-    assert run.status == "infeasible" and run.steps <= 50 and f"at bus {bus}" in run.reason
+    assert run.status == "infeasible" and run.steps == 1 and f"at bus {bus}" in run.reason
     assert load["slack_mw"] == pytest.approx(load["load_mw"], rel=1e-4)
     assert (summary["short_mw"], summary["short_mvar"]) == pytest.approx((load["load_mw"], load["load_mvar"]), rel=1e-4)
+
+
+@pytest.mark.parametrize(("conductance_mw", "status"), [(0, "infeasible"), (-25, "solved")])
+def test_a_shunt_that_gives_power_is_counted_before_an_island_is_called_short(conductance_mw, status):
+    fields = fields_of("case5_pjm")
+    fields["gen"][:, 8] *= 990 / fields["gen"][:, 8].sum()  # for 1,000 MW of load
+    fields["bus"][1, 4] = conductance_mw
+    assert solve_here(fields, "newton").status == status
 
 
 @pytest.mark.parametrize("scheme", EXACT)

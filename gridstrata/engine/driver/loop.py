@@ -14,6 +14,7 @@ from .recorder import Recorder
 from .restarts import FAR_OFF, Restarts
 from .scheme import Scheme
 from .stages import Stages
+from .starts import flat_start
 
 CHECK_AT = 49  # the step after which any run is checked, so that an infeasible one ends with its 50th
 STRAINED_STEPS = 3  # in a row, after which it is checked sooner
@@ -40,6 +41,12 @@ class _Loop:
         self.restarts = Restarts(leg, pool, self.feasibility)
 
     def run(self) -> Ending:
+        if self.feasibility.is_proven_infeasible:
+            if self.recorder.last is None:
+                self.recorder.add_start(flat_start(self.pool.lifted), 0, "flat start")
+            if proven := self.feasibility.ending():
+                return proven
+
         attempt: Attempt | None = self.restarts.first()
         while attempt is not None:
             stages = Stages(self.leg, attempt, self.pool, self.recorder)

@@ -31,11 +31,18 @@ class Feasibility:
 
     def ending(self) -> Ending | None:
         """If the case is infeasible, add a frame that shows where, and say so."""
-        if (x := self.closest) is None or not self._is_short(x) or self._optimum is not None:
+        if (x := self.closest) is None or not self._is_short(x):
+            return None
+        if not self.is_proven_infeasible and self._optimum is not None:
             return None
         self.recorder.add_shortage(x, self._least_shortage.iterations)
         words = shortage_words(self.pool.lifted, self._costless, self._least_shortage.point, self._noise)
         return Ending("infeasible", f"{words} {self.pool.lifted.statement.if_infeasible}".strip())
+
+    @property
+    def is_proven_infeasible(self) -> bool:
+        """Whether sums alone prove the case infeasible, so that no scheme need try."""
+        return self.slack_price is None and self.pool.lifted.statement.cannot_balance
 
     @property
     def closest(self) -> Floats | None:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ....models.model import Model, Role, System, Terms
+from ....network.adequacy import cannot_balance
 from ....network.arrays import Floats, Indices, Mask
 from ....network.checks import amount, listed
 from ....network.errors import InputError
@@ -48,6 +49,11 @@ class Statement:
         return np.full(np.count_nonzero(self.problem.rows.role == Role.BALANCE), self.terms.balance_unit)
 
     @property
+    def cannot_balance(self) -> bool:
+        """Whether that is known without a solve."""
+        return False
+
+    @property
     def if_infeasible(self) -> str:
         return ""
 
@@ -82,6 +88,10 @@ class PowerStatement(Statement):
     def balance_units(self) -> np.ndarray:
         units = ["MW", "MVAr"] if formulation_named(self.formulation).has_reactive else ["MW"]
         return np.tile(np.repeat(units, self.system.graph.size), self.system.periods or 1)
+
+    @cached_property
+    def cannot_balance(self) -> bool:
+        return any(cannot_balance(self.system.in_period(period)) for period in range(self.system.periods or 1))
 
     @property
     def if_infeasible(self) -> str:
