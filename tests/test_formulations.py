@@ -86,6 +86,12 @@ def test_the_pyomo_model_has_the_same_optimum(formulation):
     assert 0 < part.nconstraints() < whole.nconstraints() and len(part.target)
 
 
+def test_newton_solves_a_relaxation_whose_currents_have_next_to_no_curvature():
+    run = solve_here("case89_pegase__sad", "newton", formulation="soc", max_steps=30)
+    assert run.status == "solved"
+    assert run.objective == pytest.approx(solve_here("case89_pegase__sad", formulation="soc").objective, rel=2e-4)
+
+
 def test_the_lower_bound_and_when_there_is_none():
     run = gs.solve("case118_ieee", "newton", progress=False)
     bound = gs.lower_bound(run, progress=False)

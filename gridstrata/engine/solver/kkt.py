@@ -15,8 +15,9 @@ from . import kernels
 from .blocks import BlockMatrix
 from .pivots import choose_blocks
 
-# This is added to the Hessian's diagonal, so that a variable with neither curvature nor limits has a pivot.
-PRIMAL_REGULARISATION = 1e-8
+# This is added to the Hessian's diagonal, so that a variable with neither curvature nor limits has a pivot. It must be
+# far below the barrier weight, which is all the curvature that some variables have, or their sensitivities are false.
+PRIMAL_REGULARISATION = 1e-12
 # This is taken off the equations' diagonal. A condensed row gets it times its squared gradient: without that, a rating
 # at its limit adds entries of 1e16, whose rounding hides the Hessian beside them.
 DUAL_REGULARISATION = 1e-12
