@@ -92,6 +92,15 @@ def test_newton_solves_a_relaxation_whose_currents_have_next_to_no_curvature():
     assert run.objective == pytest.approx(solve_here("case89_pegase__sad", formulation="soc").objective, rel=2e-4)
 
 
+def test_central_gives_the_bound_where_newton_has_no_answer(monkeypatch):
+    run = solve_here("case14_ieee")
+    quick = gs.lower_bound(run, progress=False)
+    monkeypatch.setattr("gridstrata.runs.bounds.NEWTON_STEPS", 2)
+    slow = gs.lower_bound(run, progress=False)
+    assert [each.relaxation.options["scheme"] for each in (quick, slow)] == ["newton", "central"]
+    assert quick.objective == pytest.approx(slow.objective, rel=1e-6) and quick.objective < slow.relaxation.objective
+
+
 def test_the_lower_bound_and_when_there_is_none():
     run = gs.solve("case118_ieee", "newton", progress=False)
     bound = gs.lower_bound(run, progress=False)

@@ -12,6 +12,8 @@ from .run import Run
 from .solving import as_run, solve
 
 TOLERANCE = 1e-6  # of the relaxation's solve. The bound is its cost less this share
+NEWTON_STEPS = 80
+DECIDED = ("solved", "infeasible")
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,10 +39,14 @@ class Bound:
 def lower_bound(run: Any, *, progress: bool = True) -> Bound:
     """Solve the cone relaxation of an AC run's problem. If that gives no valid bound, an `InputError` says why."""
     run = as_run(run)
-    return bound_from(run, solve(run.hierarchy, progress=progress, **relaxation_options(run)))
+    for options in ways_to_relax(run):
+        if (relaxation := solve(run.hierarchy, progress=progress, **options)).status in DECIDED:
+            break
+    return bound_from(run, relaxation)
 
 
-def relaxation_options(run: Run) -> dict[str, Any]:
+def ways_to_relax(run: Run) -> list[dict[str, Any]]:
+    """The options of the solves to try, until one is decided. On a large network the first is far quicker."""
     network = run.network
     if not isinstance(network, Network) or run.record.setup.formulation != "ac":
         raise InputError("Only an AC run on a power network has a lower bound from the cone relaxation.")
@@ -56,12 +62,8 @@ def relaxation_options(run: Run) -> dict[str, Any]:
                     f"There is no bound: the costs of {name} {listed(concave)} are not convex, so the relaxation may "
                     "itself have several optima."
                 )
-    return {
-        "scheme": "central",
-        "formulation": "soc",
-        "tolerance": TOLERANCE,
-        "slack_price": run.record.legs[-1].slack_price,
-    }
+    common = {"formulation": "soc", "tolerance": TOLERANCE, "slack_price": run.record.legs[-1].slack_price}
+    return [common | {"scheme": "newton", "max_steps": NEWTON_STEPS}, common | {"scheme": "central"}]
 
 
 def bound_from(run: Run, relaxation: Run) -> Bound:

@@ -6,7 +6,7 @@ import panel as pn
 
 from ...engine.schemes.registry import options_for
 from ...network.network import Network
-from ...runs.bounds import bound_from, relaxation_options
+from ...runs.bounds import DECIDED, bound_from, ways_to_relax
 from ..look import note, styled, text
 from ..queue.tickets import Order, new_run
 from ..state.navigator import Navigator
@@ -40,19 +40,25 @@ class LowerBound(pn.viewable.Viewer):
             self._is_wanted = False
             return
         workspace = state.workspace
-        ticket = new_run(
-            Order(scene, options_for(**relaxation_options(run)), self.navigator.value.case not in workspace.loaded)
-        )
+        is_public = self.navigator.value.case not in workspace.loaded
+
+        def is_wanted() -> bool:
+            return self._is_wanted and state.view.run is run and not self.navigator.runner.is_abandoned()
+
         self._is_wanted = True
         try:
             self._show()
-            relaxation = await ticket.outcome(
-                lambda: self._is_wanted and state.view.run is run and not self.navigator.runner.is_abandoned()
-            )
-            if ticket.error is not None:
-                raise ticket.error
-            if relaxation is not None:
-                workspace.bounds[run] = bound_from(run, relaxation).words
+            for options in ways_to_relax(run):
+                ticket = new_run(Order(scene, options_for(**options), is_public))
+                relaxation = await ticket.outcome(is_wanted)
+                if ticket.error is not None:
+                    raise ticket.error
+                if relaxation is None:
+                    return
+                if relaxation.status in DECIDED:
+                    break
+            assert relaxation is not None
+            workspace.bounds[run] = bound_from(run, relaxation).words
         finally:
             self._is_wanted = False
             self._show()
