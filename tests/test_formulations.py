@@ -99,6 +99,7 @@ def test_central_gives_the_bound_where_newton_has_no_answer(monkeypatch):
     slow = gs.lower_bound(run, progress=False)
     assert [each.relaxation.options["scheme"] for each in (quick, slow)] == ["newton", "central"]
     assert quick.objective == pytest.approx(slow.objective, rel=1e-6) and quick.objective < slow.relaxation.objective
+    assert 2175.5 < quick.objective < 2176 and "less than 2,175 $/h" in str(quick)
 
 
 def test_the_lower_bound_and_when_there_is_none():

@@ -163,6 +163,13 @@ def test_a_local_optimum_at_negative_prices_is_not_judged_by_its_neighbour(seed)
     assert verdict(run, reference, reference.solve()) in ("solved", "local") and run.steps < 40
 
 
+@pytest.mark.parametrize("seed", [500_359, 500_646])
+def test_the_unbounded_prices_of_an_idle_island_do_not_keep_a_run_from_being_solved(seed):
+    network = draw(seed).after
+    run, reference = solve_here(network), Reference(network)
+    assert verdict(run, reference, reference.solve()) == "solved"
+
+
 @pytest.mark.parametrize("seed", [300_679, 300_944])
 def test_a_saddle_point_at_negative_prices_is_not_called_solved(seed):
     """The second run leaves one saddle point and then passes another."""

@@ -58,7 +58,11 @@ def convergence(runs: Sequence[Run], labels: Sequence[str], measure: Measure, ha
         parts.append(line([(0, height), (last, height)], "step", value, THEME.faint, is_guide=True))
 
     parts = parts or [line([], "step", value, THEME.faint)]
-    is_log = measure.is_log and any(np.isfinite(part.dimension_values(1).astype(float)).any() for part in parts)
+    heights = np.concatenate([part.dimension_values(1).astype(float) for part in parts])
+    heights = np.unique(heights[np.isfinite(heights)])
+    is_log = measure.is_log and len(heights) > 0
+    # HoloViews would widen a single height by 1 each way, which a logarithmic axis cannot show.
+    limits = {"ylim": (heights[0] / 10, heights[0] * 10)} if is_log and len(heights) == 1 else {}
     return chart(
         hv.Overlay(parts),
         _ticks,
@@ -67,6 +71,7 @@ def convergence(runs: Sequence[Run], labels: Sequence[str], measure: Measure, ha
         logy=is_log,
         xlim=(0, 1.02 * last),
         padding=(0, 0.06),
+        **limits,
         show_legend=has_legend and len({part.label for part in parts} - {""}) > 1,
     )
 

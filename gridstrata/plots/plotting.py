@@ -86,7 +86,7 @@ def _maps(
     for run, label, shown in zip(comparison.runs, comparison.labels, steps_of(comparison.runs, step), strict=True):
         check_choice("level", level, run.hierarchy.level_names)
         scene, mismatch = Scene.of(run), mismatch_in(run.record, run.record.frames[shown], period)
-        layers = results_of(run.record, shown, (period or 1) - 1).layers()
+        layers = results_of(run.record, shown, int(period or 1) - 1).layers()
         check_choice("colour", colour, ["mismatch", *layers])
         is_mismatch = colour == "mismatch"
         if run.network.periods and period is None and not is_mismatch:

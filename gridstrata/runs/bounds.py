@@ -74,11 +74,18 @@ def bound_from(run: Run, relaxation: Run) -> Bound:
     least = relaxation.objective - relaxation.record.setup.scales.with_tolerance(TOLERANCE).cost_tolerance(
         relaxation.objective
     )
-    floor = f"No AC dispatch costs less than {amount(least)} {run.record.terms.cost_unit}."
+    # Each figure is rounded towards the side on which it claims less.
+    unit = run.record.terms.cost_unit
+    floor = f"No AC dispatch costs less than {amount(_rounded_down(least))} {unit}."
     if run.status != "solved":
         return Bound(least, np.nan, relaxation, f"{floor} The run is not solved, so it has no gap.")
     more = max(run.objective - least, 0.0)
     gap = 100 * more / abs(run.objective) if run.objective else np.inf
-    # Rounding a bound down would claim too much.
-    size = f"{np.ceil(100 * gap) / 100:g}%" if gap < 100 else f"{amount(more)} {run.record.terms.cost_unit}"
+    size = f"{np.ceil(100 * gap) / 100:g}%" if gap < 100 else f"{amount(-_rounded_down(-more))} {unit}"
     return Bound(least, gap, relaxation, f"The run is at most {size} above the global optimum. {floor}")
+
+
+def _rounded_down(value: float) -> float:
+    """To three digits, or to a whole number from 100 on, so that `amount` shows it as it is."""
+    step = min(10 ** (np.floor(np.log10(abs(value) or 1)) - 2), 1.0)
+    return float(np.floor(value / step) * step)

@@ -9,6 +9,8 @@ from ...problem.accuracy import turnover
 from ...problem.problem import breaches
 
 ANOTHER_OPTIMUM = 0.01  # An optimum that differs by more than this share of the cost is taken for another one.
+# A row's error below this is rounding. On an idle island any price fits, and at Ipopt's 1e17 it would seem dear.
+ROUNDING = 1e-13
 
 
 class Verdict:
@@ -24,7 +26,7 @@ class Verdict:
 
         # Where the prices cancel, the cost misses the optimum by what the rows' errors are worth at those prices,
         # and by what it costs to keep off the limits. Errors of opposite signs are not trusted to cancel.
-        self.error = float(np.abs(state.multipliers) @ np.abs(errors)) + state.complementarity
+        self.error = float(np.abs(state.multipliers) @ np.maximum(np.abs(errors) - ROUNDING, 0)) + state.complementarity
         self.allowed = scales.cost_tolerance(cost, turnover(lifted.problem, state.multipliers[lifted.balances]))
 
     def is_near(self, optimum: float | None) -> bool:
