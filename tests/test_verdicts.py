@@ -170,6 +170,13 @@ def test_the_unbounded_prices_of_an_idle_island_do_not_keep_a_run_from_being_sol
     assert verdict(run, reference, reference.solve()) == "solved"
 
 
+def test_a_run_is_solved_though_ipopt_goes_from_it_to_a_dearer_optimum():
+    drawn = draw(500_427)
+    run = solve_here(gs.partition(drawn.after, drawn.partitions), "newton")
+    assert run.status == "solved" and run.objective < 0.999 * solve_here(drawn.after).objective
+    assert run.objective == pytest.approx(Reference(drawn.after).solve().cost, rel=2e-4)
+
+
 @pytest.mark.parametrize("seed", [300_679, 300_944])
 def test_a_saddle_point_at_negative_prices_is_not_called_solved(seed):
     """The second run leaves one saddle point and then passes another."""

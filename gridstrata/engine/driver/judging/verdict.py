@@ -9,6 +9,7 @@ from ...problem.accuracy import turnover
 from ...problem.problem import breaches
 
 ANOTHER_OPTIMUM = 0.01  # An optimum that differs by more than this share of the cost is taken for another one.
+UNEXPLAINED = 100.0  # So is one that is dearer by this many times what the rows' errors are worth.
 # A row's error below this is rounding. On an idle island any price fits, and at Ipopt's 1e17 it would seem dear.
 ROUNDING = 1e-13
 
@@ -26,11 +27,15 @@ class Verdict:
 
         # Where the prices cancel, the cost misses the optimum by what the rows' errors are worth at those prices,
         # and by what it costs to keep off the limits. Errors of opposite signs are not trusted to cancel.
-        self.error = float(np.abs(state.multipliers) @ np.maximum(np.abs(errors) - ROUNDING, 0)) + state.complementarity
+        self._errors_worth = float(np.abs(state.multipliers) @ np.maximum(np.abs(errors) - ROUNDING, 0))
+        self.error = self._errors_worth + state.complementarity
         self.allowed = scales.cost_tolerance(cost, turnover(lifted.problem, state.multipliers[lifted.balances]))
 
     def is_near(self, optimum: float | None) -> bool:
-        return optimum is not None and abs(self.cost - optimum) <= ANOTHER_OPTIMUM * abs(self.cost)
+        """Whether this may be the run's own optimum. A dearer one is, only if the rows' errors can explain that."""
+        if optimum is None or optimum - self.cost > max(UNEXPLAINED * self._errors_worth, self.allowed):
+            return False
+        return abs(self.cost - optimum) <= ANOTHER_OPTIMUM * abs(self.cost)
 
     def compare_with(self, optimum: float | None) -> None:
         if optimum is not None and self.is_near(optimum):
