@@ -74,7 +74,7 @@ def outage(arguments: argparse.Namespace, which: tuple[str, str, int]) -> list[R
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("suite", choices=["random", "outages"])
-    parser.add_argument("--first", type=int, default=600_000, help="seed; those below 600,000 were tuned on")
+    parser.add_argument("--first", type=int, default=700_000, help="seed; those below 700,000 were tuned on")
     parser.add_argument("--count", type=int, default=1000)
     parser.add_argument("--schemes", nargs="+", default=["central", "newton"])
     parser.add_argument("--tolerance", type=float, default=2e-4)

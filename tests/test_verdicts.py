@@ -163,8 +163,8 @@ def test_a_local_optimum_at_negative_prices_is_not_judged_by_its_neighbour(seed)
     assert verdict(run, reference, reference.solve()) in ("solved", "local") and run.steps < 40
 
 
-@pytest.mark.parametrize("seed", [500_359, 500_646])
-def test_the_unbounded_prices_of_an_idle_island_do_not_keep_a_run_from_being_solved(seed):
+@pytest.mark.parametrize("seed", [500_359, 500_646, 600_035, 600_374])
+def test_central_finds_the_optimum_beside_an_idle_island_or_among_steep_kinks(seed):
     network = draw(seed).after
     run, reference = solve_here(network), Reference(network)
     assert verdict(run, reference, reference.solve()) == "solved"
@@ -177,13 +177,13 @@ def test_a_run_is_solved_though_ipopt_goes_from_it_to_a_dearer_optimum():
     assert run.objective == pytest.approx(Reference(drawn.after).solve().cost, rel=2e-4)
 
 
-@pytest.mark.parametrize("seed", [300_679, 300_944])
-def test_a_saddle_point_at_negative_prices_is_not_called_solved(seed):
+@pytest.mark.parametrize(("seed", "scheme"), [(300_679, "newton"), (300_944, "newton"), (600_412, "central")])
+def test_a_saddle_point_at_negative_prices_is_not_called_solved(seed, scheme):
     """The second run leaves one saddle point and then passes another."""
     drawn = draw(seed)
     before, after = (gs.partition(each, drawn.partitions) for each in (drawn.before, drawn.after))
     run, reference = (
-        solve_here(after, "newton", solve_here(before, "newton") if drawn.is_warm else None),
+        solve_here(after, scheme, solve_here(before, scheme) if drawn.is_warm else None),
         Reference(drawn.after),
     )
     assert not verdict(run, reference, reference.solve()).startswith("WRONG")

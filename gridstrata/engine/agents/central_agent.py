@@ -16,6 +16,9 @@ from .messages import AgentError, Observation, Reply
 
 ROUNDS = 3
 STATIONARY = 1e-5  # the share of the typical price by which the Lagrangian may still slope
+# An idle island's multipliers have no bound, and Ipopt lets them excuse a slope even of this share. Such a point's
+# prices mean nothing, so the next round has the same start and price.
+FALSE_SOLUTION = 0.1
 NEAR: Settings = {
     "mu_strategy": "monotone",
     "mu_init": 1e-7,
@@ -51,27 +54,36 @@ class CentralAgent(Agent):
         """If the solution shows that the typical price or cost was another, it solves again with those."""
         began, iterations, problem, scales = time.perf_counter(), 0, self.costed, self.scales
         price, allowed = scales.price, scales.cost_tolerance(SMALL_COST * scales.turnover)
+        start = self.point.x
         for count in range(ROUNDS):
-            outcome = self._optimised(price, allowed, is_strict=count > 0)
+            outcome = self._optimised(start, price, allowed, is_strict=count > 0)
             iterations += outcome.iterations
             if not outcome.converged and count == 0:
                 raise AgentError(self.partition, outcome.message)
-            if not outcome.converged:
+            # A later round may slide to a saddle point, or to another optimum.
+            is_dearer = count > 0 and problem.objective(outcome.point.x) > problem.objective(self.point.x) + allowed
+            if not outcome.converged or is_dearer:
                 break
             self.point = point = outcome.point
-            paid = turnover(problem, point.multipliers[problem.rows.role == Role.BALANCE])
+            if count == 0 and stationarity(problem, point, price) > FALSE_SOLUTION:
+                continue
+            start, paid = point.x, self._paid()
             price, allowed = max(paid / scales.demand, price), scales.cost_tolerance(problem.objective(point.x), paid)
             if complementarity(problem, point) <= allowed / 2 and stationarity(problem, point, price) <= STATIONARY:
                 break
         return self._reply(iterations, began)
 
     def observe(self, owners_values: Floats, for_verdict: bool = True) -> Observation:
-        """A slope that is left in the Lagrangian may be worth that share of the turnover."""
-        seen, slope = super().observe(owners_values), stationarity(self.costed, self.point, self.scales.price)
-        hidden = slope * self.scales.turnover if slope > STATIONARY else 0.0
+        """A slope that is left in the Lagrangian may be worth that share of the turnover at the point's own prices."""
+        seen, paid = super().observe(owners_values), max(self._paid(), self.scales.turnover)
+        slope = stationarity(self.costed, self.point, paid / self.scales.demand)
+        hidden = slope * paid if slope > STATIONARY else 0.0
         return replace(seen, complementarity=seen.complementarity + hidden)
 
-    def _optimised(self, price: float, allowed: float, is_strict: bool) -> Outcome:
+    def _paid(self) -> float:
+        return turnover(self.costed, self.point.multipliers[self.costed.rows.role == Role.BALANCE])
+
+    def _optimised(self, start: Floats, price: float, allowed: float, is_strict: bool) -> Outcome:
         """Ipopt scales the cost by its steepest slope, which may be an idle generator's. These tolerances are unscaled.
 
         The first round accepts what Ipopt accepts, so that there is a solution to fall back on.
@@ -94,4 +106,4 @@ class CentralAgent(Agent):
             settings |= {"acceptable_compl_inf_tol": product, "nlp_scaling_method": "none"}
         ipopt = Ipopt(self.costed, 1 / price, settings, self._bounds)
         ipopt.callbacks.on_iteration = self.on_iteration
-        return ipopt.solve(self.point.x)
+        return ipopt.solve(start)

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ....network.checks import amount, counted
 from ...agents.messages import AgentError
 from ..frames import Ending, Frame
@@ -74,19 +76,22 @@ class Endings:
     def _verdict(self, frame: Frame, prices_cancel: bool) -> Verdict:
         state = self.stages.recorder.state
         verdict = Verdict(self.lifted, state, frame.objective, self.stages.slack_price is not None)
-        if self.method.may_hide_a_gap(frame.objective, self.lifted.scales) and not verdict.flaw(prices_cancel):
+        may_hide_a_gap = self.method.may_hide_a_gap(frame.objective, self.lifted.scales)
+        # At negative prices, losses earn money, and the flow with the least of them is a saddle point.
+        balances = self.lifted.balances
+        may_be_saddle = state.multipliers[balances] @ np.abs(self.lifted.problem.rows.lower[balances]) < 0
+        if (may_hide_a_gap or may_be_saddle) and not verdict.flaw(prices_cancel):
             if self._around is None or not self._around.holds_for(verdict):
-                self._around = self._look_around(frame.objective)
+                nearest = self._nearest_optimum() if may_hide_a_gap else None
+                least = self._optimum_from_here(radius=SADDLE_RADIUS) if may_be_saddle else None
+                self._around = Around(frame.objective, nearest, least)
             verdict.compare_with(self._around.nearest_optimum)
             verdict.must_not_exceed(self._around.least_in_box)
         return verdict
 
-    def _look_around(self, cost: float) -> Around:
-        """At negative prices, losses earn money, and the flow with the least of them is a saddle point."""
+    def _nearest_optimum(self) -> float | None:
         near = self._optimum_from_here(stays_near=True)
-        may_be_saddle = self.stages.recorder.state.multipliers[self.lifted.balances].mean() < 0
-        least = self._optimum_from_here(radius=SADDLE_RADIUS) if may_be_saddle else None
-        return Around(cost, self._optimum_from_here() if near is None else near, least)
+        return self._optimum_from_here() if near is None else near
 
     def _optimum_from_here(self, stays_near: bool = False, radius: float | None = None) -> float | None:
         stages, starts = self.stages, [self.stages.recorder.state.x]

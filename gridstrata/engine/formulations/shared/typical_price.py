@@ -10,7 +10,7 @@ from ....network.arrays import Floats
 from ....network.costs import Costs
 from ....network.network import Network
 
-SLICES = 16  # of each generator's range
+SLICES, FINE_SLICES = 16, 128  # of each generator's range: as a rule, and to place kinks in the merit order
 IDLE_ABOVE = 30.0  # times the marginal price
 # Where the marginal generator is free, the costs that remain may all be idle. This bounds the guess, in $/MWh.
 MOST_IF_FREE = 100.0
@@ -25,13 +25,9 @@ def typical_price(network: Network) -> float:
         (generators.q_cost, generators.q_min, generators.q_max, load.imag.sum()),
     ):
         lower, upper = np.clip(lower, -reach, reach), np.clip(upper, -reach, reach)
-        slope = _slopes(costs, lower, upper, 1e-6 * reach)
-        width, capacity = np.tile((upper - lower) / SLICES, SLICES), np.tile(np.maximum(upper, -lower), SLICES)
-
-        order = np.argsort(slope, kind="stable")
-        order = order[width[order] > 0] if width.any() else order
-        last = min(int(np.searchsorted(lower.sum() + np.cumsum(width[order]), demand)), len(order) - 1)
-        marginal = abs(slope[order[last]])
+        slope = _slopes(costs, lower, upper, 1e-6 * reach, SLICES)
+        capacity = np.tile(np.maximum(upper, -lower), SLICES)
+        marginal = _marginal(costs, lower, upper, 1e-6 * reach, demand)
         counts = (np.abs(slope) <= IDLE_ABOVE * marginal) | (marginal == 0)
         if (total := float(np.abs(slope[counts]) @ capacity[counts])) > 0:
             mean = total / float(capacity[counts].sum())
@@ -39,7 +35,17 @@ def typical_price(network: Network) -> float:
     return network.base_mva
 
 
-def _slopes(costs: Costs, lower: Floats, upper: Floats, step: float) -> Floats:
+def _marginal(costs: Costs, lower: Floats, upper: Floats, step: float, demand: float) -> float:
+    """The size of the slope at which the merit order meets the demand."""
+    slices = FINE_SLICES if len(costs.segment_unit) else SLICES
+    slope, width = _slopes(costs, lower, upper, step, slices), np.tile((upper - lower) / slices, slices)
+    order = np.argsort(slope, kind="stable")
+    order = order[width[order] > 0] if width.any() else order
+    last = min(int(np.searchsorted(lower.sum() + np.cumsum(width[order]), demand)), len(order) - 1)
+    return float(abs(slope[order[last]]))
+
+
+def _slopes(costs: Costs, lower: Floats, upper: Floats, step: float, slices: int) -> Floats:
     """At the beginning of every generator's first slice, then of every second one, and so on."""
-    begins = (lower + share * (upper - lower) for share in np.arange(SLICES) / SLICES)
+    begins = (lower + share * (upper - lower) for share in np.arange(slices) / slices)
     return np.concatenate([(costs.value(begin + step) - costs.value(begin)) / step for begin in begins])
