@@ -38,7 +38,8 @@ def first_order() -> pd.DataFrame:
         [
             study(cases, scheme=["accelerated", "adaptive"]),
             study(cases, scheme="accelerated", adapt_every=25).assign(scheme="the two together"),
-        ]
+        ],
+        ignore_index=True,
     )
     solved = runs[runs["status"] == "solved"].assign(gap=runs["gap_percent"].abs()).groupby("scheme")
     return solved.agg(
