@@ -18,9 +18,10 @@ from .pivots import choose_blocks
 # This is added to the Hessian's diagonal, so that a variable with neither curvature nor limits has a pivot. It must be
 # far below the barrier weight, which is all the curvature that some variables have, or their sensitivities are false.
 PRIMAL_REGULARISATION = 1e-12
-# This is taken off the equations' diagonal. A condensed row gets it times its squared gradient: without that, a rating
-# at its limit adds entries of 1e16, whose rounding hides the Hessian beside them.
-DUAL_REGULARISATION = 1e-12
+DUAL_REGULARISATION = 1e-12  # This is taken off the equations' diagonal.
+# A condensed row gets this times its squared gradient. Without that, a rating at its limit adds entries of 1e16, whose
+# rounding hides the Hessian beside them. At 1e-12 it still hid a low barrier's curvature, on three of eight cases.
+LIMIT_REGULARISATION = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +135,7 @@ class KktSystem:
             np.zeros(self._count),
         )
         kernels.entries.add(self._of_condensed, jacobian, entries)
-        kernels.entries.add(self._condensed_rows, DUAL_REGULARISATION * entries * entries, regularisation)
+        kernels.entries.add(self._condensed_rows, LIMIT_REGULARISATION * entries * entries, regularisation)
         reciprocal = np.empty(len(state.duals))
         kernels.limits.add_barrier_hessian(
             self.limited, state.duals, state.slacks, regularisation, reciprocal, barrier_hessian

@@ -10,7 +10,8 @@ from ....network.arrays import Floats
 from ....network.costs import Costs
 from ....network.network import Network
 
-SLICES, FINE_SLICES = 16, 128  # of each generator's range: as a rule, and to place kinks in the merit order
+SLICES = 16  # of each generator's range
+FINE_SLICES = 128  # A cost that first falls may turn steeply within a slice, just where the demand is met.
 IDLE_ABOVE = 30.0  # times the marginal price
 # Where the marginal generator is free, the costs that remain may all be idle. This bounds the guess, in $/MWh.
 MOST_IF_FREE = 100.0
@@ -27,7 +28,7 @@ def typical_price(network: Network) -> float:
         lower, upper = np.clip(lower, -reach, reach), np.clip(upper, -reach, reach)
         slope = _slopes(costs, lower, upper, 1e-6 * reach, SLICES)
         capacity = np.tile(np.maximum(upper, -lower), SLICES)
-        marginal = _marginal(costs, lower, upper, 1e-6 * reach, demand)
+        marginal = _marginal(costs, lower, upper, 1e-6 * reach, demand, FINE_SLICES if (slope < 0).any() else SLICES)
         counts = (np.abs(slope) <= IDLE_ABOVE * marginal) | (marginal == 0)
         if (total := float(np.abs(slope[counts]) @ capacity[counts])) > 0:
             mean = total / float(capacity[counts].sum())
@@ -35,9 +36,8 @@ def typical_price(network: Network) -> float:
     return network.base_mva
 
 
-def _marginal(costs: Costs, lower: Floats, upper: Floats, step: float, demand: float) -> float:
+def _marginal(costs: Costs, lower: Floats, upper: Floats, step: float, demand: float, slices: int) -> float:
     """The size of the slope at which the merit order meets the demand."""
-    slices = FINE_SLICES if len(costs.segment_unit) else SLICES
     slope, width = _slopes(costs, lower, upper, step, slices), np.tile((upper - lower) / slices, slices)
     order = np.argsort(slope, kind="stable")
     order = order[width[order] > 0] if width.any() else order
