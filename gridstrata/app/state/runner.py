@@ -50,8 +50,8 @@ class Runner:
             job.ticket.stop()
             if job.requests[0].is_automatic and job.ticket.run is not None and not job.ticket.is_done:
                 workspace.remove(job.ticket.run)
-                if self.state.is_settled and self.state.view.run is job.ticket.run:
-                    self.state.attach(workspace.run_of(workspace.value))
+                if (shown := self.state.shown) and self.state.is_settled and self.state.view.run is job.ticket.run:
+                    self.state.attach(workspace.run_of(shown.value))
         self.let_go()
 
     def let_go(self) -> None:
