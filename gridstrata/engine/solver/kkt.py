@@ -19,9 +19,10 @@ from .pivots import choose_blocks
 # far below the barrier weight, which is all the curvature that some variables have, or their sensitivities are false.
 PRIMAL_REGULARISATION = 1e-12
 DUAL_REGULARISATION = 1e-12  # This is taken off the equations' diagonal.
-# A condensed row gets this times its squared gradient. Without that, a rating at its limit adds entries of 1e16, whose
-# rounding hides the Hessian beside them. At 1e-12 it still hid a low barrier's curvature, on three of eight cases.
-LIMIT_REGULARISATION = 1e-10
+# A condensed row gets that times its squared gradient. Without it, a rating at its limit adds entries of 1e16, whose
+# rounding hides the Hessian beside them. Below this barrier weight there is less curvature to hide, so the row gets more
+# in proportion, up to this factor. Both were chosen by trial on eight PGLib cases at a tolerance of 1e-7.
+LOW_BARRIER, MOST_LIMIT_FACTOR = 1e-7, 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +136,9 @@ class KktSystem:
             np.zeros(self._count),
         )
         kernels.entries.add(self._of_condensed, jacobian, entries)
-        kernels.entries.add(self._condensed_rows, LIMIT_REGULARISATION * entries * entries, regularisation)
+        barrier = max(float(state.duals @ state.slacks) / max(len(state.duals), 1), LOW_BARRIER / MOST_LIMIT_FACTOR)
+        factor = DUAL_REGULARISATION * max(LOW_BARRIER / barrier, 1.0)
+        kernels.entries.add(self._condensed_rows, factor * entries * entries, regularisation)
         reciprocal = np.empty(len(state.duals))
         kernels.limits.add_barrier_hessian(
             self.limited, state.duals, state.slacks, regularisation, reciprocal, barrier_hessian
