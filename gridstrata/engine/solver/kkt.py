@@ -20,8 +20,8 @@ from .pivots import choose_blocks
 PRIMAL_REGULARISATION = 1e-12
 DUAL_REGULARISATION = 1e-12  # This is taken off the equations' diagonal.
 # A condensed row gets that times its squared gradient. Without it, a rating at its limit adds entries of 1e16, whose
-# rounding hides the Hessian beside them. Below this barrier weight there is less curvature to hide, so the row gets more
-# in proportion, up to this factor. Both were chosen by trial on eight PGLib cases at a tolerance of 1e-7.
+# rounding hides the Hessian beside them. Below this barrier weight less rounding will hide it, so the row gets more in
+# proportion, up to this factor. Both were chosen by trial on eight PGLib cases at a tolerance of 1e-7.
 LOW_BARRIER, MOST_LIMIT_FACTOR = 1e-7, 100.0
 
 
