@@ -50,7 +50,7 @@ def off_as_json(net: Any) -> float:
     with tempfile.TemporaryDirectory() as folder:
         pp.to_json(net, f"{folder}/net.json")
         network = gs.load(f"{folder}/net.json")
-    return off_pandapower(net, network, first_bus=1)
+    return off_pandapower(net, network)
 
 
 def pandapower_checks() -> Iterator[Check]:

@@ -14,18 +14,21 @@ def admittances(network):
     bus, branch = case.bus[network.buses.row].copy(), case.branch[network.branches.row].copy()
     bus[:, Bus.BUS_I], branch[:, :2] = np.arange(len(bus)), np.vectorize(row_of.get, otypes=[float])(branch[:, :2])
     branch[np.hypot(*branch[:, Branch.BR_R : Branch.BR_X + 1].T) < 1e-12, Branch.BR_X] = 1e-5
+    bus[:, Bus.GS : Bus.BS + 1] += case.side("bus_admittance")[network.buses.row] * [1, -1]
+    for end, shunts in enumerate(np.hsplit(case.side("branch_shunts")[network.branches.row], 2)):
+        np.add.at(bus[:, Bus.GS : Bus.BS + 1], branch[:, end].astype(int), shunts * [1, -1])
     return makeYbus(case.base_mva, bus, branch)[0].tocsr()
 
 
 def needed(network, phasors):
-    """The MVA that each bus needs from generators and DC lines. Buses with no phasor take none, and get theirs."""
-    matrix, unknown = admittances(network), np.isnan(phasors)
-    if unknown.any():
+    """The MVA that each bus needs from generators and DC lines. Buses with no phasor need none, and get theirs."""
+    matrix, unknown, buses = admittances(network), np.isnan(phasors), network.buses
+    for turn in range(20 * unknown.any()):
+        taken = (buses.net_load[unknown] / phasors[unknown]).conj() if turn else 0
         phasors[unknown] = spsolve(
-            matrix[unknown][:, unknown].tocsc(), -matrix[unknown][:, ~unknown] @ phasors[~unknown]
+            matrix[unknown][:, unknown].tocsc(), -matrix[unknown][:, ~unknown] @ phasors[~unknown] - taken
         )
-    buses = network.buses
-    return network.base_mva * (phasors * (matrix @ phasors).conj() + buses.load + buses.current * np.abs(phasors))
+    return network.base_mva * (phasors * (matrix @ phasors).conj() + buses.net_load + buses.current * np.abs(phasors))
 
 
 def without_vector_groups(network, phasors):
@@ -49,11 +52,11 @@ def without_vector_groups(network, phasors):
     return np.where(np.isnan(phasors), np.nan, turned)
 
 
-def off_pandapower(net, network, first_bus=0):
+def off_pandapower(net, network):
     """In MVA, at the worst bus."""
     is_priced = bool(len(net.poly_cost) + len(net.pwl_cost))
     pp.runpp(net, numba=False, voltage_depend_loads=not is_priced, max_iteration=50)
-    position = dict(zip(network.buses.number - first_bus, range(network.graph.size), strict=True))
+    position = dict(zip(network.buses.number, range(network.graph.size), strict=True))
     merged, results = net._pd2ppc_lookups["bus"], net.res_bus
     position_of_row = {merged[index]: place for index, place in position.items() if index in net.bus.index}
     phasors = np.full(network.graph.size, np.nan, complex)

@@ -98,20 +98,14 @@ def test_a_pandapower_feeder_gives_its_power_flow():
     assert any("vector groups" in note for note in run.network.notes)
 
 
-def test_without_pandapower_a_plain_json_gives_its_power_flow(tmp_path, monkeypatch):
-    monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
-    net = feeder()
-    net.bus["min_vm_pu"], net.bus["max_vm_pu"] = [1.02, *[0.8] * 4], [1.02, *[1.2] * 4]
-    pp.to_json(net, str(tmp_path / "feeder.json"))
-    network = gs.load(tmp_path / "feeder.json")
-    monkeypatch.undo()
-    run = solve_here(network)
-    pp.runpp(net, numba=False, trafo_model="pi")
-    assert run.buses["name"].tolist() == ["Bus A", "Bus B", "Bus D", "Bus E"]
-    np.testing.assert_allclose(run.network.graph.coordinates[-1], [8.08, 50])
-    np.testing.assert_allclose(run.buses["voltage_pu"], net.res_bus.vm_pu[[0, 1, 3, 4]], atol=1e-4)
-    assert run.generators["p_mw"].sum() == pytest.approx(net.res_ext_grid.p_mw.sum(), abs=3e-3)
-    assert any(note.startswith("powerio:") for note in run.network.notes)
+def test_a_pandapower_file_keeps_its_names_and_places_and_needs_the_extra(tmp_path, without_extras):
+    pp.to_json(feeder(), str(tmp_path / "feeder.json"))
+    graph = gs.load(tmp_path / "feeder.json").graph
+    assert graph.names[:4] == ["Bus A", "Bus B", "Bus D", "Bus E"]
+    np.testing.assert_allclose(graph.coordinates[3], [8.08, 50])
+    without_extras()
+    with pytest.raises(gs.InputError, match='need the "pandapower" extra'):
+        gs.load(tmp_path / "feeder.json")
 
 
 def test_pandapower_json_keeps_its_costs(tmp_path):

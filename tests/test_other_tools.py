@@ -23,20 +23,14 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 QUIET = ppoption(VERBOSE=0, OUT_ALL=0)
 
 
-def test_each_reference_file_gives_its_own_tools_cost_or_without_the_extra_names_it(shared, without_extras):
+def test_each_reference_file_gives_its_own_tools_cost(shared):
     folder = shared / "inputs/other-tools"
     expected = json.loads((folder / "expected.json").read_text())
     assert len(expected) >= 31
     for name, result in expected.items():
-        run = solve_here(pp.from_json(str(folder / name)) if result.get("as_object") else folder / name)
+        source = pp.from_json(str(folder / name)) if result.get("as_object") else folder / name
+        run = solve_here(gs.load(source, snapshot=0 if "first snapshot" in result["from"] else None))
         assert (run.status, run.objective) == ("solved", pytest.approx(result["cost"], rel=5e-4)), name
-
-    without_extras()
-    for name, result in expected.items():
-        try:
-            assert solve_here(folder / name).objective == pytest.approx(result["cost"], rel=5e-4), name
-        except gs.InputError as error:
-            assert name.startswith(("pp_", "pypsa_", "two_bus")) and '" extra: pip install' in str(error)
 
 
 def random_pandapower(seed):
@@ -83,7 +77,7 @@ def test_a_random_pandapower_network_gives_its_power_flow_from_the_object_and_th
     net = random_pandapower(seed)
     pp.to_json(net, str(tmp_path / "net.json"))
     network, from_file = gs.load(net), gs.load(tmp_path / "net.json")
-    assert off_pandapower(net, network) < 1e-5 and off_pandapower(net, from_file, first_bus=1) < 1e-5
+    assert off_pandapower(net, network) < 1e-5 and off_pandapower(net, from_file) < 1e-5
     np.testing.assert_array_equal(from_file.buses.number, network.buses.number + 1)
 
     run = solve_here(network)
@@ -117,7 +111,7 @@ def test_a_random_pandapower_optimum_is_runopps(seed):
     assert solve_here(gs.from_pyomo(gs.to_pyomo(run.network), run.network)).objective == pytest.approx(run.objective)
 
 
-def test_every_reader_names_a_table_and_a_column_that_it_has_never_seen(tmp_path, without_extras):
+def test_every_reader_names_a_table_and_a_column_that_it_has_never_seen(tmp_path):
     net, n, fields = pandapower.networks.case9(), small_pypsa(), fields_of("case5_pjm")
     net["flywheel"], net.line["sag"] = pd.DataFrame({"bus": [1]}), 2.0
     pp.to_json(net, str(tmp_path / "net.json"))
@@ -135,9 +129,7 @@ def test_every_reader_names_a_table_and_a_column_that_it_has_never_seen(tmp_path
 
     assert "mpc.flywheel, column 22 of mpc.branch" in unread(fields)
     assert "line.sag" in unread(net) and "flywheel" in unread(net) and "lines.sag" in unread(n)
-    for _ in range(2):
-        assert all(name in unread(source) for source, names in expected.items() for name in names)
-        without_extras()
+    assert all(name in unread(source) for source, names in expected.items() for name in names)
     with pytest.raises(gs.InputError, match=r"a DC grid \(mpc.convdc\)"):
         gs.load(fields | {"convdc": np.ones((1, 3))})
 

@@ -64,7 +64,7 @@ def test_random_options_and_attributes_give_runpps_supply_or_a_refusal_that_name
         assert not any("Not read" in note for note in run.network.notes)
 
 
-def test_stored_options_count_in_the_object_and_in_its_file_with_keys_in_any_order(shared, tmp_path, without_extras):
+def test_stored_options_count_in_the_object_and_in_its_file_with_keys_in_any_order(shared, tmp_path):
     net = runpy.run_path(str(shared / "inputs/sources/pandapower_networks.py"))["own_power_flow_options"]()
     whole = json.loads(pp.to_json(net))
     orders = [whole, dict(reversed(whole.items())), json.loads(json.dumps(whole, sort_keys=True)), whole["_object"]]
@@ -72,9 +72,6 @@ def test_stored_options_count_in_the_object_and_in_its_file_with_keys_in_any_ord
     for each in orders:
         (tmp_path / "net.json").write_text(json.dumps(each))
         assert solve_here(tmp_path / "net.json").objective == pytest.approx(4.2447, rel=1e-4)
-    without_extras()
-    with pytest.raises(gs.InputError, match="user_pf_options need the"):
-        gs.load(tmp_path / "net.json")
 
 
 def test_every_table_and_column_of_the_installed_pandapower_is_known():

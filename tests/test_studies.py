@@ -1,17 +1,24 @@
 """Studies, what a scheme can ask of its agents, plots, and the exports of comparisons and studies."""
 
+import os
 import random
+import shutil
+import signal
+import site
 import subprocess
+import sys
 import time
+import types
 
 import holoviews as hv
 import numpy as np
 import pandas as pd
 import psutil
 import pytest
-from driving import COMMAND, command, solve_here, until
+from driving import COMMAND, ROOT, command, solve_here, until
 
 import gridstrata as gs
+from gridstrata.runs.many import plan
 
 CASES = {"50% of R&D_1 $x$": "teaching", "=five": "case5_pjm"}
 AXES = {"scheme": ["newton", "accelerated"], "partitions": [2, 3]}
@@ -150,3 +157,70 @@ def test_a_comparison_and_a_study_are_exported(study, teaching_run, tmp_path):
     for options, words in (({"size": (0, 1)}, "size"), ({"panels": ["pie"]}, "pie"), ({"font_size": 70}, "do not fit")):
         with pytest.raises(gs.InputError, match=words):
             gs.export(comparison, tmp_path / "d.png", **options)
+
+
+def test_no_scheme_is_handed_the_optimum_and_a_row_says_how_it_began(tmp_path):
+    schemes = ["hierarchical", "app", "accelerated"]
+    table = gs.study(["case5_pjm", "case30_ieee"], tmp_path, scheme=schemes, max_steps=30, progress=False).table
+    assert table["steps"].min() > 3 and table["rho"].gt(0).all()
+    assert table.groupby("case")["start"].unique().map(list).to_dict() == {
+        "case5_pjm": ["flat"],
+        "case30_ieee": ["coarse"],
+    }
+
+
+SCHEME_WITH_A_CLASS = """
+import gridstrata as gs
+
+class Base:
+    STEP = {}
+
+class Tuning(Base):
+    @staticmethod
+    def step():
+        return {} * Tuning.STEP
+
+@gs.scheme
+def tuned(agents, tuning=1.0):
+    yield Tuning.step()
+"""
+
+
+@pytest.mark.parametrize("folder", [sys.prefix + "-work", site.getsitepackages()[0]])
+def test_a_change_in_a_schemes_class_or_in_gridstrata_gives_new_rows(folder, monkeypatch):
+    def key(*constants):
+        module = types.ModuleType("mine")
+        module.__file__ = f"{folder}/mine.py"
+        monkeypatch.setitem(sys.modules, "mine", module)
+        exec(compile(SCHEME_WITH_A_CLASS.format(*constants), module.__file__, "exec"), vars(module))
+        return plan.plan("teaching", {"scheme": module.tuned})[0].key
+
+    first = key(1, 1)
+    assert key(1, 1) == first and len({first, key(2, 1), key(1, 2)}) == 3
+    monkeypatch.setattr(plan, "own_version", lambda: "later")
+    assert key(1, 1) != first
+
+
+def test_a_run_whose_engine_was_killed_is_tried_again(tmp_path):
+    mark = tmp_path / "killed once"
+
+    @gs.scheme(stops_itself=True)
+    def fragile(agents):
+        if not mark.exists():
+            mark.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        targets, prices = agents.start()
+        yield agents.average(agents.solve(targets, prices, agents.rho)), prices
+
+    statuses = [gs.study("teaching", tmp_path, scheme=fragile, progress=False).table["status"][0] for _ in range(2)]
+    assert statuses == ["failed", "approximate"]
+
+
+def test_a_study_folder_of_the_first_format_opens_whole(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/records/study-1", tmp_path / "study")
+    gs.export(folder, tmp_path / "table.csv")
+    gs.export(folder, tmp_path / "history.csv", table="history")
+    table = pd.read_csv(tmp_path / "table.csv").set_index("scheme")
+    assert table["status"].to_dict() == {"central": "solved", "hierarchical": "step_limit"}
+    assert table.loc["central", "objective"] == pytest.approx(solve_here("teaching").objective)
+    assert len(pd.read_csv(tmp_path / "history.csv")) == table["steps"].sum() == 4

@@ -14,7 +14,7 @@ from ..runs.comparison import Comparison
 from .charts.overlaid import ComparePlots
 from .controls.player import Player, with_hours
 from .controls.run_list import RunList
-from .look import Table, styled
+from .look import Table, note, styled, text
 from .map.map_area import Legend, captioned
 from .map.map_view import MapView
 from .state.navigator import Navigator
@@ -35,6 +35,7 @@ class CompareView(pn.viewable.Viewer):
         ]
         self.table = Table(**styled(styles={"flex": "none", "max-height": "150px", "overflow": "auto"}))
         self.moved = Table(**styled(styles={"flex": "none"}))
+        self.failures = note(styles={"flex": "none"})
         self.plots = ComparePlots(state, is_on_page=True)
 
         maps = [
@@ -48,6 +49,7 @@ class CompareView(pn.viewable.Viewer):
             Legend(self.views[0]),
             with_hours(Player(self.timeline, owns_page), *self.views),
             self.table,
+            self.failures,
             self.moved,
             **styled(sizing_mode="stretch_both", margin=0, css_classes=["results"]),
             visible=False,
@@ -139,7 +141,7 @@ class CompareView(pn.viewable.Viewer):
             "Steps",
             "Time (s)",
             "Coarse (s)",
-            f"Cost ({terms.cost_unit})",
+            f"{terms.objective.capitalize()} ({terms.cost_unit})",
             "Gap (%)",
             f"Imbalance ({terms.balance_unit})",
         ]
@@ -154,13 +156,14 @@ class CompareView(pn.viewable.Viewer):
             for name, run in reversed(by_formulation.items()):
                 dispatch, _, prices, *_ = _most_moved(Comparison([first, run]))
                 moved += [[f"{name}: {title}", moves] for title, moves in (dispatch, prices)]
+        self.failures.object = "".join(text(words, "advice") for words in comparison.failures)
         self.moved.fill([f"From the first run{' to the last' * bool(is_what_if)}", "Most changed"], moved)
 
 
 def _most_moved(comparison: Comparison) -> list[list[str]]:
     """On a day, each element has the change of its period with the largest."""
     rows = []
-    for name, unit in (("dispatch", "MW"), ("flows", "MW"), ("prices", "$/MWh")):
+    for name, unit in (("dispatch", "MW"), ("flows", "MW"), ("prices", comparison.runs[0].record.terms.price_unit)):
         change = comparison.moved(name).iloc[:, -1].groupby(level=-1, sort=False).first().head(3)
         moves = ", ".join(f"{change.index.name} {number} {value:+z,.1f}" for number, value in change.items())
         rows.append([f"{name.capitalize()} ({unit})", moves])

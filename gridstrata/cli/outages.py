@@ -6,7 +6,7 @@ from ..exports.data_files import write_table
 from ..network.errors import InputError
 from ..network.io.files import resolved
 from ..network.io.outputs import checked_output, whole_file
-from ..runs.many.outages import outages
+from ..runs.many.outages import outages, worst_first
 from ..runs.solving import names_a_run, solve
 from .parser import SPLIT_FLAGS
 from .subjects import CHANGE_FLAGS, given_flags, hierarchy_from, print_notes, run_from
@@ -23,7 +23,8 @@ def run(arguments: Namespace) -> int:
     inputs = [*hierarchy.sources, resolved(arguments.case)]
     path = None if arguments.out is None else checked_output(arguments.out, arguments.overwrite, inputs)
     print_notes(hierarchy.network.notes)
-    table = outages(saved or solve(hierarchy, "newton", formulation=arguments.formulation or "ac"), arguments.elements)
+    solved = saved or solve(hierarchy, "newton", formulation=arguments.formulation or "ac", ranks=arguments.ranks)
+    table = outages(solved, arguments.elements, arguments.numbers, ranks=arguments.ranks)
 
     if path is not None:
         with whole_file(path) as scratch:
@@ -31,7 +32,7 @@ def run(arguments: Namespace) -> int:
     if arguments.json:
         print(table.to_json(orient="index"))
     else:
-        worst = table.drop(columns="reason").sort_values(["short_mw", "cost_change"], ascending=False)
+        worst = worst_first(table).drop(columns="reason").dropna(axis=1, how="all")
         print(worst.head(SHOWN).to_string(na_rep="", float_format="{:,.2f}".format))
         print(", ".join(f"{count} {status}" for status, count in table["status"].value_counts().items()))
     return 0 if table["status"].isin(["solved", "infeasible"]).all() else 1

@@ -16,7 +16,7 @@ SPLIT_FLAGS = ("partitions", "subpartitions", "partition_by", "levels", "spans",
 ADDITIONS = {
     "bus": ("BUS:MW:MVAR", "add a bus with this load"),
     "branch": ("FROM:TO:X[:R[:MVA]]", "add a line with this reactance and resistance in p.u., and this rating"),
-    "generator": ("BUS:MW:COST", "add a generator with this cost in $/MWh"),
+    "generator": ("BUS:MW[:COST]", "add a generator with this cost in $/MWh, or without one if the case has no costs"),
 }
 
 
@@ -96,6 +96,8 @@ def build_parser() -> argparse.ArgumentParser:
     outages = command("outages", "Solve a case again without each branch or generator.")
     outages.add_argument("case", metavar="CASE|RUN", help=f"{CASE_HELP}; or a solved run")
     outages.add_argument("--elements", choices=("branches", "generators"), default="branches")
+    outages.add_argument("--numbers", type=_numbers, metavar="LIST", help="only these elements, as in 3,7,12")
+    outages.add_argument("--ranks", type=int, metavar="R", help="how many to solve at once; by default one a core")
     outages.add_argument("--formulation", choices=OPTIONS["formulation"].choices, help="for a case; by default ac")
     outages.add_argument("--out", metavar="FILE.csv", help="write the whole table here")
     outages.add_argument("--overwrite", action="store_true", help="replace that file if it exists")
@@ -108,6 +110,7 @@ def build_parser() -> argparse.ArgumentParser:
         purpose = OPTIONS[name].help if name in OPTIONS else "as for solve"
         study.add_argument("--" + name.replace("_", "-"), action="append", metavar="LIST", help=purpose)
     study.add_argument("--set", action="append", default=[], metavar="NAME=LIST", help="a parameter of the schemes")
+    _add_snapshots(study)
 
     export = command("export", "Write a run or a study as what OUT's extension says.")
     export.add_argument("run", metavar="RUN|FOLDER")
@@ -125,16 +128,29 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _numbers(text: str) -> list[int]:
+    if not all(part.strip().isdecimal() for part in text.split(",")):
+        raise argparse.ArgumentTypeError(f"{text!r} is no list such as 3,7,12")
+    return list(map(int, text.split(",")))
+
+
 def _add_reading(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--coordinates", metavar="FILE", help="the buses' longitude and latitude, as CSV, Excel or GeoJSON"
     )
-    parser.add_argument("--snapshot", metavar="LABEL", help="of a PyPSA network, or its position from 0; by default 0")
+    _add_snapshots(parser)
+
+
+def _add_snapshots(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--snapshot", metavar="LABEL", help="solve this one of a PyPSA network's; or its position from 0"
+    )
     parser.add_argument("--snapshots", metavar="all|FROM:TO", help="make a day of a PyPSA network's, or of some")
 
 
 def _add_day(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--periods", metavar="FILE", help="make a day from this table of factors, CSV or Excel")
+    parser.add_argument("--periods", metavar="FILE", help="make a day from this table of profiles, CSV or Excel")
+    parser.add_argument("--only-periods", metavar="FIRST:LAST", help="take these of that table's, counted from 1")
     parser.add_argument(
         "--ramps", type=float, metavar="X", help="the share of its range that a generator moves an hour"
     )
@@ -170,9 +186,7 @@ def _add_options(parser: argparse.ArgumentParser) -> None:
             parser.add_argument(flag, action="store_true", default=None, help=option.help)
         elif name == "scheme":
             known = " ".join(f"{each.name}: {each.help}" for each in schemes().values()).replace("%", "%%")
-            parser.add_argument(
-                flag, metavar="NAME|FILE.py:NAME", help=f"{option.help} {known} By default hierarchical."
-            )
+            parser.add_argument(flag, metavar="NAME|FILE.py:NAME", help=f"{option.help} {known} By default auto.")
         elif option.choices:
             parser.add_argument(flag, choices=option.choices, help=option.help)
         elif option.kind is dict:

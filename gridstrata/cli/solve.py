@@ -3,12 +3,13 @@
 import contextlib
 import math
 import sys
+import warnings
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from ..engine.driver.options import OPTIONS
-from ..engine.schemes.registry import find, notes_on, options_for
+from ..engine.driver.options import DEFAULTS, OPTIONS
+from ..engine.schemes.registry import find, notes_on, options_for, promises_optimum
 from ..exports.formats import export
 from ..network.errors import InputError
 from ..network.io.files import resolved
@@ -56,14 +57,16 @@ def _solve(arguments: Namespace, launcher: OutsideLauncher | None) -> int:
 
     def finish_leg() -> None:
         print_notes(notes_on(run.control.options, run.hierarchy))
-        with contextlib.suppress(KeyboardInterrupt):
+        # The status and its reason are printed below, so Python's warning would only repeat them.
+        with contextlib.suppress(KeyboardInterrupt), warnings.catch_warnings(action="ignore"):
             if launcher is None:
                 run.control.launch()
                 run.wait()
             else:
                 launcher.lead(run)
 
-    finish_leg()
+    if run.record.file.claimed is not None:
+        finish_leg()
     if arguments.refine and run.status in UNFINISHED:
         run.control.add_leg({"scheme": "newton", "ranks": given.get("ranks")})
         finish_leg()
@@ -78,15 +81,16 @@ def _solve(arguments: Namespace, launcher: OutsideLauncher | None) -> int:
     print_facts(facts, arguments.json)
     if arguments.json and run.status != "solved":
         print(f"{run.status}: {run.reason}", file=sys.stderr)
-    if run.status in UNFINISHED and run.options["scheme"] != "newton":
-        print("To go on to the true optimum, add --refine, or use --scheme newton.", file=sys.stderr)
+    is_default = promises_optimum(run.record.legs[0]) or promises_optimum(run.record.legs[-1])
+    if run.status in UNFINISHED and not is_default and run.options["scheme"] != "newton":
+        print("To go on to the true optimum, add --refine, or leave out --scheme.", file=sys.stderr)
     if arguments.solution is not None and run.steps and run.status != "failed":
         export(run, arguments.solution, overwrite=arguments.overwrite)
-    return 0 if run.status in ("solved", "approximate") else 1
+    return 0 if run.status == "solved" or (run.status == "approximate" and not is_default) else 1
 
 
 def _begun(arguments: Namespace, given: dict[str, Any], prepare: bool) -> Run:
-    options = options_for(**given | _parameters(arguments, given.get("scheme", "hierarchical")))
+    options = options_for(**given | _parameters(arguments, given.get("scheme", DEFAULTS["scheme"])))
     earlier = None if arguments.start_from is None else run_from(arguments.start_from)
     keeps_partitions = earlier is not None and not given_flags(arguments, SPLIT_FLAGS)
     subject = system_from(arguments) if keeps_partitions else hierarchy_from(arguments)
@@ -103,9 +107,9 @@ def _reopened(arguments: Namespace, given: dict[str, Any]) -> Run:
     for flag in given_flags(arguments, (*SPLIT_FLAGS, *CHANGE_FLAGS, "coordinates", "run", "start_from")):
         raise InputError(f"A run goes on in its own record with its own hierarchy, so {flag} cannot be given.")
     run = run_from(arguments.case)
-    if run.record.file.path is None:
-        print_notes([f"{arguments.case} is gzipped, so the new steps are not added to it. Unpack it to keep them."])
     _check_solution(arguments, run.network, [resolved(arguments.case)])
+    if arguments.refine and run.status == "solved" and not given.keys() - {"ranks"}:
+        return run
     if arguments.refine and "scheme" not in given and run.status in UNFINISHED:
         given = given | {"scheme": "newton"}
     run.control.add_leg(given | _parameters(arguments, given.get("scheme", run.options["scheme"])))

@@ -1,5 +1,6 @@
 """`gridstrata study`"""
 
+import warnings
 from argparse import Namespace
 from typing import Any
 
@@ -7,7 +8,7 @@ from ..engine.driver.options import OPTIONS
 from ..network.errors import InputError
 from ..runs.many.study import RESULTS, study
 from .parser import SPLIT_FLAGS
-from .subjects import scheme_from, system_from
+from .subjects import print_notes, scheme_from, system_from
 
 
 def run(arguments: Namespace) -> int:
@@ -30,7 +31,10 @@ def run(arguments: Namespace) -> int:
             raise InputError(f"Cannot --set {setting}: the form is NAME=LIST, with a parameter of one of the schemes.")
         axes[name] = [parameters[name].read(each) for each in text.split(",")]
 
-    plain = {"coordinates": None, "snapshot": None, "snapshots": None}
-    results = study([system_from(Namespace(case=case, **plain)) for case in arguments.cases], arguments.folder, **axes)
+    reading = {"coordinates": None, "snapshot": arguments.snapshot, "snapshots": arguments.snapshots}
+    cases = [system_from(Namespace(case=case, **reading)) for case in arguments.cases]
+    with warnings.catch_warnings(action="ignore"):  # The rows that are not solved are printed below.
+        results = study(cases, arguments.folder, **axes)
     print(results.table[list(dict.fromkeys(["case", *results.axes, *RESULTS]))].to_string(na_rep="", max_rows=60))
-    return 0
+    print_notes(results.failures())
+    return 1 if len(results.unsolved_defaults()) else 0

@@ -16,8 +16,8 @@ from ..engine.schemes.registry import find
 from ..models.model import Model, System
 from ..network.checks import counted
 from ..network.errors import InputError
-from ..network.io.bus_tables import as_number
 from ..network.io.files import is_there, resolved
+from ..network.io.numbers import read_number
 from ..network.network import Network
 from ..runs.loading import load
 from ..runs.record.record import record_at
@@ -29,11 +29,11 @@ from .parser import SPLIT_FLAGS
 NUMBERED: dict[str, tuple[int, tuple[str, ...]]] = {
     "new_bus": (1, ("bus", "load_mw", "load_mvar")),
     "new_branch": (3, ("from_bus", "to_bus", "reactance_pu", "resistance_pu", "rating_mva")),
-    "new_generator": (3, ("bus", "max_mw", "cost_usd_per_mwh")),
+    "new_generator": (2, ("bus", "max_mw", "cost_usd_per_mwh")),
     "storage": (3, ("bus", "power_mw", "energy_mwh", "efficiency")),
 }
 CHANGES = (*NUMBERED, "scale_load", "branch_out", "generator_out", "periods", "ramps")
-CHANGE_FLAGS = (*CHANGES, "snapshot", "snapshots")
+CHANGE_FLAGS = (*CHANGES, "snapshot", "snapshots", "only_periods")
 
 
 def given_flags(arguments: Namespace, names: Iterable[str]) -> list[str]:
@@ -90,7 +90,13 @@ def system_from(arguments: Namespace) -> System:
             raise InputError(f"{flag} changes a power network, and {system.name} is a model.")
         given = getattr(arguments, name)
         for each in given if isinstance(given, list) else [given]:
-            system = _changed(system, name, flag, each)
+            system = (
+                system.with_periods(each, only=_range(arguments.only_periods))
+                if name == "periods"
+                else _changed(system, name, flag, each)
+            )
+    if getattr(arguments, "only_periods", None) and not arguments.periods:
+        raise InputError("--only-periods chooses among those of --periods, which is not given.")
     return system
 
 
@@ -99,10 +105,16 @@ def _changed(network: Network, name: str, flag: str, given: Any) -> Network:
         return getattr(network, f"with_{name.removesuffix('_out')}")(given, in_service=False)
     if name not in NUMBERED:
         return getattr(network, "with_load" if name == "scale_load" else f"with_{name}")(given)
-    (least, keywords), numbers = NUMBERED[name], [as_number(part) for part in given.split(":")]
+    (least, keywords), numbers = NUMBERED[name], [read_number(part) for part in given.split(":")]
     if None in numbers or not least <= len(numbers) <= len(keywords):
         raise InputError(f"{flag} needs {least} to {len(keywords)} numbers, as in {':'.join(keywords)}, not {given!r}.")
     return getattr(network, f"with_new_{name.removeprefix('new_')}")(**dict(zip(keywords, numbers, strict=False)))
+
+
+def _range(text: str | None) -> range | None:
+    if text is not None and not re.fullmatch(r"\d{1,9}:\d{1,9}", text):
+        raise InputError(f"--only-periods needs the first and the last period, as in 1:24, not {text!r}.")
+    return None if text is None else range(int(text.split(":")[0]), int(text.split(":")[1]) + 1)
 
 
 def _snapshots(text: str | None) -> Any:

@@ -33,5 +33,5 @@ def stacked_dispatch(record: Record, step: int | None = None) -> tuple[pd.DataFr
     given = base * np.array([each.solution.battery[1].sum() - each.solution.battery[0].sum() for each in power])
     if len(network.batteries.row):
         columns["batteries"], colours = given.clip(min=0), [*colours, BATTERY_COLOUR]
-    load = base * np.array([each.network.buses.load.real.sum() for each in power])
+    load = base * np.array([each.network.buses.net_load.real.sum() for each in power])
     return pd.DataFrame(columns, index), colours, pd.Series(load, index, name="load")

@@ -48,8 +48,9 @@ def _of_bus(record: Record, network: Network, node: int, period: int) -> Explana
     terms = {**split.iloc[:2], **limits}
     if abs(rest := split.sum() - sum(terms.values())) >= 0.005:
         terms["the rest"] = rest
+    price = f"MW here needs {split.sum():z,.2f} MW" if network.is_costless else f"MWh here costs {split.sum():z,.2f} $"
     words = (
-        f"One more MWh here costs {split.sum():z,.2f} $: {split['energy']:z,.2f} for energy at the reference bus "
+        f"One more {price}: {split['energy']:z,.2f} for energy at the reference bus "
         f"{split.attrs['reference_bus']}, {split['losses']:+z,.2f} for losses"
     )
     words += (

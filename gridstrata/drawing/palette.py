@@ -15,6 +15,7 @@ PARTITIONS = ("#5667ca", "#44a28c", "#9a7bc6", "#5fb4e1", "#8f9f45", "#7d8b9e", 
 # Blue and red are those of the paper's Figure 4. Any two runs' colours differ for every kind of colour vision.
 MORE_RUNS = ("#e69f00", "#9072a8", "#56b4e9", "#966c5a", "#c68ab4", "#78a25a")
 _SCHEMES = {"central": "#6c6c78", "decentralized": "#1f6fd0", "hierarchical": "#d6372f", "newton": "#1b9e8a"}
+_SCHEMES |= {"auto": "#5b3fa8"}
 _SCHEMES |= dict(zip(("accelerated", "app", "atc", "robust", "adaptive"), MORE_RUNS, strict=False))
 SILENT = "#8a8a8a"
 

@@ -5,6 +5,8 @@ from typing import Any
 
 from ..engine.driver.frames import Frame
 from ..network.checks import amount
+from ..network.network import Network
+from ..runs.results.summary import losses_of
 from ..runs.results.validating import findings_of
 from ..runs.run import Run
 
@@ -46,7 +48,7 @@ def step_phrases(run: Run, frame: Frame, steps: int | None = None) -> list[Phras
     step = f"step {frame.step} of {steps or len(record.frames) - 1}" + (" (coarse level)" if frame.level else "")
     phrases = [(step, "In a step, every partition solves its own problem once.")]
     if has_cost(run, frame):
-        phrases.append((f"cost {amount(frame.objective)} {terms.cost_unit}", "The partitions' costs, added up."))
+        phrases.append(_objective_phrase(run, frame))
     if gap := gap_words(run, frame):
         phrases.append(
             (gap, "How far that cost is from the best one known. Only a result out of balance can be below it.")
@@ -61,6 +63,14 @@ def step_phrases(run: Run, frame: Frame, steps: int | None = None) -> list[Phras
     return phrases
 
 
+def _objective_phrase(run: Run, frame: Frame) -> Phrase:
+    unit = run.record.terms.cost_unit
+    if isinstance(run.network, Network) and run.network.is_costless:
+        meaning = f"The case has no costs, so its generation of {amount(frame.objective)} {unit} is minimised."
+        return f"losses {amount(losses_of(run.record, frame.step))} {unit}", meaning
+    return f"cost {amount(frame.objective)} {unit}", "The partitions' costs, added up."
+
+
 def has_cost(run: Run, frame: Frame) -> bool:
     ending = run.record.ending
     return math.isfinite(frame.objective) and (ending is None or ending.status != "infeasible")
@@ -69,10 +79,12 @@ def has_cost(run: Run, frame: Frame) -> bool:
 def validator_words(run: Run) -> str:
     if (found := findings_of(run.record)) is None:
         return ""
+    terms = run.record.terms
+    hourly = "$/h" if terms.objective == "cost" else "MW"
     return (
         f"A separate check of the last step finds an imbalance of {found.imbalance_mva:.2g} MVA, an overload of "
-        f"{found.overload_mva:.2g} MVA, an optimality gap of {amount(found.gap_usd_per_h)} $/h and a price error of "
-        f"{found.price_error_usd_per_mwh:.2g} $/MWh."
+        f"{found.overload_mva:.2g} MVA, an optimality gap of {amount(found.gap_usd_per_h)} {hourly} and a price error "
+        f"of {found.price_error_usd_per_mwh:.2g} {terms.price_unit}."
     )
 
 
@@ -92,7 +104,7 @@ def status_line(run: Run, frame: Frame | None, before: Run | None = None, steps:
     ending, last = run.ending(), run.record.frames[-1:]
     details = ending.reason
     if frame is not None and ending.status != "running" and last[0].step > 0 and has_cost(run, last[0]):
-        cost, change = f"{amount(last[0].objective)} {run.record.terms.cost_unit}", ""
+        cost, change = _objective_phrase(run, last[0])[0].removeprefix("cost "), ""
         has_before = before is not None and before is not run and before.status != "infeasible"
         if before is not None and has_before and ending.status in ("solved", "approximate"):
             more = last[0].objective - before.objective
@@ -101,7 +113,7 @@ def status_line(run: Run, frame: Frame | None, before: Run | None = None, steps:
         if frame is not last[0]:
             details = f"At the end, {cost}{change and ', '}{change}: {details}"
         elif change:
-            details = f"It costs {change}. {details}"
+            details = f"It {'costs' if run.record.terms.objective == 'cost' else 'generates'} {change}. {details}"
     status, phrases = ending.status, [(f"{run.activity or 'No step yet'}…", "")]
     if frame is not None:
         phrases = step_phrases(run, frame, steps if status == "running" else None)

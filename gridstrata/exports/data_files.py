@@ -57,7 +57,11 @@ def write_solved_case(run: Run, path: Path, function_name: str, step: int, perio
         raise InputError("Only a power network can be written as a MATPOWER case; export a csv of its variables.")
 
     frame, name = record.frames[step], f"{run.network.name}{f' in period {period}' if period else ''}"
-    cost = "No cost" if run.status == "infeasible" else f"Cost {frame.objective:.4f} {record.terms.cost_unit}"
+    cost = (
+        "No cost"
+        if run.status == "infeasible"
+        else f"{record.terms.objective.capitalize()} {frame.objective:.4f} {record.terms.cost_unit}"
+    )
     comments = [
         f"{name}, step {step} of {run.steps} of a gridstrata run that is {run.status} ({frame.scheme}).",
         f"{cost}{' for all periods' * bool(periods)}; worst imbalance {frame.worst_imbalance:.3g} MVA.",
@@ -66,13 +70,13 @@ def write_solved_case(run: Run, path: Path, function_name: str, step: int, perio
         comments.append(f"This solves the {record.setup.formulation} formulation, and is no AC power flow.")
     if len(results.network.batteries.row):
         comments.append("What the batteries charge, less what they discharge, is part of their buses' load.")
-    if frame.slack > record.balance_tolerance:
-        comments.append(f"It balances only with {frame.slack:.4g} MVA of slack, which these tables do not hold.")
+    comments += [run.ending().summary] * (run.status == "failed")
     changes = [f"Changed: {change}" for change in run.network.changes]
     if np.isnan(results.prices[: 1 + results.solution.has_reactive]).any():
         comments.append("A price that is not determined is written as 0.")
     prices = results.base * np.array([1, 1j]) @ np.nan_to_num(results.prices)
-    case, remarks = for_matpower(results.network, replace(results.solution, price=prices))
+    slack = results.slack * (frame.slack > record.balance_tolerance or record.legs[-1].slack_price is not None)
+    case, remarks = for_matpower(results.network, replace(results.solution, price=prices), slack)
     if step == run.steps and record.multipliers() is not None:
         case = _with_shadow_prices(case, [each for each in binding_limits(record) if each.period == index], results)
     else:

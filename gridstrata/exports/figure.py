@@ -37,6 +37,7 @@ class RunFigure(Page):
     def __init__(self, comparison: Comparison, look: Look, step: int | None = None, dpi: float = 100) -> None:
         super().__init__(look, INCHES, dpi)
         self.runs, self.labels, self.look, self.step = comparison.runs, comparison.labels, look, step
+        self.failures = comparison.failures
         self.scale, self.scenes = MismatchScale.of(self.runs), [Scene.of(run) for run in self.runs]
         self.measures, panels = measures_of(self.runs), list(look.panels or ("map", *USUAL))
         for name in panels:
@@ -56,7 +57,9 @@ class RunFigure(Page):
         width, height = self.figure.get_size_inches()
         self.figure.set_layout_engine("none")
         free = Bbox.from_bounds(0, 0, width, height)
-        if title := self._title() if self.look.title is None else self.look.title:
+        if title := ". ".join(
+            filter(None, [self._title() if self.look.title is None else self.look.title, *self.failures])
+        ):
             words, style = self._wrapped(title, width / 1.4), as_text(title, "bold")
             self.figure.text(
                 0.5,

@@ -46,6 +46,7 @@ class Terms:
     quantities: tuple[Quantity, ...]  # one for each kind of variable
     edge: str = "edge"
     flow: str = ""  # the quantity that is drawn on the edges
+    objective: str = "cost"  # what is minimised
 
     @property
     def tie(self) -> str:

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from .arrays import Floats
-from .case import Case
+from .case import SIDES, Case
 from .changes import Changed, bus_row, checked_number, is_whole
 from .columns import Branch, Bus, BusType, CostModel, Gen, Store
-from .costs import unit_costs
 from .errors import InputError
 
 # The lists of text that have an entry for each row of a table.
@@ -31,7 +30,6 @@ def add_bus(case: Case, number: Any, load_mw: Any, load_mvar: Any) -> Changed:
     case = replace(
         _with_row(case, "bus", row),
         coordinates=None if case.coordinates is None else _appended(case.coordinates, [np.nan, np.nan]),
-        current=None if case.current is None else _appended(case.current, [0, 0]),
         partition=None if case.partition is None else np.append(case.partition, case.partition[0]),
     )
     return case, f"Bus {int(number)} is added, with a load of {load[0]:g} MW and {load[1]:g} MVAr."
@@ -74,14 +72,20 @@ def add_generator(
     if least > most or reactive[0] > reactive[1]:
         raise InputError("The new generator's lower limit is above its upper one.")
     row = [bus, 0, 0, reactive[1], reactive[0], 1, case.base_mva, 1, most, least]
-    price, count = checked_number("The cost", cost), len(case.gen)
-    costs = unit_costs(count) if is_costless or not len(case.gencost) else case.gencost
+    if is_costless and cost is not None:
+        raise InputError(
+            f"{case.name} has no costs, so its losses are minimised, and a new generator's cost could not be weighed "
+            "against the others'. Leave the cost out."
+        )
+    if cost is None and not is_costless:
+        raise InputError("The new generator needs a cost in $/MWh.")
+    price, count, costs = checked_number("The cost", 0 if cost is None else cost), len(case.gen), case.gencost
     halves = [_appended(costs[:count], [CostModel.POLYNOMIAL, 0, 0, 2, price, 0])]
     if len(costs) > count:
         halves.append(_appended(costs[count:], [CostModel.POLYNOMIAL, 0, 0, 2, 0, 0]))
-    case = replace(_with_row(case, "gen", row), gencost=np.vstack(halves))
+    case = replace(_with_row(case, "gen", row), gencost=np.vstack(halves) if len(costs) else costs)
     title = f"Generator {count + 1} at bus {case.gen[-1, Gen.GEN_BUS]:.0f}"
-    return case, f"{title} is added, with up to {most:g} MW at {price:g} $/MWh."
+    return case, f"{title} is added, with up to {most:g} MW{f' at {price:g} $/MWh' * (not is_costless)}."
 
 
 def add_storage(case: Case, bus: Any, power: Any, energy: Any, efficiency: Any, initial: Any) -> Changed:
@@ -121,7 +125,8 @@ def _with_row(case: Case, table: str, row: Any) -> Case:
     texts = {name: [*each, ""] if name in TEXTS[table] else each for name, each in case.texts.items()}
     added: Any = tuple(count + (name == table) for name, count in zip(TEXTS, case.added, strict=True))
     tables: dict[str, Any] = {table: _appended(getattr(case, table), row)}
-    return replace(case, texts=texts, added=added, **tables)
+    sides = {name: _appended(each, []) if SIDES[name].beside == table else each for name, each in case.sides.items()}
+    return replace(case, texts=texts, added=added, sides=sides, **tables)
 
 
 def _appended(table: Floats, row: Any) -> Floats:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Complexes, Floats, Indices, Mask
-from .case import Case
+from .arrays import Complexes, Floats, Indices, Mask, as_complex
+from .case import BLOCKED_MVA, LOAD_SIDES, Case
 from .checks import check_finite, check_range, check_tables, listed
 from .columns import Branch, Bus, BusType, DcLine, Gen, Store
 from .costs import Costs, linear_costs, read_costs
@@ -14,14 +14,15 @@ from .day import check_size
 from .errors import InputError
 from .flat_start import past_shifters
 from .graph import Graph, first_seen_order
-from .grid import COUNTS, NO_COSTS, Batteries, Branches, Buses, DcLines, Generators, Grid
+from .grid import COUNTS, Batteries, Branches, Buses, DcLines, Generators, Grid
 from .switches import Switches
 
 UNLIMITED_MVA = 1e10
+LEAST_RATING_MVA = 0.01
 
 
 def build_grid(case: Case, may_price_losses: bool = True, switches: Switches | None = None) -> Grid:
-    """Unless `may_price_losses` is off, a case whose costs are all constant gets 1 $/MWh at every generator."""
+    """Unless `may_price_losses` is off, a case whose costs are all constant has its generation minimised."""
     check_tables(case)
     check_size(len(case.bus), case.day.periods)
     notes = list(case.notes)
@@ -31,11 +32,14 @@ def build_grid(case: Case, may_price_losses: bool = True, switches: Switches | N
     kept, island = _buses_in_service(case, notes)
     position = np.where(kept, np.cumsum(kept) - 1, -1)
 
-    generators = _generators(case, position, may_price_losses, notes)
+    generators = _generators(case, position, notes)
+    if is_costless := may_price_losses and generators.p_cost.is_constant and generators.q_cost.is_constant:
+        notes.append("The case has no costs, so its losses are minimised: the objective is its generation in MW.")
+        generators = replace(generators, p_cost=linear_costs(np.full(len(generators.row), case.base_mva)))
     buses = _buses(case, np.flatnonzero(kept), first_seen_order(island[kept]), generators, notes)
     branches = _branches(case, position, switches or Switches.of(case), notes)
     dc_lines = _dc_lines(case, position, notes)
-    batteries = _batteries(case, position, notes)
+    batteries = _batteries(case, position)
     return Grid(
         case,
         past_shifters(buses, branches),
@@ -44,6 +48,7 @@ def build_grid(case: Case, may_price_losses: bool = True, switches: Switches | N
         dc_lines,
         batteries,
         tuple(sorted(notes, key=lambda note: note.startswith(COUNTS))),
+        is_costless,
     )
 
 
@@ -52,15 +57,14 @@ def in_period(grid: Grid, period: int) -> Grid:
     whole, case, rows, notes = grid.case, grid.case.in_period(period), grid.buses.row, list[str]()
     position = np.full(len(case.bus), -1)
     position[rows] = np.arange(len(rows))
-    load = _complex(case.bus[rows], Bus.PD, Bus.QD) / case.base_mva
-    current = grid.buses.current if case.current is None else _complex(case.current[rows], 0, 1) / case.base_mva
-    parts: dict[str, Any] = {"buses": replace(grid.buses, load=load, current=current)}
+    parts: dict[str, Any] = {"buses": replace(grid.buses, **_drawn(case, rows))}
     parts["batteries"] = replace(grid.batteries, table=case.day.storage[grid.batteries.row])
     if case.gen is not whole.gen or case.gencost is not whole.gencost:
-        generators = _generators(case, position, grid.is_costless, notes)
-        parts["generators"] = replace(generators, q_per_p=grid.generators.q_per_p)
+        generators = _generators(case, position, notes)
+        cost = (grid.generators if grid.is_costless else generators).p_cost
+        parts["generators"] = replace(generators, q_per_p=grid.generators.q_per_p, p_cost=cost)
     if case.branch is not whole.branch:
-        parts["branches"] = replace(grid.branches, rating=_branches(case, position, Switches.of(whole), notes).rating)
+        parts["branches"] = replace(_branches(case, position, Switches.of(whole), notes), series=grid.branches.series)
     if case.dcline is not whole.dcline or case.dclinecost is not whole.dclinecost:
         parts["dc_lines"] = _dc_lines(case, position, notes)
     snapshot = replace(grid, case=case, **parts)
@@ -68,23 +72,21 @@ def in_period(grid: Grid, period: int) -> Grid:
     return snapshot
 
 
-def _batteries(case: Case, position: Indices, notes: list[str]) -> Batteries:
+def _batteries(case: Case, position: Indices) -> Batteries:
     day = case.day
-    if not day.periods and not day.is_empty:
-        notes.append("Ramps and batteries have no bearing on one snapshot. Give the case periods.")
-    bus = position[_bus_rows(case, day.storage[:, Store.BUS])]
+    bus = position[bus_rows(case, day.storage[:, Store.BUS])]
     rows = np.flatnonzero((bus >= 0) & bool(day.periods))
     return Batteries(rows, bus[rows], day.storage[rows])
 
 
-def _bus_rows(case: Case, numbers: Floats) -> Indices:
+def bus_rows(case: Case, numbers: Floats) -> Indices:
     order = np.argsort(case.bus[:, Bus.BUS_I])
     return order[np.searchsorted(case.bus[order, Bus.BUS_I], numbers)]
 
 
 def _links(case: Case, table: Floats, status: int, position: Indices) -> tuple[Indices, Indices, Indices]:
     """The rows of the branch or dcline table that are in service, and the positions of their ends."""
-    ends = position[_bus_rows(case, table[:, :2])]
+    ends = position[bus_rows(case, table[:, :2])]
     rows = np.flatnonzero((table[:, status] != 0) & (ends >= 0).all(axis=1))
     return rows, ends[rows, 0], ends[rows, 1]
 
@@ -99,14 +101,28 @@ def _buses_in_service(case: Case, notes: list[str]) -> tuple[Mask, Indices]:
     _, tails, heads = _links(case, case.branch, Branch.BR_STATUS, position)
     island = Graph.from_links(range(len(kept)), tails, heads, np.ones(len(tails))).pieces()
 
-    active = (case.bus[:, Bus.PD] != 0) | (case.bus[:, Bus.QD] != 0)
-    active[_bus_rows(case, case.gen[case.gen[:, Gen.GEN_STATUS] > 0, Gen.GEN_BUS])] = True
+    active = has_load(case)
+    active[bus_rows(case, case.gen[case.gen[:, Gen.GEN_STATUS] > 0, Gen.GEN_BUS])] = True
     active[np.concatenate(_links(case, case.dcline, DcLine.BR_STATUS, position)[1:])] = True
-    active[_bus_rows(case, case.day.storage[:, Store.BUS])] |= bool(case.day.periods)
+    active[bus_rows(case, case.day.storage[:, Store.BUS])] |= bool(case.day.periods)
     dead = kept & ~np.isin(island, island[active])
     if dead.any():
         notes.append(f"Buses joined to no load and no generator are left out: {listed(numbers[dead])}.")
     return kept & ~dead, island
+
+
+def has_load(case: Case) -> Mask:
+    """For each row of the bus table."""
+    return np.count_nonzero(np.hstack([case.bus[:, Bus.PD : Bus.QD + 1], *map(case.side, LOAD_SIDES)]), axis=1) > 0
+
+
+def _drawn(case: Case, rows: Indices) -> dict[str, Any]:
+    """What these buses take and give, whatever the dispatch."""
+    bus = case.bus[rows]
+    current, admittance, fixed = (as_complex(case.side(name)[rows])[:, 0] for name in (*LOAD_SIDES, "bus_generation"))
+    powers = {"load": _complex(bus, Bus.PD, Bus.QD), "fixed": fixed, "current": current}
+    powers["shunt"] = _complex(bus, Bus.GS, Bus.BS) + admittance.conj()
+    return {name: power / case.base_mva for name, power in powers.items()}
 
 
 def _buses(case: Case, rows: Indices, island: Indices, generators: Generators, notes: list[str]) -> Buses:
@@ -132,10 +148,7 @@ def _buses(case: Case, rows: Indices, island: Indices, generators: Generators, n
     return Buses(
         row=rows,
         number=number,
-        load=_complex(bus, Bus.PD, Bus.QD) / case.base_mva,
-        current=_complex(np.zeros((len(rows), 2)) if case.current is None else case.current[rows], 0, 1)
-        / case.base_mva,
-        shunt=_complex(bus, Bus.GS, Bus.BS) / case.base_mva,
+        **_drawn(case, rows),
         v_min=np.maximum(bus[:, Bus.VMIN], 0.0),
         v_max=bus[:, Bus.VMAX],
         island=island,
@@ -144,8 +157,8 @@ def _buses(case: Case, rows: Indices, island: Indices, generators: Generators, n
     )
 
 
-def _generators(case: Case, position: Indices, may_price_losses: bool, notes: list[str]) -> Generators:
-    bus = position[_bus_rows(case, case.gen[:, Gen.GEN_BUS])]
+def _generators(case: Case, position: Indices, notes: list[str]) -> Generators:
+    bus = position[bus_rows(case, case.gen[:, Gen.GEN_BUS])]
     rows = np.flatnonzero((case.gen[:, Gen.GEN_STATUS] > 0) & (bus >= 0))
     if len(rows) == 0:
         raise InputError("The case has no generator in service.")
@@ -167,9 +180,6 @@ def _generators(case: Case, position: Indices, may_price_losses: bool, notes: li
     q_per_p[has_ratio] = (q_min[has_ratio] + q_max[has_ratio]) / p_min[has_ratio]
 
     p_cost, q_cost = _generator_costs(case, rows, notes)
-    if may_price_losses and p_cost.is_constant and q_cost.is_constant:
-        notes.append(f"{NO_COSTS}, so losses are minimised: every generator is priced at 1 $/MWh.")
-        p_cost = linear_costs(np.full(len(rows), case.base_mva))
     return Generators(rows, bus[rows], p_min, p_max, q_min, q_max, p_cost, q_cost, q_per_p, _capability(case, rows))
 
 
@@ -205,8 +215,11 @@ def _branches(case: Case, position: Indices, switches: Switches, notes: list[str
     check_finite("branch", case.branch, rows, [Branch.BR_R, Branch.BR_X, Branch.BR_B, Branch.TAP, Branch.SHIFT])
     branch = case.branch[rows]
 
+    is_blocked = np.isclose(branch[:, Branch.RATE_A], BLOCKED_MVA, atol=0)
+    rating = np.where(is_blocked, LEAST_RATING_MVA, branch[:, Branch.RATE_A])
+
     impedance = _complex(branch, Branch.BR_R, Branch.BR_X)
-    is_switch, reactance = switches.among(np.abs(impedance), branch[:, Branch.RATE_A])
+    is_switch, reactance = switches.among(np.abs(impedance), rating)
     if is_switch.any():
         sizes = " or ".join(f"{each:g}" for each in np.unique(reactance))
         notes.append(
@@ -215,7 +228,6 @@ def _branches(case: Case, position: Indices, switches: Switches, notes: list[str
         )
         impedance.imag[is_switch] = reactance
 
-    rating = branch[:, Branch.RATE_A]
     check_range("branch", rows, np.zeros(len(rows)), rating, "flow")
 
     low, high = branch[:, Branch.ANGMIN], branch[:, Branch.ANGMAX]
@@ -225,14 +237,18 @@ def _branches(case: Case, position: Indices, switches: Switches, notes: list[str
     check_range("branch", rows, low, high, "angle difference")
 
     ratio = np.where(branch[:, Branch.TAP] == 0, 1.0, branch[:, Branch.TAP])
+    shunts = as_complex(case.side("branch_shunts")[rows]).conj() / case.base_mva
     return Branches(
         row=rows,
         from_bus=from_bus,
         to_bus=to_bus,
         series=1 / impedance,
         charging=branch[:, Branch.BR_B],
+        from_shunt=shunts[:, 0],
+        to_shunt=shunts[:, 1],
         tap=ratio * np.exp(1j * np.radians(branch[:, Branch.SHIFT])),
         rating=np.where(rating == 0, np.inf, _per_unit(case, rating)),
+        is_blocked=is_blocked,
         rates_current=case.rates_current_at(rows),
         angle_min=np.radians(low),
         angle_max=np.radians(high),

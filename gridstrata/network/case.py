@@ -2,18 +2,44 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .arrays import Floats, Mask
-from .columns import Branch, Cost, DcLine, Gen
+from .columns import Branch, Cost, DcLine, Gen, Store
 from .day import Day
 from .errors import InputError
 from .limits import MAX_BUSES
 
+
+class Side(NamedTuple):
+    """A table for what MATPOWER's cannot hold. It has a row for each row of one of those, and zeros mean nothing."""
+
+    beside: str
+    columns: int
+
+
 TABLES = ("bus", "gen", "branch", "gencost", "dcline", "dclinecost")
-OWN_FIELDS = (*TABLES, "baseMVA", "bus_coordinates", "bus_partition", "bus_current", "rates_current")
+SIDES = {
+    # The MW and MVAr, at 1 p.u., of the load that grows with the voltage, and of that which grows with its square.
+    "bus_current": Side("bus", 2),
+    "bus_admittance": Side("bus", 2),
+    # The MW and MVAr of generation that is fixed. It has no cost, and no factor on the load scales it.
+    "bus_generation": Side("bus", 2),
+    # The MW and MVAr that a branch in service takes at 1 p.u., at its from bus and then at its to bus.
+    "branch_shunts": Side("branch", 4),
+    # For a generator whose limits hold for one snapshot, the battery that it is on a day. In place of the bus stands
+    # IS_BATTERY, or HAS_NO_DAY if it can be none.
+    "gen_storage": Side("gen", len(Store)),
+    # 1 for a generator that is off only because a change has cut it off from all load.
+    "gen_tripped": Side("gen", 1),
+}
+LOAD_SIDES = ("bus_current", "bus_admittance")
+IS_BATTERY, HAS_NO_DAY = 1, -1
+OWN_FIELDS = (*TABLES, *SIDES, "baseMVA", "bus_coordinates", "bus_partition", "rates_current")
+# A rating of 0 is no limit, so this one stands for a branch that may carry nothing.
+BLOCKED_MVA = 1e-12
 
 # MATPOWER adds these to the optimisation by default, so ignoring them would solve another problem.
 USER_TERMS = ("A", "N", "H", "Cw")
@@ -38,8 +64,7 @@ class Case:
     coordinates: Floats | None = None
     # A partition for each bus row, used unless another is asked for.
     partition: Floats | None = None
-    # For each bus row, the MW and MVAr of load that grow with the voltage, as taken at 1 p.u.
-    current: Floats | None = None
+    sides: Mapping[str, Floats] = field(default_factory=dict)  # those of SIDES that hold anything
     # Whether a rating limits the current, as MVA at 1 p.u., and not the apparent power: for all branches, or by row.
     rates_current: bool | Mask = False
     notes: tuple[str, ...] = ()
@@ -53,11 +78,18 @@ class Case:
             tables["bus_coordinates"] = self.coordinates
         if self.partition is not None:
             tables["bus_partition"] = self.partition[:, None]
-        if self.current is not None:
-            tables["bus_current"] = self.current
+        tables |= self.sides
         if np.any(self.rates_current):
             tables["rates_current"] = np.reshape(self.rates_current, (-1, 1)).astype(float)
         return tables
+
+    def side(self, name: str) -> Floats:
+        """A copy of one of SIDES."""
+        beside, columns = SIDES[name]
+        return self.sides[name].copy() if name in self.sides else np.zeros((len(getattr(self, beside)), columns))
+
+    def with_sides(self, **tables: Floats) -> "Case":
+        return replace(self, sides={name: each for name, each in {**self.sides, **tables}.items() if each.any()})
 
     def in_period(self, period: int) -> "Case":
         """The snapshot of a period, counted from 0. A table that has no profile is the very same one."""
@@ -65,9 +97,9 @@ class Case:
         tables = {name: day.scaled(name, getattr(self, name), period) for name in TABLES}
         if tables["gen"] is not self.gen:
             tables["gen"][:, Gen.PMIN] = tables["gen"][:, [Gen.PMIN, Gen.PMAX]].min(axis=1)
-        current = None if self.current is None else day.scaled("current", self.current, period)
+        sides = {name: day.scaled(name, table, period) for name, table in self.sides.items()}
         storage = day.scaled("storage", day.storage, period)
-        return replace(self, **tables, current=current, day=Day(storage=storage))  # type: ignore[arg-type]
+        return replace(self, **tables, sides=sides, day=Day(storage=storage))  # type: ignore[arg-type]
 
     def rates_current_at(self, rows: Any) -> Mask:
         return np.broadcast_to(self.rates_current, len(self.branch))[rows]
@@ -107,9 +139,9 @@ def case_from_fields(name: str, fields: Mapping[str, Any]) -> Case:
         dcline=numeric_table(fields, "dcline", DcLine.LOSS1 + 1),
         dclinecost=numeric_table(fields, "dclinecost", Cost.COST),
         texts=texts,
-        coordinates=_per_bus(fields, "bus_coordinates", len(bus), 2),
-        partition=None if (column := _per_bus(fields, "bus_partition", len(bus), 1)) is None else column[:, 0],
-        current=_per_bus(fields, "bus_current", len(bus), 2),
+        coordinates=_beside(fields, "bus_coordinates", Side("bus", 2)),
+        partition=None if (column := _beside(fields, "bus_partition", Side("bus", 1))) is None else column[:, 0],
+        sides={name: table for name, side in SIDES.items() if (table := _beside(fields, name, side)) is not None},
         rates_current=_rates_current(fields),
         notes=tuple(notes),
     )
@@ -161,10 +193,12 @@ def _is_texts(value: Any) -> bool:
     return isinstance(value, list | tuple) and len(value) > 0 and all(isinstance(text, str) for text in value)
 
 
-def _per_bus(fields: Mapping[str, Any], name: str, buses: int, columns: int) -> Floats | None:
+def _beside(fields: Mapping[str, Any], name: str, side: Side) -> Floats | None:
     if name not in fields:
         return None
-    table = numeric_table(fields, name, columns)
-    if table.shape != (buses, columns):
-        raise InputError(f"{name} needs a row of {columns} for each of the {buses} buses.")
+    table, rows = numeric_table(fields, name, side.columns), len(numeric_table(fields, side.beside, 1))
+    if table.shape != (rows, side.columns):
+        raise InputError(
+            f"{name} needs a row of {side.columns} for each of the {rows} rows of the {side.beside} table."
+        )
     return table

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from .arrays import Floats
-from .case import Case
-from .checks import listed
+from .case import LOAD_SIDES, Case
+from .checks import at_most, listed
 from .columns import Branch, Bus, Cost, CostModel, Gen
-from .costs import unit_costs
 from .errors import InputError
+from .limits import MAX_BUSES
 
 Changed = tuple[Case, str]
 
@@ -24,16 +24,17 @@ def scale_load(case: Case, scale: Any, buses: Iterable[int] | int | None) -> Cha
     if buses is None:
         rows, where = list(range(len(bus))), "All load"
     else:
-        numbers = list(buses) if isinstance(buses, Iterable) and not isinstance(buses, str) else [buses]
+        is_list = isinstance(buses, Iterable) and not isinstance(buses, str | bytes)
+        numbers = at_most(buses if is_list else [buses], MAX_BUSES, "buses in the list")  # type: ignore[arg-type]
         if not numbers:
             raise InputError("The list of buses whose load is to be scaled is empty.")
         rows = sorted({bus_row(case, number) for number in numbers})
         where = f"The load at {'buses' if len(rows) > 1 else 'bus'} {listed(bus[rows, Bus.BUS_I].astype(int), 12)}"
     bus[rows, Bus.PD : Bus.QD + 1] *= scale
-    current = (
-        None if case.current is None else case.current * np.where(np.isin(np.arange(len(bus)), rows), scale, 1)[:, None]
-    )
-    return replace(case, bus=bus, current=current), f"{where} is scaled by {scale:g}."
+    sides = {name: case.side(name) for name in LOAD_SIDES}
+    for table in sides.values():
+        table[rows] *= scale
+    return replace(case, bus=bus).with_sides(**sides), f"{where} is scaled by {scale:g}."
 
 
 def set_bus(case: Case, number: Any, load_mw: Any, load_mvar: Any) -> Changed:
@@ -63,7 +64,8 @@ def set_generator(
     case: Case, number: Any, in_service: Any, max_mw: Any, cost_scale: Any, ramp: Any, is_costless: bool
 ) -> Changed:
     row, gen, gencost = table_row("generator", case.gen, number), case.gen.copy(), case.gencost.copy()
-    words = _switch(gen[row], Gen.GEN_STATUS, in_service)
+    words, tripped = _switch(gen[row], Gen.GEN_STATUS, in_service), case.side("gen_tripped")
+    tripped[row] *= in_service is None
     if max_mw is not None:
         if checked_number("The generator's limit in MW", max_mw) < gen[row, Gen.PMIN]:
             raise InputError(
@@ -74,7 +76,7 @@ def set_generator(
         gen[row, Gen.PMAX] = max_mw
     if cost_scale is not None:
         if is_costless:
-            gencost = unit_costs(len(gen))
+            raise InputError(f"{case.name} has no costs, so none can be scaled. Its losses are minimised.")
         for cost in gencost[row :: len(gen)]:
             is_piecewise = cost[Cost.MODEL] == CostModel.PW_LINEAR
             cost[Cost.COST + is_piecewise :: 1 + is_piecewise] *= checked_number(
@@ -87,7 +89,7 @@ def set_generator(
         day = replace(day, ramps=np.vstack([day.ramps[day.ramps[:, 0] != row], [row, most, most]]))
         words.append(f"moves by at most {most:g} MW an hour" if most < math.inf else "has no ramp limit")
     title = f"Generator {number} at bus {gen[row, Gen.GEN_BUS]:.0f}"
-    return replace(case, gen=gen, gencost=gencost, day=day), _sentence(
+    return replace(case, gen=gen, gencost=gencost, day=day).with_sides(gen_tripped=tripped), _sentence(
         title, words, "in_service, max_mw, cost_scale or ramp_mw_per_h"
     )
 

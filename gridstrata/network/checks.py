@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from enum import IntEnum
+from itertools import islice
 from numbers import Integral, Real
 from typing import Any
 
@@ -40,6 +41,9 @@ def check_tables(case: Case) -> None:
                 f"Row {row + 1} of the {name} table names bus {named[row, end]:.15g}, which is not in the bus table."
             )
         check_finite(name, table, np.arange(len(table)), [status])
+    for name in case.sides.keys() - {"gen_storage"}:
+        for row in np.flatnonzero(~np.isfinite(case.sides[name]).all(axis=1))[:1]:
+            raise InputError(f"Row {row + 1} of {name} holds a value that is not a finite number.")
 
 
 def check_finite(name: str, table: Floats, rows: Indices, columns: Iterable[IntEnum]) -> None:
@@ -66,6 +70,13 @@ def check_flag(name: str, value: Any) -> None:
     """Text such as "no" would count as true."""
     if not (value is None or isinstance(value, Integral | np.bool_)):
         raise InputError(f"{name} must be True or False, not {value!r}.")
+
+
+def at_most(items: Iterable[Any], most: int, plural: str) -> list[Any]:
+    """The items as a list. No more of them are made than it takes to see that they are too many."""
+    if len(found := list(islice(items, most + 1))) > most:
+        raise InputError(f"There are more than {most:,} {plural}, which is the limit.")
+    return found
 
 
 def is_among(value: Any, numbers: range) -> bool:

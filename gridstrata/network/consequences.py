@@ -4,24 +4,69 @@ from dataclasses import replace
 
 import numpy as np
 
-from .build import build_grid
+from .adequacy import unbalanced_islands
+from .arrays import Mask
+from .build import build_grid, bus_rows, has_load
 from .case import Case
 from .checks import listed
+from .columns import Gen
 from .grid import COUNTS, Grid
 
 
 def changed(before: Grid, case: Case) -> tuple[Grid, list[str]]:
-    # Costs that a change has brought to zero are zero. Only a case that came without any has its losses priced.
-    after = build_grid(case, before.is_costless and np.array_equal(case.gencost, before.case.gencost))
+    # Costs that a change has brought to zero are zero. Only a case that came without any has its losses minimised.
+    after, tripped = _without_stranded_generators(
+        before, build_grid(_with_trips(case, np.zeros(len(case.gen), bool)), before.is_costless)
+    )
     outdated = set(build_grid(before.case, before.is_costless).notes) - set(after.notes)
-    found = [*_split_off(before, after), *(each for each in _shortages(after) if each not in _shortages(before))]
+    found = [
+        *tripped,
+        *_split_off(before, after),
+        *(each for each in _shortages(after) if each not in _shortages(before)),
+    ]
     kept = [note for note in before.notes if note not in outdated and not _is_past(note, before, after)]
     notes = tuple(dict.fromkeys([*kept, *(note for note in after.notes if not note.startswith(COUNTS)), *found]))
     return replace(after, notes=notes), found
 
 
+def _with_trips(case: Case, trips: Mask) -> Case:
+    """With just these generators tripped. Those that were tripped before are in service again."""
+    if not (trips.any() or "gen_tripped" in case.sides):
+        return case
+    gen, flags = case.gen.copy(), np.zeros((len(case.gen), 1))
+    gen[case.side("gen_tripped")[:, 0] > 0, Gen.GEN_STATUS] = 1
+    gen[trips, Gen.GEN_STATUS], flags[trips] = 0, 1
+    return replace(case, gen=gen).with_sides(gen_tripped=flags)
+
+
+def _without_stranded_generators(before: Grid, after: Grid) -> tuple[Grid, list[str]]:
+    """A generator that a change has cut off from all load trips, as its protection would make it."""
+    case, generators, piece = after.case, after.generators, after.graph.pieces()
+    takers = [
+        np.flatnonzero(has_load(case)[after.buses.row]),
+        generators.bus[generators.p_min < 0],
+        after.batteries.bus,
+    ]
+    is_stranded = ~np.isin(piece[generators.bus], piece[np.concatenate(takers)])
+    if is_stranded.all() or not is_stranded.any():
+        return after, []
+
+    # An island that the case always had is left as it is.
+    earlier = np.full(len(case.bus), -1)
+    earlier[before.buses.row] = before.graph.pieces()
+    sizes_before = np.append(np.bincount(before.graph.pieces()), 0)[earlier[bus_rows(case, case.gen[:, Gen.GEN_BUS])]]
+    has_shrunk = np.bincount(piece)[piece[generators.bus]] < sizes_before[generators.row]
+    was_tripped = np.isin(generators.row, np.flatnonzero(before.case.side("gen_tripped")))
+    rows, new = (generators.row[is_stranded & each] for each in (has_shrunk | was_tripped, has_shrunk & ~was_tripped))
+    trips = np.isin(np.arange(len(case.gen)), rows)
+    words = f"Cut off from all load, {'generators' if len(new) > 1 else 'generator'} {listed(new + 1, 12)}"
+    found = [f"{words} {'trip' if len(new) > 1 else 'trips'}."] * bool(len(new))
+    return build_grid(_with_trips(case, trips), before.is_costless), found
+
+
 def _is_past(note: str, before: Grid, after: Grid) -> bool:
     rejoined = note.startswith("This splits off") and after.buses.island.max() < before.buses.island.max()
+    rejoined |= note.startswith("Cut off from") and "gen_tripped" not in after.case.sides
     return rejoined or (note in _shortages(before) and note not in _shortages(after))
 
 
@@ -31,7 +76,7 @@ def _split_off(before: Grid, after: Grid) -> list[str]:
     if len(after.case.bus) > len(before.case.bus):
         return []
     if len(gone := np.setdiff1d(before.buses.number, after.buses.number)):
-        found.append(f"This cuts off {_buses(gone)}, with no load and no generator.")
+        found.append(f"This cuts off {_buses(gone)}, with no load.")
     _, old, new = np.intersect1d(before.buses.number, after.buses.number, return_indices=True)
     for island in np.unique(before.buses.island[old]):
         members = new[before.buses.island[old] == island]
@@ -46,17 +91,18 @@ def _shortages(network: Grid) -> list[str]:
     if network.periods:
         return []
     buses, generators, base = network.buses, network.generators, network.base_mva
-    group, found = network.graph.pieces(), []
-    for piece in range(group.max() + 1):
-        inside = group == piece
+    found = []
+    for island in np.flatnonzero(unbalanced_islands(network)[0]):
+        inside = buses.island == island
         load, supplies = base * buses.load.real[inside].sum(), inside[generators.bus]
-        if not supplies.any() and buses.load[inside].any():
+        most = base * (generators.p_max[supplies].sum() + buses.fixed.real[inside].sum())
+        if not (supplies.any() or most):
             loaded = _buses(buses.number[inside & (buses.load != 0)])
             found.append(
                 f"The load of {load:,.5g} MW at {loaded} is stranded with no generator: the case is infeasible."
             )
-        elif load > (most := base * generators.p_max[supplies].sum()):
-            where = f"At {_buses(buses.number[inside])} the" if group.any() else "The"
+        else:
+            where = f"At {_buses(buses.number[inside])} the" if buses.island.any() else "The"
             found.append(
                 f"{where} load is {load:,.5g} MW, but at most {most:,.5g} MW can be generated: the case is infeasible."
             )

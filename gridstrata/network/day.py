@@ -17,7 +17,7 @@ ARRAYS = ("hours", "weights", "ramp_hours", "ramps", "storage")
 class Profile:
     """Factors on some of a table's cells. Where profiles meet, the later one counts."""
 
-    table: str  # one of the case's, or "storage"
+    table: str  # one of the case's tables or sides, or "storage"
     columns: tuple[int, ...]
     rows: Indices | None  # None for all, those that are added later too
     factors: Floats  # a row for each period, with one factor for all these rows or one for each
@@ -29,7 +29,7 @@ def _nothing(*shape: int) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Day:
-    """Without periods a case is one snapshot, on which ramps and batteries have no bearing."""
+    """Without periods a case is one snapshot."""
 
     hours: Floats = _nothing(0)  # of each period, for a battery's energy
     weights: Floats = _nothing(0)  # the hours for which each period's cost counts
@@ -47,6 +47,15 @@ class Day:
     @property
     def is_empty(self) -> bool:
         return not (self.periods or len(self.storage) or len(self.ramps) or np.isfinite(self.ramp_share))
+
+    def check_has_periods(self) -> None:
+        """Ramps and batteries may be given before the periods, but cannot be solved without them."""
+        has_ramps = np.isfinite(self.ramps[:, 1:]).any() or np.isfinite(self.ramp_share)
+        if not self.periods and (given := ["a battery"] * bool(len(self.storage)) + ["ramps"] * bool(has_ramps)):
+            raise InputError(
+                f"The network has {' and '.join(given)}, but no periods to act between. Make it a day with "
+                "with_periods or --periods, or solve the one snapshot without them."
+            )
 
     def scaled(self, name: str, table: Floats, period: int) -> Floats:
         """A table with the factors of a period, counted from 0. It is the very same table if there are none."""
@@ -84,6 +93,8 @@ class Day:
             columns, rows, factors = (arrays.get(f"{index}_{table}_{part}") for part in ("columns", "rows", "factors"))
             if columns is None or factors is None or len(factors) != len(arrays["hours"]):
                 raise ValueError("a profile does not fit its day")
+            # Format 3 had another name for this table.
+            table = "bus_current" if table == "current" else table
             profiles.append(Profile(str(table), tuple(columns.tolist()), rows, factors))
         given = {name: arrays[name].astype(float) for name in ARRAYS}
         labels, share = tuple(map(str, facts["labels"])), float(arrays["ramp_share"][0])
@@ -96,5 +107,5 @@ def check_size(buses: int, periods: int) -> None:
     if buses * periods > MAX_BUS_PERIODS:
         raise InputError(
             f"{buses:,} buses in {periods:,} periods are {buses * periods:,}; the limit of buses times periods is "
-            f"{MAX_BUS_PERIODS:,}."
+            f"{MAX_BUS_PERIODS:,}. Choose {MAX_BUS_PERIODS // buses:,} periods or fewer."
         )

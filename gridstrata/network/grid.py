@@ -10,7 +10,7 @@ from .case import Case
 from .costs import Costs
 from .graph import Graph
 
-NO_COSTS, COUNTS = "The case has no costs", "Read: "
+COUNTS = "Read: "
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,13 +18,18 @@ class Buses:
     row: Indices  # in the case's bus table
     number: Indices
     load: Complexes
+    fixed: Complexes  # the generation that is no decision
     current: Complexes  # the load that grows with the voltage, as taken at 1 p.u.
-    shunt: Complexes
+    shunt: Complexes  # admittance, with that of the load that grows with the voltage's square
     v_min: Floats
     v_max: Floats
     island: Indices
     is_reference: Mask
     angle: Floats  # held at a reference bus; elsewhere the flat start
+
+    @property
+    def net_load(self) -> Complexes:
+        return self.load - self.fixed
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +54,11 @@ class Branches:
     to_bus: Indices
     series: Complexes  # admittance
     charging: Floats
+    from_shunt: Complexes  # admittance to ground at the from bus itself, which goes out of service with the branch
+    to_shunt: Complexes
     tap: Complexes  # ratio and phase shift, at the from end
     rating: Floats  # infinite where there is no limit, like the angle limits
+    is_blocked: Mask  # whether it may carry nothing. Its rating is then the least that an AC solve copes with
     rates_current: Mask  # whether the rating limits the current, and not the apparent power
     angle_min: Floats
     angle_max: Floats
@@ -88,6 +96,7 @@ class Grid:
     dc_lines: DcLines
     batteries: Batteries  # none on a snapshot, unless it is a period of a day
     notes: tuple[str, ...]
+    is_costless: bool  # whether it came without costs, so that the least generation is sought
 
     @property
     def base_mva(self) -> float:
@@ -97,11 +106,6 @@ class Grid:
     def periods(self) -> int:
         """How many periods it has; 0 for a snapshot."""
         return self.case.day.periods
-
-    @property
-    def is_costless(self) -> bool:
-        """Whether it came without costs, so that every generator is priced at 1 $/MWh."""
-        return any(note.startswith(NO_COSTS) for note in self.notes)
 
     @cached_property
     def graph(self) -> Graph:

@@ -11,11 +11,16 @@ from .checks import check_choice
 from .columns import Branch, Bus, Gen
 from .grid import Grid
 
+NAMES = {"buses": "bus_name", "generators": "gen_name", "branches": "branch_name"}
+
 
 def input_table(network: Grid, name: str) -> pd.DataFrame:
     makers = {"buses": _buses, "generators": _generators, "branches": _branches}
     check_choice("table", name, makers)
-    return makers[name](network)
+    table, names = makers[name](network), network.case.texts.get(NAMES[name], ())
+    if len(names) == len(table) > 0:
+        table.insert(0, "name", names)
+    return table
 
 
 def _table(
@@ -35,8 +40,8 @@ def _buses(network: Grid) -> pd.DataFrame:
     table = _table(
         case.bus, network.buses.row, pd.Index(case.bus[:, Bus.BUS_I].astype(int), name="bus"), dict(columns), ()
     )
-    if "bus_name" in case.texts:
-        table.insert(0, "name", case.texts["bus_name"])
+    if "bus_generation" in case.sides:
+        table[["fixed_generation_mw", "fixed_generation_mvar"]] = case.side("bus_generation")
     return table
 
 
@@ -44,6 +49,8 @@ def _generators(network: Grid) -> pd.DataFrame:
     columns = {"bus": Gen.GEN_BUS, "min_mw": Gen.PMIN, "max_mw": Gen.PMAX, "min_mvar": Gen.QMIN, "max_mvar": Gen.QMAX}
     gen, used = network.case.gen, network.generators
     table = _table(gen, used.row, pd.RangeIndex(1, len(gen) + 1, name="generator"), dict(columns), ("bus",))
+    if network.is_costless:
+        return table
     low = np.nan_to_num(used.p_min, neginf=0.0)
     high = np.where(np.isfinite(used.p_max) & (used.p_max > low), used.p_max, low + 1e-3)
     slope = (used.p_cost.value(high) - used.p_cost.value(low)) / (high - low) / network.base_mva

@@ -9,3 +9,4 @@ MAX_NESTING = 40
 MAX_MAT_SECONDS = 30
 MAX_STEPS = 100_000
 MAX_PERIODS, MAX_BUS_PERIODS = 8_784, 500_000  # the hours of a leap year, and the buses times the periods
+MAX_TABLE_PERIODS = 4 * MAX_PERIODS  # in a table from which some are chosen: the quarter hours of a year

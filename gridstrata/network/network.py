@@ -110,12 +110,15 @@ class Network(Grid):
         bus: int,
         *,
         max_mw: float,
-        cost_usd_per_mwh: float,
+        cost_usd_per_mwh: float | None = None,
         min_mw: float = 0.0,
         min_mvar: float | None = None,
         max_mvar: float | None = None,
     ) -> Network:
-        """With one more generator, in the last row. By default it can give or take half as many MVAr as it has MW."""
+        """With one more generator, in the last row. By default it can give or take half as many MVAr as it has MW.
+
+        It needs a cost, unless the case has none: then it must have none either.
+        """
         limits = (min_mw, max_mw), (min_mvar, max_mvar)
         return self._changed(*additions.add_generator(self.case, bus, cost_usd_per_mwh, *limits, self.is_costless))
 
@@ -131,17 +134,20 @@ class Network(Grid):
         """With a battery, whose efficiency holds each way. Without `initial_mwh` it ends the day as it began."""
         return self._changed(*additions.add_storage(self.case, bus, power_mw, energy_mwh, efficiency, initial_mwh))
 
-    def with_periods(self, profiles: Any, hours: float | None = None) -> Network:
-        """A day, in which each period has the case's values times its factors.
+    def with_periods(self, profiles: Any, hours: float | None = None, *, only: Iterable[int] | None = None) -> Network:
+        """A day, in which each period has its own load and its own limits on generation.
 
         Args:
             profiles: The factors on all load; or a DataFrame, a mapping of columns, or a CSV or Excel file with a row
                 for each period. Its columns are such as `time`, `load`, `area 2`, `bus 59` and `generator 5`.
+                They hold factors, unless they name a unit, as `generator 5 (MW)` does. One of MATPOWER's files of
+                scenarios will do too.
             hours: The length of a period; by default that of the table's times, or else 1.
+            only: The periods to take from a long table, counted from 1, such as `range(1, 25)`.
         """
         from .periods import set_periods
 
-        day = self._changed(*set_periods(self.case, profiles, hours))
+        day = self._changed(*set_periods(self.case, profiles, hours, only))
         return replace(day, sources=(*day.sources, resolved(profiles))) if isinstance(profiles, str | PathLike) else day
 
     def with_ramps(self, share: float) -> Network:

@@ -22,7 +22,7 @@ def determined_prices(network: Network, solution: Solution, slack: Complexes, le
     used *= solution.voltage is not None
 
     def is_determined(island: Indices, answers: Floats, at: Indices, room: Floats) -> Mask:
-        load = np.bincount(island, np.abs(buses.load))
+        load = np.bincount(island, np.abs(buses.net_load))
         answer = np.bincount(island, answers)
         np.maximum.at(answer, island[at], room)
         return (answer > np.where(load > 0, np.minimum(MARGIN * load, least), least))[island]

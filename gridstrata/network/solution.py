@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .arrays import Complexes, Floats
+from .build import bus_rows
 from .case import Case
 from .columns import Branch, Bus, BusType, DcLine, Gen
 from .costs import unit_costs
@@ -43,7 +44,8 @@ def branch_flows(network: Network, solution: Solution) -> tuple[Complexes, Compl
     near, far = phasor[branches.from_bus] / branches.tap, phasor[branches.to_bus]
     through = branches.series * (near - far)
     charging = 0.5j * branches.charging
-    return base * near * (through + charging * near).conj(), base * far * (charging * far - through).conj()
+    at_from = near * (through + charging * near).conj() + np.abs(near * branches.tap) ** 2 * branches.from_shunt.conj()
+    return base * at_from, base * far * ((charging + branches.to_shunt) * far - through).conj()
 
 
 def rated_flows(network: Network, solution: Solution) -> Floats:
@@ -54,6 +56,13 @@ def rated_flows(network: Network, solution: Solution) -> Floats:
 
 def dc_received(network: Network, solution: Solution) -> Floats:
     return solution.dc_sent * (1 - network.dc_lines.loss_share) - network.dc_lines.fixed_loss
+
+
+def losses(network: Network, solution: Solution) -> float:
+    """The MW that are lost in branches, DC lines and shunts."""
+    in_shunts = network.case.bus[network.buses.row, Bus.GS] @ solution.magnitudes**2
+    in_dc_lines = network.base_mva * (solution.dc_sent - dc_received(network, solution)).sum()
+    return float(np.real(branch_flows(network, solution)).sum() + in_dc_lines + in_shunts)
 
 
 def solved_case(network: Network, solution: Solution) -> Case:
@@ -86,6 +95,9 @@ def solved_case(network: Network, solution: Solution) -> Case:
     branch[network.branches.row, Branch.PF :] = np.column_stack([at_from.real, at_from.imag, at_to.real, at_to.imag])
     rows, reactance = network.branches.row, (1 / network.branches.series).imag
     is_switch = ~np.isclose(branch[rows, Branch.BR_X], reactance, atol=0)
+    branch[rows[network.branches.is_blocked], Branch.RATE_A] = (
+        base * network.branches.rating[network.branches.is_blocked]
+    )
     branch[rows[is_switch], Branch.BR_X] = 10 ** np.round(np.log10(reactance[is_switch]))
 
     dcline, lines = case.dcline[:, : DcLine.LOSS1 + 1].copy(), network.dc_lines
@@ -98,14 +110,33 @@ def solved_case(network: Network, solution: Solution) -> Case:
     return replace(case, bus=bus, gen=gen, branch=branch, dcline=dcline, gencost=gencost)
 
 
-def for_matpower(network: Network, solution: Solution) -> tuple[Case, list[str]]:
-    """The solved case in MATPOWER's own terms, so that it solves the same problem, and remarks."""
+def for_matpower(network: Network, solution: Solution, slack: Complexes) -> tuple[Case, list[str]]:
+    """The solved case in MATPOWER's own terms, so that it solves the same problem, and remarks.
+
+    `slack` is what each bus in service has bought, in p.u.
+    """
     case, remarks = solved_case(network, solution), []
     bus, gen, branch, dcline, rows = case.bus, case.gen, case.branch, case.dcline, network.buses.row
 
-    if case.current is not None:
+    if slack.any():
+        bus[rows, Bus.PD : Bus.QD + 1] -= network.base_mva * np.column_stack([slack.real, slack.imag])
+        remarks.append(f"The {network.base_mva * np.abs(slack).sum():.4g} MVA of slack are taken off the buses' loads.")
+    if "bus_generation" in case.sides:
+        bus[:, Bus.PD : Bus.QD + 1] -= case.side("bus_generation")
+        remarks.append("Fixed generation is taken off its buses' loads.")
+    if "bus_admittance" in case.sides:
+        bus[:, Bus.GS : Bus.BS + 1] += case.side("bus_admittance") * [1, -1]
+        remarks.append("Loads of constant admittance are part of their buses' shunts.")
+    if "branch_shunts" in case.sides:
+        live, shunts = network.branches.row, case.side("branch_shunts")[network.branches.row]
+        for end, drawn in enumerate(np.hsplit(shunts, 2)):
+            at = bus_rows(case, branch[live, end])
+            np.add.at(bus[:, Bus.GS : Bus.BS + 1], at, drawn * [1, -1])
+            branch[live, Branch.PF + 2 * end : Branch.QF + 2 * end + 1] -= drawn * bus[at, Bus.VM, None] ** 2
+        remarks.append("The iron losses and the shunts of the branches in service are part of their buses' shunts.")
+    if "bus_current" in case.sides:
         # A parabola that touches the load's line at the solved voltage.
-        halves, voltage = case.current[rows] / 2, solution.magnitudes[:, None]
+        halves, voltage = case.side("bus_current")[rows] / 2, solution.magnitudes[:, None]
         bus[rows, Bus.PD : Bus.QD + 1] += halves * voltage
         bus[rows, Bus.GS : Bus.BS + 1] += halves / voltage * [1, -1]
         remarks.append("Loads of constant current are split into a load and a shunt that agree at the solved voltage.")
@@ -120,7 +151,7 @@ def for_matpower(network: Network, solution: Solution) -> tuple[Case, list[str]]
         for table, columns in ((bus, 1), (gen, 1), (branch, 2), (dcline, 2)):
             table[:, :columns] += shift
         remarks.append(f"MATPOWER numbers buses from 1, so each number here is {shift:.0f} more than in the run.")
-    return replace(case, current=None, rates_current=False), remarks
+    return replace(case, sides={}, rates_current=False), remarks
 
 
 def _with_results(table: Floats, first: int, last: int) -> Floats:

@@ -26,7 +26,7 @@ class Switches:
     @classmethod
     def of(cls, case: Case) -> Switches:
         """The reactance is a power of ten, so that it seldom changes with the load."""
-        load = float(np.nansum(np.hypot(case.bus[:, Bus.PD], case.bus[:, Bus.QD])))
+        load = float(np.nansum(np.hypot(*(case.bus[:, Bus.PD : Bus.QD + 1] - case.side("bus_generation")).T)))
         typical_mva = min(load or TYPICAL_MVA, TYPICAL_MVA)
         reactance = 10.0 ** round(np.log10(VOLTAGE_DROP * case.base_mva / typical_mva))
         return cls(reactance / 2, reactance, typical_mva)

@@ -1,6 +1,7 @@
 """Choose a plot by its name."""
 
 import inspect
+import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -22,6 +23,8 @@ from .dispatch import dispatch
 from .maps import layer_marks, mismatch_marks, network_map
 from .studies import heatmap, profile
 from .styling import styled
+
+TITLE_LETTERS = 60
 
 
 def plot(subject: Any, kind: str, **options: Any) -> Any:
@@ -96,7 +99,8 @@ def _maps(
             if is_mismatch
             else layer_marks(scene, colour, layers[colour])
         )
-        maps.append(styled(network_map(scene, level, marks), title=f"{label}, step {shown}"))
+        title = "\n".join([f"{label}, step {shown}", *_wrapped(Comparison([run]).failures)])
+        maps.append(styled(network_map(scene, level, marks), title=title))
     return _side_by_side(maps)
 
 
@@ -106,16 +110,21 @@ def _convergence(comparison: Comparison, measure: str | Sequence[str] = USUAL) -
     for name in names:
         check_choice("measure", name, list(measures))
         charts.append(convergence(comparison.runs, comparison.labels, measures[name], has_legend=not charts))
+    if comparison.failures and charts:
+        charts[0] = styled(charts[0], title="\n".join([*_wrapped(comparison.failures), measures[names[0]].title]))
     return _side_by_side(charts)
 
 
 def _dispatches(comparison: Comparison, step: int | None = None) -> Any:
     charts = [dispatch(run, shown) for run, shown in zip(comparison.runs, steps_of(comparison.runs, step), strict=True)]
-    return (
-        charts[0]
-        if len(charts) == 1
-        else _side_by_side([styled(each, title=label) for each, label in zip(charts, comparison.labels, strict=True)])
-    )
+    for place, (run, label) in enumerate(zip(comparison.runs, comparison.labels, strict=True)):
+        if (failure := Comparison([run]).failures) or len(charts) > 1:
+            charts[place] = styled(charts[place], title="\n".join([label, *_wrapped(failure)]))
+    return _side_by_side(charts)
+
+
+def _wrapped(sentences: list[str]) -> list[str]:
+    return [textwrap.fill(words, TITLE_LETTERS) for words in sentences]
 
 
 def _side_by_side(plots: list[Any]) -> Any:

@@ -22,8 +22,8 @@ class Bound:
 
     Attributes:
         objective: No dispatch that meets the AC equations costs less. It is infinite if there is none.
-        gap_percent: The run is at most this far above the global optimum, as a share of its own cost. NaN unless the
-            run is solved.
+        gap_percent: The run's cost less the bound, as a share of the run's cost, which is how PGLib gives the gap. NaN
+            unless the run is solved. The sentence says how far above the optimum the run can be, which is more.
         relaxation: The run of the relaxation.
     """
 
@@ -81,7 +81,8 @@ def bound_from(run: Run, relaxation: Run) -> Bound:
         return Bound(least, np.nan, relaxation, f"{floor} The run is not solved, so it has no gap.")
     more = max(run.objective - least, 0.0)
     gap = 100 * more / abs(run.objective) if run.objective else np.inf
-    size = f"{np.ceil(100 * gap) / 100:g}%" if gap < 100 else f"{amount(-_rounded_down(-more))} {unit}"
+    above = 100 * more / least if least > 0 else np.inf
+    size = f"{np.ceil(100 * above) / 100:g}%" if above < 100 else f"{amount(-_rounded_down(-more))} {unit}"
     return Bound(least, gap, relaxation, f"The run is at most {size} above the global optimum. {floor}")
 
 

@@ -14,6 +14,7 @@ from ..network.errors import InputError
 from ..network.network import Network
 from .record.stored_system import fingerprint
 from .results.differences import TABLES, limits_that_moved, moved
+from .results.tables import in_its_units
 from .run import Run
 
 WORDS = {
@@ -55,6 +56,12 @@ class Comparison:
             labels.append(label if seen[label] == 1 else f"{label} ({seen[label]})")
         return labels
 
+    @property
+    def failures(self) -> list[str]:
+        """A sentence for each run that has failed, with its reason."""
+        runs = zip(self.labels, self.runs, strict=True)
+        return [f"{label} failed. {run.ending().summary}" for label, run in runs if run.status == "failed"]
+
     def optimum(self, run: Run) -> float | None:
         """The central optimum of the very problem that a run solves, if any of the runs knows it."""
         same = (other for other in self.runs if self._problems[other] == self._problems[run])
@@ -64,7 +71,8 @@ class Comparison:
     def table(self) -> pd.DataFrame:
         """One row a run. The gap is the objective's distance from the central optimum of the run's own network.
 
-        Where the networks or the formulations differ, `cost_change` is the objective less the first run's.
+        Where the networks or the formulations differ, `cost_change` is the objective less the first run's. If a run has
+        failed, `reason` says why.
         """
         rows = []
         for run in self.runs:
@@ -75,7 +83,7 @@ class Comparison:
             row |= {name: value for name, value in summary.items() if name.startswith("worst_imbalance")}
             if len({key[:2] for key in self._problems.values()}) > 1:
                 row["cost_change"] = _cost(run) - _cost(self.runs[0])
-            rows.append(row)
+            rows.append(row | ({"reason": run.ending().summary} if self.failures else {}))
         return pd.DataFrame(rows, index=pd.Index(self.labels, name="run"))
 
     def moved(self, name: str) -> pd.DataFrame:
@@ -89,12 +97,15 @@ class Comparison:
         if not isinstance(first.network, Network):
             raise InputError("Only a power network has dispatch, flows and prices; compare a model's tables.")
         check_choice("table", name, (*TABLES, "limits"))
-        return (
-            limits_that_moved(first.record, last.record) if name == "limits" else moved(first.record, last.record, name)
-        )
+        if name == "limits":
+            return limits_that_moved(first.record, last.record)
+        return in_its_units(last.record, moved(first.record, last.record, name))
 
     def __repr__(self) -> str:
-        words = f"<Comparison of {len(self.runs)} runs on {self.runs[0].network.name}>\n{self.table}"
+        table = self.table.drop(columns="reason", errors="ignore")
+        words = "\n".join(
+            [f"<Comparison of {len(self.runs)} runs on {self.runs[0].network.name}>", str(table), *self.failures]
+        )
         if self._problems[self.runs[0]][:2] == self._problems[self.runs[-1]][:2] or not all(r.steps for r in self.runs):
             return words
         tables = [self.moved(name).head(3) for name in TABLES]

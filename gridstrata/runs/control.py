@@ -16,7 +16,7 @@ import numpy as np
 from ..engine.driver.frames import Ending
 from ..engine.driver.leg import Leg
 from ..engine.driver.options import Options
-from ..engine.driver.starts import Handover, handover_of
+from ..engine.driver.starts import handover_of
 from ..engine.hierarchy.hierarchy import Hierarchy
 from ..engine.process.launch import Engine
 from ..engine.process.launcher import cores
@@ -33,13 +33,17 @@ ENGINES = WarmEngines(f"{__package__}.worker")
 
 class Control:
     def __init__(
-        self, record: Record, hierarchy: Hierarchy, options: Options | None = None, first: Handover | None = None
+        self, record: Record, hierarchy: Hierarchy, options: Options | None = None, first: Leg | None = None
     ) -> None:
-        """The hierarchy and the options have the code of a model and of a scheme, which the record lacks."""
+        """The hierarchy and the options have the code of a model and of a scheme, which the record lacks.
+
+        `first` says how a new run begins.
+        """
         self.record, self.hierarchy, self.options = record, hierarchy, options or record.legs[-1]
         self.was_opened = hierarchy is record.setup.hierarchy and options is None
         self.engine: Engine | None = None
         self._first, self._was_solved = first, False
+        self.was_killed = False  # whether the engine of the last leg went away without an ending
         self._unwritten: Ending | None = None
         self._lock = threading.RLock()
 
@@ -79,7 +83,11 @@ class Control:
     def leg(self) -> Leg:
         """What is to be run next."""
         if not self.record.frames:
-            return Leg(sendable(self.hierarchy), self.options, None, self._first)
+            return replace(
+                self._first or Leg(self.hierarchy, self.options),
+                hierarchy=sendable(self.hierarchy),
+                options=self.options,
+            )
         last = self.record.frames[-1]
         iterate = self.record.iterate(last.step)
         # The last frame of an infeasible run has no cost and no prices to go on from.
@@ -90,7 +98,7 @@ class Control:
 
     def launch(self, background: bool = False, engines: WarmEngines | None = None) -> None:
         """Give the last leg to an engine. The record must be claimed. `engines` serve this scheme and no other."""
-        self._unwritten, self._engines = None, engines or ENGINES
+        self._unwritten, self._engines, self.was_killed = None, engines or ENGINES, False
         is_users = self.options.definition is not None and not self.options.definition.is_built_in
         # A user's code could leave something behind in the engine, and one that was made slow stays slow.
         self._may_keep, ranks = not ((is_users and engines is None) or background), self.options.ranks or 1
@@ -133,6 +141,7 @@ class Control:
                 record.release()
                 self._engines.keep(engine)
             elif engine is not None and (gone or record.ending is not None or record.damage):
+                self.was_killed = record.ending is None
                 self.finish(record.ending or Ending("failed", record.damage or engine.failure()))
 
     def finish(self, otherwise: Ending) -> None:

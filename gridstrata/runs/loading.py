@@ -25,8 +25,9 @@ def load(source: Any, coordinates: Any = None, *, snapshot: Any = None, snapshot
         source: A name from `gridstrata cases`, a file or folder, a PYPOWER dict, or a pandapower or PyPSA network.
         coordinates: Each bus's longitude and latitude in degrees: a CSV, Excel or GeoJSON file, a DataFrame, or a
             mapping from bus number to a pair. By default, a CSV or GeoJSON file of the case's name beside it.
-        snapshot: For PyPSA, the label or position of the snapshot; by default the first.
+        snapshot: For PyPSA, the label or position of the one snapshot to solve.
         snapshots: For PyPSA, those that make a day: "all", a slice of their positions or labels, or a list.
+            A network that has several needs one of these two.
 
     Example:
         ```python

@@ -107,6 +107,7 @@ def to_pyomo(
     network = source.network if isinstance(source, Hierarchy) else source
     if not isinstance(network, Network):
         raise InputError("to_pyomo needs a power network, or a hierarchy of one.")
+    network.case.day.check_has_periods()
 
     def stated(network: Network, owned: Mask | None = None) -> Any:
         if formulation == "ac" and not network.periods:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-import warnings
 from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
@@ -12,20 +11,22 @@ from typing import Any
 import pandas as pd
 
 from ..engine.driver.frames import Ending, Frame
+from ..engine.driver.leg import Leg
 from ..engine.driver.options import Options
-from ..engine.driver.starts import Handover
 from ..engine.hierarchy.hierarchy import Hierarchy
+from ..engine.schemes.registry import promises_optimum
 from ..models.model import System
-from ..network.checks import check_flag, counted
-from ..network.errors import InputError
+from ..network.checks import amount, check_flag, counted
+from ..network.errors import InputError, warn
 from ..network.io.outputs import checked_output, whole_file
+from ..network.network import Network
 from .control import Control
 from .progress import Progress
 from .record.record import Record
 from .request import sendable
 from .results.price_split import price_split
-from .results.summary import history_of, summary_of
-from .results.tables import result_table
+from .results.summary import history_of, losses_of, summary_of
+from .results.tables import in_its_units, result_table
 
 POLL_SECONDS = 0.01
 WAIT_SECONDS = 0.1  # between two looks at a run that is only waited for; its end cuts that short
@@ -35,7 +36,7 @@ class Run:
     """A finished or running solve, from `solve`, `start` or `open_run`. Its properties describe the last step so far.
 
     It keeps its own data, whatever becomes of its record's file. For a power network, costs are in $/h, and on a day
-    in $ for all periods.
+    in $ for all periods. A case without costs has its generation in their place, in MW or MWh.
     """
 
     def __init__(
@@ -43,11 +44,13 @@ class Run:
         record: Record,
         hierarchy: Hierarchy | None = None,
         options: Options | None = None,
-        first: Handover | None = None,
+        first: Leg | None = None,
     ) -> None:
         # Views and exports read the record, and only what starts or steers runs has the control. Both may change.
         self.record = record
         self.control = Control(record, hierarchy or record.setup.hierarchy, options, first)
+        self._shows_progress = True  # as the last wait was told
+        self._warned_of: Ending | None = None
 
     @property
     def hierarchy(self) -> Hierarchy:
@@ -133,7 +136,7 @@ class Run:
         A network has buses, generators, branches, dc_lines, storage and limits. A model has variables and balances.
         Both have coupling and boundaries. A column that the formulation does not have is left out.
         """
-        return result_table(self.refreshed(), name, step)
+        return in_its_units(self.record, result_table(self.refreshed(), name, step))
 
     def explain_price(self, bus: int, period: int | None = None) -> pd.Series:
         """A bus's price in $/MWh as the sum of energy, losses, each limit that moves it, and a remainder.
@@ -143,7 +146,7 @@ class Run:
         """
         split = price_split(self.refreshed(), bus, period)
         if not split.attrs["is_final"]:
-            warnings.warn(f"The run is {self.status}, so its prices are not yet those of the optimum.", stacklevel=2)
+            warn(f"The run is {self.status}, so its prices are not yet those of the optimum.")
         return split
 
     def values(self, component: Any) -> pd.Series:
@@ -163,7 +166,8 @@ class Run:
 
         `gap_percent` is measured against the published optimum, or a central solve's where one is known. For a power
         network, the keys that begin with `validator` give what a check apart from the engine finds in the last step.
-        `short_mw` and `short_mvar` are what an infeasible case lacks, or has too much of, over all buses and periods.
+        `short_mw` and `short_mvar` are what an infeasible case lacks, and `surplus_mw` and `surplus_mvar` what it has
+        too much of. On a day they are those of the worst period, and `short_mwh` is the energy that it lacks.
         """
         return summary_of(self.record, self.control.ending())
 
@@ -179,14 +183,19 @@ class Run:
                 yield self.record.frames[step]
                 step += 1
             if not running:
+                self._warn_if_unsolved()
                 return
             time.sleep(POLL_SECONDS)
 
-    def wait(self, progress: bool = True) -> Run:
-        """Wait for the end. An interruption stops the engine and keeps the frames so far."""
+    def wait(self, progress: bool | None = None) -> Run:
+        """Wait for the end. An interruption stops the engine and keeps the frames so far.
+
+        A bar is shown unless `progress` is False, or was when the run was last waited for.
+        """
         check_flag("progress", progress)
+        self._shows_progress = self._shows_progress if progress is None else progress
         try:
-            with Progress(self.record, progress) as bar:
+            with Progress(self.record, self._shows_progress) as bar:
                 while self.status == "running":
                     bar.show(self.control.activity)
                     self.control.sleep(WAIT_SECONDS)
@@ -194,17 +203,29 @@ class Run:
         except BaseException:
             self.stop()
             raise
+        self._warn_if_unsolved()
         return self
+
+    def _warn_if_unsolved(self) -> None:
+        ending = self.ending()
+        if ending.status != "solved" and promises_optimum(self.record.legs[-1]) and ending is not self._warned_of:
+            self._warned_of = ending
+            warn(f"The run of {self.network.name} is not solved: {ending}")
 
     def stop(self) -> None:
         """End the engine now. The frames so far are kept."""
         self.control.stop()
 
-    def refine(self, progress: bool = True, **options: Any) -> Run:
-        """Go on from the last step with the newton scheme, on the same timeline, perhaps to a tighter `tolerance`."""
+    def refine(self, progress: bool | None = None, **options: Any) -> Run:
+        """Go on from the last step with the newton scheme, on the same timeline.
+
+        A solved run is left as it is, unless it is given options, such as a tighter `tolerance`.
+        """
+        if self.status == "solved" and not options:
+            return self
         return self.resume(progress, **options, scheme="newton")
 
-    def resume(self, progress: bool = True, **options: Any) -> Run:
+    def resume(self, progress: bool | None = None, **options: Any) -> Run:
         """Go on from the last step, with any options changed."""
         check_flag("progress", progress)
         self.control.add_leg(options)
@@ -226,7 +247,10 @@ class Run:
     def __repr__(self) -> str:
         steps, has_cost = counted(self.steps, "step"), self.steps and self.status != "infeasible"
         cost = f", {self.objective:,.2f} {self.record.terms.cost_unit}" if has_cost else ""
-        return f"<Run of {self.network.name}: {self.options['scheme']}, {self.status}, {steps}{cost}>"
+        if has_cost and isinstance(self.network, Network) and self.network.is_costless:
+            cost = f", losses of {amount(losses_of(self.record))} {self.record.terms.cost_unit}"
+        why = f". {self.ending().summary}" * (self.status == "failed")
+        return f"<Run of {self.network.name}: {self.options['scheme']}, {self.status}, {steps}{cost}{why}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy of the record so far, for another process. It has no engine."""

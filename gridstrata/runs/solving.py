@@ -8,6 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ..engine.driver.leg import Leg
 from ..engine.driver.options import Options
 from ..engine.driver.scheme import Scheme
 from ..engine.formulations.shared.systems import statement_of
@@ -20,6 +21,7 @@ from ..network.checks import check_flag
 from ..network.errors import InputError
 from ..network.io.files import is_there, resolved
 from ..network.io.outputs import checked_output, whole_file
+from ..network.network import Network
 from .control import ENGINES, fitted
 from .loading import load
 from .record import archive
@@ -65,7 +67,7 @@ def partition(
 
 def start(
     hierarchy: Any,
-    scheme: str | Scheme = "hierarchical",
+    scheme: str | Scheme = "auto",
     *,
     record: FilePath | None = None,
     overwrite: bool = False,
@@ -76,7 +78,8 @@ def start(
 
     Args:
         hierarchy: A `Hierarchy`, or anything that `load` takes.
-        scheme: A scheme's name, or a function marked with `scheme`.
+        scheme: A scheme's name, or a function marked with `scheme`. The default, "auto", is hierarchical ADMM and then
+            the Newton supervisor. If it does not end solved, a warning gives the reason.
         record: A file that gets each step as it is finished.
         overwrite: Whether that file may replace one that exists. It never replaces an input.
         start_from: A run on the same buses, or its record. Its solution is the start, and its partitions and layout
@@ -88,12 +91,12 @@ def start(
     return run
 
 
-def solve(hierarchy: Any, scheme: str | Scheme = "hierarchical", *, progress: bool = True, **options: Any) -> Run:
+def solve(hierarchy: Any, scheme: str | Scheme = "auto", *, progress: bool = True, **options: Any) -> Run:
     """Like `start`, but wait for the end, with a progress bar.
 
     Example:
         ```python
-        run = gs.solve("case118_ieee", "newton")
+        run = gs.solve("case118_ieee")
         run.status, run.objective  # "solved", and the cost in $/h
         ```
     """
@@ -158,6 +161,8 @@ def begin(
         hierarchy = subject if isinstance(subject, Hierarchy) else partition(subject)
 
     options = fitted(options, hierarchy)
+    if isinstance(hierarchy.network, Network):
+        hierarchy.network.case.day.check_has_periods()
     assert options.definition is not None
     inputs = [*hierarchy.sources, Path(options.definition.function.__code__.co_filename)]
     inputs += [] if earlier is None or earlier is start_from else [resolved(start_from)]
@@ -177,4 +182,4 @@ def begin(
             scratch.write_bytes(content)
     begun = Record(path or content, "of this run", setup, has_positions=path is not None)
     begun.claim()
-    return Run(begun, hierarchy, options, first)
+    return Run(begun, hierarchy, options, Leg(hierarchy, options, None, first, has_earlier_run=earlier is not None))

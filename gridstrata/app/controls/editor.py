@@ -12,6 +12,7 @@ from ...network.arrays import Indices
 from ...network.checks import counted
 from ...network.columns import Branch, Bus, Gen
 from ...network.network import Network
+from ...runs.many.outages import worst_first
 from ..assets import asset
 from ..look import styled
 from ..map.power_marks import branch_ends
@@ -57,7 +58,7 @@ class Card(_Editing):
         if choice and is_line and self._network and view.outages is not None and view.outages.index.name == "branch":
             own = view.outages[view.outages.index.isin(_rows_of(self._network, choice) + 1)]
             if len(own):
-                number = own.sort_values(["short_mw", "short_mvar", "cost_change"], ascending=False).index[0]
+                number = worst_first(own).index[0]
                 self._change(with_field, key=f"branch.{number}.in_service", typed=0)
                 return True
         if choice is None or choice.kind != "partition" or not self._runner.can_silence:
@@ -127,7 +128,7 @@ class Card(_Editing):
             _field(f"{key}.max_mw", "Limit (MW)", "The most that it can give.", gen[Gen.PMAX]),
             _field(f"{key}.cost_scale", "Cost (times the case's)", "2 makes its power twice as dear.", scale),
         ]
-        return {"title": f"Generator {row + 1}", "fields": fields}
+        return {"title": f"Generator {row + 1}", "fields": fields[: 2 if network.is_costless else 3]}
 
 
 class ChangeList(_Editing):
@@ -199,7 +200,10 @@ def _additions(network: Network, node: int) -> list[dict[str, Any]]:
     bus, size = int(network.buses.number[node]), float(f"{min(0.1 * network.summary()['load_mw'], 200):.1g}")
     forms = {
         "new_storage": ("Add a battery", {"Power (MW)": size, "Energy (MWh)": 4 * size}),
-        "new_generator": ("Add a generator", {"Most (MW)": size, "Cost ($/MWh)": 20}),
+        "new_generator": (
+            "Add a generator",
+            {"Most (MW)": size} | ({} if network.is_costless else {"Cost ($/MWh)": 20}),
+        ),
         "new_branch": (
             "Add a line, or a bus",
             {

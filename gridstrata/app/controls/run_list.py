@@ -73,7 +73,7 @@ class RunList(pn.viewable.Viewer):
         self.state, self._delivery = navigator.state, Delivery()
         self.schemes = pn.widgets.CheckButtonGroup(
             options=list(schemes()),
-            value=list(schemes())[:3],
+            value=["central", "decentralized", "hierarchical"],
             css_classes=["segments"],
             description="The schemes to run, each with the sidebar's settings.",
             **styled(sizing_mode=None, stylesheets=[asset("app.css"), WRAPPING]),

@@ -22,6 +22,7 @@ from ..look import Tick, fixed, folded, note, styled, text
 from ..state.navigator import Navigator, ways_to_split
 from .bound import LowerBound
 from .downloads import Downloads
+from .snapshot_choice import SnapshotChoice
 from .uploads import Upload
 
 WIDTH = 224
@@ -34,6 +35,10 @@ METHOD_WORDS = {
     "table": "The uploaded table",
 }
 COMMUNICATION = (*FAULTS, "seed")
+
+
+def scheme_menu() -> dict[str, str]:
+    return {each.title or name: name for name, each in schemes().items()}
 
 
 class Sidebar(pn.viewable.Viewer):
@@ -114,6 +119,7 @@ class Sidebar(pn.viewable.Viewer):
             pn.pane.HTML('<div class="brand">grid<span>strata</span></div>', **styled()),
             settings["case"],
             self._upload,
+            SnapshotChoice(self.navigator),
             *([] if pglib() else [note(MORE_CASES)]),
             pn.Row(settings["partitions"], settings["subpartitions"], sizing_mode="stretch_width"),
             pn.Row(self.options["scheme"], self.options["formulation"], sizing_mode="stretch_width"),
@@ -154,7 +160,7 @@ class Sidebar(pn.viewable.Viewer):
         look = {"label": option.label, "description": html.escape(option.help), **styled()}
         widget: Any
         if name == "scheme":
-            widget = pn.widgets.Select(options=list(schemes()), **look)
+            widget = pn.widgets.Select(options=scheme_menu(), **look)
         elif name == "formulation":
             # Its help is with the scheme's, since an icon here would leave no room for a scheme's name.
             widget = pn.widgets.Select(options=list(option.choices), label=option.label, **fixed(74))
@@ -173,9 +179,9 @@ class Sidebar(pn.viewable.Viewer):
         scheme = find(given["scheme"])
         if scheme is not self._parameters_of:
             self._parameters_of = scheme
-            known = " ".join(f"{each.name}: {each.help}" for each in schemes().values())
+            known = " ".join(f"{each.title or each.name}: {each.help}" for each in schemes().values())
             known += f" Formulation: {OPTIONS['formulation'].help}"
-            self.options["scheme"].param.update(options=list(schemes()), description=html.escape(known))
+            self.options["scheme"].param.update(options=scheme_menu(), description=html.escape(known))
             self.parameters = {name: self._option_widget(name, each) for name, each in scheme.parameters.items()}
             self._parameter_rows.objects = list(self.parameters.values())
         for name, widget in self.options.items():
@@ -229,7 +235,7 @@ class Sidebar(pn.viewable.Viewer):
             label="Stop" if state.working else "Run", disabled=bool(state.busy) and not state.working
         )
         self.refine.visible = (
-            status in ("approximate", "step_limit") and run is not None and run.options["scheme"] != "newton"
+            status in ("approximate", "step_limit") and run is not None and run.frames[-1].scheme != "newton"
         )
         words = advice(run) if run is not None and status else ""
         self.advice.object = text(words, "advice")

@@ -8,6 +8,7 @@ from ...models.model import System
 from ...network.checks import check_choice
 from ...network.curves import CURVES
 from ...network.errors import InputError
+from ...network.io.numbers import read_number
 from ...network.network import Network
 
 SCALE = "scale"  # of all load
@@ -25,9 +26,9 @@ ADDITIONS = {
     "new_generator": (("bus", "max_mw", "cost_usd_per_mwh"), 1),
     "new_storage": (("bus", "power_mw", "energy_mwh"), 1),
 }
+NEED_PERIODS = (RAMPS, "new_storage")
 TABLES = {"bus": "buses", "branch": "branches", "generator": "generators"}
 MOST_CHANGES = 200
-GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 
 
 class Change(NamedTuple):
@@ -64,6 +65,7 @@ def applied(system: System, changes: Changes) -> Network:
             system = system.with_periods(CURVES[curve])
         elif key in ADDITIONS:
             names, buses = ADDITIONS[key]
+            names = names[:-1] if key == "new_generator" and system.is_costless and len(value) < len(names) else names
             if len(value) != len(names):
                 raise InputError(f"{key} takes {len(names)} numbers: {'/'.join(names)}.")
             numbers = [int(each) if place < buses and each.is_integer() else each for place, each in enumerate(value)]
@@ -91,8 +93,10 @@ def day_of(changes: Changes) -> str:
 
 
 def with_day(unchanged: Network, changes: Changes, curve: str) -> Changes:
-    """Without a curve, the case has its own periods again."""
+    """Without a curve, the case has its own periods again. One snapshot can have no ramps and no batteries."""
     others = tuple(change for change in changes if not change.key.startswith(DAY))
+    if not (curve or unchanged.periods):
+        others = tuple(change for change in others if change.key not in NEED_PERIODS)
     return (*others, Change(DAY + curve.replace(" ", "_"), 1.0)) if curve else others
 
 
@@ -127,17 +131,10 @@ def with_load_scale(unchanged: Network, changes: Changes, typed: Any) -> Changes
 
 
 def typed_number(typed: Any) -> float:
-    """A comma is a decimal mark, or groups thousands. Where it could be either, the number is refused."""
-    text = str(typed).strip().replace("−", "-")
-    if GROUPED.fullmatch(text):
-        if text.count(",") == 1 and "." not in text:
-            whole, decimal = text.replace(",", ""), text.replace(",", ".").rstrip("0").rstrip(".")
-            raise InputError(f"{text} could mean {whole} or {decimal}. Type one of those.")
-        text = text.replace(",", "")
-    try:
-        return float(text.replace(",", "."))
-    except ValueError:
-        raise InputError(f"{text[:40]!r} is not a number.") from None
+    text = str(typed).strip()
+    if (number := math.inf if text.lower() in ("inf", "infinity", "∞") else read_number(text)) is None:
+        raise InputError(f"{text[:40]!r} is not a number.")
+    return number
 
 
 def changes_text(changes: Changes) -> str:

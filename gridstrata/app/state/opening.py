@@ -2,6 +2,7 @@
 
 import asyncio
 from dataclasses import replace
+from typing import Any
 
 from ...drawing.scene import Scene
 from ...engine.hierarchy.assignment import from_mapping
@@ -21,6 +22,8 @@ from .scenes import GIVEN, Loaded
 from .settings import Settings, Split
 from .workspace import Origin, Workspace
 
+MOST_QUESTIONS = 4
+
 
 async def open_subject(navigator: Navigator, subject: System | Hierarchy | Run | Comparison) -> Settings:
     """What the app was started with. It stands for an address that names no case."""
@@ -38,12 +41,12 @@ async def open_subject(navigator: Navigator, subject: System | Hierarchy | Run |
     return value
 
 
-async def open_files(navigator: Navigator, files: dict[str, bytes], request: object) -> None:
+async def open_files(navigator: Navigator, files: dict[str, bytes], request: object, snapshot: Any = None) -> None:
     """`request` was the navigator's newest when the files were dropped."""
     state, workspace, notes = navigator.state, navigator.own or navigator.state.workspace, list[str]()
     before = workspace.value or navigator.value
     with state.doing(f"Reading {listed(files)}"):
-        received = await asyncio.to_thread(sort_out, files)
+        received = await asyncio.to_thread(sort_out, files, snapshot)
         values = [await _add_run(workspace, run, name) for name, run in received.runs.items()]
         received.problems += [run.record.damage for run in received.runs.values() if run.record.damage]
 
@@ -68,6 +71,13 @@ async def open_files(navigator: Navigator, files: dict[str, bytes], request: obj
         navigator.choose(values[-1])
     state.publish()
     state.param.trigger("value")
+    state.questions = [*(each for each in state.questions if each.name not in files), *received.undecided][
+        -MOST_QUESTIONS:
+    ]
+    notes += [
+        f"{each.name} has {len(each.labels):,} snapshots. Choose under Snapshots which to solve."
+        for each in received.undecided
+    ]
     state.notice = " ".join(notes)
     if received.problems:
         raise InputError(" ".join(dict.fromkeys(received.problems)))

@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...engine.hierarchy.assignment import parse_assignment
-from ...network.errors import InputError
+from ...network.errors import InputError, NoHeaderError, SeveralSnapshotsError
 from ...network.io.coordinates import Places, parse_places
 from ...network.io.files import unpack
+from ...network.io.matpower.change_tables import is_change_table
 from ...network.io.profiles import ProfileTable, parse_profiles
 from ...network.io.reading import network_from_bytes
 from ...network.network import Network
@@ -14,6 +15,15 @@ from ...runs.record.record import Record, is_record
 from ...runs.run import Run
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """A file with several snapshots, among which the visitor has yet to choose."""
+
+    name: str
+    content: bytes
+    labels: list[str]
 
 
 @dataclass
@@ -25,6 +35,7 @@ class Received:
     assignments: dict[str, dict[str, str]] = field(default_factory=dict)
     profiles: dict[str, ProfileTable] = field(default_factory=dict)
     runs: dict[str, Run] = field(default_factory=dict)
+    undecided: list[Question] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)  # with the files that could not be read
 
     @property
@@ -32,25 +43,29 @@ class Received:
         return self.places, self.assignments, self.profiles
 
 
-def sort_out(files: dict[str, bytes]) -> Received:
+def sort_out(files: dict[str, bytes], snapshot: Any = None) -> Received:
     received = Received()
     for name, content in files.items():
         try:
-            _add_file(received, name.removesuffix(".gz"), unpack(content))
+            _add_file(received, name.removesuffix(".gz"), unpack(content), snapshot)
+        except SeveralSnapshotsError as error:
+            received.undecided.append(Question(name, content, error.labels))
         except InputError as error:
             received.problems.append(str(error) if name.removesuffix(".gz") in str(error) else f"{name}: {error}")
     return received
 
 
-def _add_file(received: Received, name: str, content: bytes) -> None:
+def _add_file(received: Received, name: str, content: bytes, snapshot: Any) -> None:
     if is_record(content) or name.endswith(".run"):
         received.runs[name] = Run(Record(content, name))
     elif name.lower().endswith(".geojson") or b'"FeatureCollection"' in content[:2000]:
         received.places[name] = parse_places(name, content)
     elif name.lower().endswith(TABLE_SUFFIXES):
         _add_table(received, name, content)
+    elif is_change_table(content):
+        received.profiles[name] = parse_profiles(name, content)
     else:
-        received.networks[name] = network_from_bytes(name, content)
+        received.networks[name] = network_from_bytes(name, content, snapshot)
 
 
 def _add_table(received: Received, name: str, content: bytes) -> None:
@@ -59,20 +74,19 @@ def _add_table(received: Received, name: str, content: bytes) -> None:
     for kind, parse in (("places", parse_places), ("assignments", parse_assignment)):
         try:
             getattr(received, kind)[name] = parse(name, content)
+        except NoHeaderError:
+            lacking += 1
         except InputError as error:
-            lacking += "No header" in str(error)
-            received.problems += [] if "No header" in str(error) else [str(error)]
+            received.problems.append(str(error))
     if lacking < 2:
         return
     try:
         received.profiles[name] = parse_profiles(name, content)
-    except InputError as error:
-        if "No header" not in str(error):
-            raise
+    except NoHeaderError:
         try:
             received.networks[name] = network_from_bytes(name, content)
         except InputError:
             raise InputError(
                 f"{name} has neither the columns bus, longitude, latitude nor bus, partition, "
-                "nor one of factors, such as load."
+                "nor one of profiles, such as load."
             ) from None

@@ -80,7 +80,11 @@ class Runner:
         request, is_live = self._shown_request, timeline.live or timeline.follow or state.workspace.job is not None
         if request is None or not is_live or (request.goes_on is not None and not timeline.live):
             return False
-        return find(request.value.keywords()["scheme"]).takes_faults
+        scheme, frame = find(request.value.keywords()["scheme"]), state.view.frame
+        if not scheme.method.promises_optimum:
+            return scheme.takes_faults
+        # In the default run, only the steps of ADMM have messages that can be lost.
+        return request.start_from is None and (frame is None or find(frame.scheme).takes_faults)
 
     @property
     def _shown_request(self) -> Request | None:

@@ -39,6 +39,7 @@ class Session(param.Parameterized):
     working = param.Boolean(False, doc="Whether a run is queued or going.")
     progress = param.String("", doc="What is to be said of that run, unless the map shows it.")
     problem = param.String("")
+    questions = param.List([], doc="The dropped files that wait for a choice among their snapshots.")
     notice = param.String("", doc="What was done with the visitor's input, where that is not plain to see.")
 
     def __init__(self) -> None:

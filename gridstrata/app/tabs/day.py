@@ -17,7 +17,7 @@ from ...runs.results.boundaries import mismatch_by_period
 from ...runs.results.tables import result_table
 from ..charts.fed_charts import HeatMap, Line, LineChart, Stack
 from ..look import note, styled, text
-from ..state.changes import RAMPS, day_of, with_day, with_ramps
+from ..state.changes import NEED_PERIODS, RAMPS, day_of, with_day, with_ramps
 from ..state.navigator import Navigator
 from .tab import SideTab
 
@@ -42,7 +42,7 @@ class DayTab(SideTab):
         self.spans = widgets.IntInput(
             label="Spans", description="Each partition has an agent in each span of periods.", **beside
         )
-        self.on_edit(self.curve, lambda curve: navigator.change(partial(with_day, curve=curve)))
+        self.on_edit(self.curve, self._choose)
         self.on_edit(self.ramps, lambda typed: navigator.change(partial(with_ramps, typed=typed)))
         self.on_edit(self.spans, partial(navigator.set_split, "spans"))
 
@@ -60,6 +60,17 @@ class DayTab(SideTab):
         self.layout.objects = [self.curve, self.limits, self.charts, self.words]
         self.view.param.watch(self.refresh, ["selection", "period"])
         self.view.timeline.param.watch(self.refresh, "step")
+
+    def _choose(self, curve: str) -> None:
+        def count() -> int:
+            return sum(change.key in NEED_PERIODS for change in self.navigator.value.changes)
+
+        before = count()
+        self.navigator.change(partial(with_day, curve=curve))
+        if count() < before:
+            self.state.notice = (
+                "One snapshot has no ramps and no batteries, so they are left out. Undo brings them back."
+            )
 
     def draw(self) -> None:
         view, scene = self.view, self.view.scene
@@ -117,7 +128,9 @@ class DayTab(SideTab):
             view.selection is not None and view.selection.kind == "node",
         )  # noqa: PD010
         bus = graph.ids[view.selection.node] if view.selection and is_bus else prices.max().fillna(-np.inf).idxmax()
-        self.price.show(f"Price at bus {bus} ($/MWh)", [Line(periods, prices[bus], view.theme.accent)], view.theme)
+        self.price.show(
+            f"Price at bus {bus} ({view.terms.price_unit})", [Line(periods, prices[bus], view.theme.accent)], view.theme
+        )
         here = storage[storage["bus"] == bus]
         stored = (here if len(here) else storage)["energy_mwh"].groupby("period").sum()
         self.energy.pane.visible = len(storage) > 0

@@ -10,7 +10,7 @@ import panel as pn
 
 from ...network.checks import amount
 from ...network.network import Network
-from ...runs.many.outages import outage_numbers, outage_rows, outage_table
+from ...runs.many.outages import outage_numbers, outage_rows, outage_table, worst_first
 from ...runs.many.workers import StoppedError
 from ...runs.run import Run
 from ..look import Table, note, styled, text
@@ -61,14 +61,14 @@ class OutagesTab(SideTab):
 
         def solve_all(run: Run) -> None:
             with contextlib.suppress(StoppedError):
-                for number, row in outage_rows(run, elements, workers, QUEUE.capacity):
+                for number, row in outage_rows(run, elements, numbers, workers, QUEUE.capacity):
                     rows[number] = row
 
         work, is_first = asyncio.ensure_future(asyncio.to_thread(solve_all, run)), True
         try:
             while True:
                 is_done = work.done()
-                workspace.outages[run] = table = outage_table(dict(rows), numbers, elements)
+                workspace.outages[run] = table = outage_table(run, dict(rows), numbers, elements)
                 if self.view.run is not run or self.navigator.runner.is_abandoned():
                     return None
                 self.view.param.update(outages=table, **{"colour_by": BY_OUTAGE} if is_first else {})
@@ -103,7 +103,7 @@ class OutagesTab(SideTab):
         self.words.object = text(progress, "heading") + text(
             f"Click a row, or a line on the map, to apply its outage. {ABOUT}"
         )
-        worst = done.sort_values(["short_mw", "short_mvar", "cost_change"], ascending=False).head(MOST_ROWS)
+        worst = worst_first(done).head(MOST_ROWS)
         self._listed = [f"{table.index.name}.{number}.in_service" for number in worst.index]
         rows = [[f"{table.index.name} {number}", self._outcome(row)] for number, row in worst.iterrows()]
         self.table.fill(["Without", "The case"], rows, clickable=True)
@@ -111,7 +111,20 @@ class OutagesTab(SideTab):
     def _outcome(self, row: pd.Series) -> str:
         if row["status"] == "solved":
             change = row["cost_change"]
-            return f"costs {amount(abs(change))} {self.view.terms.cost_unit} {'less' if change < 0 else 'more'}"
+            verb, trips = (
+                "costs" if self.view.terms.objective == "cost" else "generates",
+                f", as generator {row['tripped']} trips" * bool(row["tripped"]),
+            )
+            return f"{verb} {amount(abs(change))} {self.view.terms.cost_unit} {'less' if change < 0 else 'more'}{trips}"
         if row["status"] == "infeasible":
-            return f"is short of {amount(round(row['short_mw'], 3))} MW, {amount(round(row['short_mvar'], 3))} MVAr"
+            parts = {
+                words: ", ".join(
+                    f"{amount(size)} {unit}"
+                    for unit in ("MW", "MVAr")
+                    if (size := round(row[f"{kind}_{unit.lower()}"], 3))
+                )
+                for kind, words in (("short", "is short of"), ("surplus", "has a surplus of"))
+            }
+            flaws = " and ".join(f"{words} {sizes}" for words, sizes in parts.items() if sizes)
+            return flaws + " in its worst period" * ("short_mwh" in row) if flaws else "is infeasible"
         return "was not solved"

@@ -113,6 +113,14 @@ class Ending:
     status: str
     reason: str
 
+    @property
+    def summary(self) -> str:
+        """The reason without the traceback that may follow it."""
+        return self.reason.partition("\n")[0]
+
+    def __str__(self) -> str:
+        return f"{self.status.replace('_', ' ')}. {self.summary}"
+
 
 class Observer(Protocol):
     """Whoever keeps what the driver writes, and passes on the user's orders."""

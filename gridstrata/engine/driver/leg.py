@@ -16,6 +16,7 @@ class Leg:
     options: Options
     last: Frame | None = None  # of the legs before
     handover: Handover | None = None  # from that frame, or from the run that this one starts from
+    has_earlier_run: bool = False  # whether it was told to start from one, which may have had no solution to hand over
 
 
 @dataclass(frozen=True, eq=False)

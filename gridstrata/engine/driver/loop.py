@@ -1,5 +1,8 @@
 """The one loop that drives every scheme, and decides how the run ends."""
 
+import contextlib
+from dataclasses import replace
+
 import numpy as np
 
 from ..agents.messages import AgentError
@@ -10,6 +13,7 @@ from .frames import Ending, Frame, Observer
 from .judging.endings import Endings
 from .judging.feasibility import Feasibility
 from .leg import Attempt, Leg
+from .options import Definition
 from .recorder import Recorder
 from .restarts import FAR_OFF, Restarts
 from .scheme import Scheme
@@ -35,10 +39,22 @@ def drive(leg: Leg, pool: AgentPool, observer: Observer) -> None:
 class _Loop:
     def __init__(self, leg: Leg, pool: AgentPool, observer: Observer) -> None:
         assert isinstance(leg.options.definition, Scheme)
-        self.leg, self.pool, self.steps, self.method = leg, pool, 0, leg.options.definition.method
-        self.recorder = Recorder(leg, pool, observer, self.method.takeover)
+        self.pool, self.steps, self.first_judged = pool, 0, 0
+        self.recorder = Recorder(leg, pool, observer)
         self.feasibility = Feasibility(pool, self.recorder)
-        self.restarts = Restarts(leg, pool, self.feasibility)
+        self.opening = leg.options.definition.method.opening(leg)
+        self.main_scheme = leg.options.definition.method.main_scheme(leg)
+        self._turn_to(self.main_scheme if self.opening is None else self.opening.scheme, leg)
+
+    def _turn_to(self, scheme: Definition, leg: Leg) -> None:
+        assert isinstance(scheme, Scheme)
+        share = leg.options.share if scheme.method.takes_penalty else None
+        self.leg, self.method = (
+            replace(leg, options=replace(leg.options, definition=scheme, share=share)),
+            scheme.method,
+        )
+        self.restarts = Restarts(self.leg, self.pool, self.feasibility)
+        self.recorder.begin_scheme(scheme.name, scheme.method.takeover)
 
     def run(self) -> Ending:
         if self.feasibility.is_proven_infeasible:
@@ -46,6 +62,10 @@ class _Loop:
                 self.recorder.add_start(flat_start(self.pool.lifted), 0, "flat start")
             if proven := self.feasibility.ending():
                 return proven
+
+        if self.opening is not None and (at_limit := self._open(self.opening.last_step)):
+            self.recorder.add_multipliers()
+            return at_limit
 
         attempt: Attempt | None = self.restarts.first()
         while attempt is not None:
@@ -69,13 +89,32 @@ class _Loop:
             self.recorder.add_multipliers()
         return ending
 
+    def _open(self, last_step: int) -> Ending | None:
+        """Make the opening steps, and turn to the main scheme. Only the step limit can end the run here."""
+        stages, handover = Stages(self.leg, self.restarts.first(), self.pool, self.recorder), None
+        # If the opening scheme breaks down, the main one starts cold.
+        with contextlib.suppress(AgentError, FloatingPointError, np.linalg.LinAlgError):
+            for step in self.method.steps(stages):
+                frame = self.recorder.add_step(step)
+                self.steps += 1
+                if self.steps >= self.leg.options.max_steps:
+                    return Endings(stages, self.method).step_limit(frame)
+                if not _is_finite(frame):
+                    break
+                if frame.step >= last_step or (step.converged and frame.level == 0):
+                    handover = self.recorder.handover()
+                    break
+        self.first_judged = self.steps
+        self._turn_to(self.main_scheme, replace(self.leg, last=self.recorder.last, handover=handover))
+        return None
+
     def _attempt(self, stages: Stages, endings: Endings) -> Ending:
         frames, strained = list[Frame](), 0
         for step in self.method.steps(stages):
             frames.append(frame := self.recorder.add_step(step))
             self.steps += 1
 
-            if not np.isfinite([frame.objective, frame.worst_imbalance, *frame.mismatch]).all():
+            if not _is_finite(frame):
                 return endings.not_a_number()
             if ending := endings.converged(step, frame):
                 return ending
@@ -83,7 +122,9 @@ class _Loop:
                 return endings.step_limit(frame)
 
             strained = strained + 1 if self._is_strained(stages, frame) else 0
-            is_in_doubt = strained == STRAINED_STEPS or (self.steps == CHECK_AT and not _is_closing_in(frames))
+            is_in_doubt = strained == STRAINED_STEPS or (
+                self.steps - self.first_judged == CHECK_AT and not _is_closing_in(frames)
+            )
             if is_in_doubt and (ending := self.feasibility.ending()):
                 return ending
             is_dear = strained >= STRAINED_STEPS and self._paid(stages) > HOPELESS
@@ -104,6 +145,10 @@ class _Loop:
         """The last step's mean price over the typical one."""
         lifted = stages.lifted
         return turnover(lifted.problem, self.recorder.state.multipliers[lifted.balances]) / lifted.scales.turnover
+
+
+def _is_finite(frame: Frame) -> bool:
+    return bool(np.isfinite([frame.objective, frame.worst_imbalance, *frame.mismatch]).all())
 
 
 def _is_closing_in(frames: list[Frame]) -> bool:

@@ -1,13 +1,22 @@
 """What a kind of scheme declares to the driver. The driver never asks which kind it has."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from ..problem.scales import Scales
 from .frames import Frame
-from .leg import Attempt
+from .leg import Attempt, Leg
+from .options import Definition
 from .restarts import Restarts
 from .stages import Stages
 from .step import Step
+
+
+class Opening(NamedTuple):
+    """A scheme that makes a run's first steps, until its stopping rule holds. They are recorded, but not judged."""
+
+    scheme: Definition
+    last_step: int
 
 
 class Method:
@@ -16,6 +25,15 @@ class Method:
     why_no_faults = ""  # empty if its messages can be lost, late or noisy
     ends_approximate = False  # whether that is its own stopping rule's result, so that another start would not help
     takeover = "new scheme"  # the event when it goes on from another scheme's step
+    promises_optimum = False  # whether a run that ends unsolved is a fault, of which the user must be warned
+
+    def opening(self, leg: Leg) -> Opening | None:
+        return None
+
+    def main_scheme(self, leg: Leg) -> Definition:
+        """The scheme whose steps are judged."""
+        assert leg.options.definition is not None
+        return leg.options.definition
 
     def steps(self, stages: Stages) -> Iterator[Step]:
         raise NotImplementedError

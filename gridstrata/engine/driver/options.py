@@ -80,7 +80,7 @@ def _option(default: Any, label: str, kind: type, help: str, **more: Any) -> Any
 class Options:
     """Each value is checked here; whether it suits the scheme is checked by the scheme."""
 
-    scheme: str = _option("hierarchical", "Scheme", str, "The rule by which the partitions come to agree.")
+    scheme: str = _option("auto", "Scheme", str, "The rule by which the partitions come to agree.")
     formulation: str = _option(
         "ac", "Formulation", str,
         "The model of the network: ac is the power flow itself, dc its linear approximation without losses, and soc "

@@ -20,17 +20,14 @@ from .step import Step
 
 class Recorder:
     state: Observation  # the assembled solution of the last step
+    scheme: str  # the one that is making the steps
 
-    def __init__(self, leg: Leg, pool: AgentPool, observer: Observer, takeover: str) -> None:
-        """`takeover` is the event if the leg goes on from another scheme's step."""
+    def __init__(self, leg: Leg, pool: AgentPool, observer: Observer) -> None:
         self.pool, self.observer, self.report = pool, observer, observer.report
         self.options, self.last = leg.options, leg.last
         self._clock = self.observer.clock()
         self._coarse_seconds = 0.0
         self._event = ""
-
-        if self.last is not None:
-            self._event = "resumed" if self.last.scheme == self.options.scheme else takeover
 
     @property
     def lifted(self) -> LiftedProblem:
@@ -39,6 +36,12 @@ class Recorder:
     @property
     def next_step(self) -> int:
         return 0 if self.last is None else self.last.step + 1
+
+    def begin_scheme(self, name: str, takeover: str) -> None:
+        """`takeover` is the event if it goes on from another scheme's step."""
+        self.scheme = name
+        if self.last is not None:
+            self.mark("resumed" if self.last.scheme == name else takeover)
 
     def mark(self, event: str) -> None:
         self._event = event
@@ -114,7 +117,7 @@ class Recorder:
 
         frame = Frame(
             step=self.next_step,
-            scheme=self.options.scheme,
+            scheme=self.scheme,
             level=level,
             event=self._event,
             seconds=(self.last.seconds if self.last else 0.0) + step_seconds,

@@ -39,6 +39,7 @@ class Scheme:
     stops_itself: bool = False
     is_papers: bool = False  # its name says how it starts
     is_built_in: bool = False
+    title: str = ""  # for a menu, where the name does not say what it does
     source: tuple[str, ...] = ()  # the lines of a user's file or cell, for tracebacks
 
     @property
@@ -143,7 +144,7 @@ class Scheme:
     @property
     def is_multilevel(self) -> bool:
         """Whether it goes down through every coarse level of a hierarchy."""
-        return self.is_papers and self.start == "coarse"
+        return (self.is_papers or self.method.promises_optimum) and self.start == "coarse"
 
     def _checked_parameters(self, values: Mapping[str, Any]) -> dict[str, Any]:
         return {

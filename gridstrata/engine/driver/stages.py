@@ -23,9 +23,12 @@ class Stages:
     ) -> Handover:
         """The attempt's start. A coarse one is the solution on this level. Only the run's very first is a frame."""
         handover, event = self.attempt.handover, "start from an earlier run"
-        if handover is None and self.attempt.start == "coarse":
+        merges_periods = not needs_prices and self.lifted.hierarchy.network.periods > 0
+        if handover is None and self.attempt.start == "coarse" and not (merges_periods or self._may_start_coarse()):
+            event = "flat start, as the coarse network is the whole network"
+        elif handover is None and self.attempt.start == "coarse":
             with self.recorder.coarse_work("Solving the coarse problem"):
-                if needs_prices or not self.lifted.hierarchy.network.periods:
+                if not merges_periods:
                     handover = coarse_start(self.lifted, coarse_level, self.slack_price, termination)
                 else:
                     handover = start_from_spans(self.lifted, self.slack_price, termination)
@@ -39,6 +42,11 @@ class Stages:
         elif self.attempt.event:
             self.recorder.mark(self.attempt.event)
         return handover
+
+    def _may_start_coarse(self) -> bool:
+        """A coarse network that merges nothing hands down the optimum itself, and leaves a scheme nothing to do."""
+        coarse_of = self.lifted.hierarchy.coarse_of
+        return coarse_of.max() + 1 < len(coarse_of) or self.recorder.options.start == "coarse"
 
     def create_agents(self, spec: AgentSpec, handover: Handover) -> None:
         self.pool.create_agents(spec)

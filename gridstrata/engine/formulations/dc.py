@@ -38,6 +38,7 @@ def state(model: Builder) -> None:
     add_angle_limits(model, angle)
 
     rated, rating = np.isfinite(branches.rating), branches.rating[np.isfinite(branches.rating)]
+    rating = rating * ~branches.is_blocked[rated]
     limit = Limit("rating", "MW", network.base_mva * rating, 1 / network.base_mva)
     ratings = model.rows("rating", Role.LIMIT, branches_of(network)[rated], -rating, rating, limits=(limit, limit))
 

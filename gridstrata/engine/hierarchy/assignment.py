@@ -10,11 +10,13 @@ import numpy as np
 
 from ...models.model import System
 from ...network.arrays import Indices
-from ...network.checks import listed
+from ...network.checks import at_most, listed
 from ...network.columns import Bus
-from ...network.errors import InputError
-from ...network.io.bus_tables import BLANKS, NODE_HEADERS, node_key, read_rows
+from ...network.errors import InputError, naming
 from ...network.io.files import read_bytes
+from ...network.io.numbers import node_key
+from ...network.io.tables import BLANKS, NODE_HEADERS, read_columns
+from ...network.limits import MAX_BUSES
 from ...network.network import Network
 from ...network.switches import Switches
 
@@ -29,9 +31,8 @@ class TableAssignment(dict[str, str]):
 
 def node_positions(system: System, nodes: Any) -> Indices:
     position = {node_key(node): place for place, node in enumerate(system.graph.ids)}
-    keys = [
-        node_key(node) for node in (nodes if isinstance(nodes, Iterable) and not isinstance(nodes, str) else [nodes])
-    ]
+    nodes = nodes if isinstance(nodes, Iterable) and not isinstance(nodes, str) else [nodes]
+    keys = [node_key(node) for node in at_most(nodes, MAX_BUSES, "buses in the list")]
     if strangers := [key for key in keys if key not in position]:
         raise InputError(f"{system.name} has none of these in service: {listed(strangers)}.")
     return np.array([position[key] for key in keys], dtype=int)
@@ -65,17 +66,16 @@ def read_assignment(source: Any) -> Mapping[Any, Any]:
 def parse_assignment(file_name: str, content: Any) -> dict[str, str]:
     """Labels that differ only in their case are one, and have the spelling that comes first."""
     assignment, spellings = TableAssignment(), dict[str, str]()
-    try:
-        for row in read_rows(content, COLUMNS):
-            bus, label = node_key(row.cells["bus"]), node_key(row.cells["partition"]).rstrip(".")
+    with naming(file_name):
+        table = read_columns(content, COLUMNS)
+        for line, bus, label in table.cells.itertuples():
+            bus, label = node_key(bus), node_key(label).rstrip(".")
             label = spellings.setdefault(label.casefold(), label)
             # NA may be North America.
             if label.casefold() in BLANKS and label.casefold() != "na":
-                raise InputError(f"Line {row.line}: bus {bus} has no partition.")
+                raise InputError(f"{table.place} {line}: bus {bus} has no partition.")
             if assignment.setdefault(bus, label) != label:
-                raise InputError(f"Line {row.line}: bus {bus} is in both partition {assignment[bus]} and {label}.")
-    except InputError as error:
-        raise InputError(f"{file_name}: {error}") from None
+                raise InputError(f"{table.place} {line}: bus {bus} is in both partition {assignment[bus]} and {label}.")
     return assignment
 
 

@@ -15,6 +15,7 @@ from ..hierarchy.hierarchy import Hierarchy
 
 # The modules of the built-in schemes, in the order of the menu.
 MODULES = (
+    "auto",
     "central",
     "admm",
     "newton.supervisor",
@@ -102,6 +103,10 @@ def find(wanted: Any) -> Scheme:
 def options_for(**values: Any) -> Options:
     """The checked options of a run, from the keywords of `solve`."""
     return find(values.pop("scheme", DEFAULTS["scheme"])).options(**values)
+
+
+def promises_optimum(options: Options) -> bool:
+    return options.scheme in schemes() and schemes()[options.scheme].method.promises_optimum
 
 
 def continued(options: Options, **changes: Any) -> Options:

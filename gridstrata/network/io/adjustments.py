@@ -29,16 +29,10 @@ def with_branch_conductance(case: Case, conductance: Floats) -> Case:
 
 
 def with_terminal_shunts(case: Case, at_from: Complexes, at_to: Complexes) -> Case:
-    """MATPOWER's branch has no iron losses and no unequal ends, so those admittances move to its buses."""
-    check_tables(case)
-    branch, bus = case.branch, case.bus.copy()
-    ratio = np.where(branch[:, Branch.TAP] == 0, 1, branch[:, Branch.TAP])
-    power = case.base_mva * np.column_stack([at_from / ratio**2, at_to])
-    live = branch[:, Branch.BR_STATUS] != 0
-    ends = _end_rows(case)[live]
-    np.add.at(bus[:, Bus.GS], ends, power[live].real)
-    np.add.at(bus[:, Bus.BS], ends, power[live].imag)
-    return replace(case, bus=bus)
+    """With these admittances of the branches' own, in p.u. That of the from end lies behind the tap."""
+    ratio = np.where(case.branch[:, Branch.TAP] == 0, 1, case.branch[:, Branch.TAP])
+    power = case.base_mva * np.column_stack([at_from / ratio**2, at_to]).conj()
+    return case.with_sides(branch_shunts=case.side("branch_shunts") + power.view(float))
 
 
 def _end_rows(case: Case) -> Indices:
@@ -46,9 +40,14 @@ def _end_rows(case: Case) -> Indices:
     return order[np.searchsorted(case.bus[order, Bus.BUS_I], case.branch[:, :2])]
 
 
+def size_of(case: Case) -> float:
+    """The MW that its buses take or give, whatever the dispatch."""
+    return float(np.abs(case.bus[:, Bus.PD] - case.side("bus_generation")[:, 0]).sum())
+
+
 def _rebased(case: Case, load_mw: float | None) -> Case:
     """A base of 1 MVA is these tools' default for any size of network. ρ and the tolerances need a fitting one."""
-    load = np.abs(case.bus[:, Bus.PD]).sum() if load_mw is None else load_mw
+    load = size_of(case) if load_mw is None else load_mw
     if case.base_mva != 1 or not load > 10:
         return case
     base = 100.0 if load > 100 else 10.0

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Mask
-from ..case import Case, case_from_fields, limits_of_sent
-from ..columns import Branch, Bus, BusType, CostModel, DcLine, Gen
+from ..case import HAS_NO_DAY, IS_BATTERY, SIDES, Case, case_from_fields, limits_of_sent
+from ..columns import Branch, Bus, BusType, CostModel, DcLine, Gen, Store
 from ..errors import InputError
 from ..graph import Graph
 from ..grid import COUNTS
@@ -18,7 +18,10 @@ from ..grid import COUNTS
 # A star point or a converter's inside is no real bus, so its limits only keep it in a sane range.
 INNER_VOLTAGES = (0.5, 1.5)
 LEAST_DEGREES = 1e-6  # Angle limits of 0 and 0 would mean none.
-FREE = (CostModel.POLYNOMIAL, 0, 0, 1, 0)
+FREE: tuple[float, ...] = (CostModel.POLYNOMIAL, 0, 0, 1, 0)
+# The `storage` of a generator whose limits hold for one snapshot, and that can be no battery.
+FOR_ONE_SNAPSHOT = np.pad([float(HAS_NO_DAY)], (0, len(Store) - 1))
+STORAGE_NOTE = "In one snapshot, storage is a generator that its energy limits over {:g} h. On a day it is a battery."
 
 
 def polynomial(linear: float, quadratic: float = 0.0, constant: float = 0.0) -> tuple[float, ...]:
@@ -27,6 +30,15 @@ def polynomial(linear: float, quadratic: float = 0.0, constant: float = 0.0) -> 
 
 def piecewise(*points: tuple[float, float]) -> tuple[float, ...]:
     return (CostModel.PW_LINEAR, 0, 0, len(points), *np.ravel(points))
+
+
+def as_battery(
+    charge: float, discharge: float, energy: Sequence[float], efficiencies: Sequence[float] = (1, 1)
+) -> Floats:
+    """The `storage` of a generator that is a battery on a day. `energy` is the least, the most and the initial."""
+    row = np.zeros(len(Store))
+    row[: Store.INITIAL + 1] = IS_BATTERY, charge, discharge, *energy[:2], *efficiencies, energy[2]
+    return row
 
 
 def counted(counts: Mapping[str, int]) -> str:
@@ -47,7 +59,9 @@ class Assembly:
         self.bus: dict[int, Floats] = {}
         self.names: dict[int, str] = {}
         self.places: dict[int, tuple[float, float]] = {}
-        self.currents: dict[int, complex] = {}
+        self.sides: dict[str, dict[int, Any]] = {name: {} for name in SIDES}  # by bus number, or by row
+        self.branch_names: list[str] = []
+        self.generator_names: list[str] = []
         self.branches: list[Any] = []
         self.rates_current: list[bool] = []
         self.generators: list[Any] = []
@@ -67,6 +81,12 @@ class Assembly:
         whole.names = dict(zip(numbers, case.texts.get("bus_name", ()), strict=False))
         whole.places = {} if case.coordinates is None else dict(zip(numbers, case.coordinates, strict=True))
         whole.branches, whole.generators = list(case.branch.copy()), list(case.gen.copy())
+        for name, table in case.sides.items():
+            whole.sides[name] = dict(
+                zip(numbers if SIDES[name].beside == "bus" else range(len(table)), table, strict=True)
+            )
+        whole.branch_names = [*case.texts.get("branch_name", ()), *[""] * len(case.branch)][: len(case.branch)]
+        whole.generator_names = [*case.texts.get("gen_name", ()), *[""] * count][:count]
         whole.rates_current = case.rates_current_at(slice(None)).tolist()
         whole.costs, whole.reactive_costs = list(case.gencost[:count]) or [FREE] * count, list(case.gencost[count:])
         whole.dc_lines, whole.dc_costs = list(case.dcline.copy()), list(case.dclinecost) or [FREE] * len(case.dcline)
@@ -97,12 +117,20 @@ class Assembly:
 
     def add_load(self, bus: int, power: complex, current: complex = 0, admittance: complex = 0) -> None:
         """Its parts that are constant, or grow with the voltage or with its square, each as taken at 1 p.u."""
-        self.row(bus)[[Bus.PD, Bus.QD, Bus.GS, Bus.BS]] += power.real, power.imag, admittance.real, -admittance.imag
-        if current:
-            self.currents[bus] = self.currents.get(bus, 0) + current
+        self.row(bus)[[Bus.PD, Bus.QD]] += power.real, power.imag
+        self._add_to("bus_current", bus, current)
+        self._add_to("bus_admittance", bus, admittance)
+
+    def add_fixed_generation(self, bus: int, power: complex) -> None:
+        self.row(bus)
+        self._add_to("bus_generation", bus, power)
 
     def add_shunt(self, bus: int, admittance: complex) -> None:
-        self.add_load(bus, 0, 0, self.base_mva * admittance.conjugate())
+        self.row(bus)[[Bus.GS, Bus.BS]] += self.base_mva * admittance.real, self.base_mva * admittance.imag
+
+    def _add_to(self, side: str, key: int, *powers: complex) -> None:
+        if any(powers):
+            self.sides[side][key] = self.sides[side].get(key, 0) + np.array(powers, complex).view(float)
 
     def add_branch(
         self,
@@ -115,15 +143,19 @@ class Assembly:
         is_on: bool = True,
         most_degrees: float = 360,
         rates_current: bool = False,
+        at_ends: tuple[complex, complex] = (0, 0),
+        name: str = "",
     ) -> None:
-        """`shunt` is the π model's, both halves together. MATPOWER's has no conductance, so that moves to the buses."""
+        """`shunt` is the π model's, both halves together, behind the tap. `at_ends` are admittances at its buses."""
+        self.row(ends[0]), self.row(ends[1])
+        halves = shunt.real / 2 / np.array([ratio or 1, 1]) ** 2
+        self._add_to("branch_shunts", len(self.branches), *self.base_mva * np.conj(halves + at_ends))
+        self.branch_names.append(name)
         angles = np.array([-1, 1]) * np.clip(most_degrees, LEAST_DEGREES, 360)
         self.branches.append(
             [*ends, impedance.real, impedance.imag, shunt.imag, rating, 0, 0, ratio, shift, is_on, *angles]
         )
         self.rates_current.append(rates_current)
-        for bus, turns in zip(ends, (ratio or 1, 1), strict=True):
-            self.add_shunt(bus, complex(is_on * shunt.real / 2 / turns**2))
 
     def add_generator(
         self,
@@ -132,8 +164,14 @@ class Assembly:
         reactive: Sequence[float] = (-inf, inf),
         cost: Sequence[float] = FREE,
         is_on: bool = True,
+        name: str = "",
+        storage: Floats | None = None,
         **more: float,
     ) -> None:
+        """`storage` is its row of the side table of that name."""
+        if storage is not None:
+            self.sides["gen_storage"][len(self.generators)] = storage
+        self.generator_names.append(name)
         row = np.zeros(Gen.APF + 1)
         row[[Gen.GEN_BUS, Gen.VG, Gen.MBASE, Gen.GEN_STATUS]] = bus, 1, self.base_mva, is_on
         row[[Gen.PMIN, Gen.PMAX, Gen.QMIN, Gen.QMAX]] = *active, *reactive
@@ -188,20 +226,22 @@ class Assembly:
 
     def case(self, name: str) -> Case:
         fields: dict[str, Any] = {"baseMVA": self.base_mva, "bus": list(self.bus.values())}
-        fields |= {"gen": _padded(self.generators), "branch": _padded(self.branches), "dcline": _padded(self.dc_lines)}
+        fields |= {"gen": padded(self.generators), "branch": padded(self.branches), "dcline": padded(self.dc_lines)}
         for table, costs in (("gencost", self.costs + self.reactive_costs), ("dclinecost", self.dc_costs)):
             if any(cost is not FREE for cost in costs):
-                fields[table] = _padded(costs)
+                fields[table] = padded(costs)
         fields["rates_current"] = self.rates_current
         if any(self.names.values()):
             fields["bus_name"] = [self.names.get(number, "") for number in self.bus]
         # Tools that have no place for a bus write 0, 0.
         if np.nan_to_num(list(self.places.values())).any():
             fields["bus_coordinates"] = [self.places.get(number, (np.nan, np.nan)) for number in self.bus]
-        if self.currents:
-            fields["bus_current"] = np.array([[self.currents.get(number, 0)] for number in self.bus], complex).view(
-                float
-            )
+        for text, names in (("branch_name", self.branch_names), ("gen_name", self.generator_names)):
+            fields |= {text: names} if any(names) else {}
+        for side, rows in self.sides.items():
+            beside, columns = SIDES[side]
+            keys = self.bus if beside == "bus" else range(len(fields[beside]))
+            fields |= {side: [rows.get(key, np.zeros(columns)) for key in keys]} if rows else {}
 
         case = case_from_fields(name, fields)
         case = replace(case, notes=(*self.notes, *[counted(self.counts)] * bool(self.counts)))
@@ -218,7 +258,7 @@ class Assembly:
         return replace(case, texts=texts | dict(case.texts), partition=partition)
 
 
-def _padded(rows: list[Any]) -> Floats:
+def padded(rows: list[Any]) -> Floats:
     table = np.zeros((len(rows), max(map(len, rows), default=0)))
     for place, row in zip(table, rows, strict=True):
         place[: len(row)] = row

@@ -10,11 +10,12 @@ import numpy as np
 from ..arrays import Floats
 from ..checks import listed
 from ..columns import Bus
-from ..errors import InputError
+from ..errors import InputError, naming
 from ..graph import Graph
 from ..network import Network
-from .bus_tables import NODE_HEADERS, node_key, read_rows
 from .files import decode, unpack
+from .numbers import node_key
+from .tables import BLANKS, NODE_HEADERS, read_columns
 from .zipped import is_workbook
 
 SUFFIXES = (".csv", ".geojson", ".csv.gz", ".geojson.gz")
@@ -33,18 +34,18 @@ Places = Mapping[Any, tuple[float, float]]
 
 
 def parse_places(file_name: str, content: bytes) -> Places:
-    try:
+    with naming(file_name):
         text = "" if is_workbook(content := unpack(content)) else decode(content)
         return _from_geojson(text) if text.lstrip().startswith("{") else places_from_table(content)
-    except InputError as error:
-        raise InputError(f"{file_name}: {error}") from None
 
 
 def places_from_table(content: Any) -> Places:
     places: dict[str, tuple[float, float]] = {}
-    for row in read_rows(content, COLUMNS):
-        if not (row.is_blank("longitude") and row.is_blank("latitude")):
-            _add(places, row.cells["bus"], (row.number("longitude"), row.number("latitude")))
+    table = read_columns(content, COLUMNS)
+    is_given = ~(table["longitude"].str.lower().isin(BLANKS) & table["latitude"].str.lower().isin(BLANKS))
+    longitudes, latitudes = (table.numbers(table[name][is_given], name).tolist() for name in ("longitude", "latitude"))
+    for bus, *place in zip(table["bus"][is_given], longitudes, latitudes, strict=True):
+        _add(places, bus, (place[0], place[1]))
     return places
 
 

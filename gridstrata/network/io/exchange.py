@@ -1,11 +1,10 @@
-"""PowerWorld, PSLF, PowerModels, Egret and every other format that powerio reads."""
+"""The formats that powerio reads for us: PowerWorld, PSLF, PowerModels, Egret and PSS/E's JSON."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterable
 from dataclasses import replace
-from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -17,13 +16,12 @@ from ..errors import InputError
 from ..grid import COUNTS
 from .adjustments import adjusted, with_terminal_shunts
 from .assembly import Assembly, counted
-from .files import decode
+from .files import UNKNOWN_FORMAT
 from .matpower.m_file import parse_case
 from .psse.conversion import TO_ARMS, parse_psse
 from .psse.records import revision_of
 
-# XML states its own encoding.
-NOT_PLAIN_TEXT = (".pwb", ".zip", ".xml", ".xiidm", ".parquet")
+JSON_MARK = '"baseMVA"'  # PowerModels and Egret both have it
 # Of what MATPOWER's tables cannot hold, these are kept in another way or have no bearing on a power flow.
 HARMLESS = (
     "terminal admittance",
@@ -40,18 +38,14 @@ ESSENTIAL = re.compile(
 MOST_WARNINGS = 20
 
 
-def parse_exchange(name: str, file_name: str, content: bytes) -> Case:
-    """Bytes alone: whatever other files these name, powerio opens none."""
-    suffix = PurePosixPath(file_name).suffix.lower()
-    content = content if suffix in NOT_PLAIN_TEXT else decode(content).encode()
+def parse_exchange(name: str, suffix: str, text: str) -> Case:
+    """Text alone: whatever other files it names, powerio opens none."""
     if suffix == ".rawx":
-        return _from_rawx(name, content)
-    return _finished(converted(name, [], content, name=f"case{suffix}"))
-
-
-def read_exchange(name: str, path: Path) -> Case:
-    """A folder, or a file that has companions beside it."""
-    return _finished(converted(name, [], path))
+        return _from_rawx(name, text.encode())
+    # powerio knows other kinds of JSON too, which are not tested.
+    if suffix == ".json" and JSON_MARK not in text:
+        raise InputError(UNKNOWN_FORMAT)
+    return _finished(_converted(name, text.encode(), f"case{suffix}"))
 
 
 def _finished(case: Case) -> Case:
@@ -75,16 +69,17 @@ def _from_rawx(name: str, content: bytes) -> Case:
     return replace(case, notes=(*_worded(module.diagnostics), *case.notes))
 
 
-def converted(case_name: str, notes: list[str], source: Any, **options: Any) -> Case:
+def _converted(case_name: str, content: bytes, file_name: str) -> Case:
+    notes: list[str] = []
     try:
-        module = powerio.parse(source, **options)
+        module = powerio.parse(content, name=file_name)
         warnings = list(module.diagnostics)
-        network = _one_network(module, notes)
+        network = _one_network(module.value, notes)
         emitted = powerio.emit(powerio.PioModule.from_value(network), "matpower")
         points = network.to_geo_layer()["features"]
     except powerio.PowerIOError as error:
         if "FORMAT.UNKNOWN" in str(error):
-            raise InputError("This is in no format that can be read; docs/files.md lists them.") from None
+            raise InputError(UNKNOWN_FORMAT) from None
         raise InputError(f"powerio cannot read it: {error}") from None
 
     case = parse_case(case_name, emitted.text or "")
@@ -101,20 +96,16 @@ def converted(case_name: str, notes: list[str], source: Any, **options: Any) -> 
     coordinates = np.array([places.get(f"{bus:.0f}", (np.nan, np.nan)) for bus in case.bus[:, Bus.BUS_I]], float)
     # Tools that have no place for a bus write 0, 0.
     has_places = np.nan_to_num(coordinates).any()
+    if any(unit.get("in_service", True) for unit in network.storage):
+        raise InputError("The file has storage, which is read only from a MATPOWER file's mpc.storage.")
     lost = [each for each in emitted.diagnostics if not any(words in each.message for words in HARMLESS)]
     notes = [*(note for note in case.notes if not note.startswith(COUNTS)), *notes, *_worded(warnings + lost)]
     return replace(case, coordinates=coordinates if has_places else None, notes=tuple(notes))
 
 
-def _one_network(module: Any, notes: list[str]) -> Any:
-    value = module.value
+def _one_network(value: Any, notes: list[str]) -> Any:
     if isinstance(value, powerio.TimeSeries | powerio.ScenarioSet):
-        notes.append(f"The file holds {len(value)} snapshots or scenarios; the first is used.")
-        value = next(iter(value.values() if isinstance(value, powerio.ScenarioSet) else value))
-    if isinstance(value, powerio.MulticonductorNetwork):
-        notes.append("The network's phases are reduced to one balanced equivalent.")
-        value = module.to_balanced().value
-
+        raise InputError(f"The file holds {len(value)} snapshots or scenarios. Save the one that is meant on its own.")
     network = getattr(value, "network", value)
     if not isinstance(network, powerio.BalancedNetwork):
         raise InputError(f"The file holds a {type(value).__name__}, not a power network.")
@@ -135,9 +126,17 @@ def _with_stars(case: Case, transformers: list[dict[str, Any]]) -> Case:
     )
     for each in live:
         star = whole.add_inner_bus(f"{each['name'] or ''} star point".strip(), each["windings"][0]["bus"])
-        whole.add_shunt(star, complex(each["mag_g"], each["mag_b"]))
+        magnetising = complex(each["mag_g"], each["mag_b"]) / 3
         for arm, winding in zip(TO_ARMS @ [complex(z["r"], z["x"]) for z in each["z"]], each["windings"], strict=True):
-            whole.add_branch((winding["bus"], star), arm, 0, winding["rate_a"], winding["tap"], winding["shift"])
+            whole.add_branch(
+                (winding["bus"], star),
+                arm,
+                0,
+                winding["rate_a"],
+                winding["tap"],
+                winding["shift"],
+                at_ends=(0, magnetising),
+            )
     return whole.case(case.name)
 
 

@@ -38,7 +38,9 @@ def needs_extra(extra: str, subject: str) -> InputError:
 
 @contextmanager
 def quiet(failure: str) -> Iterator[None]:
-    loggers = {logger: logger.level for logger in map(logging.getLogger, ("pandapower", "pypsa"))}
+    loggers = {
+        logger: logger.level for logger in map(logging.getLogger, ("pandapower", "pypsa", "powsybl", "pypowsybl"))
+    }
     try:
         for logger in loggers:
             logger.setLevel(logging.CRITICAL)

@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..limits import MAX_FILE_BYTES
 
 GZIP = b"\x1f\x8b"
+UNKNOWN_FORMAT = "This is in no format that can be read; docs/files.md lists them."
 BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

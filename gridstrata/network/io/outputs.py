@@ -1,7 +1,9 @@
 """Every file that is written is checked here, before the work that fills it, and is written whole or not at all."""
 
 import contextlib
+import os
 import secrets
+import stat
 import tempfile
 from collections.abc import Iterable, Iterator
 from os import PathLike
@@ -42,10 +44,21 @@ def is_same_file(first: Path, second: Path) -> bool:
 
 @contextlib.contextmanager
 def whole_file(path: Path, suffix: str = "") -> Iterator[Path]:
-    """Give a scratch path to write to, which becomes `path` only if the block succeeds."""
+    """Give a scratch path to write to, which becomes `path` only if the block succeeds.
+
+    A file that is replaced keeps its permissions, and its new content is never open to more people than the old was.
+    """
     scratch = path.with_name(f".gridstrata-{secrets.token_hex(4)}{suffix}")
     try:
+        before = path.stat() if path.exists() else None
+        if before is not None:
+            scratch.touch(0o600)
         yield scratch
+        if before is not None:
+            with contextlib.suppress(OSError):
+                os.chown(scratch, -1, before.st_gid)
+                os.chown(scratch, before.st_uid, -1)
+            scratch.chmod(stat.S_IMODE(before.st_mode))
         scratch.replace(path)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None

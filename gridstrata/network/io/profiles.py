@@ -1,154 +1,187 @@
-"""Tables of factors with a row for each period, as people keep them."""
+"""Tables of profiles, with a row for each period, as people keep them."""
 
-import csv
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Set
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..arrays import Floats
-from ..day import check_size
-from ..errors import InputError
-from .bus_tables import LINES_SEARCHED, SEPARATORS, as_number, cells_of, header_key, rows_as_text
+from ..checks import at_most
+from ..errors import InputError, NoHeaderError, naming
+from ..limits import MAX_TABLE_PERIODS
+from . import times
 from .files import decode, read_bytes, unpack
-from .times import period_length
-from .zipped import MOST_COLUMNS, is_workbook, workbook_rows
+from .matpower.change_tables import is_change_table, load_changes
+from .numbers import read_number
+from .tables import Table, header_key, read_table
 
-COLUMN = re.compile(r"(load|demand)(?:factor|pu)?|(area|zone|bus|generator|gen)(\d{1,15})")
+COLUMN = re.compile(
+    r"(?:(load|demand)|(area|zone|bus|generator|gen)(\d{1,15}))(?:in)?(factor|pu|percent|pct|[kmg]?wh?)?"
+)
 SPELLINGS = {"demand": "load", "gen": "generator"}
-TIMES = ("date", "day", "time", "hour", "hours", "timestamp", "datetime", "snapshot", "start", "t", "h")
 COUNTERS = ("period", "index", "step", "no", "", "unnamed0")  # these number the rows, unless they hold times
 KNOWN = "load, area N, zone N, bus N, generator N and time"
-Line = tuple[int, list[str]]
+UNITS = {"": ("factor", 1.0), "%": ("factor", 0.01), "percent": ("factor", 0.01), "pct": ("factor", 0.01)}
+UNITS |= {
+    f"{prefix}{unit.lower()[1:]}": (unit, size)
+    for unit in ("MW", "MWh")
+    for prefix, size in (("", 1e-6), ("k", 1e-3), ("m", 1.0), ("g", 1e3))
+}
+# Brackets may also hold a remark, such as (solar). These are no remarks.
+OTHER_UNITS = re.compile(r"[kmg]?(va|var|a|v)h?|.*[$€£/].*|usd|eur")
+CELL_UNIT = r"(?i)\s*(%|[kmg]?wh?)$"
+MOST_FACTOR = 10.0  # More than this is a percentage or a power that lacks its unit.
+
+
+class Series(NamedTuple):
+    values: Floats
+    unit: str = "factor"  # or MW, or MWh in each period
+    is_active_only: bool = False  # whether the reactive load stays as it is
 
 
 @dataclass(frozen=True, eq=False)
 class ProfileTable:
-    columns: dict[tuple[str, int], Floats]  # by what they scale, such as ("bus", 59)
+    columns: dict[tuple[str, int], Series]  # by what they are of, such as ("bus", 59)
     hours: float | None = None  # between two times, if there are any
     labels: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    may_mean_zones: bool = False  # where it says areas
 
     @property
     def periods(self) -> int:
-        return len(next(iter(self.columns.values())))
+        return len(next(iter(self.columns.values())).values)
+
+    def only(self, periods: list[int]) -> "ProfileTable":
+        """With just these periods, counted from 0."""
+        columns = {key: each._replace(values=each.values[periods]) for key, each in self.columns.items()}
+        return replace(self, columns=columns, labels=tuple(self.labels[each] for each in periods if self.labels))
 
 
 def profile_table(source: Any) -> ProfileTable:
     """From a file, a DataFrame, a mapping of columns, or the factors on all load."""
     if isinstance(source, str | PathLike):
         return parse_profiles(Path(source).name, read_bytes(source))
-    if hasattr(source, "to_frame"):
-        source = source.to_frame(source.name if COLUMN.fullmatch(header_key(str(source.name))) else "load")
-    if hasattr(source, "columns"):
-        has_times = source.index.dtype.kind not in "iu" or header_key(str(source.index.name)) in TIMES
-        table = source.rename_axis(source.index.name or "time").reset_index() if has_times else source
-        rows = [table.columns, *table.astype(object).where(table.notna(), None).to_numpy().tolist()]
-    elif isinstance(source, Mapping) and all(isinstance(each, Iterable) for each in source.values()):
-        columns = [[name, *values] for name, values in source.items()]
-        if len({len(each) for each in columns}) != 1:
-            raise InputError("The profiles must all have the same number of periods.")
-        rows = list(zip(*columns, strict=True))
-    elif isinstance(source, Iterable):
-        rows = [["load"], *([each] for each in source)]
-    else:
-        raise InputError(f"Periods need factors on all load, or a table of them, not a {type(source).__name__}.")
-    cells = [["" if cell is None else str(cell) for cell in row] for row in rows]
-    return _table(cells[0], list(enumerate(cells[1:], 1)), "Period")
+    table = _as_frame(source)
+    if table.index.dtype.kind not in "iu" or _time_key(table.index.name) in times.NAMES:
+        table = table.rename_axis(table.index.name or "time").reset_index(allow_duplicates=True)
+    return _profiles(replace(_read(table), place="Period"))
+
+
+def _as_frame(source: Any) -> pd.DataFrame:
+    if isinstance(source, Mapping) and not any(map(_has_order, source.values())):
+        source = pd.Series(source)
+    if isinstance(source, pd.Series):
+        unit = "".join(re.findall(r"\(.*\)|\[.*\]", str(source.name)))
+        return source.to_frame(source.name if COLUMN.fullmatch(header_key(source.name)) else f"load {unit}".strip())
+    if isinstance(source, pd.DataFrame):
+        return source
+    columns = source if isinstance(source, Mapping) else {"load": source}
+    for values in (each for each in columns.values() if not _has_order(each)):
+        raise InputError(f"Periods need a list of factors on all load, or a table, not a {type(values).__name__}.")
+    columns = {
+        name: values if isinstance(values, Mapping | pd.Series) else at_most(values, MAX_TABLE_PERIODS, "periods")
+        for name, values in columns.items()
+    }
+    if len(set(map(len, columns.values()))) > 1:
+        raise InputError("The profiles must all have the same number of periods.")
+    columns = {
+        name: list(each.values())
+        if isinstance(each, Mapping) and not all(isinstance(other, Mapping) for other in columns.values())
+        else each
+        for name, each in columns.items()
+    }
+    return pd.DataFrame(columns)
+
+
+def _has_order(values: Any) -> bool:
+    is_scalar = isinstance(values, np.ndarray) and values.ndim == 0
+    return isinstance(values, Iterable) and not (is_scalar or isinstance(values, str | bytes | bytearray | Set))
 
 
 def parse_profiles(file_name: str, content: bytes) -> ProfileTable:
-    try:
-        content = unpack(content)
-        sheets = workbook_rows(content) if is_workbook(content) else []
-        if any(len(row) >= MOST_COLUMNS and row[-1] is not None for rows in sheets for row in rows):
-            raise InputError(f"A workbook is read up to {MOST_COLUMNS - 1} columns. Save a wider table as CSV.")
-        for text in map(rows_as_text, sheets) if sheets else [decode(content)]:
-            if (found := _split(text.split("\n"))) is not None:
-                return _table(*found, "Line")
-        raise InputError(f"No header with a column of factors was found. The columns may be {KNOWN}.")
-    except (InputError, csv.Error) as error:
-        raise InputError(f"{file_name}: {error}") from None
+    with naming(file_name):
+        if is_change_table(content := unpack(content)):
+            changes = load_changes(decode(content))
+            return ProfileTable({key: Series(*each) for key, each in changes.items()}, 1.0, may_mean_zones=True)
+        try:
+            return _profiles(_read(content))
+        except NoHeaderError:
+            raise NoHeaderError(f"No header with a column of profiles was found. The columns may be {KNOWN}.") from None
 
 
-def _split(lines: list[str]) -> tuple[list[str], list[Line]] | None:
-    """The header, and the rows with their numbers. A title may look like a header too, so the last one counts."""
-    header: tuple[int, str] | None = None
-    for index, line in enumerate(lines[:LINES_SEARCHED]):
-        counts = [sum(map(_is_factor, cells_of(line, separator))) for separator in SEPARATORS]
-        if max(counts) and not line.lstrip().startswith("#"):
-            header = index, SEPARATORS[counts.index(max(counts))]
-        elif header is not None and any(_factor(cell) is not None for cell in cells_of(line, header[1])):
-            break
-    given = [line for line in lines if line.strip()]
-    if header is None and not (given and _factor(given[0].strip()) is not None):
-        return None
-    first, separator = header or (-1, "\t")
-    rows = [(number, cells_of(line, separator)) for number, line in enumerate(lines, 1) if number > first + 1]
-    rows = [(number, cells) for number, cells in rows if any(cells) and not cells[0].startswith("#")]
-    has_units = header is not None and len(rows) > 1 and not re.search(r"\d", "".join(rows[0][1]))
-    has_units = has_units and all(re.fullmatch(r"[(\[].*[)\]]|p\.?u\.?|h|-*|factor", each) for each in rows[0][1])
-    return ["load"] if header is None else cells_of(lines[first], separator), rows[has_units:]
+def _read(source: bytes | pd.DataFrame) -> Table:
+    def score(names: list[str]) -> int:
+        count = sum(COLUMN.fullmatch(header_key(name)) is not None for name in names)
+        return count and count + sum(_time_key(name) in times.NAMES for name in names)
+
+    return read_table(source, score, ["load"], MAX_TABLE_PERIODS, "periods")
 
 
-def _is_factor(name: str) -> bool:
-    return COLUMN.fullmatch(header_key(name)) is not None
+def _time_key(name: object) -> str:
+    """Without a unit that follows the name, as in time_min."""
+    key = header_key(name)
+    return next(
+        (
+            each
+            for each in ("time", "t")
+            if key.removeprefix(each).removeprefix("in") in times.SECONDS_IN and key.startswith(each)
+        ),
+        key,
+    )
 
 
-def _factor(text: str) -> float | None:
-    number = as_number(text.removesuffix("%").strip())
-    return number / 100 if number is not None and text.endswith("%") else number
-
-
-def _table(header: list[str], rows: list[Line], place: str) -> ProfileTable:
-    if not rows:
-        raise InputError("The table has no periods.")
-    check_size(1, len(rows))
-    for number, cells in rows:
-        if any(cells[len(header) :]):
-            raise InputError(
-                f"{place} {number} has more cells than the header. Are there decimal commas without quotes?"
-            )
-
-    columns: dict[tuple[str, int], Floats] = {}
-    times: dict[str, list[str]] = {}
-    for index, name in enumerate(header):
-        key, cells = header_key(name), [(cells[index:] or [""])[0].strip() for _, cells in rows]
+def _profiles(table: Table) -> ProfileTable:
+    columns, moments = dict[tuple[str, int], Series](), dict[str, times.Column]()
+    for place, (name, unit) in enumerate(zip(table.names, table.units, strict=True)):
+        key, cells = _time_key(name), table.cells[place]
         if found := COLUMN.fullmatch(key):
             kind = found[1] or found[2]
             if (subject := (SPELLINGS.get(kind, kind), int(found[3] or 0))) in columns:
                 raise InputError(f"The column {name!r} is there twice.")
-            factors = [_checked(cell, f"{place} {number}", name) for cell, (number, _) in zip(cells, rows, strict=True)]
-            columns[subject] = np.array(factors) / (100 if "%" in name and "%" not in cells[0] else 1)
-        elif key in (*TIMES, *COUNTERS) and any(cells):
-            times[key] = cells
-        elif key or any(cells):
+            columns[subject] = _series(table, cells, name, "%" if "%" in name else found[4] or unit)
+        elif not cells.ne("").any() and (not key or key in (*times.NAMES, *COUNTERS)):
+            continue
+        elif key in COUNTERS and unit.lower() not in times.SECONDS_IN and read_number(cells.iloc[0], "") is not None:
+            times.check_counted(cells, table.numbers(cells, name), table.place)
+        elif key in (*times.NAMES, *COUNTERS):
+            unit = unit or header_key(name).removeprefix(key).removeprefix("in")
+            moments["start" if key in COUNTERS else key] = times.Column(cells, unit)
+        else:
             raise InputError(f"The column {name[:60]!r} is unknown. The columns may be {KNOWN}.")
     if not columns:
-        raise InputError(f"The table has no column of factors. The columns may be {KNOWN}.")
-
-    places, is_number = [f"{place} {number}" for number, _ in rows], lambda key: as_number(times[key][0]) is not None
-    for key in [key for key in times if key in COUNTERS and is_number(key)]:
-        period_length(times.pop(key), places)
-    if "day" in times and "hour" in times and is_number("day") and is_number("hour"):
-        pairs = zip(times.pop("day"), times["hour"], strict=True)
-        times["hour"] = [f"{24 * (as_number(day) or 0) + (as_number(hour) or 0):g}" for day, hour in pairs]
-    labels = [
-        " ".join(parts) for parts in zip(*(times[key] for key in (*TIMES, *COUNTERS) if key in times), strict=True)
-    ]
-    hours, notes = period_length(labels, places) if labels else (None, [])
-    return ProfileTable(columns, hours, tuple(labels), tuple(notes))
+        raise InputError(f"The table has no column of profiles. The columns may be {KNOWN}.")
+    if not moments:
+        # Only the times could tell an empty row from a period that is missing.
+        for line in table.blank_lines:
+            raise InputError(f"{table.place} {line} is empty. Give that period its values, or delete the row.")
+        return ProfileTable(columns)
+    hours, notes = times.period_length(moments, table.place)
+    return ProfileTable(columns, hours, tuple(times.labels_of(moments)), tuple(notes))
 
 
-def _checked(cell: str, place: str, column: str) -> float:
-    if not cell or cell.lower() == "nan":
-        raise InputError(f"{place} has no factor in the column {column!r}.")
-    if (factor := _factor(cell)) is None or not np.isfinite(factor):
-        raise InputError(f"{place}: {cell[:40]!r} in the column {column!r} is not a number.")
-    if factor < 0:
-        raise InputError(f"{place}: the factor {factor:g} in the column {column!r} is negative.")
-    return factor
+def _series(table: Table, cells: pd.Series, name: str, unit: str) -> Series:
+    """A unit in a cell comes before that of the column."""
+    if OTHER_UNITS.fullmatch(unit.lower()):
+        raise InputError(f"The column {name!r} is in {unit}. It can be in MW, in MWh, in % or a factor.")
+    stated = cells.str.extract(CELL_UNIT)[0].fillna(unit).str.lower()
+    units, sizes = zip(*(UNITS.get(each, UNITS[""]) for each in stated), strict=True)
+    # Nobody means a thousand times the load by 1,100.
+    grouping = "" if units[0] == "factor" else None
+    values = table.numbers(cells.str.replace(CELL_UNIT, "", regex=True), name, grouping) * sizes
+    too_large = (values > MOST_FACTOR) & (units[0] == "factor")
+    for is_flawed, flaw in (
+        (np.array(units) != units[0], "has another kind of unit than the first"),
+        (values < 0, "is negative"),
+        (
+            too_large,
+            f"is too large for a factor, which is at most {MOST_FACTOR:g}. Add (MW) or (%) to the column's name",
+        ),
+    ):
+        for line, cell in cells[is_flawed].items():
+            raise InputError(f"{table.place} {line}, in the column {name!r}: {cell} {flaw}.")
+    return Series(values, units[0])

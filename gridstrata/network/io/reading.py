@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from ..case import Case
-from ..errors import InputError
+from ..errors import InputError, naming
 from ..limits import MAX_FILE_BYTES
 from ..network import Network, build_network
-from .files import decode, read_bytes, unpack
+from .files import UNKNOWN_FORMAT, decode, read_bytes, unpack
 from .matpower.m_file import parse_case
 from .zipped import unzipped
 
-WITH_COMPANIONS = (".dss",)
 PICKLED = (".p", ".pkl", ".pickle", ".h5", ".hdf5")
+THROUGH_POWERIO = (".rawx", ".aux", ".epc", ".json")
 PYPSA_MARKER = "network.csv"
 NO_SNAPSHOTS = "Only a PyPSA network has snapshots."
 
@@ -25,22 +23,14 @@ NO_SNAPSHOTS = "Only a PyPSA network has snapshots."
 
 
 def read_network(path: Path, snapshot: Any = None) -> Network:
-    if not (path.is_dir() or (path.suffix.lower() in WITH_COMPANIONS and path.is_file())):
+    if not path.is_dir():
         return network_from_bytes(path.name, read_bytes(path), snapshot)
-
-    name = case_name(path.resolve().name)
-    with _naming(path.name):
-        if path.is_dir() and sum(file.stat().st_size for file in path.iterdir() if file.is_file()) > MAX_FILE_BYTES:
+    with naming(path.name):
+        files = [file for file in path.iterdir() if file.is_file()]
+        if sum(file.stat().st_size for file in files) > MAX_FILE_BYTES:
             raise InputError(f"The folder holds more than the limit of {MAX_FILE_BYTES // 2**20} MB.")
-        if (path / PYPSA_MARKER).is_file():
-            from .pypsa.conversion import read_pypsa
-
-            return build_network(read_pypsa(name, path, snapshot))
-        if snapshot is not None:
-            raise InputError(NO_SNAPSHOTS)
-        from .exchange import read_exchange
-
-        return build_network(read_exchange(name, path))
+        members = {file.name: read_bytes(file) for file in files}
+        return build_network(_from_members(case_name(path.resolve().name), members, snapshot))
 
 
 def case_name(file_name: str) -> str:
@@ -49,16 +39,28 @@ def case_name(file_name: str) -> str:
 
 def network_from_bytes(file_name: str, content: bytes, snapshot: Any = None) -> Network:
     name, inner = case_name(file_name), file_name.lower().removesuffix(".gz")
-    with _naming(file_name):
+    with naming(file_name):
         content, suffix = unpack(content), Path(inner).suffix
         if suffix == ".nc":
             return build_network(_as_pypsa(name, {"network.nc": content}, "network.nc", snapshot))
-        if suffix == ".zip" and PYPSA_MARKER in (members := unzipped(content)):
-            tables = {member: data for member, data in members.items() if member.endswith(".csv")}
-            return build_network(_as_pypsa(name, tables, "", snapshot))
+        if suffix == ".zip":
+            return build_network(_from_members(name, unzipped(content), snapshot))
         if snapshot is not None:
             raise InputError(NO_SNAPSHOTS)
-        return build_network(_parse(name, inner, suffix, content))
+        return build_network(_parse(name, suffix, content))
+
+
+def _from_members(name: str, members: dict[str, bytes], snapshot: Any) -> Case:
+    """The files of a folder or of a zip file."""
+    if PYPSA_MARKER in members:
+        return _as_pypsa(name, {file: data for file, data in members.items() if file.endswith(".csv")}, "", snapshot)
+    if snapshot is not None:
+        raise InputError(NO_SNAPSHOTS)
+    from .cgmes import parse_cgmes, profiles_among
+
+    if not (profiles := profiles_among(members)):
+        raise InputError("It holds neither a PyPSA network's CSV files nor a CGMES model's XML files.")
+    return parse_cgmes(name, profiles)
 
 
 def _as_pypsa(name: str, files: dict[str, bytes], main: str, snapshot: Any) -> Case:
@@ -70,7 +72,7 @@ def _as_pypsa(name: str, files: dict[str, bytes], main: str, snapshot: Any) -> C
         return read_pypsa(name, Path(folder) / main, snapshot)
 
 
-def _parse(name: str, file_name: str, suffix: str, content: bytes) -> Case:
+def _parse(name: str, suffix: str, content: bytes) -> Case:
     if suffix in PICKLED:
         raise InputError(
             "Such a file can hold a pickle, which is code, so it is not opened. Save it as JSON or netCDF."
@@ -86,22 +88,19 @@ def _parse(name: str, file_name: str, suffix: str, content: bytes) -> Case:
         from .psse.conversion import parse_psse
         from .psse.records import revision_of
 
-        if (revision := revision_of(text := decode(content))) is not None:
-            return parse_psse(name, text, revision)
+        if (revision := revision_of(text := decode(content))) is None:
+            raise InputError("This is no PSS/E file of the revisions 29 to 35.")
+        return parse_psse(name, text, revision)
     if suffix in (".json", ".txt"):
         from .pandapower.json_file import is_pandapower, parse_pandapower
 
         if is_pandapower(text := decode(content)):
             return parse_pandapower(name, text)
 
+    if suffix == ".xml":
+        raise InputError("One XML file is no network. Give all the files of a CGMES model, as a zip file or a folder.")
+    if suffix not in THROUGH_POWERIO:
+        raise InputError(UNKNOWN_FORMAT)
     from .exchange import parse_exchange
 
-    return parse_exchange(name, file_name, content)
-
-
-@contextmanager
-def _naming(file_name: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{file_name}: {error}") from None
+    return parse_exchange(name, suffix, decode(content))

@@ -46,7 +46,10 @@ class Equations:
         has_prices = bus.shape[1] > Bus.LAM_Q
         self.prices = bus[:, Bus.LAM_P] + 1j * bus[:, Bus.LAM_Q] if has_prices else np.zeros(len(bus), dtype=complex)
         self.loads = bus[:, Bus.PD] + 1j * bus[:, Bus.QD]
-        self.shortfall = self.loads.copy()
+        currents, admittances, fixed = (
+            case.side(name)[is_live] @ [1, 1j] for name in ("bus_current", "bus_admittance", "bus_generation")
+        )
+        self.shortfall = self.loads - fixed
         self.lagrangian, self.powers, self.local_prices = np.zeros((3, 0))
 
         everywhere, volts = np.arange(len(bus)), bus[:, Bus.VM]
@@ -55,8 +58,7 @@ class Equations:
         held = self.angle[bus[:, Bus.BUS_TYPE] == BusType.REF]
         self._bound("reference", held, *np.zeros((3, len(held))))
 
-        shunts = (bus[:, Bus.GS] - 1j * bus[:, Bus.BS]) * volts
-        currents = 0 if case.current is None else case.current[is_live] @ [1, 1j]
+        shunts = (bus[:, Bus.GS] - 1j * bus[:, Bus.BS] + admittances) * volts
         self._draw(everywhere, (shunts + currents) * volts, (self.voltage, 2 * shunts + currents))
         self._add_branches()
         self._add_generators()
@@ -75,8 +77,13 @@ class Equations:
         turns = np.where(branch[:, Branch.TAP], branch[:, Branch.TAP], 1)
         inner = phasor[tails] / turns / np.exp(1j * np.radians(branch[:, Branch.SHIFT]))
 
-        for near, far, here, there in ((tails, heads, inner, phasor[heads]), (heads, tails, phasor[heads], inner)):
-            own, mutual = total.conj() * np.abs(here) ** 2, -series.conj() * here * there.conj()
+        shunts = self.case.side("branch_shunts")[rows]
+        for near, far, here, there, shunt in (
+            (tails, heads, inner, phasor[heads], shunts[:, :2] @ [1, 1j]),
+            (heads, tails, phasor[heads], inner, shunts[:, 2:] @ [1, 1j]),
+        ):
+            own = total.conj() * np.abs(here) ** 2 + shunt * volts[near] ** 2
+            mutual = -series.conj() * here * there.conj()
             flow = own + mutual
             variables = np.array([self.angle[near], self.angle[far], self.voltage[near], self.voltage[far]])
             slopes = np.array([1j * mutual, -1j * mutual, (own + flow) / volts[near], mutual / volts[far]])

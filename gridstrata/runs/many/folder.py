@@ -54,6 +54,9 @@ class Folder:
         with whole_file(self.path / part / f"{key}.json") as scratch:
             scratch.write_text(json.dumps(facts) + "\n", encoding="utf-8")
 
+    def forget(self, key: str) -> None:
+        (self.path / "rows" / f"{key}.json").unlink(missing_ok=True)
+
     def keys(self) -> list[str]:
         return sorted(file.stem for file in (self.path / "rows").glob("[!.]*.json"))
 

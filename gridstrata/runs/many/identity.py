@@ -1,9 +1,13 @@
-"""A digest of what a scheme does, so that a study never answers a changed scheme from old rows."""
+"""Digests of the code behind a result, so that a study never answers changed code from old rows."""
 
 import hashlib
 import inspect
+import site
 import sys
+import sysconfig
 import types
+from functools import cache, cached_property, partial
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -11,40 +15,76 @@ import cloudpickle
 
 from ...engine.driver.scheme import Scheme
 
-INSTALLED = tuple({sys.prefix, sys.base_prefix})
+PACKAGE = Path(__file__).parents[2]
+LIBRARY_FOLDERS = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")]
+WRAPPERS = (Scheme, staticmethod, classmethod, property, cached_property, partial, types.MethodType)
+# What Python adds to a class, some of it only once the class has been pickled.
+CLASS_PLUMBING = ("__dict__", "__weakref__", "__module__", "__slotnames__", "__firstlineno__", "_abc_impl")
+
+
+@cache
+def own_version() -> str:
+    """The version, with a digest of the source, since a checkout changes without its number changing."""
+    digest = hashlib.sha256(b"".join(file.read_bytes() for file in sorted(PACKAGE.rglob("*.py"))))
+    return f"{metadata.version(PACKAGE.name)}+{digest.hexdigest()[:10]}"
 
 
 def scheme_digest(scheme: Scheme) -> str:
     """Of its function and all that this names, but not of the rest of its file, which may hold the study itself."""
-    facts = scheme.share, scheme.start, scheme.stops_itself, _described(scheme.function, set())
+    facts = scheme.share, scheme.start, scheme.stops_itself, _Description(scheme).of(scheme.function)
     return hashlib.sha256(repr(facts).encode()).hexdigest()
 
 
-def _described(value: Any, seen: set[int]) -> Any:
-    """Installed libraries count by their names alone."""
-    value = value.function if isinstance(value, Scheme) else value
-    if isinstance(value, types.CodeType):
-        return value.co_code, value.co_names, [_described(each, seen) for each in value.co_consts]
-    if isinstance(value, list | tuple | dict):
-        return [_described(each, seen) for each in (value.items() if isinstance(value, dict) else value)]
-    if isinstance(value, set | frozenset):
-        return sorted(map(repr, value))
-    if not (inspect.isfunction(value) or inspect.ismodule(value) or inspect.isclass(value)):
-        return repr(value) if isinstance(value, int | float | str | bytes | None) else _pickled(value)
+class _Description:
+    """Installed libraries count by their names and versions. The scheme's own package is never taken for one."""
 
-    module = value if inspect.ismodule(value) else sys.modules.get(value.__module__)
-    file = value.__code__.co_filename if inspect.isfunction(value) else getattr(module, "__file__", None) or ""
-    is_library = file.startswith(INSTALLED) or (module is not None and module.__name__ in sys.stdlib_module_names)
-    if id(value) in seen or is_library:
-        return value.__name__
-    seen.add(id(value))
-    if inspect.ismodule(value):
-        return Path(file).read_bytes() if file else value.__name__
-    if inspect.isclass(value):
-        return value.__name__, [_described(each, seen) for each in vars(value).values() if inspect.isfunction(each)]
-    named = {name: value.__globals__[name] for name in sorted(_names(value.__code__)) if name in value.__globals__}
-    held = [cell.cell_contents for cell in value.__closure__ or ()]
-    return _described([value.__code__, value.__defaults__, value.__kwdefaults__, named, held], seen)
+    def __init__(self, scheme: Scheme) -> None:
+        self.seen, self.home = set[int](), (scheme.function.__module__ or "").partition(".")[0]
+
+    def of(self, value: Any) -> Any:
+        if isinstance(value, int | float | str | bytes | None):
+            return repr(value)
+        if isinstance(value, types.CodeType):
+            return value.co_code, value.co_names, self.of(value.co_consts)
+        if isinstance(value, set | frozenset):
+            return sorted(map(repr, value))
+        if isinstance(value, tuple):
+            return [self.of(each) for each in value]
+        if id(value) in self.seen:
+            return getattr(value, "__name__", "")
+        self.seen.add(id(value))
+        if isinstance(value, list | dict):
+            return self.of(tuple(value.items() if isinstance(value, dict) else value))
+        for wrapped in ("function", "__func__", "fget", "func") if isinstance(value, WRAPPERS) else ():
+            if hasattr(value, wrapped):
+                return self.of((getattr(value, wrapped), getattr(value, "args", ()), getattr(value, "keywords", ())))
+        if inspect.isfunction(value) or inspect.ismodule(value) or inspect.isclass(value):
+            return self._library(value) or self._own(value)
+        if self._library(type(value)):
+            return _pickled(value), self.of(getattr(value, "__wrapped__", None))
+        return self.of((type(value), getattr(value, "__dict__", None) or _pickled(value)))
+
+    def _library(self, value: Any) -> str:
+        module = value if inspect.ismodule(value) else sys.modules.get(value.__module__)
+        package, file = getattr(module, "__name__", "").partition(".")[0], Path(getattr(module, "__file__", None) or "")
+        is_installed = package != self.home and any(map(file.is_relative_to, LIBRARY_FOLDERS))
+        if not (is_installed or package == PACKAGE.name or (package in sys.stdlib_module_names and not file.name)):
+            return ""
+        return f"{package} {value.__name__} {getattr(sys.modules.get(package), '__version__', '')}"
+
+    def _own(self, value: Any) -> Any:
+        if inspect.ismodule(value):
+            file = getattr(value, "__file__", None)
+            used = tuple(each for each in vars(value).values() if inspect.ismodule(each) or callable(each))
+            return Path(file).read_bytes() if file else value.__name__, self.of(used)
+        if inspect.isclass(value):
+            members = {name: each for name, each in vars(value).items() if name not in CLASS_PLUMBING}
+            return value.__name__, self.of((value.__bases__, tuple(members.items())))
+        named = tuple(
+            (name, value.__globals__[name]) for name in sorted(_names(value.__code__) & value.__globals__.keys())
+        )
+        held = tuple(cell.cell_contents for cell in value.__closure__ or ())
+        return self.of((value.__code__, value.__defaults__, value.__kwdefaults__, named, held))
 
 
 def _names(code: types.CodeType) -> set[str]:

@@ -1,7 +1,6 @@
 """Solve a case again without each of its branches or generators."""
 
-import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -11,48 +10,59 @@ from tqdm import tqdm
 from ...engine.hierarchy.hierarchy import Hierarchy
 from ...engine.process.launcher import cores
 from ...engine.schemes.registry import options_for
-from ...network.checks import check_choice, check_flag
-from ...network.errors import InputError
+from ...network.changes import is_whole
+from ...network.checks import at_most, check_choice, check_flag
+from ...network.errors import InputError, warn
+from ...network.limits import MAX_BUSES
 from ...network.network import Network
 from ..results.layer import Layer
+from ..results.summary import shortage_of
 from ..run import Run
 from ..solving import as_run
 from ..warm_start import moved_to
 from .workers import Workers
 
 ELEMENTS = {"branches": "branch", "generators": "generator"}
-COLUMNS = ["status", "objective", "cost_change", "short_mw", "short_mvar", "islands", "reason"]
+ENDS = {"branches": ["from_bus", "to_bus"], "generators": ["bus"]}
 # The costs of two runs are subtracted, so each must be more exact than usual.
 TOLERANCE = 1e-5
 Row = tuple[int, dict[str, Any]]
 
 
-def outages(run: Any, elements: str = "branches", *, progress: bool = True) -> pd.DataFrame:
-    """Solve a solved run's case again without each branch, or each generator, on all cores.
+def outages(
+    run: Any, elements: Any = "branches", numbers: Any = None, *, ranks: int | None = None, progress: bool = True
+) -> pd.DataFrame:
+    """Solve a solved run's case again without each branch, or each generator.
 
-    Each outage gets its own best dispatch, so this is no security-constrained dispatch. A row has the `status`, the
-    `objective`, its `cost_change`, what an infeasible case is short of, and the number of `islands`. Ctrl-C ends the
-    work, and gives the table with the status `stopped` for the rest.
+    Each outage gets its own best dispatch, so this is no security-constrained dispatch. A row has the element's buses,
+    the `status`, the `objective`, its `cost_change`, what an infeasible case is short of or has a surplus of, and the
+    number of `islands`. A generator that an outage cuts off from all load trips, and is listed under `tripped`. Ctrl-C
+    ends the work, and gives the table with the status `stopped` for the rest.
 
     Args:
         run: A solved run, or the path of its record.
-        elements: "branches" or "generators".
+        elements: "branches" or "generators"; or a list of the numbers of branches.
+        numbers: Which of those elements to lose; by default all that are in service.
+        ranks: How many outages are solved at once; by default one on each core.
         progress: Whether to show a bar.
     """
     check_flag("progress", progress)
+    if isinstance(elements, Iterable) and not isinstance(elements, str) and numbers is None:
+        elements, numbers = "branches", elements
+    count = options_for(ranks=ranks).ranks or cores()
     run, rows = as_run(run), dict[int, dict[str, Any]]()
-    numbers = outage_numbers(run, elements)
+    numbers = outage_numbers(run, elements, numbers)
     with Workers() as workers, tqdm(total=len(numbers), desc="Outages", disable=not progress) as bar:
         try:
-            for number, row in outage_rows(run, elements, workers, cores()):
+            for number, row in outage_rows(run, elements, numbers, workers, count):
                 rows[number] = row
                 bar.update()
         except KeyboardInterrupt:
-            warnings.warn(f"Stopped after {len(rows)} of {len(numbers)} outages.", stacklevel=2)
-    return outage_table(rows, numbers, elements)
+            warn(f"Stopped after {len(rows)} of {len(numbers)} outages.")
+    return outage_table(run, rows, numbers, elements)
 
 
-def outage_numbers(run: Run, elements: str) -> list[int]:
+def outage_numbers(run: Run, elements: str, wanted: Any = None) -> list[int]:
     check_choice("kind of element", elements, ELEMENTS)
     if not isinstance(run.network, Network):
         raise InputError("Only a power network has outages.")
@@ -60,13 +70,30 @@ def outage_numbers(run: Run, elements: str) -> list[int]:
         raise InputError(
             f"Outages start from a solved run, and this one is {run.status.replace('_', ' ')}. Refine it first."
         )
-    return [int(row) + 1 for row in getattr(run.network, elements).row]
+    live = [int(row) + 1 for row in getattr(run.network, elements).row]
+    if wanted is None:
+        return live
+    numbers, known = at_most(wanted if isinstance(wanted, Iterable) else [wanted], MAX_BUSES, elements), set(live)
+    for number in (each for each in numbers if not is_whole(each) or each not in known):
+        raise InputError(f"{run.network.name} has no {ELEMENTS[elements]} {number!r} in service.")
+    if not numbers or len(set(numbers)) < len(numbers):
+        raise InputError(f"The list of {elements} must name at least one, and each of them once.")
+    return list(map(int, numbers))
 
 
-def outage_table(rows: dict[int, dict[str, Any]], numbers: list[int], elements: str) -> pd.DataFrame:
-    index = pd.Index(numbers, name=ELEMENTS[elements])
-    table = pd.DataFrame([rows.get(number, {"status": "stopped"}) for number in numbers], index, COLUMNS)
-    return table.astype(dict.fromkeys(COLUMNS[1:5], float) | {"islands": "Int64"})
+def outage_table(run: Run, rows: dict[int, dict[str, Any]], numbers: list[int], elements: str) -> pd.DataFrame:
+    network, index = run.network, pd.Index(numbers, name=ELEMENTS[elements])
+    assert isinstance(network, Network)
+    figures = ["objective", "cost_change", *shortage_of(np.zeros((1, 1), complex), network)]
+    columns = ["status", *figures, "islands", "tripped", "reason"]
+    table = pd.DataFrame([rows.get(number, {"status": "stopped"}) for number in numbers], index, columns)
+    table = table.astype(dict.fromkeys(figures, float) | {"islands": "Int64", "tripped": object})
+    return network.table(elements).loc[index, ENDS[elements]].join(table)
+
+
+def worst_first(table: pd.DataFrame) -> pd.DataFrame:
+    figures = ["short_mw", "surplus_mw", "short_mvar", "surplus_mvar", "cost_change"]
+    return table.sort_values(figures, ascending=False)
 
 
 def outage_layer(run: Run, table: pd.DataFrame) -> Layer:
@@ -81,7 +108,7 @@ def outage_layer(run: Run, table: pd.DataFrame) -> Layer:
     return Layer(run.record.terms.cost_unit, values, on_edges)
 
 
-def outage_rows(run: Run, elements: str, workers: Workers, count: int) -> Iterator[Row]:
+def outage_rows(run: Run, elements: str, numbers: list[int], workers: Workers, count: int) -> Iterator[Row]:
     """On a snapshot, each is one agent's warm solve: with a core for each outage, dividing would only add steps."""
     network, last, hierarchy = run.network, run.record.legs[-1], run.hierarchy
     assert isinstance(network, Network)
@@ -98,21 +125,17 @@ def outage_rows(run: Run, elements: str, workers: Workers, count: int) -> Iterat
         try:
             changed = getattr(network, f"with_{ELEMENTS[elements]}")(number, in_service=False)
         except InputError as error:  # It was the only generator.
-            load = network.base_mva * sum(
-                network.in_period(each).buses.load.sum() for each in range(network.periods or 1)
-            )
-            return number, {
-                "status": "infeasible",
-                "short_mw": abs(load.real),
-                "short_mvar": abs(load.imag),
-                "reason": str(error),
-            }
+            loads = [network.in_period(each).buses.net_load.sum() for each in range(network.periods or 1)]
+            lacking = shortage_of(network.base_mva * np.array(loads)[:, None], network)
+            return number, {"status": "infeasible", "reason": str(error)} | lacking
         subject = moved_to(hierarchy, run.record.setup.layout, changed)[0]
         after = workers.solve(subject, options, base)
         if after.status not in ("solved", "infeasible"):
             after = workers.solve(subject, options_for(**options.keywords() | {"scheme": "central"}))
         facts = after.unvalidated_summary()
         change = np.nan if facts["objective"] is None else facts["objective"] - base.objective
-        return number, facts | {"cost_change": change, "islands": int(changed.buses.island.max()) + 1}
+        tripped = np.flatnonzero(changed.case.side("gen_tripped") > network.case.side("gen_tripped")) + 1
+        islands = int(changed.buses.island.max()) + 1
+        return number, facts | {"cost_change": change, "islands": islands, "tripped": " ".join(map(str, tripped))}
 
-    yield from workers.each(solved_without, outage_numbers(run, elements), count)
+    yield from workers.each(solved_without, numbers, count)

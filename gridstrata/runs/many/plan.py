@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache, partial
@@ -14,11 +15,12 @@ from ...engine.driver.options import DEFAULTS, OPTIONS, Options, as_text
 from ...engine.driver.scheme import Scheme
 from ...engine.hierarchy.hierarchy import Hierarchy
 from ...engine.schemes.registry import find
+from ...network.checks import at_most
 from ...network.errors import InputError
 from ..loading import load
 from ..record.stored_system import fingerprint
 from ..solving import partition
-from .identity import scheme_digest
+from .identity import own_version, scheme_digest
 
 # The keywords of `partition`. The option `seed` is that of the faults, so the partitions' own has another name.
 SPLIT = ("partitions", "subpartitions", "by", "levels", "spans", "partition_seed")
@@ -48,7 +50,7 @@ def plan(cases: Any, axes: dict[str, Any]) -> list[Planned]:
         if isinstance(cases, Mapping) and "bus" not in cases
         else [("", each) for each in _values("cases", cases)]
     )
-    if len(named) * len(schemes) * np.prod([float(len(each)) for each in values.values()]) > MOST_RUNS:
+    if len(named) * len(schemes) * math.prod(map(len, values.values())) > MOST_RUNS:
         raise InputError(f"A study has at most {MOST_RUNS:,} runs.")
 
     planned, digests, labels = dict[str, Planned](), {scheme: scheme_digest(scheme) for scheme in schemes}, list[str]()
@@ -82,14 +84,12 @@ def _planned(
         return Planned(_key(data, code, settings, str(error)), settings, refusal=str(error))
     groups = hierarchy.partition_of, hierarchy.subpartition_of, *hierarchy.coarser_of
     keywords = {name: _plain(value) for name, value in options.keywords().items()}
-    # An option that a later release adds, at its default, leaves the key as it is.
-    chosen = {name: value for name, value in keywords.items() if name in scheme.parameters or value != DEFAULTS[name]}
     key = _key(
         data,
         code,
         [hashlib.sha256(each.astype(np.int64).tobytes()).hexdigest() for each in groups],
         hierarchy.spans,
-        chosen,
+        keywords,
     )
     shape = {name: getattr(hierarchy, name) for name in ("partitions", "subpartitions", "levels", "spans")}
     problem = _key(data, options.formulation, options.slack_price)
@@ -106,7 +106,8 @@ def _split(subject: Any, values: dict[str, list[Any]], places: tuple[tuple[str, 
 
 
 def _values(name: str, given: Any) -> list[Any]:
-    values = list(given) if isinstance(given, list | tuple | range | np.ndarray) else [given]
+    is_axis = isinstance(given, list | tuple | range) or (isinstance(given, np.ndarray) and given.ndim > 0)
+    values = at_most(given if is_axis else [given], MOST_RUNS, f"values of {name}")
     if not values:
         raise InputError(f"The list of {name} is empty.")
     return [each.item() if isinstance(each, np.generic) else each for each in values]
@@ -120,4 +121,4 @@ def _plain(value: Any) -> Any:
 
 
 def _key(*facts: Any) -> str:
-    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:24]
+    return hashlib.sha256(json.dumps([own_version(), *facts], sort_keys=True).encode()).hexdigest()[:24]

@@ -9,25 +9,27 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
-from ...engine.driver.frames import TRAFFIC
+from ...engine.driver.frames import TRAFFIC, Ending
 from ...engine.process.launcher import cores
-from ...engine.schemes.registry import options_for
+from ...engine.schemes.registry import options_for, schemes
 from ...network.checks import check_flag, counted, is_among
-from ...network.errors import InputError
+from ...network.errors import InputError, warn
 from ...network.io.files import resolved
 from ..record.record import Reference
 from ..results.published import published_optimum
 from ..run import Run
 from ..solving import solve
 from .folder import Folder
+from .identity import own_version
 from .plan import Planned, plan
 from .workers import StoppedError, Workers
 
 SMALL_NODES = 3000  # Up to here a second rank gains less than a second run beside the first.
 RETRY_SECONDS = 0.25
+MOST_FAILURES = 5  # whose reasons a study prints
 REFERENCE_TOLERANCE = 1e-6
 RESULTS = ("status", "steps", "seconds", "objective", "gap_percent", "imbalance", "traffic")
-DETAILS = ("reference_objective", *TRAFFIC, "side_by_side", "changes", "reason", "key")
+DETAILS = ("reference_objective", *TRAFFIC, "side_by_side", "changes", "reason", "was_killed", "key")
 
 
 class Study:
@@ -48,10 +50,16 @@ class Study:
     def table(self) -> pd.DataFrame:
         """A row for each run, with its case, every setting and its results.
 
-        `imbalance` is the worst node's, and `traffic` the count of numbers sent. `side_by_side` says that the run's
-        time was taken beside other runs of this process. `key` names its files.
+        `start` and `rho` are those with which the run began, and `gridstrata` is the version that made it. `imbalance`
+        is the worst node's, and `traffic` the count of numbers sent. `side_by_side` says that the run's time was taken
+        beside other runs of this process. `key` names its files.
         """
-        rows = [(self._folder.read("rows", each.key) or {}) | each.settings for each in self._planned]
+        rows = []
+        for each in self._planned:
+            row = self._folder.read("rows", each.key) or {}
+            rows.append(
+                row | {name: row.get(name) if value is None else value for name, value in each.settings.items()}
+            )
         table = pd.DataFrame(rows).rename_axis("run")
         settings = sorted(
             table.columns.difference([*RESULTS, *DETAILS], sort=False), key=lambda name: name not in ("case", "scheme")
@@ -92,9 +100,23 @@ class Study:
             run.record.reference = Reference(**known)
         return run
 
+    def failures(self) -> list[str]:
+        """A sentence for each run that has failed, and for each default run that is not solved, with its reason."""
+        table = self.table[self.table["status"].eq("failed") | self.table.index.isin(self.unsolved_defaults().index)]
+        return [
+            f"Run {row.Index}, of {row.case} with {row.scheme}, has the status {Ending(row.status, row.reason)}"
+            for row in table.itertuples()
+        ]
+
+    def unsolved_defaults(self) -> pd.DataFrame:
+        """The rows whose scheme promises the optimum, and has not reached it."""
+        promising = [name for name, scheme in schemes().items() if scheme.method.promises_optimum]
+        return self.table[self.table["scheme"].isin(promising) & self.table["status"].ne("solved")]
+
     def __repr__(self) -> str:
         counts = ", ".join(f"{count} {status}" for status, count in self.table["status"].value_counts().items())
-        return f"<Study of {counted(len(self.table), 'run')} in {self.folder.name}: {counts}>"
+        title = f"<Study of {counted(len(self.table), 'run')} in {self.folder.name}: {counts}>"
+        return "\n".join([title, *self.failures()[:MOST_FAILURES]])
 
 
 def study(cases: Any, folder: str | PathLike[str], *, progress: bool = True, **settings: Any) -> Study:
@@ -102,6 +124,7 @@ def study(cases: Any, folder: str | PathLike[str], *, progress: bool = True, **s
 
     Each finished run is kept in the folder at once. Called again, this runs only what is new there, and several
     processes may share the folder. A run that fails, or whose settings do not go together, is a row with its reason.
+    A row is made again if gridstrata or the scheme's code has changed since, or if its engine was killed.
 
     Args:
         cases: A list of hierarchies or of what `load` takes; or a mapping from labels to those.
@@ -120,6 +143,9 @@ def study(cases: Any, folder: str | PathLike[str], *, progress: bool = True, **s
     planned, kept = plan(cases, settings), Folder(resolved(folder))
     kept.create()
     distinct = list({each.key: each for each in planned}.values())
+    for each in distinct:
+        if (kept.read("rows", each.key) or {}).get("was_killed"):
+            kept.forget(each.key)
     left = [each for each in distinct if kept.read("rows", each.key) is None]
     with (
         Workers() as workers,
@@ -139,7 +165,13 @@ def study(cases: Any, folder: str | PathLike[str], *, progress: bool = True, **s
             # Another process has these. If it is killed, its claims end with it.
             left = waiting
             time.sleep(RETRY_SECONDS * bool(left))
-    return Study(kept.path, planned)
+    results = Study(kept.path, planned)
+    if len(unsolved := results.unsolved_defaults()):
+        first = Ending(*unsolved[["status", "reason"]].iloc[0])
+        warn(
+            f"Not solved: {counted(len(unsolved), 'run')} of this study. Run {unsolved.index[0]} has the status {first}"
+        )
+    return results
 
 
 def _is_small(each: Planned) -> bool:
@@ -151,7 +183,8 @@ def _make(kept: Folder, workers: Workers, is_beside_others: bool, each: Planned)
     with kept.claim(each.key) as is_mine:
         if kept.read("rows", each.key) is not None or not is_mine:
             return each, kept.read("rows", each.key) is not None
-        row, history = each.settings | {"key": each.key, "status": "failed", "reason": each.refusal}, None
+        row, history = each.settings | {"gridstrata": own_version(), "key": each.key}, None
+        row |= {"status": "failed", "reason": each.refusal}
         if each.options is not None:
             try:
                 ranks = each.options.ranks or (1 if is_beside_others else None)
@@ -160,13 +193,27 @@ def _make(kept: Folder, workers: Workers, is_beside_others: bool, each: Planned)
                 run = workers.solve(each.hierarchy, options)
                 run.record.reference = reference
                 row, history = row | _results(run) | {"side_by_side": is_beside_others}, run.history
+                row |= {name: used for name, used in _beginning(run).items() if row[name] is None}
             except InputError as error:
                 row["reason"] = str(error)
+            except _KilledError as error:
+                row |= {"reason": str(error), "was_killed": True}
         # Ctrl-C may have reached the engine first, and its end is then no result.
         if workers.stopped.is_set():
             raise StoppedError
         kept.write("rows", each.key, row, history)
     return each, True
+
+
+class _KilledError(Exception):
+    """An engine went away. That says nothing of the run, which the next call tries again."""
+
+
+def _beginning(run: Run) -> dict[str, Any]:
+    """The start and the ρ that were used. Only a coarse start lies on a coarse level."""
+    frames = run.record.frames
+    rho = next((frame.rho for frame in frames if frame.level == 0 and frame.rho > 0), None)
+    return {"start": ("coarse" if frames[0].level else "flat") if frames else None, "rho": rho}
 
 
 def _results(run: Run) -> dict[str, Any]:
@@ -175,9 +222,8 @@ def _results(run: Run) -> dict[str, Any]:
         "imbalance": facts.get("worst_imbalance_mva", facts.get("worst_imbalance")),
         "traffic": facts["numbers_sent"],
     }
-    return {name: facts.get(name) for name in (*RESULTS, *DETAILS[:-3], "reason")} | {
-        "changes": " ".join(facts["changes"])
-    }
+    own = {"changes": " ".join(facts["changes"]), "was_killed": run.control.was_killed}
+    return {name: facts.get(name) for name in (*RESULTS, "reference_objective", *TRAFFIC, "reason")} | own
 
 
 def _reference(kept: Folder, workers: Workers, each: Planned) -> Reference | None:
@@ -193,6 +239,8 @@ def _reference(kept: Folder, workers: Workers, each: Planned) -> Reference | Non
                 central = workers.solve(
                     each.hierarchy, options_for(scheme="central", tolerance=REFERENCE_TOLERANCE, **same)
                 )
+                if central.control.was_killed:
+                    raise _KilledError(central.reason)
                 kept.write("references", each.problem, {"objective": central.record.optimum, "source": "central"})
             elif workers.stopped.wait(RETRY_SECONDS / 10):
                 raise StoppedError

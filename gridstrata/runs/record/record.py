@@ -13,7 +13,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from ...engine.driver.frames import (
     FRAME_ARRAYS,
@@ -31,6 +31,7 @@ from ...models.model import Terms
 from ...network.checks import is_among
 from ...network.errors import InputError
 from ...network.io.files import GZIP
+from ...network.io.outputs import checked_output, whole_file
 from ..request import Destination
 from . import archive
 from .record_file import RecordFile
@@ -52,12 +53,20 @@ class Reference:
     source: str  # "central" or "published"
 
 
+class Packed(NamedTuple):
+    """The gzipped file that a record came from, as it was when it was last read or written."""
+
+    path: Path
+    changed_at: int
+    end: int
+
+
 def is_record(content: bytes) -> bool:
     return content.startswith(SIGNATURE)
 
 
 def record_at(path: Path) -> Record:
-    """A gzipped record is read once. It is not followed, and a run that goes on from it does not add to it."""
+    """A gzipped record is read once. It is not followed, and is packed anew when a leg that goes on from it ends."""
     try:
         with path.open("rb") as file:
             if file.read(len(GZIP)) != GZIP:
@@ -70,7 +79,9 @@ def record_at(path: Path) -> Record:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     if len(content) > MOST_UNPACKED:
         raise InputError(f"{path.name} holds more than {MOST_UNPACKED // 2**30} GB; unpack it first.")
-    return Record(content, path.name)
+    record = Record(content, path.name)
+    record.packed = Packed(path, path.stat().st_mtime_ns, record.end)
+    return record
 
 
 class Record:
@@ -91,6 +102,7 @@ class Record:
         self._multipliers: archive.Entry | None = None
         self.libraries: dict[str, str] = {}  # the solver and the MPI of the last leg
         self.damage = ""
+        self.packed: Packed | None = None
         self.end = 0
         self._known_setup, self._has_positions = setup, has_positions
         self._stored_reference: Reference | None = None
@@ -125,7 +137,7 @@ class Record:
         return twin
 
     def _take_over(self, content: bytes) -> None:
-        self.file, self._seen = RecordFile(None), ()
+        self.file, self.packed, self._seen = RecordFile(None), None, ()
         self._begin_copy()
         archive.append(self._copy, 0, content)
 
@@ -150,7 +162,8 @@ class Record:
         """The step, by default the last."""
         last = len(self.frames) - 1
         if last < 0:
-            raise InputError("The run has no results: it has not reached its first step.")
+            why = "it has not reached its first step." if self.ending is None else f"its status is {self.ending}"
+            raise InputError(f"The run has no results: {why}")
         if step is not None and not is_among(step, range(last + 1)):
             raise InputError(f"There is no step {step!r}; the run has steps 0 to {last}.")
         return last if step is None else int(step)
@@ -200,11 +213,11 @@ class Record:
                 if file is self.file.claimed:
                     self.damage = "The record's file was overwritten during the run."
             if file is None or not self.damage:
-                self.detach()
+                self.file.path = None
 
     def detach(self) -> None:
         """From now on the record lives in its private copy alone."""
-        self.file.path = None
+        self.file.path = self.packed = None
 
     def claim(self) -> None:
         """Become the record's one writer, until `release`."""
@@ -212,6 +225,8 @@ class Record:
             self.refresh()
             if self.damage:
                 raise InputError(f"{self.damage} Go on from that copy.")
+            if self.packed is not None:
+                checked_output(self.packed.path, overwrite=True)
             file = self.file.claim()
             if self.file.scratch is not None:
                 self._seen = ()
@@ -226,6 +241,22 @@ class Record:
         with self._lock:
             self.refresh()
             self.file.release()
+            if self.packed is not None and self.packed.end < self.end:
+                self._pack(self.packed)
+
+    def _pack(self, packed: Packed) -> None:
+        """A file that is gone, or has since become another, is let go."""
+        self.packed = None
+        if packed.path.exists() and packed.path.stat().st_mtime_ns == packed.changed_at:
+            with (
+                whole_file(packed.path) as scratch,
+                scratch.open("wb") as plain,
+                gzip.GzipFile("", "wb", fileobj=plain) as file,
+            ):
+                file.writelines(
+                    self._kept(offset, min(2**20, self.end - offset)) for offset in range(0, self.end, 2**20)
+                )
+            self.packed = Packed(packed.path, packed.path.stat().st_mtime_ns, self.end)
 
     def writer(self, report: Callable[[str], None] = lambda activity: None) -> RecordWriter:
         """For the claimed file, from its present end."""

@@ -22,7 +22,7 @@ from ...network.arrays import Indices
 from ...network.errors import InputError
 from .stored_system import restore_system, store_system
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 LIBRARIES = ("gridstrata", "numpy", "scipy", "pymetis", "cyipopt", "cyipopt-wheels", "mpi4py", "mpich", "casadi")
 COUPLING_ARRAYS = ("variable", "node", "target", "holder", "is_owner")
 

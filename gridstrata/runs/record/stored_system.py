@@ -12,7 +12,6 @@ from ...network.case import case_from_fields, limits_of_sent
 from ...network.columns import DcLine
 from ...network.day import Day
 from ...network.graph import Graph
-from ...network.grid import NO_COSTS
 from ...network.network import Network, build_network
 from ...network.switches import Switches
 
@@ -55,6 +54,7 @@ def store_system(system: System) -> tuple[dict[str, Any], dict[str, Any]]:
             arrays |= {f"day_{name}": values for name, values in of_day.items()}
         return facts | {
             "added": case.added,
+            "is_costless": system.is_costless,
             "kind": "power",
             "base_mva": case.base_mva,
             "texts": dict(case.texts),
@@ -96,7 +96,8 @@ def restore_system(facts: dict[str, Any], arrays: dict[str, Any], version: int) 
                 case.dcline[:, [DcLine.LOSS0]],
                 case.dcline[:, [DcLine.LOSS1]],
             )
-        is_costless = any(note.startswith(NO_COSTS) for note in notes)
+        # Before format 4, only a note said so.
+        is_costless = bool(facts.get("is_costless", any(note.startswith("The case has no costs") for note in notes)))
         network = build_network(case, is_costless, EARLY_SWITCHES if version < 3 else None)
         return replace(network, notes=notes, changes=tuple(map(str, facts.get("changes", ()))))
 

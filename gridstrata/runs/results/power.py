@@ -72,6 +72,8 @@ class PowerResults:
             "angle_deg": self._degrees,
             "load_mw": base * network.buses.load.real,
             "load_mvar": base * network.buses.load.imag,
+            "fixed_generation_mw": base * fixed.real if (fixed := network.buses.fixed).any() else None,
+            "fixed_generation_mvar": base * fixed.imag if fixed.any() else None,
             "price_usd_per_mwh": self.prices[0],
             "price_usd_per_mvarh": self.prices[1],
             "imbalance_mva": self.imbalance_mva,
@@ -138,7 +140,7 @@ class PowerResults:
         unit = self.setup.terms.balance_unit
         at_buses = {"voltage": ("p.u.", solution.voltage), "angle": ("degrees", self._degrees)}
         return {name: Layer(unit, values) for name, (unit, values) in at_buses.items() if values is not None} | {
-            "nodal price": Layer("$/MWh", self.prices[0]),
+            "nodal price": Layer(self.setup.terms.price_unit, self.prices[0]),
             "generation": Layer("MW", base * generation),
             "line loading": Layer("% of rating", loading, on_edges=True),
             "imbalance": Layer(unit, self.imbalance_mva),

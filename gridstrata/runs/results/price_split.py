@@ -65,7 +65,11 @@ def price_split(record: Record, bus: Any, period: Any = None) -> pd.Series:
 
     largest = sorted(limits.items(), key=lambda item: -abs(item[1]))
     terms |= {name: value for name, value in largest if abs(value) >= SMALLEST_TERM}
-    split = pd.Series(terms | {"remainder": price - sum(terms.values())}, name="usd_per_mwh", dtype=float)
+    split = pd.Series(
+        terms | {"remainder": price - sum(terms.values())},
+        name="mw_per_mw" if network.is_costless else "usd_per_mwh",
+        dtype=float,
+    )
     split.attrs = {
         "reference_bus": int(buses.number[first]),
         "is_final": record.ending is not None and record.ending.status == "solved",

@@ -9,11 +9,14 @@ import pandas as pd
 from ...engine.driver.frames import FRAME_FACTS, TRAFFIC, Ending
 from ...engine.driver.options import OPTIONS, as_text
 from ...engine.formulations.shared.formulation import formulation_named
-from ...engine.schemes.registry import notes_on
+from ...engine.schemes.registry import find, notes_on, promises_optimum
+from ...network.arrays import Complexes
 from ...network.network import Network
+from ...network.solution import losses
 from ..record.record import Record
 from .power import PowerResults
 from .published import published_optimum
+from .tables import without_dollars
 from .validating import Findings, findings_of
 
 SHORTAGE_DIGITS = 6  # what lies beyond is the solver's own error
@@ -65,6 +68,7 @@ def summary_of(record: Record, ending: Ending, validates: bool = True) -> dict[s
         "steps": len(frames),
         "coarse_steps": sum(frame.level > 0 for frame in frames),
         **{_with_unit(record, name): last(name) for name in ("objective", "worst_imbalance", "slack")},
+        "objective_unit": record.terms.cost_unit,
         "reference_objective": optimum,
         "gap_percent": 100 * (cost - optimum) / abs(optimum) if optimum and cost is not None else None,
         **(_of_periods(record, network, ending) if isinstance(network, Network) else {}),
@@ -78,27 +82,61 @@ def summary_of(record: Record, ending: Ending, validates: bool = True) -> dict[s
         "settings": keywords
         | {name: as_text(keywords[name]) or None for name in OPTIONS if OPTIONS[name].kind is dict},
         "changes": list(network.changes),
-        "notes": [*network.notes, *notes_on(options, hierarchy), *filter(None, [record.damage])],
+        "notes": [*network.notes, *notes_on(options, hierarchy), *_unused(record), *filter(None, [record.damage])],
     }
     if isinstance(network, Network) and validates:
         found = findings_of(record)
-        summary |= {f"validator_{each.name}": getattr(found, each.name, None) for each in fields(Findings)}
+        named = without_dollars if network.is_costless else str
+        summary |= {named(f"validator_{each.name}"): getattr(found, each.name, None) for each in fields(Findings)}
     return summary
 
 
+def _unused(record: Record) -> list[str]:
+    """A default run with a warm start, or with one agent, has no ADMM for a first-order option to act on."""
+    options = record.legs[-1]
+    if not promises_optimum(options) or not record.frames or record.frames[0].scheme != "newton":
+        return []
+    given = [name for name in OPTIONS if find("newton").refusal(name, options.keywords())]
+    given += ["rho"] * (options.rho is not None)
+    return [f"This run had no steps of ADMM, so {', '.join(given)} had no effect."] * bool(given)
+
+
+def losses_of(record: Record, step: int | None = None) -> float:
+    """In MW, or on a day in MWh."""
+    return sum(each.hours * losses(each.network, each.solution) for each in _periods(record, step))
+
+
+def _periods(record: Record, step: int | None = None) -> list[PowerResults]:
+    network, state = record.setup.hierarchy.network, record.iterate(record.checked_step(step))
+    assert isinstance(network, Network)
+    return [PowerResults(network, record.setup, state, period) for period in range(network.periods or 1)]
+
+
 def _of_periods(record: Record, network: Network, ending: Ending) -> dict[str, float | None]:
-    """What an infeasible case is short of, and how far a relaxation is from tight."""
-    figures: dict[str, float | None] = {"short_mw": None, "short_mvar": None}
-    measure = formulation_named(record.setup.formulation).ac_imbalance
-    if len(record.frames) < 2 or (ending.status != "infeasible" and measure is None):
+    """The losses, what an infeasible case is short of, and how far a relaxation is from tight."""
+    losses_key = "losses_mwh" if network.periods else "losses_mw"
+    figures: dict[str, float | None] = dict.fromkeys([losses_key, *shortage_of(np.zeros((1, 1), complex), network)])
+    if len(record.frames) < 2:
         return figures
-    state = record.iterate(len(record.frames) - 1)
-    periods = [PowerResults(network, record.setup, state, period) for period in range(network.periods or 1)]
-    if measure is not None and ending.status != "infeasible":
-        return figures | {"ac_imbalance_mva": max(measure(each.network, each.solution) for each in periods)}
-    short = np.array([each.base * each.slack for each in periods])
-    parts = {"short_mw": short.real, "short_mvar": short.imag}
-    return {name: round(float(np.abs(values).sum()), SHORTAGE_DIGITS) for name, values in parts.items()}
+    if ending.status == "infeasible":
+        return figures | shortage_of(np.array([each.base * each.slack for each in _periods(record)]), network)
+    if (measure := formulation_named(record.setup.formulation).ac_imbalance) is not None:
+        figures["ac_imbalance_mva"] = max(measure(each.network, each.solution) for each in _periods(record))
+    return figures | {losses_key: lost if np.isfinite(lost := losses_of(record)) else None}
+
+
+def shortage_of(lacking: Complexes, network: Network) -> dict[str, float]:
+    """From the MVA that each bus lacks, with a row for each period."""
+    parts = {
+        "short_mw": lacking.real,
+        "short_mvar": lacking.imag,
+        "surplus_mw": -lacking.real,
+        "surplus_mvar": -lacking.imag,
+    }
+    totals = {name: values.clip(min=0).sum(axis=1) for name, values in parts.items()}
+    figures = {name: values.max() for name, values in totals.items()}
+    figures |= {"short_mwh": (totals["short_mw"] * network.case.day.weights).sum()} if network.periods else {}
+    return {name: round(float(value), SHORTAGE_DIGITS) for name, value in figures.items()}
 
 
 def _with_unit(record: Record, name: str) -> str:

@@ -50,6 +50,18 @@ def result_table(record: Record, name: str, step: int | None = None) -> pd.DataF
     return pd.concat(tables, names=["period"])
 
 
+def in_its_units(record: Record, table: pd.DataFrame) -> pd.DataFrame:
+    """A case without costs has no dollars. Its prices are the MW of generation that one more MW or MVAr needs."""
+    network = record.setup.hierarchy.network
+    if not (isinstance(network, Network) and network.is_costless):
+        return table
+    return table.drop(columns="cost_usd_per_h", errors="ignore").rename(columns=without_dollars)
+
+
+def without_dollars(name: str) -> str:
+    return name.replace("usd_per_mwh", "mw_per_mw").replace("usd_per_mvarh", "mw_per_mvar").replace("usd_per_h", "mw")
+
+
 def _flows(record: Record, step: int | None) -> Floats | None:
     """The MW along each edge, in the mean over the periods."""
     results = [results_of(record, step, period) for period in range(record.setup.hierarchy.network.periods or 1)]

@@ -25,7 +25,7 @@ class Around(NamedTuple):
 
     def holds_for(self, later: Verdict) -> bool:
         """A run that goes on may leave the box, or head for another optimum."""
-        is_on_course = self.least_in_box is None and later.is_near(self.nearest_optimum)
+        is_on_course = self.least_in_box is None and later.counts(self.nearest_optimum)
         return is_on_course or abs(later.cost - self.cost) <= later.allowed
 
 

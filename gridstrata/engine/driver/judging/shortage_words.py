@@ -22,7 +22,7 @@ def shortage_words(lifted: LiftedProblem, costless: Costless, closest: Point, no
     shortage = lifted.scales.balance_unit * imbalance(problem, x)
     units, nodes = statement.balance_units, problem.rows.node[lifted.balances]
     rows: list[int] = _largest(np.abs(shortage), noise * lifted.scales.balance_unit).tolist()
-    totals = [f"{amount(np.abs(shortage[units == unit]).sum())} {unit}" for unit in dict.fromkeys(units[np.sort(rows)])]
+    totals = [statement.total(shortage, units == unit) for unit in dict.fromkeys(units[np.sort(rows)])]
     places = listed(
         f"{amount(abs(shortage[row]))} {units[row]}{' too much' * bool(shortage[row] < 0)} at "
         f"{statement.node_name(int(nodes[row]))}"

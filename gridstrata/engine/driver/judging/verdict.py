@@ -8,8 +8,7 @@ from ...agents.messages import Observation
 from ...problem.accuracy import turnover
 from ...problem.problem import breaches
 
-ANOTHER_OPTIMUM = 0.01  # An optimum that differs by more than this share of the cost is taken for another one.
-UNEXPLAINED = 100.0  # So is one that is dearer by this many times what the rows' errors are worth.
+UNEXPLAINED = 100.0  # An optimum that is dearer by this many times what the rows' errors are worth is another one.
 # A row's error below this is rounding. On an idle island any price fits, and at Ipopt's 1e17 it would seem dear.
 ROUNDING = 1e-13
 
@@ -31,14 +30,15 @@ class Verdict:
         self.error = self._errors_worth + state.complementarity
         self.allowed = scales.cost_tolerance(cost, turnover(lifted.problem, state.multipliers[lifted.balances]))
 
-    def is_near(self, optimum: float | None) -> bool:
-        """Whether this may be the run's own optimum. A dearer one is, only if the rows' errors can explain that."""
-        if optimum is None or optimum - self.cost > max(UNEXPLAINED * self._errors_worth, self.allowed):
-            return False
-        return abs(self.cost - optimum) <= ANOTHER_OPTIMUM * abs(self.cost)
+    def counts(self, optimum: float | None) -> bool:
+        """Whether this optimum is held against the run. A cheaper one always is, however far away it lies.
+
+        A dearer one is only if the rows' errors can explain why the run seems cheaper.
+        """
+        return optimum is not None and optimum - self.cost <= max(UNEXPLAINED * self._errors_worth, self.allowed)
 
     def compare_with(self, optimum: float | None) -> None:
-        if optimum is not None and self.is_near(optimum):
+        if optimum is not None and self.counts(optimum):
             self.error = max(self.error, abs(self.cost - optimum))
 
     def must_not_exceed(self, cost: float | None) -> None:

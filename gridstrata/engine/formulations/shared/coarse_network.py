@@ -36,6 +36,7 @@ def coarse_network(network: Network, coarse_of: Indices) -> Network:
         row=buses.row[first],
         number=np.arange(1, len(count) + 1),
         load=total(coarse_of, buses.load),
+        fixed=total(coarse_of, buses.fixed),
         current=total(coarse_of, buses.current),
         shunt=total(coarse_of, buses.shunt) + total(tails[inside], as_shunt[inside]),
         v_min=total(coarse_of, buses.v_min) / count,

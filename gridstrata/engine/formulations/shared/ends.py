@@ -18,7 +18,8 @@ def admittances(branches: Branches) -> tuple[Complexes, Complexes]:
     """The own and the mutual admittance of each branch's π model: a row for its from end, and one for its to end."""
     series, tap = branches.series, branches.tap
     total = series + 0.5j * branches.charging
-    own, mutual = np.array([total / np.abs(tap) ** 2, total]), np.array([-series / tap.conj(), -series / tap])
+    own = np.array([total / np.abs(tap) ** 2 + branches.from_shunt, total + branches.to_shunt])
+    mutual = np.array([-series / tap.conj(), -series / tap])
     return as_shunts(own, mutual, branches.from_bus == branches.to_bus)
 
 

@@ -88,11 +88,11 @@ def opf_model(network: Network, owned: Mask | None = None, slack_price: float | 
 
     @m.Constraint(list(own))  # (30b)
     def active_balance(m: Any, i: int) -> Any:
-        return buses.shunt[own[i]].real * m.voltage[i] ** 2 - sum(p_net[i]) == -buses.load[own[i]].real
+        return buses.shunt[own[i]].real * m.voltage[i] ** 2 - sum(p_net[i]) == -buses.net_load[own[i]].real
 
     @m.Constraint(list(own))  # (30c)
     def reactive_balance(m: Any, i: int) -> Any:
-        return -buses.shunt[own[i]].imag * m.voltage[i] ** 2 - sum(q_net[i]) == -buses.load[own[i]].imag
+        return -buses.shunt[own[i]].imag * m.voltage[i] ** 2 - sum(q_net[i]) == -buses.net_load[own[i]].imag
 
     @m.Constraint(_set([b for b in line if b[0] in own], 3))  # (30f)
     def angle_difference(m: Any, i: int, j: int, name: str) -> Any:

@@ -44,12 +44,12 @@ def add_balances(model: Builder, has_reactive: bool = True) -> list[Indices]:
     ) -> Indices:
         return model.variables(name, elements, lower, upper, limits=between(unit, unit, base, lower, upper), side=side)
 
-    demand = network.buses.load.real + np.bincount(lines.to_bus, lines.fixed_loss, len(network.buses.row))
+    demand = network.buses.net_load.real + np.bincount(lines.to_bus, lines.fixed_loss, len(network.buses.row))
     balances = [p_balance := model.rows(ACTIVE_BALANCE, Role.BALANCE, buses_of(network), -demand, -demand)]
     active = power(ACTIVE, units, "MW", generators.p_min, generators.p_max)  # (30d)
     model.add(p_balance[generators.bus], -1, active)
     if has_reactive:
-        demand = network.buses.load.imag
+        demand = network.buses.net_load.imag
         balances.append(q_balance := model.rows(REACTIVE_BALANCE, Role.BALANCE, buses_of(network), -demand, -demand))
         reactive = power(REACTIVE, units, "MVAr", generators.q_min, generators.q_max)  # (30e)
         model.add(q_balance[generators.bus], -1, reactive)

@@ -48,6 +48,10 @@ class Statement:
         """The unit of each balance row."""
         return np.full(np.count_nonzero(self.problem.rows.role == Role.BALANCE), self.terms.balance_unit)
 
+    def total(self, shortages: Floats, rows: Mask) -> str:
+        """The sum of what these balance rows, which have one unit, are off by."""
+        return f"{amount(np.abs(shortages[rows]).sum())} {self.balance_units[rows][0]}"
+
     @property
     def cannot_balance(self) -> bool:
         """Whether that is known without a solve."""
@@ -88,6 +92,12 @@ class PowerStatement(Statement):
     def balance_units(self) -> np.ndarray:
         units = ["MW", "MVAr"] if formulation_named(self.formulation).has_reactive else ["MW"]
         return np.tile(np.repeat(units, self.system.graph.size), self.system.periods or 1)
+
+    def total(self, shortages: Floats, rows: Mask) -> str:
+        if not self.system.periods:
+            return super().total(shortages, rows)
+        hours = self.system.case.day.weights.repeat(len(rows) // self.system.periods)
+        return super().total(hours * shortages, rows) + "h"
 
     @cached_property
     def cannot_balance(self) -> bool:
@@ -193,7 +203,7 @@ def scales_of(system: System, formulation: str = "ac") -> Scales:
         return Scales(**system.scales, demand=float(demand) or 1.0)
 
     day, base = system.case.day, system.base_mva
-    loads = [float(np.abs(system.in_period(period).buses.load).sum()) for period in range(day.periods or 1)]
+    loads = [float(np.abs(system.in_period(period).buses.net_load).sum()) for period in range(day.periods or 1)]
     load, hours = float(np.mean(loads)) or 1.0, float(day.weights.mean()) if day.periods else 1.0
     scales = Scales(
         price=hours * typical_price(system.in_period(int(np.argmax(loads)))),
@@ -209,13 +219,15 @@ def terms_of(system: System, formulation: str = "ac") -> Terms:
     if isinstance(system, Model):
         return system.terms
     chosen, cost = formulation_named(formulation), "$" if system.periods else "$/h"
+    cost = ("MWh" if system.periods else "MW") if system.is_costless else cost
     return Terms(
         "bus",
         "buses",
         cost,
         "MVA" if chosen.has_reactive else "MW",
-        "$/MWh",
+        "MW per MW" if system.is_costless else "$/MWh",
         "p.u.",
         chosen.all_quantities(system),
         "line",
+        objective="generation" if system.is_costless else "cost",
     )

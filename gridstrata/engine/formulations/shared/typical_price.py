@@ -19,7 +19,7 @@ MOST_IF_FREE = 100.0
 
 def typical_price(network: Network) -> float:
     """The mean slope of the costs, weighted by capacity, in $/h per p.u."""
-    generators, load = network.generators, network.buses.load
+    generators, load = network.generators, network.buses.net_load
     reach = float(np.abs(load).sum()) or 1.0
     for costs, lower, upper, demand in (
         (generators.p_cost, generators.p_min, generators.p_max, load.real.sum()),

@@ -51,7 +51,9 @@ class Newton(Method):
 
     def stall(self, stages: Stages, frames: list[Frame]) -> str:
         merit = [frame.barrier_weight * frame.worst_imbalance for frame in frames]
-        patience = COLD_PATIENCE if stages.attempt.handover is None else WARM_PATIENCE
+        # Only a start that brings its barrier weight is warm. From ADMM's point, the way is as long as from a cold one.
+        handover = stages.attempt.handover
+        patience = WARM_PATIENCE if handover is not None and handover.barrier_weight else COLD_PATIENCE
         has_stalled = len(frames) > patience and min(merit[-patience:]) >= min(merit[:-patience]) / 2
         return f"The run has made no progress in {patience} steps" * has_stalled
 

@@ -10,7 +10,7 @@ from ...case import OWN_FIELDS, TABLES, Case, case_from_fields, numeric_table
 from ...checks import check_tables
 from ...columns import Branch, Bus, DcLine, Gen
 from ...errors import InputError
-from ..assembly import Assembly, counted, not_read
+from ..assembly import STORAGE_NOTE, Assembly, as_battery, counted, not_read
 
 # Results, labels, and what only other studies than an optimal power flow use.
 NO_BEARING = {
@@ -111,10 +111,11 @@ def with_power_models_tables(case: Case, switches: Any, storage: Any, hours: flo
             # The converter's impedance and its rating are those of a branch to a bus within it.
             outer, bus = bus, whole.add_inner_bus(f"storage at {bus}", bus)
             whole.add_branch((outer, bus), complex(resistance, reactance) or 1e-4j, rating=rating)
-        whole.add_load(bus, complex(p_loss, q_loss) * bool(status))
-        whole.add_generator(bus, active, (q_min, q_max), is_on=bool(status))
+        whole.add_fixed_generation(bus, -complex(p_loss, q_loss) * bool(status))
+        battery = as_battery(charge, discharge, (0, most_energy, energy), (charging, discharging))
+        whole.add_generator(bus, active, (q_min, q_max), is_on=bool(status), storage=battery)
     if len(storage):
-        whole.notes.append(f"Each storage unit is a generator at no cost, limited by its energy over {hours:g} h.")
+        whole.notes.append(STORAGE_NOTE.format(hours))
     return whole.case(case.name)
 
 

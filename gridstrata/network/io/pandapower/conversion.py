@@ -9,31 +9,42 @@ from typing import Any
 
 import numpy as np
 import pandapower as pp
-from pandapower.converter.pypower.to_ppc import to_ppc
+from pandapower.auxiliary import _add_ppc_options
+from pandapower.pd2ppc import _pd2ppc
+from pandapower.pypower.idx_brch import BR_B_ASYM, BR_G, BR_G_ASYM, BR_R_ASYM, BR_X_ASYM
 from pandapower.topology import unsupplied_buses
 
 from ...arrays import Floats, Indices
 from ...case import Case, case_from_fields
 from ...checks import listed
-from ...columns import Branch, Bus, Gen
+from ...columns import Branch, Bus, BusType, Gen
 from ...errors import InputError
 from ..adjustments import adjusted, with_terminal_shunts
 from ..assembly import FREE, INNER_VOLTAGES, Assembly, polynomial
 from ..extras import TESTED, heard_of, minor_version, quiet
 from .columns import READ, unknown_in
+from .generators import UNITS, generator_fields
 from .options import options_in
 
 UNLIMITED = 1e9  # pandapower's stand-in for no limit
 SETTINGS = ("std_types", "user_pf_options")
 USUAL_CELSIUS, USUAL_ALPHA = 20.0, 4.03e-3  # of a line's resistance, as in pandapower
+AS_FOR_RUNOPP = {
+    "mode": "opf",
+    "check_connectivity": True,
+    "init_vm_pu": "flat",
+    "init_va_degree": "flat",
+    "recycle": None,
+}
+AS_FOR_RUNOPP |= {"enforce_q_lims": True, "enforce_p_lims": False, "voltage_depend_loads": False}
 COSTS = ("poly_cost", "pwl_cost")
 
 
-def from_pandapower(source: Any, name: str = "", first_bus: int = 0, written_by: str = "") -> Case:
-    """A bus's number is its index plus `first_bus`. Those that closed switches join become one."""
+def from_pandapower(source: Any, name: str = "", written_by: str = "") -> Case:
+    """A bus's number is its index. Those that closed switches join become one."""
     with quiet("pandapower cannot convert this network"):
         net, name = copy.deepcopy(source), name or str(source.name or "pandapower")
-        return adjusted(_converted(net, name, first_bus, written_by))
+        return adjusted(_converted(net, name, written_by))
 
 
 def _notes_on_unknown(net: Any, unknown_options: list[str], written_by: str) -> list[str]:
@@ -48,7 +59,7 @@ def _notes_on_unknown(net: Any, unknown_options: list[str], written_by: str) -> 
     return heard_of("pandapower", pp.__version__, unknown + unknown_options, own)
 
 
-def _converted(net: Any, name: str, first_bus: int, written_by: str) -> Case:
+def _converted(net: Any, name: str, written_by: str) -> Case:
     is_priced, counts = any(len(net[table]) for table in COSTS), {table: len(net[table]) for table in READ}
     options, notes, unknown = options_in(net.get("user_pf_options"), is_priced)
     notes += _notes_on_unknown(net, unknown, written_by)
@@ -59,41 +70,62 @@ def _converted(net: Any, name: str, first_bus: int, written_by: str) -> Case:
         net.bus.loc[list(unsupplied_buses(net)), "in_service"] = False
     net.dcline = net.dcline.iloc[:0]
     _apply_options(net, options)
+    _balance_phases(net)
+    given = {table: net[table] for table in ("ext_grid", *COSTS)}
     notes += _fill_limits(net, is_priced)
+    given = {table: net[table] for table in (*UNITS, "xward")} | given
     if not (is_priced or options["enforce_q_lims"]):
         is_fixed = ~net.sgen.controllable
         net.sgen.loc[is_fixed, ["min_q_mvar", "max_q_mvar"]] = -UNLIMITED, UNLIMITED
         net.sgen.loc[is_fixed, "reactive_capability_curve"] = False
     dependent = _take_voltage_dependence(net, is_priced, notes) if options["voltage_depend_loads"] else []
-    _balance_phases(net)
     notes += _drop_idle_costs(net)
 
     passed = {key: options[key] for key in ("calculate_voltage_angles", "trafo_model", "switch_rx_ratio")}
-    ppc = to_ppc(net, init="flat", mode="opf", **passed)
-    # pandapower has no public way to tell which row each bus has become.
+    # The public `to_ppc` drops what is out of service, and does not tell which row each bus has become.
+    net["_options"] = {}
+    _add_ppc_options(net, **passed, **AS_FOR_RUNOPP)
+    every, ppc = _pd2ppc(net)
     row_of = net["_pd2ppc_lookups"]["bus"]
-    case, number = _from_ppc(net, ppc, name, row_of, first_bus, is_priced)
-    if len(left_out := in_service[row_of[in_service] >= len(number)]):
-        notes.append(
-            f"As in pandapower, buses with no source are left out with their load: {listed(left_out + first_bus)}."
-        )
+    case, number = _from_ppc(net, every, generator_fields(net, given, ppc, row_of), name, row_of, is_priced)
+    live = len(ppc["bus"])
+    if len(left_out := in_service[row_of[in_service] >= live]):
+        notes.append(f"As in pandapower, buses with no source are left out with their load: {listed(left_out)}.")
     if len(np.unique(row_of[in_service])) < len(in_service):
         notes.append("Buses that closed switches join are one bus, under the lowest of their indices.")
 
     whole = Assembly.of(case)
     whole.notes += notes
     whole.counts.update(counts)
+    _part_generation_from_load(whole, net, number[row_of[net.bus.index]])
     for bus, current, admittance in dependent:
-        if row_of[bus] < len(number):
+        if row_of[bus] < live:
             whole.add_load(int(number[row_of[bus]]), 0, current, admittance)
     for line in dc_lines[dc_lines.in_service].itertuples():
-        if (rows := row_of[[line.from_bus, line.to_bus]]).max() < len(number):
+        if (rows := row_of[[line.from_bus, line.to_bus]]).max() < live:
             _add_dc_line(whole, line, number[rows].tolist(), dc_costs.get(line.Index, FREE), is_priced)
     return whole.case(name)
 
 
+def _part_generation_from_load(whole: Assembly, net: Any, numbers: Indices) -> None:
+    """pandapower has summed them at each bus. Storage and the equivalent of a neighbouring grid are no load either."""
+    number_of = dict(zip(net.bus.index, numbers.tolist(), strict=True))
+    is_live = net.bus.in_service
+    loads = dict.fromkeys(number_of.values(), 0j)
+    for load in net.load[net.load.in_service & ~net.load.controllable].itertuples():
+        loads[number_of[load.bus]] += is_live[load.bus] * load.scaling * complex(load.p_mw, load.q_mvar)
+    for motor in net.motor[net.motor.in_service].itertuples():
+        power = motor.pn_mech_mw * motor.loading_percent / motor.efficiency_percent * motor.scaling
+        loads[number_of[motor.bus]] += is_live[motor.bus] * power * complex(1, np.tan(np.arccos(motor.cos_phi)))
+    for number, load in loads.items():
+        row = whole.row(number)
+        if abs(fixed := load - complex(row[Bus.PD], row[Bus.QD])) > 1e-12 * abs(load):
+            whole.add_fixed_generation(number, fixed)
+            row[[Bus.PD, Bus.QD]] = load.real, load.imag
+
+
 def _apply_options(net: Any, options: dict[str, Any]) -> None:
-    """Those that `to_ppc` does not take are written into the tables."""
+    """Those that the conversion does not take are written into the tables."""
     if str(options["trafo3w_losses"]).lower() == "star" and len(net.trafo3w):
         raise InputError("The network's user_pf_options set trafo3w_losses, and losses at the star cannot be read.")
     if "loss_side" not in net.trafo3w:
@@ -133,7 +165,7 @@ def _fill_limits(net: Any, is_priced: bool) -> list[str]:
         fill("gen", "max_p_mw", gen.p_mw.clip(lower=0).where(~is_free, UNLIMITED)) or lacks_least
     ) and not is_free.all():
         notes.append("Controllable generators without limits on active power may run from 0 to their set point.")
-    for table in ("ext_grid", "gen", "sgen", "load", "storage"):
+    for table in UNITS:
         for quantity in ("p_mw", "q_mvar"):
             fill(table, f"min_{quantity}", -UNLIMITED)
             fill(table, f"max_{quantity}", UNLIMITED)
@@ -169,10 +201,10 @@ def _take_voltage_dependence(net: Any, is_priced: bool, notes: list[str]) -> lis
 
 def _balance_phases(net: Any) -> None:
     """`runpp` adds up the three phases of an asymmetric element; the conversion for `runopp` forgets it."""
-    for table, sign in (("asymmetric_load", 1), ("asymmetric_sgen", -1)):
+    for table, create in (("asymmetric_load", pp.create_load), ("asymmetric_sgen", pp.create_sgen)):
         for each in net[table][net[table].in_service].itertuples():
             power = each.p_a_mw + each.p_b_mw + each.p_c_mw, each.q_a_mvar + each.q_b_mvar + each.q_c_mvar
-            pp.create_ward(net, each.bus, *(sign * each.scaling * part for part in power), 0, 0)
+            create(net, each.bus, *power, scaling=each.scaling)
 
 
 def _dc_costs(net: Any) -> dict[int, Any]:
@@ -189,7 +221,7 @@ def _drop_idle_costs(net: Any) -> list[str]:
     )
     dispatched = {
         (table, index)
-        for table in ("ext_grid", "gen", "sgen", "load", "storage")
+        for table in UNITS
         for index in net[table].index[
             net[table].in_service & (net[table].controllable | (table == "gen")) & ~net[table].bus.isin(unsupplied)
         ]
@@ -204,18 +236,20 @@ def _drop_idle_costs(net: Any) -> list[str]:
     return [f"What is fixed or out of service has no cost: {listed(dropped)}."] * bool(dropped)
 
 
-def _from_ppc(net: Any, ppc: Any, name: str, row_of: Indices, first_bus: int, is_priced: bool) -> tuple[Case, Indices]:
+def _from_ppc(
+    net: Any, ppc: Any, fields: dict[str, Any], name: str, row_of: Indices, is_priced: bool
+) -> tuple[Case, Indices]:
+    """From pandapower's whole tables, which still have what is out of service, so that no row moves."""
     branch = ppc["branch"].real
-    r_asym, x_asym, conductance, g_asym, b_asym = (
-        np.real(ppc.get(f"branch_{name}", np.zeros(len(branch))))
-        for name in ("r_asym", "x_asym", "g", "g_asym", "b_asym")
-    )
-    if np.abs([r_asym, x_asym]).max(initial=0) > 1e-12:
+    r_asym, x_asym, conductance, g_asym, b_asym = branch[:, [BR_R_ASYM, BR_X_ASYM, BR_G, BR_G_ASYM, BR_B_ASYM]].T
+    if np.abs([r_asym, x_asym] * branch[:, Branch.BR_STATUS]).max(initial=0) > 1e-12:
         raise InputError("An impedance differs in its two directions (rft_pu and rtf_pu), which cannot be modelled.")
     at_from, at_to = conductance / 2 + 0j, (conductance + g_asym + 1j * b_asym) / 2
 
-    bus, gen = ppc["bus"][:, : Bus.VMIN + 1].real.copy(), ppc["gen"][:, : Gen.PMIN + 1].real.copy()
-    number, names, places, is_inner = _identities(net, row_of, len(bus), first_bus)
+    bus, gen = ppc["bus"][:, : Bus.VMIN + 1].real.copy(), fields["gen"]
+    number, names, places, is_inner = _identities(net, row_of, len(bus))
+    # A bus that a closed switch has joined to another leaves a row behind that nothing uses.
+    is_kept = ~is_inner | (bus[:, Bus.BUS_TYPE] != BusType.NONE) | np.isin(np.arange(len(bus)), branch[:, :2])
     bus[is_inner, Bus.VMIN], bus[is_inner, Bus.VMAX] = INNER_VOLTAGES
     held = [
         (row_of[each.bus], each.vm_pu)
@@ -236,21 +270,29 @@ def _from_ppc(net: Any, ppc: Any, name: str, row_of: Indices, first_bus: int, is
     gen[(gen[:, Gen.PMAX] == 0) & (gen[:, Gen.PMIN] < 0), Gen.PMAX] = 1e-9
     bus[:, Bus.VMAX : Bus.VMIN + 1] = bus[:, Bus.VMAX : Bus.VMIN + 1].round(9)
 
-    fields = {
+    fields = fields | {
         "baseMVA": net.sn_mva,
-        "bus": bus,
+        "bus": bus[is_kept],
         "gen": gen,
         "branch": branch,
-        "bus_name": names,
-        "bus_coordinates": places,
+        "bus_name": np.array(names, dtype=object)[is_kept].tolist(),
+        "bus_coordinates": places[is_kept],
+        "branch_name": _branch_names(net, len(branch)),
     }
-    if any(len(net[table]) for table in COSTS):
-        fields["gencost"] = ppc["gencost"]
     case = replace(case_from_fields(name, fields), rates_current=bool(branch[:, Branch.RATE_A].any()))
     return with_terminal_shunts(case, at_from, at_to), number
 
 
-def _identities(net: Any, row_of: Indices, size: int, first_bus: int) -> tuple[Indices, list[str], Floats, Any]:
+def _branch_names(net: Any, count: int) -> list[str]:
+    """A three-winding transformer has three branches, and a closed switch with an impedance has one."""
+    names = [""] * count
+    for table, (first, last) in net["_pd2ppc_lookups"]["branch"].items():
+        index = net.switch.index[net["_impedance_bb_switches"]] if table == "switch" else net[table].index
+        names[first:last] = [f"{table} {each}" for each in np.resize(index, last - first)]
+    return names
+
+
+def _identities(net: Any, row_of: Indices, size: int) -> tuple[Indices, list[str], Floats, Any]:
     """The number, name and place of each row, and whether the conversion added it. Those come after the rest."""
     number = net.bus.index.max() + 1 + np.arange(size)
     names, places = [""] * size, np.full((size, 2), np.nan)
@@ -260,7 +302,7 @@ def _identities(net: Any, row_of: Indices, size: int, first_bus: int) -> tuple[I
             number[row], names[row] = index, "" if name is None or name != name else str(name)
             if isinstance(place, str | dict) and (place := json.loads(place) if isinstance(place, str) else place):
                 places[row] = place["coordinates"][:2]
-    return number + first_bus, names, places, number > net.bus.index.max()
+    return number, names, places, number > net.bus.index.max()
 
 
 def _add_dc_line(whole: Assembly, line: Any, ends: list[int], cost: Any, is_priced: bool) -> None:

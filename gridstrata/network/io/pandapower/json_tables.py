@@ -29,10 +29,6 @@ def document(members: dict[str, Any]) -> str:
     return json.dumps({"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": members})
 
 
-def table_of(member: dict[str, Any]) -> pd.DataFrame:
-    return pd.DataFrame(**json.loads(member["_object"]), dtype=object)
-
-
 def plain_members(given: Any) -> dict[str, Any]:
     members: dict[str, Any] = {}
     for name, member in (json.loads(given) if isinstance(given, str) else given).items():

@@ -70,11 +70,12 @@ def _add_buses(whole: Assembly, raw: RawFile) -> None:
         )
     for load in _each(raw, "load"):
         if load("status", 1):
-            power = complex(load("pl"), load("ql")) - bool(load("dgenm")) * complex(load("dgenp"), load("dgenq"))
+            power = complex(load("pl"), load("ql"))
+            whole.add_fixed_generation(load.bus(), bool(load("dgenm")) * complex(load("dgenp"), load("dgenq")))
             whole.add_load(load.bus(), power, complex(load("ip"), load("iq")), complex(load("yp"), -load("yq")))
     for shunt_of in (*_each(raw, "fixed shunt"), *_each(raw, "switched shunt")):
         if shunt_of("status", 1):
-            whole.add_load(shunt_of.bus(), 0, 0, complex(shunt_of("gl"), -shunt_of("bl") - shunt_of("binit")))
+            whole.add_shunt(shunt_of.bus(), complex(shunt_of("gl"), shunt_of("bl") + shunt_of("binit")) / raw.base_mva)
     if "switched shunt" in raw.sections or "transformer" in raw.sections:
         whole.notes.append("Taps, phase shifts and switched shunts stay where the file has them.")
 
@@ -103,9 +104,10 @@ def _add_lines(whole: Assembly, raw: RawFile) -> None:
     for line in (*_each(raw, "branch"), *_each(raw, "system switching device")):
         ends, is_on = (line.bus("i"), line.bus("j")), bool(line("status", 1))
         impedance, charging = complex(line("r"), line("x")), 1j * line("b")
-        whole.add_branch(ends, impedance, charging, line("rate"), is_on=is_on, rates_current=raw.lines_rate_current)
-        for bus, side in zip(ends, "ij", strict=True):
-            whole.add_shunt(bus, is_on * complex(line(f"g{side}"), line(f"b{side}")))
+        at_ends = complex(line("gi"), line("bi")), complex(line("gj"), line("bj"))
+        whole.add_branch(
+            ends, impedance, charging, line("rate"), is_on=is_on, rates_current=raw.lines_rate_current, at_ends=at_ends
+        )
 
 
 def _add_transformers(whole: Assembly, raw: RawFile) -> None:
@@ -119,20 +121,30 @@ def _add_transformers(whole: Assembly, raw: RawFile) -> None:
         factors = [_correction(tables, *each) for each in zip(windings, ratios, bases, strict=True)]
         if head("zcod") and len(windings) == 3 and any(factor != 1 for factor in factors):
             raise InputError(f"Line {head.line}: an impedance correction between buses (ZCOD 1) cannot be modelled.")
-        if status and (len(windings) == 2 or status != 4):
-            whole.add_shunt(buses[0], _magnetising(head, pairs, windings[0], bases[0], raw.base_mva))
+        magnetising = _magnetising(head, pairs, windings[0], bases[0], raw.base_mva), 0
 
         if len(windings) == 2:
             impedance = _impedance(head, pairs, 1, raw.base_mva) * factors[0] * ratios[1] ** 2
             rating, shift = windings[0]("rate"), windings[0]("angle")
-            add_branch((buses[0], buses[1]), impedance, 0, rating, ratios[0] / ratios[1], shift, bool(status))
-        elif status:
+            add_branch(
+                (buses[0], buses[1]),
+                impedance,
+                0,
+                rating,
+                ratios[0] / ratios[1],
+                shift,
+                bool(status),
+                at_ends=magnetising,
+            )
+        else:
             name = f"{head.fields.get('name', '')} star point".strip()
             star = whole.add_inner_bus(name, buses[0], VM=pairs("vm", 1), VA=pairs("va"))
             arms = TO_ARMS @ [_impedance(head, pairs, pair, raw.base_mva) for pair in (1, 2, 3)] * factors
             for arm, winding in enumerate(windings):
-                is_on = WINDING_OUT.get(status) != arm
-                add_branch((buses[arm], star), arms[arm], 0, winding("rate"), ratios[arm], winding("angle"), is_on)
+                is_on, own = bool(status) and WINDING_OUT.get(status) != arm, (0, 0) if arm else magnetising
+                add_branch(
+                    (buses[arm], star), arms[arm], 0, winding("rate"), ratios[arm], winding("angle"), is_on, at_ends=own
+                )
     if (added := len(whole.bus) - len(_each(raw, "bus"))) > 0:
         first = max(whole.bus) - added + 1
         whole.notes.append(f"{added} three-winding transformer(s) each get a star point, numbered from {first}.")

@@ -94,12 +94,14 @@ def checked_tables(given: dict[str, pd.DataFrame]) -> tuple[dict[str, pd.DataFra
     if not on_investment.all():
         raise InputError(f"The global_constraints {listed(rules.index[~on_investment])} cannot be modelled.")
 
+    # An optimisation gives every capacity its `_opt` value, whether it was extendable or not.
+    was_optimised = any(table.filter(like="_nom_opt").fillna(0).any(axis=None) for table in given.values())
     tables, notes = {}, list[str]()
     for name, defaults in READ.items():
         table = given.get(name, pd.DataFrame())
         tables[name] = pd.DataFrame({key: _column(table, key, default) for key, default in defaults.items()})
         _refuse_attributes(name, table[_column(table, "active", True)])
-        notes += _fix_capacities(name, table, tables[name])
+        notes += _fix_capacities(name, table, tables[name], was_optimised)
     return tables, notes, [each for name, table in given.items() for each in _unknown_in(name, table)]
 
 
@@ -129,16 +131,16 @@ def _refuse_attributes(name: str, table: pd.DataFrame) -> None:
                 raise InputError(f"The {subject} {listed(named)} have a {words}, which cannot be modelled.")
 
 
-def _fix_capacities(name: str, given: pd.DataFrame, table: pd.DataFrame) -> list[str]:
+def _fix_capacities(name: str, given: pd.DataFrame, table: pd.DataFrame, was_optimised: bool) -> list[str]:
     """An extendable capacity is a decision to invest, so it must have been made."""
     for key in table.columns.intersection(["p_nom", "s_nom", "e_nom"]):
         extendable = _column(given, f"{key}_extendable", False) & table["active"]
         if extendable.any():
-            if not (chosen := _column(given, f"{key}_opt", 0.0)).any():
+            if not was_optimised:
                 raise InputError(
                     f"The {name} {listed(table.index[extendable])} have {key}_extendable, and investment cannot be "
                     f"modelled. Optimise the network first, or switch that off."
                 )
-            table[key] = chosen.where(extendable, table[key])
+            table[key] = _column(given, f"{key}_opt", 0.0).where(extendable, table[key])
             return [f"Extendable {name} have their {key}_opt, and no capital cost."]
     return []

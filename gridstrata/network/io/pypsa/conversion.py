@@ -10,21 +10,20 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Floats, Indices, Mask
-from ...case import Case
+from ...case import BLOCKED_MVA, IS_BATTERY, Case
 from ...checks import listed
-from ...columns import Branch, Bus, BusType
+from ...columns import Branch, Bus, BusType, Store
 from ...errors import InputError
 from ...graph import Graph
-from ..adjustments import adjusted
-from ..assembly import FREE, Assembly, polynomial
+from ..adjustments import adjusted, size_of
+from ..assembly import FOR_ONE_SNAPSHOT, FREE, STORAGE_NOTE, Assembly, polynomial
 from ..extras import heard_of, quiet
 from .attributes import checked_tables
-from .days import day_of, in_time, without_ramps
+from .days import RAMPS, battery_of, day_of, in_time, without_ramps
 from .files import Several, Snapshot, read_snapshot, snapshot_of
 from .units import Range, dispatch_range, generator_range, offer, storage_unit_range, store_range
 
 UNITS = ("generators", "storage_units", "stores", "links")
-NO_FLOW_MVA = 0.01
 
 
 def from_pypsa(network: Any, snapshot: Any = None) -> Case:
@@ -41,9 +40,10 @@ def _case(name: str, snapshot: Snapshot, is_day: bool) -> Case:
             return adjusted(_Conversion(snapshot).whole.case(name))
         snapshots = [snapshot, *snapshot.later]
         is_priced = any(_has_costs(checked_tables(each.tables)[0]) for each in snapshots)
-        periods = [_Conversion(each, period, is_priced) for period, each in enumerate(snapshots)]
+        is_used = np.any([_capacities(checked_tables(each.tables)[0]) > 0 for each in snapshots], axis=0)
+        periods = [_Conversion(each, period, is_priced, is_used) for period, each in enumerate(snapshots)]
         cases = [replace(each.whole.case(name), day=each.day) for each in periods]
-        peak = max(abs(each.bus[:, Bus.PD]).sum() for each in cases)
+        peak = max(map(size_of, cases))
         return day_of([adjusted(each, peak) for each in cases], snapshots)
 
 
@@ -51,11 +51,21 @@ def _has_costs(tables: dict[str, Any]) -> bool:
     return any(tables[name].filter(like="marginal_cost").astype(bool).any(axis=None) for name in UNITS)
 
 
+def _capacities(tables: dict[str, Any]) -> Floats:
+    return np.concatenate([tables[name].s_nom * tables[name].s_max_pu for name in ("lines", "transformers")])
+
+
 class _Conversion:
     """Buses are numbered from 1 in their order. PyPSA's base is 1 MVA."""
 
-    def __init__(self, snapshot: Snapshot, period: int | None = None, is_priced: bool = False) -> None:
-        """`period` is the snapshot's place in a day, if it is part of one. `is_priced` says that any of those is."""
+    def __init__(
+        self, snapshot: Snapshot, period: int | None = None, is_priced: bool = False, is_used: Any = False
+    ) -> None:
+        """`period` is the snapshot's place in a day, if it is part of one.
+
+        `is_priced` says that any snapshot of that day has costs, and `is_used` which branches have a capacity in any.
+        """
+        self.is_used = is_used
         self.tables, notes, unknown = checked_tables(snapshot.tables)
         self.horizon, self.whole = snapshot.horizon, Assembly(1.0)
         whole, tables = self.whole, self.tables
@@ -75,7 +85,8 @@ class _Conversion:
             whole.add_bus(self.number[bus.Index], str(bus.Index), bus.v_nom, (bus.v_mag_pu_min, bus.v_mag_pu_max))
             whole.places[self.number[bus.Index]] = bus.x, bus.y
         for load in tables["loads"].query("active").itertuples():
-            whole.add_load(self._bus(load.bus), -load.sign * complex(load.p_set, load.q_set))
+            add = whole.add_fixed_generation if load.sign > 0 else whole.add_load
+            add(self._bus(load.bus), abs(load.sign) * complex(load.p_set, load.q_set))
         for shunt in tables["shunt_impedances"].query("active").itertuples():
             whole.add_shunt(self._bus(shunt.bus), complex(shunt.g, shunt.b) * self._kv(shunt.bus) ** 2)
         self._add_branches()
@@ -96,7 +107,15 @@ class _Conversion:
             ends, ohms = (self._bus(line.bus0), self._bus(line.bus1)), self._kv(line.bus0) ** 2
             impedance, shunt = complex(line.r, line.x) / ohms, complex(line.g, line.b) * ohms
             rating = line.s_nom * line.s_max_pu
-            whole.add_branch(ends, impedance, shunt, rating, is_on=line.active, most_degrees=self._most_degrees(line))
+            whole.add_branch(
+                ends,
+                impedance,
+                shunt,
+                rating,
+                is_on=line.active,
+                most_degrees=self._most_degrees(line),
+                name=str(line.Index),
+            )
         for each in transformers.itertuples():
             if not each.s_nom > 0:
                 raise InputError(f"The transformer {each.Index} needs an s_nom, which is the base of its impedance.")
@@ -114,7 +133,15 @@ class _Conversion:
                 impedance, shunt, ratio = impedance * ratio**2, shunt / ratio**2, 1 / ratio
             ends, rating = (self._bus(each.bus0), self._bus(each.bus1)), each.s_nom * each.s_max_pu
             whole.add_branch(
-                ends, impedance, shunt, rating, ratio, each.phase_shift, each.active, self._most_degrees(each)
+                ends,
+                impedance,
+                shunt,
+                rating,
+                ratio,
+                each.phase_shift,
+                each.active,
+                self._most_degrees(each),
+                name=str(each.Index),
             )
         self._check_carriers([*lines.index, *transformers.index])
         if self.is_priced:
@@ -150,11 +177,12 @@ class _Conversion:
         """In `optimize` a capacity of 0 carries nothing, and within a loop it also holds its two angles equal."""
         table = self._branch_table()
         is_on, is_empty = table[:, Branch.BR_STATUS] > 0, table[:, Branch.RATE_A] == 0
-        island, ends = self._islands(is_on & ~is_empty), table[:, :2].astype(int) - 1
+        island, ends = self._islands(is_on & (~is_empty | self.is_used)), table[:, :2].astype(int) - 1
         for row in (empty := np.flatnonzero(is_on & is_empty)):
             branch = self.whole.branches[row]
             branch[Branch.BR_STATUS] = len(set(island[ends[row]])) == 1
-            branch[Branch.RATE_A], branch[Branch.BR_B] = NO_FLOW_MVA, 0
+            branch[Branch.RATE_A], branch[Branch.BR_B] = BLOCKED_MVA, 0
+            self.whole.sides["branch_shunts"].pop(int(row), None)
         if len(empty):
             self.whole.notes.append(
                 f"With a capacity of 0, these carry nothing: {listed(names[row] for row in empty)}."
@@ -168,7 +196,13 @@ class _Conversion:
             limits = generator_range(unit, horizon)
             if control == "Slack" and not self.is_priced:
                 unit, limits = unit._replace(p_set=nan), limits if unit.p_nom else (-inf, inf)
-            self._add(unit, *offer(unit, limits, unit.p_nom, self.is_priced), control)
+            has_limits_in_time = (
+                unit.e_sum_min > -inf
+                or unit.e_sum_max < inf
+                or not np.isnan([getattr(unit, key) for key in RAMPS]).all()
+            )
+            storage = FOR_ONE_SNAPSHOT if has_limits_in_time and self.period is None else None
+            self._add(unit, *offer(unit, limits, unit.p_nom, self.is_priced), control, storage)
             if control == "Slack" and (unit.control == "Slack" or not self.is_priced):
                 self.whole.row(self._bus(unit.bus))[Bus.BUS_TYPE] = BusType.REF
 
@@ -177,14 +211,24 @@ class _Conversion:
             self.whole.costs = [polynomial(0) if each is FREE and self.is_priced else each for each in self.whole.costs]
             return
         for unit in tables["storage_units"].itertuples():
-            self._add(
-                unit, *offer(unit, storage_unit_range(unit, horizon), unit.p_nom, self.is_priced, is_storage_unit=True)
-            )
+            offered = offer(unit, storage_unit_range(unit, horizon), unit.p_nom, self.is_priced, is_storage_unit=True)
+            self._add(unit, *offered, storage=self._as_battery(unit))
         for unit in tables["stores"].itertuples():
-            self._add(unit, *offer(unit, store_range(unit, horizon), unit.e_nom, self.is_priced))
+            self._add(
+                unit,
+                *offer(unit, store_range(unit, horizon), unit.e_nom, self.is_priced),
+                storage=self._as_battery(unit),
+            )
         if len(tables["storage_units"]) + len(tables["stores"]):
-            hours = horizon.storage_hours
-            self.whole.notes.append(f"Storage is a generator, limited by its initial energy over {hours:g} h.")
+            self.whole.notes.append(STORAGE_NOTE.format(horizon.storage_hours))
+
+    def _as_battery(self, unit: Any) -> Floats:
+        try:
+            row = battery_of(unit, self.number)
+        except InputError:
+            return FOR_ONE_SNAPSHOT
+        row[Store.BUS] = IS_BATTERY
+        return row
 
     def _slack_generators(self) -> set[str]:
         """In each sub-network, the first that is named as the slack, or else the first."""
@@ -194,7 +238,7 @@ class _Conversion:
         found = island[[self._bus(bus) - 1 for bus in ranked["bus"]]]
         return set(ranked.index[np.unique(found, return_index=True)[1]])
 
-    def _add(self, unit: Any, active: Range, cost: Any, control: str = "PQ") -> None:
+    def _add(self, unit: Any, active: Range, cost: Any, control: str = "PQ", storage: Floats | None = None) -> None:
         bus, reactive = self._bus(unit.bus), (-inf, inf)
         self._check_range(unit, active)
         if not self.is_priced and unit.active:
@@ -203,7 +247,7 @@ class _Conversion:
                 reactive = (unit.sign * unit.q_set,) * 2
             elif row[Bus.VMAX] == inf:
                 row[[Bus.VMIN, Bus.VMAX]] = self.tables["buses"].at[unit.bus, "v_mag_pu_set"]
-        self.whole.add_generator(bus, active, reactive, cost, unit.active)
+        self.whole.add_generator(bus, active, reactive, cost, unit.active, str(unit.Index), storage)
 
     def _add_links(self) -> None:
         for link in self.tables["links"].itertuples():

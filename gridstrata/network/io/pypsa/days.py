@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Floats
-from ...case import TABLES, Case
+from ...case import SIDES, TABLES, Case
 from ...columns import Branch, Bus, Cost, DcLine, Gen, Store
 from ...day import Day, Profile
 from ...errors import InputError
@@ -20,7 +20,9 @@ RAMPS = [f"ramp_limit_{kind}" for kind in ("up", "down", "start_up", "shut_down"
 VARYING: dict[str, Any] = {
     "bus": (Bus.PD, Bus.QD),
     "gen": (Gen.PMIN, Gen.PMAX, Gen.QMIN, Gen.QMAX),
-    "branch": (Branch.RATE_A,),
+    "branch": (Branch.RATE_A, Branch.BR_B),
+    "bus_generation": range(2),
+    "branch_shunts": range(4),
     "dcline": (DcLine.PMIN, DcLine.PMAX, DcLine.LOSS1),
     **dict.fromkeys(["gencost", "dclinecost"], range(Cost.COST, 1000)),
     "storage": range(Store.BUS + 1, len(Store)),
@@ -54,11 +56,11 @@ def in_time(tables: dict[str, pd.DataFrame], horizon: Horizon) -> Day:
 
     number = {name: place for place, name in enumerate(tables["buses"].index, 1)}
     units = [*tables["storage_units"].query("active").itertuples(), *tables["stores"].query("active").itertuples()]
-    storage = [_battery(unit, number) for unit in units]
+    storage = [battery_of(unit, number) for unit in units]
     return Day(ramps=np.reshape(ramps, (-1, 3)), storage=np.reshape(storage, (-1, len(Store))))
 
 
-def _battery(unit: Any, number: dict[str, int]) -> Floats:
+def battery_of(unit: Any, number: dict[str, int]) -> Floats:
     if unit.bus not in number:
         raise InputError(f"An element names the bus {unit.bus!r}, which is not among the buses.")
     if unit.sign != 1 or not isnan(unit.p_set) or unit.marginal_cost_piecewise is not None or unit.q_set:
@@ -85,8 +87,11 @@ def day_of(cases: list[Case], snapshots: list[Snapshot]) -> Case:
     first, tables, profiles = cases[0], dict[str, Any](), list[Profile]()
     if any(not np.array_equal(case.day.ramps, first.day.ramps) for case in cases):
         raise InputError("Ramp limits that differ between snapshots cannot be modelled.")
-    for name in (*TABLES, "storage"):
-        given = [getattr(case.day if name == "storage" else case, name) for case in cases]
+    for name in (*TABLES, *SIDES, "storage"):
+        given = [
+            case.side(name) if name in SIDES else getattr(case.day if name == "storage" else case, name)
+            for case in cases
+        ]
         if len({each.shape for each in given}) > 1:
             raise InputError(f"The form of the {name} table differs between snapshots, which cannot be modelled.")
         values = np.array(given)
@@ -94,10 +99,11 @@ def day_of(cases: list[Case], snapshots: list[Snapshot]) -> Case:
         differs = ((values != largest) & ~np.isnan(values)).any(axis=0)
         for column in np.flatnonzero(differs.any(axis=0)).tolist():
             rows = np.flatnonzero(differs[:, column])
-            if column not in VARYING[name] or not np.isfinite(values[:, rows, column]).all():
+            if column not in VARYING.get(name, ()) or not np.isfinite(values[:, rows, column]).all():
+                names = first.texts.get(f"{name.removesuffix('cost').partition('_')[0]}_name")
                 raise InputError(
-                    f"Column {column + 1} of row {rows[0] + 1} of the {name} table differs between snapshots, in a way "
-                    "that cannot be modelled."
+                    f"{names[rows[0]] if names else 'A link or a store'} differs between snapshots in a way that "
+                    "cannot be modelled. Loads, finite limits, efficiencies and costs may differ."
                 )
             profiles.append(Profile(name, (column,), rows, values[:, rows, column] / largest[rows, column]))
 
@@ -109,4 +115,8 @@ def day_of(cases: list[Case], snapshots: list[Snapshot]) -> Case:
         tuple(each.label for each in snapshots),
     )
     day = Day(hours, weights, np.ones(len(cases)), labels, tuple(profiles), inf, first.day.ramps, tables.pop("storage"))
-    return replace(first, day=day, notes=tuple(dict.fromkeys(note for case in cases for note in case.notes)), **tables)
+    sides, notes = (
+        {name: tables.pop(name) for name in SIDES},
+        dict.fromkeys(note for case in cases for note in case.notes),
+    )
+    return replace(first, day=day, notes=tuple(notes), **tables).with_sides(**sides)

@@ -14,9 +14,10 @@ from typing import Any
 
 import pandas as pd
 
-from ...checks import listed
+from ...checks import at_most, listed
 from ...day import check_size
-from ...errors import InputError
+from ...errors import InputError, SeveralSnapshotsError
+from ...limits import MAX_PERIODS
 from ..extras import minor_version, needs_extra, quiet
 from .attributes import CURVE, READ
 from .units import Horizon
@@ -225,7 +226,7 @@ def _positions(snapshots: pd.Index, wanted: Any, buses: int) -> list[int]:
         )
         positions = list(every[first : last + 1 : which.step])
     elif isinstance(which, Iterable) and not isinstance(which, str):
-        positions = [_position(snapshots, each) for each in which]
+        positions = [_position(snapshots, each) for each in at_most(which, MAX_PERIODS, "snapshots")]
     else:
         raise InputError(f'The snapshots must be "all", a slice or a list, not {which!r}.')
     if not positions or sorted(set(positions)) != positions:
@@ -236,9 +237,11 @@ def _positions(snapshots: pd.Index, wanted: Any, buses: int) -> list[int]:
 
 def _position(snapshots: pd.Index, wanted: Any) -> int:
     """A label comes before a position."""
-    if wanted is None:
-        return 0
     labels, text = [str(each) for each in snapshots], str(wanted)
+    if wanted is None:
+        if len(labels) > 1:
+            raise SeveralSnapshotsError(labels)
+        return 0
     if text in labels:
         return labels.index(text)
     if (isinstance(wanted, Integral) or text.isdecimal()) and 0 <= int(text[:18]) < len(labels):
