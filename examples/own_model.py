@@ -30,5 +30,5 @@ units = {"pressure": "bar", "flow": "kg/s", "supply": "kg/s", "balance": "kg/s",
 model = gs.from_pyomo(m, graph, states=[m.pressure], balances=[m.balance], units=units)
 
 if __name__ == "__main__":
-    run = gs.solve(gs.partition(model, partitions=4)).refine()
+    run = gs.solve(gs.partition(model, partitions=4))
     print(run, run.table("variables").tail(3), sep="\n")
