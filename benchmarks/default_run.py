@@ -22,10 +22,17 @@ def times() -> pd.DataFrame:
     rows = []
     for name in CASES:
         hierarchy = gs.partition(name)
-        (newton, alone), (auto, whole) = (timed(gs.solve, hierarchy, each, progress=False) for each in ("newton", "auto"))
+        (newton, alone), (auto, whole) = (
+            timed(gs.solve, hierarchy, each, progress=False) for each in ("newton", "auto")
+        )
         assert newton.status == auto.status == "solved" and abs(auto.objective / newton.objective - 1) < 2e-4, name
         admm = int(auto.history["scheme"].eq("hierarchical").sum())
-        row = {"case": name, "newton, steps": newton.steps, "ADMM, steps": admm, "then newton, steps": auto.steps - admm}
+        row = {
+            "case": name,
+            "newton, steps": newton.steps,
+            "ADMM, steps": admm,
+            "then newton, steps": auto.steps - admm,
+        }
         rows.append(row | {"newton, s": alone, "auto, s": whole, "auto / newton": whole / alone})
     mean = float(np.exp(np.mean([np.log(row["auto / newton"]) for row in rows])))
     return pd.DataFrame([*rows, {"case": "geometric mean", "auto / newton": mean}])

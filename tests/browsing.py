@@ -133,7 +133,7 @@ class Visitor:
     def status(self, words, index=0):
         expect(self.page.locator(".badge").nth(index)).to_have_text(re.compile(words))
 
-    def run(self, ending="Approximate"):
+    def run(self, ending="Solved"):
         self.press("Run")
         self.status(ending)
         expect(self.button("Run").first).to_be_enabled()

@@ -40,4 +40,5 @@ def verdict(run, reference, optimum):
 def _agree(run, optimum, also_allowed=0.0):
     allowed = max(run.options["tolerance"] * abs(optimum.cost), LEAST_ERROR * optimum.turnover)
     allowed = max(allowed, LEAST_PRICE * run.network.summary()["load_mw"], also_allowed)
-    return max(abs(cost - optimum.cost) for cost in (run.objective, run.generators["cost_usd_per_h"].sum())) <= allowed
+    summed = run.generators["p_mw" if run.network.is_costless else "cost_usd_per_h"].sum()
+    return max(abs(cost - optimum.cost) for cost in (run.objective, summed)) <= allowed

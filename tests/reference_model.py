@@ -43,7 +43,7 @@ class Reference:
         p = [(row[Bus.PD] + row[Bus.GS] * v**2) / unit for row, v in zip(bus, volt, strict=True)]
         q = [(row[Bus.QD] - row[Bus.BS] * v**2) / unit for row, v in zip(bus, volt, strict=True)]
 
-        is_costless = any(note.startswith("The case has no costs") for note in network.notes)
+        is_costless = network.is_costless
         for row, cost in zip(gen, case.gencost[network.generators.row], strict=True):
             self._outputs += [len(self._x), len(self._x) + 1]
             active = self._new(row[Gen.PMIN] / unit, row[Gen.PMAX] / unit, 0)

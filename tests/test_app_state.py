@@ -17,21 +17,14 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, 
 import gridstrata as gs
 from gridstrata.app.state import gaps, runner
 from gridstrata.app.state.address import query_of, read_query
-from gridstrata.app.state.changes import (
-    applied,
-    changes_from,
-    typed_number,
-    with_addition,
-    with_day,
-    with_field,
-    with_load_scale,
-)
+from gridstrata.app.state.changes import applied, changes_from, with_addition, with_day, with_field, with_load_scale
 from gridstrata.app.state.navigator import Navigator
 from gridstrata.app.state.opening import open_files
 from gridstrata.app.state.session import Session
 from gridstrata.app.state.settings import Settings, Split
 from gridstrata.app.state.workspace import Workspace
-from gridstrata.network.io.matpower.m_file import format_case
+from gridstrata.io.matpower.m_file import format_case
+from gridstrata.io.numbers import typed_number
 from gridstrata.runs.run import Run
 
 SLEEP = asyncio.sleep
@@ -85,7 +78,7 @@ class Visit(RuleBasedStateMachine):
         self._new_page()
         self.do(self.navigator.visit, {"case": "teaching"})
         self.settle()
-        self.values, self.place, self.uploads, self.wanted_upload = [("teaching", (), "hierarchical")], 0, 0, None
+        self.values, self.place, self.uploads, self.wanted_upload = [("teaching", (), "auto")], 0, 0, None
         self.asked = set()
 
     def _new_page(self):
@@ -279,11 +272,11 @@ def test_changes_apply_in_order_as_in_python_and_an_address_holds_them(seed):
     np.testing.assert_allclose(scene.hierarchy.network.buses.load, network.buses.load, rtol=1e-10)
 
 
-def test_a_released_link_scales_all_load_first_wherever_it_says_so():
+def test_a_released_link_opens_with_its_changes_in_their_order():
     changes, _ = changes_from(
-        "bus.6.load_mw:1,generator.1.cost_scale:3,load:1.1,bus.6.load_mw:5,generator.1.cost_scale:2"
+        "load:1.1,bus.6.load_mw:1,generator.1.cost_scale:3,bus.6.load_mw:5,generator.1.cost_scale:2,scale:0.9"
     )
-    wanted = gs.load("teaching").with_load(1.1).with_bus(6, load_mw=5).with_generator(1, cost_scale=2)
+    wanted = gs.load("teaching").with_load(1.1).with_bus(6, load_mw=5).with_generator(1, cost_scale=2).with_load(0.9)
     assert applied(gs.load("teaching"), changes).changes == wanted.changes
 
 
@@ -295,6 +288,7 @@ def test_a_released_link_scales_all_load_first_wherever_it_says_so():
         ("1,100.5", 1100.5),
         ("1,100,000", 1.1e6),
         ("1.100", 1.1),
+        ("1.100,5", 1100.5),
         (" −3 ", -3),
         ("1234,567", 1234.567),
     ],
@@ -304,7 +298,7 @@ def test_a_typed_number_is_read_as_meant(typed, meant):
 
 
 @pytest.mark.parametrize(
-    ("typed", "words"), [("1,100", "could mean 1100 or 1.1"), ("1.100,5", "not a number"), ("", "not a number")]
+    ("typed", "words"), [("1,100", "could mean 1100 or 1.1"), ("1,1,5", "not a number"), ("", "not a number")]
 )
 def test_a_number_that_cannot_be_told_is_refused(typed, words):
     with pytest.raises(gs.InputError, match=words):
@@ -316,7 +310,7 @@ def test_an_address_keeps_all_that_is_valid_and_names_the_rest():
         "case=case30_ieee&partitions=5&levels=9&scheme=robust&rho=-3&loss=0.1&colour=red"
         "&changes=branch.2.in_service:0,branch.999.in_service:0,nonsense,load:0.9"
     )
-    wanted = Settings("case30_ieee", Split(5), changes_from("load:0.9,branch.2.in_service:0")[0])
+    wanted = Settings("case30_ieee", Split(5), changes_from("branch.2.in_service:0,load:0.9")[0])
     assert value == wanted.with_options(scheme="robust", loss=0.1)
     for words in ("not 9", "ρ (rho) must be", "no setting 'colour'", "no branch 999", "not 'nonsense'"):
         assert sum(words in each for each in problems) == 1, words

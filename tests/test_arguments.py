@@ -5,10 +5,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 import pytest
-from driving import solve_here
 
 import gridstrata as gs
-from gridstrata.engine.schemes.registry import continued, options_for
+from gridstrata.engine.schemes.registry import options_for
 
 CALLS = [
     lambda run, x: gs.load(x),
@@ -69,17 +68,9 @@ def test_parameters_arrive_with_their_declared_types():
     assert found == {"count": 3, "mode": "a", "word": None, "gain": 1.5} and type(found["count"]) is int
 
 
-def test_a_schemes_own_tolerance_stays_its_own():
-    @gs.scheme
+def test_a_parameter_cannot_hide_an_option():
     def own(agents, tolerance: float = 5.0):
-        targets, prices = agents.start()
-        while True:
-            agents.solve(targets, prices, agents.rho)
-            seen.append(tolerance)
-            yield targets, prices
+        yield
 
-    seen = []
-    run = solve_here("teaching", own, tolerance=7, max_steps=1)
-    assert seen == [7] and run.options["tolerance"] == 7
-    assert continued(run.control.options, scheme="newton").tolerance == 2e-4
-    assert continued(options_for(tolerance=1e-6), scheme=own).parameters == {"tolerance": 5}
+    with pytest.raises(gs.InputError, match="tolerance of own has the name of an option"):
+        gs.scheme(own)

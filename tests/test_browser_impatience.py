@@ -12,7 +12,7 @@ from test_browser_teaching import table_of
 
 import gridstrata as gs
 from gridstrata.drawing.scene import Scene
-from gridstrata.network.io.matpower.m_file import format_case
+from gridstrata.io.matpower.m_file import format_case
 
 DROP = """([name, text, wait]) => {
     const file = new File([text], name), dataTransfer = new DataTransfer();
@@ -92,7 +92,7 @@ def test_compare_starts_nothing_keeps_the_ticks_and_goes_on_after_a_reload(explo
 
     visitor.press("Explore")
     visitor.press("Reset")
-    visitor.status("Approximate")
+    visitor.status("Solved")
     visitor.press("Compare")
     expect(run_labels(visitor)).to_have_count(4)
     assert [row[0] for row in table_of(visitor)] == ["decentralized", "hierarchical"]
@@ -254,7 +254,7 @@ def test_by_touch_the_map_comes_first_and_can_be_pinched_and_tapped(app, visit, 
     assert overlaps.sum() == len(edges), edges[overlaps.sum(axis=0) > 1]
 
     visitor.button("Run").tap()
-    visitor.status("Approximate")
+    visitor.status("Solved")
     visitor.page.touchscreen.tap(*visitor.place_of(*scene.positions[2]))
     visitor.sees("Load (MW)")
     visitor.button("Close the card").tap()
@@ -269,5 +269,5 @@ def test_by_touch_the_map_comes_first_and_can_be_pinched_and_tapped(app, visit, 
         expect(visitor.page.get_by_text(words)).to_be_in_viewport()
         visitor.button("Next").tap()
     visitor.button("Close").tap()
-    visitor.status("Approximate")
+    visitor.status("Solved")
     assert visitor.page.evaluate("document.documentElement.scrollWidth") == screen[0]

@@ -30,9 +30,9 @@ def shows_cost(visitor, network):
 
 
 def test_a_run_that_ended_before_its_first_frame_is_seen_step_by_step(explore):
-    explore("?case=case118_ieee&max_steps=77").run()
+    explore("?case=case118_ieee&scheme=hierarchical&max_steps=77").run("Approximate")
     # The server has this run already, so it is over when the button is pressed.
-    visitor = explore("?case=case118_ieee&max_steps=77")
+    visitor = explore("?case=case118_ieee&scheme=hierarchical&max_steps=77")
     visitor.page.locator(".player .count").evaluate(WATCH, visitor.page.locator(".badge").element_handle())
     visitor.press("Run")
     visitor.sees(re.compile(r"step (\d+) of \1\b"))

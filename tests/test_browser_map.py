@@ -10,8 +10,8 @@ from playwright.sync_api import expect
 
 import gridstrata as gs
 from gridstrata.drawing.scene import Scene
+from gridstrata.io.matpower.m_file import format_case
 from gridstrata.network.columns import Gen
-from gridstrata.network.io.matpower.m_file import format_case
 
 
 def changed(visitor, action):
@@ -26,7 +26,7 @@ def hovers(visitor, place, words):
 
 @pytest.mark.parametrize("size", SIZES)
 def test_a_case_is_loaded_partitioned_run_and_replayed(explore):
-    visitor = explore()
+    visitor = explore("?scheme=hierarchical")
     visitor.sees("case118_ieee: 118 buses in 4 partitions")
     expect(visitor.page.locator(".legend").first).to_have_text("Coupling nodeTie line")
     visitor.field("Case").select_option("case57_ieee")
@@ -39,7 +39,7 @@ def test_a_case_is_loaded_partitioned_run_and_replayed(explore):
     visitor.sees("57 buses in 4 partitions")
     visitor.fill("Subpartitions", 2)
     visitor.sees(f"{gs.partition('case57_ieee', 4, 2).summary()['coarse_nodes']} coarse nodes")
-    visitor.run()
+    visitor.run("Approximate")
     steps = int(re.match(r"step (\d+) of \1 ", visitor.page.locator(".status .line").inner_text())[1])
     until(lambda: visitor.column("lines", "xs", name="chart") == [list(range(1, steps + 1))])
     visitor.sees("Mismatch at a coupling node (p.u.)")

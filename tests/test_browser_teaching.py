@@ -135,16 +135,16 @@ def test_a_comparisons_table_is_what_its_records_say(explore, tmp_path):
 
 
 def test_a_short_run_passes_a_long_one_and_each_visitor_keeps_their_own(explore):
-    first, second = explore(ENDLESS), explore("?case=case24_ieee_rts")
+    first, second = explore(ENDLESS), explore("?case=case24_ieee_rts&scheme=hierarchical")
     first.press("Run")
     first.sees(re.compile(r"step \d+ of"))
-    second.run()
+    second.run("Approximate")
     first.status("Running")
     expect(second.field("Case")).to_have_value("case24_ieee_rts")
 
     # The same request gets a copy, which its visitor can refine alone.
-    third = explore("?case=case24_ieee_rts")
-    third.run()
+    third = explore("?case=case24_ieee_rts&scheme=hierarchical")
+    third.run("Approximate")
     third.press("Refine")
     third.status("Solved")
     first.press("Stop")

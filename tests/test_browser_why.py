@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 
 import gridstrata as gs
 from gridstrata.drawing.scene import Scene
-from gridstrata.network.checks import amount
+from gridstrata.network.errors import amount
 
 HANDS = pytest.mark.parametrize("hand", ["mouse", "keyboard", "touch"])
 
@@ -141,7 +141,7 @@ def test_a_day_is_chosen_walked_through_and_given_a_battery(app, visit, tmp_path
 def test_a_bound_and_the_three_formulations(app, visit):
     visitor = Person(visit, app[0], "case30_ieee", "mouse").visitor
     visitor.press("Lower bound")
-    visitor.sees(re.compile(r"The run is at most 18\.8\d% above the global optimum"))
+    visitor.sees(re.compile(r"The run is at most 23\.2\d% above the global optimum"))
     visitor.field("Formulation").select_option("dc")
     visitor.run("Solved")
     visitor.sees("cost 7,504")

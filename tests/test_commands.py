@@ -30,7 +30,7 @@ def test_without_pglib_the_catalogue_says_how_to_get_more(capsys, monkeypatch):
 
 
 def test_an_approximate_run_names_the_way_on_and_a_saved_one_takes_it(tmp_path):
-    done = command("solve", "case30_ieee", "--run", tmp_path / "a.run")
+    done = command("solve", "case30_ieee", "--scheme", "hierarchical", "--run", tmp_path / "a.run")
     assert done.returncode == 0 and "approximate" in done.stdout and "--refine" in done.stderr
     assert command_json("solve", tmp_path / "a.run", "--refine")["status"] == "solved"
 

@@ -39,7 +39,7 @@ def test_the_reference_costs(name, factors, ramps, batteries, cost):
     for scheme, tolerance in (("central", 1e-6), ("newton", 2e-4)):
         run = solve_here(day_of(name, factors, ramps, batteries), scheme)
         assert run.status == "solved" and run.objective == pytest.approx(cost, rel=tolerance)
-        assert run.summary()["validator_imbalance_mva"] <= run.record.balance_tolerance
+        assert run.summary()["validator_imbalance_mva"] <= run.record.tolerances.balance
 
 
 def stated_again(network, factors, share, battery, hours):
@@ -184,7 +184,9 @@ def test_profiles_as_people_keep_them(text, tmp_path):
     network = gs.load("case5_pjm")
     day = network.with_periods(path)
     assert day.case.day.hours.tolist() == [0.5] * 3
-    assert [100 * day.in_period(each).buses.load.real[1:3].sum() for each in range(3)] == pytest.approx([450, 225, 900])
+    assert [100 * day.in_snapshot(each).buses.load.real[1:3].sum() for each in range(3)] == pytest.approx(
+        [450, 225, 900]
+    )
 
 
 def test_excel_the_terminal_and_a_change_of_clocks(tmp_path):
@@ -262,6 +264,6 @@ def test_a_pypsa_day_costs_what_its_optimize_does(seed):
     )
     n.add("Store", "tank", bus="c", e_nom=30, e_initial=10, e_cyclic=seed == 2)
     run = solve_here(gs.load(n, snapshots="all"), formulation="dc")
-    assert gs.load(n, snapshots=slice(1, 4)).periods == 3
+    assert gs.load(n, snapshots=slice(1, 4)).case.day.periods == 3
     n.optimize(solver_options={"output_flag": False})
     assert run.objective == pytest.approx(n.objective, rel=1e-6)

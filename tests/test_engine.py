@@ -39,7 +39,7 @@ def test_an_engine_serves_one_run_after_another_and_none_depends_on_the_last():
         engines.add(engine_of(runs[-1]))
     assert len(engines) == 1
     assert [run.objective for run in runs[:4]] == [run.objective for run in runs[:3:-1]]
-    assert runs[2].objective == command_json("solve", "gas_network")["objective"]
+    assert runs[2].objective == command_json("solve", "gas_network", "--scheme", "hierarchical")["objective"]
 
 
 def test_a_crash_or_a_stop_costs_one_run(monkeypatch):
@@ -51,7 +51,7 @@ def test_a_crash_or_a_stop_costs_one_run(monkeypatch):
     monkeypatch.setattr(warm, "IDLE_SECONDS", 0.5)
     last = gs.start("teaching")
     engine = engine_of(last)
-    assert (stopped.status, last.status) == ("stopped", "approximate")
+    assert (stopped.status, last.status) == ("stopped", "solved")
     until(lambda: engine.poll() is not None, seconds=10)
 
 
@@ -66,7 +66,7 @@ def test_a_run_just_after_an_idle_rank_was_killed_gets_a_new_engine(rank):
 
 def test_refining_keeps_the_ranks_that_were_asked_for():
     for scheme, asked, expected in (("hierarchical", 1, 1), ("hierarchical", 3, 3), ("central", 3, 3)):
-        run = gs.solve("teaching", scheme, ranks=asked, progress=False).refine(progress=False)
+        run = gs.solve("teaching", scheme, ranks=asked, progress=False).refine(progress=False, tolerance=1e-4)
         assert run.options["ranks"] == expected
 
 

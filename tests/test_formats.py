@@ -145,16 +145,16 @@ def test_a_pypsa_folder_gives_its_power_flow(tmp_path, zipped):
     assert imbalance_at(network, n.buses_t.v_mag_pu.iloc[0], np.degrees(n.buses_t.v_ang.iloc[0]), supply) < 1e-4
 
 
-def test_the_first_of_several_pypsa_snapshots_is_used(tmp_path):
+def test_one_of_several_pypsa_snapshots_must_be_chosen(tmp_path):
     n = pypsa.Network(snapshots=[0, 1])
     n.add("Bus", ["A", "B"], v_nom=20)
     n.add("Line", "ab", bus0="A", bus1="B", r=1, x=2, s_nom=9)
     n.add("Generator", "g", bus="A", p_nom=9, marginal_cost=10, control="Slack")
     n.add("Load", "b", bus="B", p_set=[3.0, 5.0])
     n.export_to_csv_folder(tmp_path / "grid")
-    network = gs.load(tmp_path / "grid")
-    assert network.summary()["load_mw"] == 3
-    assert any("2 snapshots" in note for note in network.notes)
+    with pytest.raises(gs.InputError, match="has 2 snapshots"):
+        gs.load(tmp_path / "grid")
+    assert gs.load(tmp_path / "grid", snapshot=1).summary()["load_mw"] == 5
 
 
 @pytest.mark.parametrize(

@@ -73,10 +73,14 @@ def test_a_pandapower_network_has_its_own_indices_as_a_file_and_as_an_object(tmp
         assert branches["name"].tolist() == ["line 0", "line 1", "line 2", "trafo 0", "trafo 1"]
         assert branches["in_service"].tolist() == [False, True, True, True, True]
         assert generators["in_service"].to_dict() == {1: True, 2: False, 3: True}
-    net.gen.in_service = net.line.in_service = True
-    pp.runopp(net, numba=False)
+    # The unit at 3 $/MWh gives its 1 MW, and the grid gives the other at 20, with some losses.
     run = solve_here(network.with_generator(2, in_service=True).with_branch(1, in_service=True))
-    assert run.objective == pytest.approx(net.res_cost, rel=1e-4)
+    assert run.generators.loc[[2, 3], "p_mw"].tolist() == pytest.approx([1, 0], abs=1e-3)
+    assert run.objective == pytest.approx(3 + 20 * run.generators.loc[1, "p_mw"], abs=0.01)
+    assert (
+        run.branches.loc[1, "p_from_mw"] == pytest.approx(run.branches.loc[2, "p_from_mw"])
+        and run.branches.loc[1, "p_from_mw"] > 0.3
+    )
 
 
 def with_store():

@@ -11,9 +11,9 @@ import pytest
 from driving import assert_same_tables, fields_of, solve_here
 
 import gridstrata as gs
+from gridstrata.io.matpower.m_file import format_case
+from gridstrata.io.reading import network_from_bytes
 from gridstrata.network.columns import Branch, Bus, Gen
-from gridstrata.network.io.matpower.m_file import format_case
-from gridstrata.network.io.reading import network_from_bytes
 from gridstrata.sample_cases.catalogue import pglib
 
 TWO_BUSES = """function mpc = two

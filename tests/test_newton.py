@@ -38,7 +38,7 @@ def test_it_reaches_the_published_optimum_with_centrals_prices(name, partitions)
 
 
 def test_refining_goes_on_along_the_same_timeline_under_mpi():
-    run = gs.solve(gs.partition("case118_ieee", 4), ranks=2, progress=False)
+    run = gs.solve(gs.partition("case118_ieee", 4), "hierarchical", ranks=2, progress=False)
     steps = run.steps
     assert run.status == "approximate"
     history = run.refine(progress=False, ranks=2).history

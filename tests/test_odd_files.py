@@ -10,9 +10,9 @@ from driving import command_json, fields_of, solve_here, validated
 import gridstrata as gs
 from gridstrata.app.server import allowed_hosts
 from gridstrata.app.state.received import sort_out
+from gridstrata.io.matpower.matlab import scanner
+from gridstrata.io.matpower.matlab.evaluator import evaluate
 from gridstrata.network.columns import Bus, DcLine
-from gridstrata.network.io.matpower.matlab import scanner
-from gridstrata.network.io.matpower.matlab.evaluator import evaluate
 from gridstrata.runs.record.stored_system import restore_system, store_system
 
 

@@ -16,8 +16,8 @@ from test_psse import raw
 from test_pypsa import small_pypsa
 
 import gridstrata as gs
+from gridstrata.io.matpower.matlab.evaluator import evaluate
 from gridstrata.network.columns import Branch, Bus, Gen
-from gridstrata.network.io.matpower.matlab.evaluator import evaluate
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 QUIET = ppoption(VERBOSE=0, OUT_ALL=0)
@@ -78,7 +78,7 @@ def test_a_random_pandapower_network_gives_its_power_flow_from_the_object_and_th
     pp.to_json(net, str(tmp_path / "net.json"))
     network, from_file = gs.load(net), gs.load(tmp_path / "net.json")
     assert off_pandapower(net, network) < 1e-5 and off_pandapower(net, from_file) < 1e-5
-    np.testing.assert_array_equal(from_file.buses.number, network.buses.number + 1)
+    np.testing.assert_array_equal(from_file.buses.number, network.buses.number)
 
     run = solve_here(network)
     assert run.status == "solved" and validated(run).holds(1e-4)

@@ -12,7 +12,7 @@ from driving import solve_here
 from test_other_tools import random_pandapower
 
 import gridstrata as gs
-from gridstrata.network.io.pandapower import columns
+from gridstrata.io.pandapower import columns
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 

@@ -33,7 +33,7 @@ def three_nodes(graph=None, load=(0, 6, 0), price=(1, None, 2)):
 
 
 @pytest.mark.parametrize(
-    ("scheme", "error"), [("central", 1e-6), ("newton", 1e-3), ("hierarchical", 1e-3), ("decentralized", 0.05)]
+    ("scheme", "error"), [("central", 1e-6), ("newton", 1e-3), ("auto", 1e-3), ("decentralized", 0.05)]
 )
 def test_three_nodes_match_the_answer_on_paper(scheme, error):
     m, graph = three_nodes()

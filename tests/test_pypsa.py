@@ -13,8 +13,8 @@ from driving import ROOT, assert_same_tables, solve_here
 from random_pypsa import IS_NEW, with_random_attributes
 
 import gridstrata as gs
-from gridstrata.network.io import extras
-from gridstrata.network.io.pypsa import attributes, files
+from gridstrata.io import extras
+from gridstrata.io.pypsa import attributes, files
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -67,7 +67,7 @@ def test_a_random_pypsa_network_gives_its_power_flow(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_random_pypsa_optimum_is_its_own_from_the_object_and_each_file(tmp_path, seed, without_extras):
+def test_a_random_pypsa_optimum_is_its_own_from_the_object_and_each_file(tmp_path, seed):
     n, size = random_pypsa(seed, resistance=0)
     n.snapshot_weightings["stores"] = 2.0
     n.add("Bus", "far", v_nom=220)
@@ -90,10 +90,8 @@ def test_a_random_pypsa_optimum_is_its_own_from_the_object_and_each_file(tmp_pat
 
     assert_same_tables(gs.load(tmp_path / "grid.nc", snapshot=1), network)
     from_csv = gs.load(tmp_path / "grid", snapshot="1")
-    without_extras()
-    for each in (from_csv, gs.load(tmp_path / "grid", snapshot=1)):
-        for name, table in network.case.tables().items():
-            np.testing.assert_allclose(each.case.tables()[name], table, rtol=1e-9)
+    for name, table in network.case.tables().items():
+        np.testing.assert_allclose(from_csv.case.tables()[name], table, rtol=1e-9)
     with pytest.raises(gs.InputError, match="no snapshot '7'"):
         gs.load(tmp_path / "grid", snapshot=7)
 
@@ -169,8 +167,8 @@ def test_the_reference_networks_cost_the_same_as_objects_and_files(shared, tmp_p
             assert (run.status, run.objective) == ("solved", pytest.approx(cost, rel=1e-5)), name
             assert not any("Not read" in note for note in run.network.notes)
     without_extras()
-    for name, cost in costs.items():
-        assert solve_here(tmp_path / name / "grid").objective == pytest.approx(cost, rel=1e-5), name
+    with pytest.raises(gs.InputError, match='need the "pypsa" extra'):
+        gs.load(tmp_path / "two_buses" / "grid")
 
 
 def test_breakpoints_in_a_file_are_read_whichever_pypsa_is_installed(tmp_path):
@@ -213,18 +211,16 @@ def test_an_unknown_container_is_refused_once_it_holds_data(monkeypatch):
         gs.load(n)
 
 
-def test_a_newer_version_is_named_and_what_it_adds_is_refused(tmp_path, without_extras):
+def test_a_newer_version_is_named_and_what_it_adds_is_refused(tmp_path):
     n = small_pypsa()
     n.lines["sag"] = 2.0
     for name, network in (("plain", small_pypsa()), ("more", n)):
         network.export_to_csv_folder(tmp_path / name)
         facts = tmp_path / name / "network.csv"
         facts.write_text(facts.read_text().replace(pypsa.__version__, "1.99.0"))
-    for _ in range(2):
-        assert any("PyPSA 1.99.0 is newer" in note for note in gs.load(tmp_path / "plain").notes)
-        with pytest.raises(gs.InputError, match="sets lines.sag"):
-            gs.load(tmp_path / "more")
-        without_extras()
+    assert any("PyPSA 1.99.0 is newer" in note for note in gs.load(tmp_path / "plain").notes)
+    with pytest.raises(gs.InputError, match="sets lines.sag"):
+        gs.load(tmp_path / "more")
 
 
 def test_the_extras_allow_no_version_beyond_those_that_are_tested():

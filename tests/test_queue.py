@@ -3,14 +3,15 @@
 import pytest
 from driving import until
 
-from gridstrata.app.queue import rank_queue, tickets
+from gridstrata.app.queue import tickets
 from gridstrata.app.queue.finished_runs import FinishedRuns
-from gridstrata.app.queue.rank_queue import QUEUE, Priority, Ticket
 from gridstrata.app.queue.tickets import Order, new_run, next_leg
 from gridstrata.app.state.scenes import unchanged_scene
 from gridstrata.app.state.settings import Split
 from gridstrata.engine.schemes.registry import options_for
 from gridstrata.network.errors import InputError
+from gridstrata.runs.many import queue
+from gridstrata.runs.many.queue import QUEUE, Priority, Ticket
 
 ENDLESS = {"scheme": "robust", "noise": 0.01, "max_steps": 100_000}
 
@@ -26,11 +27,11 @@ def one_rank(monkeypatch):
 
 
 def order(is_public=True, **options):
-    return Order(unchanged_scene("teaching", Split()), options_for(**options), is_public)
+    return Order(unchanged_scene("teaching", Split()), options_for(**{"scheme": "hierarchical"} | options), is_public)
 
 
 def done(ticket, *watched):
-    until(lambda: [each.watch() for each in (ticket, *watched)] and ticket.is_done)
+    until(lambda: [each.watch() for each in (ticket, *watched)] and ticket.done())
     return ticket.run
 
 
@@ -44,11 +45,11 @@ def test_the_same_request_is_solved_once_and_each_asker_can_refine_alone():
 
 def test_a_run_of_an_upload_is_given_to_nobody_else():
     done(new_run(order(is_public=False)))
-    assert not new_run(order(is_public=False)).is_done
+    assert not new_run(order(is_public=False)).done()
 
 
 def test_a_long_run_is_paused_for_a_short_one_and_then_goes_on(monkeypatch):
-    monkeypatch.setattr(rank_queue, "LONG_SECONDS", 0.5)
+    monkeypatch.setattr(queue, "LONG_SECONDS", 0.5)
     long = new_run(order(**ENDLESS))
     until(lambda: long.watch() or long.is_long)
     short = new_run(order())
@@ -61,7 +62,7 @@ def test_a_long_run_is_paused_for_a_short_one_and_then_goes_on(monkeypatch):
 
 
 def test_a_ticket_that_is_stopped_in_the_line_never_starts(monkeypatch):
-    monkeypatch.setattr(rank_queue, "LONG_SECONDS", 1e9)
+    monkeypatch.setattr(queue, "LONG_SECONDS", 1e9)
     first = new_run(order(**ENDLESS))
     until(lambda: first.run)
     second = new_run(order())
@@ -73,14 +74,14 @@ def test_a_ticket_that_is_stopped_in_the_line_never_starts(monkeypatch):
 def test_a_run_that_nobody_watches_is_stopped(monkeypatch):
     ticket = new_run(order(**ENDLESS))
     until(lambda: ticket.run)
-    monkeypatch.setattr(rank_queue, "KEPT_SECONDS", 0.1)
-    until(lambda: ticket.is_done)
+    monkeypatch.setattr(queue, "KEPT_SECONDS", 0.1)
+    until(lambda: ticket.done())
     assert ticket.run.status == "stopped"
 
 
 def test_a_launch_that_fails_frees_its_rank_and_keeps_its_error():
     ticket = Ticket(lambda: 1 / 0, 1, Priority.SHORT)
-    assert done(ticket) is None and isinstance(ticket.error, ZeroDivisionError) and not QUEUE.is_in_use
+    assert done(ticket) is None and isinstance(ticket.exception(), ZeroDivisionError) and not QUEUE.is_in_use
 
 
 def test_more_ranks_than_the_server_has_are_refused():

@@ -16,6 +16,7 @@ from gridstrata.engine.agents.messages import AgentError, Observation
 from gridstrata.engine.driver import loop
 from gridstrata.engine.driver.starts import corrected_start
 from gridstrata.engine.formulations.shared import systems
+from gridstrata.engine.schemes.admm import admm
 from gridstrata.engine.solver import solver
 from gridstrata.engine.solver.ipopt import Ipopt
 from gridstrata.network.columns import Branch, Bus, Gen
@@ -24,7 +25,7 @@ from gridstrata.sample_cases.catalogue import pglib
 
 def test_the_coarse_start_saves_steps_alike_on_one_and_two_ranks():
     hierarchy = gs.partition("case118_ieee", 4)
-    one, two = (gs.solve(hierarchy, ranks=ranks, progress=False) for ranks in (1, 2))
+    one, two = (gs.solve(hierarchy, "hierarchical", ranks=ranks, progress=False) for ranks in (1, 2))
     assert one.steps < solve_here(hierarchy, "decentralized").steps
     assert one.objective == pytest.approx(pglib()["case118_ieee"].optimum, rel=0.04)
     assert set(two.frames[-1].ranks) == {0, 1}
@@ -41,7 +42,11 @@ def test_on_the_papers_release_of_case118_the_coarse_start_ends_within_two_perce
 
 @pytest.mark.parametrize("name", ["case14_ieee", "case118_ieee"])
 def test_with_every_bus_its_own_subpartition_the_first_step_moves_nothing(name):
-    run = solve_here(gs.partition(name, 3, 1000), "hierarchical")
+    @gs.scheme
+    def plain(agents):
+        yield from admm(agents)
+
+    run = solve_here(gs.partition(name, 3, 1000), plain, start="coarse")
     assert (run.status, run.steps) == ("solved", 1)
     assert run.objective == pytest.approx(pglib()[name].optimum, rel=2e-4)
     np.testing.assert_allclose(run.table("coupling", 1)["copy"], run.table("coupling", 0)["target"], atol=1e-3)
@@ -223,6 +228,7 @@ def test_a_diverging_run_stops_with_advice(share):
         gs.partition("teaching", subpartitions=4),
         parting,
         share=share,
+        start="coarse",
         rho=1e6,
         epsilon=1e-6 if share == "nodes" else None,
     )

@@ -43,7 +43,9 @@ def test_the_hard_inputs_have_their_costs_and_prices(shared, scheme):
         run = solve_here(shared / "inputs/hard" / name, scheme)
         assert (run.status, run.objective) == ("solved", pytest.approx(expected["cost"], rel=2e-4)), name
         low, high = expected.get("prices", (-np.inf, np.inf))
-        assert run.buses["price_usd_per_mwh"].dropna().between(low - 0.01, high + 0.01).all(), name
+        assert (
+            run.buses.filter(regex="price_.*_per_mwh?$").squeeze(axis=1).dropna().between(low - 0.01, high + 0.01).all()
+        ), name
 
 
 @pytest.mark.parametrize("scheme", EXACT)
@@ -141,7 +143,7 @@ def test_central_solves_a_case_on_which_a_flat_start_fails():
 @pytest.mark.parametrize("case", ["case118_ieee", "case300_ieee__api", "gas_network"])
 def test_a_solved_run_goes_on_to_a_tighter_tolerance(case):
     run, optimum = gs.solve(case, "newton", progress=False), solve_here(case, tolerance=1e-8).objective
-    steps, balance = run.steps, run.record.balance_tolerance
+    steps, balance = run.steps, run.record.tolerances.balance
     assert abs(run.objective / optimum - 1) > 1e-7
     run.refine(progress=False, tolerance=1e-7)
     assert (run.status, run.objective) == ("solved", pytest.approx(optimum, rel=1e-7))

@@ -76,7 +76,7 @@ def test_outages_agree_with_pypower_and_name_what_is_short(tmp_path):
     assert (
         set(table["status"]) == {"solved", "infeasible"}
         and table.loc[1, "short_mw"] > 1
-        and table.loc[14, "islands"] == 2
+        and table.loc[14, "tripped"] == "5"
     )
     for branch in (3, 7, 12, 20):
         theirs = pypower_ac(run.network.with_branch(branch, in_service=False))

@@ -8,8 +8,8 @@ import panel as pn
 from ..drawing.palette import run_colours
 from ..drawing.scale import MismatchScale
 from ..drawing.scene import Scene
-from ..drawing.words import STATUS_WORDS
-from ..network.checks import listed
+from ..engine.driver.judging.verdict import Status
+from ..network.errors import listed
 from ..runs.comparison import Comparison
 from .charts.overlaid import ComparePlots
 from .controls.player import Player, with_hours
@@ -112,7 +112,7 @@ class CompareView(pn.viewable.Viewer):
                 changes=origin.value.changes if origin else (),
                 scene=origin.scene if origin else Scene.of(run),
                 run=run,
-                period=min(view.period, (run.network.periods or 1) - 1),
+                snapshot=min(view.snapshot, len(run.record.snapshots) - 1),
                 scale=MismatchScale.of(compared),
                 theme_name=self.state.view.theme_name,
             )
@@ -125,7 +125,7 @@ class CompareView(pn.viewable.Viewer):
         rows = [
             [
                 label,
-                STATUS_WORDS[status],
+                Status(status).words.capitalize(),
                 str(steps),
                 number(seconds, ".2f"),
                 number(coarse, ".2f"),
@@ -167,15 +167,9 @@ def _most_moved(comparison: Comparison) -> list[list[str]]:
         change = comparison.moved(name).iloc[:, -1].groupby(level=-1, sort=False).first().head(3)
         moves = ", ".join(f"{change.index.name} {number} {value:+z,.1f}" for number, value in change.items())
         rows.append([f"{name.capitalize()} ({unit})", moves])
-    limits = comparison.moved("limits")
-    for title, query in (
-        ("Limits that now bind", "binds_after > binds_before"),
-        ("No longer", "binds_after < binds_before"),
-    ):
-        rows.append(
-            [
-                title,
-                listed((f"{kind} {number} {limit}" for kind, number, limit in limits.query(query).index), 2) or "none",
-            ]
-        )
+    if comparison.has_shadow_prices:
+        limits = comparison.moved("limits")
+        for title, order in (("Limits that now bind", ">"), ("No longer", "<")):
+            named = (" ".join(map(str, each)) for each in limits.query(f"binds_after {order} binds_before").index)
+            rows.append([title, listed(named, 2) or "none"])
     return rows

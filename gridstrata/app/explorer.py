@@ -11,10 +11,11 @@ import panel as pn
 from ..collector import uncollected
 from ..drawing.palette import theme_variables
 from ..engine.hierarchy.hierarchy import Hierarchy
-from ..network.io.files import is_there
+from ..io.files import is_there
 from ..runs.comparison import Comparison
 from ..runs.control import ENGINES
 from ..runs.loading import load
+from ..runs.many.queue import QUEUE
 from ..runs.run import Run
 from ..runs.solving import names_a_run, open_run
 from ..sample_cases.catalogue import is_listed
@@ -42,7 +43,6 @@ from .panel_patches import (
     served_document,
     tab_closed,
 )
-from .queue.rank_queue import QUEUE
 from .state.navigator import Navigator
 from .state.opening import open_subject
 from .state.runner import Runner

@@ -22,11 +22,11 @@ from tornado.websocket import WebSocketClosedError
 
 from ..drawing.raster import datashader, warm_up
 from ..network.errors import InputError
+from ..runs.many.queue import QUEUE
 from ..runs.run import Run
 from .explorer import Explorer
 from .feed import holoviews
 from .panel_patches import remember_defaults, send_arrays_inline
-from .queue.rank_queue import QUEUE
 
 USUAL_PORT = 5006
 CALM_SECONDS, LONGEST_TURN_SECONDS = 0.02, 1.0

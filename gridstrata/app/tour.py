@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import panel as pn
 
+from ..engine.driver.judging.verdict import Status
+from ..runs.many.queue import QUEUE
 from ..runs.run import Run
 from .look import fixed, note, styled, text
 from .panel_patches import EdgeButton
-from .queue.rank_queue import QUEUE
 from .queue.tickets import Order, new_run
 from .state.navigator import Navigator
 from .state.scenes import changed_scene, unchanged_scene
@@ -92,7 +93,9 @@ class Tour(pn.viewable.Viewer):
         runs = await self._made(*(Request(value, step=None) for value in values))
         if stop.changes and runs:
             runs += await self._made(Request(replace(values[0], changes=stop.changes), runs[0], step=None))
-        if len(runs) < len(values) + bool(stop.changes) or any(run.status in ("stopped", "failed") for run in runs):
+        if len(runs) < len(values) + bool(stop.changes) or any(
+            run.status in (Status.STOPPED, Status.FAILED) for run in runs
+        ):
             return GO_ON
         self.navigator.turn_to("Compare" if len(values) > 1 else "Explore")
         view.param.update(level="partitioned", colour_by=BY_PARTITION, selection=None)
@@ -128,6 +131,6 @@ async def _prepare(stop: Stop) -> None:
 
 async def _spare_run(order: Order) -> Run | None:
     ticket = new_run(order, is_spare=True)
-    while not ticket.is_done:
+    while not ticket.done():
         await asyncio.sleep(0.05)
     return ticket.run

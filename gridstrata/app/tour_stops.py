@@ -8,14 +8,15 @@ import numpy as np
 
 from ..drawing.scene import Scene
 from ..engine.formulations.shared.systems import scales_of
-from ..network.checks import amount
+from ..network.changes import Change
+from ..network.errors import amount
 from ..runs.results.differences import CHANGE
 from ..runs.run import Run
-from .state.changes import Change, Changes
+from .state.changes import Changes
 from .state.viewing import Selection, Viewing
 
 Settings = list[dict[str, Any]]
-BATTERY = 11.0, 50.0, 200.0
+BATTERY = Change.of("new_storage", bus=11, power_mw=50.0, energy_mwh=200.0)
 SILENT_PARTITION, SILENT_STEPS = 3, (10, 30)
 
 
@@ -108,12 +109,12 @@ def drop_out(view: Viewing, run: Run) -> str:
 
 
 def battery(view: Viewing, before: Run, after: Run) -> str:
-    prices = before.buses["price_usd_per_mwh"].xs(BATTERY[0], level="bus")
-    view.period = int(prices.idxmax()) - 1
-    view.selection = Selection("node", list(after.network.graph.ids).index(int(BATTERY[0])), has_card=False)
+    prices = before.buses["price_usd_per_mwh"].xs(BATTERY.get("bus"), level="bus")
+    view.snapshot = int(prices.idxmax()) - 1
+    view.selection = Selection("node", list(after.network.graph.ids).index(BATTERY.get("bus")), has_card=False)
     return (
-        f"Each town has an agent in each span of hours. Power at bus {BATTERY[0]:.0f} cost {prices.min():.0f} $/MWh at "
-        f"its cheapest and {prices.max():.0f} in the evening, so the new battery there saves "
+        f"Each town has an agent in each span of hours. Power at bus {BATTERY.get('bus')} cost {prices.min():.0f} "
+        f"$/MWh at its cheapest and {prices.max():.0f} in the evening, so the new battery there saves "
         f"{amount(before.objective - after.objective)} $ a day. Drag the hour, or click a bus to place your own."
     )
 
@@ -145,7 +146,7 @@ STOPS = (
         "teaching",
         [{"scheme": "newton"}],
         line_trips,
-        (Change("branch.15.in_service", 0.0),),
+        (Change.of("branch", branch=15, in_service=False),),
     ),
     Stop("A partition drops out", "teaching", [SILENCED], drop_out),
     Stop(
@@ -153,7 +154,7 @@ STOPS = (
         "teaching_day",
         [{"scheme": "newton"}],
         battery,
-        (Change("new_storage", BATTERY),),
+        (BATTERY,),
         "Day",
     ),
 )

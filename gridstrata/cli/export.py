@@ -4,7 +4,7 @@ import sys
 from argparse import Namespace
 
 from ..exports.formats import export
-from ..network.io.files import resolved
+from ..io.files import resolved
 from .subjects import run_from
 
 

@@ -2,10 +2,11 @@
 
 from argparse import Namespace
 
+from ..engine.driver.judging.verdict import Status
 from ..exports.data_files import write_table
+from ..io.files import resolved
+from ..io.outputs import checked_output, whole_file
 from ..network.errors import InputError
-from ..network.io.files import resolved
-from ..network.io.outputs import checked_output, whole_file
 from ..runs.many.outages import outages, worst_first
 from ..runs.solving import names_a_run, solve
 from .parser import SPLIT_FLAGS
@@ -35,4 +36,4 @@ def run(arguments: Namespace) -> int:
         worst = worst_first(table).drop(columns="reason").dropna(axis=1, how="all")
         print(worst.head(SHOWN).to_string(na_rep="", float_format="{:,.2f}".format))
         print(", ".join(f"{count} {status}" for status, count in table["status"].value_counts().items()))
-    return 0 if table["status"].isin(["solved", "infeasible"]).all() else 1
+    return 0 if table["status"].isin([Status.SOLVED, Status.INFEASIBLE]).all() else 1

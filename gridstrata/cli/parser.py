@@ -10,14 +10,10 @@ from typing import NoReturn
 from ..engine.driver.options import OPTIONS
 from ..engine.schemes.registry import schemes
 from ..network.errors import InputError
+from ..network.network import EDITS
 
 CASE_HELP = "a name from `gridstrata cases`, a case file, or a Python file that defines `model`"
 SPLIT_FLAGS = ("partitions", "subpartitions", "partition_by", "levels", "spans", "partition_seed")
-ADDITIONS = {
-    "bus": ("BUS:MW:MVAR", "add a bus with this load"),
-    "branch": ("FROM:TO:X[:R[:MVA]]", "add a line with this reactance and resistance in p.u., and this rating"),
-    "generator": ("BUS:MW[:COST]", "add a generator with this cost in $/MWh, or without one if the case has no costs"),
-}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -151,10 +147,13 @@ def _add_snapshots(parser: argparse.ArgumentParser) -> None:
 def _add_day(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--periods", metavar="FILE", help="make a day from this table of profiles, CSV or Excel")
     parser.add_argument("--only-periods", metavar="FIRST:LAST", help="take these of that table's, counted from 1")
-    parser.add_argument(
-        "--ramps", type=float, metavar="X", help="the share of its range that a generator moves an hour"
-    )
-    parser.add_argument("--storage", action="append", metavar="BUS:MW:MWH", help="add a battery; may be repeated")
+    _add_edits(parser, needs_periods=True)
+
+
+def _add_edits(parser: argparse.ArgumentParser, needs_periods: bool) -> None:
+    for edit in (each for each in EDITS.values() if each.flag and each.needs_periods == needs_periods):
+        flag = "--" + edit.flag.replace("_", "-")
+        parser.add_argument(flag, action="append", metavar=edit.form, help=f"{edit.purpose}; may be repeated")
 
 
 def _add_hierarchy(parser: argparse.ArgumentParser) -> None:
@@ -170,12 +169,7 @@ def _add_hierarchy(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--partition-seed", type=int, metavar="N", help="another one gives another METIS partition")
     _add_reading(parser)
     _add_day(parser)
-    for name, (form, purpose) in ADDITIONS.items():
-        parser.add_argument(f"--new-{name}", action="append", metavar=form, help=f"{purpose}; may be repeated")
-    parser.add_argument("--scale-load", type=float, metavar="X", help="multiply all load")
-    for element in ("branch", "generator"):
-        purpose = f"switch off the {element} in this row, counted from 1; may be repeated"
-        parser.add_argument(f"--{element}-out", type=int, action="append", metavar="N", help=purpose)
+    _add_edits(parser, needs_periods=False)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
@@ -190,9 +184,9 @@ def _add_options(parser: argparse.ArgumentParser) -> None:
         elif option.choices:
             parser.add_argument(flag, choices=option.choices, help=option.help)
         elif option.kind is dict:
-            parser.add_argument(flag, action="append", metavar=option.placeholder, help=option.help)
+            parser.add_argument(flag, action="append", metavar="K:FROM-TO", help=option.help)
         else:
-            parser.add_argument(flag, type=option.kind, metavar=option.placeholder, help=option.help)
+            parser.add_argument(flag, type=option.kind, metavar="N" if option.kind is int else "X", help=option.help)
 
 
 def _prepared(words: list[str]) -> list[str]:

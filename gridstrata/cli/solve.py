@@ -8,12 +8,13 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+from ..engine.driver.judging.verdict import UNFINISHED, Status
 from ..engine.driver.options import DEFAULTS, OPTIONS
 from ..engine.schemes.registry import find, notes_on, options_for, promises_optimum
 from ..exports.formats import export
+from ..io.files import resolved
+from ..io.outputs import checked_output
 from ..network.errors import InputError
-from ..network.io.files import resolved
-from ..network.io.outputs import checked_output
 from ..network.network import Network
 from ..runs.bounds import lower_bound
 from ..runs.outside import OutsideLauncher
@@ -30,8 +31,6 @@ from .subjects import (
     scheme_from,
     system_from,
 )
-
-UNFINISHED = ("approximate", "step_limit")
 
 
 def run(arguments: Namespace) -> int:
@@ -79,14 +78,14 @@ def _solve(arguments: Namespace, launcher: OutsideLauncher | None) -> int:
             "bound": bound.words
         }
     print_facts(facts, arguments.json)
-    if arguments.json and run.status != "solved":
+    if arguments.json and run.status is not Status.SOLVED:
         print(f"{run.status}: {run.reason}", file=sys.stderr)
     is_default = promises_optimum(run.record.legs[0]) or promises_optimum(run.record.legs[-1])
     if run.status in UNFINISHED and not is_default and run.options["scheme"] != "newton":
         print("To go on to the true optimum, add --refine, or leave out --scheme.", file=sys.stderr)
-    if arguments.solution is not None and run.steps and run.status != "failed":
+    if arguments.solution is not None and run.steps and run.status is not Status.FAILED:
         export(run, arguments.solution, overwrite=arguments.overwrite)
-    return 0 if run.status == "solved" or (run.status == "approximate" and not is_default) else 1
+    return 0 if run.status is Status.SOLVED or (run.status is Status.APPROXIMATE and not is_default) else 1
 
 
 def _begun(arguments: Namespace, given: dict[str, Any], prepare: bool) -> Run:
@@ -108,7 +107,7 @@ def _reopened(arguments: Namespace, given: dict[str, Any]) -> Run:
         raise InputError(f"A run goes on in its own record with its own hierarchy, so {flag} cannot be given.")
     run = run_from(arguments.case)
     _check_solution(arguments, run.network, [resolved(arguments.case)])
-    if arguments.refine and run.status == "solved" and not given.keys() - {"ranks"}:
+    if arguments.refine and run.status is Status.SOLVED and not given.keys() - {"ranks"}:
         return run
     if arguments.refine and "scheme" not in given and run.status in UNFINISHED:
         given = given | {"scheme": "newton"}
@@ -137,7 +136,7 @@ def _check_solution(arguments: Namespace, system: object, inputs: list[Path]) ->
         raise InputError("--run and --solution name the same file.")
     if Path(arguments.solution).suffix.lower() != ".m":
         raise InputError(f"--solution writes a MATPOWER case, so its name must end in .m, unlike {arguments.solution}.")
-    if isinstance(system, Network) and system.periods:
+    if isinstance(system, Network) and system.snapshots.noun:
         raise InputError("--solution writes one snapshot. Use --run, then export with --period.")
     if not isinstance(system, Network):
         raise InputError("--solution writes a MATPOWER case, which a model is not. Use --run, then export a csv.")

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..engine.driver.options import OPTIONS
 from ..network.errors import InputError
+from ..network.fields import Field
 from ..runs.many.study import RESULTS, study
 from .parser import SPLIT_FLAGS
 from .subjects import print_notes, scheme_from, system_from
@@ -16,13 +17,7 @@ def run(arguments: Namespace) -> int:
     for name in (name for name in (*SPLIT_FLAGS, *OPTIONS) if getattr(arguments, name)):
         # A silence has commas of its own, so each is given with its own flag.
         texts = getattr(arguments, name) if name == "silent" else ",".join(getattr(arguments, name)).split(",")
-        read = (
-            scheme_from
-            if name == "scheme"
-            else str
-            if name == "partition_by"
-            else OPTIONS.get(name, OPTIONS["seed"]).read
-        )
+        read: Any = {"scheme": scheme_from, "partition_by": str}.get(name) or OPTIONS.get(name, Field(kind=int)).read
         axes["by" if name == "partition_by" else name] = [read(text) for text in texts]
     parameters = {name: each for scheme in axes.get("scheme", ()) for name, each in scheme.parameters.items()}
     for setting in arguments.set:

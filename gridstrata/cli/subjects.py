@@ -10,30 +10,24 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+from ..engine.driver.judging.verdict import Status
 from ..engine.driver.scheme import Scheme
 from ..engine.hierarchy.hierarchy import Hierarchy
 from ..engine.schemes.registry import find
+from ..io.files import is_there, resolved
+from ..io.numbers import typed_number
 from ..models.model import Model, System
-from ..network.checks import counted
-from ..network.errors import InputError
-from ..network.io.files import is_there, resolved
-from ..network.io.numbers import read_number
-from ..network.network import Network
+from ..network.changes import Change
+from ..network.errors import InputError, counted
+from ..network.network import EDITS, Network
 from ..runs.loading import load
 from ..runs.record.record import record_at
 from ..runs.run import Run
 from ..runs.solving import partition
 from .parser import SPLIT_FLAGS
 
-# In the order in which they are made, each with how many numbers it needs and the keywords that they are.
-NUMBERED: dict[str, tuple[int, tuple[str, ...]]] = {
-    "new_bus": (1, ("bus", "load_mw", "load_mvar")),
-    "new_branch": (3, ("from_bus", "to_bus", "reactance_pu", "resistance_pu", "rating_mva")),
-    "new_generator": (2, ("bus", "max_mw", "cost_usd_per_mwh")),
-    "storage": (3, ("bus", "power_mw", "energy_mwh", "efficiency")),
-}
-CHANGES = (*NUMBERED, "scale_load", "branch_out", "generator_out", "periods", "ramps")
-CHANGE_FLAGS = (*CHANGES, "snapshot", "snapshots", "only_periods")
+EDIT_FLAGS = {edit.flag: edit for edit in EDITS.values() if edit.flag}
+CHANGE_FLAGS = (*EDIT_FLAGS, "periods", "snapshot", "snapshots", "only_periods")
 
 
 def given_flags(arguments: Namespace, names: Iterable[str]) -> list[str]:
@@ -42,7 +36,7 @@ def given_flags(arguments: Namespace, names: Iterable[str]) -> list[str]:
 
 def run_from(path: str) -> Run:
     run = Run(record_at(resolved(path)))
-    if run.record.damage or (run.record.ending is None and run.status == "stopped"):
+    if run.record.damage or (run.record.ending is None and run.status is Status.STOPPED):
         print_notes([run.record.damage or f"{run.reason} It holds {counted(run.steps, 'step')}."])
     return run
 
@@ -85,30 +79,17 @@ def system_from(arguments: Namespace) -> System:
         source = replace(model, sources=(resolved(source),))
     system = load(source, arguments.coordinates, snapshot=arguments.snapshot, snapshots=_snapshots(arguments.snapshots))
 
-    for name, flag in ((each, flag) for each in CHANGES for flag in given_flags(arguments, [each])):
-        if not isinstance(system, Network):
-            raise InputError(f"{flag} changes a power network, and {system.name} is a model.")
-        given = getattr(arguments, name)
-        for each in given if isinstance(given, list) else [given]:
-            system = (
-                system.with_periods(each, only=_range(arguments.only_periods))
-                if name == "periods"
-                else _changed(system, name, flag, each)
-            )
     if getattr(arguments, "only_periods", None) and not arguments.periods:
         raise InputError("--only-periods chooses among those of --periods, which is not given.")
-    return system
-
-
-def _changed(network: Network, name: str, flag: str, given: Any) -> Network:
-    if name.endswith("_out"):
-        return getattr(network, f"with_{name.removesuffix('_out')}")(given, in_service=False)
-    if name not in NUMBERED:
-        return getattr(network, "with_load" if name == "scale_load" else f"with_{name}")(given)
-    (least, keywords), numbers = NUMBERED[name], [read_number(part) for part in given.split(":")]
-    if None in numbers or not least <= len(numbers) <= len(keywords):
-        raise InputError(f"{flag} needs {least} to {len(keywords)} numbers, as in {':'.join(keywords)}, not {given!r}.")
-    return getattr(network, f"with_new_{name.removeprefix('new_')}")(**dict(zip(keywords, numbers, strict=False)))
+    if not (flags := given_flags(arguments, [*EDIT_FLAGS, "periods"])):
+        return system
+    if not isinstance(system, Network):
+        raise InputError(f"{flags[0]} changes a power network, and {system.name} is a model.")
+    for name, edit in EDIT_FLAGS.items():
+        for text in getattr(arguments, name, None) or ():
+            change = edit.change([typed_number(part) for part in text.split(":")])
+            system = system.with_change(Change.of(edit.name, **dict(change.values), **edit.fixed))
+    return system.with_periods(arguments.periods, only=_range(arguments.only_periods)) if arguments.periods else system
 
 
 def _range(text: str | None) -> range | None:

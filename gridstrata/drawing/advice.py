@@ -2,7 +2,8 @@
 
 from itertools import pairwise
 
-from ..network.checks import amount, listed
+from ..engine.driver.judging.verdict import Status
+from ..network.errors import amount, listed
 from ..network.network import Network
 from ..runs.run import Run
 from .words import gap_words
@@ -10,13 +11,13 @@ from .words import gap_words
 
 def advice(run: Run) -> str:
     status, frames, terms = run.status, run.frames, run.record.terms
-    if status == "solved" and isinstance(run.network, Network) and not run.network.changes:
+    if status is Status.SOLVED and isinstance(run.network, Network) and not run.network.changes:
         return "Now click a line, a bus or a generator on the map to change it."
-    if status != "approximate" or not frames:
+    if status is not Status.APPROXIMATE or not frames:
         return ""
 
     last, gap = frames[-1], gap_words(run, frames[-1])
-    if last.worst_imbalance > run.record.balance_tolerance:
+    if last.worst_imbalance > run.record.tolerances.balance:
         why = f"while a {terms.node} was still {amount(last.worst_imbalance)} {terms.balance_unit} out of balance"
         words = f"The scheme stopped once the partitions nearly agreed, {why}{gap and ' and the cost was '}{gap}."
     else:

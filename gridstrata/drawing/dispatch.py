@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..runs.record.record import Record
-from ..runs.results.power import PowerResults
-from ..runs.results.tables import results_of
+from ..runs.results.tables import power_results
 from .palette import MORE_RUNS, SILENT
 
 BATTERY_COLOUR = "#1b9e8a"
@@ -16,8 +15,7 @@ def stacked_dispatch(record: Record, step: int | None = None) -> tuple[pd.DataFr
 
     The generators that move most are named, and the steadiest of them lies lowest.
     """
-    periods = [results_of(record, step, period) for period in range(record.setup.hierarchy.network.periods)]
-    power = [each for each in periods if isinstance(each, PowerResults)]
+    power = power_results(record, step)
     network, base, index = power[0].network, power[0].base, pd.RangeIndex(1, len(power) + 1, name="period")
     output = base * np.array([each.solution.generation.real for each in power]).clip(min=0)
     named = np.argsort(-(np.ptp(output, axis=0) + 1e-3 * output.mean(axis=0)), kind="stable")[: len(MORE_RUNS)]

@@ -1,11 +1,11 @@
 """A bus's price, or what a line's limits cost, in a sentence."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..network.checks import amount
-from ..network.errors import InputError
+from ..engine.driver.judging.verdict import Status
+from ..network.errors import InputError, amount
 from ..network.network import Network
 from ..runs.record.record import Record
 from ..runs.results.limits import binding_limits
@@ -22,28 +22,24 @@ class Explanation:
     named: list[tuple[str, int]] = field(default_factory=list)  # the elements whose limits are named
 
 
-def explanation(record: Record, node: int, far_node: int, period: int) -> Explanation | None:
+def explanation(record: Record, node: int, far_node: int, snapshot: int) -> Explanation | None:
     """Of a node, or of the edge to a far node that is not negative."""
-    network = record.setup.hierarchy.network
+    network = record.network
     if not isinstance(network, Network) or record.ending is None:
         return None
     try:
         found = (
-            _of_bus(record, network, node, period)
+            _of_bus(record, network, node, snapshot)
             if far_node < 0
-            else _of_line(record, network, node, far_node, period)
+            else _of_line(record, network, node, far_node, snapshot)
         )
     except InputError as error:
         return Explanation(str(error))
-    return (
-        found
-        if record.ending.status == "solved"
-        else Explanation(f"{NOT_FINAL} {found.words}", found.terms, found.named)
-    )
+    return found if record.status is Status.SOLVED else replace(found, words=f"{NOT_FINAL} {found.words}")
 
 
-def _of_bus(record: Record, network: Network, node: int, period: int) -> Explanation:
-    split = price_split(record, network.graph.ids[node], period + 1 if network.periods else None)
+def _of_bus(record: Record, network: Network, node: int, snapshot: int) -> Explanation:
+    split = price_split(record, network.graph.ids[node], network.snapshots.number(snapshot))
     limits = split.iloc[2:-1][lambda terms: terms.abs() >= 0.005].head(MOST_LIMITS)
     terms = {**split.iloc[:2], **limits}
     if abs(rest := split.sum() - sum(terms.values())) >= 0.005:
@@ -58,16 +54,17 @@ def _of_bus(record: Record, network: Network, node: int, period: int) -> Explana
         if len(limits)
         else ". No limit moves it."
     )
-    named = [(parts[0], int(parts[1])) for parts in map(str.split, limits.index) if parts[1].isdecimal()]
+    elements = {each.name: (each.element, each.number) for each in binding_limits(record)}
+    named = [elements[name] for name in limits.index if name in elements]
     return Explanation(words, terms, named)
 
 
-def _of_line(record: Record, network: Network, node: int, far_node: int, period: int) -> Explanation:
+def _of_line(record: Record, network: Network, node: int, far_node: int, snapshot: int) -> Explanation:
     branches, savings = network.branches, dict[tuple[int, str, str], float]()
     own = branches.row[np.isin([branches.from_bus, branches.to_bus], (node, far_node)).all(axis=0)] + 1
     for each in binding_limits(record):
-        if each.element == "branch" and each.number in own and each.period == period:
-            key = each.number, each.limit, each.unit.rpartition(" per ")[2]
+        if each.element == "branch" and each.number in own and each.snapshot == snapshot:
+            key = each.number, each.limit, each.limit_unit
             savings[key] = savings.get(key, 0.0) + each.shadow_price
     sentences = [
         f"Branch {number} is at its {limit}. One more {unit} would save {amount(saving)} {record.terms.cost_unit}."

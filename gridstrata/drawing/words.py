@@ -4,29 +4,22 @@ import math
 from typing import Any
 
 from ..engine.driver.frames import Frame
-from ..network.checks import amount
+from ..engine.driver.judging.verdict import Status
+from ..network.errors import amount
 from ..network.network import Network
+from ..runs.results.published import gap_percent
 from ..runs.results.summary import losses_of
 from ..runs.results.validating import findings_of
 from ..runs.run import Run
 
-STATUS_WORDS = {
-    "running": "Running",
-    "solved": "Solved",
-    "approximate": "Approximate",
-    "infeasible": "Infeasible",
-    "step_limit": "Step limit",
-    "stopped": "Stopped",
-    "failed": "Failed",
-}
 MEANINGS = {
-    "running": "The engine is still taking steps.",
-    "solved": "The run has ended at an optimum: every node balances, every limit holds, and the prices fit.",
-    "approximate": "The scheme's stopping rule holds, but the result is not a true solution.",
-    "infeasible": "No solution within the limits was found.",
-    "step_limit": "The run took all the steps that it was allowed, and has not converged.",
-    "stopped": "The run was ended before it had converged.",
-    "failed": "The run could not go on.",
+    Status.RUNNING: "The engine is still taking steps.",
+    Status.SOLVED: "The run has ended at an optimum: every node balances, every limit holds, and the prices fit.",
+    Status.APPROXIMATE: "The scheme's stopping rule holds, but the result is not a true solution.",
+    Status.INFEASIBLE: "No solution within the limits was found.",
+    Status.STEP_LIMIT: "The run took all the steps that it was allowed, and has not converged.",
+    Status.STOPPED: "The run was ended before it had converged.",
+    Status.FAILED: "The run could not go on.",
 }
 Phrase = tuple[str, str]  # the words, and what they mean
 
@@ -55,7 +48,7 @@ def step_phrases(run: Run, frame: Frame, steps: int | None = None) -> list[Phras
         )
     imbalance = f"The most by which supply and demand differ at any one {terms.node}."
     phrases.append((f"worst imbalance {amount(frame.worst_imbalance)} {terms.balance_unit}", imbalance))
-    if frame.slack > record.balance_tolerance:
+    if frame.slack > record.tolerances.balance:
         phrases.append((f"slack {amount(frame.slack)} {terms.balance_unit}", "Supply that the network does not have."))
     if frame.messages_lost > 0:
         lost = f"{frame.messages_lost:.0f} of {frame.messages_sent:.0f} messages lost"
@@ -72,8 +65,7 @@ def _objective_phrase(run: Run, frame: Frame) -> Phrase:
 
 
 def has_cost(run: Run, frame: Frame) -> bool:
-    ending = run.record.ending
-    return math.isfinite(frame.objective) and (ending is None or ending.status != "infeasible")
+    return math.isfinite(frame.objective) and run.record.status is not Status.INFEASIBLE
 
 
 def validator_words(run: Run) -> str:
@@ -91,7 +83,7 @@ def validator_words(run: Run) -> str:
 def gap_words(run: Run, frame: Frame) -> str:
     if not (optimum := run.record.optimum) or not has_cost(run, frame):
         return ""
-    gap = 100 * (frame.objective - optimum) / abs(optimum)
+    gap = gap_percent(frame.objective, optimum)
     source = run.record.reference.source if run.record.reference else "central"
     return f"{abs(gap):.2f}% {'above' if gap >= 0 else 'below'} the {source} optimum"
 
@@ -103,10 +95,10 @@ def status_line(run: Run, frame: Frame | None, before: Run | None = None, steps:
     """
     ending, last = run.ending(), run.record.frames[-1:]
     details = ending.reason
-    if frame is not None and ending.status != "running" and last[0].step > 0 and has_cost(run, last[0]):
+    if frame is not None and ending.status is not Status.RUNNING and last[0].step > 0 and has_cost(run, last[0]):
         cost, change = _objective_phrase(run, last[0])[0].removeprefix("cost "), ""
-        has_before = before is not None and before is not run and before.status != "infeasible"
-        if before is not None and has_before and ending.status in ("solved", "approximate"):
+        has_before = before is not None and before is not run and before.status is not Status.INFEASIBLE
+        if before is not None and has_before and ending.status in (Status.SOLVED, Status.APPROXIMATE):
             more = last[0].objective - before.objective
             size = f"{amount(abs(more))} {run.record.terms.cost_unit}"
             change = f"{size} {'more' if more >= 0 else 'less'} than {_baseline_words(before, run)}"
@@ -116,10 +108,10 @@ def status_line(run: Run, frame: Frame | None, before: Run | None = None, steps:
             details = f"It {'costs' if run.record.terms.objective == 'cost' else 'generates'} {change}. {details}"
     status, phrases = ending.status, [(f"{run.activity or 'No step yet'}…", "")]
     if frame is not None:
-        phrases = step_phrases(run, frame, steps if status == "running" else None)
+        phrases = step_phrases(run, frame, steps if status is Status.RUNNING else None)
     return {
         "kind": status,
-        "status": STATUS_WORDS[status],
+        "status": Status(status).words.capitalize(),
         "meaning": MEANINGS[status],
         "phrases": phrases,
         "details": details,
@@ -127,10 +119,8 @@ def status_line(run: Run, frame: Frame | None, before: Run | None = None, steps:
 
 
 def _baseline_words(before: Run, run: Run) -> str:
-    changes, scheme = before.network.changes, before.options["scheme"]
-    named = " and ".join(f"“{each.partition('. ')[0].rstrip('.')}”" for each in changes[:2]) + " and more" * (
-        len(changes) > 2
-    )
+    changes, scheme = before.network.history, before.options["scheme"]
+    named = " and ".join(f"“{each.title}”" for each in changes[:2]) + " and more" * (len(changes) > 2)
     found = "" if scheme == run.options["scheme"] else f"{scheme} found "
     return f"{found}with only {named}" if changes else f"{found}on the unchanged network"
 

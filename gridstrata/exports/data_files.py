@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..engine.driver.judging.verdict import Status
+from ..io.matpower.m_file import format_case
 from ..network.case import Case
-from ..network.checks import period_index
 from ..network.columns import Branch, Bus, Gen
 from ..network.errors import InputError
-from ..network.io.matpower.m_file import format_case
 from ..network.solution import for_matpower
 from ..runs.results.limits import Binding, binding_limits
-from ..runs.results.tables import PowerResults, results_of
+from ..runs.results.power import PowerResults
+from ..runs.results.tables import results_of
 from ..runs.run import Run
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -50,35 +51,34 @@ def as_spreadsheet_text(cell: object) -> object:
 
 
 def write_solved_case(run: Run, path: Path, function_name: str, step: int, period: int | None = None) -> None:
-    record, periods = run.record, run.network.periods
-    index = period_index(period, periods)
+    record, index = run.record, run.record.snapshots.position(period)
     results = results_of(record, step, index)
     if not isinstance(results, PowerResults):
         raise InputError("Only a power network can be written as a MATPOWER case; export a csv of its variables.")
 
-    frame, name = record.frames[step], f"{run.network.name}{f' in period {period}' if period else ''}"
+    frame, name = record.frames[step], run.network.name + record.snapshots.when(index)
     cost = (
         "No cost"
-        if run.status == "infeasible"
+        if run.status is Status.INFEASIBLE
         else f"{record.terms.objective.capitalize()} {frame.objective:.4f} {record.terms.cost_unit}"
     )
     comments = [
         f"{name}, step {step} of {run.steps} of a gridstrata run that is {run.status} ({frame.scheme}).",
-        f"{cost}{' for all periods' * bool(periods)}; worst imbalance {frame.worst_imbalance:.3g} MVA.",
+        f"{cost}{record.snapshots.words(' for all periods')}; worst imbalance {frame.worst_imbalance:.3g} MVA.",
     ]
     if not results.formulation.is_power_flow:
         comments.append(f"This solves the {record.setup.formulation} formulation, and is no AC power flow.")
     if len(results.network.batteries.row):
         comments.append("What the batteries charge, less what they discharge, is part of their buses' load.")
-    comments += [run.ending().summary] * (run.status == "failed")
+    comments += [run.ending().summary] * (run.status is Status.FAILED)
     changes = [f"Changed: {change}" for change in run.network.changes]
     if np.isnan(results.prices[: 1 + results.solution.has_reactive]).any():
         comments.append("A price that is not determined is written as 0.")
     prices = results.base * np.array([1, 1j]) @ np.nan_to_num(results.prices)
-    slack = results.slack * (frame.slack > record.balance_tolerance or record.legs[-1].slack_price is not None)
+    slack = results.slack * (frame.slack > record.tolerances.balance or record.legs[-1].slack_price is not None)
     case, remarks = for_matpower(results.network, replace(results.solution, price=prices), slack)
     if step == run.steps and record.multipliers() is not None:
-        case = _with_shadow_prices(case, [each for each in binding_limits(record) if each.period == index], results)
+        case = _with_shadow_prices(case, [each for each in binding_limits(record) if each.snapshot == index], results)
     else:
         comments.append("The MU columns are empty, as the record has no shadow prices for this step.")
     path.write_text(

@@ -12,9 +12,9 @@ from matplotlib.transforms import Bbox
 from ..drawing.palette import ramp
 from ..drawing.scale import MismatchScale
 from ..drawing.scene import Scene
-from ..drawing.words import STATUS_WORDS, step_phrases
-from ..network.checks import check_choice, counted
-from ..network.errors import InputError
+from ..drawing.words import step_phrases
+from ..network.errors import InputError, counted
+from ..network.fields import check_choice
 from ..plots.convergence import USUAL, convergence, measures_of
 from ..plots.dispatch import dispatch
 from ..plots.fonts import as_text
@@ -86,7 +86,7 @@ class RunFigure(Page):
         for (name, index), cell in zip(
             charts, free.splity(*cuts)[::-1] if is_column else free.splitx(*cuts), strict=False
         ):
-            has_legend = name == "dispatch" and self.runs[index].network.periods
+            has_legend = name == "dispatch" and len(self.runs[index].record.snapshots) > 1
             self._add_chart(self._axes(self._inside(cell, 4.6, 3.2, 12.5 if has_legend else 1, 2)), name, index)
         for axes in self.charts[:-1] if is_column else ():
             axes.set_xlabel("")
@@ -111,7 +111,7 @@ class RunFigure(Page):
         if len(self.runs) > 1:
             return run.network.name
         parts, schemes = counted(run.hierarchy.partitions, "partition"), schemes_of(run).replace(" →", ", then")
-        return f"{run.network.name} in {parts}: {schemes} ({STATUS_WORDS[run.status].lower()})"
+        return f"{run.network.name} in {parts}: {schemes} ({run.status.words})"
 
     def _wrapped(self, words: str, inches: float) -> str:
         return textwrap.fill(words, max(int(LETTERS_PER_EM * inches * 72 / self.font_size), 8))
@@ -123,10 +123,8 @@ class RunFigure(Page):
 
     def _add_maps(self, box: Bbox) -> None:
         first = self.runs[0]
-        label = mismatch_title(first.record.terms)
-        if first.network.periods:
-            label += f" in {f'period {self.look.period}' if self.look.period else 'its worst period'}"
-        label = self._wrapped(label, box.width)
+        position = None if self.look.period is None else first.record.snapshots.position(self.look.period)
+        label = self._wrapped(mismatch_title(first.record.terms) + first.record.snapshots.when(position), box.width)
         if len(self.runs) == 1 and (changes := " ".join(first.network.changes)):
             label += "\n" + self._wrapped(f"Changed: {textwrap.shorten(changes, 150, placeholder=' …')}", box.width)
         below = 2.3 + 1.25 * len(label.splitlines())

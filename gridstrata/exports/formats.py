@@ -8,10 +8,10 @@ from typing import Any
 
 from tqdm import tqdm
 
-from ..network.checks import check_choice
+from ..io.files import resolved
+from ..io.outputs import checked_output, is_same_file, whole_file
 from ..network.errors import InputError
-from ..network.io.files import resolved
-from ..network.io.outputs import checked_output, is_same_file, whole_file
+from ..network.fields import check_choice
 from ..runs.comparison import Comparison
 from ..runs.many.study import RESULTS, Study
 from ..runs.run import Run

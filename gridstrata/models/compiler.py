@@ -11,8 +11,8 @@ import networkx as nx
 import numpy as np
 
 from ..network.arrays import Floats, Indices
-from ..network.checks import check_choice, listed
-from ..network.errors import InputError
+from ..network.errors import InputError, listed
+from ..network.fields import check_choice
 from .model import Model, Quantity, Role, SuppliedCoarse, Terms
 from .places import NOWHERE, Place, Places, family_and_index, members_of
 from .scaling import Scaling, find_scaling

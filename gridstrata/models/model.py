@@ -6,11 +6,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from ..network.arrays import Floats, Indices
+from ..network.changes import Change
 from ..network.graph import Graph
 from ..network.network import Network
+from ..network.snapshots import Snapshots
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -87,15 +89,13 @@ class Model:
     coarsening: Callable[[Indices], SuppliedCoarse] | None = field(default=None, compare=False)
     supplied_coarse: SuppliedCoarse | None = None
     notes: tuple[str, ...] = ()
-    changes: tuple[str, ...] = ()  # a model is changed in Pyomo, so it lists none
+    # A model is changed in Pyomo, so it lists no changes. If it has periods, it states them itself.
+    history: ClassVar[tuple[Change, ...]] = ()
+    changes: ClassVar[tuple[str, ...]] = ()
+    snapshots: ClassVar[Snapshots] = Snapshots()
     sources: tuple[Path, ...] = ()
     row_labels: list[str] = field(default_factory=list)  # each constraint's Pyomo name
     is_maximised: bool = False
-
-    @property
-    def periods(self) -> int:
-        """A model that has periods states them itself."""
-        return 0
 
     def summary(self) -> dict[str, Any]:
         """The numbers of nodes, edges, variables and constraints."""

@@ -147,12 +147,6 @@ def case_from_fields(name: str, fields: Mapping[str, Any]) -> Case:
     )
 
 
-def limits_of_sent(sent: Any, fixed_loss: Any, loss_share: Any) -> Floats:
-    """A DC line's PMIN and PMAX for these limits on what it is sent. A negative one is a limit on what arrives."""
-    sent = np.asarray(sent, dtype=float)
-    return np.where(sent < 0, np.minimum(sent, -1e-12) * (1 - loss_share) - fixed_loss, sent)
-
-
 def _rates_current(fields: Mapping[str, Any]) -> bool | Mask:
     flags = numeric_table(fields, "rates_current", 1).ravel() != 0
     if flags.all() or not flags.any():

@@ -6,11 +6,12 @@ import numpy as np
 
 from .adequacy import unbalanced_islands
 from .arrays import Mask
-from .build import build_grid, bus_rows, has_load
 from .case import Case
-from .checks import listed
 from .columns import Gen
-from .grid import COUNTS, Grid
+from .elements.bus import has_load, named_buses
+from .elements.rows import bus_rows
+from .errors import Topic, listed
+from .grid import Grid, build_grid
 
 
 def changed(before: Grid, case: Case) -> tuple[Grid, list[str]]:
@@ -25,7 +26,7 @@ def changed(before: Grid, case: Case) -> tuple[Grid, list[str]]:
         *(each for each in _shortages(after) if each not in _shortages(before)),
     ]
     kept = [note for note in before.notes if note not in outdated and not _is_past(note, before, after)]
-    notes = tuple(dict.fromkeys([*kept, *(note for note in after.notes if not note.startswith(COUNTS)), *found]))
+    notes = tuple(dict.fromkeys([*kept, *Topic.COUNTS.without(after.notes), *found]))
     return replace(after, notes=notes), found
 
 
@@ -60,13 +61,13 @@ def _without_stranded_generators(before: Grid, after: Grid) -> tuple[Grid, list[
     rows, new = (generators.row[is_stranded & each] for each in (has_shrunk | was_tripped, has_shrunk & ~was_tripped))
     trips = np.isin(np.arange(len(case.gen)), rows)
     words = f"Cut off from all load, {'generators' if len(new) > 1 else 'generator'} {listed(new + 1, 12)}"
-    found = [f"{words} {'trip' if len(new) > 1 else 'trips'}."] * bool(len(new))
+    found: list[str] = [Topic.TRIP.note(f"{words} {'trip' if len(new) > 1 else 'trips'}.")] * bool(len(new))
     return build_grid(_with_trips(case, trips), before.is_costless), found
 
 
 def _is_past(note: str, before: Grid, after: Grid) -> bool:
-    rejoined = note.startswith("This splits off") and after.buses.island.max() < before.buses.island.max()
-    rejoined |= note.startswith("Cut off from") and "gen_tripped" not in after.case.sides
+    rejoined = Topic.SPLIT.covers(note) and after.buses.island.max() < before.buses.island.max()
+    rejoined |= Topic.TRIP.covers(note) and "gen_tripped" not in after.case.sides
     return rejoined or (note in _shortages(before) and note not in _shortages(after))
 
 
@@ -76,20 +77,22 @@ def _split_off(before: Grid, after: Grid) -> list[str]:
     if len(after.case.bus) > len(before.case.bus):
         return []
     if len(gone := np.setdiff1d(before.buses.number, after.buses.number)):
-        found.append(f"This cuts off {_buses(gone)}, with no load.")
+        found.append(f"This cuts off {named_buses(gone)}, with no load.")
     _, old, new = np.intersect1d(before.buses.number, after.buses.number, return_indices=True)
     for island in np.unique(before.buses.island[old]):
         members = new[before.buses.island[old] == island]
         parts, sizes = np.unique(after.buses.island[members], return_counts=True)
         for part in np.delete(parts, np.argmax(sizes)):
-            found.append(f"This splits off an island: {_buses(after.buses.number[after.buses.island == part])}.")
+            named = named_buses(after.buses.number[after.buses.island == part])
+            found.append(Topic.SPLIT.note(f"This splits off an island: {named}."))
     return found
 
 
 def _shortages(network: Grid) -> list[str]:
     """What makes a network infeasible whatever its lines allow. A solve finds the rest."""
-    if network.periods:
+    if len(network.snapshots) > 1:
         return []
+    network = network.in_snapshot(0)
     buses, generators, base = network.buses, network.generators, network.base_mva
     found = []
     for island in np.flatnonzero(unbalanced_islands(network)[0]):
@@ -97,17 +100,13 @@ def _shortages(network: Grid) -> list[str]:
         load, supplies = base * buses.load.real[inside].sum(), inside[generators.bus]
         most = base * (generators.p_max[supplies].sum() + buses.fixed.real[inside].sum())
         if not (supplies.any() or most):
-            loaded = _buses(buses.number[inside & (buses.load != 0)])
+            loaded = named_buses(buses.number[inside & (buses.load != 0)])
             found.append(
                 f"The load of {load:,.5g} MW at {loaded} is stranded with no generator: the case is infeasible."
             )
         else:
-            where = f"At {_buses(buses.number[inside])} the" if buses.island.any() else "The"
+            where = f"At {named_buses(buses.number[inside])} the" if buses.island.any() else "The"
             found.append(
                 f"{where} load is {load:,.5g} MW, but at most {most:,.5g} MW can be generated: the case is infeasible."
             )
     return found
-
-
-def _buses(numbers: np.ndarray) -> str:
-    return f"{'buses' if len(numbers) > 1 else 'bus'} {listed(numbers, 12)}"

@@ -1,6 +1,7 @@
 """What makes a case a day: its periods, the factors on its values in each, its ramps and its batteries."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from .arrays import Floats, Indices
 from .columns import Store
 from .errors import InputError
 from .limits import MAX_BUS_PERIODS, MAX_PERIODS
+from .snapshots import Snapshots
 
 ARRAYS = ("hours", "weights", "ramp_hours", "ramps", "storage")
 
@@ -43,6 +45,13 @@ class Day:
     @property
     def periods(self) -> int:
         return len(self.hours)
+
+    @cached_property
+    def snapshots(self) -> Snapshots:
+        if not self.periods:
+            return Snapshots()
+        word = "hour" if (self.hours == 1).all() else "period"
+        return Snapshots(self.weights, "period", self.labels or tuple(f"{word} {n + 1}" for n in range(self.periods)))
 
     @property
     def is_empty(self) -> bool:

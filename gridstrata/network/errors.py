@@ -1,9 +1,10 @@
-"""The exceptions for input that a person can correct, and warnings that point at that person's own line."""
+"""What a person is told: errors in their input, warnings that point at their own line, and notes on a network."""
 
 import inspect
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from enum import StrEnum
 
 
 class InputError(ValueError):
@@ -45,3 +46,40 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == package:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, stacklevel=level)
+
+
+class Note(str):
+    """A note that a later change may replace. Code finds it by its topic, and never by its words."""
+
+    topic: "Topic"
+
+
+class Topic(StrEnum):
+    COUNTS, PLACES, MOVED, PIECES, SPLIT, TRIP = "counts", "places", "moved", "pieces", "split", "trip"
+
+    def note(self, words: str) -> Note:
+        made = Note(words)
+        made.topic = self
+        return made
+
+    def covers(self, note: str) -> bool:
+        return isinstance(note, Note) and note.topic is self
+
+    def without(self, notes: Iterable[str]) -> tuple[str, ...]:
+        return tuple(note for note in notes if not self.covers(note))
+
+
+def listed(items: Iterable[object], most: int = 5) -> str:
+    """A few items for a message: '3, 7, 9 and 12 more'."""
+    texts = [str(item) for item in items]
+    shown = ", ".join(texts[:most])
+    return shown if len(texts) <= most else f"{shown} and {len(texts) - most:,} more"
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + ('es' if noun.endswith(('s', 'ch')) else 's')}"
+
+
+def amount(value: float) -> str:
+    """Three digits at least, and never an exponent for a number that people can read without one."""
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.{4 if abs(value) >= 100 else 3}g}"

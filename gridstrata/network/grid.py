@@ -1,88 +1,29 @@
-"""The part of a case that is in service, as arrays in per unit and radians."""
+"""The part of a case that is in service, built by MATPOWER's conventions as arrays in per unit and radians."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
-from .arrays import Complexes, Floats, Indices, Mask, freeze
+from .arrays import Indices, freeze
 from .case import Case
-from .costs import Costs
-from .graph import Graph
-
-COUNTS = "Read: "
-
-
-@dataclass(frozen=True, eq=False)
-class Buses:
-    row: Indices  # in the case's bus table
-    number: Indices
-    load: Complexes
-    fixed: Complexes  # the generation that is no decision
-    current: Complexes  # the load that grows with the voltage, as taken at 1 p.u.
-    shunt: Complexes  # admittance, with that of the load that grows with the voltage's square
-    v_min: Floats
-    v_max: Floats
-    island: Indices
-    is_reference: Mask
-    angle: Floats  # held at a reference bus; elsewhere the flat start
-
-    @property
-    def net_load(self) -> Complexes:
-        return self.load - self.fixed
-
-
-@dataclass(frozen=True, eq=False)
-class Generators:
-    row: Indices
-    bus: Indices
-    p_min: Floats
-    p_max: Floats
-    q_min: Floats
-    q_max: Floats
-    p_cost: Costs
-    q_cost: Costs
-    q_per_p: Floats  # the fixed ratio of a dispatchable load; NaN for the others
-    # The sloped sides of capability curves: a row has a generator, a side of 1 or -1, and side·Q + slope·P ≤ bound.
-    capability: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Branches:
-    row: Indices
-    from_bus: Indices
-    to_bus: Indices
-    series: Complexes  # admittance
-    charging: Floats
-    from_shunt: Complexes  # admittance to ground at the from bus itself, which goes out of service with the branch
-    to_shunt: Complexes
-    tap: Complexes  # ratio and phase shift, at the from end
-    rating: Floats  # infinite where there is no limit, like the angle limits
-    is_blocked: Mask  # whether it may carry nothing. Its rating is then the least that an AC solve copes with
-    rates_current: Mask  # whether the rating limits the current, and not the apparent power
-    angle_min: Floats
-    angle_max: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class DcLines:
-    row: Indices
-    from_bus: Indices
-    to_bus: Indices
-    p_min: Floats  # of the power sent
-    p_max: Floats
-    q_min: Floats  # injected; one row for the from end, one for the to end
-    q_max: Floats
-    fixed_loss: Floats
-    loss_share: Floats
-    cost: Costs
-
-
-@dataclass(frozen=True, eq=False)
-class Batteries:
-    row: Indices
-    bus: Indices
-    table: Floats  # their rows of the day's table, in MW and MWh
+from .columns import Bus
+from .costs import linear_costs
+from .day import check_size
+from .elements.battery import Batteries, build_batteries, energy_links
+from .elements.branch import Branches, build_branches
+from .elements.bus import Buses, build_buses, buses_in_service, drawn_at
+from .elements.dc_line import DcLines, build_dc_lines
+from .elements.generator import Generators, build_generators, ramp_links
+from .elements.rows import UNLIMITED_MVA, check_tables
+from .errors import Topic, listed
+from .graph import Graph, first_seen_order
+from .snapshots import Link, Snapshots
+from .switches import Switches
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,9 +44,43 @@ class Grid:
         return self.case.base_mva
 
     @property
-    def periods(self) -> int:
-        """How many periods it has; 0 for a snapshot."""
-        return self.case.day.periods
+    def snapshots(self) -> Snapshots:
+        return self.case.day.snapshots
+
+    def in_snapshot(self, position: int) -> Self:
+        """The network with the loads and limits of one snapshot. Only what has a profile is built again."""
+        if not self.case.day.periods:
+            return self
+        whole, case, rows, notes = self.case, self.case.in_period(position), self.buses.row, list[str]()
+        place = np.full(len(case.bus), -1)
+        place[rows] = np.arange(len(rows))
+        parts: dict[str, Any] = {"buses": replace(self.buses, **drawn_at(case, rows))}
+        parts["batteries"] = replace(self.batteries, table=case.day.storage[self.batteries.row])
+        if case.gen is not whole.gen or case.gencost is not whole.gencost:
+            generators = build_generators(case, place, notes)
+            cost = (self.generators if self.is_costless else generators).p_cost
+            parts["generators"] = replace(generators, q_per_p=self.generators.q_per_p, p_cost=cost)
+        if case.branch is not whole.branch:
+            branches = build_branches(case, place, Switches.of(whole), notes)
+            parts["branches"] = replace(branches, series=self.branches.series)
+        if case.dcline is not whole.dcline or case.dclinecost is not whole.dclinecost:
+            parts["dc_lines"] = build_dc_lines(case, place, notes)
+        snapshot = replace(self, case=case, **parts)
+        vars(snapshot)["graph"] = self.graph
+        return snapshot
+
+    def each_snapshot(self) -> list[Self]:
+        return [self.in_snapshot(position) for position in range(len(self.snapshots))]
+
+    def links(self, snapshots: Sequence[Self]) -> Iterator[Link]:
+        """The rows that join these, which are from `each_snapshot`. Records store their multipliers in this order."""
+        for period in range(self.case.day.periods):
+            yield from ramp_links(self.case, self.generators, period)
+            yield from energy_links(self.case, snapshots[period].batteries, period)
+
+    def merged(self, positions: Indices) -> Self:
+        """With one snapshot, which is the mean of these."""
+        return replace(self, case=replace(self.case, day=self.case.day.merged(positions)))
 
     @cached_property
     def graph(self) -> Graph:
@@ -129,3 +104,46 @@ class Grid:
             zones=None if case.partition is None else np.unique(case.partition[rows], return_inverse=True)[1],
         )
         return freeze(whole)
+
+
+def build_grid(case: Case, may_price_losses: bool = True, switches: Switches | None = None) -> Grid:
+    """Unless `may_price_losses` is off, a case whose costs are all constant has its generation minimised."""
+    check_tables(case)
+    check_size(len(case.bus), case.day.periods)
+    notes = list(case.notes)
+    if len(untyped := case.bus[case.bus[:, Bus.BUS_TYPE] == 0, Bus.BUS_I].astype(int)):
+        notes.append(f"Buses of type 0 are taken as load buses, of type 1: {listed(untyped)}.")
+
+    kept, island = buses_in_service(case, notes)
+    position = np.where(kept, np.cumsum(kept) - 1, -1)
+
+    generators = build_generators(case, position, notes)
+    if is_costless := may_price_losses and generators.p_cost.is_constant and generators.q_cost.is_constant:
+        notes.append("The case has no costs, so its losses are minimised: the objective is its generation in MW.")
+        generators = replace(generators, p_cost=linear_costs(np.full(len(generators.row), case.base_mva)))
+    capacity = np.bincount(generators.bus, generators.p_max.clip(max=UNLIMITED_MVA), kept.sum()).astype(float)
+    buses = build_buses(case, np.flatnonzero(kept), first_seen_order(island[kept]), capacity, notes)
+    branches = build_branches(case, position, switches or Switches.of(case), notes)
+    dc_lines = build_dc_lines(case, position, notes)
+    notes.sort(key=Topic.COUNTS.covers)
+    parts = past_shifters(buses, branches), generators, branches, dc_lines, build_batteries(case, position)
+    return Grid(case, *parts, tuple(notes), is_costless)
+
+
+def past_shifters(buses: Buses, branches: Branches) -> Buses:
+    """Start from the angles at which the least power flows.
+
+    With equal angles, a shifter of low impedance carries many times the whole load. From there Ipopt takes
+    three times the iterations, and on PGLib's case1888_rte it finds a local optimum that costs 4% more.
+    """
+    shift, free = np.angle(branches.tap), np.flatnonzero(~buses.is_reference)
+    if not (shift.any() and len(free)):
+        return buses
+    count = len(shift)
+    ends = np.tile(np.arange(count), 2), np.concatenate([branches.from_bus, branches.to_bus])
+    across = sparse.csc_array((np.repeat([1.0, -1.0], count), ends), shape=(count, len(buses.row)))[:, free]
+    weighted = across.T @ sparse.diags_array(np.abs(branches.series))
+
+    angle = buses.angle.copy()
+    angle[free] += spsolve((weighted @ across).tocsc(), weighted @ shift)
+    return replace(buses, angle=angle)

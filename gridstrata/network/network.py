@@ -2,38 +2,40 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
-from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from . import additions
-from . import changes as edits
 from .arrays import freeze
-from .build import build_grid, in_period
 from .case import Case
-from .checks import counted
+from .changes import Change, Edit, edit
 from .consequences import changed
-from .grid import Grid
-from .io.files import resolved
+from .elements.battery import HasBatteries
+from .elements.branch import BRANCH, HasBranches
+from .elements.bus import BUS, HasBuses
+from .elements.generator import GENERATOR, HasGenerators
+from .errors import counted
+from .fields import Field, check_choice
+from .grid import Grid, build_grid
 from .switches import Switches
 
 if TYPE_CHECKING:
     import networkx as nx
     import pandas as pd
 
+Hours = Annotated[float, Field("The hours of a period", above=0)]
+ELEMENTS = {each.name: each for each in (BUS, GENERATOR, BRANCH)}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Network(Grid):
+class Network(Grid, HasBuses, HasBranches, HasGenerators, HasBatteries):
     """A power network, from `load`. It never changes: each `with_` method gives a new one.
 
     Branches and generators are named by their row from 1, and buses by their number.
 
     Attributes:
         notes: What was read, and each repair and assumption.
-        changes: In words, one entry for each change since it was loaded.
 
     Example:
         ```python
@@ -41,7 +43,7 @@ class Network(Grid):
         ```
     """
 
-    changes: tuple[str, ...] = ()
+    history: tuple[Change, ...] = ()
     sources: tuple[Path, ...] = ()  # the files that it was read from, which no output may replace
 
     def __post_init__(self) -> None:
@@ -56,85 +58,24 @@ class Network(Grid):
         """The case's name, from the catalogue or its file."""
         return self.case.name
 
+    @property
+    def changes(self) -> tuple[str, ...]:
+        """In words, one entry for each change since it was loaded."""
+        return tuple(map(str, self.history))
+
     def table(self, name: str) -> pd.DataFrame:
         """The input's buses, generators or branches, with units in the column names. Changing it changes nothing."""
-        from .input_tables import input_table
+        import pandas as pd  # which a rank needs for nothing else
 
-        return input_table(self, name)
+        check_choice("table", name, elements := {each.plural: each for each in ELEMENTS.values()})
+        element = elements[name]
+        table = pd.DataFrame(element.columns(self), pd.Index(element.numbers(self.case), name=element.name))
+        if len(names := self.case.texts.get(element.names, ())) == len(table) > 0:
+            table.insert(0, "name", names)
+        return table
 
-    def with_load(self, scale: float, buses: Iterable[int] | None = None) -> Network:
-        """With the active and reactive load multiplied by `scale`, at these buses or at all."""
-        return self._changed(*edits.scale_load(self.case, scale, buses))
-
-    def with_bus(self, bus: int, *, load_mw: float | None = None, load_mvar: float | None = None) -> Network:
-        """With another load at one bus."""
-        return self._changed(*edits.set_bus(self.case, bus, load_mw, load_mvar))
-
-    def with_branch(self, branch: int, *, in_service: bool | None = None, rating_mva: float | None = None) -> Network:
-        """With a branch switched off or on, or with another rating; `math.inf` is no limit."""
-        return self._changed(*edits.set_branch(self.case, branch, in_service, rating_mva))
-
-    def with_generator(
-        self,
-        generator: int,
-        *,
-        in_service: bool | None = None,
-        max_mw: float | None = None,
-        cost_scale: float | None = None,
-        ramp_mw_per_h: float | None = None,
-    ) -> Network:
-        """With a generator switched off or on, with another upper limit or ramp, or with its whole cost multiplied."""
-        given = generator, in_service, max_mw, cost_scale, ramp_mw_per_h
-        return self._changed(*edits.set_generator(self.case, *given, self.is_costless))
-
-    def with_new_bus(self, bus: int, *, load_mw: float = 0.0, load_mvar: float = 0.0) -> Network:
-        """With one more bus, which has the limits of voltage that most have. Join it with `with_new_branch`."""
-        return self._changed(*additions.add_bus(self.case, bus, load_mw, load_mvar), tells_more=False)
-
-    def with_new_branch(
-        self,
-        from_bus: int,
-        to_bus: int,
-        *,
-        reactance_pu: float,
-        resistance_pu: float = 0.0,
-        charging_pu: float = 0.0,
-        rating_mva: float = math.inf,
-    ) -> Network:
-        """With one more line, in the last row."""
-        given = reactance_pu, resistance_pu, charging_pu, rating_mva
-        return self._changed(*additions.add_branch(self.case, (from_bus, to_bus), *given))
-
-    def with_new_generator(
-        self,
-        bus: int,
-        *,
-        max_mw: float,
-        cost_usd_per_mwh: float | None = None,
-        min_mw: float = 0.0,
-        min_mvar: float | None = None,
-        max_mvar: float | None = None,
-    ) -> Network:
-        """With one more generator, in the last row. By default it can give or take half as many MVAr as it has MW.
-
-        It needs a cost, unless the case has none: then it must have none either.
-        """
-        limits = (min_mw, max_mw), (min_mvar, max_mvar)
-        return self._changed(*additions.add_generator(self.case, bus, cost_usd_per_mwh, *limits, self.is_costless))
-
-    def with_new_storage(
-        self,
-        bus: int,
-        *,
-        power_mw: float,
-        energy_mwh: float,
-        efficiency: float = 0.95,
-        initial_mwh: float | None = None,
-    ) -> Network:
-        """With a battery, whose efficiency holds each way. Without `initial_mwh` it ends the day as it began."""
-        return self._changed(*additions.add_storage(self.case, bus, power_mw, energy_mwh, efficiency, initial_mwh))
-
-    def with_periods(self, profiles: Any, hours: float | None = None, *, only: Iterable[int] | None = None) -> Network:
+    @edit()
+    def with_periods(self, profiles: Any, hours: Hours | None = None, *, only: Iterable[int] | None = None) -> Network:
         """A day, in which each period has its own load and its own limits on generation.
 
         Args:
@@ -145,25 +86,18 @@ class Network(Grid):
             hours: The length of a period; by default that of the table's times, or else 1.
             only: The periods to take from a long table, counted from 1, such as `range(1, 25)`.
         """
-        from .periods import set_periods
+        from ..io.periods import set_periods  # A table of profiles may be a file, so this one import points upwards.
 
-        day = self._changed(*set_periods(self.case, profiles, hours, only))
-        return replace(day, sources=(*day.sources, resolved(profiles))) if isinstance(profiles, str | PathLike) else day
+        case, words, files = set_periods(self.case, profiles, hours, only)
+        return replace(self._changed(case, *words), sources=(*self.sources, *files))
 
-    def with_ramps(self, share: float) -> Network:
-        """With every generator's output moving by at most this share of its range in an hour."""
-        from .periods import set_ramps
+    def with_change(self, change: Change) -> Network:
+        return getattr(self, f"with_{change.edit}")(**dict(change.values))
 
-        return self._changed(*set_ramps(self.case, share))
-
-    def in_period(self, period: int) -> Network:
-        """The snapshot of a period, counted from 0, with its batteries. A snapshot is its own."""
-        return cast(Network, in_period(self, period)) if self.periods else self
-
-    def _changed(self, case: Case, words: str, tells_more: bool = True) -> Network:
+    def _changed(self, case: Case, words: str, *more: str, is_checked: bool = True, **values: Any) -> Self:
         after, found = changed(self, case)
-        words = " ".join([words, *found * tells_more])
-        return _as_network(after, changes=(*self.changes, words), sources=self.sources)
+        change = Change("", tuple(values.items()), words, (*more, *found * is_checked))
+        return replace(self, **_parts(after), history=(*self.history, change))
 
     def with_note(self, note: str) -> Network:
         return replace(self, notes=(*self.notes, note))
@@ -176,7 +110,7 @@ class Network(Grid):
             "branches": len(self.branches.row),
             "generators": len(self.generators.row),
             "load_mw": round(float(self.buses.load.real.sum() * self.base_mva), 6),
-        } | ({"periods": self.periods, "batteries": len(self.batteries.row)} if self.periods else {})
+        } | self.snapshots.facts(batteries=len(self.batteries.row))
 
     def to_networkx(self) -> nx.Graph:
         """Nodes are bus numbers; parallel branches make one edge, whose `weight` is their admittance in p.u."""
@@ -187,13 +121,23 @@ class Network(Grid):
         facts = self.summary()
         sizes = [counted(facts[key], noun) for key, noun in (("buses", "bus"), ("branches", "branch"))]
         sizes.append(counted(facts["generators"], "generator"))
-        sizes += [counted(self.periods, "period")] * bool(self.periods)
+        sizes += [counted(facts["periods"], "period")] if "periods" in facts else []
         return f"<Network {self.name}: {', '.join(sizes)}, {facts['load_mw']:,.1f} MW of load>"
 
 
+# Additions come first, since other changes may name what they add.
+EDITS: dict[str, Edit] = {
+    each.edit.name: each.edit
+    for is_addition in (True, False)
+    for kind in Network.__bases__
+    for each in vars(kind).values()
+    if hasattr(each, "edit") and each.edit.is_addition == is_addition
+}
+
+
 def build_network(case: Case, may_price_losses: bool = True, switches: Switches | None = None) -> Network:
-    return _as_network(build_grid(case, may_price_losses, switches))
+    return Network(**_parts(build_grid(case, may_price_losses, switches)))
 
 
-def _as_network(grid: Grid, **more: Any) -> Network:
-    return Network(**{each.name: getattr(grid, each.name) for each in fields(Grid)}, **more)
+def _parts(grid: Grid) -> dict[str, Any]:
+    return {each.name: getattr(grid, each.name) for each in fields(Grid)}

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .arrays import Complexes, Floats
-from .build import bus_rows
 from .case import Case
 from .columns import Branch, Bus, BusType, DcLine, Gen
 from .costs import unit_costs
+from .elements.rows import bus_rows
 from .network import Network
 
 

@@ -50,7 +50,7 @@ def convergence(runs: Sequence[Run], labels: Sequence[str], measure: Measure, ha
 
     last = max(max(len(run.record.frames) for run in runs) - 1, 1)
     optima = {run.record.optimum for run in runs} - {None}
-    level = {"objective": optima.pop() if len(optima) == 1 else None, "worst_imbalance": record.balance_tolerance}
+    level = {"objective": optima.pop() if len(optima) == 1 else None, "worst_imbalance": record.tolerances.balance}
     if measure.tolerance_field is not None and len(runs) == 1:
         allowed = measure.values(record.frames[1:], measure.tolerance_field)
         parts.append(line((np.arange(len(allowed)) + 1, allowed), "step", value, THEME.faint, is_guide=True))

@@ -8,6 +8,7 @@ import numpy as np
 from ..drawing.dispatch import stacked_dispatch
 from ..network.errors import InputError
 from ..network.network import Network
+from ..runs.results.tables import power_results
 from ..runs.run import Run
 from .styling import THEME, chart, line, styled
 
@@ -17,8 +18,8 @@ MOST_BARS = 20
 def dispatch(run: Run, step: int | None) -> Any:
     if not isinstance(run.network, Network):
         raise InputError("Only a power network has a dispatch; plot a table of the model's values.")
-    if not run.network.periods:
-        output = run.table("generators", step)["p_mw"]
+    if len(run.record.snapshots) == 1:
+        output = power_results(run.record, step)[0].generators()["p_mw"]
         shown = output.loc[output.abs().nlargest(MOST_BARS).index].sort_index()
         bars = hv.Bars((shown.index.astype(str), shown.to_numpy()), "generator", "MW")
         title = "Dispatch" if len(shown) == len(output) else f"Dispatch of the largest {len(shown)} of {len(output)}"

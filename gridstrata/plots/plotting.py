@@ -10,8 +10,8 @@ import holoviews as hv
 from ..drawing.scale import MismatchScale
 from ..drawing.scene import Scene
 from ..engine.hierarchy.hierarchy import Hierarchy
-from ..network.checks import check_choice
 from ..network.errors import InputError
+from ..network.fields import check_choice
 from ..runs.comparison import Comparison
 from ..runs.many.study import Study
 from ..runs.results.boundaries import mismatch_in
@@ -89,16 +89,12 @@ def _maps(
     for run, label, shown in zip(comparison.runs, comparison.labels, steps_of(comparison.runs, step), strict=True):
         check_choice("level", level, run.hierarchy.level_names)
         scene, mismatch = Scene.of(run), mismatch_in(run.record, run.record.frames[shown], period)
-        layers = results_of(run.record, shown, int(period or 1) - 1).layers()
-        check_choice("colour", colour, ["mismatch", *layers])
-        is_mismatch = colour == "mismatch"
-        if run.network.periods and period is None and not is_mismatch:
-            raise InputError(f"Choose the period in which to show the {colour}.")
-        marks = (
-            mismatch_marks(scene, mismatch, scale, run.record.terms)
-            if is_mismatch
-            else layer_marks(scene, colour, layers[colour])
-        )
+        if colour == "mismatch":
+            marks = mismatch_marks(scene, mismatch, scale, run.record.terms)
+        else:
+            layers = results_of(run.record, shown, run.record.snapshots.position(period)).layers()
+            check_choice("colour", colour, ["mismatch", *layers])
+            marks = layer_marks(scene, colour, layers[colour])
         title = "\n".join([f"{label}, step {shown}", *_wrapped(Comparison([run]).failures)])
         maps.append(styled(network_map(scene, level, marks), title=title))
     return _side_by_side(maps)

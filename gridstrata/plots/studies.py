@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..drawing.palette import run_colours
-from ..network.checks import check_choice
+from ..engine.driver.judging.verdict import Status
 from ..network.errors import InputError
+from ..network.fields import check_choice
 from ..runs.many.study import Study
 from .maps import VALUE_COLOURS
 from .styling import THEME, chart, line, styled
@@ -94,7 +95,7 @@ def profile(study: Study, by: str = "scheme", value: str = "steps") -> Any:
 def _solved(study: Study, value: str) -> pd.Series:
     table = study.table
     check_choice("value", value, list(table.select_dtypes("number")))
-    return table[value].where(table["status"] == "solved").astype(float)
+    return table[value].where(table["status"] == Status.SOLVED).astype(float)
 
 
 def _names(column: pd.Series) -> pd.Series:

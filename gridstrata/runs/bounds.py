@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ..network.checks import amount, listed
-from ..network.errors import InputError
+from ..engine.driver.judging.verdict import Status
+from ..network.errors import InputError, amount, listed
 from ..network.network import Network
+from .results.published import gap_percent
 from .run import Run
 from .solving import as_run, solve
 
 TOLERANCE = 1e-6  # of the relaxation's solve. The bound is its cost less this share
 NEWTON_STEPS = 80
-DECIDED = ("solved", "infeasible")
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,7 +40,7 @@ def lower_bound(run: Any, *, progress: bool = True) -> Bound:
     """Solve the cone relaxation of an AC run's problem. If that gives no valid bound, an `InputError` says why."""
     run = as_run(run)
     for options in ways_to_relax(run):
-        if (relaxation := solve(run.hierarchy, progress=progress, **options)).status in DECIDED:
+        if (relaxation := solve(run.hierarchy, progress=progress, **options)).status.is_decided:
             break
     return bound_from(run, relaxation)
 
@@ -50,8 +50,8 @@ def ways_to_relax(run: Run) -> list[dict[str, Any]]:
     network = run.network
     if not isinstance(network, Network) or run.record.setup.formulation != "ac":
         raise InputError("Only an AC run on a power network has a lower bound from the cone relaxation.")
-    for period in map(network.in_period, range(network.periods or 1)):
-        generators, lines = period.generators, period.dc_lines
+    for snapshot in network.each_snapshot():
+        generators, lines = snapshot.generators, snapshot.dc_lines
         for name, rows, costs, limits in (
             ("generators", generators.row, generators.p_cost, (generators.p_min, generators.p_max)),
             ("generators", generators.row, generators.q_cost, (generators.q_min, generators.q_max)),
@@ -67,21 +67,19 @@ def ways_to_relax(run: Run) -> list[dict[str, Any]]:
 
 
 def bound_from(run: Run, relaxation: Run) -> Bound:
-    if relaxation.status == "infeasible":
+    if relaxation.status is Status.INFEASIBLE:
         return Bound(np.inf, np.nan, relaxation, "The relaxation is infeasible, which proves that the AC case is too.")
-    if relaxation.status != "solved":
+    if relaxation.status is not Status.SOLVED:
         raise InputError(f"There is no bound, as the relaxation was not solved. {relaxation.reason}")
-    least = relaxation.objective - relaxation.record.setup.scales.with_tolerance(TOLERANCE).cost_tolerance(
-        relaxation.objective
-    )
+    least = relaxation.objective - relaxation.record.tolerances.cost(relaxation.objective)
     # Each figure is rounded towards the side on which it claims less.
     unit = run.record.terms.cost_unit
     floor = f"No AC dispatch costs less than {amount(_rounded_down(least))} {unit}."
-    if run.status != "solved":
+    if run.status is not Status.SOLVED:
         return Bound(least, np.nan, relaxation, f"{floor} The run is not solved, so it has no gap.")
     more = max(run.objective - least, 0.0)
-    gap = 100 * more / abs(run.objective) if run.objective else np.inf
-    above = 100 * more / least if least > 0 else np.inf
+    gap = abs(gap_percent(run.objective - more, run.objective)) if run.objective else np.inf
+    above = gap_percent(least + more, least) if least > 0 else np.inf
     size = f"{np.ceil(100 * above) / 100:g}%" if above < 100 else f"{amount(-_rounded_down(-more))} {unit}"
     return Bound(least, gap, relaxation, f"The run is at most {size} above the global optimum. {floor}")
 

@@ -5,15 +5,17 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
+from ..engine.driver.judging.verdict import Status
 from ..engine.driver.options import DEFAULTS, Options, as_text
 from ..engine.schemes.registry import schemes
 from ..models.model import System
-from ..network.additions import share_their_rows
-from ..network.checks import check_choice, counted
-from ..network.errors import InputError
+from ..network.elements.rows import share_their_rows
+from ..network.errors import InputError, counted
+from ..network.fields import check_choice
 from ..network.network import Network
 from .record.stored_system import fingerprint
 from .results.differences import TABLES, limits_that_moved, moved
+from .results.published import gap_percent
 from .results.tables import in_its_units
 from .run import Run
 
@@ -60,7 +62,12 @@ class Comparison:
     def failures(self) -> list[str]:
         """A sentence for each run that has failed, with its reason."""
         runs = zip(self.labels, self.runs, strict=True)
-        return [f"{label} failed. {run.ending().summary}" for label, run in runs if run.status == "failed"]
+        return [f"{label} failed. {run.ending().summary}" for label, run in runs if run.status is Status.FAILED]
+
+    @property
+    def has_shadow_prices(self) -> bool:
+        """Whether the first run and the last both know which limits bind."""
+        return all(run.record.multipliers() is not None for run in (self.runs[0], self.runs[-1]))
 
     def optimum(self, run: Run) -> float | None:
         """The central optimum of the very problem that a run solves, if any of the runs knows it."""
@@ -79,7 +86,7 @@ class Comparison:
             summary, optimum = run.unvalidated_summary(), self.optimum(run)
             optimum = summary["reference_objective"] if optimum is None else optimum
             row = {name: summary[name] for name in ("status", "steps", "seconds", "coarse_seconds", "objective")}
-            row["gap_percent"] = 100 * (_cost(run) - optimum) / abs(optimum) if optimum else np.nan
+            row["gap_percent"] = gap_percent(_cost(run), optimum)
             row |= {name: value for name, value in summary.items() if name.startswith("worst_imbalance")}
             if len({key[:2] for key in self._problems.values()}) > 1:
                 row["cost_change"] = _cost(run) - _cost(self.runs[0])
@@ -109,8 +116,9 @@ class Comparison:
         if self._problems[self.runs[0]][:2] == self._problems[self.runs[-1]][:2] or not all(r.steps for r in self.runs):
             return words
         tables = [self.moved(name).head(3) for name in TABLES]
-        limits = self.moved("limits").query("binds_before != binds_after").head(6)
-        return "\n\n".join([words, *(table.round(2).to_string() for table in (*tables, limits) if len(table))])
+        if self.has_shadow_prices:
+            tables.append(self.moved("limits").query("binds_before != binds_after").head(6))
+        return "\n\n".join([words, *(table.round(2).to_string() for table in tables if len(table))])
 
 
 def problem_key(system: System, options: Options) -> tuple[str, str, float | None]:
@@ -119,7 +127,7 @@ def problem_key(system: System, options: Options) -> tuple[str, str, float | Non
 
 
 def _cost(run: Run) -> float:
-    return np.nan if run.status == "infeasible" else run.objective
+    return np.nan if run.status is Status.INFEASIBLE else run.objective
 
 
 def are_comparable(first: Run, second: Run) -> bool:
@@ -127,7 +135,7 @@ def are_comparable(first: Run, second: Run) -> bool:
     if not (isinstance(one, Network) and isinstance(other, Network)):
         return fingerprint(one) == fingerprint(other)
     is_changed = bool(one.changes or other.changes) and share_their_rows(one.case, other.case)
-    is_changed = is_changed and one.periods == other.periods
+    is_changed = is_changed and one.snapshots.facts() == other.snapshots.facts()
     return is_changed or fingerprint(one) == fingerprint(other)
 
 
@@ -142,12 +150,12 @@ def describe(run: Run) -> list[str]:
     options = first.stored() | {"silent": as_text(first.silent) or None}
     return [
         *(counted(hierarchy.partitions, "partition"), counted(hierarchy.subpartitions, "subpartition")),
-        *[counted(hierarchy.spans, "span")] * bool(hierarchy.network.periods),
+        *filter(None, [hierarchy.network.snapshots.words(counted(hierarchy.spans, "span"))]),
         *[f"by {hierarchy.method}"] * (hierarchy.method != "metis"),
         *[f"{hierarchy.levels} levels"] * (hierarchy.levels > 2),
         *(text.format(options[name]) for name, text in WORDS.items() if options[name] != DEFAULTS[name]),
         *(f"{name} {as_text(value)}" for name, value in first.parameters.items() if not _is_usual(run, name)),
-        *(change.partition(". ")[0].rstrip(".") for change in run.network.changes),
+        *(change.title for change in run.network.history),
     ]
 
 

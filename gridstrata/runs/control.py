@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.driver.frames import Ending
+from ..engine.driver.judging.verdict import Ending, Status
 from ..engine.driver.leg import Leg
 from ..engine.driver.options import Options
 from ..engine.driver.starts import handover_of
@@ -68,9 +68,9 @@ class Control:
     def add_leg(self, changes: dict[str, Any]) -> None:
         """Claim the record and add the options with which the run is to go on."""
         with self._lock:
-            if self.ending().status == "running" and self.engine is not None:
+            if self.ending().status is Status.RUNNING and self.engine is not None:
                 raise InputError("The run is still going; stop it first.")
-            options, self._was_solved = self.next_options(changes), self.ending().status == "solved"
+            options, self._was_solved = self.next_options(changes), self.ending().status is Status.SOLVED
             self.record.claim()
             try:
                 self.record.writer().add_leg(options)
@@ -129,7 +129,7 @@ class Control:
         with self._lock:
             self.refresh()
             if self.engine is not None:
-                self.finish(Ending("stopped", "The run was stopped."))
+                self.finish(Ending(Status.STOPPED, "The run was stopped."))
 
     def refresh(self) -> None:
         with self._lock:
@@ -142,7 +142,7 @@ class Control:
                 self._engines.keep(engine)
             elif engine is not None and (gone or record.ending is not None or record.damage):
                 self.was_killed = record.ending is None
-                self.finish(record.ending or Ending("failed", record.damage or engine.failure()))
+                self.finish(record.ending or Ending(Status.FAILED, record.damage or engine.failure()))
 
     def finish(self, otherwise: Ending) -> None:
         """End the engine and the claim. The run ends `otherwise` unless the engine has said how."""
@@ -166,9 +166,9 @@ class Control:
             if ending := record.ending or self._unwritten:
                 return ending
             if self.engine is not None or (written_elsewhere and not record.damage):
-                return Ending("running", self.activity)
+                return Ending(Status.RUNNING, self.activity)
             return Ending(
-                "stopped", record.damage or "The record has no ending: its run was killed, or it was cut short."
+                Status.STOPPED, record.damage or "The record has no ending: its run was killed, or it was cut short."
             )
 
 

@@ -8,12 +8,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ..io.coordinates import SUFFIXES, parse_places, places_from_table, with_places
+from ..io.files import is_there, read_bytes, resolved
+from ..io.matpower.fields import case_from_struct
+from ..io.reading import NO_SNAPSHOTS, case_name, read_network
 from ..models.model import Model, System
 from ..network.errors import InputError
-from ..network.io.coordinates import SUFFIXES, parse_places, places_from_table, with_places
-from ..network.io.files import is_there, read_bytes, resolved
-from ..network.io.matpower.fields import case_from_struct
-from ..network.io.reading import NO_SNAPSHOTS, case_name, read_network
 from ..network.network import Network, build_network
 from ..sample_cases.catalogue import is_listed, load_listed
 
@@ -35,7 +35,7 @@ def load(source: Any, coordinates: Any = None, *, snapshot: Any = None, snapshot
         ```
     """
     if snapshots is not None:
-        from ..network.io.pypsa.files import Several
+        from ..io.pypsa.files import Several
 
         if snapshot is not None:
             raise InputError("Give one snapshot or several, not both.")
@@ -63,11 +63,11 @@ def _load(source: Any, snapshot: Any) -> System:
     if isinstance(source, Network | Model):
         return source
     if _is_from("pandapower", "pandapowerNet", source):
-        from ..network.io.pandapower.conversion import from_pandapower
+        from ..io.pandapower.conversion import from_pandapower
 
         return build_network(from_pandapower(source))
     if _is_from("pypsa", "Network", source):
-        from ..network.io.pypsa.conversion import from_pypsa
+        from ..io.pypsa.conversion import from_pypsa
 
         return build_network(from_pypsa(source, snapshot))
     if isinstance(source, Mapping):

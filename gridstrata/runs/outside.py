@@ -6,7 +6,7 @@ import os
 
 from threadpoolctl import threadpool_limits
 
-from ..engine.driver.frames import Ending
+from ..engine.driver.judging.verdict import Ending, Status
 from ..network.errors import InputError
 from .progress import Progress
 from .run import Run
@@ -63,15 +63,15 @@ class OutsideLauncher:
             raise
 
     def lead(self, run: Run) -> None:
-        self._mid_step, otherwise = True, Ending("failed", "The engine failed.")
+        self._mid_step, otherwise = True, Ending(Status.FAILED, "The engine failed.")
         try:
             with Progress(run.record, visible=True) as bar:
                 self._worker.lead(run.control.leg(), run.record.writer(bar.show), self._libraries)
             self._mid_step = False
         except KeyboardInterrupt:
-            otherwise = Ending("stopped", "The run was stopped.")
+            otherwise = Ending(Status.STOPPED, "The run was stopped.")
         except OSError as error:
-            otherwise = Ending("failed", f"The record could not be written: {error.strerror}.")
+            otherwise = Ending(Status.FAILED, f"The record could not be written: {error.strerror}.")
         finally:
             run.control.finish(otherwise)
 

@@ -7,7 +7,8 @@ from typing import Self
 from tqdm import tqdm
 
 from ..engine.driver.first_order.stopping import excesses
-from ..network.checks import amount
+from ..engine.driver.judging.verdict import Status
+from ..network.errors import amount
 from .record.record import Record
 
 
@@ -40,8 +41,7 @@ class Progress:
         words, share = [activity] if activity else [], 0.0
         if len(self.record.frames) > 1:
             frame, terms = self.record.frames[-1], self.terms
-            is_infeasible = self.record.ending is not None and self.record.ending.status == "infeasible"
-            has_cost = math.isfinite(frame.objective) and not is_infeasible
+            has_cost = math.isfinite(frame.objective) and self.record.status is not Status.INFEASIBLE
             cost = f"{frame.objective:,.2f} {terms.cost_unit}, " if has_cost else ""
             imbalance = f"{amount(frame.worst_imbalance)} {terms.balance_unit}"
             words.insert(0, f"step {frame.step}, {cost}imbalance {imbalance}")
@@ -50,8 +50,7 @@ class Progress:
             self._worst = max(self._worst, left)
             share = 0.95 * (1 - left / self._worst) if self._worst else 0.0
 
-        ending = self.record.ending
-        if ending is not None and ending.status in ("solved", "approximate"):
+        if self.record.status in (Status.SOLVED, Status.APPROXIMATE):
             share = 1.0
         self._bar.set_postfix_str(", ".join(words), refresh=False)
         self._bar.update(max(int(100 * share) - self._bar.n, 0))

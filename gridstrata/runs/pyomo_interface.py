@@ -15,8 +15,8 @@ from ..engine.hierarchy.hierarchy import Hierarchy
 from ..models import compiler
 from ..models.model import Model
 from ..network.arrays import Mask
-from ..network.checks import check_flag, is_among
 from ..network.errors import InputError
+from ..network.fields import check_flag, is_among
 from ..network.network import Network
 
 OPF_UNITS = {
@@ -78,7 +78,7 @@ def from_pyomo(
         balances=balances or in_use("active_balance", "reactive_balance"),
         limits=limits or in_use("rating", "angle_difference", "angle_limit"),
         units=OPF_UNITS | dict(units or {}),
-        tolerance=tolerance or typical.balance_tolerance / typical.balance_unit,
+        tolerance=tolerance or typical.tolerances.balance / typical.balance_unit,
         coarsening=coarsening,
         node_index=node_index,
         words=words,
@@ -110,7 +110,7 @@ def to_pyomo(
     network.case.day.check_has_periods()
 
     def stated(network: Network, owned: Mask | None = None) -> Any:
-        if formulation == "ac" and not network.periods:
+        if formulation == "ac" and not network.snapshots.noun:  # whose indices have no place for a snapshot's number
             return opf_model(network, owned, slack_price)
         statement = statement_of(network, formulation)
         assert isinstance(statement, PowerStatement)
@@ -120,7 +120,7 @@ def to_pyomo(
         return stated(network)
     if not isinstance(source, Hierarchy) or (coarse and partition is not None):
         raise InputError("Ask for either one partition or the coarse network, and pass a hierarchy.")
-    if network.periods:
+    if len(network.snapshots) > 1:
         raise InputError("A day is given whole. Ask for a partition or the coarse network of one snapshot.")
     if partition is None:
         return stated(coarse_network(network, source.coarse_of))

@@ -10,15 +10,16 @@ from typing import Any
 
 import pandas as pd
 
-from ..engine.driver.frames import Ending, Frame
+from ..engine.driver.frames import Frame
+from ..engine.driver.judging.verdict import Ending, Status
 from ..engine.driver.leg import Leg
 from ..engine.driver.options import Options
 from ..engine.hierarchy.hierarchy import Hierarchy
 from ..engine.schemes.registry import promises_optimum
+from ..io.outputs import checked_output, whole_file
 from ..models.model import System
-from ..network.checks import amount, check_flag, counted
-from ..network.errors import InputError, warn
-from ..network.io.outputs import checked_output, whole_file
+from ..network.errors import InputError, amount, counted, warn
+from ..network.fields import check_flag
 from ..network.network import Network
 from .control import Control
 from .progress import Progress
@@ -69,7 +70,7 @@ class Run:
         return self.record.legs[-1].keywords()
 
     @property
-    def status(self) -> str:
+    def status(self) -> Status:
         """running, solved, approximate, infeasible, step_limit, stopped or failed."""
         return self.control.ending().status
 
@@ -178,7 +179,7 @@ class Run:
         """Every frame from the first, waiting for those still to come."""
         step = 1
         while True:
-            running = self.status == "running"
+            running = self.status is Status.RUNNING
             while step < len(self.record.frames):
                 yield self.record.frames[step]
                 step += 1
@@ -196,7 +197,7 @@ class Run:
         self._shows_progress = self._shows_progress if progress is None else progress
         try:
             with Progress(self.record, self._shows_progress) as bar:
-                while self.status == "running":
+                while self.status is Status.RUNNING:
                     bar.show(self.control.activity)
                     self.control.sleep(WAIT_SECONDS)
                 bar.show("")
@@ -208,7 +209,11 @@ class Run:
 
     def _warn_if_unsolved(self) -> None:
         ending = self.ending()
-        if ending.status != "solved" and promises_optimum(self.record.legs[-1]) and ending is not self._warned_of:
+        if (
+            ending.status is not Status.SOLVED
+            and promises_optimum(self.record.legs[-1])
+            and ending is not self._warned_of
+        ):
             self._warned_of = ending
             warn(f"The run of {self.network.name} is not solved: {ending}")
 
@@ -221,7 +226,7 @@ class Run:
 
         A solved run is left as it is, unless it is given options, such as a tighter `tolerance`.
         """
-        if self.status == "solved" and not options:
+        if self.status is Status.SOLVED and not options:
             return self
         return self.resume(progress, **options, scheme="newton")
 
@@ -245,11 +250,11 @@ class Run:
             self.record = self.control.record = Record(target, setup=self.record.setup)
 
     def __repr__(self) -> str:
-        steps, has_cost = counted(self.steps, "step"), self.steps and self.status != "infeasible"
+        steps, has_cost = counted(self.steps, "step"), self.steps and self.status is not Status.INFEASIBLE
         cost = f", {self.objective:,.2f} {self.record.terms.cost_unit}" if has_cost else ""
         if has_cost and isinstance(self.network, Network) and self.network.is_costless:
             cost = f", losses of {amount(losses_of(self.record))} {self.record.terms.cost_unit}"
-        why = f". {self.ending().summary}" * (self.status == "failed")
+        why = f". {self.ending().summary}" * (self.status is Status.FAILED)
         return f"<Run of {self.network.name}: {self.options['scheme']}, {self.status}, {steps}{cost}{why}>"
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -8,6 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ..engine.driver.judging.verdict import Status
 from ..engine.driver.leg import Leg
 from ..engine.driver.options import Options
 from ..engine.driver.scheme import Scheme
@@ -16,11 +17,11 @@ from ..engine.hierarchy.assignment import read_assignment
 from ..engine.hierarchy.hierarchy import Hierarchy
 from ..engine.hierarchy.partitioning import METHODS, build_hierarchy
 from ..engine.schemes.registry import options_for
+from ..io.files import is_there, resolved
+from ..io.outputs import checked_output, whole_file
 from ..layouts.layout import Layout, lay_out
-from ..network.checks import check_flag
 from ..network.errors import InputError
-from ..network.io.files import is_there, resolved
-from ..network.io.outputs import checked_output, whole_file
+from ..network.fields import check_flag
 from ..network.network import Network
 from .control import ENGINES, fitted
 from .loading import load
@@ -102,7 +103,7 @@ def solve(hierarchy: Any, scheme: str | Scheme = "auto", *, progress: bool = Tru
     """
     check_flag("progress", progress)
     run = start(hierarchy, scheme, **options).wait(progress)
-    if run.status == "failed" and "\nTraceback" in run.reason:
+    if run.status is Status.FAILED and "\nTraceback" in run.reason:
         print(run.reason, file=sys.stderr)
     return run
 

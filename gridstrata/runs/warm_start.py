@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
 from ..engine.agents.coupling import copy_prices
+from ..engine.driver.judging.verdict import Status
 from ..engine.driver.starts import Handover
 from ..engine.driver.step import Start
 from ..engine.formulations.shared.blocks import Block
@@ -15,14 +16,13 @@ from ..engine.formulations.shared.systems import PowerStatement, Statement
 from ..engine.hierarchy.hierarchy import Hierarchy, with_supplied_coarse
 from ..engine.hierarchy.partitioning import default_spans
 from ..engine.problem.accuracy import lagrangian_gradient
-from ..engine.problem.problem import Problem, Role
+from ..engine.problem.problem import Problem
 from ..layouts.layout import Layout
-from ..models.model import System
-from ..network.additions import share_their_rows
+from ..models.model import Role, System
 from ..network.arrays import Floats, Indices, Mask
-from ..network.checks import listed
 from ..network.columns import Bus
-from ..network.errors import InputError
+from ..network.elements.rows import share_their_rows
+from ..network.errors import InputError, listed
 from ..network.graph import Graph
 from ..network.network import Network
 from .record.record import Record
@@ -75,8 +75,8 @@ def moved_to(before: Hierarchy, layout: Layout, system: System) -> tuple[Hierarc
 
     coarser = tuple(map(kept, before.coarser_of))
     labels = tuple(before.labels[each] for each in np.unique(before.partition_of[source])) if before.labels else ()
-    is_as_long = system.periods == before.network.periods
-    spans = before.spans if is_as_long else default_spans(system.graph.size, system.periods or 1)
+    is_as_long = len(system.snapshots) == len(before.network.snapshots)
+    spans = before.spans if is_as_long else default_spans(system.graph.size, len(system.snapshots))
     groups = kept(before.partition_of), kept(before.subpartition_of)
     after = Hierarchy(system, *groups, coarser, before.method, (), spans, labels)
     return with_supplied_coarse(after), layout
@@ -85,7 +85,7 @@ def moved_to(before: Hierarchy, layout: Layout, system: System) -> tuple[Hierarc
 def handover_from(record: Record, setup: Setup, statement: Statement) -> Handover | None:
     """Each variable and price from its counterpart in the record's last step. An infeasible run has none to give."""
     step = record.checked_step(None)
-    if record.ending is not None and record.ending.status == "infeasible":
+    if record.status is Status.INFEASIBLE:
         return None
     before, frame, iterate = record.setup, record.frames[step], record.iterate(step)
     problem, coupling = statement.problem, setup.coupling
@@ -99,7 +99,7 @@ def handover_from(record: Record, setup: Setup, statement: Statement) -> Handove
     # A copy is the same if it is of the same variable, at the agent that has most of its holder's nodes.
     nodes, earlier = setup.hierarchy.nodes, before.hierarchy.nodes
     bus = _filled_from_neighbours(setup.hierarchy.network.graph, _positions(earlier.ids, nodes.ids))
-    was_in = earlier.agent_of.reshape(earlier.periods, -1)[np.minimum(np.arange(nodes.periods), earlier.periods - 1)]
+    was_in = earlier.agent_of.reshape(earlier.snapshots, -1).take(np.arange(nodes.snapshots), axis=0, mode="clip")
     was = np.array(
         [np.bincount(was_in[:, bus].ravel()[nodes.agent_of == k]).argmax() for k in range(coupling.partitions)]
     )
@@ -147,13 +147,13 @@ def _counterparts(before: Setup, setup: Setup, statement: Statement) -> tuple[In
         return _positions(models[0].labels, models[1].labels), _positions(_balance_keys(before), _balance_keys(setup))
     earlier = before.statement
     assert isinstance(earlier, PowerStatement)
-    ids, last = (earlier.system.buses.number, statement.system.buses.number), max(earlier.system.periods - 1, 0)
+    ids, last = (earlier.system.buses.number, statement.system.buses.number), len(earlier.system.snapshots) - 1
 
     def matched(old: list[Block], new: list[Block], size: int) -> Indices:
-        """Elements are the same if they have one number and one bus. A longer day repeats the last period."""
-        found, known = np.full(size, -1), {(block.name, block.side, block.period): block for block in old}
+        """Elements are the same if they have one number and one bus. Further snapshots repeat the last one."""
+        found, known = np.full(size, -1), {(block.name, block.side, block.snapshot): block for block in old}
         for block in new:
-            if (twin := known.get((block.name, block.side, min(block.period, last)))) is not None:
+            if (twin := known.get((block.name, block.side, min(block.snapshot, last)))) is not None:
                 _, here, there = np.intersect1d(block.elements.numbers, twin.elements.numbers, return_indices=True)
                 is_same = ids[1][block.elements.node[here]] == ids[0][twin.elements.node[there]]
                 found[block.places[here[is_same]]] = twin.places[there[is_same]]

@@ -8,10 +8,9 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
+from ..io.reading import read_network
 from ..models.model import System
-from ..network.errors import InputError
-from ..network.grid import COUNTS
-from ..network.io.reading import read_network
+from ..network.errors import InputError, Topic
 
 MORE_CASES = 'The PGLib-OPF cases come with the "cases" extra: pip install ".[cases]" in the checkout.'
 CONDITIONS = {"": "typical", "api": "congested", "sad": "small angle limits"}
@@ -87,9 +86,7 @@ def load_listed(name: str) -> System:
     name, _, count = name.removeprefix("pglib_opf_").partition(":")
     if (path := catalogue()[name].path) is not None:
         network = read_network(path)
-        return replace(
-            network, notes=tuple(note for note in network.notes if not note.startswith(COUNTS)), sources=(path,)
-        )
+        return replace(network, notes=Topic.COUNTS.without(network.notes), sources=(path,))
     if count and name in SIZED_MODELS and int(count) not in SIZES:
         raise InputError(f"The size of {name} is from {SIZES[0]} to {SIZES[-1]:,}, not {int(count):,}.")
     # Each generator is imported when it is needed, as some bring in Pyomo.

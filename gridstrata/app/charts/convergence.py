@@ -84,7 +84,7 @@ class Plots(pn.viewable.Viewer):
         if shown.tolerance_field is not None:
             guide = shown.values(frames, shown.tolerance_field)
         elif run is not None and shown.field == "worst_imbalance":
-            guide[:] = run.record.balance_tolerance
+            guide[:] = run.record.tolerances.balance
         elif run is not None and shown.field == "objective" and run.record.optimum is not None:
             name, guide[:] = "optimum", run.record.optimum
         title = shown.title + (f"  ┄ {name}" if np.isfinite(guide).any() else "")

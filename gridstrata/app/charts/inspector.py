@@ -36,7 +36,7 @@ class Inspector(pn.viewable.Viewer):
             styles={"overflow": "hidden auto"},
         )
 
-        view.param.watch(self._show, ["scene", "run", "revision", "selection", "theme_name", "period"])
+        view.param.watch(self._show, ["scene", "run", "revision", "selection", "theme_name", "snapshot"])
         view.timeline.param.watch(self._show_step, "step")
         self.layout.param.watch(self._show, "visible")
         self._show()
@@ -63,7 +63,7 @@ class Inspector(pn.viewable.Viewer):
             return np.zeros(0, dtype=int)
         coupling = run.record.setup.coupling
         copies = np.flatnonzero(
-            coupling.node[coupling.target] == selection.node + self.view.period * run.network.graph.size
+            coupling.node[coupling.target] == selection.node + self.view.snapshot * run.network.graph.size
         )
         return copies[np.argsort(coupling.target[copies], kind="stable")]
 

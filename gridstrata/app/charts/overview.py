@@ -60,7 +60,7 @@ class Overview(pn.viewable.Viewer):
         rows = np.unique(np.linspace(0, len(mismatch), MOST_ROWS, endpoint=False).astype(int))
         shares = view.scale.shares(np.maximum.reduceat(mismatch, rows))
         colours = ramp(view.theme.mismatch, shares.ravel()).reshape(*shares.shape, 3)
-        title = "Mismatch of each coupling node" + ", in its worst period" * bool(hierarchy.network.periods)
+        title = "Mismatch of each coupling node" + hierarchy.network.snapshots.when(None)
         self.heat.show(title, colours, max(count, 1), view.theme)
 
     def _show_ranks(self) -> None:

@@ -6,7 +6,7 @@ import panel as pn
 
 from ...engine.schemes.registry import options_for
 from ...network.network import Network
-from ...runs.bounds import DECIDED, bound_from, ways_to_relax
+from ...runs.bounds import bound_from, ways_to_relax
 from ..look import note, styled, text
 from ..queue.tickets import Order, new_run
 from ..state.navigator import Navigator
@@ -29,7 +29,7 @@ class LowerBound(pn.viewable.Viewer):
         run = self.state.view.run
         words = "" if run is None else self.state.workspace.bounds.get(run, "")
         is_ac = run is not None and isinstance(run.network, Network) and run.record.setup.formulation == "ac"
-        is_offered = run is not None and is_ac and run.status in ("solved", "infeasible") and not words
+        is_offered = run is not None and is_ac and run.status.is_decided and not words
         self.button.param.update(visible=is_offered, label="Stop the relaxation" if self._is_wanted else "Lower bound")
         self.words.object = text(words, "advice")
 
@@ -50,12 +50,9 @@ class LowerBound(pn.viewable.Viewer):
             self._show()
             for options in ways_to_relax(run):
                 ticket = new_run(Order(scene, options_for(**options), is_public))
-                relaxation = await ticket.outcome(is_wanted)
-                if ticket.error is not None:
-                    raise ticket.error
-                if relaxation is None:
+                if (relaxation := await ticket.outcome(is_wanted)) is None:
                     return
-                if relaxation.status in DECIDED:
+                if relaxation.status.is_decided:
                     break
             assert relaxation is not None
             workspace.bounds[run] = bound_from(run, relaxation).words

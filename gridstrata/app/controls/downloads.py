@@ -73,7 +73,7 @@ def exported(
 ) -> tuple[str, bytes]:
     """A file's name and its content."""
     with tempfile.TemporaryDirectory(prefix="gridstrata-") as folder:
-        period = period if run.network.periods and kind != "run" and "." not in kind else None
+        period = period if run.record.snapshots.noun and kind != "run" and "." not in kind else None
         path = Path(folder) / file_name(run, kind, step, period)
         if kind == "run":
             run.save(path)
@@ -140,7 +140,7 @@ class Downloads(pn.viewable.Viewer):
 
         self._cancelled = False
         work = asyncio.ensure_future(
-            asyncio.to_thread(exported, run, self.kind.value, self._step, progress, self.state.view.period + 1)
+            asyncio.to_thread(exported, run, self.kind.value, self._step, progress, self.state.view.snapshot + 1)
         )
         try:
             while not (await asyncio.wait([work], timeout=0.3))[0]:

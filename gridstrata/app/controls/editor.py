@@ -9,14 +9,18 @@ import param
 from panel.custom import JSComponent
 
 from ...network.arrays import Indices
-from ...network.checks import counted
-from ...network.columns import Branch, Bus, Gen
-from ...network.network import Network
+from ...network.changes import Element
+from ...network.columns import Gen
+from ...network.elements.branch import BRANCH
+from ...network.elements.bus import BUS
+from ...network.elements.generator import GENERATOR
+from ...network.errors import counted
+from ...network.network import EDITS, Network
 from ...runs.many.outages import worst_first
 from ..assets import asset
 from ..look import styled
 from ..map.power_marks import branch_ends
-from ..state.changes import ADDITIONS, Changes, load_scale, with_addition, with_field, with_load_scale
+from ..state.changes import Changes, last_value, load_scale, with_addition, with_field, with_load_scale
 from ..state.navigator import Navigator
 from ..state.viewing import BY_OUTAGE, Selection
 
@@ -45,7 +49,7 @@ class Card(_Editing):
     def __init__(self, navigator: Navigator) -> None:
         super().__init__(navigator, margin=0, sizing_mode=None, css_classes=["over-map"])
         state = navigator.state
-        state.view.param.watch(self._show, ["selection", "scene", "revision", "period"])
+        state.view.param.watch(self._show, ["selection", "scene", "revision", "snapshot"])
         state.view.timeline.param.watch(self._show, ["live", "follow", "step"])
         state.param.watch(self._show, ["problem", "working"])
 
@@ -82,8 +86,8 @@ class Card(_Editing):
         elif data["key"] == "partition" and view.selection is not None and view.scene is not None:
             nodes = [view.scene.graph.ids[node] for node in view.selection.nodes or [view.selection.node]]
             self._state.act(self._navigator.move, nodes, str(data.get("value"))[:100])
-        elif data["key"] in ADDITIONS and isinstance(data.get("value"), list):
-            self._change(with_addition, key=data["key"], typed=data["value"])
+        elif isinstance(data.get("value"), list):
+            self._change(with_addition, key=str(data["key"]), typed=data["value"])
         else:
             self._change(with_field, key=str(data["key"]), typed=data.get("value"))
 
@@ -93,7 +97,7 @@ class Card(_Editing):
             switch = _field("silence", "Silence, or bring back", "A silent partition neither sends nor receives.", None)
             sections = [{"title": "This partition", "fields": [switch]}]
         elif selection is not None and network is not None and selection.kind == "line":
-            sections = [_branch(network, int(row)) for row in _rows_of(network, selection)]
+            sections = self._sections(network, BRANCH, _rows_of(network, selection))
         elif selection is not None and selection.kind in ("node", "nodes") and selection.has_card:
             sections = self._of_nodes(selection)
         explained = self._state.view.explanation()
@@ -114,21 +118,26 @@ class Card(_Editing):
         if network is None:
             return [{"title": f"{terms.node.capitalize()} {hierarchy.network.graph.ids[node]}", "fields": [move]}]
         rows = np.flatnonzero(network.case.gen[:, Gen.GEN_BUS] == network.buses.number[node])[:MOST_GENERATORS]
-        return [
-            _bus(network, node, move),
-            *(self._generator(network, int(row)) for row in rows),
-            *_additions(network, node),
-        ]
+        (bus,) = self._sections(network, BUS, network.buses.row[[node]])
+        bus["fields"].append(move)
+        return [bus, *self._sections(network, GENERATOR, rows), *_additions(network, node)]
 
-    def _generator(self, network: Network, row: int) -> dict[str, Any]:
-        gen, key = network.case.gen[row], f"generator.{row + 1}"
-        scale = dict(self._state.view.changes).get(f"{key}.cost_scale", 1.0)
-        fields = [
-            _switch(key, gen[Gen.GEN_STATUS] > 0, "generator"),
-            _field(f"{key}.max_mw", "Limit (MW)", "The most that it can give.", gen[Gen.PMAX]),
-            _field(f"{key}.cost_scale", "Cost (times the case's)", "2 makes its power twice as dear.", scale),
-        ]
-        return {"title": f"Generator {row + 1}", "fields": fields[: 2 if network.is_costless else 3]}
+    def _sections(self, network: Network, element: Element, rows: Indices) -> list[dict[str, Any]]:
+        """For each row, the columns of the element's table that its `with_` method can change."""
+        columns, numbers, sections = element.columns(network), element.numbers(network.case), []
+        for row in rows:
+            fields = []
+            for name, declared in EDITS[element.name].fields.items():
+                key = f"{element.name}.{numbers[row]}.{name}"
+                if declared.kind is bool:
+                    fields.append(_switch(key, columns[name][row], element.name))
+                elif name in columns:
+                    fields.append(_field(key, declared.label, declared.help, columns[name][row]))
+                elif name == "cost_scale" and not network.is_costless:
+                    typed = last_value(self._state.view.changes, key, name)
+                    fields.append(_field(key, declared.label, declared.help, 1.0 if typed is None else typed))
+            sections.append({"title": element.title(network.case, row), "fields": fields})
+        return sections
 
 
 class ChangeList(_Editing):
@@ -162,7 +171,9 @@ class ChangeList(_Editing):
 
 def _field(key: str, label: str, help: str, value: float | None) -> dict[str, Any]:
     """A text field, or without a value a button."""
-    return {"key": key, "label": label, "help": help} | ({} if value is None else {"text": f"{value:.6g}"})
+    return {"key": key, "label": label, "help": help} | (
+        {} if value is None else {"text": f"{value:.0f}" if abs(value) >= 1e6 else f"{value:.6g}"}
+    )
 
 
 def _switch(key: str, is_on: bool, element: str) -> dict[str, Any]:
@@ -170,60 +181,19 @@ def _switch(key: str, is_on: bool, element: str) -> dict[str, Any]:
     return _field(f"{key}.in_service", *words, None) | {"value": int(not is_on)}
 
 
-def _branch(network: Network, row: int) -> dict[str, Any]:
-    branch, key = network.case.branch[row], f"branch.{row + 1}"
-    rating = _field(
-        f"{key}.rating_mva",
-        "Rating (MVA)",
-        "The most that it may carry; inf is no limit.",
-        branch[Branch.RATE_A] or np.inf,
-    )
-    title = f"Branch {row + 1} ({branch[Branch.F_BUS]:.0f}–{branch[Branch.T_BUS]:.0f})"
-    return {"title": title, "fields": [_switch(key, branch[Branch.BR_STATUS] != 0, "line"), rating]}
-
-
-def _bus(network: Network, node: int, move: dict[str, Any]) -> dict[str, Any]:
-    bus, number = network.case.bus[network.buses.row[node]], network.buses.number[node]
-    fields = [
-        _field(f"bus.{number}.load_mw", "Load (MW)", "The active power that this bus takes.", bus[Bus.PD]),
-        _field(f"bus.{number}.load_mvar", "Load (MVAr)", "The reactive power that it takes.", bus[Bus.QD]),
-    ]
-    return {"title": f"Bus {number}", "fields": [*fields, move]}
-
-
 def _rows_of(network: Network, line: Selection) -> Indices:
     return np.flatnonzero((np.sort(branch_ends(network)) == (line.node, line.far_node)).all(axis=1))
 
 
 def _additions(network: Network, node: int) -> list[dict[str, Any]]:
-    """Each is a form, whose numbers follow the bus's in the order of ADDITIONS."""
-    bus, size = int(network.buses.number[node]), float(f"{min(0.1 * network.summary()['load_mw'], 200):.1g}")
-    forms = {
-        "new_storage": ("Add a battery", {"Power (MW)": size, "Energy (MWh)": 4 * size}),
-        "new_generator": (
-            "Add a generator",
-            {"Most (MW)": size} | ({} if network.is_costless else {"Cost ($/MWh)": 20}),
-        ),
-        "new_branch": (
-            "Add a line, or a bus",
-            {
-                "To bus, old or new": network.case.bus[:, Bus.BUS_I].max() + 1,
-                "Reactance (p.u.)": 0.05,
-                "Resistance (p.u.)": 0.005,
-                "Most (MVA)": 3 * size,
-            },
-        ),
-    }
-    return [
-        {
-            "title": title,
-            "form": key,
-            "bus": bus,
-            "fields": [
-                {"key": key + label, "label": label, "help": label, "text": f"{value:.12g}"}
-                for label, value in fields.items()
-            ],
-        }
-        for key, (title, fields) in forms.items()
-        if network.periods or key != "new_storage"
-    ]
+    """A form for each kind of element that can be added here. Its numbers follow the bus's, as in a link."""
+    bus, mw = int(network.buses.number[node]), float(f"{min(0.1 * network.summary()['load_mw'], 200):.1g}")
+    forms = []
+    for edit in reversed(EDITS.values()):
+        if edit.suggest is not None and (network.case.day.periods or not edit.needs_periods):
+            fields = [
+                _field(f"{edit.name}.{name}", edit.fields[name].label, edit.fields[name].help, value)
+                for name, value in edit.suggest(network, mw).items()
+            ]
+            forms.append({"title": edit.purpose.capitalize(), "form": edit.name, "bus": bus, "fields": fields})
+    return forms

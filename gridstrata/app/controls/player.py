@@ -6,7 +6,6 @@ import panel as pn
 import param
 from panel.custom import JSComponent
 
-from ...network.network import Network
 from ..assets import asset
 from ..feed import batch
 from ..look import styled
@@ -70,24 +69,19 @@ class Hours(JSComponent):
             **styled(width=200, height=38, sizing_mode=None, margin=(8, 0, 0, 10), css_classes=["hours-bar"])
         )
         self._views = views
-        views[0].param.watch(self._show, ["scene", "period"])
+        views[0].param.watch(self._show, ["scene", "snapshot"])
         self._show()
 
     def _show(self, *_: Any) -> None:
         view = self._views[0]
-        network = None if view.scene is None else view.scene.hierarchy.network
-        labels = []
-        if isinstance(network, Network) and network.periods:
-            day = network.case.day
-            word = "hour" if (day.hours == 1).all() else "period"
-            labels = [each[-16:] for each in day.labels] or [f"{word} {each + 1}" for each in range(network.periods)]
-        self.param.update(visible=bool(labels), content={"labels": labels, "period": view.period})
+        labels = [] if view.scene is None else [each[-16:] for each in view.scene.hierarchy.network.snapshots.labels]
+        self.param.update(visible=bool(labels), content={"labels": labels, "period": view.snapshot})
 
     def _handle_msg(self, data: Any) -> None:
         if data in range(len(self.content["labels"])):
             with batch():
                 for view in self._views:
-                    view.period = int(data)
+                    view.snapshot = int(data)
 
 
 def with_hours(player: Player, *views: Viewing) -> pn.Row:

@@ -9,7 +9,6 @@ import panel as pn
 import param
 from panel.custom import JSComponent
 
-from ...drawing.words import STATUS_WORDS
 from ...engine.schemes.registry import schemes
 from ...network.network import Network
 from ...runs.comparison import describe, schemes_of
@@ -62,9 +61,7 @@ class RunLines(JSComponent):
 
 
 def _label(run: Run) -> str:
-    return (
-        f"{run.network.name}: {', '.join([schemes_of(run), *describe(run)[::-1]])}: {STATUS_WORDS[run.status].lower()}"
-    )
+    return f"{run.network.name}: {', '.join([schemes_of(run), *describe(run)[::-1]])}: {run.status.words}"
 
 
 class RunList(pn.viewable.Viewer):

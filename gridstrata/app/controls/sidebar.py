@@ -11,11 +11,13 @@ import panel as pn
 
 from ...drawing.advice import advice
 from ...drawing.words import validator_words
-from ...engine.driver.options import DEFAULTS, FAULTS, OPTIONS, Option, as_text
+from ...engine.driver.judging.verdict import UNFINISHED, Status
+from ...engine.driver.options import DEFAULTS, FAULTS, OPTIONS, as_text
 from ...engine.formulations.shared.systems import terms_of
 from ...engine.schemes.registry import find, schemes
 from ...models.model import Model
-from ...network.checks import amount, counted
+from ...network.errors import amount, counted
+from ...network.fields import Field
 from ...network.network import Network
 from ...sample_cases.catalogue import MORE_CASES, catalogue, pglib
 from ..look import Tick, fixed, folded, note, styled, text
@@ -156,7 +158,7 @@ class Sidebar(pn.viewable.Viewer):
         if not self.state.problem:
             self.navigator.run()
 
-    def _option_widget(self, name: str, option: Option) -> Any:
+    def _option_widget(self, name: str, option: Field) -> Any:
         look = {"label": option.label, "description": html.escape(option.help), **styled()}
         widget: Any
         if name == "scheme":
@@ -164,7 +166,7 @@ class Sidebar(pn.viewable.Viewer):
         elif name == "formulation":
             # Its help is with the scheme's, since an icon here would leave no room for a scheme's name.
             widget = pn.widgets.Select(options=list(option.choices), label=option.label, **fixed(74))
-        elif option.choices:
+        elif option.choices and option.kind is str:
             widget = pn.widgets.Select(options={option.unset: "", **{each: each for each in option.choices}}, **look)
         elif option.kind is bool:
             widget = pn.widgets.Select(options={"off": "False", "on": "True"}, **look)
@@ -184,13 +186,8 @@ class Sidebar(pn.viewable.Viewer):
             self.options["scheme"].param.update(options=scheme_menu(), description=html.escape(known))
             self.parameters = {name: self._option_widget(name, each) for name, each in scheme.parameters.items()}
             self._parameter_rows.objects = list(self.parameters.values())
-        for name, widget in self.options.items():
-            is_idle = (
-                name == "formulation"
-                and name not in given
-                and isinstance(self.state.hierarchy and self.state.hierarchy.network, Model)
-            )
-            widget.visible = name not in self.parameters and not is_idle
+        is_model = isinstance(self.state.hierarchy and self.state.hierarchy.network, Model)
+        self.options["formulation"].visible = "formulation" in given or not is_model
         for name, widget in (self.options | self.parameters).items():
             value = (DEFAULTS | scheme.defaults | given)[name]
             widget.param.update(value=as_text(value), disabled=self.state.working)
@@ -234,13 +231,11 @@ class Sidebar(pn.viewable.Viewer):
         self.run_button.param.update(
             label="Stop" if state.working else "Run", disabled=bool(state.busy) and not state.working
         )
-        self.refine.visible = (
-            status in ("approximate", "step_limit") and run is not None and run.frames[-1].scheme != "newton"
-        )
+        self.refine.visible = status in UNFINISHED and run is not None and run.frames[-1].scheme != "newton"
         words = advice(run) if run is not None and status else ""
         self.advice.object = text(words, "advice")
         self.check.object = text(validator_words(run) if run is not None and status else "")
-        self.resume.visible = status in ("stopped", "step_limit")
+        self.resume.visible = status in (Status.STOPPED, Status.STEP_LIMIT)
 
     def _show_facts(self, *_: Any) -> None:
         hierarchy = self.state.hierarchy
@@ -251,9 +246,8 @@ class Sidebar(pn.viewable.Viewer):
         if isinstance(system, Network):
             parts = [counted(facts["buses"], "bus"), counted(facts["branches"], "branch")]
             parts += [counted(facts["generators"], "generator"), f"{amount(facts['load_mw'])} MW"]
-            parts += [f"{counted(system.periods, 'period')} in {counted(hierarchy.spans, 'span')}"] * bool(
-                system.periods
-            )
+            if "periods" in facts:
+                parts.append(f"{counted(facts['periods'], 'period')} in {counted(hierarchy.spans, 'span')}")
         else:
             parts = [counted(facts["nodes"], terms.node, nodes), counted(facts["edges"], terms.edge)]
             parts.append(counted(facts["variables"], "variable"))

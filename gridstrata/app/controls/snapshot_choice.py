@@ -4,7 +4,7 @@ from typing import Any
 
 import panel as pn
 
-from ...network.io.pypsa.files import Several
+from ...io.pypsa.files import Several
 from ..look import styled
 from ..state.navigator import Navigator
 from ..state.opening import open_files

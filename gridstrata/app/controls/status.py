@@ -7,7 +7,7 @@ from panel.custom import JSComponent
 
 from ...drawing.words import status_line
 from ...engine.formulations.shared.systems import terms_of
-from ...network.checks import counted
+from ...network.errors import counted
 from ..assets import asset
 from ..look import styled
 from ..state.session import Session

@@ -53,7 +53,7 @@ def colouring(view: Viewing) -> Colouring | None:
     is_power = isinstance(view.run.network, Network)
     centre = 0.0 if name.startswith(CHANGE) else CENTRES.get(name) if is_power else None
     if name in ERRORS:
-        tolerance = view.run.record.balance_tolerance
+        tolerance = view.run.record.tolerances.balance
         layer = Layer(layer.unit, np.where(layer.values > tolerance, layer.values, np.nan))
         low, high = 0.0, max(usual_range(known[known > tolerance])[1], 10 * tolerance)
     elif name == "line loading":

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import panel as pn
 
-from ...network.checks import amount
+from ...network.errors import amount
 from ...network.network import Network
 from ..look import note, styled
 from ..panel_patches import served_document

@@ -65,7 +65,7 @@ class MapView(pn.viewable.Viewer):
             view.timeline.param.watch(self._step_changed, "step"),
             view.timeline.param.watch(self._step_changed, "live"),
             view.param.watch(self._run_grew, "revision"),
-            view.param.watch(self._step_changed, ["period", "outages"]),
+            view.param.watch(self._step_changed, ["snapshot", "outages"]),
             view.param.watch(lambda _: self.feed.update(restyle=True), "has_lasso"),
         ]
         self.feed.update(**glyphs.NOTHING, focus={"box": [0, 0, 1, 1], "close": [0, 0, 0, 0]})

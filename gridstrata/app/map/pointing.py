@@ -6,7 +6,7 @@ import numpy as np
 
 from ...drawing.scene import Level
 from ...network.arrays import Floats, Indices, Mask
-from ...network.checks import amount
+from ...network.errors import amount
 from ...runs.results.tables import coupling_table
 from ..state.viewing import Selection, Viewing
 from .power_marks import network_on, switched_off
@@ -121,7 +121,7 @@ def _beliefs(view: Viewing, node: int) -> list[str]:
     if view.run is None or view.frame is None:
         return []
     coupling = view.run.record.setup.coupling
-    if not (held := coupling.node[coupling.target] == node + view.period * view.run.network.graph.size).any():
+    if not (held := coupling.node[coupling.target] == node + view.snapshot * view.run.network.graph.size).any():
         return []
     silent = view.frame.silent + 1
     return [

@@ -14,17 +14,17 @@ from ...drawing.raster import Viewport
 from ...drawing.scene import Level, Scene
 from ...network.arrays import Floats, Indices
 from ...network.columns import Branch, Gen
-from ...network.network import Network
-from ...runs.results.differences import BINDING_SHARE
-from ...runs.results.tables import PowerResults, results_of
+from ...network.network import ELEMENTS, Network
+from ...runs.results.power import PowerResults
+from ...runs.results.tables import results_of
 from ..feed import Feed
-from ..state.changes import ADDITIONS, parts_of
 from ..state.viewing import BY_OUTAGE, Viewing
 
 CLOSE_NODES = 700  # with more in view there are no flows, and limits are shown at the last step only
 MOST_GENERATORS, MOST_LOADS, MOST_ARROWS = 40, 60, 120
 PIXELS_A_LOAD = 1500
 SHORTEST_ARROW_LINE = 26  # pixels
+FULL_LOADING = 99.5  # in % of the rating. An interior-point solution keeps a small distance from its limits
 SEGMENT = ("x0", "y0", "x1", "y1")
 COLUMNS = {
     **dict.fromkeys(["generators", "loads"], ("x", "y", "size", "node")),
@@ -103,9 +103,9 @@ def still_data(view: Viewing, level: Level, viewport: Viewport) -> dict[str, Any
         return {"x": x.copy(), "y": y.copy(), "size": size, "node": nodes.astype(np.int32)}
 
     has_space = bool(viewport.width**2 > PIXELS_A_LOAD * inside.sum())
-    edited = [parts_of(change.key)[:2] for change in view.changes if change.is_field]
-    edited += [("bus", value[0]) for key, value in view.changes if key in ADDITIONS and key != "new_branch"]
-    added = sum(key == "new_branch" for key, _ in view.changes)
+    edited = [(each.edit, each.get(each.edit)) for each in view.changes if each.edit in ELEMENTS]
+    edited += [("bus", each.get("bus")) for each in view.changes if each.get("bus") is not None]
+    added = sum(each.edit == "new_branch" for each in view.changes)
     edited += [("branch", len(network.case.branch) - each) for each in range(added)]
     x, y = (scene.positions[network.batteries.bus] + 12 * viewport.per_pixel).T
     return {
@@ -149,8 +149,8 @@ def step_data(view: Viewing, level: Level, viewport: Viewport) -> dict[str, Any]
 
     # Infeasible outages have the same colour.
     if view.colour_by != BY_OUTAGE:
-        data["at_limit"] = _segments(scene, ends[view.layers()["line loading"].values >= 100 * (1 - BINDING_SHARE)])
-    if is_close and isinstance(results := results_of(run.record, frame.step, view.period), PowerResults):
+        data["at_limit"] = _segments(scene, ends[view.layers()["line loading"].values >= FULL_LOADING])
+    if is_close and isinstance(results := results_of(run.record, frame.step, view.snapshot), PowerResults):
         flow, (tails, heads) = results.edge_flows(), scene.positions[ends.T]
         along, middle = (heads - tails) * np.sign(flow)[:, None], (tails + heads) / 2
         drawn = np.flatnonzero(viewport.holds(middle) & (np.hypot(*along.T) > SHORTEST_ARROW_LINE * viewport.per_pixel))

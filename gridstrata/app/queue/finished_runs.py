@@ -11,7 +11,6 @@ from ...runs.record.record import Record
 from ...runs.run import Run
 
 MOST_BYTES = 64 * 2**20
-REPEATABLE = ("solved", "approximate", "step_limit", "infeasible")
 
 
 class FinishedRuns:
@@ -21,7 +20,7 @@ class FinishedRuns:
         self._lock = threading.Lock()
 
     def keep(self, key: Hashable, run: Run) -> None:
-        if run.status not in REPEATABLE or run.record.end > MOST_BYTES / 4:
+        if not (run.status.has_result or run.status.is_decided) or run.record.end > MOST_BYTES / 4:
             return
         record = copy.copy(run.record)
         with self._lock:

@@ -9,15 +9,13 @@ from typing import Any
 from ...drawing.scene import Scene
 from ...engine.driver.options import Options
 from ...engine.schemes.registry import find, options_for
-from ...network.checks import counted
-from ...network.errors import InputError
+from ...network.errors import InputError, counted
 from ...runs.control import fitted
-from ...runs.many.workers import StoppedError, Workers
+from ...runs.many.queue import QUEUE, Priority, Ticket
 from ...runs.record.stored_system import fingerprint
 from ...runs.run import Run
 from ...runs.solving import launched
 from .finished_runs import FINISHED
-from .rank_queue import POLL_SECONDS, QUEUE, Priority, Ticket
 
 SMALL_NODES = 600
 
@@ -73,21 +71,6 @@ def yardstick(scene: Scene, like: Options, is_public: bool) -> Ticket:
     return new_run(Order(scene, options, is_public), is_spare=True, is_nice=_size(scene) > SMALL_NODES)
 
 
-class QueuedWorkers(Workers):
-    """Each of many small runs takes its turn, behind other visitors' short ones."""
-
-    def solve(self, subject: Any, options: Options, start_from: Run | None = None) -> Run:
-        ticket = Ticket(partial(launched, subject, options, start_from), 1, Priority.LONG)
-        while not ticket.is_done:
-            ticket.watch()
-            if self.stopped.wait(POLL_SECONDS / 4):
-                ticket.stop()
-                raise StoppedError
-        if ticket.run is None or ticket.error is not None:
-            raise ticket.error or StoppedError
-        return ticket.run
-
-
 def _priority(scene: Scene) -> Priority:
     return Priority.SHORT if _size(scene) <= SMALL_NODES else Priority.LONG
 
@@ -101,4 +84,4 @@ def _within_limits(options: Options, scene: Scene, is_spare: bool) -> Options:
 
 
 def _size(scene: Scene) -> int:
-    return scene.graph.size * (scene.hierarchy.network.periods or 1)
+    return len(scene.hierarchy.nodes.agent_of)

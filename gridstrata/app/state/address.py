@@ -8,8 +8,10 @@ from urllib.parse import urlencode
 from ...drawing.scene import Scene
 from ...engine.driver.options import OPTIONS
 from ...engine.schemes.registry import find
+from ...network.changes import Change
 from ...network.errors import InputError
-from .changes import MOST_CHANGES, Change, changes_from, changes_text
+from ...network.fields import Field
+from .changes import MOST_CHANGES, changes_from, changes_text
 from .scenes import GIVEN
 from .settings import Settings, Split
 from .workspace import Workspace
@@ -83,7 +85,7 @@ def _valid_of(value: Settings, steps: list[Step], check: Callable[[Settings], ob
 
 def _with_split(key: str, text: str, value: Settings) -> Settings:
     is_text = key in ("by", "moved")
-    given = (None if text == "own" else text) if is_text else OPTIONS["max_steps"].read(text)
+    given = (None if text == "own" else text) if is_text else Field(kind=int).read(text)
     return replace(value, split=replace(value.split, **{key: given}))  # type: ignore[arg-type]
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable
 
+from ...engine.driver.judging.verdict import Status
 from ...runs.comparison import problem_key
 from ...runs.record.record import Reference
 from ...runs.results.published import published_optimum
@@ -27,8 +28,8 @@ class Gaps:
         for run in runs:
             if run.options["scheme"] == "central" and run.record.optimum is not None:
                 self._optima[_problem(run)] = Reference(run.record.optimum, "central")
-        needed = [run for run in runs if run.record.optimum is None and run.status != "infeasible"]
-        needed = [run for run in needed if not (run.network.changes and run.status == "solved")]
+        needed = [run for run in runs if run.record.optimum is None and run.status is not Status.INFEASIBLE]
+        needed = [run for run in needed if not (run.network.changes and run.status is Status.SOLVED)]
         if needed := [run for run in needed if run in self.state.workspace.runs]:
             self.state.tasks.start(self._hand_out(needed[0]), "optimum")
 

@@ -8,10 +8,9 @@ from ...drawing.scene import Scene
 from ...engine.hierarchy.assignment import from_mapping
 from ...engine.hierarchy.hierarchy import Hierarchy
 from ...engine.schemes.registry import schemes
+from ...io.coordinates import with_places
 from ...models.model import System
-from ...network.checks import listed
-from ...network.errors import InputError
-from ...network.io.coordinates import with_places
+from ...network.errors import InputError, listed
 from ...network.network import Network
 from ...runs.comparison import Comparison
 from ...runs.run import Run

@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...engine.hierarchy.assignment import parse_assignment
-from ...network.errors import InputError, NoHeaderError, SeveralSnapshotsError
-from ...network.io.coordinates import Places, parse_places
-from ...network.io.files import unpack
-from ...network.io.matpower.change_tables import is_change_table
-from ...network.io.profiles import ProfileTable, parse_profiles
-from ...network.io.reading import network_from_bytes
+from ...io.coordinates import Places, parse_places
+from ...io.files import unpack
+from ...io.matpower.change_tables import is_change_table
+from ...io.profiles import ProfileTable, parse_profiles
+from ...io.reading import network_from_bytes
+from ...network.errors import InputError, NoHeaderError, SeveralSnapshotsError, naming
 from ...network.network import Network
 from ...runs.record.record import Record, is_record
 from ...runs.run import Run
@@ -47,11 +47,13 @@ def sort_out(files: dict[str, bytes], snapshot: Any = None) -> Received:
     received = Received()
     for name, content in files.items():
         try:
-            _add_file(received, name.removesuffix(".gz"), unpack(content), snapshot)
+            with naming(name):
+                unpacked = unpack(content)
+            _add_file(received, name.removesuffix(".gz"), unpacked, snapshot)
         except SeveralSnapshotsError as error:
             received.undecided.append(Question(name, content, error.labels))
         except InputError as error:
-            received.problems.append(str(error) if name.removesuffix(".gz") in str(error) else f"{name}: {error}")
+            received.problems.append(str(error))
     return received
 
 

@@ -5,7 +5,7 @@ A tab is known by a random token that only it holds. It is in no address, so a l
 
 import time
 
-from ..queue.rank_queue import KEPT_SECONDS
+from ...runs.many.queue import KEPT_SECONDS
 from .workspace import Workspace
 
 MOST_TABS = 200

@@ -5,10 +5,11 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from ...drawing.scene import Scene
+from ...engine.driver.judging.verdict import Status
 from ...engine.driver.silence import silent_at, switched
 from ...engine.schemes.registry import find, options_for
+from ...runs.many.queue import Ticket
 from ...runs.run import Run
-from ..queue.rank_queue import Ticket
 from ..queue.tickets import Order, new_run, next_leg
 from .gaps import Gaps
 from .pace import keep_pace, rest
@@ -48,7 +49,7 @@ class Runner:
         job, workspace.job = workspace.job, None
         if job is not None and job.ticket is not None:
             job.ticket.stop()
-            if job.requests[0].is_automatic and job.ticket.run is not None and not job.ticket.is_done:
+            if job.requests[0].is_automatic and job.ticket.run is not None and not job.ticket.done():
                 workspace.remove(job.ticket.run)
                 if (shown := self.state.shown) and self.state.is_settled and self.state.view.run is job.ticket.run:
                     self.state.attach(workspace.run_of(shown.value))
@@ -160,7 +161,7 @@ class Runner:
         is_shown, seen, shown_at = request.value == state.value, None, 0.0
         while state.workspace.job is job and not self.is_abandoned():
             ticket.watch()
-            is_done, run, clock = ticket.is_done, ticket.run, asyncio.get_running_loop().time()
+            is_done, run, clock = ticket.done(), ticket.run, asyncio.get_running_loop().time()
             now = None if run is None else (run.record.end, run.activity, is_done)
             if run is None or ticket.place:
                 state.progress = _waiting_words(ticket)
@@ -175,8 +176,7 @@ class Runner:
             if run is not None and not ticket.place:
                 state.progress = "" if is_shown else _going_words(job, run)
             if is_done:
-                if ticket.error is not None:
-                    raise ticket.error
+                ticket.result()  # raises what went wrong, if anything did
                 return True
             await rest(POLL_SECONDS if run is not None or ticket.place < 2 else SHOW_SECONDS)
         return False
@@ -209,7 +209,7 @@ class Runner:
         """A disk without locks cannot say whether a record is still being written."""
         state, timeline, size = self.state, self.state.view.timeline, -1
         while state.view.run is run and not self.is_abandoned():
-            was_live, timeline.live = timeline.live, run.status == "running"
+            was_live, timeline.live = timeline.live, run.status is Status.RUNNING
             if timeline.live and not was_live:
                 self._pace(run, 0)
             if (run.record.end, timeline.live) != (size, was_live):

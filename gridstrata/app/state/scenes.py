@@ -66,7 +66,7 @@ def unchanged_scene(case: str, split: Split, loaded: Loaded | None = None) -> Sc
 
 def changed_scene(unchanged: Scene, changes: Changes, spans: int | None = None) -> Scene:
     scene = unchanged.changed_to(applied(unchanged.hierarchy.network, changes)) if changes else unchanged
-    if changes and spans is not None and scene.hierarchy.network.periods:
+    if changes and spans is not None and len(scene.hierarchy.network.snapshots) > 1:
         scene.hierarchy = replace(scene.hierarchy, spans=checked_spans(scene.hierarchy.network, spans))
     scene.level("partitioned")
     return scene
@@ -80,5 +80,8 @@ def _listed_scene(name: str, split: Split) -> Scene:
 def _hierarchy(system: System, split: Split, table: Mapping[Any, Any] | None = None) -> Hierarchy:
     by = table if split.by == "table" and table is not None else split.by
     levels = 2 if split.levels is None else split.levels
-    spans, seed = split.spans if system.periods else None, 1 if split.partition_seed is None else split.partition_seed
+    spans, seed = (
+        split.spans if len(system.snapshots) > 1 else None,
+        1 if split.partition_seed is None else split.partition_seed,
+    )
     return build_hierarchy(system, split.partitions, split.subpartitions, by, levels, spans, seed)

@@ -14,6 +14,7 @@ import param
 from ...drawing.raster import FEW_LINES, datashader, warm_up
 from ...drawing.scale import MismatchScale
 from ...drawing.scene import Scene
+from ...engine.driver.judging.verdict import Status
 from ...engine.hierarchy.hierarchy import Hierarchy
 from ...network.errors import InputError
 from ...runs.run import Run
@@ -102,13 +103,13 @@ class Session(param.Parameterized):
         level = level or self.view.level
         view, before, run = self.view, self.view.scene, self.workspace.run_of(entry.value)
         is_same_place = before is not None and before.origin is scene.origin
-        was_infeasible = view.colour_by == "slack" and view.run is not None and view.run.status == "infeasible"
+        was_infeasible = view.colour_by == "slack" and view.run is not None and view.run.status is Status.INFEASIBLE
         if scene is not before or run is not view.run:
             view.timeline.restart([run] if run else [])
             view.param.update(
                 scene=scene,
                 changes=entry.value.changes,
-                period=min(view.period, (scene.hierarchy.network.periods or 1) - 1),
+                snapshot=min(view.snapshot, len(scene.hierarchy.network.snapshots) - 1),
                 level=level if level in (*scene.hierarchy.level_names, ALL_LEVELS) else "partitioned",
                 selection=view.selection if is_same_place and before and scene.graph.ids == before.graph.ids else None,
                 **{"colour_by": view.colour_by if is_same_place and not was_infeasible else BY_PARTITION}
@@ -132,7 +133,7 @@ class Session(param.Parameterized):
         shown |= {"baseline": self.workspace.baseline(value), "outages": run and self.workspace.outages.get(run)}
         if self.view.colour_by == BY_OUTAGE and shown["outages"] is None:
             shown["colour_by"] = BY_PARTITION
-        return shown | ({"colour_by": "slack"} if run is not None and run.status == "infeasible" else {})
+        return shown | ({"colour_by": "slack"} if run is not None and run.status is Status.INFEASIBLE else {})
 
     def publish(self) -> None:
         """Tell the views what the workspace now holds."""

@@ -70,9 +70,7 @@ class Settings:
         kept = self.keywords()
         before, scheme = find(kept["scheme"]), find(values.get("scheme") or kept["scheme"])
         if scheme is not before:
-            # A scheme's own parameter may have the name of an option, and is no value for another scheme.
-            own = {*before.parameters, *scheme.parameters}
-            kept = suited({name: value for name, value in kept.items() if name not in own} | {"scheme": scheme.name})
+            kept = suited({name: value for name, value in kept.items() if name in OPTIONS} | {"scheme": scheme.name})
         usual = DEFAULTS | scheme.defaults
         given = {name: value for name, value in (kept | values).items() if value not in (None, usual.get(name))}
         return replace(self, options=tuple(sorted((name, as_text(value)) for name, value in given.items())))

@@ -86,7 +86,7 @@ class Viewing(param.Parameterized):
     changes: Changes = _any(())
     marks: frozenset[str] = _any(frozenset())  # those of a power system that the map has drawn
     baseline: Run | None = _any(None)  # the run from which differences are shown
-    period = param.Integer(0, doc="Of a day, counted from 0.")
+    snapshot = param.Integer(0, doc="The position of the one that is shown.")
     outages: pd.DataFrame | None = _any(None)  # those of the run
     has_lasso = param.Boolean(False, doc="Whether a drag on the map chooses nodes.")
     theme_name = param.String("light")
@@ -126,13 +126,13 @@ class Viewing(param.Parameterized):
 
     @property
     def first_agent(self) -> int:
-        """Of the span that holds the shown period. The agents of its other partitions follow."""
+        """Of the span that holds the shown snapshot. The agents of its other partitions follow."""
         hierarchy = None if self.scene is None else self.scene.hierarchy
-        return 0 if hierarchy is None else hierarchy.partitions * int(hierarchy.span_of[self.period])
+        return 0 if hierarchy is None else hierarchy.partitions * int(hierarchy.span_of[self.snapshot])
 
     @property
     def silent(self) -> list[int]:
-        """The partitions that are silent at the shown step and period."""
+        """The partitions that are silent at the shown step and snapshot."""
         if self.frame is None or self.scene is None:
             return []
         own = self.frame.silent - self.first_agent
@@ -140,9 +140,9 @@ class Viewing(param.Parameterized):
 
     @property
     def mismatch(self) -> Floats:
-        """At each coupling node, at the shown step and period."""
+        """At each coupling node, at the shown step and snapshot."""
         assert self.run is not None and self.frame is not None
-        return mismatch_in(self.run.record, self.frame, self.period + 1 if self.run.network.periods else None)
+        return mismatch_in(self.run.record, self.frame, self.run.record.snapshots.number(self.snapshot))
 
     def explanation(self) -> Explanation | None:
         """Of the chosen bus's price or line's limits, while the last step of a run that has ended is shown."""
@@ -151,21 +151,21 @@ class Viewing(param.Parameterized):
             return None
         if chosen is None or chosen.kind not in ("node", "line") or not chosen.has_card:
             return None
-        return self._explanation(run.record.end, run.record, chosen.node, chosen.far_node, self.period)
+        return self._explanation(run.record.end, run.record, chosen.node, chosen.far_node, self.snapshot)
 
     def layers(self, step: int | None = None) -> dict[str, Layer]:
         """What the map can be coloured by, at the shown step unless another is given."""
         if self.run is None or self.frame is None:
             return {}
-        key = id(self.run), self.frame.step if step is None else step, self.period
+        key = id(self.run), self.frame.step if step is None else step, self.snapshot
         if key not in self._layers:
             if len(self._layers) > 2:
                 self._layers.pop(next(iter(self._layers)))
-            self._layers[key] = results_of(self.run.record, key[1], self.period).layers()
+            self._layers[key] = results_of(self.run.record, key[1], self.snapshot).layers()
             if self.outages is not None:
                 self._layers[key][BY_OUTAGE] = outage_layer(self.run, self.outages)
             if self.baseline is not None:
-                earlier = self._earlier_values(self.baseline.record, self.run.record, self.period)
+                earlier = self._earlier_values(self.baseline.record, self.run.record, self.snapshot)
                 self._layers[key] |= changed_layers(earlier, self._layers[key])
         return self._layers[key]
 

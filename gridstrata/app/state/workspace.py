@@ -10,15 +10,14 @@ import pandas as pd
 
 from ...drawing.scene import Scene
 from ...runs.comparison import are_comparable
+from ...runs.many.queue import Ticket
 from ...runs.run import Run
-from ..queue.rank_queue import Ticket
-from .changes import day_of
+from .changes import last_value
 from .history import History
 from .scenes import GIVEN, Loaded, changed_scene, unchanged_scene
 from .settings import Settings
 
 MOST_RUNS, MOST_LOADED, MOST_SCENES = 12, 12, 4
-USABLE = ("solved", "approximate", "step_limit")
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +132,7 @@ class Workspace:
     def usable_runs(self, value: Settings) -> list[Run]:
         """Those with a solution, on the same case, partitions, day and formulation, the newest first."""
         same = [run for run, origin in self.runs.items() if _kind(origin.value) == _kind(value)]
-        return [run for run in reversed(same) if run.status in USABLE]
+        return [run for run in reversed(same) if run.status.has_result]
 
     def baseline(self, value: Settings) -> Run | None:
         """The run from which differences are shown: one with the fewest changes, and if possible the same options."""
@@ -149,4 +148,4 @@ class Workspace:
 
 
 def _kind(value: Settings) -> tuple[Any, ...]:
-    return value.unchanged, day_of(value.changes), dict(value.options).get("formulation")
+    return value.unchanged, last_value(value.changes, "day", "curve"), dict(value.options).get("formulation")

@@ -13,11 +13,11 @@ from ...drawing.palette import ramp, rgb
 from ...network.curves import CURVES
 from ...network.network import Network
 from ...runs.record.record import Record
-from ...runs.results.boundaries import mismatch_by_period
+from ...runs.results.boundaries import mismatch_on_links
 from ...runs.results.tables import result_table
 from ..charts.fed_charts import HeatMap, Line, LineChart, Stack
 from ..look import note, styled, text
-from ..state.changes import NEED_PERIODS, RAMPS, day_of, with_day, with_ramps
+from ..state.changes import last_value, needs_periods, with_day, with_ramps
 from ..state.navigator import Navigator
 from .tab import SideTab
 
@@ -58,12 +58,12 @@ class DayTab(SideTab):
         parts = self.dispatch.pane, self.key, self.price.pane, self.energy.pane, self.ties.pane
         self.charts = pn.Column(*parts, sizing_mode="stretch_width")
         self.layout.objects = [self.curve, self.limits, self.charts, self.words]
-        self.view.param.watch(self.refresh, ["selection", "period"])
+        self.view.param.watch(self.refresh, ["selection", "snapshot"])
         self.view.timeline.param.watch(self.refresh, "step")
 
     def _choose(self, curve: str) -> None:
         def count() -> int:
-            return sum(change.key in NEED_PERIODS for change in self.navigator.value.changes)
+            return sum(map(needs_periods, self.navigator.value.changes))
 
         before = count()
         self.navigator.change(partial(with_day, curve=curve))
@@ -75,25 +75,24 @@ class DayTab(SideTab):
     def draw(self) -> None:
         view, scene = self.view, self.view.scene
         assert scene is not None
-        network, own = scene.hierarchy.network, scene.origin.hierarchy.network.periods
-        self.curve.visible, self.limits.visible = isinstance(network, Network), bool(network.periods)
+        network, own = scene.hierarchy.network, len(scene.origin.hierarchy.network.snapshots.labels)
+        is_day = bool(network.snapshots.labels)
+        self.curve.visible, self.limits.visible = isinstance(network, Network), is_day
         options = {
             f"The case's {own} periods" if own else "One snapshot": "",
             **{name.capitalize(): name for name in CURVES},
         }
-        self.curve.param.update(options=options, value=day_of(view.changes))
+        self.curve.param.update(options=options, value=last_value(view.changes, "day", "curve") or "")
         self.spans.value = scene.hierarchy.spans
         if isinstance(network, Network):
-            share, typed = network.case.day.ramp_share, dict(view.changes).get(RAMPS)
+            share, typed = network.case.day.ramp_share, last_value(view.changes, "ramps", "share")
             self.ramps.param.update(
                 value="" if typed is None else f"{typed:g}", placeholder=f"{share:g}" if np.isfinite(share) else "free"
             )
 
-        self.charts.visible = bool(network.periods) and len(view.frames) > 1
+        self.charts.visible = is_day and len(view.frames) > 1
         words = (
-            "Click a bus to see its price, or to place a battery there."
-            if network.periods
-            else "A day has ramps and batteries."
+            "Click a bus to see its price, or to place a battery there." if is_day else "A day has ramps and batteries."
         )
         self.words.object = text(words if isinstance(network, Network) else "A model states its own periods.")
         if self.charts.visible:
@@ -102,14 +101,14 @@ class DayTab(SideTab):
     def _show_charts(self) -> None:
         view, run, frame = self.view, self.view.run, self.view.frame
         assert run is not None and frame is not None
-        graph, periods = run.network.graph, np.arange(1, run.network.periods + 1)
+        graph, periods = run.network.graph, np.arange(len(run.record.snapshots)) + 1
         self.ties.pane.visible = run.hierarchy.spans > 1
-        ties = mismatch_by_period(run.record, frame)
+        ties = mismatch_on_links(run.record, frame)
         shades = ramp(view.theme.mismatch, view.scale.shares(ties).ravel()).reshape(*ties.shape, 3)
         shades[np.isnan(ties)] = rgb([view.theme.panel])
         self.ties.show("Mismatch through time, by partition", shades, len(ties), view.theme, "period", 0.5)
         for chart in (self.dispatch, self.price, self.energy, self.ties):
-            chart.point_at(view.period + 1)
+            chart.point_at(view.snapshot + 1)
 
         is_large = graph.size * len(periods) > MOST_MOVING
         if is_large and run.record.ending is None:

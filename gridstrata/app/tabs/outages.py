@@ -8,15 +8,15 @@ from typing import Any
 import pandas as pd
 import panel as pn
 
-from ...network.checks import amount
+from ...engine.driver.judging.verdict import Status
+from ...network.errors import amount
 from ...network.network import Network
 from ...runs.many.outages import outage_numbers, outage_rows, outage_table, worst_first
-from ...runs.many.workers import StoppedError
+from ...runs.many.queue import QUEUE
+from ...runs.many.workers import StoppedError, Workers
 from ...runs.run import Run
 from ..look import Table, note, styled, text
 from ..panel_patches import EdgeButton
-from ..queue.rank_queue import QUEUE
-from ..queue.tickets import QueuedWorkers
 from ..state.changes import with_field
 from ..state.navigator import Navigator
 from ..state.viewing import BY_OUTAGE
@@ -39,7 +39,7 @@ class OutagesTab(SideTab):
         for button, elements in zip(self.buttons, ("branches", "generators"), strict=True):
             button.on_click(partial(self._start, elements))
         self.stop.on_click(self._stop)
-        self._workers: QueuedWorkers | None = None
+        self._workers: Workers | None = None
         self._listed: list[str] = []
         self.words, self.table = note(), Table(self._apply, **styled())
         self.layout.objects = [pn.Row(*self.buttons, sizing_mode="stretch_width"), self.stop, self.words, self.table]
@@ -57,11 +57,11 @@ class OutagesTab(SideTab):
         run, rows, workspace = self.view.run, dict[int, dict[str, Any]](), self.state.workspace
         if run is None or self._workers is not None:
             return None
-        numbers, self._workers = outage_numbers(run, elements), (workers := QueuedWorkers())
+        numbers, self._workers = outage_numbers(run, elements), (workers := Workers(QUEUE.capacity))
 
         def solve_all(run: Run) -> None:
-            with contextlib.suppress(StoppedError):
-                for number, row in outage_rows(run, elements, numbers, workers, QUEUE.capacity):
+            with contextlib.suppress(StoppedError), workers:
+                for number, row in outage_rows(run, elements, numbers, workers):
                     rows[number] = row
 
         work, is_first = asyncio.ensure_future(asyncio.to_thread(solve_all, run)), True
@@ -86,7 +86,7 @@ class OutagesTab(SideTab):
 
     def draw(self) -> None:
         run, table = self.view.run, self.view.outages
-        is_ready = run is not None and run.status == "solved" and isinstance(run.network, Network)
+        is_ready = run is not None and run.status is Status.SOLVED and isinstance(run.network, Network)
         for button in self.buttons:
             button.disabled = not is_ready or self._workers is not None
             button.visible = isinstance(self.state.hierarchy and self.state.hierarchy.network, Network)
@@ -95,10 +95,8 @@ class OutagesTab(SideTab):
             self.words.object = text(ABOUT if is_ready else "Outages start from a solved run on a power network.")
             self.table.fill([], [])
             return
-        done = table[table["status"] != "stopped"]
-        counts = ", ".join(
-            f"{count} {status.replace('_', ' ')}" for status, count in done["status"].value_counts().items()
-        )
+        done = table[table["status"] != Status.STOPPED]
+        counts = ", ".join(f"{count} {Status(status).words}" for status, count in done["status"].value_counts().items())
         progress = f"{len(done)} of {len(table)} outages{counts and ': '}{counts}."
         self.words.object = text(progress, "heading") + text(
             f"Click a row, or a line on the map, to apply its outage. {ABOUT}"
@@ -109,14 +107,14 @@ class OutagesTab(SideTab):
         self.table.fill(["Without", "The case"], rows, clickable=True)
 
     def _outcome(self, row: pd.Series) -> str:
-        if row["status"] == "solved":
+        if row["status"] == Status.SOLVED:
             change = row["cost_change"]
             verb, trips = (
                 "costs" if self.view.terms.objective == "cost" else "generates",
                 f", as generator {row['tripped']} trips" * bool(row["tripped"]),
             )
             return f"{verb} {amount(abs(change))} {self.view.terms.cost_unit} {'less' if change < 0 else 'more'}{trips}"
-        if row["status"] == "infeasible":
+        if row["status"] == Status.INFEASIBLE:
             parts = {
                 words: ", ".join(
                     f"{amount(size)} {unit}"

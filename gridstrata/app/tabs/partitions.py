@@ -9,7 +9,7 @@ import panel as pn
 
 from ...drawing.palette import PARTITIONS
 from ...exports.data_files import write_table
-from ...network.checks import amount, counted
+from ...network.errors import amount, counted
 from ...runs.results.boundaries import AGREED
 from ..controls.downloads import Delivery
 from ..look import Table, note, styled, text

@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...models.model import Role
 from ...network.arrays import Floats
 from ..problem.accuracy import complementarity, stationarity, turnover
-from ..problem.problem import Role, Variables
-from ..problem.scales import SMALL_COST
+from ..problem.problem import Variables
+from ..problem.tolerances import SMALL_COST
 from ..solver.ipopt import Ipopt, Outcome, Settings
 from .agent import Agent
 from .messages import AgentError, Observation, Reply
@@ -53,7 +54,7 @@ class CentralAgent(Agent):
     def solve_whole(self) -> Reply:
         """If the solution shows that the typical price or cost was another, it solves again with those."""
         began, iterations, problem, scales = time.perf_counter(), 0, self.costed, self.scales
-        price, allowed = scales.price, scales.cost_tolerance(SMALL_COST * scales.turnover)
+        price, allowed = scales.price, scales.tolerances.cost(SMALL_COST * scales.turnover)
         start = self.point.x
         for count in range(ROUNDS):
             outcome = self._optimised(start, price, allowed, is_strict=count > 0)
@@ -68,7 +69,7 @@ class CentralAgent(Agent):
             if count == 0 and stationarity(problem, point, price) > FALSE_SOLUTION:
                 continue
             start, paid = point.x, self._paid()
-            price, allowed = max(paid / scales.demand, price), scales.cost_tolerance(problem.objective(point.x), paid)
+            price, allowed = max(paid / scales.demand, price), scales.tolerances.cost(problem.objective(point.x), paid)
             if complementarity(problem, point) <= allowed / 2 and stationarity(problem, point, price) <= STATIONARY:
                 break
         return self._reply(iterations, began)

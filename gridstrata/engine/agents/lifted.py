@@ -6,10 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from ...models.model import Role
 from ...network.arrays import Floats
 from ..formulations.shared.systems import statement_of
 from ..hierarchy.hierarchy import Hierarchy, Nodes
-from ..problem.problem import Problem, Role, sums
+from ..problem.problem import Problem, sums
 from .agent import Agent
 from .coarse_agent import CoarseAgent
 from .coupling import Coupling, Part, lift
@@ -43,7 +44,7 @@ class LiftedProblem:
     def rescaled(self, price: float, tolerance: float) -> "LiftedProblem":
         """The same problem with another typical price and tolerance."""
         twin = copy.copy(self)
-        twin.scales = replace(self.scales.with_tolerance(tolerance), price=price)
+        twin.scales = replace(self.scales, tolerance=tolerance, price=price)
         if price != self.scales.price and self.statement.is_cost.any():
             twin.statement = statement_of(self.hierarchy.network, self.formulation, price)
             twin.problem, twin._shares = twin.statement.problem, {}  # noqa: SLF001

@@ -7,9 +7,9 @@ from typing import Protocol
 import numpy as np
 
 from ...network.arrays import Floats, Indices
+from .judging.verdict import Ending
 from .options import Options
 
-STATUSES = ("solved", "approximate", "infeasible", "step_limit", "stopped", "failed")
 LOST, LATE = 1, 2
 
 
@@ -106,20 +106,6 @@ class Multipliers:
 
     variables: Floats
     rows: Floats
-
-
-@dataclass(frozen=True)
-class Ending:
-    status: str
-    reason: str
-
-    @property
-    def summary(self) -> str:
-        """The reason without the traceback that may follow it."""
-        return self.reason.partition("\n")[0]
-
-    def __str__(self) -> str:
-        return f"{self.status.replace('_', ' ')}. {self.summary}"
 
 
 class Observer(Protocol):

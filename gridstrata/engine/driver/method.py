@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 from ..problem.scales import Scales
 from .frames import Frame
-from .leg import Attempt, Leg
+from .leg import Leg
 from .options import Definition
-from .restarts import Restarts
 from .stages import Stages
 from .step import Step
 
@@ -22,6 +21,7 @@ class Opening(NamedTuple):
 class Method:
     is_divided = True  # whether each partition has an agent of its own
     takes_penalty = False  # whether the user's ρ and what is shared mean anything to it
+    chooses_penalty = False  # whether it has a ρ of its own, which a restart may raise
     why_no_faults = ""  # empty if its messages can be lost, late or noisy
     ends_approximate = False  # whether that is its own stopping rule's result, so that another start would not help
     takeover = "new scheme"  # the event when it goes on from another scheme's step
@@ -52,7 +52,3 @@ class Method:
 
     def advice_at_limit(self, stages: Stages, frame: Frame) -> str:
         return ""
-
-    def next_attempts(self, restarts: Restarts, attempt: Attempt) -> Iterator[Attempt]:
-        """What to try, in order, when this attempt has come to nothing on a case that has a solution."""
-        yield restarts.cold(attempt)

@@ -71,7 +71,7 @@ class Recorder:
         cost = problem.objective(handover.x)
 
         self.mark(event)
-        step = Step([], copies, start.targets, start.prices, augmented_lagrangian=cost, converged=False)
+        step = Step([], copies, start.targets, start.prices, augmented_lagrangian=cost)
         self._add(step, Observation(handover.x, multipliers, errors, 0 * errors), cost, level)
 
     def add_shortage(self, x: Floats, iterations: int) -> None:
@@ -79,7 +79,7 @@ class Recorder:
         problem, coupling, nothing = self.lifted.problem, self.lifted.coupling, np.zeros(0)
         shortage, targets = imbalance(problem, x), x[coupling.variable]
         reply = Reply(nothing, nothing, np.nan, 0.0, iterations, 0.0)
-        step = Step([reply], targets[coupling.target], targets, np.zeros(len(coupling.holder)), np.nan, converged=True)
+        step = Step([reply], targets[coupling.target], targets, np.zeros(len(coupling.holder)), np.nan)
         self.mark("feasibility check")
         self._add(step, Observation(x, np.full(len(problem.rows), np.nan), 0 * shortage, shortage), np.nan, 0)
 

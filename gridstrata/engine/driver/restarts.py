@@ -1,6 +1,6 @@
 """What to try next when an attempt has come to nothing on a case that has a solution."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,15 +9,21 @@ from ..agents.pool import AgentPool
 from ..problem.accuracy import turnover
 from .judging.feasibility import Feasibility
 from .leg import Attempt, Leg
+from .method import Method
+from .starts import flat_start
 
 # The schemes cope with a typical price that is wrong by less than this factor.
 FAR_OFF = 10.0
+# An agent that sees negative prices gains by wasting power, and jumps between local optima unless ρ is high beside
+# its load. A restart multiplies ρ by this, and divides it by the demand in p.u. where that is below 1.
+STIFF = 5.0
 
 
 class Restarts:
-    def __init__(self, leg: Leg, pool: AgentPool, feasibility: Feasibility) -> None:
+    def __init__(self, leg: Leg, method: Method, pool: AgentPool, feasibility: Feasibility) -> None:
         assert leg.options.definition is not None
         self.leg, self.pool, self.feasibility, self.scheme = leg, pool, feasibility, leg.options.definition
+        self.method = method
         self._tried: set[tuple[float, str, float]] = set()
 
     def first(self) -> Attempt:
@@ -35,17 +41,31 @@ class Restarts:
     def better_price(self, attempt: Attempt) -> float:
         return _corrected(attempt.price, max(self.feasibility.price or 0.0, attempt.price))
 
-    def cold(self, attempt: Attempt) -> Attempt:
-        """The same without its warm start, and at the solution's typical price if its own was far off."""
-        price = self.better_price(attempt)
-        event = "cold start" if price == attempt.price else "start at another price"
-        return replace(attempt, price=price, handover=None, event=event)
-
-    def after(self, attempt: Attempt, choices: Iterable[Attempt]) -> Attempt | None:
-        """The first of the choices that has not been tried. The leg's own warm start is none of them."""
+    def after(self, attempt: Attempt) -> Attempt | None:
+        """The first restart that has not been tried. The leg's own warm start does not count as tried."""
         if attempt.handover is None or attempt.handover is not self.leg.handover:
             self._tried.add((attempt.price, attempt.start, attempt.penalty))
-        return next((each for each in choices if (each.price, each.start, each.penalty) not in self._tried), None)
+        untried = (
+            each for each in self._in_order(attempt) if (each.price, each.start, each.penalty) not in self._tried
+        )
+        return next(untried, None)
+
+    def _in_order(self, attempt: Attempt) -> Iterator[Attempt]:
+        """Every restart that there is."""
+        if not self.method.is_divided:
+            yield Attempt(attempt.price, "flat", event="cold start")
+            if (x := self.feasibility.closest) is not None:
+                handover = replace(flat_start(self.pool.lifted), x=x)
+                yield Attempt(attempt.price, "feasible", handover, "start from a feasible point")
+            return
+        # Without the warm start, and at the solution's typical price if the attempt's own was far off.
+        price = self.better_price(attempt)
+        event = "cold start" if price == attempt.price else "start at another price"
+        yield (cold := replace(attempt, price=price, handover=None, event=event))
+        if self.method.chooses_penalty:
+            yield replace(cold, penalty=STIFF / min(self.pool.lifted.scales.demand, 1.0), event="start with a higher ρ")
+        if self.method.chooses_penalty and self.leg.options.start is None:
+            yield replace(cold, start="flat", penalty=1.0, event="flat start")
 
 
 def _corrected(guess: float, found: float) -> float:

@@ -6,25 +6,23 @@ import inspect
 import pickle
 import pkgutil
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import cloudpickle
 
 from ...network.errors import InputError
+from ...network.fields import Field, declared_fields
 from .first_order.method import FirstOrder
 from .method import Method
-from .options import DEFAULTS, FAULTS, OPTIONS, Option, Options
-from .parameters import Parameter
+from .options import DEFAULTS, FAULTS, OPTIONS, Options
 
 # The other keywords of `solve` and `compare`, and the other keys of a link.
 TAKEN = (
     *("hierarchy", "progress", "record", "overwrite", "start_from", "subject", "settings"),
     *("case", "partitions", "subpartitions", "by", "levels", "view", "theme", "changes", "run"),
 )
-# Schemes had parameters of these names before the options existed. Such a parameter takes the option's place.
-YIELDING = ("tolerance", "formulation")
 FIRST_ORDER = FirstOrder()
 
 
@@ -58,18 +56,10 @@ class Scheme:
         return {each.name: each.default for each in self._signature[1:]}
 
     @cached_property
-    def parameters(self) -> dict[str, Option]:
+    def parameters(self) -> dict[str, Field]:
         """Each parameter, with the type of its annotation, or else of its default."""
         purpose = f"A parameter of {self.name}. {self.help}"
-        return {
-            name: Option(name, each.kind, purpose, choices=each.choices if each.kind is str else ())
-            for name, each in self._declared.items()
-        }
-
-    @cached_property
-    def _declared(self) -> dict[str, Parameter]:
-        names = getattr(self.function, "__globals__", {})
-        return {each.name: Parameter.of(each, names) for each in self._signature[1:]}
+        return {name: replace(each, label=name, help=purpose) for name, each in declared_fields(self.function).items()}
 
     @property
     def _signature(self) -> list[inspect.Parameter]:
@@ -81,7 +71,7 @@ class Scheme:
         if not self._signature:
             raise InputError(f"The scheme {self.name} must take the agents as its first parameter.")
         for each in self._signature[1:]:
-            if (each.name in OPTIONS and each.name not in YIELDING) or each.name in TAKEN:
+            if each.name in OPTIONS or each.name in TAKEN:
                 hint = " Read agents.rho for it." * (each.name == "rho")
                 raise InputError(f"The parameter {each.name} of {self.name} has the name of an option.{hint}")
             if each.default is each.empty or each.kind is each.POSITIONAL_ONLY:
@@ -148,7 +138,7 @@ class Scheme:
 
     def _checked_parameters(self, values: Mapping[str, Any]) -> dict[str, Any]:
         return {
-            name: self._declared[name].checked(value, f"The parameter {name} of {self.name}")
+            name: self.parameters[name].checked(value, f"The parameter {name} of {self.name}")
             for name, value in values.items()
         }
 

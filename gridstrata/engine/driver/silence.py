@@ -35,6 +35,8 @@ def silence_text(silence: Silence) -> str:
 
 def checked_silence(given: Any) -> Silence | None:
     """From text or a mapping, whose keys JSON may have turned into text."""
+    if given is None:
+        return None
     found: dict[int, list[Span]] = {}
     for partition, first, last in _from_text(given) if isinstance(given, str) else _from_mapping(given):
         if partition < 1:

@@ -23,12 +23,14 @@ class Stages:
     ) -> Handover:
         """The attempt's start. A coarse one is the solution on this level. Only the run's very first is a frame."""
         handover, event = self.attempt.handover, "start from an earlier run"
-        merges_periods = not needs_prices and self.lifted.hierarchy.network.periods > 0
-        if handover is None and self.attempt.start == "coarse" and not (merges_periods or self._may_start_coarse()):
+        merges_spans = not needs_prices and self.lifted.nodes.snapshots > 1
+        # Where only targets are taken, a restart may have the best start that there is.
+        may_start_coarse = merges_spans or (self.attempt.event and not needs_prices) or self._may_start_coarse()
+        if handover is None and self.attempt.start == "coarse" and not may_start_coarse:
             event = "flat start, as the coarse network is the whole network"
         elif handover is None and self.attempt.start == "coarse":
             with self.recorder.coarse_work("Solving the coarse problem"):
-                if not merges_periods:
+                if not merges_spans:
                     handover = coarse_start(self.lifted, coarse_level, self.slack_price, termination)
                 else:
                     handover = start_from_spans(self.lifted, self.slack_price, termination)

@@ -1,7 +1,7 @@
 """Where a scheme begins: flat, at a coarse solution, or where an earlier leg ended."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -71,22 +71,21 @@ def coarse_start(
 
 
 def start_from_spans(lifted: LiftedProblem, slack_price: float | None, termination: Termination) -> Handover | None:
-    """Targets for a day, from the coarse problem that also merges each span's periods into one.
+    """Targets from the coarse problem that also merges each span's snapshots into one.
 
-    It forgets the ramps and batteries, whose ties through time make the whole day's coarse problem slow to factorise.
+    It forgets the links between them, such as ramps, which make the whole coarse problem slow to factorise.
     """
     hierarchy, network, variables = lifted.hierarchy, lifted.hierarchy.network, lifted.problem.variables
     assert isinstance(network, Network)
-    x = variables.start.reshape(network.periods, -1).copy()
+    x = variables.start.reshape(len(network.snapshots), -1).copy()
     for span in range(hierarchy.spans):
-        periods = np.flatnonzero(hierarchy.span_of == span)
-        merged = replace(network, case=replace(network.case, day=network.case.day.merged(periods)))
+        merged = network.merged(own := np.flatnonzero(hierarchy.span_of == span))
         coarse = Coarse(statement_of(merged, lifted.formulation, lifted.scales.price).problem, hierarchy.coarse_of)
         if (
             point := _solved(lifted, quickest_form(coarse), coarse_slack_price(lifted, slack_price), termination)
         ) is None:
             return None
-        x[periods] = coarse.hand_down(point)[0]
+        x[own] = coarse.hand_down(point)[0]
     start = np.clip(x.ravel(), variables.lower, variables.upper)
     return Handover(Start(start[lifted.coupling.variable], np.zeros(len(lifted.coupling.holder))), start)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...network.arrays import Floats, Indices
 from ..agents.messages import Reply
+from .judging.verdict import Stop
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +35,8 @@ class Step:
     targets: Floats
     prices: Floats
     augmented_lagrangian: float
-    converged: bool
-    waits_until_solved: bool = False  # otherwise the scheme's own stopping rule ends the run, solved or not
+    stop: Stop | None = None  # why the driver should judge this step
     prices_cancel: bool = True
-    is_still: bool = False
     is_judged: bool = True  # whether the driver needs to know what keeping off the limits costs
     primal_residual: float = nan
     primal_tolerance: float = nan

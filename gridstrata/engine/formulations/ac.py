@@ -7,7 +7,8 @@ import numpy as np
 from ...models.model import Quantity, Role
 from ...network.arrays import Indices
 from ...network.network import Network
-from .shared.blocks import Limit, between, branches_of, buses_of
+from ...network.snapshots import Limit
+from .shared.blocks import between, branches_of, buses_of
 from .shared.builder import Builder
 from .shared.ends import Ends, admittances
 from .shared.formulation import Formulation, Values

@@ -7,11 +7,12 @@ import numpy as np
 
 from ...models.model import Quantity, Role
 from ...network.arrays import Floats
-from ...network.checks import listed
+from ...network.errors import listed
 from ...network.network import Network
+from ...network.snapshots import Limit
 from ...network.switches import Switches
 from ..problem.scales import Scales
-from .shared.blocks import Limit, branches_of, buses_of
+from .shared.blocks import branches_of, buses_of
 from .shared.builder import Builder
 from .shared.formulation import Formulation, Values
 from .shared.supply import add_angle_limits, add_balances

@@ -20,11 +20,12 @@ from scipy.sparse.linalg import spsolve
 
 from ...models.model import Quantity, Role
 from ...network.arrays import Complexes, Floats, Indices
-from ...network.checks import listed
+from ...network.errors import listed
 from ...network.network import Network
+from ...network.snapshots import Limit
 from ...network.solution import Solution, branch_flows
 from ..problem.scales import Scales
-from .shared.blocks import Elements, Limit, branches_of, buses_of
+from .shared.blocks import Elements, branches_of, buses_of
 from .shared.builder import Builder
 from .shared.ends import admittances
 from .shared.formulation import Formulation, Values

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from ...io.files import read_bytes
+from ...io.numbers import node_key
+from ...io.tables import BLANKS, NODE_HEADERS, read_columns
 from ...models.model import System
 from ...network.arrays import Indices
-from ...network.checks import at_most, listed
 from ...network.columns import Bus
-from ...network.errors import InputError, naming
-from ...network.io.files import read_bytes
-from ...network.io.numbers import node_key
-from ...network.io.tables import BLANKS, NODE_HEADERS, read_columns
+from ...network.errors import InputError, Topic, listed, naming
+from ...network.fields import at_most
 from ...network.limits import MAX_BUSES
 from ...network.network import Network
 from ...network.switches import Switches
@@ -116,7 +116,7 @@ def without_cut_switches(network: System, partition_of: Indices) -> tuple[System
     if len(np.unique(joined)) < len(np.unique(partition_of)):
         joined = partition_of
 
-    notes = tuple(note for note in network.notes if not note.startswith(MOVED))
+    notes = Topic.MOVED.without(network.notes)
     if (moved := joined != partition_of).any():
-        notes += (f"{MOVED}{listed(network.buses.number[moved])}.",)
+        notes += (Topic.MOVED.note(f"{MOVED}{listed(network.buses.number[moved])}."),)
     return (network if notes == network.notes else replace(network, notes=notes)), joined

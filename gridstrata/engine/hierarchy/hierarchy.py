@@ -12,8 +12,8 @@ import numpy as np
 
 from ...models.model import Model, System
 from ...network.arrays import Indices, Mask
-from ...network.checks import check_choice, counted, is_among
-from ...network.errors import InputError
+from ...network.errors import InputError, Topic, counted
+from ...network.fields import check_choice, is_among
 from ...network.graph import Graph, first_seen_order
 from .assignment import node_positions, without_cut_switches
 
@@ -22,19 +22,18 @@ if TYPE_CHECKING:
     import pandas as pd
 
 LEVELS = ("fine", "partitioned", "subpartitioned", "coarse")
-IN_PIECES = "A partition is in pieces: number"
 
 
 @dataclass(frozen=True, eq=False)
 class Nodes:
-    """The nodes that the engine divides. On a day there is one for each bus in each period, period by period."""
+    """The nodes that the engine divides. There is one for each bus in each snapshot, snapshot by snapshot."""
 
-    ids: Sequence[int | str]  # of one period
-    periods: int
+    ids: Sequence[int | str]  # of one snapshot
+    snapshots: int
     agent_of: Indices
     coupling: Indices
     coarse_maps: list[Indices]
-    graph: Graph  # of all periods, without the edges through time
+    graph: Graph  # of all snapshots, without the links between them
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,24 +76,24 @@ class Hierarchy:
 
     @property
     def span_of(self) -> Indices:
-        periods = self.network.periods or 1
-        return np.arange(periods) * self.spans // periods
+        count = len(self.network.snapshots)
+        return np.arange(count) * self.spans // count
 
     @cached_property
     def nodes(self) -> Nodes:
-        graph, periods = self.network.graph, len(self.span_of)
+        graph, count = self.network.graph, len(self.span_of)
 
         def repeated(labels: Indices, step: Any) -> Indices:
-            return (labels + np.arange(periods)[:, None] * step).ravel()
+            return (labels + np.arange(count)[:, None] * step).ravel()
 
         ends = repeated(graph.tails, graph.size), repeated(graph.heads, graph.size)
         return Nodes(
             graph.ids,
-            periods,
+            count,
             agent_of=(self.partition_of + self.partitions * self.span_of[:, None]).ravel(),
             coupling=repeated(self.coupling, graph.size),
             coarse_maps=[repeated(each, each.max() + 1) for each in self.coarse_maps],
-            graph=Graph(range(periods * graph.size), *ends, np.tile(graph.weights, periods)),
+            graph=Graph(range(count * graph.size), *ends, np.tile(graph.weights, count)),
         )
 
     def with_buses(self, buses: Iterable[int | str], partition: int | str) -> Hierarchy:
@@ -123,8 +122,8 @@ class Hierarchy:
         names = [(*self.labels, "new")[each] for each in kept.tolist()] if self.labels else []
         moved = Hierarchy(system, partition_of, groups[0], tuple(groups[1:]), "table", (), self.spans, tuple(names))
         pieces = enumerate(moved.pieces.tolist(), 1)
-        notes += [f"{IN_PIECES} {each} has {count}." for each, count in pieces if count > 1]
-        earlier = (note for note in system.notes if not note.startswith(IN_PIECES))
+        notes += [Topic.PIECES.note(f"A partition is in pieces: number {k} has {n}.") for k, n in pieces if n > 1]
+        earlier = Topic.PIECES.without(system.notes)
         return with_supplied_coarse(replace(moved, network=replace(system, notes=(*earlier, *notes))))
 
     @cached_property
@@ -196,7 +195,7 @@ class Hierarchy:
                 "coarse_nodes": int(self.coarse_of.max()) + 1,
                 "levels": self.levels,
             }
-            | ({"spans": self.spans} if self.network.periods else {})
+            | self.network.snapshots.facts(spans=self.spans)
         )
 
     def to_networkx(self, level: str = "subpartitioned") -> nx.Graph:
@@ -228,7 +227,7 @@ class Hierarchy:
     def __repr__(self) -> str:
         facts = self.summary()
         parts = f"{counted(self.partitions, 'partition')} of {counted(self.subpartitions, 'subpartition')}"
-        parts += f" in {counted(self.spans, 'span')}" * bool(self.network.periods)
+        parts += self.network.snapshots.words(f" in {counted(self.spans, 'span')}")
         nodes = f"{counted(facts['coupling_nodes'], 'coupling node')}, {counted(facts['coarse_nodes'], 'coarse node')}"
         return f"<Hierarchy of {self.network.name}: {parts}, {nodes}>"
 

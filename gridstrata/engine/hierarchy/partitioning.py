@@ -2,15 +2,14 @@
 
 from collections.abc import Mapping
 from functools import partial
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from ...models.model import Model, System
 from ...network.arrays import Indices
-from ...network.checks import counted
-from ...network.errors import InputError
+from ...network.errors import InputError, counted
+from ...network.fields import Field
 from ...network.graph import Graph
 from . import metis
 from .assignment import CASE_COLUMNS, from_case, from_mapping, without_cut_switches
@@ -25,20 +24,22 @@ LARGE_DAY, LONG_DAY = 400, 8
 MAX_LEVELS = 5
 
 
-def default_partitions(buses: int, periods: int = 0) -> int:
+def default_partitions(buses: int, snapshots: int = 1) -> int:
     """4 for 118 buses, rising to the paper's 16 at about 1,800. A day has its spans to divide it, and needs few."""
-    if periods >= LONG_DAY:
+    if snapshots >= LONG_DAY:
         return min(2, buses) if buses < LARGE_DAY else 1
     return min(int(np.clip(round(np.sqrt(buses) / 2.7), 2, 16)), buses)
 
 
-def default_spans(buses: int, periods: int) -> int:
-    return max(round(periods / (4 if buses < LARGE_DAY else 2)), 1)
+def default_spans(buses: int, snapshots: int) -> int:
+    return max(round(snapshots / (4 if buses < LARGE_DAY else 2)), 1)
 
 
 def checked_spans(system: System, spans: int) -> int:
-    if _count("spans", spans) > (periods := system.periods or 1):
-        raise InputError(f"Cannot make {spans} spans: {system.name} has {counted(periods, 'period')}.")
+    if _count("spans", spans) > (count := len(system.snapshots)):
+        raise InputError(
+            f"Cannot make {spans} spans: {system.name} has {counted(count, system.snapshots.noun or 'snapshot')}."
+        )
     return int(spans)
 
 
@@ -56,14 +57,11 @@ def build_hierarchy(
     seed: int = 1,
 ) -> Hierarchy:
     graph = system.graph
-    if _count("levels", levels) not in range(2, MAX_LEVELS + 1):
-        raise InputError(f"A hierarchy has 2 to {MAX_LEVELS} levels, not {levels}.")
-    if isinstance(seed, bool) or not isinstance(seed, Integral) or not 0 <= int(seed) < 2**31:
-        raise InputError(f"The seed must be a whole number from 0 to {2**31 - 1}, not {seed!r}.")
-    partition_of, method, labels = _partitions(system, partitions, by, int(seed))
+    levels = Field("The number of levels", kind=int, least=2, most=MAX_LEVELS).checked(levels)
+    seed = Field("The seed", kind=int, least=0, most=2**31 - 1).checked(seed)
+    partition_of, method, labels = _partitions(system, partitions, by, seed)
     system, partition_of = without_cut_switches(system, partition_of)
-    periods = system.periods or 1
-    spans = default_spans(graph.size, periods) if spans is None else checked_spans(system, spans)
+    spans = default_spans(graph.size, len(system.snapshots)) if spans is None else checked_spans(system, spans)
 
     if subpartitions is None:
         subpartitions = default_subpartitions(graph.size, int(partition_of.max()) + 1)
@@ -106,7 +104,7 @@ def _partitions(
             )
         return labels, method, names
 
-    count = default_partitions(graph.size, system.periods) if count is None else _count("partitions", count)
+    count = default_partitions(graph.size, len(system.snapshots)) if count is None else _count("partitions", count)
     if count > graph.size:
         nodes = "nodes" if isinstance(system, Model) else "buses"
         raise InputError(f"Cannot make {count:,} partitions: {system.name} has only {graph.size:,} {nodes}.")
@@ -130,6 +128,4 @@ def subdivide(graph: Graph, partition_of: Indices, count: int) -> Indices:
 
 
 def _count(name: str, value: object) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
-        raise InputError(f"The number of {name} must be a whole number of at least 1, not {value!r}.")
-    return int(value)
+    return Field(f"The number of {name}", kind=int, least=1).checked(value)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...models.model import System
 from ...network.arrays import Indices
-from ...network.checks import check_choice
+from ...network.fields import check_choice
 from ...network.network import Network
 
 NAMES = ("partitions", "boundaries", "assignment")

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from ...models.model import Role
 from ...network.arrays import Floats
 from .point import Point
-from .problem import Problem, Role, sums
+from .problem import Problem, sums
 
 
 def complementarity(problem: Problem, point: Point) -> float:

@@ -9,9 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
+from ...models.model import Role
 from ...network.arrays import Floats, Indices, Mask
 from .point import Point
-from .problem import NO_NODE, Pattern, Problem, Role, Rows, Variables, sums
+from .problem import NO_NODE, Pattern, Problem, Rows, Variables, sums
 
 
 class Coarse:

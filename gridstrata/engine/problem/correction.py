@@ -8,9 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...models.model import Role
 from ...network.arrays import Floats, Indices, Mask
 from .coarse import Coarse
-from .problem import NO_NODE, Problem, Role, sums
+from .problem import NO_NODE, Problem, sums
 
 
 class Correction(Coarse):

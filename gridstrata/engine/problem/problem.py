@@ -49,7 +49,7 @@ class Rows(Columns):
     role: Indices
     lower: Floats
     upper: Floats
-    weight: Floats  # of its period's cost, beside a typical period's
+    weight: Floats  # of its snapshot's cost, beside a typical snapshot's
     instance: Indices
 
 

@@ -1,26 +1,14 @@
-"""A problem's typical sizes, and the penalties and tolerances that follow from them."""
+"""A problem's typical sizes, and the penalties that follow from them."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from numpy.linalg import norm
+from .tolerances import TOLERANCE, Tolerances
 
-from ...network.arrays import Floats
-
-EPSILON = 5e-4
+EPSILON = 5e-4  # the paper's, for its stopping rule (33)
 # The default ρ is this many times the typical price. For the paper's networks that is about its 1e6.
 RHO_PER_PRICE = 300.0
-TOLERANCE = 2e-4  # the share of its cost by which a solved run may miss its optimum, unless another is asked for
-PRICE_SHARE = 1e-3  # the share of the prices by which they may then fail to cancel
-
-# The next three are shares of the turnover, which is the demand at the typical price.
-# A cost may be zero. This much of an error is always allowed, since the solvers can resolve no less.
-LEAST_ERROR = 2e-9
-# A cost above this is mostly a constant, which must not excuse a poor dispatch.
-MOST_COST = 30.0
-# A cost below this is the small difference of large sums, so the prices must cancel more exactly.
-SMALL_COST = 0.1
 
 
 @dataclass(frozen=True)
@@ -29,12 +17,12 @@ class Scales:
 
     price: float  # the marginal cost of one unit of a balance row
     balance_unit: float  # that unit in the user's terms: MVA per p.u.
-    balance_tolerance: float  # what a solved node may be out of balance by, in the user's terms
+    balance_tolerance: float  # in the user's terms. Like `epsilon`, it is that of the default tolerance
     stiffness: float = 1.0  # how strongly shared values move the balances, relative to a transmission grid
     epsilon: float = EPSILON  # of ADMM's stopping rule (33)
     demand: float = 1.0  # the summed sizes of what the balance rows must meet
     tolerance: float = TOLERANCE
-    hours: float = 1.0  # for which a typical period's cost counts
+    hours: float = 1.0  # for which a typical snapshot's cost counts
     state_weight: float = 1.0  # of a state that is shared as it is, beside a power
     # Of `flows_rho`, for a first-order scheme. At the whole, the prices of case118_ieee take 724 steps of ADMM to
     # cancel, and at half 362.
@@ -55,28 +43,11 @@ class Scales:
     def turnover(self) -> float:
         return self.price * self.demand
 
-    def with_tolerance(self, tolerance: float) -> Scales:
+    @property
+    def tolerances(self) -> Tolerances:
         """A tighter tolerance than the default shrinks the others with it. A looser one leaves them."""
-        shrink = min(tolerance, TOLERANCE) / min(self.tolerance, TOLERANCE)
-        balance, epsilon = shrink * self.balance_tolerance, shrink * self.epsilon
-        return replace(self, tolerance=tolerance, balance_tolerance=balance, epsilon=epsilon)
-
-    def cost_tolerance(self, cost: float, turnover: float = 0.0) -> float:
-        """By how much a solved run with this cost, and this turnover at its own prices, may miss its optimum."""
-        counted = min(abs(cost), MOST_COST * max(self.turnover, turnover))
-        return max(self.tolerance * counted, LEAST_ERROR * self.turnover)
-
-    def price_share(self, cost: float) -> float:
-        """The share of the prices by which those of a solved run with this cost may fail to cancel."""
-        allowed = min(self.cost_tolerance(cost) / (SMALL_COST * self.turnover), self.tolerance, TOLERANCE)
-        return PRICE_SHARE * allowed / TOLERANCE
-
-    def uncancelled(self, sums: Floats, prices: Floats, cost: float, least: float) -> tuple[float, float]:
-        """The norm of what is left when prices that should cancel are added up, and what a solved run may leave.
-
-        `least` stands in for the size of the prices where nothing is worth trading.
-        """
-        return float(norm(sums)), self.price_share(cost) * (float(norm(prices)) + least)
+        shrink = min(self.tolerance / TOLERANCE, 1.0)
+        return Tolerances(self.tolerance, shrink * self.balance_tolerance, shrink * self.epsilon, self.turnover)
 
     def slack_price(self, asked: float | None) -> float | None:
         """The user's, for one unit of a balance row."""

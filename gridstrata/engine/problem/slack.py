@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ...models.model import Role
 from ...network.arrays import Floats, Indices
-from .problem import Problem, Role, Variables
+from .problem import Problem, Variables
 
 SLACK_KIND = -1
 

@@ -8,8 +8,8 @@ import itertools
 
 import numpy as np
 
+from ...network.fields import Count
 from ..driver.first_order.agents import Agents, Steps
-from ..driver.parameters import Count
 from .adaptive import LEAST, MOST
 from .registry import built_in
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ...network.fields import Positive
 from ..driver.first_order.agents import Agents, Steps
-from ..driver.parameters import Positive
 from .registry import built_in
 
 LEAST, MOST = 0.01, 1000.0  # times the usual ρ

@@ -1,7 +1,7 @@
 """The auxiliary problem principle: Kim and Baldick, IEEE Transactions on Power Systems 12(2), 1997."""
 
+from ...network.fields import NotNegative, Positive
 from ..driver.first_order.agents import Agents, Steps
-from ..driver.parameters import NotNegative, Positive
 from .registry import built_in
 
 

@@ -1,16 +1,13 @@
-"""The yardstick: one Ipopt solve of the whole."""
+"""The yardstick: Ipopt on the whole problem."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from ..agents.central_agent import CentralAgent
 from ..agents.coupling import copy_prices
 from ..agents.lifted import AgentSpec
-from ..driver.leg import Attempt
+from ..driver.judging.verdict import Stop
 from ..driver.method import Method
-from ..driver.restarts import Restarts
 from ..driver.stages import Stages
-from ..driver.starts import flat_start
 from ..driver.step import Step
 from .registry import built_in
 
@@ -30,20 +27,14 @@ class Central(Method):
         agent.on_iteration = lambda iteration: stages.recorder.report(f"Ipopt iteration {iteration}")
         yield from stages.scheme.function(stages)
 
-    def next_attempts(self, restarts: Restarts, attempt: Attempt) -> Iterator[Attempt]:
-        yield Attempt(attempt.price, "flat", event="cold start")
-        if (x := restarts.feasibility.closest) is not None:
-            handover = replace(flat_start(restarts.pool.lifted), x=x)
-            yield Attempt(attempt.price, "feasible", handover, "start from a feasible point")
-
 
 @built_in(method=Central(), start="flat")
 def central(stages: Stages) -> Iterator[Step]:
-    """One Ipopt solve of the whole network."""
+    """Ipopt on the whole network, undivided."""
     lifted, (reply,) = stages.lifted, stages.pool.ask(CentralAgent.solve_whole, [()])
     # One solve of the whole has no copies, but the partitions' targets and prices follow from it.
     point, coupling = stages.pool.local.agents[0].point, lifted.coupling
     x = point.x[: len(lifted.problem.variables)]
     targets = x[coupling.variable]
     prices = copy_prices(lifted.problem, lifted.nodes.agent_of, coupling, x, point.multipliers)
-    yield Step([reply], targets[coupling.target], targets, prices, augmented_lagrangian=reply.cost, converged=True)
+    yield Step([reply], targets[coupling.target], targets, prices, augmented_lagrangian=reply.cost, stop=Stop.RULE)

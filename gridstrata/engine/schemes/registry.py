@@ -5,11 +5,11 @@ import linecache
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, overload
 
-from ...network.checks import check_choice, check_flag
 from ...network.errors import InputError
+from ...network.fields import check_choice, check_flag
 from ...network.network import Network
 from ..driver.options import DEFAULTS, OPTIONS, Options
-from ..driver.scheme import YIELDING, Scheme
+from ..driver.scheme import Scheme
 from ..formulations.shared.formulation import formulation_named
 from ..hierarchy.hierarchy import Hierarchy
 
@@ -120,7 +120,7 @@ def continued(options: Options, **changes: Any) -> Options:
     chosen = find(wanted)
     kept = options.keywords()
     if chosen.name != options.scheme:
-        kept = {name: getattr(options, name) for name in ("slack_price", *YIELDING) if name not in chosen.parameters}
+        kept = {name: getattr(options, name) for name in ("slack_price", "tolerance", "formulation")}
     kept["ranks"] = options.asked_ranks
     after = chosen.options(**kept | changes)
     if after.formulation != options.formulation:

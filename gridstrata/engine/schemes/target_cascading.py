@@ -1,7 +1,7 @@
 """Analytical target cascading: Kargarian et al., IEEE Transactions on Smart Grid 9(4), 2018."""
 
+from ...network.fields import Positive
 from ..driver.first_order.agents import Agents, Steps
-from ..driver.parameters import Positive
 from .registry import built_in
 
 

@@ -9,6 +9,13 @@ from ..case import Case
 from ..columns import Gen, Store
 
 
+def with_links(whole: Case, snapshots: list[Case], batteries: list[Floats]) -> tuple[list[Case], float]:
+    """The solved snapshots within the limits that their links leave them, and the worst breach of a link."""
+    if not whole.day.periods:
+        return snapshots, 0.0
+    return within_ramps(whole, snapshots), breach_in_time(whole, snapshots, batteries)
+
+
 def _ramps(day_case: Case) -> Floats:
     """In MW an hour, up and down, for each row of the generators."""
     day, span = day_case.day, day_case.gen[:, Gen.PMAX] - day_case.gen[:, Gen.PMIN]

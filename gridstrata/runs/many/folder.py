@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 import portalocker
 
+from ...io.outputs import whole_file
 from ...network.errors import InputError
-from ...network.io.outputs import whole_file
 
 PARTS = ("rows", "history", "references", "claims")
 

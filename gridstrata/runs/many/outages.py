@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from ...engine.driver.judging.verdict import Status
 from ...engine.hierarchy.hierarchy import Hierarchy
 from ...engine.process.launcher import cores
 from ...engine.schemes.registry import options_for
-from ...network.changes import is_whole
-from ...network.checks import at_most, check_choice, check_flag
 from ...network.errors import InputError, warn
+from ...network.fields import at_most, check_choice, check_flag, is_whole
 from ...network.limits import MAX_BUSES
 from ...network.network import Network
 from ..results.layer import Layer
@@ -20,7 +20,7 @@ from ..results.summary import shortage_of
 from ..run import Run
 from ..solving import as_run
 from ..warm_start import moved_to
-from .workers import Workers
+from .workers import Workers, as_finished
 
 ELEMENTS = {"branches": "branch", "generators": "generator"}
 ENDS = {"branches": ["from_bus", "to_bus"], "generators": ["bus"]}
@@ -52,9 +52,9 @@ def outages(
     count = options_for(ranks=ranks).ranks or cores()
     run, rows = as_run(run), dict[int, dict[str, Any]]()
     numbers = outage_numbers(run, elements, numbers)
-    with Workers() as workers, tqdm(total=len(numbers), desc="Outages", disable=not progress) as bar:
+    with Workers(count) as workers, tqdm(total=len(numbers), desc="Outages", disable=not progress) as bar:
         try:
-            for number, row in outage_rows(run, elements, numbers, workers, count):
+            for number, row in outage_rows(run, elements, numbers, workers):
                 rows[number] = row
                 bar.update()
         except KeyboardInterrupt:
@@ -66,10 +66,8 @@ def outage_numbers(run: Run, elements: str, wanted: Any = None) -> list[int]:
     check_choice("kind of element", elements, ELEMENTS)
     if not isinstance(run.network, Network):
         raise InputError("Only a power network has outages.")
-    if run.status != "solved":
-        raise InputError(
-            f"Outages start from a solved run, and this one is {run.status.replace('_', ' ')}. Refine it first."
-        )
+    if run.status is not Status.SOLVED:
+        raise InputError(f"Outages start from a solved run, and this one is {run.status.words}. Refine it first.")
     live = [int(row) + 1 for row in getattr(run.network, elements).row]
     if wanted is None:
         return live
@@ -86,7 +84,7 @@ def outage_table(run: Run, rows: dict[int, dict[str, Any]], numbers: list[int], 
     assert isinstance(network, Network)
     figures = ["objective", "cost_change", *shortage_of(np.zeros((1, 1), complex), network)]
     columns = ["status", *figures, "islands", "tripped", "reason"]
-    table = pd.DataFrame([rows.get(number, {"status": "stopped"}) for number in numbers], index, columns)
+    table = pd.DataFrame([rows.get(number, {"status": Status.STOPPED}) for number in numbers], index, columns)
     table = table.astype(dict.fromkeys(figures, float) | {"islands": "Int64", "tripped": object})
     return network.table(elements).loc[index, ENDS[elements]].join(table)
 
@@ -102,35 +100,37 @@ def outage_layer(run: Run, table: pd.DataFrame) -> Layer:
     assert isinstance(network, Network)
     graph, branches = network.graph, network.branches
     places = graph.edge_between(branches.from_bus, branches.to_bus) if on_edges else network.generators.bus
-    costs = table["cost_change"].where(table["status"] == "solved").mask(table["status"] == "infeasible", np.inf)
+    costs = (
+        table["cost_change"].where(table["status"] == Status.SOLVED).mask(table["status"] == Status.INFEASIBLE, np.inf)
+    )
     values = np.full(len(graph.tails) if on_edges else graph.size, np.nan)
     np.fmax.at(values, places[places >= 0], costs.to_numpy()[places >= 0])
     return Layer(run.record.terms.cost_unit, values, on_edges)
 
 
-def outage_rows(run: Run, elements: str, numbers: list[int], workers: Workers, count: int) -> Iterator[Row]:
-    """On a snapshot, each is one agent's warm solve: with a core for each outage, dividing would only add steps."""
+def outage_rows(run: Run, elements: str, numbers: list[int], workers: Workers) -> Iterator[Row]:
+    """On one snapshot, each is one agent's warm solve: with a core for each outage, dividing would only add steps."""
     network, last, hierarchy = run.network, run.record.legs[-1], run.hierarchy
     assert isinstance(network, Network)
-    if not network.periods:
+    if len(network.snapshots) == 1:
         hierarchy = Hierarchy(network, 0 * hierarchy.partition_of, hierarchy.subpartition_of)
     tolerance = min(TOLERANCE, last.tolerance)
     options = options_for(
         scheme="newton", ranks=1, tolerance=tolerance, slack_price=last.slack_price, formulation=last.formulation
     )
     base = workers.solve(hierarchy, options, run)
-    base = base if base.status == "solved" else run
+    base = base if base.status is Status.SOLVED else run
 
     def solved_without(number: int) -> Row:
         try:
             changed = getattr(network, f"with_{ELEMENTS[elements]}")(number, in_service=False)
         except InputError as error:  # It was the only generator.
-            loads = [network.in_period(each).buses.net_load.sum() for each in range(network.periods or 1)]
+            loads = [each.buses.net_load.sum() for each in network.each_snapshot()]
             lacking = shortage_of(network.base_mva * np.array(loads)[:, None], network)
-            return number, {"status": "infeasible", "reason": str(error)} | lacking
+            return number, {"status": Status.INFEASIBLE, "reason": str(error)} | lacking
         subject = moved_to(hierarchy, run.record.setup.layout, changed)[0]
         after = workers.solve(subject, options, base)
-        if after.status not in ("solved", "infeasible"):
+        if not after.status.is_decided:
             after = workers.solve(subject, options_for(**options.keywords() | {"scheme": "central"}))
         facts = after.unvalidated_summary()
         change = np.nan if facts["objective"] is None else facts["objective"] - base.objective
@@ -138,4 +138,4 @@ def outage_rows(run: Run, elements: str, numbers: list[int], workers: Workers, c
         islands = int(changed.buses.island.max()) + 1
         return number, facts | {"cost_change": change, "islands": islands, "tripped": " ".join(map(str, tripped))}
 
-    yield from workers.each(solved_without, numbers, count)
+    yield from as_finished(workers, solved_without, numbers)

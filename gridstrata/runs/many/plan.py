@@ -15,8 +15,8 @@ from ...engine.driver.options import DEFAULTS, OPTIONS, Options, as_text
 from ...engine.driver.scheme import Scheme
 from ...engine.hierarchy.hierarchy import Hierarchy
 from ...engine.schemes.registry import find
-from ...network.checks import at_most
 from ...network.errors import InputError
+from ...network.fields import at_most
 from ..loading import load
 from ..record.stored_system import fingerprint
 from ..solving import partition

@@ -2,6 +2,7 @@
 
 import time
 from functools import cached_property, partial
+from itertools import filterfalse
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,12 +10,13 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
-from ...engine.driver.frames import TRAFFIC, Ending
+from ...engine.driver.frames import TRAFFIC
+from ...engine.driver.judging.verdict import Ending, Status
 from ...engine.process.launcher import cores
 from ...engine.schemes.registry import options_for, schemes
-from ...network.checks import check_flag, counted, is_among
-from ...network.errors import InputError, warn
-from ...network.io.files import resolved
+from ...io.files import resolved
+from ...network.errors import InputError, counted, warn
+from ...network.fields import check_flag, is_among
 from ..record.record import Reference
 from ..results.published import published_optimum
 from ..run import Run
@@ -22,7 +24,7 @@ from ..solving import solve
 from .folder import Folder
 from .identity import own_version
 from .plan import Planned, plan
-from .workers import StoppedError, Workers
+from .workers import StoppedError, Workers, as_finished
 
 SMALL_NODES = 3000  # Up to here a second rank gains less than a second run beside the first.
 RETRY_SECONDS = 0.25
@@ -102,16 +104,18 @@ class Study:
 
     def failures(self) -> list[str]:
         """A sentence for each run that has failed, and for each default run that is not solved, with its reason."""
-        table = self.table[self.table["status"].eq("failed") | self.table.index.isin(self.unsolved_defaults().index)]
+        table = self.table[
+            self.table["status"].eq(Status.FAILED) | self.table.index.isin(self.unsolved_defaults().index)
+        ]
         return [
-            f"Run {row.Index}, of {row.case} with {row.scheme}, has the status {Ending(row.status, row.reason)}"
+            f"Run {row.Index}, of {row.case} with {row.scheme}, has the status {Ending(Status(row.status), row.reason)}"
             for row in table.itertuples()
         ]
 
     def unsolved_defaults(self) -> pd.DataFrame:
         """The rows whose scheme promises the optimum, and has not reached it."""
         promising = [name for name, scheme in schemes().items() if scheme.method.promises_optimum]
-        return self.table[self.table["scheme"].isin(promising) & self.table["status"].ne("solved")]
+        return self.table[self.table["scheme"].isin(promising) & self.table["status"].ne(Status.SOLVED)]
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{count} {status}" for status, count in self.table["status"].value_counts().items())
@@ -147,27 +151,21 @@ def study(cases: Any, folder: str | PathLike[str], *, progress: bool = True, **s
         if (kept.read("rows", each.key) or {}).get("was_killed"):
             kept.forget(each.key)
     left = [each for each in distinct if kept.read("rows", each.key) is None]
-    with (
-        Workers() as workers,
-        tqdm(
-            total=len(distinct), initial=len(distinct) - len(left), desc="Study", unit=" runs", disable=not progress
-        ) as bar,
-    ):
+    done = len(distinct) - len(left)
+    with tqdm(total=len(distinct), initial=done, desc="Study", unit=" runs", disable=not progress) as bar:
         while left:
-            small, waiting = [each for each in left if _is_small(each)], []
-            for group, count in (
-                (small, min(cores(), len(small) or 1)),
-                ([each for each in left if not _is_small(each)], 1),
-            ):
-                for each, is_done in workers.each(partial(_make, kept, workers, count > 1), group, count):
-                    bar.update(is_done)
-                    waiting += [each] * (not is_done)
+            small, large, waiting = list(filter(_is_small, left)), list(filterfalse(_is_small, left)), []
+            for group, count in ((small, min(cores(), len(small) or 1)), (large, 1)):
+                with Workers(count) as workers:
+                    for each, is_done in as_finished(workers, partial(_make, kept, workers, count > 1), group):
+                        bar.update(is_done)
+                        waiting += [each] * (not is_done)
             # Another process has these. If it is killed, its claims end with it.
             left = waiting
             time.sleep(RETRY_SECONDS * bool(left))
     results = Study(kept.path, planned)
     if len(unsolved := results.unsolved_defaults()):
-        first = Ending(*unsolved[["status", "reason"]].iloc[0])
+        first = Ending(Status(unsolved["status"].iloc[0]), unsolved["reason"].iloc[0])
         warn(
             f"Not solved: {counted(len(unsolved), 'run')} of this study. Run {unsolved.index[0]} has the status {first}"
         )
@@ -184,7 +182,7 @@ def _make(kept: Folder, workers: Workers, is_beside_others: bool, each: Planned)
         if kept.read("rows", each.key) is not None or not is_mine:
             return each, kept.read("rows", each.key) is not None
         row, history = each.settings | {"gridstrata": own_version(), "key": each.key}, None
-        row |= {"status": "failed", "reason": each.refusal}
+        row |= {"status": Status.FAILED, "reason": each.refusal}
         if each.options is not None:
             try:
                 ranks = each.options.ranks or (1 if is_beside_others else None)

@@ -1,15 +1,18 @@
-"""Solve small cases side by side, each on an engine of one rank."""
+"""The executor behind the work of many runs. Each piece of work is a function, whose runs wait in the one queue."""
 
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from typing import Any, Self, TypeVar
+from concurrent.futures import Executor, ThreadPoolExecutor, as_completed, wait
+from functools import partial
+from typing import Any, TypeVar
 
+from ...engine.driver.judging.verdict import Status
 from ...engine.driver.options import Options
 from ...engine.process.warm import WarmEngines
-from ..control import ENGINES
+from ..control import ENGINES, fitted
 from ..run import WAIT_SECONDS, Run
 from ..solving import launched
+from .queue import Priority, Ticket
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -19,15 +22,17 @@ class StoppedError(Exception):
     """The work was stopped before this run had ended."""
 
 
-class Workers:
-    def __init__(self) -> None:
-        self.stopped = threading.Event()
-        self._engines: dict[object, WarmEngines] = {}
+class Workers(ThreadPoolExecutor):
+    """Leaving its `with` block, for whatever reason, stops the runs that are still going."""
 
-    def __enter__(self) -> Self:
-        return self
+    def __init__(self, count: int) -> None:
+        super().__init__(count)
+        self.stopped = threading.Event()
+        self._engines: dict[str, WarmEngines] = {}
 
     def __exit__(self, *_: object) -> None:
+        self.stopped.set()
+        self.shutdown(cancel_futures=True)
         for engines in self._engines.values():
             engines.end()
 
@@ -38,23 +43,16 @@ class Workers:
         scheme, engines = options.definition, None
         if scheme is not None and not scheme.is_built_in:
             engines = self._engines.setdefault(scheme.name, WarmEngines(ENGINES.module))
-        run = launched(subject, options, start_from, engines=engines)
-        try:
-            while run.status == "running":
-                if self.stopped.is_set():
-                    raise StoppedError
-                run.control.sleep(WAIT_SECONDS)
-        finally:
-            run.stop()
+        options = fitted(options, subject)
+        ticket = Ticket(
+            partial(launched, subject, options, start_from, engines=engines), options.ranks or 1, Priority.LONG
+        )
+        while wait([ticket], WAIT_SECONDS).not_done:
+            ticket.stop() if self.stopped.is_set() else ticket.watch()
+        if (run := ticket.result()) is None or run.status is Status.STOPPED:
+            raise StoppedError
         return run
 
-    def each(self, work: Callable[[Item], Result], items: Iterable[Item], count: int) -> Iterator[Result]:
-        """The results as they come, from this many threads. Whatever ends the loop early stops the runs."""
-        with ThreadPoolExecutor(count) as threads:
-            try:
-                for future in as_completed([threads.submit(work, item) for item in items]):
-                    yield future.result()
-            except BaseException:
-                self.stopped.set()
-                threads.shutdown(cancel_futures=True)
-                raise
+
+def as_finished(executor: Executor, work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    return (future.result() for future in as_completed([executor.submit(work, item) for item in items]))

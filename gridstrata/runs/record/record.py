@@ -11,27 +11,20 @@ import threading
 import weakref
 import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from ...engine.driver.frames import (
-    FRAME_ARRAYS,
-    FRAME_FACTS,
-    ITERATE_ARRAYS,
-    STATUSES,
-    TRAFFIC,
-    Ending,
-    Frame,
-    Iterate,
-    Multipliers,
-)
+from ...engine.driver.frames import FRAME_ARRAYS, FRAME_FACTS, ITERATE_ARRAYS, TRAFFIC, Frame, Iterate, Multipliers
+from ...engine.driver.judging.verdict import Ending, Status
 from ...engine.driver.options import Options
-from ...models.model import Terms
-from ...network.checks import is_among
+from ...engine.problem.tolerances import Tolerances
+from ...io.files import GZIP
+from ...io.outputs import checked_output, whole_file
+from ...models.model import System, Terms
 from ...network.errors import InputError
-from ...network.io.files import GZIP
-from ...network.io.outputs import checked_output, whole_file
+from ...network.fields import is_among
+from ...network.snapshots import Snapshots
 from ..request import Destination
 from . import archive
 from .record_file import RecordFile
@@ -146,17 +139,29 @@ class Record:
         return self.setup.terms
 
     @property
-    def balance_tolerance(self) -> float:
-        """What a node may be out of balance by in the last leg."""
-        return self.setup.scales.with_tolerance(self.legs[-1].tolerance).balance_tolerance
+    def network(self) -> System:
+        return self.setup.hierarchy.network
+
+    @property
+    def snapshots(self) -> Snapshots:
+        return self.network.snapshots
+
+    @property
+    def tolerances(self) -> Tolerances:
+        """Those of the last leg."""
+        return replace(self.setup.scales, tolerance=self.legs[-1].tolerance).tolerances
 
     @property
     def optimum(self) -> float | None:
         """The central optimum, if this run found it or was told it."""
         if self.reference is not None:
             return self.reference.objective
-        is_solved = self.ending is not None and self.ending.status == "solved"
-        return self.frames[-1].objective if is_solved and self.legs[-1].scheme == "central" else None
+        return self.frames[-1].objective if self.status is Status.SOLVED and self.legs[-1].scheme == "central" else None
+
+    @property
+    def status(self) -> Status:
+        """As far as the record has been read. Only a run knows whether an engine is still writing it."""
+        return Status.RUNNING if self.ending is None else self.ending.status
 
     def checked_step(self, step: int | None) -> int:
         """The step, by default the last."""
@@ -328,8 +333,8 @@ class Record:
             self._multipliers = None
         elif entry.kind == "multipliers" and arrays["variables"].shape == self.setup.variable_kind.shape:
             self._multipliers = entry
-        elif entry.kind == "ending" and facts["status"] in STATUSES:
-            self.ending = Ending(facts["status"], str(facts["reason"]))
+        elif entry.kind == "ending" and facts["status"] != Status.RUNNING:
+            self.ending = Ending(Status(facts["status"]), str(facts["reason"]))
         elif entry.kind == "reference":
             self.reference = self._stored_reference = Reference(float(facts["objective"]), str(facts["source"]))
         else:
@@ -339,10 +344,8 @@ class Record:
         """Format 1 has no messages; the frame's defaults stand for them."""
         setup, agents = self.setup, len(arrays["ranks"])
         lengths = {
-            **{
-                "mismatch": len(setup.hierarchy.coupling) * (setup.hierarchy.network.periods or 1),
-                "targets": len(setup.coupling.node),
-            },
+            "mismatch": len(setup.hierarchy.coupling) * len(self.snapshots),
+            "targets": len(setup.coupling.node),
             **dict.fromkeys(["copies", "prices"], len(setup.coupling.holder)),
             **dict.fromkeys(["solve_seconds", "iterations", "ranks"], agents),
             **dict.fromkeys(ITERATE_ARRAYS, len(setup.balance_node)),

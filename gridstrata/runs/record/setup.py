@@ -14,10 +14,9 @@ from ...engine.agents.coupling import Coupling, lift
 from ...engine.formulations import formulation_names
 from ...engine.formulations.shared.systems import Statement, statement_of, terms_of
 from ...engine.hierarchy.hierarchy import Hierarchy
-from ...engine.problem.problem import Role
 from ...engine.problem.scales import Scales
 from ...layouts.layout import Layout
-from ...models.model import Terms
+from ...models.model import Role, Terms
 from ...network.arrays import Indices
 from ...network.errors import InputError
 from .stored_system import restore_system, store_system
@@ -103,8 +102,8 @@ class Setup:
             raise NewerFormatError(f"has the formulation {formulation[:40]!r}, which this gridstrata does not know.")
         spans, labels = int(facts.get("spans", 1)), tuple(map(str, facts.get("labels", ())))
         hierarchy = Hierarchy(system, groups[0], groups[1], tuple(groups[2:]), str(facts["method"]), (), spans, labels)
-        size *= system.periods or 1
-        if not 1 <= spans <= (system.periods or 1) or len(labels) not in (0, hierarchy.partitions):
+        size *= len(system.snapshots)
+        if not 1 <= spans <= len(system.snapshots) or len(labels) not in (0, hierarchy.partitions):
             raise ValueError("the spans or the labels do not fit the hierarchy")
         variable, node, target, holder, is_owner = (arrays[f"coupling_{name}"] for name in COUPLING_ARRAYS)
         coupling = Coupling(

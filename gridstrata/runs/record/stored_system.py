@@ -1,6 +1,7 @@
 """A network or a model as the facts and arrays of a record."""
 
 import hashlib
+import re
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
@@ -8,15 +9,26 @@ from typing import Any
 import numpy as np
 
 from ...models.model import Model, Quantity, System, Terms
-from ...network.case import case_from_fields, limits_of_sent
+from ...network.case import case_from_fields
+from ...network.changes import Change
 from ...network.columns import DcLine
 from ...network.day import Day
+from ...network.elements.dc_line import limits_of_sent
+from ...network.errors import Topic
 from ...network.graph import Graph
 from ...network.network import Network, build_network
 from ...network.switches import Switches
 
 # What formats 1 and 2 solved with. Their voltages give the right flows with no other impedances.
 EARLY_SWITCHES = Switches(below=1e-12, reactance=1e-5)
+# How the notes on each topic began before format 4.
+EARLY_TOPICS = {
+    "Read: ": Topic.COUNTS,
+    "Coordinates: ": Topic.PLACES,
+    "No partition boundary": Topic.MOVED,
+    "A partition is in pieces": Topic.PIECES,
+    "This splits off": Topic.SPLIT,
+}
 # These say how a system is drawn, or follow from its other arrays and are missing in older records.
 NO_DATA = (
     "case_bus_coordinates",
@@ -46,6 +58,7 @@ def _without(scales: Mapping[str, float], name: str) -> dict[str, float]:
 def store_system(system: System) -> tuple[dict[str, Any], dict[str, Any]]:
     """Facts and arrays for a record. A model's code is never among them."""
     facts: dict[str, Any] = {"name": system.name, "notes": list(system.notes)}
+    facts["topics"] = [getattr(note, "topic", None) for note in system.notes]
     if isinstance(system, Network):
         case = system.case
         arrays = {f"case_{name}": table for name, table in case.tables().items()}
@@ -58,7 +71,7 @@ def store_system(system: System) -> tuple[dict[str, Any], dict[str, Any]]:
             "kind": "power",
             "base_mva": case.base_mva,
             "texts": dict(case.texts),
-            "changes": system.changes,
+            "history": list(map(asdict, system.history)),
         }, arrays
 
     graph = system.graph
@@ -80,7 +93,9 @@ def store_system(system: System) -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def restore_system(facts: dict[str, Any], arrays: dict[str, Any], version: int) -> System:
-    name, notes = str(facts["name"]), tuple(map(str, facts["notes"]))
+    facts = facts if version >= 4 else _with_typed_facts(facts)
+    name, topics = str(facts["name"]), zip(facts["topics"], map(str, facts["notes"]), strict=True)
+    notes = tuple(Topic(topic).note(words) if topic else words for topic, words in topics)
     if facts["kind"] == "power":
         tables = {key.removeprefix("case_"): table for key, table in arrays.items() if key.startswith("case_")}
         case = case_from_fields(name, facts["texts"] | tables | {"baseMVA": facts["base_mva"]})
@@ -96,10 +111,8 @@ def restore_system(facts: dict[str, Any], arrays: dict[str, Any], version: int) 
                 case.dcline[:, [DcLine.LOSS0]],
                 case.dcline[:, [DcLine.LOSS1]],
             )
-        # Before format 4, only a note said so.
-        is_costless = bool(facts.get("is_costless", any(note.startswith("The case has no costs") for note in notes)))
-        network = build_network(case, is_costless, EARLY_SWITCHES if version < 3 else None)
-        return replace(network, notes=notes, changes=tuple(map(str, facts.get("changes", ()))))
+        network = build_network(case, bool(facts["is_costless"]), EARLY_SWITCHES if version < 3 else None)
+        return replace(network, notes=notes, history=tuple(_change(**each) for each in facts["history"]))
 
     ids = [node if isinstance(node, int) else str(node) for node in facts["ids"]]
     tails, heads = arrays["edges"]
@@ -119,3 +132,21 @@ def restore_system(facts: dict[str, Any], arrays: dict[str, Any], version: int) 
         row_labels=list(facts.get("row_labels", ())),
         is_maximised=bool(facts.get("is_maximised")),
     )
+
+
+def _change(edit: Any, values: Any, words: Any, consequences: Any) -> Change:
+    given = tuple((str(name), tuple(each) if isinstance(each, list) else float(each)) for name, each in values)
+    return Change(str(edit), given, str(words), tuple(map(str, consequences)))
+
+
+def _with_typed_facts(facts: dict[str, Any]) -> dict[str, Any]:
+    """Formats 1 to 3 had only sentences for these."""
+    history = []
+    for words, *consequences in (re.split(r"(?<=\.) (?=[A-Z])", each) for each in facts.get("changes", ())):
+        scale = re.fullmatch(r"All load is scaled by (\S+)\.", words)
+        edit, values = ("load", [("scale", scale[1])]) if scale else ("", [])
+        history.append({"edit": edit, "values": values, "words": words, "consequences": consequences})
+    notes = facts["notes"]
+    topics = [next((topic for start, topic in EARLY_TOPICS.items() if note.startswith(start)), None) for note in notes]
+    is_costless = any(note.startswith("The case has no costs") for note in notes)
+    return facts | {"history": history, "topics": topics, "is_costless": is_costless}

@@ -6,7 +6,6 @@ import pandas as pd
 from ...engine.driver.frames import Frame
 from ...engine.problem.problem import sums
 from ...network.arrays import Floats, Indices
-from ...network.checks import period_index
 from ..record.record import Record
 
 AGREED = 0.01  # A boundary has agreed once its mismatch stays under this share of the worst boundary's in step 1.
@@ -49,20 +48,19 @@ def boundaries_table(record: Record, frame: Frame, flows: Floats | None) -> pd.D
     return table
 
 
-def mismatch_by_period(record: Record, frame: Frame) -> Floats:
-    """For each partition and period, the root of the summed squares of the mismatches on its ties through time."""
+def mismatch_on_links(record: Record, frame: Frame) -> Floats:
+    """For each partition and snapshot, the root of the summed squares of its mismatches with other spans."""
     setup, holder, owner = record.setup, record.setup.coupling.holder, _owners(record)
-    hierarchy, nodes = setup.hierarchy, setup.hierarchy.nodes
-    period = setup.coupling.node[setup.coupling.target] // len(nodes.ids)
-    in_time = holder // hierarchy.partitions != holder[owner] // hierarchy.partitions
-    cells = holder % hierarchy.partitions * nodes.periods + period
-    squares = sums(cells, in_time * (frame.copies - frame.copies[owner]) ** 2, hierarchy.partitions * nodes.periods)
-    has_ties = np.bincount(cells[in_time], minlength=len(squares)) > 0
-    return np.where(has_ties, np.sqrt(squares), np.nan).reshape(hierarchy.partitions, -1)
+    partitions, nodes = setup.hierarchy.partitions, setup.hierarchy.nodes
+    snapshot = setup.coupling.node[setup.coupling.target] // len(nodes.ids)
+    is_linked = holder // partitions != holder[owner] // partitions
+    cells = holder % partitions * nodes.snapshots + snapshot
+    squares = sums(cells, is_linked * (frame.copies - frame.copies[owner]) ** 2, partitions * nodes.snapshots)
+    has_links = np.bincount(cells[is_linked], minlength=len(squares)) > 0
+    return np.where(has_links, np.sqrt(squares), np.nan).reshape(partitions, -1)
 
 
-def mismatch_in(record: Record, frame: Frame, period: int | None = None) -> Floats:
-    """At each coupling node in a period, counted from 1, or else in its worst one."""
-    periods = record.setup.hierarchy.network.periods
-    by_period = frame.mismatch.reshape(periods or 1, len(record.setup.hierarchy.coupling))
-    return by_period.max(axis=0) if period is None else by_period[period_index(period, periods)]
+def mismatch_in(record: Record, frame: Frame, number: int | None = None) -> Floats:
+    """At each coupling node in the snapshot with this number, or else in its worst one."""
+    by_snapshot = frame.mismatch.reshape(len(record.snapshots), len(record.setup.hierarchy.coupling))
+    return by_snapshot.max(axis=0) if number is None else by_snapshot[record.snapshots.position(number)]

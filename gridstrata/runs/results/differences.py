@@ -6,7 +6,7 @@ import pandas as pd
 from ...network.arrays import Floats
 from ..record.record import Record
 from .layer import Layer
-from .power import PowerResults
+from .limits import binding_limits
 from .tables import result_table, results_of
 
 # For each: the run's table, the columns that name a row, the column that is compared, and its unit.
@@ -15,8 +15,6 @@ TABLES = {
     "flows": ("branches", ["from_bus", "to_bus"], "p_from_mw", "mw"),
     "prices": ("buses", [], "price_usd_per_mwh", "usd_per_mwh"),
 }
-# An interior-point solution keeps a small distance from the limits that bind.
-BINDING_SHARE = 5e-3
 CHANGE = "change of "
 
 
@@ -31,10 +29,10 @@ def moved(first: Record, second: Record, name: str) -> pd.DataFrame:
     return names.join(values).sort_values(f"change_{unit}", key=abs, ascending=False, kind="stable")
 
 
-def earlier_values(before: Record, after: Record, period: int) -> dict[str, Floats]:
+def earlier_values(before: Record, after: Record, snapshot: int) -> dict[str, Floats]:
     """The layers of an earlier run's last step, on a later one's nodes and edges."""
     old, new = before.setup.hierarchy.network.graph, after.setup.hierarchy.network.graph
-    layers = results_of(before, None, period).layers()
+    layers = results_of(before, None, snapshot).layers()
     position = {node: index for index, node in enumerate(old.ids)}
     node = np.array([position.get(each, -1) for each in new.ids])
     edge = np.where(
@@ -68,20 +66,5 @@ def limits_that_moved(first: Record, second: Record) -> pd.DataFrame:
 
 
 def _binding(record: Record) -> set[tuple[str, int, str]]:
-    """In any period. They are told by the values alone, which a record of every format has."""
-    whole, found = record.setup.hierarchy.network, set()
-    for results in (results_of(record, None, period) for period in range(whole.periods or 1)):
-        assert isinstance(results, PowerResults)
-        generators, buses, base = results.network.generators, results.network.buses, results.base
-        output, loading = results.generators(), results.branches()["loading_percent"]
-        found |= {("branch", row, "rating") for row in loading.index[loading >= 100 * (1 - BINDING_SHARE)]}
-        for element, quantity, values, low, high in (
-            ("generator", "MW", output["p_mw"], base * generators.p_min, base * generators.p_max),
-            ("generator", "MVAr", output.get("q_mvar"), base * generators.q_min, base * generators.q_max),
-            ("bus", "voltage", results.buses().get("voltage_pu"), buses.v_min, buses.v_max),
-        ):
-            margin = BINDING_SHARE * np.nan_to_num(high - low, posinf=1.0)
-            sides = [] if values is None else [("least", values <= low + margin), ("most", values >= high - margin)]
-            for word, binds in sides:
-                found |= {(element, number, f"{word} {quantity}") for number in binds.index[binds & (low < high)]}
-    return found
+    """In any snapshot."""
+    return {(each.element, each.number, each.limit) for each in binding_limits(record)}

@@ -25,11 +25,11 @@ class Binding:
     limit: str
     value: float
     shadow_price: float
-    unit: str
-    period: int  # from 0
+    limit_unit: str
+    snapshot: int  # from 0
     is_row: bool
     place: int  # in the problem
-    node: int  # in its period
+    node: int  # in its snapshot
     is_at_to_end: bool
 
     @property
@@ -40,12 +40,11 @@ class Binding:
 def multipliers_of(record: Record) -> Multipliers:
     if (multipliers := record.multipliers()) is not None:
         return multipliers
-    status = "" if record.ending is None else record.ending.status
-    if status in ("solved", "approximate", "step_limit"):
+    if record.status.has_result:
         raise InputError(
             "This record has no shadow prices: its format is older, or it ended on a coarse level. Refine the run."
         )
-    raise InputError(f"A run that is {status.replace('_', ' ') or 'not finished'} has no shadow prices.")
+    raise InputError(f"A run that is {record.status.words} has no shadow prices.")
 
 
 def binding_limits(record: Record) -> list[Binding]:
@@ -74,7 +73,7 @@ def _binding_in(
     share of the typical one, is larger than that room as a share of the typical room.
     """
     scales, elements = record.setup.scales, block.elements
-    power = min(scales.demand / (record.setup.hierarchy.network.periods or 1), 1.0)
+    power = min(scales.demand / len(record.snapshots), 1.0)
     for is_upper, (limit, room) in enumerate(zip(block.limits, rooms, strict=True)):
         if limit is None:
             continue
@@ -82,19 +81,30 @@ def _binding_in(
         worth = multipliers if is_upper else -multipliers
         share = worth * typical / (scales.price * power)
         values, shadow = np.broadcast_to(limit.values, len(worth)), worth * limit.room
-        unit = f"{record.terms.cost_unit} per {limit.unit}"
         is_at_to_end = block.side == "to" or (limit is block.limits[1] and not is_upper)
         for at in np.flatnonzero(share > np.maximum(room / typical, NEGLIGIBLE)).tolist():
-            named = elements.kind, int(elements.numbers[at]), limit.name, float(values[at]), float(shadow[at]), unit
-            yield Binding(*named, block.period, is_row, int(block.places[at]), int(elements.node[at]), is_at_to_end)
+            named = (
+                elements.kind,
+                int(elements.numbers[at]),
+                limit.name,
+                float(values[at]),
+                float(shadow[at]),
+                limit.unit,
+            )
+            yield Binding(*named, block.snapshot, is_row, int(block.places[at]), int(elements.node[at]), is_at_to_end)
 
 
 def limits_table(record: Record) -> pd.DataFrame:
     """A rating that binds at both ends of its branch is one row."""
-    columns = [*KEYS, "value", "shadow_price", "unit"]
-    rows = [[each.period + 1, *(getattr(each, name) for name in columns)] for each in binding_limits(record)]
-    table = pd.DataFrame(rows, columns=["period", *columns]).astype({"value": float, "shadow_price": float})
-    table = table.groupby(["period", *KEYS], as_index=False).agg(
+    rows = [
+        (each.snapshot, each.element, each.number, each.limit, each.value, each.shadow_price, each.limit_unit)
+        for each in binding_limits(record)
+    ]
+    table = pd.DataFrame(rows, columns=["snapshot", *KEYS, "value", "shadow_price", "unit"])
+    table = table.astype({"snapshot": int, "value": float, "shadow_price": float})
+    table = table.groupby(["snapshot", *KEYS], as_index=False).agg(
         {"value": "first", "shadow_price": "sum", "unit": "first"}
     )
-    return table.set_index("period") if record.setup.hierarchy.network.periods else table[columns]
+    table["unit"] = [f"{record.terms.cost_unit} per {unit}" for unit in table["unit"]]
+    index = record.snapshots.column(table.pop("snapshot"))
+    return table.assign(**index).set_index(list(index)) if index else table

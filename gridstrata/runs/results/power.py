@@ -1,4 +1,4 @@
-"""One period of a step on a power network: labelled tables, and layers to colour the map by."""
+"""One snapshot of a step on a power network: labelled tables, and layers to colour the map by."""
 
 from __future__ import annotations
 
@@ -23,11 +23,11 @@ from .layer import Layer
 class PowerResults:
     table_names = ("buses", "generators", "branches", "dc_lines", "storage")
 
-    def __init__(self, network: Network, setup: Setup, state: Iterate, period: int) -> None:
-        self.network, self.setup, self.base = network.in_period(period), setup, network.base_mva
+    def __init__(self, network: Network, setup: Setup, state: Iterate, snapshot: int) -> None:
+        self.network, self.setup, self.base = network.in_snapshot(snapshot), setup, network.base_mva
         self.formulation = formulation_named(setup.formulation)
-        self.hours = float(network.case.day.weights[period]) if network.periods else 1.0
-        self.state = Iterate(*(each.reshape(network.periods or 1, -1)[period] for each in vars(state).values()))
+        self.hours = float(network.snapshots.weights[snapshot])
+        self.state = Iterate(*(each.reshape(len(network.snapshots), -1)[snapshot] for each in vars(state).values()))
 
     @cached_property
     def solution(self) -> Solution:
@@ -57,7 +57,7 @@ class PowerResults:
     @cached_property
     def prices(self) -> tuple[Floats, Floats]:
         """In $/MWh and $/MVArh, and NaN where they are not determined."""
-        least = self.setup.scales.balance_tolerance / self.base
+        least = self.setup.scales.tolerances.balance / self.base
         active, reactive = determined_prices(self.network, self.solution, self.slack, least)
         return active / self.base, reactive / self.base
 

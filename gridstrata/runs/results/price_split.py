@@ -8,11 +8,11 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from ...engine.driver.judging.verdict import Status
 from ...engine.formulations.shared.supply import ACTIVE_BALANCE, DC_REACTIVE, REACTIVE, REACTIVE_BALANCE
 from ...engine.formulations.shared.systems import PowerStatement
 from ...engine.hierarchy.assignment import node_positions
 from ...network.arrays import Floats, Indices, Mask
-from ...network.checks import period_index
 from ...network.errors import InputError
 from ...network.network import Network
 from ..record.record import Record
@@ -24,24 +24,24 @@ SMALLEST_TERM = 5e-4  # $/MWh. Smaller ones go into the remainder
 REGULARISATION = 1e-12
 
 
-def price_split(record: Record, bus: Any, period: Any = None) -> pd.Series:
-    network = record.setup.hierarchy.network
+def price_split(record: Record, bus: Any, number: Any = None) -> pd.Series:
+    network = record.network
     if not isinstance(network, Network):
         raise InputError("Only a power network's prices can be split.")
-    period = period_index(period, network.periods)
+    snapshot = network.snapshots.position(number)
     multipliers, statement = multipliers_of(record), record.setup.statement
     assert isinstance(statement, PowerStatement)
     state, (node,) = record.iterate(len(record.frames) - 1), node_positions(network, [bus])
-    results = PowerResults(network, record.setup, state, period)
+    results = PowerResults(network, record.setup, state, snapshot)
     if np.isnan(price := results.prices[0][node]):
         raise InputError(
             f"The price at bus {bus} is not determined: nothing on its island can answer a change of load."
         )
 
     problem, buses, unit = statement.problem, network.buses, results.base * results.hours
-    balances = {block.name: block.places for block in statement.rows if block.period == period}
+    balances = {block.name: block.places for block in statement.rows if block.snapshot == snapshot}
     active, reactive = balances[ACTIVE_BALANCE], balances.get(REACTIVE_BALANCE, np.zeros(0, dtype=int))
-    variables, unknown, is_regulated = _system(statement, period, active, reactive)
+    variables, unknown, is_regulated = _system(statement, snapshot, active, reactive)
 
     # One more unit of load at the bus moves these variables, and through them every row whose multiplier is known.
     shape = len(problem.rows), len(problem.variables)
@@ -55,9 +55,9 @@ def price_split(record: Record, bus: Any, period: Any = None) -> pd.Series:
     terms = {"energy": energy, "losses": (price if buses.is_reference[node] else of_rows[active[first]]) - energy}
     limits, at_limit = defaultdict[str, float](float), defaultdict[int, list[str]](list)
     limits["other reference buses"] = of_rows[active[others]].sum()
-    for each in (each for each in binding_limits(record) if each.period == period):
+    for each in (each for each in binding_limits(record) if each.snapshot == snapshot):
         limits[each.name] += (of_rows if each.is_row else of_variables)[each.place]
-        at_limit[each.node] += [each.name] * (each.unit.endswith("MVAr"))
+        at_limit[each.node] += [each.name] * (each.limit_unit == "MVAr")
     # Where a source of reactive power holds the voltage, its price is that of the source's own limit.
     for place in np.flatnonzero(is_regulated).tolist():
         for name in (names := at_limit[place] or [f"reactive power at bus {buses.number[place]}"]):
@@ -72,18 +72,18 @@ def price_split(record: Record, bus: Any, period: Any = None) -> pd.Series:
     )
     split.attrs = {
         "reference_bus": int(buses.number[first]),
-        "is_final": record.ending is not None and record.ending.status == "solved",
+        "is_final": record.status is Status.SOLVED,
     }
     return split
 
 
 def _system(
-    statement: PowerStatement, period: int, active: Indices, reactive: Indices
+    statement: PowerStatement, snapshot: int, active: Indices, reactive: Indices
 ) -> tuple[Indices, Indices, Mask]:
     """The variables that may move, the rows that must then hold, and the buses whose voltage is held."""
     problem, buses = statement.problem, statement.system.buses
     is_free = problem.variables.lower < problem.variables.upper
-    own = [block for block in statement.variables if block.period == period]
+    own = [block for block in statement.variables if block.snapshot == snapshot]
     is_regulated = np.zeros(len(buses.row), dtype=bool)
     for block in (block for block in own if block.name in (REACTIVE, DC_REACTIVE)):
         is_regulated[block.elements.node[is_free[block.places]]] = True
@@ -96,7 +96,7 @@ def _system(
                 ~is_regulated[block.elements.node] if is_voltage else is_free[block.places] | any(block.limits)
             ]
         )
-    laws = [block for block in statement.rows if block.period == period and block.elements.kind in NETWORK]
+    laws = [block for block in statement.rows if block.snapshot == snapshot and block.elements.kind in NETWORK]
     rows = np.concatenate([block.places for block in laws if not any(block.limits)])
     known = np.append(active[buses.is_reference], reactive[is_regulated[: len(reactive)]])
     return np.concatenate(variables), np.setdiff1d(rows, known), is_regulated

@@ -1,5 +1,6 @@
 """The published optimum of a run's problem, where that is a catalogue case as published."""
 
+import math
 from functools import lru_cache
 
 from ...engine.driver.options import Options
@@ -21,3 +22,8 @@ def published_optimum(network: System, options: Options) -> Reference | None:
 @lru_cache(maxsize=32)
 def _fingerprint_of(name: str) -> str:
     return fingerprint(load_listed(name))
+
+
+def gap_percent(cost: float, optimum: float | None) -> float:
+    """By how much a cost lies above an optimum. NaN if there is none, or it is 0."""
+    return 100 * (cost - optimum) / abs(optimum) if optimum else math.nan

@@ -23,7 +23,7 @@ def _values(record: Record) -> dict[str, float]:
 
 def _duals(record: Record) -> dict[str, float]:
     """As Pyomo gives them: the objective's rise for each unit by which a constraint's right-hand side rises."""
-    model = record.setup.hierarchy.network
+    model = record.network
     if not isinstance(model, Model):
         raise InputError("This run solves a power network, whose shadow prices are in its table of limits.")
     duals = multipliers_of(record).rows / model.arrays["row_scale"] * (1 if model.is_maximised else -1)

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...engine.driver.frames import FRAME_FACTS, TRAFFIC, Ending
+from ...engine.driver.frames import FRAME_FACTS, TRAFFIC
+from ...engine.driver.judging.verdict import Ending, Status
 from ...engine.driver.options import OPTIONS, as_text
 from ...engine.formulations.shared.formulation import formulation_named
 from ...engine.schemes.registry import find, notes_on, promises_optimum
@@ -14,9 +15,8 @@ from ...network.arrays import Complexes
 from ...network.network import Network
 from ...network.solution import losses
 from ..record.record import Record
-from .power import PowerResults
-from .published import published_optimum
-from .tables import without_dollars
+from .published import gap_percent, published_optimum
+from .tables import power_results, without_dollars
 from .validating import Findings, findings_of
 
 SHORTAGE_DIGITS = 6  # what lies beyond is the solver's own error
@@ -45,7 +45,7 @@ def summary_of(record: Record, ending: Ending, validates: bool = True) -> dict[s
     network, keywords = hierarchy.network, options.keywords()
 
     def last(name: str) -> float | None:
-        if name == "objective" and ending.status == "infeasible":
+        if name == "objective" and ending.status is Status.INFEASIBLE:
             return None
         return value if frames and np.isfinite(value := getattr(frames[-1], name)) else None
 
@@ -62,16 +62,16 @@ def summary_of(record: Record, ending: Ending, validates: bool = True) -> dict[s
         "reason": ending.reason,
         "partitions": hierarchy.partitions,
         "subpartitions": hierarchy.subpartitions,
-        **({"periods": network.periods, "spans": hierarchy.spans} if network.periods else {}),
+        **network.snapshots.facts(spans=hierarchy.spans),
         "ranks": options.ranks,
         "rho": last("rho"),
         "steps": len(frames),
         "coarse_steps": sum(frame.level > 0 for frame in frames),
         **{_with_unit(record, name): last(name) for name in ("objective", "worst_imbalance", "slack")},
-        "objective_unit": record.terms.cost_unit,
+        "objective_unit": None if cost is None else record.terms.cost_unit,
         "reference_objective": optimum,
-        "gap_percent": 100 * (cost - optimum) / abs(optimum) if optimum and cost is not None else None,
-        **(_of_periods(record, network, ending) if isinstance(network, Network) else {}),
+        "gap_percent": gap_percent(cost, optimum) if optimum and cost is not None else None,
+        **(_of_snapshots(record, network, ending) if isinstance(network, Network) else {}),
         "seconds": last("seconds") or 0.0,
         "coarse_seconds": sum(
             frame.step_seconds if frame.level > 0 and frame.step > 0 else frame.coarse_seconds
@@ -103,30 +103,24 @@ def _unused(record: Record) -> list[str]:
 
 def losses_of(record: Record, step: int | None = None) -> float:
     """In MW, or on a day in MWh."""
-    return sum(each.hours * losses(each.network, each.solution) for each in _periods(record, step))
+    return sum(each.hours * losses(each.network, each.solution) for each in power_results(record, step))
 
 
-def _periods(record: Record, step: int | None = None) -> list[PowerResults]:
-    network, state = record.setup.hierarchy.network, record.iterate(record.checked_step(step))
-    assert isinstance(network, Network)
-    return [PowerResults(network, record.setup, state, period) for period in range(network.periods or 1)]
-
-
-def _of_periods(record: Record, network: Network, ending: Ending) -> dict[str, float | None]:
+def _of_snapshots(record: Record, network: Network, ending: Ending) -> dict[str, float | None]:
     """The losses, what an infeasible case is short of, and how far a relaxation is from tight."""
-    losses_key = "losses_mwh" if network.periods else "losses_mw"
+    losses_key = network.snapshots.words("losses_mwh", "losses_mw")
     figures: dict[str, float | None] = dict.fromkeys([losses_key, *shortage_of(np.zeros((1, 1), complex), network)])
     if len(record.frames) < 2:
         return figures
-    if ending.status == "infeasible":
-        return figures | shortage_of(np.array([each.base * each.slack for each in _periods(record)]), network)
+    if ending.status is Status.INFEASIBLE:
+        return figures | shortage_of(np.array([each.base * each.slack for each in power_results(record)]), network)
     if (measure := formulation_named(record.setup.formulation).ac_imbalance) is not None:
-        figures["ac_imbalance_mva"] = max(measure(each.network, each.solution) for each in _periods(record))
+        figures["ac_imbalance_mva"] = max(measure(each.network, each.solution) for each in power_results(record))
     return figures | {losses_key: lost if np.isfinite(lost := losses_of(record)) else None}
 
 
 def shortage_of(lacking: Complexes, network: Network) -> dict[str, float]:
-    """From the MVA that each bus lacks, with a row for each period."""
+    """From the MVA that each bus lacks, with a row for each snapshot."""
     parts = {
         "short_mw": lacking.real,
         "short_mvar": lacking.imag,
@@ -135,10 +129,11 @@ def shortage_of(lacking: Complexes, network: Network) -> dict[str, float]:
     }
     totals = {name: values.clip(min=0).sum(axis=1) for name, values in parts.items()}
     figures = {name: values.max() for name, values in totals.items()}
-    figures |= {"short_mwh": (totals["short_mw"] * network.case.day.weights).sum()} if network.periods else {}
+    # Of a snapshot that stands alone, whose weight is 1, this is `short_mw` itself.
+    figures[network.snapshots.words("short_mwh", "short_mw")] = (totals["short_mw"] * network.snapshots.weights).sum()
     return {name: round(float(value), SHORTAGE_DIGITS) for name, value in figures.items()}
 
 
 def _with_unit(record: Record, name: str) -> str:
-    is_power = isinstance(record.setup.hierarchy.network, Network)
+    is_power = isinstance(record.network, Network)
     return f"{name}_mva" if name in ("worst_imbalance", "slack") and is_power else name

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ....network.arrays import Floats, Mask
-from ....network.checks import is_among
+from ....network.fields import is_among
 from ...agents.agent import Agent
 from ...agents.messages import Reply
 from ...agents.pool import AgentPool

@@ -26,7 +26,7 @@ def entries_table(lifted: LiftedProblem, sharing: Sharing) -> Any:
     pairs = zip(sharing.value.tolist(), sharing.holder.tolist(), strict=True)
     neighbours = [next(other for other in holders[value] if other != holder) for value, holder in pairs]
 
-    period, node = np.divmod(variables.node[variable], len(ids))
+    snapshot, node = np.divmod(variables.node[variable], len(ids))
     columns = {"partition": sharing.holder + 1, "neighbour": np.array(neighbours, dtype=int) + 1}
     table = pd.DataFrame(columns | {"node": [ids[each] for each in node], "quantity": names})
-    return table.assign(period=period + 1) if lifted.nodes.periods > 1 else table
+    return table.assign(**lifted.hierarchy.network.snapshots.column(snapshot))

@@ -44,7 +44,7 @@ class Levels:
         self.stages.create_agents(spec, handover)
         for count, step in enumerate(self._steps_from(handover.start, self.rho, fixed), 1):
             yield step
-            if step.converged or count == COARSE_STEP_LIMIT:
+            if step.stop or count == COARSE_STEP_LIMIT:
                 break
 
     def _fine_level(self, handover: Handover) -> Iterator[Step]:
@@ -70,8 +70,8 @@ class Levels:
         """Near the end, the agents' own distance from their limits must not be what keeps a run from its optimum."""
         frame, scales, excess = self.recorder.last, self.lifted.scales, self.recorder.state.complementarity
         assert frame is not None
-        allowed = scales.cost_tolerance(frame.objective)
-        if excess > allowed / 2 and frame.worst_imbalance <= NEARLY_BALANCED * scales.balance_tolerance:
+        allowed = scales.tolerances.cost(frame.objective)
+        if excess > allowed / 2 and frame.worst_imbalance <= NEARLY_BALANCED * scales.tolerances.balance:
             self.stages.pool.ask(Agent.tighten, [(max(allowed / 4 / excess, 0.1),)] * len(self.lifted.parts))
 
     def _steps_from(self, start: Start, rho: float, rule: RhoRule) -> Iterator[Step]:

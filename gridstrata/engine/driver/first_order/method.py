@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ....network.checks import amount
+from ....network.errors import amount
 from ...problem.scales import Scales
 from ..frames import Frame
 from ..method import Method
@@ -35,7 +35,7 @@ class FirstOrder(Method):
             return ""
         if stages.share == "nodes":
             return "The copies still disagree; a larger ρ may help." if primal > dual else "The targets still move."
-        if frame.worst_imbalance <= stages.lifted.scales.balance_tolerance:
+        if frame.worst_imbalance <= stages.lifted.scales.tolerances.balance:
             return "It balances, but not at the optimum."
         return f"A {terms.node} is {amount(frame.worst_imbalance)} {terms.balance_unit} out of balance."
 
@@ -46,7 +46,7 @@ class FirstOrder(Method):
             # On their way to a balance, flows can leave a far better one. Only a worse one than at first is lost.
             ends = frames[:WINDOW], frames[-WINDOW:]
             first, last = (np.median([frame.worst_imbalance for frame in each]) for each in ends)
-            if last > GROWTH * max(first, GROWTH * stages.lifted.scales.balance_tolerance):
+            if last > GROWTH * max(first, GROWTH * stages.lifted.scales.tolerances.balance):
                 return "The run is diverging: the imbalance keeps growing. Try another ρ, or newton."
             return ""
 

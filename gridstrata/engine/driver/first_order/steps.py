@@ -37,7 +37,7 @@ def first_order_steps(
         first = sharing.average(sharing.matrix @ first[0]), sharing.prices_from(start.prices)
         rule = FlowsRule(sharing, scales)
     else:
-        rule = NodesRule(sharing, scales, options.epsilon or scales.epsilon, first[0])
+        rule = NodesRule(sharing, scales, options.epsilon or scales.tolerances.epsilon, first[0])
 
     communication, solves, logged = Communication(sharing), list[Solve](), dict[str, float]()
     agents = Agents(pool, communication, first, rho, solves.append, logged)
@@ -51,8 +51,9 @@ def first_order_steps(
             raise SchemeError(f"The scheme {scheme.name} yielded a step in which it did not call agents.solve.")
         step = rule.measure(solves[-1], *pair)
         solves.clear()
-        converged = step.converged and not scheme.stops_itself
-        yield replace(step, converged=converged, traffic=communication.traffic, logged=dict(logged))
+        yield replace(
+            step, stop=None if scheme.stops_itself else step.stop, traffic=communication.traffic, logged=dict(logged)
+        )
         logged.clear()
         agents.rho *= rho_rule(*excesses(step))
 

@@ -9,6 +9,7 @@ from ....network.arrays import Floats
 from ...agents.sharing import Sharing
 from ...problem.scales import Scales
 from ..frames import Frame
+from ..judging.verdict import Stop
 from ..step import Step
 from .agents import Solve
 
@@ -19,8 +20,13 @@ STILL_STEPS, STILL_SHARE = 10, 0.1
 def cancelling(sharing: Sharing, solve: Solve, scales: Scales) -> tuple[Floats, float, float, bool]:
     """The prices λ that the agents acted on, the norm of their means, its tolerance, and whether they cancel."""
     acted_on = solve.prices + solve.rho * (solve.values - solve.targets)
-    least = LEAST_PRICE * scales.price * scales.price_share(scales.turnover) / scales.price_share(_cost(solve))
-    left_over, allowed = scales.uncancelled(sharing.average(acted_on), acted_on, _cost(solve), least)
+    least = (
+        LEAST_PRICE
+        * scales.price
+        * scales.tolerances.price_share(scales.turnover)
+        / scales.tolerances.price_share(_cost(solve))
+    )
+    left_over, allowed = scales.tolerances.uncancelled(sharing.average(acted_on), acted_on, _cost(solve), least)
     return acted_on, left_over, allowed, left_over < allowed
 
 
@@ -52,7 +58,7 @@ class NodesRule:
             self.targets,
             prices,
             augmented_lagrangian=float(_cost(solve) + (prices + solve.rho / 2 * mismatch) @ mismatch),
-            converged=primal < primal_tolerance and dual < dual_tolerance,
+            stop=Stop.RULE if primal < primal_tolerance and dual < dual_tolerance else None,
             prices_cancel=cancelling(self.sharing, solve, self.scales)[-1],
             primal_residual=primal,
             primal_tolerance=primal_tolerance,
@@ -94,10 +100,8 @@ class FlowsRule:
             means,
             copy_prices - coupling.average(copy_prices)[coupling.target],
             augmented_lagrangian=float(_cost(solve) + (acted_on + solve.rho / 2 * gaps) @ gaps),
-            converged=cancel or is_still,
-            waits_until_solved=True,
+            stop=Stop.STILL if is_still else Stop.SETTLED if cancel else None,
             prices_cancel=cancel,
-            is_still=is_still,
             primal_residual=float(norm(copies - means[coupling.target])),
             dual_residual=left_over,
             dual_tolerance=allowed,
@@ -107,9 +111,8 @@ class FlowsRule:
 
 def excesses(step: Step | Frame) -> tuple[float, float]:
     """The residuals as multiples of their tolerances."""
-    return step.primal_residual / (step.primal_tolerance or np.inf), step.dual_residual / (
-        step.dual_tolerance or np.inf
-    )
+    primal = step.primal_residual / (step.primal_tolerance or np.inf)
+    return primal, step.dual_residual / (step.dual_tolerance or np.inf)
 
 
 def _cost(solve: Solve) -> float:

@@ -1,99 +1,96 @@
-"""How a run ended, in words that say what to do next."""
+"""Measure a step for the verdict, and put the verdict into words that say what to do next."""
 
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
-from ....network.checks import amount, counted
-from ...agents.messages import AgentError
-from ..frames import Ending, Frame
+from ....network.errors import amount
+from ...problem.accuracy import turnover
+from ...problem.problem import breaches
 from ..method import Method
 from ..stages import Stages
 from ..step import Step
-from .verdict import Verdict
-from .whole import whole_optimum
+from .feasibility import whole_optimum
+from .verdict import Ending, Figures, Flaw, Status, Stop, Verdict, cost_error, first_flaw, is_own_optimum, judge
 
 SADDLE_RADIUS = 2e-3  # in p.u. and radians. It is small enough to hold no second local optimum
-
-
-class Around(NamedTuple):
-    """The cost of a step, and the costs that solves of the whole problem found from there."""
-
-    cost: float
-    nearest_optimum: float | None
-    least_in_box: float | None
-
-    def holds_for(self, later: Verdict) -> bool:
-        """A run that goes on may leave the box, or head for another optimum."""
-        is_on_course = self.least_in_box is None and later.counts(self.nearest_optimum)
-        return is_on_course or abs(later.cost - self.cost) <= later.allowed
+# A row's error below this is rounding. On an idle island any price fits, and at Ipopt's 1e17 it would seem dear.
+ROUNDING = 1e-13
 
 
 class Endings:
     def __init__(self, stages: Stages, method: Method) -> None:
         self.stages, self.method, self.lifted, self.terms = stages, method, stages.lifted, stages.lifted.terms
-        self.tolerance = self.lifted.scales.balance_tolerance
-        self._around: Around | None = None
+        self.tolerances = self.lifted.scales.tolerances
+        self._checked: Figures | None = None  # the last that solves of the whole problem were made for
 
-    def converged(self, step: Step, frame: Frame, is_last: bool = False) -> Ending | None:
-        """None unless the stopping rule holds, or the scheme has no more steps."""
-        if not (step.converged or is_last) or frame.level > 0:
-            return None
-        verdict, unit = self._verdict(frame, step.prices_cancel), self.terms.balance_unit
-        buys = self.stages.slack_price is not None and frame.slack > self.tolerance
-        bought = f" It buys {frame.slack:,.4g} {unit} of slack." if buys else ""
-        if not (flaw := verdict.flaw(step.prices_cancel)):
-            balance = f"Every {self.terms.node} balances within {self.tolerance:.2g} {unit}"
-            reason = f"{balance}, and the conditions of an optimum hold.{bought}"
-            return Ending("solved", f"{reason} {self.lifted.statement.caveat(self.stages.recorder.state.x)}".strip())
-        if step.waits_until_solved and not (is_last or (step.is_still and verdict.balances)):
-            return None
-        if frame.slack > self.tolerance and not buys:
-            return Ending("failed", f"A partition could be solved only with {amount(frame.slack)} {unit} of slack.")
-        return Ending(
-            "approximate", f"{'The scheme has ended' if is_last else 'The stopping rule holds'}, but {flaw}.{bought}"
+    def of(self, stop: Stop, words: str = "", step: Step | None = None) -> Ending:
+        """`words` say what has happened. With a step, the run's last point is measured."""
+        figures = Figures() if step is None else self._measured(step)
+        verdict = judge(stop, figures, self.tolerances)
+        return Ending(verdict.status, words if step is None else self._reason(stop, verdict, figures, words))
+
+    def _measured(self, step: Step) -> Figures:
+        lifted, state, frame = self.lifted, self.stages.recorder.state, self.stages.recorder.last
+        assert frame is not None
+        errors, has_slack = breaches(lifted.problem, state.x), self.stages.slack_price is not None
+        breach = float(np.abs(errors).max(initial=0)) * lifted.scales.balance_unit
+        errors[lifted.balances] = state.imbalance if has_slack else state.imbalance + state.slack
+        figures = Figures(
+            cost=frame.objective,
+            imbalance=float(lifted.by_node(errors[lifted.balances]).max()),
+            breach=breach,
+            unasked_slack=0.0 if has_slack else frame.slack,
+            prices_cancel=step.prices_cancel,
+            errors_worth=float(np.abs(state.multipliers) @ np.maximum(np.abs(errors) - ROUNDING, 0)),
+            complementarity=state.complementarity,
+            turnover=turnover(lifted.problem, state.multipliers[lifted.balances]),
         )
+        return figures if first_flaw(figures, self.tolerances) else self._with_whole_solves(figures)
 
-    def going_nowhere(self, step: Step, frames: list[Frame]) -> Ending | None:
-        if stall := self.method.stall(self.stages, frames):
-            verdict = self._verdict(frames[-1], step.prices_cancel)
-            if verdict.balances and (flaw := verdict.flaw(step.prices_cancel)):
-                return Ending("approximate", f"{stall}, and {flaw}.")
-            return Ending("failed", f"{stall}. Try other partitions, or allow slack.")
-        return Ending("failed", reason) if (reason := self.method.divergence(self.stages, frames)) else None
-
-    def step_limit(self, frame: Frame) -> Ending:
-        steps, advice = self.stages.recorder.options.max_steps, self.method.advice_at_limit(self.stages, frame)
-        return Ending("step_limit", f"The stopping rule did not hold within {counted(steps, 'step')}. {advice}".strip())
-
-    def not_a_number(self) -> Ending:
-        return Ending("failed", "A step gave a value that is not a number. Try another ρ, or fewer partitions.")
-
-    def agent_failed(self, error: AgentError) -> Ending:
-        subject = f"partition {error.partition + 1}" if self.method.is_divided else "the problem"
-        return Ending("failed", f"Ipopt could not solve {subject}, even from a flat start: {error.message}")
-
-    def _verdict(self, frame: Frame, prices_cancel: bool) -> Verdict:
-        state = self.stages.recorder.state
-        verdict = Verdict(self.lifted, state, frame.objective, self.stages.slack_price is not None)
-        may_hide_a_gap = self.method.may_hide_a_gap(frame.objective, self.lifted.scales)
+    def _with_whole_solves(self, figures: Figures) -> Figures:
+        """A step that seems solved is compared with solves of the whole problem, where its own figures can deceive."""
+        lifted, known, nearest, least = self.lifted, self._checked, None, None
+        if known is not None and self._still_hold(known, figures):
+            return replace(figures, nearest_optimum=known.nearest_optimum, least_nearby=known.least_nearby)
+        if self.method.may_hide_a_gap(figures.cost, lifted.scales):
+            nearest = self._optimum_from_here(stays_near=True)
+            nearest = self._optimum_from_here() if nearest is None else nearest
         # At negative prices, losses earn money, and the flow with the least of them is a saddle point.
-        balances = self.lifted.balances
-        may_be_saddle = state.multipliers[balances] @ np.abs(self.lifted.problem.rows.lower[balances]) < 0
-        if (may_hide_a_gap or may_be_saddle) and not verdict.flaw(prices_cancel):
-            if self._around is None or not self._around.holds_for(verdict):
-                nearest = self._nearest_optimum() if may_hide_a_gap else None
-                least = self._optimum_from_here(radius=SADDLE_RADIUS) if may_be_saddle else None
-                self._around = Around(frame.objective, nearest, least)
-            verdict.compare_with(self._around.nearest_optimum)
-            verdict.must_not_exceed(self._around.least_in_box)
-        return verdict
+        prices = self.stages.recorder.state.multipliers[lifted.balances]
+        if prices @ np.abs(lifted.problem.rows.lower[lifted.balances]) < 0:
+            least = self._optimum_from_here(radius=SADDLE_RADIUS)
+        self._checked = replace(figures, nearest_optimum=nearest, least_nearby=least)
+        return self._checked
 
-    def _nearest_optimum(self) -> float | None:
-        near = self._optimum_from_here(stays_near=True)
-        return self._optimum_from_here() if near is None else near
+    def _still_hold(self, known: Figures, now: Figures) -> bool:
+        """A run that goes on may leave the box, or head for another optimum."""
+        optimum = known.nearest_optimum if known.least_nearby is None else None
+        is_on_course = optimum is not None and is_own_optimum(optimum, now, self.tolerances)
+        return is_on_course or abs(now.cost - known.cost) <= self.tolerances.cost(now.cost, now.turnover)
 
     def _optimum_from_here(self, stays_near: bool = False, radius: float | None = None) -> float | None:
         stages, starts = self.stages, [self.stages.recorder.state.x]
         found = whole_optimum(stages.pool, stages.recorder, stages.slack_price, starts, stays_near, radius)
         return None if found is None else found[0]
+
+    def _reason(self, stop: Stop, verdict: Verdict, figures: Figures, words: str) -> str:
+        node, unit, recorder = self.terms.node, self.terms.balance_unit, self.stages.recorder
+        slack = recorder.last.slack if recorder.last and self.stages.slack_price is not None else 0.0
+        bought = f" It buys {slack:,.4g} {unit} of slack." * (slack > self.tolerances.balance)
+        if stop is Stop.STALL and verdict.status is Status.FAILED:
+            return f"{words}. Try other partitions, or allow slack."
+        if verdict.flaw is None:
+            balance = f"Every {node} balances within {self.tolerances.balance:.2g} {unit}"
+            caveat = self.lifted.statement.caveat(recorder.state.x)
+            return f"{balance}, and the conditions of an optimum hold.{bought} {caveat}".strip()
+        if verdict.flaw is Flaw.SLACK:
+            return f"A partition could be solved only with {amount(figures.unasked_slack)} {unit} of slack."
+        error = f"{amount(cost_error(figures, self.tolerances))} {self.terms.cost_unit}"
+        flaw = {
+            Flaw.IMBALANCE: f"a {node} is {amount(figures.imbalance)} {unit} out of balance",
+            Flaw.BREACH: "a constraint between partitions is broken",
+            Flaw.PRICES: f"the partitions' prices do not cancel: every {node} balances, but not at the optimum",
+            Flaw.GAP: f"the cost may be {error} from the optimum",
+        }[verdict.flaw]
+        return f"{words}, {'and' if stop is Stop.STALL else 'but'} {flaw}.{bought}"

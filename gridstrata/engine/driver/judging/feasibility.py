@@ -5,21 +5,23 @@ run gives cause for doubt, solves of the whole problem settle it. A scheme gets 
 typical price.
 """
 
+import contextlib
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
 
 from ....network.arrays import Floats
-from ...agents.messages import Observation
+from ...agents.central_agent import CentralAgent
+from ...agents.lifted import AgentSpec
+from ...agents.messages import AgentError, Observation
 from ...agents.pool import AgentPool
 from ...problem.accuracy import turnover
 from ...problem.problem import breaches, imbalance
 from ...solver.ipopt import Outcome
-from ..frames import Ending
 from ..recorder import Recorder
 from .shortage import Costless, least_shortage
 from .shortage_words import shortage_words
-from .whole import whole_optimum
 
 NOISE = 1e-6  # a shortage below this share of the demand, or of one unit if that is less, is the solver's own error
 
@@ -29,15 +31,15 @@ class Feasibility:
         self.pool, self.recorder = pool, recorder
         self.slack_price = pool.lifted.scales.slack_price(recorder.options.slack_price)
 
-    def ending(self) -> Ending | None:
+    def shortage(self) -> str:
         """If the case is infeasible, add a frame that shows where, and say so."""
         if (x := self.closest) is None or not self._is_short(x):
-            return None
+            return ""
         if not self.is_proven_infeasible and self._optimum is not None:
-            return None
+            return ""
         self.recorder.add_shortage(x, self._least_shortage.iterations)
         words = shortage_words(self.pool.lifted, self._costless, self._least_shortage.point, self._noise)
-        return Ending("infeasible", f"{words} {self.pool.lifted.statement.if_infeasible}".strip())
+        return f"{words} {self.pool.lifted.statement.if_infeasible}".strip()
 
     @property
     def is_proven_infeasible(self) -> bool:
@@ -84,3 +86,27 @@ class Feasibility:
             starts.insert(0, closest)
         found = whole_optimum(self.pool, self.recorder, self.slack_price, starts)
         return None if found is None else found[1]
+
+
+def whole_optimum(
+    pool: AgentPool,
+    recorder: Recorder,
+    slack_price: float | None,
+    starts: Iterable[Floats],
+    stays_near: bool = False,
+    radius: float | None = None,
+) -> tuple[float, Observation] | None:
+    """The cost and the state that `central` finds from the first start that works, perhaps within a radius of it."""
+    lifted, spec = pool.lifted, AgentSpec(CentralAgent, slack_price)
+    with recorder.reporting("Solving the whole problem, to check the run"):
+        for start in starts:
+            agent = lifted.agent(spec, 0)
+            assert isinstance(agent, CentralAgent)
+            agent.start_from(start)
+            if stays_near:
+                agent.stay_near()
+            if radius is not None:
+                agent.keep_within(radius)
+            with contextlib.suppress(AgentError):
+                return agent.solve_whole().cost, lifted.assemble(spec, [agent.observe(np.zeros(0))])
+    return None

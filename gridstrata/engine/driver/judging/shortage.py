@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ....models.model import Role
 from ....network.arrays import Floats, Mask
-from ...problem.problem import Problem, Role
+from ...problem.problem import Problem
 from ...problem.slack import WithSlack
 from ...solver.interior import Termination
 from ...solver.ipopt import Outcome

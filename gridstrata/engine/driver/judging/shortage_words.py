@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....network.arrays import Floats
-from ....network.checks import amount, listed
+from ....network.errors import amount, listed
 from ...agents.lifted import LiftedProblem
 from ...problem.point import Point
 from ...problem.problem import breaches, imbalance

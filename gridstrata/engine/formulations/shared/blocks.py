@@ -9,6 +9,7 @@ import numpy as np
 
 from ....network.arrays import Indices, Mask
 from ....network.network import Network
+from ....network.snapshots import Limit, Limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,19 +37,6 @@ def branches_of(network: Network, end: int = 0) -> Elements:
     return Elements("branch", network.branches.row + 1, ends[end], ends[1 - end])
 
 
-@dataclass(frozen=True, eq=False)
-class Limit:
-    """One side of a block's bounds, as the user stated it."""
-
-    name: str
-    unit: str
-    values: Any
-    room: Any  # by how much one more of that unit moves the bound
-
-
-Limits = tuple[Limit | None, Limit | None]  # the lower and the upper
-
-
 def between(word: str, unit: str, factor: float, lower: Any, upper: Any) -> Limits:
     """The limits of bounds that are the user's values divided by `factor`."""
     return Limit(f"least {word}", unit, factor * lower, 1 / factor), Limit(
@@ -65,4 +53,4 @@ class Block:
     places: Indices  # in the problem
     limits: Limits = (None, None)
     side: str = ""  # tells it from another of this name, as "from" and "to" do
-    period: int = 0
+    snapshot: int = 0

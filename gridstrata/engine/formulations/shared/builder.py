@@ -1,24 +1,26 @@
 """Collect variables, rows and terms block by block, handing back where each block lies."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Self
 
 import numpy as np
 
-from ....models.model import Quantity
+from ....models.model import Quantity, Role
 from ....network.arrays import Floats, Indices
 from ....network.network import Network
-from ...problem.problem import NO_NODE, Role, Rows, Variables, sums
-from .blocks import Block, Elements, Limits
+from ....network.snapshots import Limits
+from ...problem.problem import NO_NODE, Rows, Variables, sums
+from .blocks import Block, Elements
 from .equations import Equations, LinearTerms, NonlinearTerms, Polynomials
 
 
 class Builder:
-    """A formulation states one period, `network`. On a day it is called once for each, and never needs to know."""
+    """A formulation states one snapshot, `network`. It is called for each, and knows nothing of the others."""
 
     network: Network
 
     def __init__(self, quantities: tuple[Quantity, ...], price: float) -> None:
-        """`price` is the typical one of a period's cost in $/h."""
+        """`price` is the typical one of a snapshot's cost in $/h."""
         self.price, self._kinds = price, {quantity.name: kind for kind, quantity in enumerate(quantities)}
         self.variable_blocks: list[Block] = []
         self.row_blocks: list[Block] = []
@@ -31,10 +33,27 @@ class Builder:
         self._row_kinds: dict[tuple[str, str], int] = {}
         self._sizes = [0, 0]
 
-    def begin_period(self, period: int, network: Network, hours: float = 1.0, weight: float = 1.0) -> None:
-        """Its cost counts for `hours`, which is `weight` times a typical period's."""
-        self.period, self.network, self._hours, self._weight = period, network, hours, weight
-        self._first_node = period * len(network.buses.row)
+    def state(self, whole: Network, formulation: Callable[[Self], None]) -> None:
+        """The links come last, so that every snapshot's variables and rows lie alike."""
+        snapshots, weights = whole.each_snapshot(), whole.snapshots.weights
+        for position, (snapshot, hours) in enumerate(zip(snapshots, weights, strict=True)):
+            self._turn_to(position, snapshot, hours, hours / weights.mean())
+            formulation(self)
+
+        blocks = {(block.name, block.snapshot): block for block in self.variable_blocks}
+        for link in whole.links(snapshots):
+            own = blocks[link.terms[0].quantity, link.terms[0].snapshot]
+            self._turn_to(own.snapshot, snapshots[own.snapshot])
+            rows = self.rows(
+                link.name, Role.UNIT, own.elements[link.chosen], link.lower, link.upper, limits=link.limits
+            )
+            for quantity, position, coefficient in link.terms:
+                self.add(rows, coefficient, blocks[quantity, position].places[link.chosen])
+
+    def _turn_to(self, position: int, network: Network, hours: float = 1.0, weight: float = 1.0) -> None:
+        """The snapshot's cost counts for `hours`, which is `weight` times a typical snapshot's."""
+        self._snapshot, self.network, self._hours, self._weight = position, network, hours, weight
+        self._first_node = position * len(network.buses.row)
 
     def variables(
         self,
@@ -59,7 +78,7 @@ class Builder:
         self._variables.append(
             Variables(node, kind, np.full(count, is_state), lower, upper, start, _each(node, offset), 0 * kind)
         )
-        self.variable_blocks.append(Block(name, elements, self._next(0, count), limits, side, self.period))
+        self.variable_blocks.append(Block(name, elements, self._next(0, count), limits, side, self._snapshot))
         return self.variable_blocks[-1].places
 
     def rows(
@@ -82,7 +101,7 @@ class Builder:
         self._rows.append(
             Rows(node, far_node, kind, np.full(count, role), *bounds, np.full(count, self._weight), 0 * kind)
         )
-        self.row_blocks.append(Block(name, elements, self._next(1, count), limits, side, self.period))
+        self.row_blocks.append(Block(name, elements, self._next(1, count), limits, side, self._snapshot))
         return self.row_blocks[-1].places
 
     def add(self, rows: Indices, coefficient: Any, variables: Indices) -> None:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ....network.arrays import Indices
-from ....network.grid import Branches, Buses
+from ....network.elements.branch import Branches
+from ....network.elements.bus import Buses
 from ....network.network import Network
 from .ends import admittances
 

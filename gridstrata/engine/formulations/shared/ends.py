@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ....network.arrays import Complexes, Floats, Indices, Mask
-from ....network.grid import Branches
+from ....network.elements.branch import Branches
 from ...problem.coarse import Coarse, groups
 from ...problem.problem import Pattern, sums
 from ...solver import kernels

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from ....models.model import Role
 from ....network.arrays import Indices, Mask
-from ...problem.problem import Role
 from .blocks import Block
 from .ends import Ends
 from .equations import Equations
@@ -25,7 +25,7 @@ def block_model(statement: PowerStatement, owned: Mask | None = None, slack_pric
     """The problem of the owned buses, by default all. What their rows use of other buses are free copies."""
     problem, network = statement.problem, statement.system
     assert isinstance(problem, Equations)
-    owns = np.tile(np.ones(network.graph.size, dtype=bool) if owned is None else owned, network.periods or 1)
+    owns = np.tile(np.ones(network.graph.size, dtype=bool) if owned is None else owned, len(network.snapshots))
     has_row, is_own = owns[problem.rows.node], owns[problem.variables.node]
     is_held = is_own.copy()
     is_held[problem.jacobian_pattern[1][has_row[problem.jacobian_pattern[0]]]] = True
@@ -90,7 +90,7 @@ def _components(statement: PowerStatement, blocks: list[Block], is_kept: Mask) -
         elements, name = block.elements, component_name(block)
         for index in np.flatnonzero(is_kept[block.places]):
             key: list[Any] = [ids[each[index]] for each in (elements.node, elements.far_node) if each is not None]
-            period = [block.period + 1] * bool(statement.system.periods)
+            period = list(statement.system.snapshots.column(block.snapshot).values())
             if elements.kind != "bus":
                 label = f"{LETTERS[elements.kind]}{elements.numbers[index]}"
                 # An element may have several rows of one name, as a cost has segments.

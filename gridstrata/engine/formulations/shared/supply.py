@@ -2,21 +2,18 @@
 
 import numpy as np
 
-from ....models.model import Quantity
+from ....models.model import Quantity, Role
 from ....network.arrays import Indices
 from ....network.columns import Store
 from ....network.costs import Costs
-from ...problem.problem import Role
-from .blocks import Elements, Limit, between, branches_of, buses_of
+from ....network.elements.battery import CHARGE, DISCHARGE, ENERGY
+from ....network.elements.generator import ACTIVE
+from ....network.snapshots import Limit
+from .blocks import Elements, between, branches_of, buses_of
 from .builder import Builder
 
-ACTIVE, REACTIVE, DC_SENT, DC_REACTIVE = (
-    "active power",
-    "reactive power",
-    "power sent on a DC line",
-    "reactive power of a DC line",
-)
-PIECEWISE, CHARGE, DISCHARGE, ENERGY = "piecewise cost", "charge", "discharge", "stored energy"
+REACTIVE, DC_SENT, DC_REACTIVE = "reactive power", "power sent on a DC line", "reactive power of a DC line"
+PIECEWISE = "piecewise cost"
 ACTIVE_BALANCE, REACTIVE_BALANCE = "active balance", "reactive balance"
 
 
@@ -118,7 +115,7 @@ def _add_costs(model: Builder, costs: Costs, power: Indices, owners: Elements, s
 
 
 def _add_batteries(model: Builder, balance: Indices) -> None:
-    """What ties their energy to that of the period before is in `periods`."""
+    """A link ties their energy to that of the period before."""
     batteries, base = model.network.batteries, model.network.base_mva
     elements, table = Elements("battery", batteries.row + 1, batteries.bus), batteries.table
 

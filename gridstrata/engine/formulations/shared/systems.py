@@ -8,8 +8,8 @@ import numpy as np
 from ....models.model import Model, Role, System, Terms
 from ....network.adequacy import cannot_balance
 from ....network.arrays import Floats, Indices, Mask
-from ....network.checks import amount, listed
-from ....network.errors import InputError
+from ....network.elements.generator import RAMP
+from ....network.errors import InputError, amount, listed
 from ....network.network import Network
 from ....network.solution import Solution
 from ...problem.coarse import Coarse
@@ -20,7 +20,6 @@ from .blocks import Block
 from .builder import Builder
 from .equations import Equations
 from .formulation import formulation_named
-from .periods import state_periods
 from .supply import PIECEWISE
 from .typical_price import typical_price
 
@@ -91,17 +90,17 @@ class PowerStatement(Statement):
     @property
     def balance_units(self) -> np.ndarray:
         units = ["MW", "MVAr"] if formulation_named(self.formulation).has_reactive else ["MW"]
-        return np.tile(np.repeat(units, self.system.graph.size), self.system.periods or 1)
+        return np.tile(np.repeat(units, self.system.graph.size), len(self.system.snapshots))
 
     def total(self, shortages: Floats, rows: Mask) -> str:
-        if not self.system.periods:
-            return super().total(shortages, rows)
-        hours = self.system.case.day.weights.repeat(len(rows) // self.system.periods)
-        return super().total(hours * shortages, rows) + "h"
+        snapshots = self.system.snapshots
+        return super().total(snapshots.weights.repeat(len(rows) // len(snapshots)) * shortages, rows) + snapshots.words(
+            "h"
+        )
 
     @cached_property
     def cannot_balance(self) -> bool:
-        return any(cannot_balance(self.system.in_period(period)) for period in range(self.system.periods or 1))
+        return any(map(cannot_balance, self.system.each_snapshot()))
 
     @property
     def if_infeasible(self) -> str:
@@ -109,8 +108,8 @@ class PowerStatement(Statement):
         return "Since this is a relaxation, the AC case is infeasible too." * is_relaxation
 
     def node_name(self, node: int) -> str:
-        period, bus = divmod(node, self.system.graph.size)
-        return super().node_name(bus) + self._when(period)
+        snapshot, bus = divmod(node, self.system.graph.size)
+        return super().node_name(bus) + self.system.snapshots.when(snapshot)
 
     def limit_name(self, row: int) -> str:
         block = next(block for block in self.rows if row in block.places)
@@ -118,22 +117,20 @@ class PowerStatement(Statement):
         size = f" of {limit.values[index]:.5g} {limit.unit}" if limit is not None and limit.name == block.name else ""
         word = "of" if elements.far_node is None else "on"
         name = f"the {block.name}{size} {word} {elements.kind} {elements.numbers[index]}"
-        if elements.far_node is None:
-            return name + self._when(block.period)
-        ends = (ids[elements.node[index]], ids[elements.far_node[index]])[:: -1 if block.side == "to" else 1]
-        return f"{name} ({ends[0]}–{ends[1]}){self._when(block.period)}"
+        if elements.far_node is not None:
+            ends = (ids[elements.node[index]], ids[elements.far_node[index]])[:: -1 if block.side == "to" else 1]
+            name += f" ({ends[0]}–{ends[1]})"
+        return name + self.system.snapshots.when(block.snapshot)
 
     def solutions(self, x: Floats) -> list[tuple[Network, Solution]]:
-        """Each period's, without prices."""
-        network, periods = self.system, self.system.periods or 1
-        kinds, prices = self.problem.variables.kind[: len(x) // periods], np.zeros(len(self.balance_units) // periods)
-        snapshots = zip(map(network.in_period, range(periods)), x.reshape(periods, -1), strict=True)
-        return [
-            (each, formulation_named(self.formulation).solution(each, kinds, own, prices)) for each, own in snapshots
-        ]
+        """Each snapshot's, without prices."""
+        count, solution = len(self.system.snapshots), formulation_named(self.formulation).solution
+        kinds, prices = self.problem.variables.kind[: len(x) // count], np.zeros(len(self.balance_units) // count)
+        snapshots = zip(self.system.each_snapshot(), x.reshape(count, -1), strict=True)
+        return [(each, solution(each, kinds, own, prices)) for each, own in snapshots]
 
     def caveat(self, x: Floats) -> str:
-        solutions, words = self.solutions(x) if self.system.periods or self.if_infeasible else [], []
+        solutions, words = self.solutions(x) if len(self.system.batteries.row) or self.if_infeasible else [], []
         if (measure := formulation_named(self.formulation).ac_imbalance) is not None:
             off = max(measure(*each) for each in solutions)
             words.append(
@@ -141,7 +138,7 @@ class PowerStatement(Statement):
                 f"{amount(off)} MVA out of balance."
             )
         # A solver's barrier keeps each power a little above 0.
-        least = 10 * self.scales.balance_tolerance / self.system.base_mva
+        least = 10 * self.scales.tolerances.balance / self.system.base_mva
         both = np.array([solution.battery[:2].min(axis=0) > least for _, solution in solutions])
         if both.any():
             batteries, periods = self.system.batteries.row[both.any(axis=0)] + 1, np.flatnonzero(both.any(axis=1)) + 1
@@ -153,10 +150,8 @@ class PowerStatement(Statement):
 
     def shortage_in_time(self, nodes: Indices, closest: Point) -> str:
         """The periods that are short, and the ramps and batteries whose limits keep them so."""
-        if not self.system.periods:
-            return ""
         held: dict[str, list[int]] = {"generator": [], "battery": []}
-        for block in (block for block in self.rows if block.name == "ramp"):
+        for block in (block for block in self.rows if block.name == RAMP):
             held["generator"] += block.elements.numbers[np.abs(closest.multipliers[block.places]) > HOLDS_BACK].tolist()
         for block in (block for block in self.variables if block.elements.kind == "battery"):
             held["battery"] += block.elements.numbers[closest.at_upper[block.places] > HOLDS_BACK].tolist()
@@ -164,11 +159,9 @@ class PowerStatement(Statement):
         limits = " and ".join(
             f"{titles[kind]} {listed(sorted(set(found)), 8)}" for kind, found in held.items() if found
         )
-        periods = listed(np.unique(nodes // self.system.graph.size) + 1, 24)
-        return f"The periods that are short: {periods}. " + f"At their limits are {limits}. " * bool(limits)
-
-    def _when(self, period: int) -> str:
-        return f" in period {period + 1}" if self.system.periods else ""
+        short, snapshots = listed(np.unique(nodes // self.system.graph.size) + 1, 24), self.system.snapshots
+        when = snapshots.words(f"The {snapshots.noun}s that are short: {short}. ")
+        return when + f"At their limits are {limits}. " * bool(limits)
 
 
 def statement_of(system: System, formulation: str = "ac", price: float | None = None) -> Statement:
@@ -180,7 +173,7 @@ def statement_of(system: System, formulation: str = "ac", price: float | None = 
         return Statement(system, formulation, compile_problem(system), scales)
     chosen = formulation_named(formulation)
     model = Builder(chosen.all_quantities(system), (price or scales.price) / scales.hours)
-    state_periods(model, system, chosen.state)
+    model.state(system, chosen.state)
     return PowerStatement(system, formulation, model.finish(), scales, model.variable_blocks, model.row_blocks)
 
 
@@ -202,11 +195,11 @@ def scales_of(system: System, formulation: str = "ac") -> Scales:
         demand = np.abs(system.arrays["row_lower"][system.arrays["row_role"] == Role.BALANCE]).sum()
         return Scales(**system.scales, demand=float(demand) or 1.0)
 
-    day, base = system.case.day, system.base_mva
-    loads = [float(np.abs(system.in_period(period).buses.net_load).sum()) for period in range(day.periods or 1)]
-    load, hours = float(np.mean(loads)) or 1.0, float(day.weights.mean()) if day.periods else 1.0
+    snapshots, base = system.each_snapshot(), system.base_mva
+    loads = [float(np.abs(each.buses.net_load).sum()) for each in snapshots]
+    load, hours = float(np.mean(loads)) or 1.0, float(system.snapshots.weights.mean())
     scales = Scales(
-        price=hours * typical_price(system.in_period(int(np.argmax(loads)))),
+        price=hours * typical_price(snapshots[int(np.argmax(loads))]),
         balance_unit=base,
         balance_tolerance=min(0.1, 1e-3 * load * base),
         epsilon=EPSILON * float(np.clip(load * base / len(system.buses.row), 0.1, 1)),
@@ -218,8 +211,8 @@ def scales_of(system: System, formulation: str = "ac") -> Scales:
 def terms_of(system: System, formulation: str = "ac") -> Terms:
     if isinstance(system, Model):
         return system.terms
-    chosen, cost = formulation_named(formulation), "$" if system.periods else "$/h"
-    cost = ("MWh" if system.periods else "MW") if system.is_costless else cost
+    chosen = formulation_named(formulation)
+    cost = system.snapshots.words("MWh", "MW") if system.is_costless else system.snapshots.words("$", "$/h")
     return Terms(
         "bus",
         "buses",

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from ....models.model import Role
 from ....network.arrays import Floats
 from ...agents.agent import LEAST_TOLERANCE, Agent
 from ...agents.messages import Reply
-from ...problem.problem import Role
 from ...solver.interior import LEAST_FRACTION, Termination, state_near
 from ...solver.kkt import State
 from ...solver.sensitivity import Sensitivity

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.linalg import norm
 
 from ....network.arrays import Floats
-from ...problem.scales import MOST_COST, SMALL_COST, Scales
+from ...problem.scales import Scales
+from ...problem.tolerances import MOST_COST, SMALL_COST
 from .agent import Response
 from .direction import HEAVILY_DAMPED, UNDAMPED, Move
 
@@ -41,7 +42,7 @@ class Barrier:
         scales, cost = self.scales, abs(sum(response.reply.cost for response in responses))
         per_limit = 1 / scales.flows_rho / self.limits
         self.whole = per_limit * float(np.clip(cost, SMALL_COST * scales.turnover, MOST_COST * scales.turnover))
-        self.final = max(self.FINAL_SHARE * per_limit * scales.cost_tolerance(cost), self.LEAST)
+        self.final = max(self.FINAL_SHARE * per_limit * scales.tolerances.cost(cost), self.LEAST)
         self._early_steps -= 1
 
     def begin(self, gaps: Floats) -> None:

@@ -5,13 +5,12 @@ from dataclasses import replace
 
 from ...agents.lifted import AgentSpec
 from ...driver.frames import Frame
-from ...driver.leg import Attempt
 from ...driver.method import Method
-from ...driver.restarts import Restarts
 from ...driver.stages import Stages
 from ...driver.starts import COARSE_TERMINATION
 from ...driver.step import Start, Step
-from ...problem.scales import SMALL_COST, Scales
+from ...problem.scales import Scales
+from ...problem.tolerances import SMALL_COST
 from ...solver.interior import Termination
 from .agent import BarrierAgent
 from .supervised import Supervised
@@ -21,13 +20,11 @@ COLD_PATIENCE, WARM_PATIENCE = 40, 12
 # It takes only targets from the coarse solution, and begins well inside the limits anyway. A rough solve halves the
 # iterations, which is felt from this many nodes on.
 ROUGH, ROUGH_FROM = Termination(barrier=1e-3, tolerance=1e-2, acceptable=1e-1), 1_000
-# An agent that sees negative prices gains by wasting power, and jumps between local optima unless ρ is high beside
-# its load. A restart multiplies ρ by this, and divides it by the demand in p.u. where that is below 1.
-STIFF = 5.0
 
 
 class Newton(Method):
     takeover = "refined"
+    chooses_penalty = True
     why_no_faults = "its supervisor needs every agent's answer"
 
     def steps(self, stages: Stages) -> Iterator[Step]:
@@ -56,9 +53,3 @@ class Newton(Method):
         patience = WARM_PATIENCE if handover is not None and handover.barrier_weight else COLD_PATIENCE
         has_stalled = len(frames) > patience and min(merit[-patience:]) >= min(merit[:-patience]) / 2
         return f"The run has made no progress in {patience} steps" * has_stalled
-
-    def next_attempts(self, restarts: Restarts, attempt: Attempt) -> Iterator[Attempt]:
-        yield (cold := restarts.cold(attempt))
-        yield replace(cold, penalty=STIFF / min(restarts.pool.lifted.scales.demand, 1.0), event="start with a higher ρ")
-        if restarts.leg.options.start is None:
-            yield replace(cold, start="flat", penalty=1.0, event="flat start")

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.linalg import norm
 
 from ....network.arrays import Floats
+from ...driver.judging.verdict import Stop
 from ...driver.step import Step
 from .agent import Response
 from .controls import Barrier
@@ -28,7 +29,7 @@ def measured(
     # These are the prices that the agents really acted on. At an optimum they cancel at every node.
     copy_prices = penalty * scales.flows_rho * (agents.sharing.matrix.T @ (prices + gaps))
     cost = sum(reply.cost for reply in replies)
-    dual, dual_tolerance = scales.uncancelled(coupling.total(copy_prices), copy_prices, cost, scales.price)
+    dual, dual_tolerance = scales.tolerances.uncancelled(coupling.total(copy_prices), copy_prices, cost, scales.price)
 
     coupling_terms = penalty * scales.flows_rho * float((prices + gaps / 2) @ gaps)
     settled = move is not None and move.damping < HEAVILY_DAMPED and barrier.is_low
@@ -38,8 +39,7 @@ def measured(
         targets,
         copy_prices - coupling.average(copy_prices)[coupling.target],
         augmented_lagrangian=cost + coupling_terms,
-        converged=settled,
-        waits_until_solved=True,
+        stop=Stop.SETTLED if settled else None,
         prices_cancel=dual <= dual_tolerance,
         is_judged=settled,
         primal_residual=float(norm(copies - targets[coupling.target])),
