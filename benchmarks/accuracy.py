@@ -16,7 +16,7 @@ from harness import OUT, PAPER, SLACK_PRICE, V18_OPTIMA, as_in_paper, machine, r
 from tqdm import tqdm
 
 import gridstrata as gs
-from gridstrata.engine.process.launcher import cores
+from gridstrata.engine.process.mpi import cores
 from gridstrata.network.solution import solved_case
 from gridstrata.network.validator import validate
 from gridstrata.runs.results.tables import results_of

@@ -17,7 +17,7 @@ from harness import OUT, machine, report
 from tqdm import tqdm
 
 import gridstrata as gs
-from gridstrata.engine.process.launcher import cores
+from gridstrata.engine.process.mpi import cores
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from driving import solve_here  # noqa: E402

@@ -12,7 +12,7 @@ import psutil
 from harness import peak_megabytes, report_parts, timed
 
 import gridstrata as gs
-from gridstrata.network.curves import CURVES
+from gridstrata.network.day import CURVES
 from gridstrata.runs.control import ENGINES
 
 RACE = ("case500_goc", "case588_sdet", "case793_goc", "case1354_pegase", "case_ACTIVSg500.m")

@@ -16,7 +16,7 @@ import pandas as pd
 import psutil
 
 import gridstrata as gs
-from gridstrata.engine.process.launcher import cores
+from gridstrata.engine.process.mpi import cores
 from gridstrata.network.columns import Branch, Bus, Gen
 from gridstrata.network.network import build_network
 

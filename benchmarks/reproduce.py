@@ -11,8 +11,8 @@ from harness import OUT, PAPER, SLACK_PRICE, PaperCase, machine, paper_hierarchy
 
 import gridstrata as gs
 from gridstrata.engine.formulations.shared.systems import statement_of
+from gridstrata.engine.problem.additions import WithSlack
 from gridstrata.engine.problem.coarse import Coarse
-from gridstrata.engine.problem.slack import WithSlack
 
 SCHEMES = ("central", "decentralized", "hierarchical")
 FIGURE_2 = PaperCase("case500_tamu", 1e6, 10, float("nan"))

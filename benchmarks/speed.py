@@ -21,7 +21,7 @@ from threadpoolctl import threadpool_limits
 import gridstrata as gs
 from gridstrata.engine.agents.central_agent import CentralAgent
 from gridstrata.engine.agents.lifted import LiftedProblem
-from gridstrata.engine.process.launcher import LAUNCHER_VARIABLE, launcher
+from gridstrata.engine.process.mpi import LAUNCHER_VARIABLE, launcher
 from gridstrata.engine.solver import kernels
 from gridstrata.engine.solver.ipopt import Ipopt
 from gridstrata.runs.control import ENGINES

@@ -12,7 +12,7 @@ import pandas as pd
 from harness import report_parts, timed
 
 import gridstrata as gs
-from gridstrata.engine.process.launcher import cores
+from gridstrata.engine.process.mpi import cores
 from gridstrata.sample_cases.catalogue import pglib
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))

@@ -20,16 +20,15 @@ if TYPE_CHECKING:
     from .models.model import Model
     from .network.errors import InputError
     from .network.network import Network
-    from .plots.plotting import plot
     from .runs.bounds import Bound, lower_bound
-    from .runs.comparing import compare
     from .runs.comparison import Comparison
     from .runs.loading import load
     from .runs.many.outages import outages
     from .runs.many.study import Study, study
     from .runs.pyomo_interface import from_pyomo, to_pyomo
     from .runs.run import Run
-    from .runs.solving import open_run, partition, solve, start
+    from .runs.solving import compare, open_run, partition, solve, start
+    from .views.plots.plotting import plot
 
 __all__ = [
     "Agents",
@@ -65,11 +64,10 @@ __all__ = [
 _HOMES = {
     "app.explorer": ("Explorer",),
     "app.opening": ("explore",),
-    "plots.plotting": ("plot",),
+    "views.plots.plotting": ("plot",),
     "runs.bounds": ("Bound", "lower_bound"),
     "runs.many.outages": ("outages",),
     "runs.many.study": ("Study", "study"),
-    "runs.comparing": ("compare",),
     "runs.comparison": ("Comparison",),
     "engine.driver.first_order.agents": ("Agents",),
     "engine.driver.scheme": ("Scheme",),
@@ -83,7 +81,7 @@ _HOMES = {
     "network.errors": ("InputError",),
     "models.model": ("Model",),
     "network.network": ("Network",),
-    "runs.solving": ("open_run", "partition", "solve", "start"),
+    "runs.solving": ("compare", "open_run", "partition", "solve", "start"),
 }
 
 

@@ -15,11 +15,12 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule, run_state_machine_as_test
 
 import gridstrata as gs
-from gridstrata.app.state import gaps, runner
+from gridstrata.app.state import runner
 from gridstrata.app.state.address import query_of, read_query
 from gridstrata.app.state.changes import applied, changes_from, with_addition, with_day, with_field, with_load_scale
 from gridstrata.app.state.navigator import Navigator
 from gridstrata.app.state.opening import open_files
+from gridstrata.app.state.runner import Gaps
 from gridstrata.app.state.session import Session
 from gridstrata.app.state.settings import Settings, Split
 from gridstrata.app.state.workspace import Workspace
@@ -70,8 +71,8 @@ class Visit(RuleBasedStateMachine):
             mock.patch("asyncio.sleep", lambda seconds: SLEEP(0)),
             mock.patch.object(runner, "new_run", self._held_ticket),
             mock.patch.object(runner, "keep_pace", lambda *given: SLEEP(0)),
-            mock.patch.object(gaps.Gaps, "find"),
-            mock.patch.object(gaps.Gaps, "give"),
+            mock.patch.object(Gaps, "find"),
+            mock.patch.object(Gaps, "give"),
         ]
         for patch in self.patches:
             patch.start()

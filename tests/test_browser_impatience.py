@@ -11,8 +11,8 @@ from test_browser_laboratory import shows_cost
 from test_browser_teaching import table_of
 
 import gridstrata as gs
-from gridstrata.drawing.scene import Scene
 from gridstrata.io.matpower.m_file import format_case
+from gridstrata.views.scene import Scene
 
 DROP = """([name, text, wait]) => {
     const file = new File([text], name), dataTransfer = new DataTransfer();

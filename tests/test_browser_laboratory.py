@@ -10,7 +10,7 @@ from driving import solve_here, until
 from playwright.sync_api import expect
 
 import gridstrata as gs
-from gridstrata.drawing.scene import Scene
+from gridstrata.views.scene import Scene
 
 # Keeps each step that the player shows, and the verdict at that moment.
 WATCH = """(count, badge) => new MutationObserver(() => (window.seen ??= []).push(

@@ -9,9 +9,9 @@ from driving import fields_of, until
 from playwright.sync_api import expect
 
 import gridstrata as gs
-from gridstrata.drawing.scene import Scene
 from gridstrata.io.matpower.m_file import format_case
 from gridstrata.network.columns import Gen
+from gridstrata.views.scene import Scene
 
 
 def changed(visitor, action):

@@ -9,8 +9,8 @@ from driving import until
 from playwright.sync_api import expect
 
 import gridstrata as gs
-from gridstrata.drawing.scene import Scene
 from gridstrata.network.errors import amount
+from gridstrata.views.scene import Scene
 
 HANDS = pytest.mark.parametrize("hand", ["mouse", "keyboard", "touch"])
 

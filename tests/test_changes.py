@@ -9,7 +9,7 @@ from pypower.api import ppoption, runopf
 
 import gridstrata as gs
 from gridstrata.network.columns import Branch, Bus, Gen
-from gridstrata.runs.results.published import published_optimum
+from gridstrata.runs.results.summary import published_optimum
 
 
 def test_a_networks_arrays_refuse_writes():

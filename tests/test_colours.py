@@ -5,8 +5,8 @@ import pytest
 from colorspacious import cspace_convert
 from scipy.spatial.distance import pdist
 
-from gridstrata.drawing.palette import MORE_RUNS, PARTITIONS, THEMES, ramp, rgb, scheme_colour
 from gridstrata.engine.schemes.registry import schemes
+from gridstrata.views.palette import MORE_RUNS, PARTITIONS, THEMES, ramp, rgb, scheme_colour
 
 pytestmark = pytest.mark.parametrize("vision", [None, "protanomaly", "deuteranomaly", "tritanomaly"])
 CLEARLY_APART = 10  # about 1 can just be noticed

@@ -9,7 +9,7 @@ from reference_model import OPTIONS, Reference
 
 import gridstrata as gs
 from gridstrata.network.columns import Gen
-from gridstrata.network.curves import CURVES
+from gridstrata.network.day import CURVES
 
 FIVE, DAY = [1, 0.9, 0.8, 0.95, 1], CURVES["gentle"]
 COSTS = [

@@ -11,7 +11,7 @@ import pytest
 from driving import alive, command, command_json, until
 
 import gridstrata as gs
-from gridstrata.engine.process import warm
+from gridstrata.engine.process import launch
 from gridstrata.runs.control import ENGINES
 
 
@@ -48,7 +48,7 @@ def test_a_crash_or_a_stop_costs_one_run(monkeypatch):
     first.wait()
     stopped = gs.start("case300_ieee", "decentralized")
     stopped.stop()
-    monkeypatch.setattr(warm, "IDLE_SECONDS", 0.5)
+    monkeypatch.setattr(launch, "IDLE_SECONDS", 0.5)
     last = gs.start("teaching")
     engine = engine_of(last)
     assert (stopped.status, last.status) == ("stopped", "solved")

@@ -12,7 +12,7 @@ from driving import command, fields_of, solve_here
 from PIL import Image, ImageSequence
 
 import gridstrata as gs
-from gridstrata.plots.fonts import as_text
+from gridstrata.views.plots.styling import as_text
 
 
 @pytest.fixture(scope="module")

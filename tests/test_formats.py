@@ -238,8 +238,8 @@ def test_a_mat_file_with_its_own_constraints_or_two_cases_is_refused(tmp_path):
 
 
 def test_archives_that_unpack_past_the_limit_are_refused(tmp_path, monkeypatch):
-    for module in ("matpower.mat_file", "zipped"):
-        monkeypatch.setattr(f"gridstrata.network.io.{module}.MAX_FILE_BYTES", 2**20)
+    for module in ("matpower.mat_file", "files"):
+        monkeypatch.setattr(f"gridstrata.io.{module}.MAX_FILE_BYTES", 2**20)
     savemat(tmp_path / "big.mat", {"bus": np.zeros((20_000, 13))}, do_compression=True)
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:

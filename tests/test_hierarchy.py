@@ -7,8 +7,8 @@ from driving import fields_of
 from scipy.spatial import KDTree
 
 import gridstrata as gs
-from gridstrata.drawing.scene import Scene
 from gridstrata.network.columns import Branch
+from gridstrata.views.scene import Scene
 
 
 def groups(graph, key):

@@ -9,8 +9,7 @@ from scipy import sparse
 import gridstrata as gs
 from gridstrata.engine.agents.agent import Agent
 from gridstrata.engine.agents.lifted import AgentSpec, LiftedProblem
-from gridstrata.engine.schemes.newton.agent import BarrierAgent
-from gridstrata.engine.schemes.newton.curvature import DampedInverse
+from gridstrata.engine.schemes.newton.agent import BarrierAgent, DampedInverse
 from gridstrata.engine.solver import solver
 from gridstrata.engine.solver.blocks import LEAF, BlockMatrix
 from gridstrata.engine.solver.ipopt import Ipopt

@@ -5,8 +5,8 @@ from math import nan
 
 import pytest
 
-from gridstrata.engine.driver.judging.verdict import Figures, Flaw, Status, Stop, judge
-from gridstrata.engine.problem.tolerances import Tolerances
+from gridstrata.engine.driver.verdict import Figures, Flaw, Status, Stop, judge
+from gridstrata.engine.problem.scales import Tolerances
 
 # A cost of 1,000 may be 0.2 from its optimum.
 TOLERANCES = Tolerances(share=2e-4, balance=0.1, epsilon=5e-4, turnover=1000.0)

@@ -13,7 +13,7 @@ from gridstrata.cli.parser import build_parser
 
 # Each may import those after it, and no other.
 ORDER = [
-    *("cli", "app", "exports", "plots", "drawing", "runs"),
+    *("cli", "app", "exports", "views.plots", "views", "runs"),
     *(
         f"engine.{name}"
         for name in ("schemes", "driver", "agents", "hierarchy", "formulations", "solver", "problem", "process")
@@ -44,9 +44,11 @@ def test_imports_point_one_way():
         above = {layer_of(name) for name in names if name[0] == "gridstrata"} - set(ORDER[ORDER.index(own) :])
         # `Network.with_periods` takes the path of a table, and so has to reach the readers.
         assert above <= ({"io"} if path == PACKAGE / "network/network.py" else set()), path
-        allowed = {"app": ("panel", "holoviews", "bokeh"), "exports": ("holoviews",), "plots": ("holoviews",)}.get(
-            own, ()
-        )
+        allowed = {
+            "app": ("panel", "holoviews", "bokeh"),
+            "exports": ("holoviews",),
+            "views.plots": ("holoviews",),
+        }.get(own, ())
         assert {name[0] for name in names} & {"panel", "holoviews", "bokeh", "datashader"} <= set(allowed), path
 
 
@@ -68,7 +70,7 @@ def test_only_what_starts_or_steers_runs_has_their_control():
         for path in PACKAGE.rglob("*.py")
         if re.search(r"\w\.control\.", path.read_text())
     ]
-    assert {each for each in users if not each.startswith(("runs/", "app/queue/"))} == {
+    assert {each for each in users if not each.startswith(("runs/", "app/tickets.py"))} == {
         "app/state/runner.py",
         "cli/solve.py",
     }
@@ -100,3 +102,8 @@ def test_the_reference_names_every_flag():
     commands = build_parser()._subparsers._group_actions[0].choices.values()
     flags = {flag for each in commands for action in each._actions for flag in action.option_strings}
     assert [flag for flag in flags - {"-h"} if flag not in reference] == []
+
+
+def test_a_rank_imports_nothing_that_only_files_and_tables_need():
+    script = "import sys, gridstrata.runs.worker; print({'pandas', 'chardet', 'networkx', 'pyomo'} & set(sys.modules))"
+    assert command("-c", script, program=[sys.executable]).stdout == "set()\n"

@@ -112,7 +112,7 @@ def test_encoding_and_line_endings_change_nothing(encoding, ending):
 
 
 def test_sizes_past_the_limits_are_refused(monkeypatch):
-    monkeypatch.setattr("gridstrata.network.io.files.MAX_FILE_BYTES", 2**20)
+    monkeypatch.setattr("gridstrata.io.files.MAX_FILE_BYTES", 2**20)
     with pytest.raises(gs.InputError, match="limit of 1 MB"):
         read(gzip.compress(b" " * 2**21))
     monkeypatch.setattr("gridstrata.network.case.MAX_BUSES", 1)

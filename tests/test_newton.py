@@ -8,8 +8,8 @@ from driving import solve_here, validated
 
 import gridstrata as gs
 from gridstrata.engine.agents.lifted import LiftedProblem
-from gridstrata.engine.schemes.newton.fronts import Fronts
-from gridstrata.engine.schemes.newton.supervised import Supervised
+from gridstrata.engine.schemes.newton.agent import Supervised
+from gridstrata.engine.schemes.newton.direction import Fronts
 from gridstrata.engine.solver.solver import Solver
 from gridstrata.sample_cases.catalogue import pglib
 

@@ -9,11 +9,11 @@ from driving import command_json, fields_of, solve_here, validated
 
 import gridstrata as gs
 from gridstrata.app.server import allowed_hosts
-from gridstrata.app.state.received import sort_out
+from gridstrata.app.state.opening import sort_out
 from gridstrata.io.matpower.matlab import scanner
 from gridstrata.io.matpower.matlab.evaluator import evaluate
 from gridstrata.network.columns import Bus, DcLine
-from gridstrata.runs.record.stored_system import restore_system, store_system
+from gridstrata.runs.record.setup import restore_system, store_system
 
 
 def with_dc_line(tail, head, least, most):

@@ -10,9 +10,8 @@ from scipy import sparse
 import gridstrata as gs
 from gridstrata.engine.agents.lifted import AgentSpec, LiftedProblem
 from gridstrata.engine.formulations.shared.systems import quickest_form
-from gridstrata.engine.problem.coarse import Coarse
-from gridstrata.engine.problem.correction import Correction
-from gridstrata.engine.problem.slack import WithSlack
+from gridstrata.engine.problem.additions import WithSlack
+from gridstrata.engine.problem.coarse import Coarse, Correction
 from gridstrata.engine.schemes.newton.agent import BarrierAgent
 from gridstrata.network.columns import Branch, Bus, Gen
 from gridstrata.network.solution import solved_case

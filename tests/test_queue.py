@@ -3,11 +3,10 @@
 import pytest
 from driving import until
 
-from gridstrata.app.queue import tickets
-from gridstrata.app.queue.finished_runs import FinishedRuns
-from gridstrata.app.queue.tickets import Order, new_run, next_leg
+from gridstrata.app import tickets
 from gridstrata.app.state.scenes import unchanged_scene
 from gridstrata.app.state.settings import Split
+from gridstrata.app.tickets import FinishedRuns, Order, new_run, next_leg
 from gridstrata.engine.schemes.registry import options_for
 from gridstrata.network.errors import InputError
 from gridstrata.runs.many import queue

@@ -6,8 +6,8 @@ from numba.core.event import install_recorder
 from scipy.ndimage import binary_dilation
 
 import gridstrata as gs
-from gridstrata.drawing.raster import Raster, Viewport, _aggregate, _sample, warm_up
-from gridstrata.drawing.scene import Scene
+from gridstrata.views.raster import Raster, Viewport, _aggregate, _sample, warm_up
+from gridstrata.views.scene import Scene
 
 
 def test_nothing_is_compiled_after_the_warm_up():

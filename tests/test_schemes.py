@@ -10,9 +10,8 @@ import pytest
 from driving import fields_of, solve_here, validated
 
 import gridstrata as gs
-from gridstrata.engine.agents.agent import Agent
+from gridstrata.engine.agents.agent import Agent, AgentError, Observation
 from gridstrata.engine.agents.lifted import LiftedProblem
-from gridstrata.engine.agents.messages import AgentError, Observation
 from gridstrata.engine.driver import loop
 from gridstrata.engine.driver.starts import corrected_start
 from gridstrata.engine.formulations.shared import systems
@@ -239,9 +238,9 @@ def test_a_diverging_run_stops_with_advice(share):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"rho": 0}, "ρ .* positive"),
-        ({"rho": float("nan")}, "ρ .* positive"),
-        ({"max_steps": 10**6}, "at most 100,000"),
+        ({"rho": 0}, "ρ .* above 0"),
+        ({"rho": float("nan")}, "ρ .* above 0"),
+        ({"max_steps": 10**6}, "from 1 to 100,000"),
         ({"scheme": "fast"}, "choose from"),
         ({"scheme": "newton", "adaptive_rho": True}, "Adaptive ρ needs"),
         ({"scheme": "decentralized", "correct_above": 2}, "need the hierarchical"),

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import gridstrata as gs
-from gridstrata.engine.hierarchy.assignment import parse_assignment
+from gridstrata.io.partitions import parse_assignment
 from gridstrata.layouts.layout import lay_out
 from gridstrata.sample_cases.catalogue import pglib
 

@@ -12,9 +12,9 @@ from random_networks import draw
 from reference_model import Reference
 
 import gridstrata as gs
-from gridstrata.drawing.words import status_line
 from gridstrata.network.columns import Gen
 from gridstrata.sample_cases.catalogue import pglib
+from gridstrata.views.words import status_line
 
 EXACT = ["central", "newton"]
 

@@ -5,14 +5,13 @@ from typing import Any
 import numpy as np
 import panel as pn
 
-from ..drawing.palette import run_colours
-from ..drawing.scale import MismatchScale
-from ..drawing.scene import Scene
-from ..engine.driver.judging.verdict import Status
+from ..engine.driver.verdict import Status
 from ..network.errors import listed
 from ..runs.comparison import Comparison
-from .charts.overlaid import ComparePlots
-from .controls.player import Player, with_hours
+from ..views.palette import MismatchScale, run_colours
+from ..views.scene import Scene
+from .charts.convergence import ComparePlots
+from .controls.bars import Player, with_hours
 from .controls.run_list import RunList
 from .look import Table, note, styled, text
 from .map.map_area import Legend, captioned

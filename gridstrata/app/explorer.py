@@ -9,7 +9,6 @@ from typing import Any
 import panel as pn
 
 from ..collector import uncollected
-from ..drawing.palette import theme_variables
 from ..engine.hierarchy.hierarchy import Hierarchy
 from ..io.files import is_there
 from ..runs.comparison import Comparison
@@ -19,17 +18,15 @@ from ..runs.many.queue import QUEUE
 from ..runs.run import Run
 from ..runs.solving import names_a_run, open_run
 from ..sample_cases.catalogue import is_listed
-from .charts.convergence import OF_NEWTON, Plots
+from ..views.palette import theme_variables
+from .charts.convergence import OF_NEWTON, ComparePlots, Plots
 from .charts.inspector import Inspector
-from .charts.overlaid import ComparePlots
 from .charts.overview import Overview
 from .compare_page import CompareView
+from .controls.bars import Player, StatusLine, Toolbar, with_hours
 from .controls.editor import Card, ChangeList
-from .controls.player import Player, with_hours
 from .controls.sidebar import Sidebar
-from .controls.status import StatusLine
 from .controls.tab import Tab
-from .controls.toolbar import Toolbar
 from .look import fixed, note, styled, text
 from .map.map_area import Maps
 from .panel_patches import (

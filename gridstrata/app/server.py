@@ -20,10 +20,10 @@ from bokeh.settings import settings
 from panel.io.application import build_applications
 from tornado.websocket import WebSocketClosedError
 
-from ..drawing.raster import datashader, warm_up
 from ..network.errors import InputError
 from ..runs.many.queue import QUEUE
 from ..runs.run import Run
+from ..views.raster import datashader, warm_up
 from .explorer import Explorer
 from .feed import holoviews
 from .panel_patches import remember_defaults, send_arrays_inline

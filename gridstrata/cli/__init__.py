@@ -1,4 +1,4 @@
-"""The command line: one file for each command, which only calls the library and prints."""
+"""The command line: each command only calls the library and prints."""
 
 from .parser import main
 

@@ -209,7 +209,8 @@ def main(words: list[str] | None = None) -> int:
         signal.signal(signal.SIGHUP, signal.default_int_handler)
     try:
         arguments = build_parser().parse_args(_prepared(sys.argv[1:] if words is None else words))
-        code: int = importlib.import_module(f".{arguments.command}", __package__).run(arguments)
+        module = arguments.command if arguments.command in ("serve", "solve") else "commands"
+        code: int = getattr(importlib.import_module(f".{module}", __package__), f"run_{arguments.command}")(arguments)
         sys.stdout.flush()
     except InputError as error:
         print(f"gridstrata: {error}", file=sys.stderr)

@@ -7,7 +7,7 @@ from ..runs.solving import names_a_run
 from .subjects import print_notes, run_from, scheme_from, system_from
 
 
-def run(arguments: Namespace) -> int:
+def run_serve(arguments: Namespace) -> int:
     if arguments.port is not None and not 0 <= arguments.port < 2**16:
         raise InputError(f"The port must be from 0 to 65535, not {arguments.port}.")
     if arguments.max_ranks is not None and arguments.max_ranks < 1:

@@ -8,12 +8,11 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from ..engine.driver.judging.verdict import UNFINISHED, Status
 from ..engine.driver.options import DEFAULTS, OPTIONS
+from ..engine.driver.verdict import UNFINISHED, Status
 from ..engine.schemes.registry import find, notes_on, options_for, promises_optimum
 from ..exports.formats import export
-from ..io.files import resolved
-from ..io.outputs import checked_output
+from ..io.files import checked_output, resolved
 from ..network.errors import InputError
 from ..network.network import Network
 from ..runs.bounds import lower_bound
@@ -33,7 +32,7 @@ from .subjects import (
 )
 
 
-def run(arguments: Namespace) -> int:
+def run_solve(arguments: Namespace) -> int:
     launcher = OutsideLauncher.detect()
     if launcher is not None and not launcher.is_first_rank:
         launcher.follow()

@@ -10,8 +10,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from ..engine.driver.judging.verdict import Status
 from ..engine.driver.scheme import Scheme
+from ..engine.driver.verdict import Status
 from ..engine.hierarchy.hierarchy import Hierarchy
 from ..engine.schemes.registry import find
 from ..io.files import is_there, resolved

@@ -9,9 +9,9 @@ import imageio_ffmpeg
 import numpy as np
 from PIL import Image
 
-from ..drawing.palette import ramp
-from ..plots.styling import THEME
 from ..runs.comparison import Comparison
+from ..views.palette import ramp
+from ..views.plots.styling import THEME
 from .figure import RunFigure
 from .look import Look
 

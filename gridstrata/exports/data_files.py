@@ -1,4 +1,4 @@
-"""A run's numbers as CSV, and its solution as a MATPOWER case."""
+"""Tables as CSV or LaTeX, and a run's solution as a MATPOWER case."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..engine.driver.judging.verdict import Status
+from ..engine.driver.verdict import Status
 from ..io.matpower.m_file import format_case
 from ..network.case import Case
 from ..network.columns import Branch, Bus, Gen
 from ..network.errors import InputError
 from ..network.solution import for_matpower
 from ..runs.results.limits import Binding, binding_limits
-from ..runs.results.power import PowerResults
+from ..runs.results.steps import PowerResults
 from ..runs.results.tables import results_of
 from ..runs.run import Run
 
@@ -97,3 +97,27 @@ def _with_shadow_prices(case: Case, limits: list[Binding], results: PowerResults
         row = results.network.buses.row[each.node] if table == "bus" else each.number - 1
         tables[table][row, column + (each.limit == "rating" and each.is_at_to_end)] = each.shadow_price / results.hours
     return replace(case, **tables)
+
+
+ESCAPES = str.maketrans(
+    {each: f"\\{each}" for each in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}", "ρ": r"$\rho$"}
+    | dict.fromkeys("\n\r\t", " ")
+)
+
+
+def write_latex(table: pd.DataFrame, path: Path) -> None:
+    alignment = "".join("r" if pd.api.types.is_numeric_dtype(table[name]) else "l" for name in table)
+    header, *rows = (" & ".join(map(_cell, row)) + r" \\" for row in (table.columns, *table.itertuples(index=False)))
+    lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", header, r"\midrule", *rows, r"\bottomrule"]
+    path.write_text("\n".join([*lines, r"\end{tabular}", ""]), encoding="utf-8")
+
+
+def _cell(value: object) -> str:
+    if value is None or value != value:  # noqa: PLR0124
+        return "--"
+    if not isinstance(value, float):
+        return str(value).translate(ESCAPES)
+    digits, _, power = (f"{value:.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}").partition("e")
+    return rf"${digits} \times 10^{{{int(power)}}}$" if power else f"${digits}$".replace("inf", r"\infty")

@@ -1,30 +1,89 @@
-"""One step of a run, or of several side by side: the maps with their mismatches, and charts."""
+"""A Matplotlib page with HoloViews plots on it, and one step of one or more runs as such a page."""
 
+import re
 import textwrap
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
+import holoviews as hv
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
-from ..drawing.palette import ramp
-from ..drawing.scale import MismatchScale
-from ..drawing.scene import Scene
-from ..drawing.words import step_phrases
 from ..network.errors import InputError, counted
 from ..network.fields import check_choice
-from ..plots.convergence import USUAL, convergence, measures_of
-from ..plots.dispatch import dispatch
-from ..plots.fonts import as_text
-from ..plots.maps import area, mismatch_look, mismatch_marks, mismatch_title, network_map
-from ..plots.plotting import steps_of
-from ..plots.styling import PIXELS_PER_INCH, THEME, styled
 from ..runs.comparison import Comparison, schemes_of
-from ..runs.results.boundaries import mismatch_in
+from ..runs.results.tables import mismatch_in
+from ..views.palette import MismatchScale, ramp
+from ..views.plots.charts import USUAL, convergence, dispatch, measures_of
+from ..views.plots.maps import area, mismatch_look, mismatch_marks, mismatch_title, network_map
+from ..views.plots.plotting import steps_of
+from ..views.plots.styling import PIXELS_PER_INCH, THEME, as_text, styled
+from ..views.scene import Scene
+from ..views.words import step_phrases
 from .look import Look
-from .page import Page
+
+# XML allows none of these, so an SVG that held one would not open.
+UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
+CHART_INCHES = (3.5, 2.6)  # the width of a journal's column
+_settings = threading.RLock()  # Matplotlib's settings belong to the whole process.
+
+
+class Page:
+    def __init__(self, look: Look, inches: tuple[float, float], dpi: float = 100) -> None:
+        self.font_size = look.font_size or 9
+        self.figure = Figure(figsize=look.size or inches, dpi=dpi, facecolor=THEME.page, layout="constrained")
+        self.canvas = FigureCanvasAgg(self.figure)
+
+    @contextmanager
+    def drawing(self) -> Iterator[None]:
+        sizes: Any = {"font.size": self.font_size, "axes.titlesize": "medium", "legend.fontsize": "small"}
+        sizes |= {"axes.labelsize": "medium", "xtick.labelsize": "small", "ytick.labelsize": "small"}
+        # With fonts of type 42, the text of a PDF can be searched and edited.
+        with _settings, rc_context(sizes | {"svg.hashsalt": "gridstrata", "pdf.fonttype": 42}):
+            yield
+
+    def draw(self, plot: Any, axes: Axes) -> None:
+        is_map = hv.Store.lookup_options("matplotlib", plot, "plot").kwargs.get("aspect") == "equal"
+        plot = styled(plot.clone(), matplotlib={} if is_map else {"aspect": "auto"})
+        hv.Store.renderers["matplotlib"].get_plot(plot, fig=self.figure, axis=axes)
+        # HoloViews places a colour bar where the layout leaves no room for it.
+        for each in axes.collections:
+            if each.colorbar is not None:
+                label = each.colorbar.ax.get_ylabel()
+                each.colorbar.ax.remove()
+                self.figure.colorbar(each, ax=axes, shrink=0.6).set_label(label, **as_text(label))
+        # HoloViews has sizes of its own for these.
+        for text in (axes.title, axes.xaxis.label, axes.yaxis.label):
+            text.set_fontsize(self.font_size)
+
+    def save(self, path: Path) -> None:
+        with self.drawing():
+            for text in self.figure.findobj(Text):
+                text.set_text(UNPRINTABLE.sub(" ", text.get_text()))
+            self.figure.savefig(path, dpi=160 if self.figure.get_figwidth() > 7.5 else 300)
+
+
+def write_plots(plots: Sequence[Any], path: Path, look: Look) -> None:
+    """Side by side, or below each other on a page that is higher than wide."""
+    page = Page(look, (CHART_INCHES[0] * len(plots), CHART_INCHES[1]))
+    width, height = page.figure.get_size_inches()
+    with page.drawing():
+        if look.title:
+            page.figure.suptitle(look.title, color=THEME.ink, **as_text(look.title, "bold"))
+        shape = (len(plots), 1) if height > width else (1, len(plots))
+        for plot, axes in zip(plots, page.figure.subplots(*shape, squeeze=False).ravel(), strict=True):
+            page.draw(plot, axes)
+    page.save(path)
+
 
 INCHES = (12.0, 6.8)
 MAP_SHARE = 0.7  # of the page, where there are charts too

@@ -8,16 +8,14 @@ from typing import Any
 
 from tqdm import tqdm
 
-from ..io.files import resolved
-from ..io.outputs import checked_output, is_same_file, whole_file
+from ..io.files import checked_output, is_same_file, resolved, whole_file
 from ..network.errors import InputError
 from ..network.fields import check_choice
 from ..runs.comparison import Comparison
 from ..runs.many.study import RESULTS, Study
 from ..runs.run import Run
 from ..runs.solving import as_run
-from .data_files import write_csv, write_solved_case, write_table
-from .latex import write_latex
+from .data_files import write_csv, write_latex, write_solved_case, write_table
 from .look import Look
 
 FIGURES, ANIMATIONS, TABLES = ("png", "svg", "pdf"), ("gif", "mp4"), ("csv", "tex")
@@ -135,10 +133,9 @@ def _write_table(subject: Study | Comparison, path: Path, kind: str, name: str |
 
 def _draw(subject: Any, path: Path, kind: str, step: int | None, look: Look, progress: Progress) -> None:
     # Matplotlib and HoloViews are slow to import, so only the formats that draw do so.
-    from ..plots import studies
+    from ..views.plots import studies
     from .animation import write_animation
-    from .figure import RunFigure
-    from .page import write_plots
+    from .figure import RunFigure, write_plots
     from .replay import write_replay
 
     if isinstance(subject, Study):

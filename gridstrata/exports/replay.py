@@ -11,15 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from ..drawing.palette import as_hex, ramp, theme_variables
-from ..drawing.scale import diameters
-from ..drawing.words import status_line, timeline_marks
 from ..network.errors import InputError
-from ..plots.styling import THEME
 from ..runs.comparison import Comparison
-from ..runs.results.boundaries import mismatch_in
-from ..runs.results.published import published_optimum
+from ..runs.results.summary import published_optimum
+from ..runs.results.tables import mismatch_in
 from ..runs.run import Run
+from ..views.palette import as_hex, diameters, ramp, theme_variables
+from ..views.plots.styling import THEME
+from ..views.words import status_line, timeline_marks
 from .figure import RunFigure
 from .look import Look
 
@@ -36,7 +35,7 @@ def write_replay(run: Run, path: Path, look: Look) -> None:
     finally:
         run.record.reference = known
 
-    shared = files("gridstrata.drawing") / "assets"
+    shared = files("gridstrata.views") / "assets"
     scripts = {
         name: (shared / f"{name}.js").read_text(encoding="utf-8").replace("export function", "return function")
         for name in ("player", "status")

@@ -15,7 +15,7 @@ from ..network.errors import InputError, listed
 from .adjustments import adjusted
 from .assembly import Assembly
 from .extras import needs_extra, quiet
-from .zipped import unzipped
+from .files import unzipped
 
 BASE_MVA = 100.0
 MARK = b"iec.ch/TC57"

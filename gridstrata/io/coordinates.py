@@ -12,10 +12,9 @@ from ..network.columns import Bus
 from ..network.errors import InputError, Topic, listed, naming
 from ..network.graph import Graph
 from ..network.network import Network
-from .files import decode, unpack
+from .files import decode, is_workbook, unpack
 from .numbers import node_key
 from .tables import BLANKS, NODE_HEADERS, read_columns
-from .zipped import is_workbook
 
 SUFFIXES = (".csv", ".geojson", ".csv.gz", ".geojson.gz")
 COLUMNS = {

@@ -14,9 +14,8 @@ from ..network.case import HAS_NO_DAY, IS_BATTERY, LOAD_SIDES, Case
 from ..network.columns import Bus, BusType, Cost, CostModel, Gen, Store
 from ..network.day import Profile, check_size
 from ..network.elements.rows import UNLIMITED_MVA, bus_row, table_row
-from ..network.errors import InputError, counted, listed
+from ..network.errors import MAX_PERIODS, InputError, counted, listed
 from ..network.fields import at_most, is_whole
-from ..network.limits import MAX_PERIODS
 from .files import resolved
 from .profiles import ProfileTable, Series, profile_table
 

@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ..network.arrays import Floats
-from ..network.errors import InputError, NoHeaderError, naming
+from ..network.errors import MAX_TABLE_PERIODS, InputError, NoHeaderError, naming
 from ..network.fields import at_most
-from ..network.limits import MAX_TABLE_PERIODS
 from . import times
 from .files import decode, read_bytes, unpack
 from .matpower.change_tables import is_change_table, load_changes

@@ -7,12 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from ..network.case import Case
-from ..network.errors import InputError, naming
-from ..network.limits import MAX_FILE_BYTES
+from ..network.errors import MAX_FILE_BYTES, InputError, naming
 from ..network.network import Network, build_network
-from .files import UNKNOWN_FORMAT, decode, read_bytes, unpack
+from .files import UNKNOWN_FORMAT, decode, read_bytes, unpack, unzipped
 from .matpower.m_file import parse_case
-from .zipped import unzipped
 
 PICKLED = (".p", ".pkl", ".pickle", ".h5", ".hdf5")
 THROUGH_POWERIO = (".rawx", ".aux", ".epc", ".json")

@@ -12,11 +12,9 @@ import numpy as np
 import pandas as pd
 
 from ..network.arrays import Floats
-from ..network.errors import InputError, NoHeaderError
-from ..network.limits import MAX_BUSES, MAX_CELLS
-from .files import decode, unpack
+from ..network.errors import MAX_BUSES, MAX_CELLS, InputError, NoHeaderError
+from .files import decode, is_workbook, sheets_as_text, unpack
 from .numbers import grouping_among, read_number
-from .zipped import is_workbook, sheets_as_text
 
 SEPARATORS = ("\t", ";", "|", ",", " ")
 LINES_SEARCHED = 30  # for the header, which a title may stand above

@@ -9,8 +9,7 @@ import numpy as np
 from .arrays import Floats, Mask
 from .columns import Branch, Cost, DcLine, Gen, Store
 from .day import Day
-from .errors import InputError
-from .limits import MAX_BUSES
+from .errors import MAX_BUSES, InputError
 
 
 class Side(NamedTuple):

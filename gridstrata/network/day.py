@@ -1,5 +1,6 @@
 """What makes a case a day: its periods, the factors on its values in each, its ramps and its batteries."""
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -8,8 +9,7 @@ import numpy as np
 
 from .arrays import Floats, Indices
 from .columns import Store
-from .errors import InputError
-from .limits import MAX_BUS_PERIODS, MAX_PERIODS
+from .errors import MAX_BUS_PERIODS, MAX_PERIODS, InputError
 from .snapshots import Snapshots
 
 ARRAYS = ("hours", "weights", "ramp_hours", "ramps", "storage")
@@ -118,3 +118,14 @@ def check_size(buses: int, periods: int) -> None:
             f"{buses:,} buses in {periods:,} periods are {buses * periods:,}; the limit of buses times periods is "
             f"{MAX_BUS_PERIODS:,}. Choose {MAX_BUS_PERIODS // buses:,} periods or fewer."
         )
+
+
+# Made-up days to try a network on, as factors for each hour from midnight.
+CURVES = {
+    "evening peak": [
+        *(0.62, 0.59, 0.57, 0.57, 0.58, 0.63, 0.72, 0.8, 0.82, 0.8, 0.78, 0.77),
+        *(0.77, 0.76, 0.76, 0.78, 0.84, 0.94, 1.0, 0.99, 0.93, 0.84, 0.75, 0.67),
+    ],
+    "gentle": [round(0.85 + 0.15 * math.sin((hour - 12) * math.pi / 12), 3) for hour in range(24)],
+}
+SUN = [round(max(math.sin((hour - 6) * math.pi / 12), 0.0) ** 1.5, 3) for hour in range(24)]

@@ -15,7 +15,7 @@ from .columns import Bus
 from .costs import linear_costs
 from .day import check_size
 from .elements.battery import Batteries, build_batteries, energy_links
-from .elements.branch import Branches, build_branches
+from .elements.branch import Branches, Switches, build_branches
 from .elements.bus import Buses, build_buses, buses_in_service, drawn_at
 from .elements.dc_line import DcLines, build_dc_lines
 from .elements.generator import Generators, build_generators, ramp_links
@@ -23,7 +23,6 @@ from .elements.rows import UNLIMITED_MVA, check_tables
 from .errors import Topic, listed
 from .graph import Graph, first_seen_order
 from .snapshots import Link, Snapshots
-from .switches import Switches
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -12,13 +12,12 @@ from .case import Case
 from .changes import Change, Edit, edit
 from .consequences import changed
 from .elements.battery import HasBatteries
-from .elements.branch import BRANCH, HasBranches
+from .elements.branch import BRANCH, HasBranches, Switches
 from .elements.bus import BUS, HasBuses
 from .elements.generator import GENERATOR, HasGenerators
 from .errors import counted
 from .fields import Field, check_choice
 from .grid import Grid, build_grid
-from .switches import Switches
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.driver.judging.verdict import Status
+from ..engine.driver.verdict import Status
 from ..network.errors import InputError, amount, listed
 from ..network.network import Network
-from .results.published import gap_percent
+from .results.summary import gap_percent
 from .run import Run
 from .solving import as_run, solve
 

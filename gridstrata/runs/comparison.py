@@ -5,17 +5,17 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from ..engine.driver.judging.verdict import Status
 from ..engine.driver.options import DEFAULTS, Options, as_text
+from ..engine.driver.verdict import Status
 from ..engine.schemes.registry import schemes
 from ..models.model import System
 from ..network.elements.rows import share_their_rows
 from ..network.errors import InputError, counted
 from ..network.fields import check_choice
 from ..network.network import Network
-from .record.stored_system import fingerprint
+from .record.setup import fingerprint
 from .results.differences import TABLES, limits_that_moved, moved
-from .results.published import gap_percent
+from .results.summary import gap_percent
 from .results.tables import in_its_units
 from .run import Run
 

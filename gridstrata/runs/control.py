@@ -13,14 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.driver.judging.verdict import Ending, Status
-from ..engine.driver.leg import Leg
 from ..engine.driver.options import Options
-from ..engine.driver.starts import handover_of
+from ..engine.driver.starts import Leg, handover_of
+from ..engine.driver.verdict import Ending, Status
 from ..engine.hierarchy.hierarchy import Hierarchy
-from ..engine.process.launch import Engine
-from ..engine.process.launcher import cores
-from ..engine.process.warm import WarmEngines
+from ..engine.process.launch import Engine, WarmEngines
+from ..engine.process.mpi import cores
 from ..engine.schemes.registry import continued, find
 from ..engine.solver.binding import chosen_solver
 from ..network.errors import InputError

@@ -10,7 +10,7 @@ from typing import Any
 
 from ..io.coordinates import SUFFIXES, parse_places, places_from_table, with_places
 from ..io.files import is_there, read_bytes, resolved
-from ..io.matpower.fields import case_from_struct
+from ..io.matpower.m_file import case_from_struct
 from ..io.reading import NO_SNAPSHOTS, case_name, read_network
 from ..models.model import Model, System
 from ..network.errors import InputError

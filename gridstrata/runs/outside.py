@@ -6,7 +6,7 @@ import os
 
 from threadpoolctl import threadpool_limits
 
-from ..engine.driver.judging.verdict import Ending, Status
+from ..engine.driver.verdict import Ending, Status
 from ..network.errors import InputError
 from .progress import Progress
 from .run import Run

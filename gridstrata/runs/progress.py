@@ -6,8 +6,8 @@ from typing import Self
 
 from tqdm import tqdm
 
-from ..engine.driver.first_order.stopping import excesses
-from ..engine.driver.judging.verdict import Status
+from ..engine.driver.first_order.steps import excesses
+from ..engine.driver.verdict import Status
 from ..network.errors import amount
 from .record.record import Record
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO
 
-from ..engine.driver.leg import Leg
+from ..engine.driver.starts import Leg
 from ..engine.hierarchy.hierarchy import Hierarchy
 from ..models.model import Model
 from ..network.errors import InputError

@@ -11,12 +11,12 @@ from typing import Any
 import pandas as pd
 
 from ..engine.driver.frames import Frame
-from ..engine.driver.judging.verdict import Ending, Status
-from ..engine.driver.leg import Leg
 from ..engine.driver.options import Options
+from ..engine.driver.starts import Leg
+from ..engine.driver.verdict import Ending, Status
 from ..engine.hierarchy.hierarchy import Hierarchy
 from ..engine.schemes.registry import promises_optimum
-from ..io.outputs import checked_output, whole_file
+from ..io.files import checked_output, whole_file
 from ..models.model import System
 from ..network.errors import InputError, amount, counted, warn
 from ..network.fields import check_flag

@@ -1,28 +1,28 @@
-"""Partition a network, and start, await and reopen runs."""
+"""Partition a network, and start, await, compare and reopen runs."""
 
 import sys
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ..engine.driver.judging.verdict import Status
-from ..engine.driver.leg import Leg
 from ..engine.driver.options import Options
 from ..engine.driver.scheme import Scheme
+from ..engine.driver.starts import Leg
+from ..engine.driver.verdict import Status
 from ..engine.formulations.shared.systems import statement_of
-from ..engine.hierarchy.assignment import read_assignment
 from ..engine.hierarchy.hierarchy import Hierarchy
 from ..engine.hierarchy.partitioning import METHODS, build_hierarchy
 from ..engine.schemes.registry import options_for
-from ..io.files import is_there, resolved
-from ..io.outputs import checked_output, whole_file
+from ..io.files import checked_output, is_there, resolved, whole_file
+from ..io.partitions import read_assignment
 from ..layouts.layout import Layout, lay_out
 from ..network.errors import InputError
 from ..network.fields import check_flag
 from ..network.network import Network
+from .comparison import Comparison
 from .control import ENGINES, fitted
 from .loading import load
 from .record import archive
@@ -184,3 +184,40 @@ def begin(
     begun = Record(path or content, "of this run", setup, has_positions=path is not None)
     begun.claim()
     return Run(begun, hierarchy, options, Leg(hierarchy, options, None, first, has_earlier_run=earlier is not None))
+
+
+Setting = str | Scheme | Mapping[str, Any]
+
+
+def compare(
+    subject: Any,
+    settings: Setting | Iterable[Setting] = ("central", "decentralized", "hierarchical"),
+    *,
+    progress: bool = True,
+    **common: Any,
+) -> Comparison:
+    """Solve a hierarchy once for each setting, one run at a time, or compare runs that exist.
+
+    Args:
+        subject: A hierarchy or anything that `load` takes; or a list of runs or their records, on one network or on
+            a network before and after changes.
+        settings: Each is a scheme, its name, or a dict of options. Gaps are measured against a central run among them.
+        progress: Whether to show a bar for each run.
+        **common: Options for all the runs.
+
+    Example:
+        ```python
+        gs.compare("teaching", ["central", "hierarchical", {"scheme": "robust", "loss": 0.2}]).table
+        ```
+    """
+    if isinstance(subject, list | tuple):
+        return Comparison([as_run(each) for each in subject])
+
+    several = settings if isinstance(settings, Iterable) and not isinstance(settings, str | Mapping) else [settings]
+    wanted = [{**common, **(each if isinstance(each, Mapping) else {"scheme": each})} for each in several]
+    if not wanted:
+        raise InputError("There are no settings to compare.")
+    for options in wanted:
+        options_for(**{name: value for name, value in options.items() if name != "start_from"})
+    hierarchy = subject if isinstance(subject, Hierarchy) or "start_from" in common else partition(subject)
+    return Comparison([solve(hierarchy, progress=progress, **options) for options in wanted])

@@ -7,16 +7,15 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
-from ..engine.agents.coupling import copy_prices
-from ..engine.driver.judging.verdict import Status
+from ..engine.agents.sharing import copy_prices
+from ..engine.driver.frames import Start
 from ..engine.driver.starts import Handover
-from ..engine.driver.step import Start
-from ..engine.formulations.shared.blocks import Block
+from ..engine.driver.verdict import Status
+from ..engine.formulations.shared.builder import Block
 from ..engine.formulations.shared.systems import PowerStatement, Statement
 from ..engine.hierarchy.hierarchy import Hierarchy, with_supplied_coarse
 from ..engine.hierarchy.partitioning import default_spans
-from ..engine.problem.accuracy import lagrangian_gradient
-from ..engine.problem.problem import Problem
+from ..engine.problem.problem import Problem, lagrangian_gradient
 from ..layouts.layout import Layout
 from ..models.model import Role, System
 from ..network.arrays import Floats, Indices, Mask

@@ -21,19 +21,17 @@ from threadpoolctl import threadpool_limits
 from ..collector import uncollected
 from ..engine.agents.lifted import LiftedProblem
 from ..engine.agents.pool import AgentPool, serve
-from ..engine.driver.leg import Leg
 from ..engine.driver.loop import drive
+from ..engine.driver.starts import Leg
 from ..engine.hierarchy.hierarchy import Hierarchy
 from ..engine.process.launch import PING, REQUEST_FILE, RUN, say
-from ..engine.process.launcher import LAUNCHER_VARIABLE
-from ..engine.process.ranks import receive
-from ..engine.process.shared_memory import unlink_shared_memory
+from ..engine.process.mpi import LAUNCHER_VARIABLE, receive, unlink_shared_memory
 from ..engine.schemes.registry import schemes
 from ..engine.solver import kernels
 from ..engine.solver.binding import binding, solver_description
 from ..models.model import Model
 from ..network.errors import InputError
-from .record.stored_system import fingerprint
+from .record.setup import fingerprint
 from .record.writer import RecordWriter
 from .request import GO_ON, PAUSE, SWITCH, Request, sendable
 

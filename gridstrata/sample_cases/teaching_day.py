@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ..network.curves import CURVES, SUN
+from ..network.day import CURVES, SUN
 from ..network.network import Network
 from .teaching import teaching
 

@@ -7,4 +7,4 @@ from importlib.resources import files
 @cache
 def asset(name: str) -> str:
     own = files(__name__).joinpath(name)
-    return (own if own.is_file() else files("gridstrata.drawing") / "assets" / name).read_text(encoding="utf-8")
+    return (own if own.is_file() else files("gridstrata.views") / "assets" / name).read_text(encoding="utf-8")

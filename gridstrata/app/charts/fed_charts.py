@@ -8,7 +8,7 @@ import panel as pn
 from bokeh.models import CustomJS, CustomJSTicker, CustomJSTickFormatter, DataRange1d, MultiLine, PlainText
 from bokeh.models.annotations.labels import Title
 
-from ...drawing.palette import THEMES, Theme
+from ...views.palette import THEMES, Theme
 from ..assets import asset
 from ..feed import Feed, holoviews, plot_pane
 from ..look import FONT

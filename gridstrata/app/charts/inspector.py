@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import panel as pn
 
-from ...drawing.palette import MORE_RUNS, PARTITIONS
 from ...network.arrays import Indices
 from ...runs.results.tables import coupling_table
+from ...views.palette import MORE_RUNS, PARTITIONS
 from ..look import Table, note, styled, text
 from ..map.pointing import node_lines
 from ..state.viewing import Selection, Viewing

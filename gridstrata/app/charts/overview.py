@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import panel as pn
 
-from ...drawing.palette import PARTITIONS, ramp
-from ...runs.results.boundaries import mismatch_in
+from ...runs.results.tables import mismatch_in
+from ...views.palette import PARTITIONS, ramp
 from ..look import note, text
 from ..state.viewing import Viewing
 from .fed_charts import Bars, HeatMap

@@ -8,8 +8,8 @@ from ...engine.schemes.registry import options_for
 from ...network.network import Network
 from ...runs.bounds import bound_from, ways_to_relax
 from ..look import note, styled, text
-from ..queue.tickets import Order, new_run
 from ..state.navigator import Navigator
+from ..tickets import Order, new_run
 
 
 class LowerBound(pn.viewable.Viewer):

@@ -9,10 +9,8 @@ from typing import Any
 
 import panel as pn
 
-from ...drawing.advice import advice
-from ...drawing.words import validator_words
-from ...engine.driver.judging.verdict import UNFINISHED, Status
 from ...engine.driver.options import DEFAULTS, FAULTS, OPTIONS, as_text
+from ...engine.driver.verdict import UNFINISHED, Status
 from ...engine.formulations.shared.systems import terms_of
 from ...engine.schemes.registry import find, schemes
 from ...models.model import Model
@@ -20,12 +18,12 @@ from ...network.errors import amount, counted
 from ...network.fields import Field
 from ...network.network import Network
 from ...sample_cases.catalogue import MORE_CASES, catalogue, pglib
+from ...views.words import advice, validator_words
 from ..look import Tick, fixed, folded, note, styled, text
 from ..state.navigator import Navigator, ways_to_split
 from .bound import LowerBound
 from .downloads import Downloads
-from .snapshot_choice import SnapshotChoice
-from .uploads import Upload
+from .uploads import SnapshotChoice, Upload
 
 WIDTH = 224
 METHOD_WORDS = {

@@ -7,11 +7,12 @@ from urllib.parse import parse_qsl
 import param
 from panel.custom import JSComponent
 
+from ...runs.many.queue import KEPT_SECONDS
 from ..assets import asset
 from ..look import styled
-from ..state import reloads
 from ..state.address import query_of
 from ..state.navigator import Navigator
+from ..state.workspace import forget_old_tabs, keep_tab, take_tab
 
 KEEP_EVERY_SECONDS = 10.0
 
@@ -44,7 +45,7 @@ class Tab(JSComponent):
             self._show()
         elif not self._token:
             self._token = str(data["token"])[:100]
-            if (kept := reloads.take(str(data["earlier"]))) is not None:
+            if (kept := take_tab(str(data["earlier"]))) is not None:
                 self.is_restored = True
                 self._state.act(self._navigator.restore, kept, query, number)
             self.greeted.set()
@@ -52,6 +53,6 @@ class Tab(JSComponent):
 
     async def _stay_known(self) -> None:
         while not self._navigator.runner.is_abandoned():
-            reloads.keep(self._token, self._navigator.own or self._state.workspace)
+            keep_tab(self._token, self._navigator.own or self._state.workspace)
             await asyncio.sleep(KEEP_EVERY_SECONDS)
-        asyncio.get_running_loop().call_later(reloads.KEPT_SECONDS + 1, reloads.forget_old)
+        asyncio.get_running_loop().call_later(KEPT_SECONDS + 1, forget_old_tabs)

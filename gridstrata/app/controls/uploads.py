@@ -1,15 +1,16 @@
-"""Receive files from the browser. Several drops may be on their way at once."""
+"""Receive files from the browser, and ask which of a network's snapshots are meant."""
 
 import base64
 import binascii
 from dataclasses import dataclass, field
 from typing import Any
 
+import panel as pn
 import param
 from panel.custom import JSComponent
 
-from ...network.errors import InputError
-from ...network.limits import MAX_FILE_BYTES
+from ...io.pypsa.files import Several
+from ...network.errors import MAX_FILE_BYTES, InputError
 from ..assets import asset
 from ..look import styled
 from ..state.navigator import Navigator
@@ -73,3 +74,34 @@ class Upload(JSComponent):
         if last:
             files = {name: bytes(content) for name, content in self._drops.pop(key).files.items()}
             self._navigator.state.tasks.start(open_files(self._navigator, files, drop.request))
+
+
+MOST_LISTED = 1000
+DAY = 24
+
+
+class SnapshotChoice(pn.viewable.Viewer):
+    def __init__(self, navigator: Navigator) -> None:
+        super().__init__()
+        self.navigator, self.state = navigator, navigator.state
+        self.menu = pn.widgets.Select(label="Snapshots", visible=False, **styled())
+        self.menu.param.watch(self._choose, "value")
+        self.state.param.watch(self._show, "questions")
+
+    def __panel__(self) -> pn.widgets.Select:
+        return self.menu
+
+    def _show(self, *_: Any) -> None:
+        options: dict[str, Any] = {}
+        for question in self.state.questions[:1]:
+            count = len(question.labels)
+            options = {f"Choose for {question.name}": None, f"All {count:,}, as a day": Several("all")}
+            options |= {f"The first {DAY}, as a day": Several(range(DAY))} if count > DAY else {}
+            options |= {f"Only {label}": label for label in question.labels[:MOST_LISTED]}
+        self.menu.param.update(options=options, value=None, visible=bool(options))
+
+    def _choose(self, event: Any) -> None:
+        if event.new is not None and self.state.questions:
+            question, self.navigator.newest_request = self.state.questions[0], object()
+            files = {question.name: question.content}
+            self.state.act(open_files, self.navigator, files, self.navigator.newest_request, event.new)

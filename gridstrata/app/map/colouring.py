@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...drawing.palette import SILENT, ramp, rgb
-from ...drawing.scene import Level
 from ...network.arrays import Floats
 from ...network.network import Network
 from ...runs.results.differences import CHANGE
-from ...runs.results.layer import Layer
+from ...runs.results.steps import Layer
+from ...views.palette import SILENT, ramp, rgb
+from ...views.scene import Level
 from ..state.viewing import BY_PARTITION, Viewing
 
 ERRORS = ("imbalance", "slack")

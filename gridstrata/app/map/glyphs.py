@@ -6,11 +6,10 @@ import numpy as np
 from bokeh.models import CustomJS, Scatter, Text
 from bokeh.transform import linear_cmap
 
-from ...drawing.palette import Theme, as_hex, ramp
-from ...drawing.raster import Viewport
-from ...drawing.scale import diameters
-from ...drawing.scene import Level
 from ...engine.driver.frames import LOST
+from ...views.palette import Theme, as_hex, diameters, ramp
+from ...views.raster import Viewport
+from ...views.scene import Level
 from ..assets import asset
 from ..feed import Feed
 from ..look import FONT

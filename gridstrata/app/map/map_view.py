@@ -11,11 +11,11 @@ from bokeh.models import ColumnDataSource, CustomJS, LassoSelectTool, Node, PanT
 from bokeh.models.ui import Panel
 from bokeh.models.widgets import Button
 
-from ...drawing.palette import PARTITIONS, SILENT
-from ...drawing.raster import LONGEST_SIDE, Raster, Viewport, shared_raster
-from ...drawing.scene import Level
 from ...engine.driver.frames import Frame
 from ...network.arrays import Floats
+from ...views.palette import PARTITIONS, SILENT
+from ...views.raster import LONGEST_SIDE, Raster, Viewport, shared_raster
+from ...views.scene import Level
 from ..assets import asset
 from ..feed import Feed, holoviews, plot_pane
 from ..state.viewing import Selection, Viewing

@@ -1,15 +1,21 @@
-"""What lies under the pointer, and what to say of it. It is looked up here, so any size of network can be hovered."""
+"""Find what lies under the pointer or what a few typed words name, and say what it is.
 
+It is looked up here, and not in the browser, so a network of any size can be pointed at.
+"""
+
+import re
 from typing import Any
 
 import numpy as np
 
-from ...drawing.scene import Level
 from ...network.arrays import Floats, Indices, Mask
+from ...network.columns import Gen
 from ...network.errors import amount
+from ...network.network import Network
 from ...runs.results.tables import coupling_table
+from ...views.scene import Level
 from ..state.viewing import Selection, Viewing
-from .power_marks import network_on, switched_off
+from .power_marks import branch_ends, network_on, switched_off
 
 NODE_REACH, COUPLING_REACH, EDGE_REACH, REGION_REACH = 7.0, 10.0, 5.0, 30.0  # pixels
 LABEL_REACH = 13.0
@@ -139,3 +145,29 @@ def _values(view: Viewing, item: int, on_edges: bool) -> list[str]:
         and np.isfinite(layer.values[item])
         and (name != "slack" or layer.values[item] > 0)
     ]
+
+
+NAMED = re.compile(r"(bus|branch|line|gen|generator|partition) *(\d{1,15})")
+
+
+def found(view: Viewing, words: str) -> Selection | None:
+    """An element by its kind and number; else the node with this number or name, or the first whose name holds it."""
+    assert view.scene is not None
+    graph, hierarchy, wanted = view.scene.graph, view.scene.hierarchy, words.strip().casefold()
+    ids, names = [str(node).casefold() for node in graph.ids], [name.casefold().strip() for name in graph.names or []]
+
+    if wanted not in (*ids, *names) and (match := NAMED.fullmatch(wanted)):
+        kind, number, network = match[1], int(match[2]), hierarchy.network
+        if kind == "partition" and 1 <= number <= hierarchy.partitions:
+            return Selection("partition", int(np.argmax(hierarchy.partition_of == number - 1)))
+        if isinstance(network, Network) and kind in ("branch", "line") and 1 <= number <= len(network.case.branch):
+            near, far = sorted(branch_ends(network)[number - 1].tolist())
+            return None if near < 0 else Selection("line", near, look_closer=True, far_node=far)
+        if isinstance(network, Network) and kind.startswith("gen") and 1 <= number <= len(network.case.gen):
+            wanted = f"{network.case.gen[number - 1, Gen.GEN_BUS]:.0f}"
+        wanted = str(number) if kind == "bus" else wanted
+
+    texts = names or (ids if not wanted.isdigit() else [])
+    exact = (each.index(wanted) for each in (ids, names) if wanted in each)
+    node = next(exact, next((node for node, name in enumerate(texts) if wanted in name), None))
+    return None if node is None else Selection("node", node, look_closer=True)

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from bokeh.models import Scatter, Segment
 
-from ...drawing.dispatch import BATTERY_COLOUR
-from ...drawing.palette import Theme
-from ...drawing.raster import Viewport
-from ...drawing.scene import Level, Scene
 from ...network.arrays import Floats, Indices
 from ...network.columns import Branch, Gen
 from ...network.network import ELEMENTS, Network
-from ...runs.results.power import PowerResults
+from ...runs.results.steps import PowerResults
 from ...runs.results.tables import results_of
+from ...views.measures import BATTERY_COLOUR
+from ...views.palette import Theme
+from ...views.raster import Viewport
+from ...views.scene import Level, Scene
 from ..feed import Feed
 from ..state.viewing import BY_OUTAGE, Viewing
 

@@ -5,12 +5,12 @@ from dataclasses import asdict, fields, replace
 from functools import partial
 from urllib.parse import urlencode
 
-from ...drawing.scene import Scene
 from ...engine.driver.options import OPTIONS
 from ...engine.schemes.registry import find
 from ...network.changes import Change
 from ...network.errors import InputError
 from ...network.fields import Field
+from ...views.scene import Scene
 from .changes import MOST_CHANGES, changes_from, changes_text
 from .scenes import GIVEN
 from .settings import Settings, Split

@@ -12,7 +12,7 @@ from ...io.numbers import typed_number
 from ...models.model import System
 from ...network.changes import Change
 from ...network.columns import Bus
-from ...network.curves import CURVES
+from ...network.day import CURVES
 from ...network.errors import InputError
 from ...network.fields import check_choice
 from ...network.network import EDITS, ELEMENTS, Network

@@ -5,18 +5,17 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from ...drawing.palette import THEMES
 from ...network.errors import InputError
 from ...network.network import Network
 from ...runs.comparison import are_comparable
 from ...runs.run import Run
 from ...sample_cases.catalogue import default_case
+from ...views.palette import THEMES
 from .address import read_query
 from .changes import Changes
-from .history import History
 from .runner import Runner
 from .session import Session
-from .settings import COUNTED_METHODS, Settings
+from .settings import COUNTED_METHODS, History, Settings
 from .workspace import Request, Workspace
 
 

@@ -1,20 +1,102 @@
-"""See a workspace's job through: ask the queue for each of its runs, and show those of the shown value."""
+"""See a workspace's job through: ask the queue for its runs, and show them at a pace that can be watched."""
 
 import asyncio
-from collections.abc import Callable
+import math
+import time
+from collections.abc import Callable, Hashable
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
-from ...drawing.scene import Scene
-from ...engine.driver.judging.verdict import Status
-from ...engine.driver.silence import silent_at, switched
+from ...engine.driver.options import silent_at, switched
+from ...engine.driver.verdict import Status
 from ...engine.schemes.registry import find, options_for
+from ...runs.comparison import problem_key
 from ...runs.many.queue import Ticket
+from ...runs.record.record import Reference
+from ...runs.results.summary import published_optimum
 from ...runs.run import Run
-from ..queue.tickets import Order, new_run, next_leg
-from .gaps import Gaps
-from .pace import keep_pace, rest
+from ...views.scene import Scene
+from ..tickets import Order, new_run, next_leg, yardstick
 from .session import Session
+from .viewing import Timeline
 from .workspace import Job, Origin, Request
+
+STEP_SECONDS = 1 / 8
+CATCH_UP_SECONDS = 3.5
+_turns: WeakKeyDictionary[asyncio.AbstractEventLoop, asyncio.Lock] = WeakKeyDictionary()
+
+
+async def rest(seconds: float) -> None:
+    """Live views wake one at a time, so that a click need not wait for a whole class's next steps."""
+    await asyncio.sleep(seconds)
+    async with _turns.setdefault(asyncio.get_running_loop(), asyncio.Lock()):
+        await asyncio.sleep(0)
+
+
+async def keep_pace(
+    timeline: Timeline, first: int, has_start: Callable[[], bool], is_abandoned: Callable[[], bool]
+) -> None:
+    """From the first step until the run has ended and the view has reached its end, or has been moved away by hand."""
+    # A run that is made again has to get back to where the view was.
+    while (not has_start() or timeline.last < first) and timeline.live and not is_abandoned():
+        await asyncio.sleep(STEP_SECONDS / 4)
+    if timeline.follow:
+        timeline.step = max(timeline.step, min(first, timeline.last))
+    # The view rests on a coarse start for long enough to see it handed down.
+    await rest(STEP_SECONDS + timeline.dwell * (timeline.step == 0))
+
+    seen, due = -1, 0.0
+    while not is_abandoned() and (timeline.live or (timeline.follow and timeline.step < timeline.last)):
+        if timeline.last != seen:
+            seen, due = timeline.last, time.monotonic() + CATCH_UP_SECONDS
+        if timeline.follow and (behind := timeline.last - timeline.step) > 0:
+            ticks = max((due - time.monotonic()) / STEP_SECONDS, 1)
+            # Most happens in the first steps, so the view begins slowly and hurries at the end.
+            timeline.step += min(math.floor(behind / ticks**1.5) or 1, behind)
+        await rest(STEP_SECONDS)
+    timeline.follow = False
+
+
+class Gaps:
+    def __init__(self, state: Session, is_abandoned: Callable[[], bool]) -> None:
+        self.state, self.is_abandoned = state, is_abandoned
+        self._optima: dict[Hashable, Reference] = {}
+
+    def give(self, run: Run) -> None:
+        """What is known already."""
+        if run.options["scheme"] != "central" and run.record.reference is None:
+            run.record.reference = self._optima.get(_problem(run)) or published_optimum(
+                run.network, run.record.legs[-1]
+            )
+
+    def find(self, runs: list[Run]) -> None:
+        """Solve centrally, on a spare core. A changed network that is solved needs no gap."""
+        for run in runs:
+            if run.options["scheme"] == "central" and run.record.optimum is not None:
+                self._optima[_problem(run)] = Reference(run.record.optimum, "central")
+        needed = [run for run in runs if run.record.optimum is None and run.status is not Status.INFEASIBLE]
+        needed = [run for run in needed if not (run.network.changes and run.status is Status.SOLVED)]
+        if needed := [run for run in needed if run in self.state.workspace.runs]:
+            self.state.tasks.start(self._hand_out(needed[0]), "optimum")
+
+    async def _hand_out(self, run: Run) -> None:
+        state, workspace, problem = self.state, self.state.workspace, _problem(run)
+        if problem not in self._optima and (origin := workspace.runs.get(run)) is not None:
+            ticket = yardstick(origin.scene, run.record.legs[-1], origin.value.case not in workspace.loaded)
+            central = await ticket.outcome(lambda: not self.is_abandoned())
+            if central is not None and central.record.optimum is not None:
+                self._optima[problem] = Reference(central.record.optimum, "central")
+
+        for each in workspace.runs:
+            if each.record.optimum is None and _problem(each) == problem:
+                each.record.reference = self._optima.get(problem)
+        state.view.revision += 1
+        state.param.trigger("runs")
+
+
+def _problem(run: Run) -> Hashable:
+    return problem_key(run.network, run.record.legs[-1])
+
 
 POLL_SECONDS, SHOW_SECONDS = 0.03, 0.25
 CLOSE_STEPS = 3

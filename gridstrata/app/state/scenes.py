@@ -7,13 +7,13 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
-from ...drawing.scene import Scene
 from ...engine.hierarchy.hierarchy import Hierarchy
 from ...engine.hierarchy.partitioning import build_hierarchy, checked_spans
 from ...layouts.layout import Layout
 from ...models.model import System
 from ...network.errors import InputError
 from ...sample_cases.catalogue import catalogue, load_listed
+from ...views.scene import Scene
 from .changes import MOST_CHANGES, Changes, applied
 from .settings import Split
 

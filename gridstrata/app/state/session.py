@@ -1,29 +1,66 @@
-"""What the views of one explorer show of its workspace."""
+"""What the views of one explorer show of its workspace, and the work that goes on beside the page."""
 
 from __future__ import annotations
 
 import asyncio
 import logging
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Coroutine, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 import param
 
-from ...drawing.raster import FEW_LINES, datashader, warm_up
-from ...drawing.scale import MismatchScale
-from ...drawing.scene import Scene
-from ...engine.driver.judging.verdict import Status
+from ...engine.driver.verdict import Status
 from ...engine.hierarchy.hierarchy import Hierarchy
 from ...network.errors import InputError
 from ...runs.run import Run
-from ..feed import batch
-from .history import Entry
-from .settings import Settings
-from .tasks import Tasks
+from ...views.palette import MismatchScale
+from ...views.raster import FEW_LINES, datashader, warm_up
+from ...views.scene import Scene
+from ..feed import batch, in_batches
+from .settings import Entry, Settings
 from .viewing import ALL_LEVELS, BY_OUTAGE, BY_PARTITION, Viewing
 from .workspace import Workspace
+
+
+class Tasks:
+    def __init__(self, reporting: Callable[[], AbstractContextManager[None]]) -> None:
+        """`reporting` deals with whatever a task raises."""
+        self._reporting = reporting
+        self._named: dict[object, asyncio.Task[None]] = {}
+
+    def start(self, work: Coroutine[Any, Any, Any], name: str | None = None) -> None:
+        key = name or object()
+
+        async def guarded() -> None:
+            with self._reporting():
+                await in_batches(work)
+
+        def forget(task: asyncio.Task[None]) -> None:
+            work.close()  # if it was cancelled before it began
+            if self._named.get(key) is task:
+                del self._named[key]
+
+        try:
+            loop = asyncio.get_running_loop()
+        except RuntimeError:
+            asyncio.run(guarded())
+        else:
+            self.cancel(key)
+            self._named[key] = loop.create_task(guarded())
+            self._named[key].add_done_callback(forget)
+
+    def cancel(self, *names: object) -> None:
+        for name in names:
+            if (task := self._named.pop(name, None)) is not None:
+                task.cancel()
+
+    async def finished(self, name: str) -> None:
+        """Wait for the task of this name, and for those that take its place."""
+        while (task := self._named.get(name)) is not None and not task.done():
+            await asyncio.wait([task])
+
 
 FOLDERS = re.compile(r"""(?<![^\s"'(])/(?:[^\s/"']+/)+""")
 

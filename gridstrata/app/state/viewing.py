@@ -10,21 +10,19 @@ import numpy as np
 import pandas as pd
 import param
 
-from ...drawing.explanation import Explanation, explanation
-from ...drawing.palette import THEMES, Theme
-from ...drawing.scale import MismatchScale
-from ...drawing.scene import Scene
-from ...drawing.words import timeline_marks
 from ...engine.driver.frames import Frame
 from ...engine.formulations.shared.systems import terms_of
 from ...models.model import Terms
 from ...network.arrays import Floats, Mask
 from ...runs.many.outages import outage_layer
-from ...runs.results.boundaries import mismatch_in
 from ...runs.results.differences import changed_layers, earlier_values
-from ...runs.results.layer import Layer
-from ...runs.results.tables import results_of
+from ...runs.results.steps import Layer
+from ...runs.results.tables import mismatch_in, results_of
 from ...runs.run import Run
+from ...views.explanation import Explanation, explanation
+from ...views.palette import THEMES, MismatchScale, Theme
+from ...views.scene import Scene
+from ...views.words import timeline_marks
 from .changes import Changes
 
 BY_PARTITION, BY_OUTAGE = "partition", "cost of outage"

@@ -1,21 +1,24 @@
-"""All that a tab would lose if it were forgotten: its values, what it loaded, its runs, and the runs to come."""
+"""All that a tab would lose if it were forgotten, which is kept for a while so that a reload brings it back.
+
+A tab is known by a random token that only it holds. It is in no address, so a link gives nobody another's uploads.
+"""
 
 from __future__ import annotations
 
+import time
 from dataclasses import dataclass, field, replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import pandas as pd
 
-from ...drawing.scene import Scene
 from ...runs.comparison import are_comparable
-from ...runs.many.queue import Ticket
+from ...runs.many.queue import KEPT_SECONDS, Ticket
 from ...runs.run import Run
+from ...views.scene import Scene
 from .changes import last_value
-from .history import History
 from .scenes import GIVEN, Loaded, changed_scene, unchanged_scene
-from .settings import Settings
+from .settings import History, Settings
 
 MOST_RUNS, MOST_LOADED, MOST_SCENES = 12, 12, 4
 
@@ -149,3 +152,25 @@ class Workspace:
 
 def _kind(value: Settings) -> tuple[Any, ...]:
     return value.unchanged, last_value(value.changes, "day", "curve"), dict(value.options).get("formulation")
+
+
+MOST_TABS = 200
+_tabs: dict[str, tuple[float, Workspace]] = {}
+
+
+def keep_tab(token: str, workspace: Workspace) -> None:
+    """Call this now and then for as long as the tab is open."""
+    _tabs.pop(token, None)
+    _tabs[token] = time.monotonic(), workspace
+    forget_old_tabs()
+
+
+def take_tab(token: str) -> Workspace | None:
+    workspace = _tabs.pop(token, (0, None))[1]
+    return None if workspace is None else workspace.handed_over()
+
+
+def forget_old_tabs() -> None:
+    for token, (seen, _) in list(_tabs.items()):
+        if time.monotonic() - seen > KEPT_SECONDS or len(_tabs) > MOST_TABS:
+            del _tabs[token]

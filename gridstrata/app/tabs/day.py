@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 import panel as pn
 
-from ...drawing.dispatch import BATTERY_COLOUR, stacked_dispatch
-from ...drawing.palette import ramp, rgb
-from ...network.curves import CURVES
+from ...network.day import CURVES
 from ...network.network import Network
 from ...runs.record.record import Record
-from ...runs.results.boundaries import mismatch_on_links
-from ...runs.results.tables import result_table
+from ...runs.results.tables import mismatch_on_links, result_table
+from ...views.measures import BATTERY_COLOUR, stacked_dispatch
+from ...views.palette import ramp, rgb
 from ..charts.fed_charts import HeatMap, Line, LineChart, Stack
 from ..look import note, styled, text
 from ..state.changes import last_value, needs_periods, with_day, with_ramps

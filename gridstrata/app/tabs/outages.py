@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 import panel as pn
 
-from ...engine.driver.judging.verdict import Status
+from ...engine.driver.verdict import Status
 from ...network.errors import amount
 from ...network.network import Network
 from ...runs.many.outages import outage_numbers, outage_rows, outage_table, worst_first

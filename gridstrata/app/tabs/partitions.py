@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import panel as pn
 
-from ...drawing.palette import PARTITIONS
 from ...exports.data_files import write_table
 from ...network.errors import amount, counted
-from ...runs.results.boundaries import AGREED
+from ...runs.results.tables import AGREED
+from ...views.palette import PARTITIONS
 from ..controls.downloads import Delivery
 from ..look import Table, note, styled, text
 from ..panel_patches import EdgeButton

@@ -1,23 +1,55 @@
-"""An agent solves one partition's problem, (10), and remembers where it ended."""
+"""An agent solves one partition's problem, (10), remembers where it ended, and reports to the rest of the engine."""
 
 import time
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 from scipy import sparse
 
-from ...network.arrays import Floats
-from ..problem.accuracy import complementarity
-from ..problem.penalty import Penalised, Rho
-from ..problem.point import Point
-from ..problem.problem import Problem, imbalance
+from ...network.arrays import Floats, Indices
+from ..formulations.shared.systems import quickest_form
+from ..problem.additions import Penalised, Rho, slack_bought, with_slack
+from ..problem.coarse import Coarse
+from ..problem.problem import Point, Problem, complementarity, imbalance
 from ..problem.scales import Scales
-from ..problem.slack import slack_bought, with_slack
 from ..solver.interior import Termination
 from ..solver.kkt import State
 from ..solver.solver import Solver
-from .coupling import Part
-from .messages import AgentError, Observation, Reply
+from .sharing import Part
+
+
+@dataclass(frozen=True, eq=False)
+class Reply:
+    """An agent's answer to targets and prices: boundary values and single numbers only."""
+
+    shared: Floats
+    copies: Floats
+    cost: float
+    state_size: float  # the sum of squares of its states, for the tolerance (33a)
+    iterations: int
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """The full state of what an agent owns or, assembled, of the whole problem."""
+
+    x: Floats
+    multipliers: Floats
+    imbalance: Floats  # for each balance row, like the slack
+    slack: Floats
+    complementarity: float = 0.0  # what keeping off the limits may cost
+    at_bounds: Floats | None = None  # the multiplier of each variable's upper bound less that of its lower one
+
+
+class AgentError(Exception):
+    """Ipopt found no solution for a partition, even from a safe start."""
+
+    def __init__(self, partition: int, message: str) -> None:
+        super().__init__(partition, message)
+        self.partition, self.message = partition, message
+
 
 # An agent that finds no solution takes slack at this many times the typical price. That is no part of the cost.
 LAST_RESORT = 1e3
@@ -136,3 +168,34 @@ class Agent:
     def recall(self, memory: Memory) -> None:
         self._set_up(memory.slack_price, memory.is_relaxed)
         self.point, self.state, self.termination = memory.point, memory.state, memory.termination
+
+
+class CoarseAgent(Agent):
+    """Coupling nodes are never merged, so it shares the same values as the fine agent."""
+
+    def __init__(
+        self,
+        partition: int,
+        part: Part,
+        problem: Problem,
+        scales: Scales,
+        slack_price: float | None,
+        coarse_of: Indices,
+    ) -> None:
+        self.fine_part = part
+        self.coarse = coarse = Coarse(problem, coarse_of)
+        size = len(coarse.variables)
+        owned = np.bincount(coarse.variable_of, part.owned, size) > 0
+        coarse_part = Part(np.arange(size), np.arange(len(coarse.rows)), owned, coarse.variable_of[part.shared])
+        super().__init__(partition, coarse_part, quickest_form(coarse), scales, slack_price)
+
+    def start_from(self, x: Floats) -> None:
+        super().start_from(self.coarse.mean_values(x))
+
+    def observe(self, owners_values: Floats, for_verdict: bool = True) -> Observation:
+        """The state handed down to the fine network, where no slack makes up for what is out of balance."""
+        coarse, part = self.coarse, self.fine_part
+        x = coarse.fine_values(self.point.x)
+        x[part.shared] = owners_values
+        errors = imbalance(coarse.fine, x)
+        return Observation(x[part.owned], coarse.fine_multipliers(self.point.multipliers), errors, 0 * errors)

@@ -8,12 +8,10 @@ import numpy as np
 
 from ...models.model import Role
 from ...network.arrays import Floats
-from ..problem.accuracy import complementarity, stationarity, turnover
-from ..problem.problem import Variables
-from ..problem.tolerances import SMALL_COST
+from ..problem.problem import Variables, complementarity, stationarity, turnover
+from ..problem.scales import SMALL_COST
 from ..solver.ipopt import Ipopt, Outcome, Settings
-from .agent import Agent
-from .messages import AgentError, Observation, Reply
+from .agent import Agent, AgentError, Observation, Reply
 
 ROUNDS = 3
 STATIONARY = 1e-5  # the share of the typical price by which the Lagrangian may still slope

@@ -11,11 +11,8 @@ from ...network.arrays import Floats
 from ..formulations.shared.systems import statement_of
 from ..hierarchy.hierarchy import Hierarchy, Nodes
 from ..problem.problem import Problem, sums
-from .agent import Agent
-from .coarse_agent import CoarseAgent
-from .coupling import Coupling, Part, lift
-from .messages import Observation
-from .sharing import Sharing, share_flows, share_nodes
+from .agent import Agent, CoarseAgent, Observation
+from .sharing import Coupling, Part, Sharing, lift, share_flows, share_nodes
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,9 @@ from typing import Any, TypeVar, TypeVarTuple
 import numpy as np
 
 from ...network.arrays import Floats, Indices
-from ..process.ranks import Communicator, receive
-from .agent import Agent, Memory
+from ..process.mpi import Communicator, receive
+from .agent import Agent, AgentError, Memory
 from .lifted import AgentSpec, LiftedProblem
-from .messages import AgentError
 
 WORTH_MOVING = 0.93  # An agent is moved if that brings the busiest rank's time below this share of what it is.
 Some = TypeVar("Some", bound=Agent)

@@ -6,22 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from ...network.errors import counted
-from ..agents.messages import AgentError
+from ..agents.agent import AgentError
 from ..agents.pool import AgentPool
-from ..problem.accuracy import turnover
+from ..problem.problem import turnover
+from .endings import Endings
+from .feasibility import Feasibility
 from .first_order.agents import SchemeError
-from .frames import Frame, Observer
-from .judging.endings import Endings
-from .judging.feasibility import Feasibility
-from .judging.verdict import Ending, Status, Stop
-from .leg import Attempt, Leg
+from .frames import Frame, Observer, Step
+from .method import Stages
 from .options import Definition
 from .recorder import Recorder
 from .restarts import FAR_OFF, Restarts
 from .scheme import Scheme
-from .stages import Stages
-from .starts import flat_start
-from .step import Step
+from .starts import Attempt, Leg, flat_start
+from .verdict import Ending, Status, Stop
 
 CHECK_AT = 49  # the step after which any run is checked, so that an infeasible one ends with its 50th
 STRAINED_STEPS = 3  # in a row, after which it is checked sooner

@@ -6,16 +6,12 @@ from contextlib import contextmanager
 import numpy as np
 
 from ...network.arrays import Floats
-from ..agents.agent import Agent
+from ..agents.agent import Agent, Observation, Reply
 from ..agents.lifted import LiftedProblem
-from ..agents.messages import Observation, Reply
 from ..agents.pool import AgentPool
-from ..problem.accuracy import lagrangian_gradient
-from ..problem.problem import imbalance, sums
-from .frames import Frame, Iterate, Multipliers, Observer
-from .leg import Leg
-from .starts import Handover, handover_of
-from .step import Step
+from ..problem.problem import imbalance, lagrangian_gradient, sums
+from .frames import Frame, Iterate, Multipliers, Observer, Step
+from .starts import Handover, Leg, handover_of
 
 
 class Recorder:

@@ -6,11 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..agents.pool import AgentPool
-from ..problem.accuracy import turnover
-from .judging.feasibility import Feasibility
-from .leg import Attempt, Leg
+from ..problem.problem import turnover
+from .feasibility import Feasibility
 from .method import Method
-from .starts import flat_start
+from .starts import Attempt, Leg, flat_start
 
 # The schemes cope with a typical price that is wrong by less than this factor.
 FAR_OFF = 10.0

@@ -1,4 +1,4 @@
-"""Where a scheme begins: flat, at a coarse solution, or where an earlier leg ended."""
+"""What the driver is asked to run, and where it begins: flat, at a coarse solution, or where an earlier leg ended."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,19 +9,18 @@ import numpy as np
 from ...models.model import Model, SuppliedCoarse
 from ...network.arrays import Floats
 from ...network.network import Network
-from ..agents.coupling import copy_prices
+from ..agents.agent import Observation
 from ..agents.lifted import LiftedProblem
-from ..agents.messages import Observation
+from ..agents.sharing import copy_prices
 from ..formulations.shared.systems import quickest_form, statement_of
-from ..problem.coarse import Coarse
-from ..problem.correction import Correction
-from ..problem.point import Point
-from ..problem.problem import Problem
-from ..problem.slack import WithSlack
+from ..hierarchy.hierarchy import Hierarchy
+from ..problem.additions import WithSlack
+from ..problem.coarse import Coarse, Correction
+from ..problem.problem import Point, Problem
 from ..solver.interior import Termination
 from ..solver.solver import Solver
-from .frames import Frame
-from .step import Start
+from .frames import Frame, Start
+from .options import Options
 
 # Merging buses can make a feasible case infeasible, so a coarse problem always has slack: by default at
 # this many times the typical price. Dearer slack would hand its price down to the partitions.
@@ -121,3 +120,25 @@ def _solved(lifted: LiftedProblem, coarse: Problem, slack_price: float, terminat
     problem = WithSlack(coarse, slack_price)
     outcome, _ = Solver(problem, 1 / lifted.scales.price).solve(problem.variables.start, None, termination)
     return outcome.point if outcome.converged else None
+
+
+@dataclass(frozen=True, eq=False)
+class Leg:
+    """A run has one leg, and one more each time it is refined or resumed."""
+
+    hierarchy: Hierarchy
+    options: Options
+    last: Frame | None = None  # of the legs before
+    handover: Handover | None = None  # from that frame, or from the run that this one starts from
+    has_earlier_run: bool = False  # whether it was told to start from one, which may have had no solution to hand over
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """A leg has one attempt, and one more each time it has to start again."""
+
+    price: float  # the typical one
+    start: str  # "coarse" or "flat", for want of a handover, or a word for a handover that the attempt has made
+    handover: Handover | None = None
+    event: str = ""  # why it starts again
+    penalty: float = 1.0  # times the usual ρ of a scheme that chooses its own

@@ -8,11 +8,9 @@ from ...models.model import Quantity, Role
 from ...network.arrays import Indices
 from ...network.network import Network
 from ...network.snapshots import Limit
-from .shared.blocks import between, branches_of, buses_of
-from .shared.builder import Builder
-from .shared.ends import Ends, admittances
-from .shared.formulation import Formulation, Values
-from .shared.supply import add_angle_limits, add_balances
+from .shared.builder import Builder, between, branches_of, buses_of
+from .shared.formulation import Formulation, Values, add_angle_limits, add_balances
+from .shared.terms import Ends, admittances
 
 
 def state(model: Builder) -> None:

@@ -7,15 +7,13 @@ import numpy as np
 
 from ...models.model import Quantity, Role
 from ...network.arrays import Floats
+from ...network.elements.branch import Switches
 from ...network.errors import listed
 from ...network.network import Network
 from ...network.snapshots import Limit
-from ...network.switches import Switches
 from ..problem.scales import Scales
-from .shared.blocks import branches_of, buses_of
-from .shared.builder import Builder
-from .shared.formulation import Formulation, Values
-from .shared.supply import add_angle_limits, add_balances
+from .shared.builder import Builder, branches_of, buses_of
+from .shared.formulation import Formulation, Values, add_angle_limits, add_balances
 
 # A linear problem needs no ρ to keep it convex. This was the best of five on eight cases outside the benchmark.
 FLOWS_SHARE = 0.15

@@ -25,12 +25,9 @@ from ...network.network import Network
 from ...network.snapshots import Limit
 from ...network.solution import Solution, branch_flows
 from ..problem.scales import Scales
-from .shared.blocks import Elements, branches_of, buses_of
-from .shared.builder import Builder
-from .shared.ends import admittances
-from .shared.formulation import Formulation, Values
-from .shared.squares import Squares
-from .shared.supply import add_balances
+from .shared.builder import Builder, Elements, branches_of, buses_of
+from .shared.formulation import Formulation, Values, add_balances
+from .shared.terms import Squares, admittances
 
 W, P, Q, CURRENT, MAGNITUDE = "squared voltage", "active flow", "reactive flow", "squared current", "voltage at a load"
 # A level of voltage that neighbours share weighs 15 times a power in the AC model, and w moves twice as far as V.

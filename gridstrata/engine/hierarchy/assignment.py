@@ -1,32 +1,22 @@
-"""Partitions that someone else chose: the case's areas or zones, a table, or a mapping."""
+"""Partitions that someone else chose: the case's areas or zones, or a mapping."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...io.files import read_bytes
 from ...io.numbers import node_key
-from ...io.tables import BLANKS, NODE_HEADERS, read_columns
 from ...models.model import System
 from ...network.arrays import Indices
 from ...network.columns import Bus
-from ...network.errors import InputError, Topic, listed, naming
+from ...network.elements.branch import Switches
+from ...network.errors import MAX_BUSES, InputError, Topic, listed
 from ...network.fields import at_most
-from ...network.limits import MAX_BUSES
 from ...network.network import Network
-from ...network.switches import Switches
 
 CASE_COLUMNS = {"areas": Bus.BUS_AREA, "zones": Bus.ZONE}
 MOVED = "No partition boundary cuts a branch without impedance, so these buses go with its other end: "
-COLUMNS = {"bus": NODE_HEADERS, "partition": ("partition", "part", "region", "area", "zone", "group", "cluster")}
-
-
-class TableAssignment(dict[str, str]):
-    """One that was read from a table. Its labels are put in order whatever their case."""
 
 
 def node_positions(system: System, nodes: Any) -> Indices:
@@ -47,38 +37,6 @@ def from_case(system: System, method: str) -> Indices:
     return labels
 
 
-def read_assignment(source: Any) -> Mapping[Any, Any]:
-    """From a table's path, a DataFrame, a Series or a mapping."""
-    if isinstance(source, str | PathLike):
-        return parse_assignment(Path(source).name, read_bytes(source))
-    if hasattr(source, "columns"):
-        named = source.set_axis(["partition"], axis=1) if len(source.columns) == 1 else source
-        return parse_assignment("The DataFrame", named)
-    if hasattr(source, "to_frame"):
-        if source.index.has_duplicates:
-            raise InputError(f"The Series names buses twice: {listed(source.index[source.index.duplicated()])}.")
-        return source.to_dict()
-    if not isinstance(source, Mapping):
-        raise InputError(f"Cannot partition by a {type(source).__name__}; give a method, a file or a mapping.")
-    return source
-
-
-def parse_assignment(file_name: str, content: Any) -> dict[str, str]:
-    """Labels that differ only in their case are one, and have the spelling that comes first."""
-    assignment, spellings = TableAssignment(), dict[str, str]()
-    with naming(file_name):
-        table = read_columns(content, COLUMNS)
-        for line, bus, label in table.cells.itertuples():
-            bus, label = node_key(bus), node_key(label).rstrip(".")
-            label = spellings.setdefault(label.casefold(), label)
-            # NA may be North America.
-            if label.casefold() in BLANKS and label.casefold() != "na":
-                raise InputError(f"{table.place} {line}: bus {bus} has no partition.")
-            if assignment.setdefault(bus, label) != label:
-                raise InputError(f"{table.place} {line}: bus {bus} is in both partition {assignment[bus]} and {label}.")
-    return assignment
-
-
 def from_mapping(system: System, assignment: Mapping[Any, Any]) -> tuple[Indices, tuple[str, ...]]:
     """Partitions are numbered in the order of their labels. Those are given too, unless they are these numbers."""
     if blank := [node for node, label in assignment.items() if _is_missing(label)]:
@@ -94,8 +52,9 @@ def from_mapping(system: System, assignment: Mapping[Any, Any]) -> tuple[Indices
     if strangers := sorted(given.keys() - set(known)):
         raise InputError(f"The partition table names buses that {system.name} does not have: {listed(strangers)}.")
 
-    sorted_as = str.casefold if isinstance(assignment, TableAssignment) else str
-    labels = sorted({given[key] for key in keys}, key=lambda label: (len(label) * label.isdigit(), sorted_as(label)))
+    labels = sorted(
+        {given[key] for key in keys}, key=lambda label: (len(label) * label.isdigit(), label.casefold(), label)
+    )
     position = {label: index for index, label in enumerate(labels)}
     are_numbers = labels == [str(number + 1) for number in range(len(labels))]
     return np.array([position[given[key]] for key in keys]), () if are_numbers else tuple(labels)

@@ -11,10 +11,9 @@ from ...network.arrays import Indices
 from ...network.errors import InputError, counted
 from ...network.fields import Field
 from ...network.graph import Graph
-from . import metis
 from .assignment import CASE_COLUMNS, from_case, from_mapping, without_cut_switches
 from .hierarchy import Hierarchy, with_supplied_coarse
-from .spectral import spectral_labels
+from .splitting import metis_labels, spectral_labels, split
 
 METHODS = ("metis", "spectral", *CASE_COLUMNS)
 BUSES_PER_SUBPARTITION = 10
@@ -109,7 +108,7 @@ def _partitions(
         nodes = "nodes" if isinstance(system, Model) else "buses"
         raise InputError(f"Cannot make {count:,} partitions: {system.name} has only {graph.size:,} {nodes}.")
     return (
-        metis.split(graph, count, spectral_labels if by == "spectral" else partial(metis.metis_labels, seed=seed)),
+        split(graph, count, spectral_labels if by == "spectral" else partial(metis_labels, seed=seed)),
         by,
         (),
     )
@@ -122,7 +121,7 @@ def subdivide(graph: Graph, partition_of: Indices, count: int) -> Indices:
     for partition in range(partition_of.max() + 1):
         nodes = np.flatnonzero(partition_of == partition)
         parts = min(count, len(nodes))
-        labels[nodes] = used + metis.split(graph.subgraph(nodes), parts)
+        labels[nodes] = used + split(graph.subgraph(nodes), parts)
         used += parts
     return labels
 

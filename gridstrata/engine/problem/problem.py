@@ -1,4 +1,7 @@
-"""What the engine needs to know of a problem: minimise f(x) with bounds on x and on the rows g(x)."""
+"""What the engine needs to know of a problem, and of a point of it.
+
+The problem is to minimise f(x) with bounds on x and on the rows g(x).
+"""
 
 from __future__ import annotations
 
@@ -109,3 +112,56 @@ def positions_of(chosen: Indices, size: int) -> Indices:
 def sums(groups: Indices, values: Floats, size: int) -> Floats:
     """The sum of the values in each group. Unlike bincount, it gives floats even when there are none."""
     return np.bincount(groups, values, size).astype(float, copy=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Multipliers are in the problem's own cost units, for the Lagrangian f + multipliers·g."""
+
+    x: Floats
+    multipliers: Floats
+    at_lower: Floats  # the multipliers of the variables' bounds
+    at_upper: Floats
+
+    @classmethod
+    def start_of(cls, problem: Problem, x: Floats | None = None) -> Point:
+        """The problem's own start, with its first variables replaced by `x`."""
+        full = problem.variables.start.copy()
+        if x is not None:
+            full[: len(x)] = x
+        return cls(full, np.zeros(len(problem.rows)), np.zeros(len(full)), np.zeros(len(full)))
+
+    def take(self, variables: Indices, rows: Indices) -> Point:
+        return Point(self.x[variables], self.multipliers[rows], self.at_lower[variables], self.at_upper[variables])
+
+
+def complementarity(problem: Problem, point: Point) -> float:
+    """Each multiplier times the distance to its limit, summed. It bounds what keeping off the limits costs."""
+    variables, rows = problem.variables, problem.rows
+    values = np.append(point.x, problem.constraints(point.x))
+    lower, upper = np.append(variables.lower, rows.lower), np.append(variables.upper, rows.upper)
+    multipliers = np.append(point.at_upper - point.at_lower, point.multipliers)
+    room = np.where(multipliers > 0, upper - values, values - lower)
+    counts = np.isfinite(room) & (lower < upper)
+    return float(np.abs(multipliers[counts]) @ np.maximum(room[counts], 0))
+
+
+def stationarity(problem: Problem, point: Point, price: float) -> float:
+    """The Lagrangian's steepest slope, as a share of the price or of the largest term in that slope."""
+    rows, columns = problem.jacobian_pattern
+    terms, gradient = problem.jacobian(point.x) * point.multipliers[rows], problem.gradient(point.x)
+    dual_residual = gradient + sums(columns, terms, len(gradient)) + point.at_upper - point.at_lower
+    size = np.maximum(np.abs(gradient), price)
+    np.maximum.at(size, columns, np.abs(terms))
+    return float(np.abs(dual_residual / size)[problem.variables.lower < problem.variables.upper].max(initial=0))
+
+
+def turnover(problem: Problem, nodal_prices: Floats) -> float:
+    """The demand at these prices, with every balance row counted as positive."""
+    return float(np.abs(nodal_prices) @ np.abs(problem.rows.lower[problem.rows.role == Role.BALANCE]))
+
+
+def lagrangian_gradient(problem: Problem, x: Floats, multipliers: Floats) -> Floats:
+    """Without the terms of the variables' bounds."""
+    rows, columns = problem.jacobian_pattern
+    return problem.gradient(x) + sums(columns, problem.jacobian(x) * multipliers[rows], len(x))

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator
 
-from ..driver.leg import Leg
+from ..driver.frames import Step
 from ..driver.method import Method, Opening
 from ..driver.options import Definition
-from ..driver.step import Step
+from ..driver.starts import Leg
 from .admm import decentralized, hierarchical
 from .newton.supervisor import newton
 from .registry import built_in

@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 
 from ..agents.central_agent import CentralAgent
-from ..agents.coupling import copy_prices
 from ..agents.lifted import AgentSpec
-from ..driver.judging.verdict import Stop
-from ..driver.method import Method
-from ..driver.stages import Stages
-from ..driver.step import Step
+from ..agents.sharing import copy_prices
+from ..driver.frames import Step
+from ..driver.method import Method, Stages
+from ..driver.verdict import Stop
 from .registry import built_in
 
 

@@ -1,15 +1,43 @@
-"""Solve a problem with Ipopt. Only the engine subprocess loads its library."""
+"""Solve a problem with Ipopt. Only the engine subprocess loads its library.
 
+Ctrl-C, SIGTERM and SIGHUP are held back while code runs that cannot take an exception at any moment.
+"""
+
+import signal
+import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
 from ...network.arrays import Floats, Indices
-from ..problem.point import Point
-from ..problem.problem import Pattern, Problem, Variables, sums
+from ..problem.problem import Pattern, Point, Problem, Variables, sums
 from .binding import binding
-from .interrupts import Interrupts
+
+
+class Interrupts:
+    """Within the block, these signals only join `waiting`. Their own handlers get them when it ends."""
+
+    def __init__(self) -> None:
+        self.waiting: list[int] = []
+        self._handlers: dict[int, Any] = {}
+
+    def __enter__(self) -> Self:
+        self.waiting, self._handlers = [], {}
+        # Python runs handlers in the main thread only, and a signal without one raises nothing.
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+                if callable(signal.getsignal(number)):
+                    self._handlers[number] = signal.signal(number, lambda number, _: self.waiting.append(number))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for number, handler in self._handlers.items():
+            signal.signal(number, handler)
+        for number in self.waiting:
+            signal.raise_signal(number)
+
 
 Settings = Mapping[str, float | int | str]
 

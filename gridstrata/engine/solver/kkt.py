@@ -9,11 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...network.arrays import Floats, Indices, Mask
-from ..problem.point import Point
-from ..problem.problem import Problem, positions_of, sums
+from ..problem.problem import Point, Problem, positions_of, sums
 from . import kernels
-from .blocks import BlockMatrix
-from .pivots import choose_blocks
+from .blocks import BlockMatrix, choose_blocks
 
 # This is added to the Hessian's diagonal, so that a variable with neither curvature nor limits has a pivot. It must be
 # far below the barrier weight, which is all the curvature that some variables have, or their sensitivities are false.

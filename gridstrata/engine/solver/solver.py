@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...network.arrays import Floats, Indices
-from ..problem.point import Point
-from ..problem.problem import Problem
+from ..problem.problem import Point, Problem
 from .interior import Termination, minimise, state_near
 from .ipopt import Ipopt, Outcome, Settings
 from .kkt import KktSystem, State

@@ -12,11 +12,10 @@ from typing import Any
 import numpy as np
 
 from ...network.case import Case
-from ...network.errors import InputError
-from ...network.limits import MAX_FILE_BYTES, MAX_MAT_SECONDS
+from ...network.errors import MAX_FILE_BYTES, MAX_MAT_SECONDS, InputError
 from ..adjustments import with_branch_conductance
 from . import mat_worker
-from .fields import case_from_struct
+from .m_file import case_from_struct
 from .mat_worker import DAMAGED, REFUSED
 
 HEADER_BYTES, COMPRESSED = 128, 15

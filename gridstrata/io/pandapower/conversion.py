@@ -21,9 +21,8 @@ from ...network.errors import InputError, listed
 from ..adjustments import adjusted, with_terminal_shunts
 from ..assembly import FREE, INNER_VOLTAGES, Assembly, polynomial
 from ..extras import TESTED, heard_of, minor_version, quiet
-from .columns import READ, unknown_in
+from .columns import READ, options_in, unknown_in
 from .generators import UNITS, generator_fields
-from .options import options_in
 
 UNLIMITED = 1e9  # pandapower's stand-in for no limit
 SETTINGS = ("std_types", "user_pf_options")

@@ -15,9 +15,8 @@ from typing import Any
 import pandas as pd
 
 from ...network.day import check_size
-from ...network.errors import InputError, SeveralSnapshotsError, listed
+from ...network.errors import MAX_PERIODS, InputError, SeveralSnapshotsError, listed
 from ...network.fields import at_most
-from ...network.limits import MAX_PERIODS
 from ..extras import minor_version, needs_extra, quiet
 from .attributes import CURVE, READ
 from .units import Horizon

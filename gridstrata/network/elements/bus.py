@@ -10,10 +10,9 @@ from ..arrays import Complexes, Floats, Indices, Mask, as_complex
 from ..case import LOAD_SIDES, Case
 from ..changes import Editable, Element, edit, sentence
 from ..columns import Branch, Bus, BusType, DcLine, Gen, Store
-from ..errors import InputError, listed
+from ..errors import MAX_BUSES, InputError, listed
 from ..fields import Field, at_most
 from ..graph import Graph
-from ..limits import MAX_BUSES
 from .rows import BusNumber, appended, bus_row, bus_rows, check_finite, check_range, live_rows, with_row
 
 LoadMw = Annotated[float, Field("Load (MW)", "The active power that this bus takes.")]

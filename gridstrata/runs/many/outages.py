@@ -7,15 +7,14 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from ...engine.driver.judging.verdict import Status
+from ...engine.driver.verdict import Status
 from ...engine.hierarchy.hierarchy import Hierarchy
-from ...engine.process.launcher import cores
+from ...engine.process.mpi import cores
 from ...engine.schemes.registry import options_for
-from ...network.errors import InputError, warn
+from ...network.errors import MAX_BUSES, InputError, warn
 from ...network.fields import at_most, check_choice, check_flag, is_whole
-from ...network.limits import MAX_BUSES
 from ...network.network import Network
-from ..results.layer import Layer
+from ..results.steps import Layer
 from ..results.summary import shortage_of
 from ..run import Run
 from ..solving import as_run

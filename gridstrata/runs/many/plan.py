@@ -18,7 +18,7 @@ from ...engine.schemes.registry import find
 from ...network.errors import InputError
 from ...network.fields import at_most
 from ..loading import load
-from ..record.stored_system import fingerprint
+from ..record.setup import fingerprint
 from ..solving import partition
 from .identity import own_version, scheme_digest
 

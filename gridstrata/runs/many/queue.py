@@ -12,8 +12,8 @@ from collections.abc import Callable, Hashable
 from concurrent.futures import Future
 from enum import IntEnum
 
-from ...engine.driver.judging.verdict import Status
-from ...engine.process.launcher import cores
+from ...engine.driver.verdict import Status
+from ...engine.process.mpi import cores
 from ..run import Run
 
 POLL_SECONDS = 0.02

@@ -1,6 +1,12 @@
-"""Run every combination of cases and settings, and keep each result as soon as it is there."""
+"""Run every combination of cases and settings, and keep each result as soon as it is there.
 
+Several processes may fill a study's folder at once. A file in it is whole or absent.
+"""
+
+import json
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property, partial
 from itertools import filterfalse
 from os import PathLike
@@ -8,23 +14,76 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import portalocker
 from tqdm import tqdm
 
 from ...engine.driver.frames import TRAFFIC
-from ...engine.driver.judging.verdict import Ending, Status
-from ...engine.process.launcher import cores
+from ...engine.driver.verdict import Ending, Status
+from ...engine.process.mpi import cores
 from ...engine.schemes.registry import options_for, schemes
-from ...io.files import resolved
+from ...io.files import resolved, whole_file
 from ...network.errors import InputError, counted, warn
 from ...network.fields import check_flag, is_among
 from ..record.record import Reference
-from ..results.published import published_optimum
+from ..results.summary import published_optimum
 from ..run import Run
 from ..solving import solve
-from .folder import Folder
 from .identity import own_version
 from .plan import Planned, plan
 from .workers import StoppedError, Workers, as_finished
+
+PARTS = ("rows", "history", "references", "claims")
+
+
+class Folder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def create(self) -> None:
+        try:
+            for part in PARTS:
+                (self.path / part).mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"Cannot make the study's folder {self.path}: {error.strerror}.") from None
+
+    @contextmanager
+    def claim(self, key: str) -> Iterator[bool]:
+        """Whether nobody else is working on it. The lock goes with its process, however that ends."""
+        with (self.path / "claims" / key).open("a") as file:
+            try:
+                portalocker.lock(file, portalocker.LOCK_EX | portalocker.LOCK_NB)
+            except portalocker.AlreadyLocked:
+                is_mine = False
+            except portalocker.LockException:  # On a disk without locks, a run may be made twice, which does no harm.
+                is_mine = True
+            else:
+                is_mine = True
+            yield is_mine
+
+    def read(self, part: str, key: str) -> dict[str, Any] | None:
+        try:
+            return dict(json.loads((self.path / part / f"{key}.json").read_text(encoding="utf-8")))
+        except (OSError, ValueError, TypeError):
+            return None
+
+    def write(self, part: str, key: str, facts: dict[str, Any], history: pd.DataFrame | None = None) -> None:
+        """The history comes first, so that no row is without it."""
+        if history is not None:
+            with whole_file(self.path / "history" / f"{key}.csv.gz") as scratch:
+                history.to_csv(scratch, compression={"method": "gzip", "compresslevel": 1}, float_format="%.10g")
+        with whole_file(self.path / part / f"{key}.json") as scratch:
+            scratch.write_text(json.dumps(facts) + "\n", encoding="utf-8")
+
+    def forget(self, key: str) -> None:
+        (self.path / "rows" / f"{key}.json").unlink(missing_ok=True)
+
+    def keys(self) -> list[str]:
+        return sorted(file.stem for file in (self.path / "rows").glob("[!.]*.json"))
+
+    def history(self, key: str) -> pd.DataFrame | None:
+        file = self.path / "history" / f"{key}.csv.gz"
+        return pd.read_csv(file, index_col="step").fillna({"event": ""}) if file.exists() else None
+
 
 SMALL_NODES = 3000  # Up to here a second rank gains less than a second run beside the first.
 RETRY_SECONDS = 0.25

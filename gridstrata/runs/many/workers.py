@@ -6,9 +6,9 @@ from concurrent.futures import Executor, ThreadPoolExecutor, as_completed, wait
 from functools import partial
 from typing import Any, TypeVar
 
-from ...engine.driver.judging.verdict import Status
 from ...engine.driver.options import Options
-from ...engine.process.warm import WarmEngines
+from ...engine.driver.verdict import Status
+from ...engine.process.launch import WarmEngines
 from ..control import ENGINES, fitted
 from ..run import WAIT_SECONDS, Run
 from ..solving import launched

@@ -16,11 +16,10 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from ...engine.driver.frames import FRAME_ARRAYS, FRAME_FACTS, ITERATE_ARRAYS, TRAFFIC, Frame, Iterate, Multipliers
-from ...engine.driver.judging.verdict import Ending, Status
 from ...engine.driver.options import Options
-from ...engine.problem.tolerances import Tolerances
-from ...io.files import GZIP
-from ...io.outputs import checked_output, whole_file
+from ...engine.driver.verdict import Ending, Status
+from ...engine.problem.scales import Tolerances
+from ...io.files import GZIP, checked_output, whole_file
 from ...models.model import System, Terms
 from ...network.errors import InputError
 from ...network.fields import is_among

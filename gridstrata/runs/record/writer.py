@@ -8,8 +8,8 @@ from typing import IO, Any
 import numpy as np
 
 from ...engine.driver.frames import FRAME_ARRAYS, FRAME_FACTS, ITERATE_ARRAYS, Frame, Iterate, Multipliers
-from ...engine.driver.judging.verdict import Ending
 from ...engine.driver.options import Options
+from ...engine.driver.verdict import Ending
 from . import archive
 
 

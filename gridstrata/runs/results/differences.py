@@ -5,8 +5,8 @@ import pandas as pd
 
 from ...network.arrays import Floats
 from ..record.record import Record
-from .layer import Layer
 from .limits import binding_limits
+from .steps import Layer
 from .tables import result_table, results_of
 
 # For each: the run's table, the columns that name a row, the column that is compared, and its unit.

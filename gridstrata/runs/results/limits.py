@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...engine.driver.frames import Multipliers
-from ...engine.formulations.shared.blocks import Block
+from ...engine.formulations.shared.builder import Block
 from ...engine.formulations.shared.systems import PowerStatement
 from ...network.arrays import Floats
 from ...network.errors import InputError

@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ...engine.driver.judging.verdict import Status
-from ...engine.formulations.shared.supply import ACTIVE_BALANCE, DC_REACTIVE, REACTIVE, REACTIVE_BALANCE
+from ...engine.driver.verdict import Status
+from ...engine.formulations.shared.formulation import ACTIVE_BALANCE, DC_REACTIVE, REACTIVE, REACTIVE_BALANCE
 from ...engine.formulations.shared.systems import PowerStatement
 from ...engine.hierarchy.assignment import node_positions
 from ...network.arrays import Floats, Indices, Mask
@@ -17,7 +17,7 @@ from ...network.errors import InputError
 from ...network.network import Network
 from ..record.record import Record
 from .limits import binding_limits, multipliers_of
-from .power import PowerResults
+from .steps import PowerResults
 
 NETWORK = ("bus", "branch")  # the elements whose variables and laws carry power from one bus to another
 SMALLEST_TERM = 5e-4  # $/MWh. Smaller ones go into the remainder

@@ -10,7 +10,7 @@ from ...models.places import family_and_index, members_of
 from ...network.errors import InputError
 from ..record.record import Record
 from .limits import multipliers_of
-from .model import ModelResults
+from .steps import ModelResults
 from .tables import results_of
 
 

@@ -1,23 +1,94 @@
-"""A run's history as a table, and its result as one dictionary."""
+"""A run's history as a table, and its result as one dictionary, with its gap and what the validator finds."""
 
-from dataclasses import fields
+import math
+from dataclasses import dataclass, fields
+from functools import lru_cache
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 
-from ...engine.driver.frames import FRAME_FACTS, TRAFFIC
-from ...engine.driver.judging.verdict import Ending, Status
-from ...engine.driver.options import OPTIONS, as_text
+from ...engine.driver.frames import FRAME_FACTS, TRAFFIC, Frame
+from ...engine.driver.options import OPTIONS, Options, as_text
+from ...engine.driver.verdict import Ending, Status
 from ...engine.formulations.shared.formulation import formulation_named
 from ...engine.schemes.registry import find, notes_on, promises_optimum
+from ...models.model import System
 from ...network.arrays import Complexes
 from ...network.network import Network
-from ...network.solution import losses
-from ..record.record import Record
-from .published import gap_percent, published_optimum
+from ...network.solution import losses, solved_case
+from ...network.validator import validate_all
+from ...network.validator.day import with_links
+from ...network.validator.equations import Slack
+from ...sample_cases.catalogue import load_listed, pglib
+from ..record.record import Record, Reference
+from ..record.setup import fingerprint
 from .tables import power_results, without_dollars
-from .validating import Findings, findings_of
+
+
+def published_optimum(network: System, options: Options) -> Reference | None:
+    entry, is_plain = pglib().get(network.name), options.slack_price is None and options.formulation == "ac"
+    if entry is None or entry.optimum is None or network.changes or not is_plain:
+        return None
+    # Other releases of the library have other data under the same names.
+    is_same = entry.path in network.sources or fingerprint(network) == _fingerprint_of(entry.name)
+    return Reference(entry.optimum, "published") if is_same else None
+
+
+@lru_cache(maxsize=32)
+def _fingerprint_of(name: str) -> str:
+    return fingerprint(load_listed(name))
+
+
+def gap_percent(cost: float, optimum: float | None) -> float:
+    """By how much a cost lies above an optimum. NaN if there is none, or it is 0."""
+    return 100 * (cost - optimum) / abs(optimum) if optimum else math.nan
+
+
+@dataclass(frozen=True)
+class Findings:
+    imbalance_mva: float
+    overload_mva: float
+    gap_usd_per_h: float
+    price_error_usd_per_mwh: float
+
+
+_found: WeakKeyDictionary[Frame, Findings | None] = WeakKeyDictionary()
+
+
+def findings_of(record: Record) -> Findings | None:
+    """None unless the run is on a power network, and has ended solved, approximate or at its step limit."""
+    if not record.status.has_result:
+        return None
+    if (frame := record.frames[-1]) not in _found:
+        _found[frame] = _validated(record)
+    return _found[frame]
+
+
+def _validated(record: Record) -> Findings | None:
+    """The worst of the snapshots, and the mean of their gaps."""
+    network, price = record.network, record.legs[-1].slack_price
+    results = [each for each in power_results(record) if each.formulation.is_power_flow]
+    if (
+        not isinstance(network, Network)
+        or not results
+        or not all(np.isfinite(each.solution.price).all() for each in results)
+    ):
+        return None
+    cases = [solved_case(each.network, each.solution) for each in results]
+    cases, on_links = with_links(network.case, cases, [each.base * each.solution.battery for each in results])
+    found = [
+        validate_all(case, None if price is None else Slack(each.base * each.slack, price))
+        for case, each in zip(cases, results, strict=True)
+    ]
+    return Findings(
+        max(limits.imbalance_mva for limits, _ in found),
+        max(on_links, *(limits.overload_mva for limits, _ in found)),
+        float(np.average([optimum.gap for _, optimum in found], weights=[each.hours for each in results])),
+        max(optimum.price_error for _, optimum in found),
+    )
+
 
 SHORTAGE_DIGITS = 6  # what lies beyond is the solver's own error
 

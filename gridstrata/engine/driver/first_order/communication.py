@@ -11,10 +11,8 @@ import numpy as np
 from ....network.arrays import Floats, Indices, Mask
 from ...agents.sharing import Sharing
 from ...problem.problem import sums
-from ..frames import LATE, LOST
-from ..options import Options
-from ..silence import silent_at
-from ..step import Traffic
+from ..frames import LATE, LOST, Traffic
+from ..options import Options, silent_at
 
 
 @dataclass(eq=False)

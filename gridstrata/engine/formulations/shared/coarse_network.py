@@ -9,7 +9,7 @@ from ....network.arrays import Indices
 from ....network.elements.branch import Branches
 from ....network.elements.bus import Buses
 from ....network.network import Network
-from .ends import admittances
+from .terms import admittances
 
 
 def coarse_network(network: Network, coarse_of: Indices) -> Network:

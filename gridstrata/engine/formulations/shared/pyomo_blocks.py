@@ -12,11 +12,10 @@ import pyomo.environ as pyo
 
 from ....models.model import Role
 from ....network.arrays import Indices, Mask
-from .blocks import Block
-from .ends import Ends
+from .builder import Block
 from .equations import Equations
-from .squares import Squares
 from .systems import PowerStatement
+from .terms import Ends, Squares
 
 LETTERS = {"generator": "g", "branch": "b", "DC line": "d", "battery": "s"}
 

@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 from ....network.arrays import Mask
 from ....network.costs import Costs
 from ....network.network import Network
-from .ends import admittances
+from .terms import admittances
 
 
 def opf_model(network: Network, owned: Mask | None = None, slack_price: float | None = None) -> Any:

@@ -1,4 +1,8 @@
-"""The two kinds of system, a power network and a user's model, as the engine's problem with its scales and words."""
+"""A power network or a user's model as the engine's problem, with its scales, its typical price and its words.
+
+Capacity that is far dearer than the load calls for is left out. Where lines make it run after all, the guess is too
+low, and the driver takes another from the solution.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,22 +10,19 @@ from functools import cached_property
 import numpy as np
 
 from ....models.model import Model, Role, System, Terms
-from ....network.adequacy import cannot_balance
 from ....network.arrays import Floats, Indices, Mask
+from ....network.consequences import cannot_balance
+from ....network.costs import Costs
 from ....network.elements.generator import RAMP
 from ....network.errors import InputError, amount, listed
 from ....network.network import Network
 from ....network.solution import Solution
 from ...problem.coarse import Coarse
-from ...problem.point import Point
-from ...problem.problem import Divisible, Problem
+from ...problem.problem import Divisible, Point, Problem
 from ...problem.scales import EPSILON, Scales
-from .blocks import Block
-from .builder import Builder
+from .builder import Block, Builder
 from .equations import Equations
-from .formulation import formulation_named
-from .supply import PIECEWISE
-from .typical_price import typical_price
+from .formulation import PIECEWISE, formulation_named
 
 HOLDS_BACK = 0.05  # A limit holds a shortage back if one more unit of it would lower that by this much.
 
@@ -224,3 +225,44 @@ def terms_of(system: System, formulation: str = "ac") -> Terms:
         "line",
         objective="generation" if system.is_costless else "cost",
     )
+
+
+SLICES = 16  # of each generator's range
+FINE_SLICES = 128  # A cost that first falls may turn steeply within a slice, just where the demand is met.
+IDLE_ABOVE = 30.0  # times the marginal price
+# Where the marginal generator is free, the costs that remain may all be idle. This bounds the guess, in $/MWh.
+MOST_IF_FREE = 100.0
+
+
+def typical_price(network: Network) -> float:
+    """The mean slope of the costs, weighted by capacity, in $/h per p.u."""
+    generators, load = network.generators, network.buses.net_load
+    reach = float(np.abs(load).sum()) or 1.0
+    for costs, lower, upper, demand in (
+        (generators.p_cost, generators.p_min, generators.p_max, load.real.sum()),
+        (generators.q_cost, generators.q_min, generators.q_max, load.imag.sum()),
+    ):
+        lower, upper = np.clip(lower, -reach, reach), np.clip(upper, -reach, reach)
+        slope = _slopes(costs, lower, upper, 1e-6 * reach, SLICES)
+        capacity = np.tile(np.maximum(upper, -lower), SLICES)
+        marginal = _marginal(costs, lower, upper, 1e-6 * reach, demand, FINE_SLICES if (slope < 0).any() else SLICES)
+        counts = (np.abs(slope) <= IDLE_ABOVE * marginal) | (marginal == 0)
+        if (total := float(np.abs(slope[counts]) @ capacity[counts])) > 0:
+            mean = total / float(capacity[counts].sum())
+            return mean if marginal else min(mean, MOST_IF_FREE * network.base_mva)
+    return network.base_mva
+
+
+def _marginal(costs: Costs, lower: Floats, upper: Floats, step: float, demand: float, slices: int) -> float:
+    """The size of the slope at which the merit order meets the demand."""
+    slope, width = _slopes(costs, lower, upper, step, slices), np.tile((upper - lower) / slices, slices)
+    order = np.argsort(slope, kind="stable")
+    order = order[width[order] > 0] if width.any() else order
+    last = min(int(np.searchsorted(lower.sum() + np.cumsum(width[order]), demand)), len(order) - 1)
+    return float(abs(slope[order[last]]))
+
+
+def _slopes(costs: Costs, lower: Floats, upper: Floats, step: float, slices: int) -> Floats:
+    """At the beginning of every generator's first slice, then of every second one, and so on."""
+    begins = (lower + share * (upper - lower) for share in np.arange(slices) / slices)
+    return np.concatenate([(costs.value(begin + step) - costs.value(begin)) / step for begin in begins])

@@ -1,19 +1,78 @@
-"""An agent that keeps off its limits by a barrier, and reports how its boundary would respond."""
+"""An agent that keeps off its limits by a barrier and reports how its boundary would respond.
+
+S is how its shared values follow its targets. The supervisor asks what it needs, and every message is counted.
+"""
 
 import time
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, TypeVar, TypeVarTuple
 
 import numpy as np
+from scipy.linalg import blas, lapack
 
 from ....models.model import Role
 from ....network.arrays import Floats
-from ...agents.agent import LEAST_TOLERANCE, Agent
-from ...agents.messages import Reply
+from ...agents.agent import LEAST_TOLERANCE, Agent, Reply
+from ...agents.pool import AgentPool
+from ...driver.frames import Start, Traffic
 from ...solver.interior import LEAST_FRACTION, Termination, state_near
 from ...solver.kkt import State
 from ...solver.sensitivity import Sensitivity
-from .curvature import Curvature, DampedInverse
+
+POWER_STEPS = 10  # of the power method. They find an eigenvalue that is 3 times the others within 1e-4 of itself
+
+
+@dataclass(frozen=True, eq=False)
+class Curvature:
+    """An agent's terms in the supervisor's system."""
+
+    block: Floats  # the lower triangle of H, row by row
+    pull: Floats
+
+
+class DampedInverse:
+    def __init__(self, matrix: Floats, is_convex: bool) -> None:
+        """If the agent's problem is convex where it stands, only rounding can give S a negative eigenvalue."""
+        self._matrix = np.asfortranarray(matrix)
+        if not is_convex:
+            self._flip()
+
+    def _flip(self) -> None:
+        """Make the negative eigenvalues positive, so that S + τI is positive definite."""
+        values, modes = np.linalg.eigh(self._matrix, UPLO="U")
+        self._matrix = np.asfortranarray((modes * np.abs(values)) @ modes.T)
+
+    def _factor(self, shift: float) -> Floats | None:
+        shifted = self._matrix.copy(order="F")
+        np.einsum("ii->i", shifted)[:] += shift
+        factor, failed = lapack.dpotrf(shifted, clean=False, overwrite_a=True)
+        return None if failed else factor
+
+    def softest(self) -> float:
+        """The largest eigenvalue, closely enough where it stands out. A convex agent has none above 1."""
+        mode, size = np.cos(np.arange(len(self._matrix))), 0.0
+        for _ in range(POWER_STEPS if len(mode) else 0):
+            mode = blas.dsymv(1 / (size or 1.0), self._matrix, mode)
+            size = blas.dnrm2(mode)
+        return size
+
+    def curvature(self, error: Floats, damping: float) -> Curvature:
+        """With W = (S + τI)⁻¹: H = W·(I − S), which is (1 + τ)·W − I, and W·e."""
+        if len(error) == 0:
+            return Curvature(error, error)
+        if (factor := self._factor(damping)) is None:
+            self._flip()
+            factor = self._factor(damping)
+        if factor is None:
+            raise FloatingPointError("An agent's response is not a number.")
+        inverse, _ = lapack.dpotri(factor, overwrite_c=True)
+        pull = blas.dsymv(1.0, inverse, error)
+        inverse *= 1 + damping
+        np.einsum("ii->i", inverse)[:] -= 1
+        return Curvature(lapack.dtrttp(inverse)[0], pull)
+
 
 # These are multiples of the typical price. A limit that a start has reached is guessed to be worth the first.
 DEAREST_LIMIT = 100.0
@@ -102,3 +161,39 @@ class BarrierAgent(Agent):
         self.state = self._sensitivity.moved(
             self._direction, length, self.termination.barrier + length * barrier_change
         )
+
+
+Arguments = TypeVarTuple("Arguments")
+Answer = TypeVar("Answer")
+
+
+class Supervised:
+    def __init__(self, pool: AgentPool, start: Start, barrier_weight: float | None, penalty: float) -> None:
+        """`barrier_weight` is that of the run that this one follows, if it had one. `penalty` multiplies ρ."""
+        self.start, self.barrier_weight, self.penalty = start, barrier_weight, penalty
+        self.scales, self.sharing = pool.lifted.scales, pool.lifted.sharing(pool.spec.share)
+        self._pool, self._traffic = pool, Traffic()
+
+    def ask(
+        self, method: Callable[[BarrierAgent, *Arguments], Answer], arguments: Sequence[tuple[*Arguments]]
+    ) -> list[Answer]:
+        answers = self._pool.ask(method, arguments)
+        self._traffic.messages_sent += len(answers) + sum(answer is not None for answer in answers)
+        self._traffic.numbers_sent += _numbers_in([arguments, answers])
+        return answers
+
+    def rebalance(self) -> None:
+        """Only before a solve: an agent that moves to another rank leaves its sensitivities behind."""
+        self._pool.rebalance()
+
+    def take_traffic(self) -> Traffic:
+        traffic, self._traffic = self._traffic, Traffic()
+        return traffic
+
+
+def _numbers_in(message: Any) -> int:
+    if isinstance(message, np.ndarray):
+        return message.size
+    if isinstance(message, list | tuple):
+        return sum(map(_numbers_in, message))
+    return _numbers_in([*vars(message).values()]) if hasattr(message, "__dict__") else int(message is not None)

@@ -4,8 +4,7 @@ import numpy as np
 from numpy.linalg import norm
 
 from ....network.arrays import Floats
-from ...problem.scales import Scales
-from ...problem.tolerances import MOST_COST, SMALL_COST
+from ...problem.scales import MOST_COST, SMALL_COST, Scales
 from .agent import Response
 from .direction import HEAVILY_DAMPED, UNDAMPED, Move
 

@@ -1,19 +1,22 @@
-"""What the driver does differently for the Newton supervisor."""
+"""What the driver does differently for the Newton supervisor, and that supervisor's step in ADMM's terms."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+from numpy.linalg import norm
+
+from ....network.arrays import Floats
 from ...agents.lifted import AgentSpec
-from ...driver.frames import Frame
-from ...driver.method import Method
-from ...driver.stages import Stages
+from ...driver.frames import Frame, Start, Step
+from ...driver.method import Method, Stages
 from ...driver.starts import COARSE_TERMINATION
-from ...driver.step import Start, Step
-from ...problem.scales import Scales
-from ...problem.tolerances import SMALL_COST
+from ...driver.verdict import Stop
+from ...problem.scales import SMALL_COST, Scales
 from ...solver.interior import Termination
-from .agent import BarrierAgent
-from .supervised import Supervised
+from .agent import BarrierAgent, Response, Supervised
+from .controls import Barrier
+from .direction import HEAVILY_DAMPED, Move
 
 # The steps in which it must halve its imbalance times its barrier weight. A warm start that does not is of no help.
 COLD_PATIENCE, WARM_PATIENCE = 40, 12
@@ -53,3 +56,41 @@ class Newton(Method):
         patience = WARM_PATIENCE if handover is not None and handover.barrier_weight else COLD_PATIENCE
         has_stalled = len(frames) > patience and min(merit[-patience:]) >= min(merit[:-patience]) / 2
         return f"The run has made no progress in {patience} steps" * has_stalled
+
+
+def measured(
+    agents: Supervised,
+    responses: list[Response],
+    gaps: Floats,
+    prices: Floats,
+    penalty: float,
+    barrier: Barrier,
+    move: Move | None,
+) -> Step:
+    coupling, scales = agents.sharing.coupling, agents.scales
+    replies = [response.reply for response in responses]
+    copies = np.concatenate([reply.copies for reply in replies])
+    targets = coupling.average(copies)
+
+    # These are the prices that the agents really acted on. At an optimum they cancel at every node.
+    copy_prices = penalty * scales.flows_rho * (agents.sharing.matrix.T @ (prices + gaps))
+    cost = sum(reply.cost for reply in replies)
+    dual, dual_tolerance = scales.tolerances.uncancelled(coupling.total(copy_prices), copy_prices, cost, scales.price)
+
+    coupling_terms = penalty * scales.flows_rho * float((prices + gaps / 2) @ gaps)
+    settled = move is not None and move.damping < HEAVILY_DAMPED and barrier.is_low
+    return Step(
+        replies,
+        copies,
+        targets,
+        copy_prices - coupling.average(copy_prices)[coupling.target],
+        augmented_lagrangian=cost + coupling_terms,
+        stop=Stop.SETTLED if settled else None,
+        prices_cancel=dual <= dual_tolerance,
+        is_judged=settled,
+        primal_residual=float(norm(copies - targets[coupling.target])),
+        dual_residual=dual,
+        dual_tolerance=dual_tolerance,
+        step_length=np.nan if move is None else move.length,
+        barrier_weight=barrier.weight * scales.flows_rho,
+    )

@@ -8,14 +8,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...driver.step import Step
+from ...driver.frames import Step
 from ..registry import built_in
-from .agent import BarrierAgent
+from .agent import BarrierAgent, Supervised
 from .controls import Barrier, Penalty, StepLength
 from .direction import DampedNewton, Move, admm_move
-from .method import Newton
-from .optimality import measured
-from .supervised import Supervised
+from .method import Newton, measured
 
 
 @built_in(method=Newton(), share="flows")

@@ -1,12 +1,78 @@
-"""Parse a case file's statements, with MATLAB's precedence and its rule that spaces split table cells."""
+"""Parse a case file's statements into a tree, with MATLAB's precedence and its rule that spaces split table cells."""
+
+from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 
-from ....network.errors import InputError
-from ....network.limits import MAX_NESTING
+from ....network.arrays import Floats
+from ....network.errors import MAX_NESTING, InputError
 from .scanner import Scanner, error_at
-from .syntax import Assignment, Call, Choice, Command, Constant, Expression, Field, Name, Operation, Statement, Table
+
+
+@dataclass(frozen=True)
+class Constant:
+    value: Floats | float | str
+
+
+@dataclass(frozen=True)
+class Name:
+    name: str
+
+
+@dataclass(frozen=True)
+class Field:
+    owner: Expression
+    name: str
+
+
+@dataclass(frozen=True)
+class Call:
+    """A function call or an index: MATLAB writes both alike."""
+
+    target: Expression
+    arguments: list[Expression]
+
+
+@dataclass(frozen=True)
+class Operation:
+    """An operator on its operands. A range is ':' on two or three, and a bare colon is ':' on none."""
+
+    sign: str
+    operands: list[Expression]
+
+
+@dataclass(frozen=True)
+class Table:
+    rows: list[tuple[int, list[Expression]]]  # each with its line
+    is_cell: bool
+
+
+Expression = Constant | Name | Field | Call | Operation | Table
+
+
+@dataclass(frozen=True)
+class Assignment:
+    line: int
+    target: Expression
+    value: Expression
+
+
+@dataclass(frozen=True)
+class Command:
+    line: int
+    expression: Expression
+
+
+@dataclass(frozen=True)
+class Choice:
+    line: int
+    branches: list[tuple[Expression, list[Statement]]]
+
+
+Statement = Assignment | Command | Choice
+
 
 RANGE, PREFIX = 6, 9
 PRECEDENCE = {

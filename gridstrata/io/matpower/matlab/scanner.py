@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....network.arrays import Floats
-from ....network.errors import InputError
-from ....network.limits import MAX_TOKENS
+from ....network.errors import MAX_TOKENS, InputError
 
 GAP = re.compile(r"(?:[ \t\f\v]+|\.\.\.[^\n]*\n?|[%#][^\n]*)*+")
 TOKEN = re.compile(

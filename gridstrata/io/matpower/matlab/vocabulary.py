@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ....network.columns import Branch, Bus, BusType, Cost, CostModel, Gen
-from ....network.limits import MAX_CELLS
+from ....network.errors import MAX_CELLS
 
 
 def _numbered(columns: Any) -> dict[str, int]:

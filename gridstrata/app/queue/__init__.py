@@ -1,1 +1,0 @@
-"""The runs of all visitors, which share the cores of one server."""

@@ -1,1 +1,0 @@
-"""Decide how a run has ended, and say why."""

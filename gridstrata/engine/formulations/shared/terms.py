@@ -1,0 +1,121 @@
+"""The nonlinear terms: the power into a branch end or a shunt, and the squares that a cone or a rating needs."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from ....network.arrays import Complexes, Floats, Indices, Mask
+from ....network.elements.branch import Branches
+from ...problem.coarse import Coarse, groups
+from ...problem.problem import Pattern, sums
+from ...solver import kernels
+from .equations import NonlinearTerms
+
+
+def admittances(branches: Branches) -> tuple[Complexes, Complexes]:
+    """The own and the mutual admittance of each branch's π model: a row for its from end, and one for its to end."""
+    series, tap = branches.series, branches.tap
+    total = series + 0.5j * branches.charging
+    own = np.array([total / np.abs(tap) ** 2 + branches.from_shunt, total + branches.to_shunt])
+    mutual = np.array([-series / tap.conj(), -series / tap])
+    return as_shunts(own, mutual, branches.from_bus == branches.to_bus)
+
+
+def as_shunts(own: Complexes, mutual: Complexes, is_loop: Mask) -> tuple[Complexes, Complexes]:
+    """With one voltage at both its ends, a branch is a shunt."""
+    return own + mutual * is_loop, mutual * ~is_loop
+
+
+@dataclass(frozen=True, eq=False)
+class Ends(NonlinearTerms):
+    """S = conj(own)·Vi² + conj(mutual)·Vi·Vj·exp(j(θi − θj)), one term of (30b) and (30c).
+
+    The variables are θi, θj, Vi and Vj. The rows are the two balances and the rating, if there is one.
+    """
+
+    own: Complexes
+    mutual: Complexes
+    limit_weight: Floats  # the rating's row is limit_weight·|S|² + limit_sag·(1 − Vi²)
+    limit_sag: Floats  # 0 unless the rating is on the current, which allows less power at a lower voltage
+
+    def merged(self, coarse: Coarse) -> Self:
+        """Parallel ends add up unless they are rated."""
+        turned = self.mutual * np.exp(
+            -1j * (coarse.offsets[self.variables[:, 0]] - coarse.offsets[self.variables[:, 1]])
+        )
+        ends = replace(self, mutual=turned).moved(coarse.variable_of, coarse.row_at)
+        first, group = groups(ends.variables[:, 0], ends.variables[:, 1], ends.rows[:, 2])
+        own, mutual = (
+            sums(group, each.real, len(first)) + 1j * sums(group, each.imag, len(first))
+            for each in as_shunts(ends.own, ends.mutual, ends.variables[:, 0] == ends.variables[:, 1])
+        )
+        return replace(ends.take(first), own=own, mutual=mutual)
+
+    @cached_property
+    def _rated(self) -> Indices:
+        return np.flatnonzero(self.rows[:, 2] >= 0)
+
+    def patterns(self) -> tuple[Pattern, Pattern]:
+        rated, variables = self._rated, self.variables
+        rows = np.concatenate([self.rows[:, :2].repeat(4), self.rows[rated, 2].repeat(4)])
+        first, second = (variables[:, pairs].ravel() for pairs in np.tril_indices(4))
+        return (rows, np.concatenate([np.tile(variables, 2), variables[rated]], axis=None)), (first, second)
+
+    def _flows(self, x: Floats) -> Floats:
+        """A solver asks for values and both derivatives at the same point, so the last is kept."""
+        kept: dict[str, Any] = vars(self)
+        if kept.get("_x") != (key := x.tobytes()):
+            kept["_x"], kept["_last"] = key, np.empty((len(self.own), 8))
+            kernels.flows.powers(np.frombuffer(key), self.variables, self.own, self.mutual, kept["_last"])
+        return kept["_last"]
+
+    def add_values(self, x: Floats, values: Floats) -> None:
+        kernels.flows.add_values(self._flows(x), self.rows, self.limit_weight, self.limit_sag, values)
+
+    def jacobian(self, x: Floats, entries: Floats) -> None:
+        balances, limits = entries[: 8 * len(self.own)].reshape(-1, 8), entries[8 * len(self.own) :].reshape(-1, 4)
+        kernels.flows.jacobian(self._flows(x), self.rows, self.limit_weight, self.limit_sag, balances, limits)
+
+    def hessian(self, x: Floats, multipliers: Floats, entries: Floats) -> None:
+        given = self._flows(x), self.rows, self.limit_weight, self.limit_sag, multipliers
+        kernels.flows.hessian(*given, entries.reshape(-1, 10))
+
+
+@dataclass(frozen=True, eq=False)
+class Squares(NonlinearTerms):
+    """|Σ coefficient·variable|², added to one row, and perhaps divided by the first variable. Both are convex."""
+
+    coefficients: Complexes  # a line for each term
+    is_divided: Mask
+
+    def patterns(self) -> tuple[Pattern, Pattern]:
+        width = self.variables.shape[1]
+        first, second = (self.variables[:, pairs].ravel() for pairs in np.tril_indices(width))
+        return (self.rows[:, 0].repeat(width), self.variables.ravel()), (first, second)
+
+    def _parts(self, x: Floats) -> tuple[Complexes, Floats]:
+        values = x[self.variables]
+        return (self.coefficients * values).sum(axis=1), np.where(self.is_divided, values[:, 0], 1.0)
+
+    def add_values(self, x: Floats, values: Floats) -> None:
+        form, divisor = self._parts(x)
+        values += sums(self.rows[:, 0], (form.real**2 + form.imag**2) / divisor, len(values))
+
+    def jacobian(self, x: Floats, entries: Floats) -> None:
+        form, divisor = self._parts(x)
+        ratio = form / divisor
+        slopes = 2 * (ratio.conj()[:, None] * self.coefficients).real
+        slopes[:, 0] -= self.is_divided * (ratio.real**2 + ratio.imag**2)
+        entries[:] = slopes.ravel()
+
+    def hessian(self, x: Floats, multipliers: Floats, entries: Floats) -> None:
+        """It is 2·Re(u·uᴴ)/divisor, where u is the coefficients less form/divisor in the first place."""
+        (form, divisor), (first, second) = self._parts(x), np.tril_indices(self.variables.shape[1])
+        u = self.coefficients.copy()
+        u[:, 0] -= self.is_divided * form / divisor
+        weight = 2 * multipliers[self.rows[:, 0]] / divisor
+        # Where two places hold one variable, their entry is on the diagonal and brings its mirror image.
+        twice = 1 + ((first != second) & (self.variables[:, first] == self.variables[:, second]))
+        entries[:] = (twice * weight[:, None] * (u[:, first].conj() * u[:, second]).real).ravel()
