@@ -21,6 +21,7 @@ plugins:
             show_if_no_docstring: true
             merge_init_into_class: false
             members_order: source
+            inherited_members: true
 nav:
   - index.md
   - install.md

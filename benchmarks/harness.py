@@ -3,11 +3,9 @@
 import argparse
 import compileall
 import platform
-import subprocess
 import tempfile
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -131,17 +129,6 @@ def peak_megabytes() -> float:
     """The sum over the ranks of the last run, as Linux has kept it."""
     reports = [Path(f"/proc/{each.pid}/status").read_text() for each in psutil.Process().children(recursive=True)]
     return sum(int(report.partition("VmHWM:")[2].split()[0]) for report in reports) / 1024
-
-
-@contextmanager
-def checked_out(commit: str) -> Iterator[Path]:
-    """A folder with the package as it was at a commit."""
-    with tempfile.TemporaryDirectory() as folder:
-        words = ["git", "archive", commit, "gridstrata"]
-        files = subprocess.run(words, cwd=Path(__file__).parents[1], capture_output=True, check=True)
-        subprocess.run(["tar", "x"], input=files.stdout, cwd=folder, check=True)
-        compileall.compile_dir(folder, quiet=1)
-        yield Path(folder)
 
 
 def study(cases: Any, **settings: Any) -> pd.DataFrame:

@@ -1,13 +1,9 @@
 """Time and memory of the schemes, side by side in one run, with default options.
 
-python benchmarks/speed.py FOLDER_OF_PGLIB_V18.08_FILES [--parts race growth partitions released orderings]
+python benchmarks/speed.py FOLDER_OF_PGLIB_V18.08_FILES [--parts race growth partitions orderings]
 """
 
 import argparse
-import os
-import pickle
-import subprocess
-import sys
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from itertools import product
@@ -15,31 +11,22 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from harness import OUT, PAPER, SLACK_PRICE, as_in_paper, checked_out, machine, peak_megabytes, report, timed, v18
+from harness import OUT, PAPER, SLACK_PRICE, as_in_paper, machine, peak_megabytes, report, timed, v18
 from threadpoolctl import threadpool_limits
 
 import gridstrata as gs
 from gridstrata.engine.agents.central_agent import CentralAgent
 from gridstrata.engine.agents.lifted import LiftedProblem
-from gridstrata.engine.process.mpi import LAUNCHER_VARIABLE, launcher
 from gridstrata.engine.solver import kernels
 from gridstrata.engine.solver.ipopt import Ipopt
 from gridstrata.runs.control import ENGINES
 from gridstrata.sample_cases.catalogue import pglib
 
-ROOT = Path(__file__).parents[1]
-RELEASE = "e0ea2aa"
 ROUNDS = 3
 TIGHT = 1e-7
 RACE = ("case2869_pegase", "case4619_goc", "case6495_rte", "case7336_epigrids", "case9591_goc", "case13659_pegase")
 GROWTH = ("case3022_goc", "case10000_goc", "case19402_goc", "case30000_goc", "case78484_epigrids")
 BESIDE_CENTRAL = "case30000_goc"
-ADMM_SCRIPT = """
-import pickle, sys, time, gridstrata as gs
-hierarchy, began = gs.partition(pickle.load(sys.stdin.buffer)), time.perf_counter()
-run = gs.solve(hierarchy, "hierarchical", ranks=2, slack_price=float(sys.argv[1]), progress=False)
-print(time.perf_counter() - began, run.steps)
-"""
 
 
 def anew(hierarchy: gs.Hierarchy, scheme: str, **options: object) -> tuple[gs.Run, float]:
@@ -135,24 +122,6 @@ def partitions(_: Path) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def released(folder: Path) -> pd.DataFrame:
-    rows = {}
-    with checked_out(RELEASE) as scratch:
-        for label, network in paper_networks(folder):
-            case = pickle.dumps({"version": "2", "baseMVA": network.base_mva, **network.case.tables()})
-            (then, steps_then), (now, steps) = (
-                map(float, _in_a_new_process(home, case).split()) for home in (scratch, ROOT)
-            )
-            rows[label] = {"released s": then, "its steps": steps_then, "s": now, "steps": steps, "ratio": now / then}
-    return with_means(rows)
-
-
-def _in_a_new_process(home: Path, case: bytes) -> bytes:
-    variables = os.environ | {"PYTHONPATH": str(home), LAUNCHER_VARIABLE: launcher()}
-    words = [sys.executable, "-c", ADMM_SCRIPT, str(SLACK_PRICE)]
-    return subprocess.run(words, input=case, cwd=home, env=variables, stdout=subprocess.PIPE, check=True).stdout
-
-
 def orderings(folder: Path) -> pd.DataFrame:
     """Is `central` as fast as this Ipopt can be? Seconds, the best of three."""
     choices = {
@@ -177,7 +146,7 @@ def _whole(name: str, settings: dict[str, int], threads: int) -> float:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (race, growth, partitions, released, orderings)}
+    parts = {part.__name__: part for part in (race, growth, partitions, orderings)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))

@@ -135,7 +135,7 @@ def _check_solution(arguments: Namespace, system: object, inputs: list[Path]) ->
         raise InputError("--run and --solution name the same file.")
     if Path(arguments.solution).suffix.lower() != ".m":
         raise InputError(f"--solution writes a MATPOWER case, so its name must end in .m, unlike {arguments.solution}.")
-    if isinstance(system, Network) and system.snapshots.noun:
+    if isinstance(system, Network) and len(system.snapshots) > 1:
         raise InputError("--solution writes one snapshot. Use --run, then export with --period.")
     if not isinstance(system, Network):
         raise InputError("--solution writes a MATPOWER case, which a model is not. Use --run, then export a csv.")

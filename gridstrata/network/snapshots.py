@@ -30,7 +30,7 @@ class Snapshots:
         """Of the one that a person has chosen."""
         if not self.noun and number is not None:
             raise InputError(f"A snapshot has no periods, so it has no period {number!r}.")
-        if self.noun and not is_among(number, range(1, len(self) + 1)):
+        if (number is not None or len(self) > 1) and not is_among(number, range(1, len(self) + 1)):
             flaw = f"This takes one {self.noun}" if number is None else f"There is no {self.noun} {number!r}"
             raise InputError(f"{flaw}: choose a {self.noun} from 1 to {len(self)}.")
         return int(number or 1) - 1

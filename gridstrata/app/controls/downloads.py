@@ -73,7 +73,7 @@ def exported(
 ) -> tuple[str, bytes]:
     """A file's name and its content."""
     with tempfile.TemporaryDirectory(prefix="gridstrata-") as folder:
-        period = period if run.record.snapshots.noun and kind != "run" and "." not in kind else None
+        period = period if len(run.record.snapshots) > 1 and kind != "run" and "." not in kind else None
         path = Path(folder) / file_name(run, kind, step, period)
         if kind == "run":
             run.save(path)

@@ -190,7 +190,7 @@ def _additions(network: Network, node: int) -> list[dict[str, Any]]:
     bus, mw = int(network.buses.number[node]), float(f"{min(0.1 * network.summary()['load_mw'], 200):.1g}")
     forms = []
     for edit in reversed(EDITS.values()):
-        if edit.suggest is not None and (network.case.day.periods or not edit.needs_periods):
+        if edit.suggest is not None and (len(network.snapshots) > 1 or not edit.needs_periods):
             fields = [
                 _field(f"{edit.name}.{name}", edit.fields[name].label, edit.fields[name].help, value)
                 for name, value in edit.suggest(network, mw).items()

@@ -129,7 +129,7 @@ def summary_of(record: Record, ending: Ending, validates: bool = True) -> dict[s
         "case": network.name,
         "scheme": options.scheme,
         "formulation": options.formulation if isinstance(network, Network) else None,
-        "status": ending.status,
+        "status": str(ending.status),
         "reason": ending.reason,
         "partitions": hierarchy.partitions,
         "subpartitions": hierarchy.subpartitions,
@@ -153,7 +153,12 @@ def summary_of(record: Record, ending: Ending, validates: bool = True) -> dict[s
         "settings": keywords
         | {name: as_text(keywords[name]) or None for name in OPTIONS if OPTIONS[name].kind is dict},
         "changes": list(network.changes),
-        "notes": [*network.notes, *notes_on(options, hierarchy), *_unused(record), *filter(None, [record.damage])],
+        "notes": [
+            *map(str, network.notes),
+            *notes_on(options, hierarchy),
+            *_unused(record),
+            *filter(None, [record.damage]),
+        ],
     }
     if isinstance(network, Network) and validates:
         found = findings_of(record)

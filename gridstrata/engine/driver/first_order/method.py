@@ -5,7 +5,7 @@ It goes down through the coarse levels, adapts ρ, and watches for divergence.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -18,9 +18,7 @@ from ..frames import Frame, Start, Step
 from ..method import Method, Stages
 from ..options import Options, silent_at, switched
 from ..starts import Handover, coarse_slack_price, corrected_start
-from .steps import excesses, first_order_steps
-
-RhoRule = Callable[[float, float], float]  # from the primal and the dual residual to a factor on ρ
+from .steps import RhoRule, excesses, first_order_steps
 
 ADAPT_EVERY, LAG = 3, 3.0
 GUARD_STEPS, PROGRESS = 12, 0.8

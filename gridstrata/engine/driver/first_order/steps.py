@@ -21,8 +21,8 @@ from ..options import Definition, Options
 from ..verdict import Stop
 from .agents import Agents, SchemeError, Solve, checked_entries
 from .communication import Communication
-from .method import RhoRule
 
+RhoRule = Callable[[float, float], float]  # from the primal and the dual residual to a factor on ρ
 PACKAGE = str(Path(__file__).parents[3])
 
 
