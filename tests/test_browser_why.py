@@ -165,3 +165,20 @@ def test_a_model_is_shown_in_its_own_words_with_its_flows(app, visit, case, word
         expect(
             visitor.page.get_by_text(re.compile(r"\b([Bb]us|buses|MVA|MW|[Tt]ie line)\b")).filter(visible=True)
         ).to_have_count(0)
+
+
+def test_a_dropped_network_with_several_snapshots_asks_which_are_meant(explore, tmp_path):
+    n = pytest.importorskip("pypsa").Network(snapshots=["night", "noon", "evening"])
+    n.add("Bus", ["a", "b"], v_nom=110)
+    n.add("Line", "ab", bus0="a", bus1="b", x=2, s_nom=90)
+    n.add("Generator", "g", bus="a", p_nom=90, marginal_cost=10)
+    n.add("Load", "l", bus="b", p_set=[10.0, 20.0, 40.0])
+    n.export_to_netcdf(tmp_path / "grid.nc")
+    visitor = explore("?case=teaching")
+    for choice, cost in (("Only noon", "cost 200 $/h"), ("All 3, as a day", "cost 700 $")):
+        visitor.upload(tmp_path / "grid.nc")
+        visitor.sees("grid.nc has 3 snapshots. Choose under Snapshots")
+        visitor.field("Snapshots").select_option(choice)
+        visitor.sees("grid: 2 buses in")
+        visitor.run()
+        visitor.sees(cost)

@@ -19,7 +19,7 @@ from ...network.fields import Field
 from ...network.network import Network
 from ...sample_cases.catalogue import MORE_CASES, catalogue, pglib
 from ...views.words import advice, validator_words
-from ..look import Tick, fixed, folded, note, styled, text
+from ..look import Tick, folded, note, styled, text
 from ..state.navigator import Navigator, ways_to_split
 from .bound import LowerBound
 from .downloads import Downloads
@@ -122,8 +122,9 @@ class Sidebar(pn.viewable.Viewer):
             SnapshotChoice(self.navigator),
             *([] if pglib() else [note(MORE_CASES)]),
             pn.Row(settings["partitions"], settings["subpartitions"], sizing_mode="stretch_width"),
-            pn.Row(self.options["scheme"], self.options["formulation"], sizing_mode="stretch_width"),
+            self.options["scheme"],
             self._parameter_rows,
+            self.options["formulation"],
             actions,
             self.advice,
             LowerBound(self.navigator),
@@ -162,8 +163,7 @@ class Sidebar(pn.viewable.Viewer):
         if name == "scheme":
             widget = pn.widgets.Select(options=scheme_menu(), **look)
         elif name == "formulation":
-            # Its help is with the scheme's, since an icon here would leave no room for a scheme's name.
-            widget = pn.widgets.Select(options=list(option.choices), label=option.label, **fixed(74))
+            widget = pn.widgets.Select(options=list(option.choices), **look)
         elif option.choices and option.kind is str:
             widget = pn.widgets.Select(options={option.unset: "", **{each: each for each in option.choices}}, **look)
         elif option.kind is bool:
@@ -180,7 +180,6 @@ class Sidebar(pn.viewable.Viewer):
         if scheme is not self._parameters_of:
             self._parameters_of = scheme
             known = " ".join(f"{each.title or each.name}: {each.help}" for each in schemes().values())
-            known += f" Formulation: {OPTIONS['formulation'].help}"
             self.options["scheme"].param.update(options=scheme_menu(), description=html.escape(known))
             self.parameters = {name: self._option_widget(name, each) for name, each in scheme.parameters.items()}
             self._parameter_rows.objects = list(self.parameters.values())

@@ -95,13 +95,13 @@ class SnapshotChoice(pn.viewable.Viewer):
         options: dict[str, Any] = {}
         for question in self.state.questions[:1]:
             count = len(question.labels)
-            options = {f"Choose for {question.name}": None, f"All {count:,}, as a day": Several("all")}
+            options = {f"Choose for {question.name}": "", f"All {count:,}, as a day": Several("all")}
             options |= {f"The first {DAY}, as a day": Several(range(DAY))} if count > DAY else {}
             options |= {f"Only {label}": label for label in question.labels[:MOST_LISTED]}
-        self.menu.param.update(options=options, value=None, visible=bool(options))
+        self.menu.param.update(options=options, value="", visible=bool(options))
 
     def _choose(self, event: Any) -> None:
-        if event.new is not None and self.state.questions:
+        if event.new and self.state.questions:
             question, self.navigator.newest_request = self.state.questions[0], object()
             files = {question.name: question.content}
             self.state.act(open_files, self.navigator, files, self.navigator.newest_request, event.new)

@@ -23,7 +23,7 @@ class Legend(pn.viewable.Viewer):
         self.view, self.pane = view, note(margin=(2, 0), css_classes=["under-map"], styles={"flex": "none"})
         view.param.watch(
             self._show,
-            ["scene", "run", "scale", "colour_by", "theme_name", "revision", "level", "marks", "period", "outages"],
+            ["scene", "run", "scale", "colour_by", "theme_name", "revision", "level", "marks", "snapshot", "outages"],
         )
         view.timeline.param.watch(self._show, "step")
         self._show()
