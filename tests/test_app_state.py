@@ -2,6 +2,7 @@
 
 import asyncio
 import random
+from concurrent.futures import Future
 from dataclasses import replace
 from functools import cache, partial
 from unittest import mock
@@ -17,7 +18,15 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, 
 import gridstrata as gs
 from gridstrata.app.state import runner
 from gridstrata.app.state.address import query_of, read_query
-from gridstrata.app.state.changes import applied, changes_from, with_addition, with_day, with_field, with_load_scale
+from gridstrata.app.state.changes import (
+    applied,
+    changes_from,
+    changes_text,
+    with_addition,
+    with_day,
+    with_field,
+    with_load_scale,
+)
 from gridstrata.app.state.navigator import Navigator
 from gridstrata.app.state.opening import open_files
 from gridstrata.app.state.runner import Gaps
@@ -41,12 +50,13 @@ def any_run():
     return solve_here("case5_pjm")
 
 
-class HeldTicket:
+class HeldTicket(Future):
     """A ticket whose run begins and ends when the test says so. The steps of that run are of no interest here."""
 
-    place, error, run, is_done, is_stopped = 0, None, None, False, False
+    place, run, is_stopped = 0, None, False
 
     def __init__(self, order):
+        super().__init__()
         self.order = order
 
     def watch(self):
@@ -56,7 +66,8 @@ class HeldTicket:
         self.is_stopped = True
 
     def advance(self):
-        self.is_done = self.run is not None
+        if self.run is not None and not self.done():
+            self.set_result(self.run)
         self.run = self.run or Run(any_run().record, self.order.scene.hierarchy, self.order.options)
 
 
@@ -105,7 +116,7 @@ class Visit(RuleBasedStateMachine):
         assert not self.state.problem
 
     def settle(self):
-        while self.threads or any(not each.is_done for each in self.tickets):
+        while self.threads or any(not each.done() for each in self.tickets):
             self.thread_ends(0) if self.threads else self.run_advances(0)
 
     def expect(self, case=None, changes=None, scheme=None):
@@ -191,10 +202,10 @@ class Visit(RuleBasedStateMachine):
         if (arrived := self._labels() - before) and self.wanted_upload in arrived:
             self.expect(self.wanted_upload, ())
 
-    @precondition(lambda self: any(not each.is_done for each in self.tickets))
+    @precondition(lambda self: any(not each.done() for each in self.tickets))
     @rule(which=st.integers(0, 5))
     def run_advances(self, which):
-        going = [each for each in self.tickets if not each.is_done]
+        going = [each for each in self.tickets if not each.done()]
         going[which % len(going)].advance()
         self.do()
 
@@ -223,7 +234,7 @@ class Visit(RuleBasedStateMachine):
     def only_what_was_asked_for_is_solved_and_one_at_a_time(self):
         orders = [each.order for each in self.tickets]
         assert {self._facts(each.scene.hierarchy.network, each.options.scheme) for each in orders} <= self.asked
-        assert sum(not (each.is_done or each.is_stopped) for each in self.tickets) <= 1
+        assert sum(not (each.done() or each.is_stopped) for each in self.tickets) <= 1
 
     def teardown(self):
         try:
@@ -354,4 +365,4 @@ def test_an_address_holds_a_day_additions_and_moves():
         "spans": "0",
     }
     value, _, problems = read_query(faulty, "teaching", Workspace())
-    assert value.changes == (("ramps", 0.1),) and len(problems) == 4
+    assert changes_text(value.changes) == "ramps:0.1" and len(problems) == 4

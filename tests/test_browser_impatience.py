@@ -102,8 +102,8 @@ def test_compare_starts_nothing_keeps_the_ticks_and_goes_on_after_a_reload(explo
 
     visitor.press("Save and export")
     visitor.field("Save as").select_option("Buses (.csv)")
-    step = re.search(r"\d+", visitor.page.get_by_text(re.compile(r"^Step \d+ of hierarchical")).inner_text())[0]
-    assert visitor.download("Download", tmp_path).name == f"case30_ieee_hierarchical_step_{step}_buses.csv"
+    step = re.search(r"\d+", visitor.page.get_by_text(re.compile(r"^Step \d+ of auto")).inner_text())[0]
+    assert visitor.download("Download", tmp_path).name == f"case30_ieee_auto_step_{step}_buses.csv"
 
 
 def test_the_tour_leaves_the_visitors_work_alone_and_next_can_be_pressed_at_any_time(explore):
@@ -150,7 +150,7 @@ def test_two_quick_clicks_on_silence_do_not_reach_back(explore):
 def test_one_bad_setting_in_an_address_loses_nothing_else(explore):
     visitor = explore("?case=case30_ieee&partitions=1&rho=abc&scheme=robust")
     visitor.sees("case30_ieee: 30 buses in 1 partition")
-    visitor.sees("Part of the address was left out. ρ (rho) must be a positive finite number, not 'abc'.")
+    visitor.sees("Part of the address was left out. ρ (rho) must be a finite number above 0, not 'abc'.")
     expect(visitor.field("Scheme")).to_have_value("robust")
     expect(visitor.page.get_by_text(re.compile(r"\b1 (partitions|branches)"))).to_have_count(0)
 

@@ -60,7 +60,7 @@ def test_a_link_reopens_the_settings(explore):
     visitor.press("Advanced")
     visitor.fill("ρ", "-3")
     visitor.press("Run")
-    visitor.sees("ρ (rho) must be a positive")
+    visitor.sees("ρ (rho) must be a finite number above 0")
     visitor.fill("ρ", "2e5")
     visitor.press("Coarse")
     visitor.button("◐").hover()

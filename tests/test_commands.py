@@ -57,7 +57,7 @@ def test_the_solved_case_keeps_every_row_and_pypower_agrees_with_it(tmp_path):
         ("solve missing.m", "Cannot read missing.m"),
         ("solve case118_iee", "Did you mean case118_ieee"),
         ("solve five.m --partitions 6", "only 5 buses"),
-        ("solve five.m --rho -1e6", "ρ (rho) must be a positive"),
+        ("solve five.m --rho -1e6", "ρ (rho) must be a finite number above 0"),
         ("solve five.m --scheme central --levels 3", "Cannot make 3 levels"),
         ("solve five.m --solution five.m --overwrite", "will not be overwritten"),
         ("solve teaching --run five.m", "already exists"),

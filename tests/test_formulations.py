@@ -18,9 +18,9 @@ TRANSPORT = """
 import numpy as np
 
 from ...models.model import Quantity
-from .shared.blocks import branches_of
+from .shared.builder import branches_of
 from .shared.formulation import Formulation
-from .shared.supply import add_balances
+from .shared.formulation import add_balances
 
 
 def state(model):

@@ -72,7 +72,7 @@ def test_the_cases_own_areas_and_a_mapping_partition_it():
     ("settings", "message"),
     [
         ({"partitions": 15}, "only 14 buses"),
-        ({"partitions": 0}, "at least 1"),
+        ({"partitions": 0}, "1 or more"),
         ({"subpartitions": 1.5}, "whole number"),
         ({"by": "zones"}, "every bus"),
         ({"by": "colour"}, "choose from"),

@@ -178,7 +178,7 @@ def _field(key: str, label: str, help: str, value: float | None) -> dict[str, An
 
 def _switch(key: str, is_on: bool, element: str) -> dict[str, Any]:
     words = ("Switch off", f"Take this {element} out of service.") if is_on else ("Switch on", "Put it in service.")
-    return _field(f"{key}.in_service", *words, None) | {"value": int(not is_on)}
+    return _field(key, *words, None) | {"value": int(not is_on)}
 
 
 def _rows_of(network: Network, line: Selection) -> Indices:
