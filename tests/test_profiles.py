@@ -169,3 +169,9 @@ def test_matpowers_scenarios_set_the_load_of_each_area(size, column, first):
     bus = day.in_snapshot(0).case.bus
     assert day.case.day.periods == 24 and np.array_equal(bus[:, Bus.QD], network.case.bus[:, Bus.QD])
     assert {area: bus[bus[:, column] == area, Bus.PD].sum() for area in first} == pytest.approx(first)
+
+
+def test_a_dash_in_a_row_of_units_leaves_the_unit_in_the_name_and_remarks_are_passed_over(tmp_path):
+    (tmp_path / "day.csv").write_text("load,generator 1 (MW),Remarks\n-,-,-\n0.9,5,calm\n1.0,8,storm 2\n")
+    day = gs.load("teaching").with_periods(tmp_path / "day.csv")
+    assert [100 * each.generators.p_max[0] for each in day.each_snapshot()] == pytest.approx([5, 8])

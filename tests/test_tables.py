@@ -133,3 +133,9 @@ def test_a_bus_with_no_label_makes_no_partition_of_its_own(missing):
     for source in (labels, pd.Series(labels), pd.Series(labels).to_frame()):
         with pytest.raises(gs.InputError, match="no partition: 5|bus 5 has no partition"):
             gs.partition("case5_pjm", by=source)
+
+
+def test_a_label_keeps_its_symbols(tmp_path):
+    labels = ["66 ㎡", "№ 5"] * 6
+    (tmp_path / "a.csv").write_text("bus，partition\n" + "".join(f"{n}，{each}\n" for n, each in enumerate(labels, 1)))
+    assert gs.partition("teaching", by=tmp_path / "a.csv").table("assignment")["partition"].tolist() == labels

@@ -24,6 +24,7 @@ COLUMN = re.compile(
 )
 SPELLINGS = {"demand": "load", "gen": "generator"}
 COUNTERS = ("period", "index", "step", "no", "", "unnamed0")  # these number the rows, unless they hold times
+REMARKS = ("remark", "remarks", "comment", "comments", "note", "notes", "description")
 KNOWN = "load, area N, zone N, bus N, generator N and time"
 UNITS = {"": ("factor", 1.0), "%": ("factor", 0.01), "percent": ("factor", 0.01), "pct": ("factor", 0.01)}
 UNITS |= {
@@ -143,7 +144,7 @@ def _profiles(table: Table) -> ProfileTable:
             if (subject := (SPELLINGS.get(kind, kind), int(found[3] or 0))) in columns:
                 raise InputError(f"The column {name!r} is there twice.")
             columns[subject] = _series(table, cells, name, "%" if "%" in name else found[4] or unit)
-        elif not cells.ne("").any() and (not key or key in (*times.NAMES, *COUNTERS)):
+        elif key in REMARKS or (not cells.ne("").any() and key in (*times.NAMES, *COUNTERS)):
             continue
         elif key in COUNTERS and unit.lower() not in times.SECONDS_IN and read_number(cells.iloc[0], "") is not None:
             times.check_counted(cells, table.numbers(cells, name), table.place)

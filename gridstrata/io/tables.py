@@ -22,6 +22,8 @@ FILLED_LINE = re.compile(r"^[^\w\n#]*\w", re.MULTILINE)
 BLANKS = ("", "na", "n/a", "nan", "null", "none", "#n/a", "-")
 SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!")
 NODE_HEADERS = ("bus", "busi", "busid", "busnumber", "busno", "busnum", "node", "nodeid", "id", "number")
+# East Asian keyboards type these in place of ASCII's digits and separators.
+FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x3000: ord(" ")}
 BRACKETED = re.compile(r"\((.*?)\)|\[(.*?)\]")
 # What the cells of a row of units may hold without brackets.
 UNIT = re.compile(
@@ -82,7 +84,7 @@ def read_table(
     texts = sheets_as_text(content, 2 * longest) if is_workbook(content) else [decode(content)]
     headless = None
     for text in texts:
-        lines = [unicodedata.normalize("NFKC", line) for line in text.split("\n", LINES_SEARCHED)[:LINES_SEARCHED]]
+        lines = [_plain(line) for line in text.split("\n", LINES_SEARCHED)[:LINES_SEARCHED]]
         headless = headless or (text, _without_header(lines, usual))
         if (found := _header(lines, score)) is not None:
             break
@@ -113,6 +115,10 @@ def read_columns(source: bytes | pd.DataFrame, columns: Mapping[str, Sequence[st
         raise NoHeaderError(f"No header with the columns {', '.join(columns)} was found.")
     cells = table.cells[found].set_axis(range(len(found)), axis=1)
     return replace(table, names=list(columns), units=[table.units[each] for each in found], cells=cells)
+
+
+def _plain(text: str) -> str:
+    return unicodedata.normalize("NFC", text).translate(FULL_WIDTH)
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -147,7 +153,7 @@ def _without_header(lines: list[str], usual: Sequence[str]) -> tuple[int, str, l
 
 
 def _body(text: str, first: int, separator: str) -> pd.DataFrame:
-    text = unicodedata.normalize("NFKC", "".join(text.split("\n", first)[first:])).rstrip(" \t\n;,|")
+    text = _plain("".join(text.split("\n", first)[first:])).rstrip(" \t\n;,|")
     lines = [line.strip() if separator == " " else line for line in text.split("\n")]
     width = 1 + max(line.rstrip(separator).count(separator) for line in lines)
     if width * len(lines) > MAX_CELLS:
@@ -183,7 +189,7 @@ def _table(names: list[str], cells: pd.DataFrame, place: str, separator: str) ->
         and place == "Line"
         and all(BRACKETED.fullmatch(each) or UNIT.fullmatch(each.lower()) for each in cells.iloc[0])
     ):
-        units = [stated.strip("()[] ") or unit for stated, unit in zip(cells.iloc[0], units, strict=False)]
+        units = [stated.strip("()[] -–") or unit for stated, unit in zip(cells.iloc[0], units, strict=False)]
         cells = cells.iloc[1:]
     if not len(cells):
         raise InputError("The table has no rows.")
