@@ -57,8 +57,9 @@ class Field:
         if self.kind in (bool, str):
             return isinstance(value, bool | np.bool_ if self.kind is bool else str)
         is_number = is_whole(value) if self.kind is int else isinstance(value, Real) and not isinstance(value, bool)
-        is_finite = is_number and (abs(value) <= sys.float_info.max or (self.may_be_infinite and value == math.inf))
-        return is_finite and self.least <= value <= self.most and value > self.above
+        if not is_number or (isinstance(value, Integral) and abs(int(value)) > sys.float_info.max):
+            return False
+        return self.least <= value <= self.most and value > self.above and (value < math.inf or self.may_be_infinite)
 
     @property
     def _wanted(self) -> str:

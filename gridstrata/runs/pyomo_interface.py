@@ -108,9 +108,10 @@ def to_pyomo(
     if not isinstance(network, Network):
         raise InputError("to_pyomo needs a power network, or a hierarchy of one.")
     network.case.day.check_has_periods()
+    is_numbered = bool(network.snapshots.noun)  # whether each index ends in a snapshot's number
 
     def stated(network: Network, owned: Mask | None = None) -> Any:
-        if formulation == "ac" and not network.snapshots.noun:  # whose indices have no place for a snapshot's number
+        if formulation == "ac" and not is_numbered:
             return opf_model(network, owned, slack_price)
         statement = statement_of(network, formulation)
         assert isinstance(statement, PowerStatement)
@@ -120,7 +121,7 @@ def to_pyomo(
         return stated(network)
     if not isinstance(source, Hierarchy) or (coarse and partition is not None):
         raise InputError("Ask for either one partition or the coarse network, and pass a hierarchy.")
-    if len(network.snapshots) > 1:
+    if is_numbered:
         raise InputError("A day is given whole. Ask for a partition or the coarse network of one snapshot.")
     if partition is None:
         return stated(coarse_network(network, source.coarse_of))

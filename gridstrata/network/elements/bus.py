@@ -18,7 +18,7 @@ from .rows import BusNumber, appended, bus_row, bus_rows, check_finite, check_ra
 LoadMw = Annotated[float, Field("Load (MW)", "The active power that this bus takes.")]
 LoadMvar = Annotated[float, Field("Load (MVAr)", "The reactive power that it takes.")]
 LoadScale = Annotated[float, Field("The load's scale", least=0)]
-NewNumber = Annotated[int, Field("A new bus's number", least=1, most=2**53 - 1)]
+NewNumber = Annotated[int, Field("A new bus's number", least=1)]
 
 
 @dataclass(frozen=True, eq=False)
