@@ -93,7 +93,7 @@ def build_parser() -> argparse.ArgumentParser:
     outages.add_argument("case", metavar="CASE|RUN", help=f"{CASE_HELP}; or a solved run")
     outages.add_argument("--elements", choices=("branches", "generators"), default="branches")
     outages.add_argument("--numbers", type=_numbers, metavar="LIST", help="only these elements, as in 3,7,12")
-    outages.add_argument("--ranks", type=int, metavar="R", help="how many to solve at once; by default one a core")
+    outages.add_argument("--ranks", type=int, metavar="R", help="how many at once; at most one a core")
     outages.add_argument("--formulation", choices=OPTIONS["formulation"].choices, help="for a case; by default ac")
     outages.add_argument("--out", metavar="FILE.csv", help="write the whole table here")
     outages.add_argument("--overwrite", action="store_true", help="replace that file if it exists")

@@ -42,7 +42,7 @@ def outages(
         run: A solved run, or the path of its record.
         elements: "branches" or "generators"; or a list of the numbers of branches.
         numbers: Which of those elements to lose; by default all that are in service.
-        ranks: How many outages are solved at once; by default one on each core.
+        ranks: How many outages are solved at once; by default, and at most, one on each core.
         progress: Whether to show a bar.
     """
     check_flag("progress", progress)

@@ -6,6 +6,7 @@ Short runs go first, and a long one is paused to let them through.
 from __future__ import annotations
 
 import asyncio
+import math
 import threading
 import time
 from collections.abc import Callable, Hashable
@@ -64,9 +65,9 @@ class Ticket(Future[Run | None]):
             return max(self._priority, Priority.UNWATCHED)
         return max(self._priority, Priority.LONG if self.is_long else Priority.SHORT)
 
-    def watch(self) -> None:
+    def watch(self, to_the_end: bool = False) -> None:
         """Somebody is still waiting for it. A run that nobody has watched for eleven minutes is stopped."""
-        self._watched = time.monotonic()
+        self._watched = math.inf if to_the_end else time.monotonic()
 
     def stop(self) -> None:
         self._stop.set()

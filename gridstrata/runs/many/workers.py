@@ -47,8 +47,10 @@ class Workers(ThreadPoolExecutor):
         ticket = Ticket(
             partial(launched, subject, options, start_from, engines=engines), options.ranks or 1, Priority.LONG
         )
+        ticket.watch(to_the_end=True)
         while wait([ticket], WAIT_SECONDS).not_done:
-            ticket.stop() if self.stopped.is_set() else ticket.watch()
+            if self.stopped.is_set():
+                ticket.stop()
         if (run := ticket.result()) is None or run.status is Status.STOPPED:
             raise StoppedError
         return run
