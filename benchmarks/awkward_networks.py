@@ -76,7 +76,7 @@ def main() -> None:
     parser.add_argument("suite", choices=["random", "outages"])
     parser.add_argument("--first", type=int, default=700_000, help="seed; those below 700,000 were tuned on")
     parser.add_argument("--count", type=int, default=1000)
-    parser.add_argument("--schemes", nargs="+", default=["central", "newton"])
+    parser.add_argument("--schemes", nargs="+", default=["auto", "central", "newton"])
     parser.add_argument("--tolerance", type=float, default=2e-4)
     parser.add_argument("--jobs", type=int, default=cores())
     arguments = parser.parse_args()
