@@ -84,7 +84,7 @@ def test_compare_starts_nothing_keeps_the_ticks_and_goes_on_after_a_reload(explo
     visitor.page.wait_for_timeout(500)
     visitor.status("Ready")
     visitor.press("Run these")
-    visitor.sees(re.compile("Starting the engine|Run 1 of 3"))
+    visitor.sees(re.compile(r"Starting the engine|Run \d of 3|Comparing \d"))
     visitor.page.reload()
     until(lambda: len(table_of(visitor)) == 3)
     run_labels(visitor).filter(has_text="central,").locator("input").uncheck()

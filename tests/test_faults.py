@@ -19,6 +19,7 @@ from driving import COMMAND, LONG, alive, command, command_json, solve_here, unt
 
 import gridstrata as gs
 from gridstrata.engine.process.launch import Engine
+from gridstrata.engine.process.mpi import shared_memory_file
 from gridstrata.runs.control import ENGINES
 
 MPIEXEC = str(Path(sys.executable).with_name("mpiexec"))
@@ -136,6 +137,26 @@ def test_a_run_that_is_stopped_as_it_starts_leaves_no_shared_memory():
     files = until(lambda: shared_memory_of(psutil.Process(run.control.engine.process.pid).children()))
     run.stop()
     assert not any(file.exists() for file in files)
+
+
+def test_shared_memory_that_a_launcher_with_the_same_id_left_fails_no_run(monkeypatch):
+    ENGINES.end()
+    run = gs.solve("teaching", "newton", ranks=2, progress=False)
+    engine = ENGINES.take(2)
+    rank = psutil.Process(engine.process.pid).children()[0]
+    assert shared_memory_file(engine.process.pid) in shared_memory_of([rank])
+    span = re.search(r"(\w+)-(\w+) .*/dev/shm/mpich_shm", Path(f"/proc/{rank.pid}/maps").read_text())
+    with Path(f"/proc/{rank.pid}/mem").open("rb") as memory:
+        left = os.pread(memory.fileno(), int(span[2], 16) - int(span[1], 16), int(span[1], 16))
+    engine.end()
+
+    class Haunted(subprocess.Popen):
+        def __init__(self, *words, **options):
+            super().__init__(*words, **options)
+            shared_memory_file(self.pid).write_bytes(left)
+
+    monkeypatch.setattr(subprocess, "Popen", Haunted)
+    assert gs.solve("teaching", "newton", ranks=2, progress=False).objective == run.objective
 
 
 @pytest.mark.parametrize("scheme", ["decentralized", "newton"])

@@ -21,7 +21,7 @@ from pathlib import Path
 import psutil
 
 from ...network.errors import InputError
-from .mpi import cores, environment, launcher, unlink_shared_memory
+from .mpi import cores, environment, launcher, shared_memory_file, unlink_shared_memory
 
 # A rank speaks in lines of this mark, a kind, and a JSON text. It listens to a named pipe in the engine's folder.
 MARK = "gridstrata-says:"
@@ -38,7 +38,9 @@ class Engine:
         self._trouble, self._has_worked = "", False
         self._answers = threading.Semaphore(0)
         self._output: deque[str] = deque(maxlen=40)
-        command = [*(["nice", "-n", "19"] * background), launcher(), "-n", str(ranks), sys.executable]
+        # The shell gives the launcher its process id, and holds it back until it has read a line.
+        held = ["sh", "-c", 'read line; exec "$@"', "sh", *(["nice", "-n", "19"] * background)]
+        command = [*held, launcher(), "-n", str(ranks), sys.executable]
 
         with _in_scratch():
             self._folder = Path(tempfile.mkdtemp(prefix="gridstrata-"))
@@ -50,13 +52,18 @@ class Engine:
             [*command, "-m", "mpi4py", "-m", module, str(os.getpid()), str(ranks)],
             cwd=self._folder,
             env=environment(),
-            stdin=subprocess.DEVNULL,
+            stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
             errors="replace",
             start_new_session=True,
         )
+        assert self.process.stdin is not None
+        with contextlib.suppress(OSError):
+            shared_memory_file(self.process.pid).unlink()
+        with contextlib.suppress(BrokenPipeError), self.process.stdin:
+            self.process.stdin.write("\n")
         self.end = weakref.finalize(self, _end, self.process, self._folder, self._orders, os.getpid())
         self._listener = threading.Thread(target=_listen, args=(self.process, weakref.ref(self)), daemon=True)
         self._listener.start()

@@ -1,7 +1,7 @@
 """MPI's launcher, the environment and the shared memory of its ranks, and the messages between them.
 
-MPICH removes its file in /dev/shm only when it is finalised, which a killed rank never is. Left there, such files fill
-the memory, and fail a later run whose launcher has the same process id, since the name follows from that.
+MPICH removes its file in /dev/shm only when it is finalised, which a killed rank never is. So the ranks remove its name
+once they have all opened it. A file is still left if they are killed as they start.
 """
 
 import contextlib
@@ -124,3 +124,14 @@ def unlink_shared_memory(rank_pid: int) -> None:
         maps = Path(f"/proc/{rank_pid}/maps").read_text(errors="replace")
         for path in re.findall(r" (/dev/shm/mpich_\w+)$", maps, re.MULTILINE):
             Path(path).unlink(missing_ok=True)
+
+
+def shared_memory_file(launcher_pid: int) -> Path:
+    """MPICH names it by the FNV-1a hash of the job's name, which gforker makes from its own process id.
+
+    Ranks that find such a file from an earlier launcher take what is in it for their own, and fail.
+    """
+    digest = 2166136261
+    for byte in f"kvs_{launcher_pid}_0".encode():
+        digest = (digest ^ byte) * 16777619 % 2**32
+    return Path(f"/dev/shm/mpich_shm_{digest:x}_0")
