@@ -13,10 +13,10 @@ ROWS_OF_FIGURE_4 = ("primal_residual", "dual_residual", "objective", "augmented_
 def save(columns: list[list], path: Path, inches: tuple[float, float]) -> None:
     page = Page(Look(), inches)
     with page.drawing():
-        grid = page.figure.subplots(len(columns[0]), len(columns), squeeze=False)
+        grid = page.figure.subfigures(len(columns[0]), len(columns), squeeze=False)
         for plots, column in zip(columns, grid.T, strict=True):
-            for plot, axes in zip(plots, column, strict=True):
-                page.draw(plot, axes)
+            for plot, part in zip(plots, column, strict=True):
+                page.draw(plot, part)
         page.figure.savefig(path, dpi=90)
 
 

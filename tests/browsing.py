@@ -164,10 +164,11 @@ class Visitor:
         return self.page.evaluate(f"({FIGURES})('{name}').map((view) => {script})")
 
     def column(self, glyph, column, figure=0, name="map"):
-        source = f"view.model.renderers.find((each) => each.name === '{glyph}')?.data_source"
-        found = self.figures(
-            f"Array.from({source}?.data['{column}'] ?? [], (v) => v?.length && v.map ? Array.from(v) : v)", name
-        )
+        """Of a layer, or of the rows of one kind among those of all layers."""
+        script = f"""view.model.renderers.flatMap(({{ name, data_source: {{ data }} = {{}} }}) =>
+            Array.from(data?.['{column}'] ?? [], (v) => v?.length && v.map ? Array.from(v) : v)
+                .filter((_, row) => (data.kind?.[row] ?? name) === '{glyph}'))"""
+        found = self.figures(script, name)
         return found[figure] if figure < len(found) else []
 
     def pictures(self):

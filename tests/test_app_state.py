@@ -27,9 +27,9 @@ from gridstrata.app.state.changes import (
     with_field,
     with_load_scale,
 )
+from gridstrata.app.state.gaps import Gaps
 from gridstrata.app.state.navigator import Navigator
 from gridstrata.app.state.opening import open_files
-from gridstrata.app.state.runner import Gaps
 from gridstrata.app.state.session import Session
 from gridstrata.app.state.settings import Settings, Split
 from gridstrata.app.state.workspace import Workspace

@@ -100,11 +100,6 @@ def test_a_note_sends_its_words_and_nothing_else():
     assert (model.text, model.stylesheets) == ("after", [])
 
 
-@pytest.mark.parametrize("widget", [panel_patches.EdgeButton, panel_patches.EdgeSwitch])
-def test_help_at_the_right_edge_opens_to_the_left(widget):
-    assert widget(description="Help").get_root(Document()).tooltip.position == "left"
-
-
 class Channel(JupyterComm):
     sent = ""
 

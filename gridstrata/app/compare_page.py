@@ -10,21 +10,22 @@ from ..network.errors import listed
 from ..runs.comparison import Comparison
 from ..views.palette import MismatchScale, run_colours
 from ..views.scene import Scene
+from ..views.viewing import Timeline, Viewing
 from .charts.convergence import ComparePlots
 from .controls.bars import Player, with_hours
 from .controls.run_list import RunList
 from .look import Table, note, styled, text
-from .map.map_area import Legend, captioned
+from .map.map_area import captioned, legend
 from .map.map_view import MapView
 from .state.navigator import Navigator
-from .state.viewing import Timeline, Viewing
 
 
 class CompareView(pn.viewable.Viewer):
     def __init__(self, navigator: Navigator, owns_page: bool, side: dict[str, Any]) -> None:
         super().__init__()
         state = navigator.state
-        self.state, self.timeline, self._shown = state, Timeline(), None
+        self._shown: Any = None
+        self.state, self.timeline = state, Timeline()
         self.views = [Viewing(self.timeline), Viewing(self.timeline)]
         self.pickers = [
             pn.widgets.Select(
@@ -32,7 +33,7 @@ class CompareView(pn.viewable.Viewer):
             )
             for place in ("Left", "Right")
         ]
-        self.table = Table(**styled(styles={"flex": "none", "max-height": "150px", "overflow": "auto"}))
+        self.table = Table(**styled(styles={"flex": "none", "overflow-x": "auto"}))
         self.moved = Table(**styled(styles={"flex": "none"}))
         self.failures = note(styles={"flex": "none"})
         self.plots = ComparePlots(state, is_on_page=True)
@@ -45,7 +46,7 @@ class CompareView(pn.viewable.Viewer):
             pn.Row(
                 *maps, **styled(sizing_mode="stretch_both", margin=0, min_height=280, css_classes=["compared-maps"])
             ),
-            Legend(self.views[0]),
+            legend(self.views[0]),
             with_hours(Player(self.timeline, owns_page), *self.views),
             self.table,
             self.failures,
@@ -81,6 +82,7 @@ class CompareView(pn.viewable.Viewer):
             self.timeline.serial += self.timeline.last > 0
         if state.page != "Compare" or shown == self._shown:
             return
+        is_other = self._shown is None or [each[0] for each in self._shown[0]] != list(map(id, runs))
         self._shown, self._results.visible = shown, bool(runs)
         if not runs:
             for view in self.views:
@@ -89,10 +91,11 @@ class CompareView(pn.viewable.Viewer):
 
         comparison = Comparison(runs)
         self._fill_table(comparison)
-        animated = [index for index, run in enumerate(runs) if run.options["scheme"] != "central"] or [0]
+        animated = [index for index, run in enumerate(runs) if run.options["scheme"] != "central"]
+        animated = animated if len(animated) > 1 else list(range(len(runs)))
         options = {label: index for index, label in enumerate(comparison.labels)}
         for picker, index in zip(self.pickers, (animated[0], animated[-1]), strict=True):
-            if picker.options != options:
+            if picker.options != options or is_other:
                 picker.param.update(options=options, value=index)
         self._show_maps()
 
@@ -101,6 +104,7 @@ class CompareView(pn.viewable.Viewer):
         if not all(picker.value in range(len(compared)) for picker in self.pickers):
             return
         runs = [compared[picker.value] for picker in self.pickers]
+        self._fill_moved(Comparison(compared), *(picker.value for picker in self.pickers))
         if runs == [view.run for view in self.views]:
             self.timeline.cover(runs)
         else:
@@ -108,7 +112,6 @@ class CompareView(pn.viewable.Viewer):
         for view, run in zip(self.views, runs, strict=True):
             origin = self.state.workspace.runs.get(run)
             view.param.update(
-                changes=origin.value.changes if origin else (),
                 scene=origin.scene if origin else Scene.of(run),
                 run=run,
                 snapshot=min(view.snapshot, len(run.record.snapshots) - 1),
@@ -146,25 +149,36 @@ class CompareView(pn.viewable.Viewer):
         ]
         self.table.fill(header, rows, run_colours([run.options["scheme"] for run in comparison.runs]))
 
-        first, last = comparison.runs[0], comparison.runs[-1]
-        is_what_if = first.network.changes != last.network.changes and first.steps and last.steps
-        moved = _most_moved(comparison) if is_what_if else []
-        by_formulation = {run.record.setup.formulation: run for run in comparison.runs[::-1] if run.steps}
-        if len(by_formulation) > 1 and first.steps and not is_what_if:
-            del by_formulation[first.record.setup.formulation]
-            for name, run in reversed(by_formulation.items()):
-                dispatch, _, prices, *_ = _most_moved(Comparison([first, run]))
-                moved += [[f"{name}: {title}", moves] for title, moves in (dispatch, prices)]
         self.failures.object = "".join(text(words, "advice") for words in comparison.failures)
-        self.moved.fill([f"From the first run{' to the last' * bool(is_what_if)}", "Most changed"], moved)
+
+    def _fill_moved(self, comparison: Comparison, left: int, right: int) -> None:
+        """From the left map's run to the right one's, and to those of the other formulations."""
+        first, labels, rows = comparison.runs[left], comparison.labels, []
+        for index, run in enumerate(comparison.runs):
+            is_what_if = index == right and run.network.changes != first.network.changes
+            is_other_model = (
+                run.network.changes == first.network.changes
+                and run.record.setup.formulation != first.record.setup.formulation
+            )
+            if (is_what_if or is_other_model) and not first.status is run.status is Status.SOLVED:
+                rows.append([f"To {labels[index]}", "Only solved runs have differences."])
+            elif is_what_if:
+                rows += [["To", labels[index]], *_most_moved(Comparison([first, run]))]
+            elif is_other_model:
+                dispatch, _, prices, *_ = _most_moved(Comparison([first, run]))
+                rows += [[f"{run.record.setup.formulation}: {title}", moves] for title, moves in (dispatch, prices)]
+        self.moved.fill([f"From {labels[left]}", "Most changed"], rows)
 
 
 def _most_moved(comparison: Comparison) -> list[list[str]]:
     """On a day, each element has the change of its period with the largest."""
-    rows = []
+    rows, snapshots = [], comparison.runs[0].record.snapshots
     for name, unit in (("dispatch", "MW"), ("flows", "MW"), ("prices", comparison.runs[0].record.terms.price_unit)):
-        change = comparison.moved(name).iloc[:, -1].groupby(level=-1, sort=False).first().head(3)
-        moves = ", ".join(f"{change.index.name} {number} {value:+z,.1f}" for number, value in change.items())
+        change = comparison.moved(name).iloc[:, -1].dropna().groupby(level=-1, sort=False).head(1).head(3)
+        moves = ", ".join(
+            f"{change.index.names[-1]} {keys[-1]} {value:+z,.1f}{''.join(snapshots.when(k - 1) for k in keys[:-1])}"
+            for *keys, value in change.reset_index().itertuples(index=False)
+        )
         rows.append([f"{name.capitalize()} ({unit})", moves])
     if comparison.has_shadow_prices:
         limits = comparison.moved("limits")

@@ -20,18 +20,14 @@ from ..runs.solving import names_a_run, open_run
 from ..sample_cases.catalogue import is_listed
 from ..views.palette import theme_variables
 from .charts.convergence import OF_NEWTON, ComparePlots, Plots
-from .charts.inspector import Inspector
-from .charts.overview import Overview
 from .compare_page import CompareView
 from .controls.bars import Player, StatusLine, Toolbar, with_hours
 from .controls.editor import Card, ChangeList
 from .controls.sidebar import Sidebar
 from .controls.tab import Tab
-from .look import fixed, note, styled, text
+from .look import Button, note, styled, switch, text
 from .map.map_area import Maps
 from .panel_patches import (
-    EdgeButton,
-    EdgeSwitch,
     HoldUntilDrawn,
     LocalLayout,
     inline_styles_early,
@@ -46,8 +42,10 @@ from .state.runner import Runner
 from .state.scenes import UPLOAD
 from .state.session import Session
 from .tabs.day import DayTab
+from .tabs.inspect import InspectTab
 from .tabs.outages import OutagesTab
 from .tabs.partitions import PartitionsTab
+from .tabs.timeline import TimelineTab
 from .tour import Tour, prepare_first_stop
 
 NOTEBOOK_HEIGHT = 720
@@ -191,6 +189,9 @@ class Explorer(pn.viewable.Viewer):
             for name, page in pages.items():
                 page.visible = name == state.page
 
+        tour.layout.param.watch(
+            lambda event: setattr(main, "css_classes", ["main", *["touring"] * event.new]), "visible"
+        )
         self._ahead.insert(1, add_compare_page)
         state.param.watch(turn_page, "page")
         turn_page()
@@ -201,37 +202,36 @@ class Explorer(pn.viewable.Viewer):
 
     def _header(self, tour: Tour) -> pn.Row:
         state, view = self._state, self._state.view
-        page = EdgeSwitch(
-            options=state.param.page.objects, value=state.page, description="Explore one run, or compare several.",
-            css_classes=["segments"], **styled(sizing_mode=None, margin=(4, 0, 4, 6)),
-        )  # fmt: skip
+        look = styled(sizing_mode=None, margin=(4, 0, 4, 6), css_classes=["segments"])
+        page = pn.widgets.RadioButtonGroup(options=state.param.page.objects, value=state.page, **look)
         page.param.watch(
             lambda event: None if event.new == state.page else state.act(self._navigator.turn_to, event.new), "value"
         )
         state.param.watch(lambda event: setattr(page, "value", event.new), "page")
-        start = EdgeButton(label="Tour", description="A guided tour of the method.", **fixed(50))
-        theme = EdgeButton(
-            label="◐", description="Switch between the light and dark themes.", css_classes=["theme"], **fixed(34)
-        )
-        start.on_click(lambda _: tour.go_to(0))
-        theme.on_click(lambda _: setattr(view, "theme_name", "dark" if view.theme_name == "light" else "light"))
+
+        def turn_theme() -> None:
+            view.theme_name = "dark" if view.theme_name == "light" else "light"
+
+        start = Button("Tour", "A guided tour of the method.", partial(tour.go_to, 0), 50)
+        theme = Button("◐", "Switch between the light and dark themes.", turn_theme, 34)
         return pn.Row(StatusLine(state), page, start, theme, **styled(margin=0, css_classes=["header"]))
 
     def _side(self) -> pn.Column:
         state, view = self._state, self._state.view
-        plots = cache(Plots)
-        self._ahead += [lambda: plots(view).add("rho"), lambda: plots(view).add(*OF_NEWTON)]
-        makers: dict[str, Any] = {"Convergence": plots, "Inspect": Inspector, "Timeline": Overview}
-        for name, kind in (("Partitions", PartitionsTab), ("Day", DayTab), ("Outages", OutagesTab)):
-            makers[name] = lambda _, kind=kind: kind(self._navigator)
-        tabs: dict[str, Any] = {}
-        side = pn.Column(
-            _switch(state, "tab", "The run's course, a node, the whole run, or the partitions, day or outages."), **SIDE
+        plots, tabs = cache(lambda _: Plots(view)), dict[str, Any]()
+        self._ahead += [
+            lambda: plots(self._navigator).prepare("rho"),
+            lambda: plots(self._navigator).prepare(*OF_NEWTON),
+        ]
+        kinds: Any = plots, InspectTab, TimelineTab, PartitionsTab, DayTab, OutagesTab
+        makers, side = (
+            dict(zip(state.param.tab.objects, kinds, strict=True)),
+            pn.Column(switch(state, "tab", "tabs"), **SIDE),
         )
 
         def add(name: str) -> None:
             if name not in tabs:
-                tabs[name] = makers[name](view).__panel__()
+                tabs[name] = makers[name](self._navigator).__panel__()
                 tabs[name].visible = name == state.tab
                 side.append(tabs[name])
 
@@ -256,9 +256,3 @@ class Explorer(pn.viewable.Viewer):
         if view.scene is not None:
             turn()
         return side
-
-
-def _switch(state: Session, name: str, help: str, **options: Any) -> EdgeSwitch:
-    return EdgeSwitch.from_param(
-        state.param[name], description=help, css_classes=["segments", "tabs"], **styled(**options)
-    )

@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
+import numpy as np
 import panel as pn
 from bokeh.models import ColumnDataSource
 
@@ -47,25 +48,24 @@ class Feed:
         """A source for a plot that is being built, or the plot's own, which from now on follows `name`."""
         source = ColumnDataSource() if source is None else source
         # A notebook would otherwise send every change straight back.
-        source.update(data=self._columns(name), syncable=False)
+        source.update(data=self.columns(name), syncable=False)
         self._sources.append((name, source))
         return source
 
-    def draw(self, figure: Any, name: str, glyph: Any, level: str = "glyph") -> Any:
-        """Add a glyph that follows `name`. `figure.scatter` and its like would make two more that are never seen."""
-        return figure.add_glyph(self.source(name), glyph, name=name, level=level, nonselection_glyph=None)
+    def draw(self, figure: Any, name: str, glyph: Any) -> Any:
+        """Add a glyph that is the page's alone, on top. `figure.scatter` would make two more that are never seen."""
+        return figure.add_glyph(self.source(name), glyph, name=name, level="overlay", nonselection_glyph=None)
 
-    def hook(self, name: str, **glyph: Any) -> Callable[[Any, Any], None]:
-        """A HoloViews hook that makes an element's own source follow `name`, and sets properties of its glyph."""
+    def follow(self, name: str, element: Any, level: str = "glyph") -> Any:
+        """The element, whose glyph takes its data and its look from the columns of `name` once it is drawn."""
 
         def attach(plot: Any, _: Any) -> None:
-            self.source(name, plot.handles["source"])
-            plot.handles["glyph"].update(**glyph)
-            plot.handles["glyph_renderer"].update(
-                name=name, nonselection_glyph=None, selection_glyph=None, muted_glyph=None
-            )
+            glyph, columns = plot.handles["glyph"], self.source(name, plot.handles["source"]).data
+            glyph.update(**{each: {"field": each} for each in columns if each in glyph.dataspecs()})
+            unused = dict.fromkeys(["nonselection_glyph", "selection_glyph", "muted_glyph"])
+            plot.handles["glyph_renderer"].update(name=name, level=level, **unused)
 
-        return attach
+        return element.opts(hooks=[attach], backend="bokeh")
 
     def adopt(self, figure: Any) -> None:
         # The page shows through. A filled canvas keeps a line of the old colour when the theme changes.
@@ -81,8 +81,9 @@ class Feed:
 
     def update(self, restyle: bool = False, **data: Columns | Callable[[], Columns]) -> None:
         """Columns that are costly come as a function, which is not called if newer ones come before they are sent."""
+        data = {name: new for name, new in data.items() if callable(new) or not _are_equal(new, self._data.get(name))}
         self._data |= data
-        for document in {figure.document for figure in self._figures}:
+        for document in {figure.document for figure in self._figures} if data or restyle else ():
             self._pending.setdefault(document, set()).update(data, [STYLE] * restyle)
             if document is None or document.session_context is None:
                 self.apply(document)
@@ -97,15 +98,22 @@ class Feed:
         names = self._pending.pop(document, set())
         for name, source in self._sources:
             if name in names and source.document is document:
-                source.data = self._columns(name)
+                source.data = self.columns(name)
         for figure in self._figures:
             if STYLE in names and figure.document is document:
                 self._style(figure)
 
-    def _columns(self, name: str) -> Columns:
+    def columns(self, name: str) -> Columns:
         columns = self._data[name]
         self._data[name] = columns = columns() if callable(columns) else columns
         return dict(columns)
+
+
+def _are_equal(new: Columns, old: Any) -> bool:
+    """Columns with a line in each row count as different."""
+    return (
+        isinstance(old, dict) and "xs" not in new and all(np.array_equal(each, old[name]) for name, each in new.items())
+    )
 
 
 def _apply_waiting(document: Any) -> None:

@@ -1,13 +1,14 @@
 """The app's stylesheet and scripts, and small pieces that share its look."""
 
 import html
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import panel as pn
 import param
 from panel.custom import JSComponent
 
+from ..views.palette import Bar
 from .assets import asset
 from .panel_patches import Note
 
@@ -32,22 +33,46 @@ def note(words: str = "", kind: str = "faint", **options: Any) -> pn.pane.HTML:
     return Note(text(words, kind), disable_math=True, **styled(**options))
 
 
-def folded(title: str, help: str, *contents: Any) -> pn.Column:
-    body = pn.Column(visible=False, sizing_mode="stretch_width")
-    plain = (
-        ":host(.solid) .bk-btn.bk-btn-default { border: none; background: none; text-align: left; padding-left: "
-        "0; font-weight: 600; }"
-    )
-    button = pn.widgets.Button(
-        label=f"▸ {title}", description=help, **styled(margin=0, stylesheets=[asset("app.css"), plain])
-    )
+def legend_html(bar: Bar | None, keys: Iterable[tuple[str, str]], kind: str = "") -> str:
+    """Each key is the attributes of its mark, and its words."""
+    parts = [f"<div><span {mark}></span>{html.escape(words)}</div>" for mark, words in keys]
+    if bar is not None:
+        ticks = "".join(f'<span style="left:{100 * share:.0f}%">{label}</span>' for share, label in bar.ticks)
+        shades = f'style="background:linear-gradient(90deg,{",".join(bar.ramp)})"'
+        parts.insert(0, f'<div>{html.escape(bar.title)}<div class="bar" {shades}>{ticks}</div></div>')
+    return f'<div class="legend {kind}">{"".join(parts)}</div>' if parts else ""
 
-    def toggle(_: object) -> None:
+
+class Button(JSComponent):
+    """Bokeh's own leaves its help on the page when it is hidden, disabled or tapped."""
+
+    label, help, kind, is_off = param.String(), param.String(), param.String(), param.Boolean()
+    _esm = asset("button.js")
+
+    def __init__(self, label: str, help: str, action: Callable[[], object], width: int = 0, **options: Any) -> None:
+        super().__init__(label=label, help=help, **fixed(width, **options) if width else styled(**options))
+        self._action = action
+
+    def _handle_msg(self, data: Any) -> None:
+        if data == self.label and not self.is_off:
+            self._action()
+
+
+def switch(owner: param.Parameterized, name: str, *classes: str, **options: Any) -> pn.widgets.RadioButtonGroup:
+    look = styled(description=None, css_classes=["segments", *classes], **options)
+    return pn.widgets.RadioButtonGroup.from_param(owner.param[name], **look)
+
+
+def folded(title: str, help: str, *contents: Any) -> pn.Column:
+    def toggle() -> None:
         # Filled on first opening, as every widget adds to the time that the page takes to load.
         body.param.update(objects=list(contents), visible=not body.visible)
         button.label = f"{'▾' if body.visible else '▸'} {title}"
 
-    button.on_click(toggle)
+    body, button = (
+        pn.Column(visible=False, sizing_mode="stretch_width"),
+        Button(f"▸ {title}", help, toggle, kind="fold", margin=0),
+    )
     return pn.Column(button, body, sizing_mode="stretch_width")
 
 
@@ -73,7 +98,7 @@ class Table(JSComponent):
         self._on_click = on_click
 
     def fill(
-        self, header: list[str], rows: list[list[str]], colours: list[str] | None = None, clickable: bool = False
+        self, header: list[str], rows: list[list[Any]], colours: list[str] | None = None, clickable: bool = False
     ) -> None:
         self.content = {"header": header, "rows": rows, "colours": colours or [], "clickable": clickable}
 

@@ -159,23 +159,6 @@ class Note(pn.pane.HTML):
         model.text = self._transform_object(self.object)["object"]
 
 
-class _AtRightEdge(pn.widgets.Widget):
-    def _process_param_change(self, params: dict[str, Any]) -> dict[str, Any]:
-        """Panel opens a button's help to its right, which here would be outside the window."""
-        properties = super()._process_param_change(params)
-        if properties.get("tooltip") is not None:
-            properties["tooltip"].update(position="left", interactive=False)
-        return properties
-
-
-class EdgeButton(_AtRightEdge, pn.widgets.Button):
-    pass
-
-
-class EdgeSwitch(_AtRightEdge, pn.widgets.RadioButtonGroup):
-    pass
-
-
 class LocalLayout(JSComponent):
     """An unseen part of the explorer, which keeps a change in one view from laying out all the others.
 

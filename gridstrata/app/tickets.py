@@ -76,7 +76,13 @@ class Order:
         hierarchy = self.scene.hierarchy
         groups = (hierarchy.partition_of, hierarchy.subpartition_of, *hierarchy.coarser_of)
         system = fingerprint(hierarchy.network), hierarchy.network.name, hierarchy.network.changes
-        split = hierarchy.method, hierarchy.spans, hierarchy.labels, *(each.tobytes() for each in groups)
+        split = (
+            hierarchy.method,
+            hierarchy.spans,
+            hierarchy.labels,
+            hierarchy.choices,
+            *(each.tobytes() for each in groups),
+        )
         return system, split, json.dumps(self.options.stored()), find(self.options.definition), earlier
 
 

@@ -16,13 +16,12 @@ from ..runs.many.queue import QUEUE
 from ..runs.results.differences import CHANGE
 from ..runs.run import Run
 from ..views.scene import Scene
-from .look import fixed, note, styled, text
-from .panel_patches import EdgeButton
+from ..views.viewing import BY_PARTITION, Selection, Viewing
+from .look import Button, note, styled, text
 from .state.changes import Changes
 from .state.navigator import Navigator
 from .state.scenes import changed_scene, unchanged_scene
 from .state.settings import Settings, Split
-from .state.viewing import BY_PARTITION, Selection, Viewing
 from .state.workspace import Request, Workspace
 from .tickets import Order, new_run
 
@@ -124,8 +123,8 @@ def battery(view: Viewing, before: Run, after: Run) -> str:
     view.snapshot = int(prices.idxmax()) - 1
     view.selection = Selection("node", list(after.network.graph.ids).index(BATTERY.get("bus")), has_card=False)
     return (
-        f"Each town has an agent in each span of hours. Power at bus {BATTERY.get('bus')} cost {prices.min():.0f} "
-        f"$/MWh at its cheapest and {prices.max():.0f} in the evening, so the new battery there saves "
+        f"Each town has an agent in each span of hours. As the dashed line shows, power at bus {BATTERY.get('bus')} "
+        f"cost from {prices.min():.0f} to {prices.max():.0f} $/MWh, so the new battery there saves "
         f"{amount(before.objective - after.objective)} $ a day. Drag the hour, or click a bus to place your own."
     )
 
@@ -186,27 +185,12 @@ class Tour(pn.viewable.Viewer):
         self._looked_at: tuple[str, str] = "", ""
 
         self.words = note(min_height=60, margin=(4, 8), css_classes=["tour-words"])
-        self.back = EdgeButton(label="Back", description="The stop before.", **fixed(56))
-        self.next = EdgeButton(label="Next", color="primary", description="The next stop.", **fixed(56))
-        close = EdgeButton(label="Close", description="Leave the tour.", **fixed(56, margin=(4, 6)))
-        self.back.on_click(lambda _: self.go_to(self._index - 1))
-        self.next.on_click(lambda _: self.go_to(self._index + 1))
-        close.on_click(lambda _: self.state.act(navigator.come_back))
+        self.back = Button("Back", "The stop before.", lambda: self.go_to(self._index - 1), 56)
+        self.next = Button("Next", "The next stop.", lambda: self.go_to(self._index + 1), 56, kind="primary")
+        close = Button("Close", "Leave the tour.", self.state.acting(navigator.come_back), 56, margin=(4, 6))
         self.state.param.watch(self._close_if_left, "value", onlychanged=False)
-        look = {
-            "background": "var(--gs-panel)",
-            "border-left": "3px solid var(--gs-accent)",
-            "border-radius": "4px",
-            "flex": "none",
-        }
-        self.layout = pn.Row(
-            self.words,
-            self.back,
-            self.next,
-            close,
-            visible=False,
-            **styled(margin=0, styles=look, css_classes=["tour-bar"]),
-        )
+        look = styled(margin=0, visible=False, css_classes=["tour-bar"])
+        self.layout = pn.Row(self.words, self.back, self.next, close, **look)
 
     def __panel__(self) -> pn.Row:
         return self.layout
@@ -215,7 +199,7 @@ class Tour(pn.viewable.Viewer):
         """Each stop has a workspace of its own, so the visitor's settings and runs are as they were afterwards."""
         self._index, last = min(max(index, 0), len(STOPS + ENCORES) - 1), len(STOPS + ENCORES) - 1
         self.state.act(self._begin)
-        self.layout.visible, self.back.disabled, self.next.disabled = True, index <= 0, index >= last
+        self.layout.visible, self.back.is_off, self.next.is_off = True, index <= 0, index >= last
 
     def _begin(self) -> None:
         if self.navigator.own is None:
@@ -251,7 +235,7 @@ class Tour(pn.viewable.Viewer):
         ):
             return GO_ON
         self.navigator.turn_to("Compare" if len(values) > 1 else "Explore")
-        view.param.update(level="partitioned", colour_by=BY_PARTITION, selection=None)
+        view.param.update(level="partitioned", colour_by=BY_PARTITION, selection=None, refit=True)
         state.tab = stop.tab
         return stop.show(view, *runs)
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from ..engine.driver.options import OPTIONS
 from ..engine.driver.verdict import Status
-from ..exports.data_files import write_table
 from ..exports.formats import export
+from ..exports.tables import table_of, write_latex, write_table
 from ..io.files import checked_output, resolved, whole_file
 from ..network.errors import InputError
 from ..network.fields import Field
@@ -58,7 +58,8 @@ def run_export(arguments: Namespace) -> int:
         name: getattr(arguments, name)
         for name in ("step", "table", "overwrite", "period", "title", "size", "font_size")
     }
-    export(saved or arguments.run, arguments.out, panels=arguments.panels and arguments.panels.split(","), **given)
+    given |= {name: text.split(",") for name in ("panels", "columns") if (text := getattr(arguments, name))}
+    export(saved or arguments.run, arguments.out, **given)
     if saved is not None and saved.record.damage and not arguments.out.lower().endswith(".run"):
         print(f"gridstrata: {arguments.out} holds only what precedes the damage.", file=sys.stderr)
         return 1
@@ -104,8 +105,9 @@ def run_outages(arguments: Namespace) -> int:
     table = outages(solved, arguments.elements, arguments.numbers, ranks=arguments.ranks)
 
     if path is not None:
+        write = write_latex if path.suffix.lower() == ".tex" else write_table
         with whole_file(path) as scratch:
-            write_table(table.reset_index(), scratch)
+            write(table_of(table, None, None, None, write is write_latex), scratch)
     if arguments.json:
         print(table.to_json(orient="index"))
     else:

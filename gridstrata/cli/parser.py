@@ -115,11 +115,10 @@ def build_parser() -> argparse.ArgumentParser:
     export.add_argument("--size", type=float, nargs=2, metavar=("WIDTH", "HEIGHT"), help="of a figure, in inches")
     export.add_argument("--font-size", type=float, metavar="X", help="of a figure, in points")
     export.add_argument("--panels", metavar="LIST", help="of a figure, as in map,imbalance")
+    export.add_argument("--columns", metavar="LIST", help="of a table, as in name,p_mw")
     export.add_argument("out", metavar="OUT")
     export.add_argument("--step", type=int, metavar="N", help="for png, svg, csv and m; by default the last")
-    export.add_argument(
-        "--table", metavar="NAME", help="for csv: history (the default), buses, generators, branches, ..."
-    )
+    export.add_argument("--table", metavar="NAME", help="history (the default), buses, branches and so on")
     export.add_argument("--overwrite", action="store_true", help="replace OUT if it exists")
     return parser
 

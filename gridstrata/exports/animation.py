@@ -22,8 +22,8 @@ MOST_GIF_FRAMES = 300
 
 def write_animation(comparison: Comparison, path: Path, look: Look, progress: Callable[[int, int], None]) -> None:
     is_gif = path.suffix.lower() == ".gif"
-    figure = RunFigure(comparison, look, dpi=90 if is_gif else 120)
-    steps = np.arange(figure.steps)
+    figure = RunFigure(comparison, look, dpi=90 if is_gif else 120, moves=True)
+    steps = np.arange(max(len(run.record.frames) for run in comparison.runs))
     if is_gif and len(steps) > MOST_GIF_FRAMES:
         steps = np.linspace(0, steps[-1], MOST_GIF_FRAMES).round().astype(int)
     (_write_gif if is_gif else _write_mp4)(_pictures(figure, steps.tolist(), progress), path)

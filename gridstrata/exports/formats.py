@@ -2,24 +2,27 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import reduce
+from operator import add
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from tqdm import tqdm
 
 from ..io.files import checked_output, is_same_file, resolved, whole_file
 from ..network.errors import InputError
-from ..network.fields import check_choice
 from ..runs.comparison import Comparison
-from ..runs.many.study import RESULTS, Study
+from ..runs.many.study import Study
 from ..runs.run import Run
 from ..runs.solving import as_run
-from .data_files import write_csv, write_latex, write_solved_case, write_table
 from .look import Look
+from .solved_case import write_solved_case
+from .tables import table_of, write_latex, write_table
 
 FIGURES, ANIMATIONS, TABLES = ("png", "svg", "pdf"), ("gif", "mp4"), ("csv", "tex")
-FORMATS = ("html", *FIGURES, *ANIMATIONS, "csv", "m", "run")
+FORMATS = ("html", *FIGURES, *ANIMATIONS, *TABLES, "m", "run")
 Progress = Callable[[int, int], None]
 PLAIN = Look()
 
@@ -30,6 +33,7 @@ def export(
     *,
     step: int | None = None,
     table: str | None = None,
+    columns: Sequence[str] | None = None,
     overwrite: bool = False,
     period: int | None = None,
     title: str | None = None,
@@ -37,28 +41,30 @@ def export(
     font_size: float | None = None,
     panels: Sequence[str] | None = None,
 ) -> None:
-    """Write a run, a comparison, a study or a plot as what the file's extension says.
+    """Write a run, a comparison, a study, a plot or a table as what the file's extension says.
 
     Args:
-        run: A run or the path of its record, a comparison, a study or its folder, or what `plot` gave.
-        path: png, svg and pdf are a figure, gif and mp4 an animation, and csv a table. A run also has html, a replay;
-            m, the solved case; and run, a copy of the record. A comparison and a study also have tex, a LaTeX table.
+        run: A run or the path of its record, a comparison, a study or its folder, what `plot` gave, or a
+            DataFrame, such as that of `outages`.
+        path: png, svg and pdf are a figure, gif and mp4 an animation, and csv and tex a table. A run also has html, a
+            replay; m, the solved case; and run, a copy of the record.
         step: For a figure, a table or the solved case; by default the last.
-        table: For a run's csv: "history", the default, or any that `Run.table` has. A study also has "history".
+        table: Of a run: "history", the default, or any that `Run.table` has. A study also has "history".
+        columns: Which of the table's columns to write, in their order, after those that name each row.
         overwrite: Whether to replace a file that exists. An input of the run is never replaced.
         period: Of a day, from 1, for the map and the solved case. By default the map shows each node's worst.
         title: In place of the usual one. An empty one leaves it out.
         size: The width and height in inches.
         font_size: In points; by default 9.
-        panels: Of runs: "map", "dispatch", and the measures of `plot`. Of a study: "heatmap" and "profile".
+        panels: Of runs: "map", "dispatch", and the measures of `plot`. Of a study: its plots.
     """
     resolved(path)
     if not isinstance(table, str | None):
         raise InputError(f"A table is chosen by its name, not by {table!r}.")
-    look = Look(title, size, font_size, panels, period)
+    look = Look(title, size, font_size, panels, period, columns)
     if isinstance(run, str | PathLike) and resolved(run).is_dir():
         run = Study(resolved(run))
-    elif not isinstance(run, Comparison | Study) and not _is_plot(run):
+    elif not isinstance(run, Comparison | Study | pd.DataFrame) and not _is_plot(run):
         run = as_run(run)
     with tqdm(desc="Drawing", unit=" frames", delay=2.0) as bar:
 
@@ -96,55 +102,44 @@ def write(
     with whole_file(target, path.suffix) as scratch:
         if kind == "m":
             write_solved_case(subject, scratch, path.stem, subject.record.checked_step(step), look.period)
-        elif kind == "csv" and isinstance(subject, Run):
-            write_csv(subject, scratch, table or "history", subject.record.checked_step(step))
         elif kind in TABLES:
-            _write_table(subject, scratch, kind, table)
+            (write_table if kind == "csv" else write_latex)(
+                table_of(subject, table, step, look.columns, kind == "tex"), scratch
+            )
         else:
             _draw(subject, scratch, kind, step, look, progress)
 
 
 def _check(subject: Any, path: Path, kind: str, step: int | None, table: str | None, look: Look) -> None:
     kinds = {Run: FORMATS, Comparison: (*FIGURES, *ANIMATIONS, *TABLES), Study: (*FIGURES, *TABLES)}
-    if kind not in (known := kinds.get(type(subject), FIGURES)):
+    if kind not in (known := TABLES if isinstance(subject, pd.DataFrame) else kinds.get(type(subject), FIGURES)):
         raise InputError(f"Cannot export to {path.name}: its extension must be one of {', '.join(known)}.")
-    if table is not None and kind != "csv":
-        raise InputError(f"A table can be chosen for csv only, not for {kind}.")
+    if (table is not None or look.columns) and kind not in TABLES:
+        raise InputError(f"A table and its columns can be chosen for csv and tex only, not for {kind}.")
     has_steps = isinstance(subject, Run | Comparison)
     if step is not None and not (has_steps and (kind in (*FIGURES, "m") or table not in (None, "history"))):
         raise InputError("This export holds every step, so one cannot be chosen.")
     if look.period is not None and (not has_steps or kind in (*TABLES, "run")):
         raise InputError("A period can be chosen for a run's map or solved case only.")
-    if (kind in (*TABLES, "m", "run") and replace(look, period=None) != PLAIN) or (look.panels and _is_plot(subject)):
+    if (kind in (*TABLES, "m", "run") and replace(look, period=None, columns=None) != PLAIN) or (
+        look.panels and _is_plot(subject)
+    ):
         raise InputError(
             f"This export has no {'panels to choose' if _is_plot(subject) else 'title, size, font size or panels'}."
         )
 
 
-def _write_table(subject: Study | Comparison, path: Path, kind: str, name: str | None) -> None:
-    if name is not None:
-        check_choice("table", name, ["table", *["history"] * isinstance(subject, Study)])
-    table = getattr(subject, name or "table").reset_index()
-    if kind == "csv":
-        write_table(table, path)
-    else:
-        write_latex(table[[*subject.axes, *RESULTS[:5]]] if isinstance(subject, Study) else table, path)
-
-
 def _draw(subject: Any, path: Path, kind: str, step: int | None, look: Look, progress: Progress) -> None:
     # Matplotlib and HoloViews are slow to import, so only the formats that draw do so.
-    from ..views.plots import studies
+    from ..views.plots.plotting import plot
     from .animation import write_animation
     from .figure import RunFigure, write_plots
     from .replay import write_replay
 
     if isinstance(subject, Study):
-        panels = look.panels or ("heatmap", "profile")
-        for name in panels:
-            check_choice("panel", name, ("heatmap", "profile"))
-        write_plots([getattr(studies, name)(subject) for name in panels], path, look)
+        write_plots(reduce(add, (plot(subject, name) for name in look.panels or ("heatmap", "profile"))), path, look)
     elif _is_plot(subject):
-        write_plots(subject.values() if type(subject).__name__ == "Layout" else [subject], path, look)
+        write_plots(subject, path, look)
     elif kind == "html":
         write_replay(subject, path, look)
     else:

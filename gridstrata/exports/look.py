@@ -1,4 +1,4 @@
-"""What a user may choose of a figure."""
+"""What a user may choose of a figure or a table."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ class Look:
     font_size: float | None = None  # in points
     panels: Sequence[str] | None = None
     period: int | None = None
+    columns: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         Field("The title", kind=str, may_be_none=True).checked(self.title)
@@ -22,5 +23,6 @@ class Look:
             raise InputError(f"The size is a width and a height in inches, not {self.size!r}.")
         for inches in self.size or ():
             Field("The size in inches", least=1, most=50).checked(inches)
-        if self.panels is not None and not (isinstance(self.panels, tuple | list) and self.panels):
-            raise InputError(f"The panels are a list of names, not {self.panels!r}.")
+        for noun, names in (("panels", self.panels), ("columns", self.columns)):
+            if names is not None and not (isinstance(names, tuple | list) and names):
+                raise InputError(f"The {noun} are a list of names, not {names!r}.")

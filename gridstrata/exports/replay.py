@@ -16,7 +16,7 @@ from ..runs.comparison import Comparison
 from ..runs.results.summary import published_optimum
 from ..runs.results.tables import mismatch_in
 from ..runs.run import Run
-from ..views.palette import as_hex, diameters, ramp, theme_variables
+from ..views.palette import as_hex, ramp, theme_variables
 from ..views.plots.styling import THEME
 from ..views.words import status_line, timeline_marks
 from .figure import RunFigure
@@ -54,13 +54,11 @@ def write_replay(run: Run, path: Path, look: Look) -> None:
 
 def _data(run: Run, look: Look) -> dict[str, Any]:
     frames = list(run.record.frames)
-    figure = RunFigure(Comparison([run]), look)
+    figure = RunFigure(Comparison([run]), look, moves=True)
     if not figure.maps:
         raise InputError("A replay needs the map among its panels.")
     for artist in figure.moving:
         artist.set_visible(False)
-    with figure.drawing():
-        figure.canvas.draw()
     width, height = figure.canvas.get_width_height()
 
     def on_page(transform: Any, points: object) -> list[list[float]]:
@@ -72,15 +70,15 @@ def _data(run: Run, look: Look) -> dict[str, Any]:
     shares, last = np.linspace(0, 1, SHADES), len(frames) - 1
     data = {
         "size": [width, height],
-        "points": on_page(figure.maps[0].transData, figure.scenes[0].positions[coupling]),
+        "points": on_page(figure.maps[0].transData, run.record.setup.layout.positions[coupling]),
         "names": [
             f"{terms.node} {graph.ids[node]} {graph.names[node] if graph.names else ''}".strip() for node in coupling
         ],
         "unit": terms.mismatch_unit,
         "mismatch": _encoded(mismatch.tobytes()),
-        "shades": _encoded(np.round(figure.scale.shares(mismatch) * (SHADES - 1)).astype(np.uint8).tobytes()),
+        "shades": _encoded(np.round(figure.views[0].scale.shares(mismatch) * (SHADES - 1)).astype(np.uint8).tobytes()),
         "colours": as_hex(ramp(THEME.mismatch, shares)),
-        "radii": (diameters(shares, len(coupling)) * figure.map_width(0) / 1600).round(2).tolist(),
+        "radii": (figure.picture(0).diameters(shares) / 2).round(2).tolist(),
         "status": [status_line(run, frame) for frame in frames],
         "marks": timeline_marks(run),
         "cursors": [on_page(axes.get_xaxis_transform(), [(0, 0), (last, 1)]) for axes in figure.charts],

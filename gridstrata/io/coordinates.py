@@ -13,7 +13,7 @@ from ..network.errors import InputError, Topic, listed, naming
 from ..network.graph import Graph
 from ..network.network import Network
 from .files import decode, is_workbook, unpack
-from .numbers import node_key
+from .numbers import by_bus_number, node_key
 from .tables import BLANKS, NODE_HEADERS, read_columns
 
 SUFFIXES = (".csv", ".geojson", ".csv.gz", ".geojson.gz")
@@ -73,10 +73,10 @@ def _add(places: dict[str, tuple[float, float]], bus: object, place: tuple[float
 
 def with_places(network: Network, places: Places) -> Network:
     try:
-        given = {node_key(bus): (float(x), float(y)) for bus, (x, y) in places.items()}
+        given = {bus: (float(x), float(y)) for bus, (x, y) in places.items()}
     except (TypeError, ValueError):
         raise InputError("Coordinates must map each bus number to a longitude and a latitude.") from None
-    keys = [str(number) for number in network.case.bus[:, Bus.BUS_I].astype(int)]
+    given, keys = by_bus_number(network.case, given), list(map(str, network.case.bus[:, Bus.BUS_I].astype(int)))
     coordinates = np.array([given.get(key, (np.nan, np.nan)) for key in keys])
     coordinates[~np.isfinite(coordinates).all(axis=1)] = np.nan
 

@@ -2,10 +2,13 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ..network.errors import InputError
+from ..network.case import Case
+from ..network.columns import Bus
+from ..network.errors import InputError, listed
 
 PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' \u202f])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?", re.ASCII)
@@ -38,6 +41,18 @@ def node_key(value: object) -> str:
     """One spelling for a bus: 7, '7', '007' and '7.0' are the same, and so are '1,001' and 1001."""
     number = read_number(text := str(value).strip(), grouping=",")
     return str(int(number)) if number is not None and number.is_integer() else text
+
+
+def by_bus_number(case: Case, given: Mapping[Any, Any]) -> dict[str, Any]:
+    """A mapping whose keys are the buses' numbers or their names, whichever fits more of them, keyed by number."""
+    keyed, numbers = {node_key(key): each for key, each in given.items()}, list(map(node_key, case.bus[:, Bus.BUS_I]))
+    names = [" ".join(node_key(name).casefold().split()) for name in case.texts.get("bus_name", ())]
+    number_of, counts = dict(zip(names, numbers, strict=False)), Counter(names)
+    if sum(key.casefold() in number_of for key in keyed) <= len(keyed.keys() & numbers):
+        return keyed
+    if shared := [key for key in keyed if counts[key.casefold()] > 1]:
+        raise InputError(f"Several buses have the name {listed(shared)}. Give the buses by their numbers.")
+    return {number_of.get(key.casefold(), f"“{key}”"): each for key, each in keyed.items()}
 
 
 def typed_number(typed: Any) -> float:

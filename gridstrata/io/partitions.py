@@ -1,6 +1,6 @@
 """A table that gives each bus its partition."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from .files import read_bytes
 from .numbers import node_key
 from .tables import BLANKS, NODE_HEADERS, read_columns
 
-COLUMNS = {"bus": NODE_HEADERS, "partition": ("partition", "part", "region", "area", "zone", "group", "cluster")}
+HEADERS = ("partition", "part", "region", "area", "zone", "group", "cluster")
 
 
 def read_assignment(source: Any) -> Mapping[Any, Any]:
@@ -29,11 +29,11 @@ def read_assignment(source: Any) -> Mapping[Any, Any]:
     return source
 
 
-def parse_assignment(file_name: str, content: Any) -> dict[str, str]:
+def parse_assignment(file_name: str, content: Any, headers: Sequence[str] = HEADERS) -> dict[str, str]:
     """Labels that differ only in their case are one, and have the spelling that comes first."""
     assignment, spellings = dict[str, str](), dict[str, str]()
     with naming(file_name):
-        table = read_columns(content, COLUMNS)
+        table = read_columns(content, {"bus": NODE_HEADERS, "partition": headers})
         for line, bus, label in table.cells.itertuples():
             bus, label = node_key(bus), node_key(label).rstrip(".")
             label = spellings.setdefault(label.casefold(), label)

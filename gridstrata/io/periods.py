@@ -1,6 +1,7 @@
 """Make a case a day, from a table of profiles."""
 
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from os import PathLike
@@ -12,7 +13,8 @@ import numpy as np
 from ..network.arrays import Floats, Indices, Mask
 from ..network.case import HAS_NO_DAY, IS_BATTERY, LOAD_SIDES, Case
 from ..network.columns import Bus, BusType, Cost, CostModel, Gen, Store
-from ..network.day import Profile, check_size
+from ..network.day import CURVES, Profile, check_size
+from ..network.elements.bus import has_load
 from ..network.elements.rows import UNLIMITED_MVA, bus_row, table_row
 from ..network.errors import MAX_PERIODS, InputError, counted, listed
 from ..network.fields import at_most, is_whole
@@ -70,6 +72,25 @@ def set_periods(case: Case, given: Any, hours: float | None, only: Any) -> tuple
     words = f"There {'is' if table.periods == 1 else 'are'} {counted(table.periods, 'period')} of {length[0]:g} h"
     files = [resolved(given)] if isinstance(given, str | PathLike) else []
     return replace(case, day=day), [f"{words}, with profiles of {named}.", *notes], files
+
+
+def set_curve(case: Case, curve: str) -> tuple[Case, list[str]]:
+    """The curve takes the place of the profile of all load. So it does of the buses' own, if those leave it nothing."""
+    day, words = case.day, f"The load follows the curve “{curve}”."
+    if not day.periods:
+        case, said, _ = set_periods(case, CURVES[curve], None, None)
+        return case, [f"There are 24 periods of 1 h, and t{words[1:]}", *said[1:]]
+
+    clock = re.search(r"(\d\d?):(\d\d)", "".join(day.labels[:1]))
+    hours = np.cumsum(day.hours) - day.hours + (int(clock[1]) + int(clock[2]) / 60 if clock else 0)
+    factors = Series(np.interp(hours, np.arange(24), CURVES[curve], period=24))
+    own = _of_load(case, None, factors, np.zeros(len(case.bus), dtype=bool), np.zeros((day.periods, len(case.bus))))[1]
+    cells = {("bus", Bus.PD), ("bus", Bus.QD), *((name, 0) for name in LOAD_SIDES), *((name, 1) for name in LOAD_SIDES)}
+    of_load = [each for each in day.profiles if (each.table, each.columns[0]) in cells]
+    covered = {row for each in of_load if each.rows is not None for row in each.rows}
+    is_all = covered >= set(np.flatnonzero(has_load(case)))
+    kept = (each for each in day.profiles if each not in of_load or not (each.rows is None or is_all))
+    return replace(case, day=replace(day, profiles=(*own, *kept))), [words]
 
 
 def _title(kind: str, number: int) -> str:

@@ -21,7 +21,20 @@ LINES_SEARCHED = 30  # for the header, which a title may stand above
 FILLED_LINE = re.compile(r"^[^\w\n#]*\w", re.MULTILINE)
 BLANKS = ("", "na", "n/a", "nan", "null", "none", "#n/a", "-")
 SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!")
-NODE_HEADERS = ("bus", "busi", "busid", "busnumber", "busno", "busnum", "node", "nodeid", "id", "number")
+NODE_HEADERS: tuple[str, ...] = (
+    "bus",
+    "busi",
+    "busid",
+    "busnumber",
+    "busno",
+    "busnum",
+    "node",
+    "nodeid",
+    "id",
+    "number",
+    "index",
+)
+NODE_HEADERS += ("busname", "name")
 # East Asian keyboards type these in place of ASCII's digits and separators.
 FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x3000: ord(" ")}
 BRACKETED = re.compile(r"\((.*?)\)|\[(.*?)\]")

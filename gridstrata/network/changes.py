@@ -126,7 +126,7 @@ class Element:
     title: Callable[[Case, int], str]  # of a row
 
 
-def sentence(title: str, words: list[str], keywords: str) -> str:
+def sentence(title: str, words: list[str], keywords: str, has_profile: bool = False) -> str:
     if not words:
         raise InputError(f"Nothing is to change: give {keywords}.")
-    return f"{title} {', and '.join(words)}."
+    return f"{title} {', and '.join(words)}{', times its profile' * has_profile}."

@@ -48,10 +48,7 @@ class Day:
 
     @cached_property
     def snapshots(self) -> Snapshots:
-        if not self.periods:
-            return Snapshots()
-        word = "hour" if (self.hours == 1).all() else "period"
-        return Snapshots(self.weights, "period", self.labels or tuple(f"{word} {n + 1}" for n in range(self.periods)))
+        return Snapshots(self.weights, "period", self.labels) if self.periods else Snapshots()
 
     @property
     def is_empty(self) -> bool:
@@ -65,6 +62,9 @@ class Day:
                 f"The network has {' and '.join(given)}, but no periods to act between. Make it a day with "
                 "with_periods or --periods, or solve the one snapshot without them."
             )
+
+    def has_profile(self, table: str, row: int) -> bool:
+        return any(each.table == table and (each.rows is None or row in each.rows) for each in self.profiles)
 
     def scaled(self, name: str, table: Floats, period: int) -> Floats:
         """A table with the factors of a period, counted from 0. It is the very same table if there are none."""

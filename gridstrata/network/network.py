@@ -11,6 +11,7 @@ from .arrays import freeze
 from .case import Case
 from .changes import Change, Edit, edit
 from .consequences import changed
+from .day import CURVES
 from .elements.battery import HasBatteries
 from .elements.branch import BRANCH, HasBranches, Switches
 from .elements.bus import BUS, HasBuses
@@ -43,6 +44,7 @@ class Network(Grid, HasBuses, HasBranches, HasGenerators, HasBatteries):
     """
 
     history: tuple[Change, ...] = ()
+    unchanged: Network | None = None  # as it was before the first of these
     sources: tuple[Path, ...] = ()  # the files that it was read from, which no output may replace
 
     def __post_init__(self) -> None:
@@ -88,15 +90,27 @@ class Network(Grid, HasBuses, HasBranches, HasGenerators, HasBatteries):
         from ..io.periods import set_periods  # A table of profiles may be a file, so this one import points upwards.
 
         case, words, files = set_periods(self.case, profiles, hours, only)
-        return replace(self._changed(case, *words), sources=(*self.sources, *files))
+        return replace(self._changed(case, *words, replaces=("periods", "day")), sources=(*self.sources, *files))
+
+    @edit()
+    def with_day(self, curve: Annotated[str, Field("The curve", choices=tuple(CURVES))]) -> Network:
+        """With the load following a made-up curve, "evening peak" or "gentle". A day keeps its other profiles."""
+        from ..io.periods import set_curve
+
+        case, words = set_curve(self.case, curve)
+        return self._changed(case, *words, replaces=("day",))
 
     def with_change(self, change: Change) -> Network:
         return getattr(self, f"with_{change.edit}")(**dict(change.values))
 
-    def _changed(self, case: Case, words: str, *more: str, is_checked: bool = True, **values: Any) -> Self:
+    def _changed(
+        self, case: Case, words: str, *more: str, is_checked: bool = True, replaces: Any = (), **values: Any
+    ) -> Self:
+        """Earlier changes by the edits that it `replaces` leave the history, as nothing of them is left."""
         after, found = changed(self, case)
         change = Change("", tuple(values.items()), words, (*more, *found * is_checked))
-        return replace(self, **_parts(after), history=(*self.history, change))
+        history = (*(each for each in self.history if each.edit not in replaces), change)
+        return replace(self, **_parts(after), history=history, unchanged=self.unchanged if self.history else self)
 
     def with_note(self, note: str) -> Network:
         return replace(self, notes=(*self.notes, note))

@@ -21,7 +21,7 @@ class Snapshots:
 
     weights: Floats = field(default_factory=lambda: np.ones(1))  # the hours for which each one's cost counts
     noun: str = ""  # what each is called, such as "period". A snapshot that stands alone has no name and no number
-    labels: tuple[str, ...] = ()  # for a slider
+    times: tuple[str, ...] = ()  # as the user gave them, if they did
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -38,9 +38,19 @@ class Snapshots:
     def number(self, position: int) -> int | None:
         return position + 1 if self.noun else None
 
+    @property
+    def word(self) -> str:
+        return "hour" if self.noun and not self.times and (self.weights == 1).all() else self.noun
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return self.times or tuple(f"{self.word} {number + 1}" for number in range(len(self) if self.noun else 0))
+
     def when(self, position: int | None) -> str:
         """The end of a sentence about this snapshot, or with None about the worst of them."""
-        return self.words(f" in its worst {self.noun}" if position is None else f" in {self.noun} {position + 1}")
+        if position is None:
+            return self.words(f" in its worst {self.word}")
+        return self.words(f" in {self.word} {position + 1}") + (f" ({self.times[position]})" if self.times else "")
 
     def words(self, of_several: str, of_one: str = "") -> str:
         """A unit or a phrase that differs between a sum over snapshots and a snapshot that stands alone."""

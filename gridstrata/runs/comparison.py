@@ -91,7 +91,9 @@ class Comparison:
             if len({key[:2] for key in self._problems.values()}) > 1:
                 row["cost_change"] = _cost(run) - _cost(self.runs[0])
             rows.append(row | ({"reason": run.ending().summary} if self.failures else {}))
-        return pd.DataFrame(rows, index=pd.Index(self.labels, name="run"))
+        table = pd.DataFrame(rows, index=pd.Index(self.labels, name="run"))
+        table.attrs["units"] = dict.fromkeys(["objective", "cost_change"], self.runs[0].record.terms.cost_unit)
+        return table
 
     def moved(self, name: str) -> pd.DataFrame:
         """What differs between the first run and the last, the largest change first.
@@ -149,7 +151,7 @@ def describe(run: Run) -> list[str]:
     hierarchy, first = run.hierarchy, run.record.legs[0]
     options = first.stored() | {"silent": as_text(first.silent) or None}
     return [
-        *(counted(hierarchy.partitions, "partition"), counted(hierarchy.subpartitions, "subpartition")),
+        *(counted(hierarchy.partitions, "partition"), *hierarchy.choices),
         *filter(None, [hierarchy.network.snapshots.words(counted(hierarchy.spans, "span"))]),
         *[f"by {hierarchy.method}"] * (hierarchy.method != "metis"),
         *[f"{hierarchy.levels} levels"] * (hierarchy.levels > 2),

@@ -46,6 +46,7 @@ class Request:
 
 
 def sendable(hierarchy: Hierarchy) -> Hierarchy:
-    """The hierarchy without the user's Python functions, which other processes could not import."""
+    """Without the user's Python functions, which other processes could not import, and what they do not need."""
     system = hierarchy.network
-    return replace(hierarchy, network=replace(system, coarsening=None)) if isinstance(system, Model) else hierarchy
+    bare = replace(system, coarsening=None) if isinstance(system, Model) else replace(system, unchanged=None)
+    return replace(hierarchy, network=bare)

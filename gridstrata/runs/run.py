@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import time
 from collections.abc import Iterator
 from os import PathLike
@@ -256,6 +257,10 @@ class Run:
             cost = f", losses of {amount(losses_of(self.record))} {self.record.terms.cost_unit}"
         why = f". {self.ending().summary}" * (self.status is Status.FAILED)
         return f"<Run of {self.network.name}: {self.options['scheme']}, {self.status}, {steps}{cost}{why}>"
+
+    def __copy__(self) -> Run:
+        """One that can go on without changing this one."""
+        return Run(copy.copy(self.refreshed()), self.hierarchy, self.control.options)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy of the record so far, for another process. It has no engine."""

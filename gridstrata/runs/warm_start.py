@@ -77,7 +77,7 @@ def moved_to(before: Hierarchy, layout: Layout, system: System) -> tuple[Hierarc
     is_as_long = len(system.snapshots) == len(before.network.snapshots)
     spans = before.spans if is_as_long else default_spans(system.graph.size, len(system.snapshots))
     groups = kept(before.partition_of), kept(before.subpartition_of)
-    after = Hierarchy(system, *groups, coarser, before.method, (), spans, labels)
+    after = Hierarchy(system, *groups, coarser, before.method, (), spans, labels, before.choices)
     return with_supplied_coarse(after), layout
 
 

@@ -36,6 +36,7 @@ BUILT_IN = (
     Entry("supply_chain", 57, "3 products over 4 weeks; supply_chain:N has N customers"),
 )
 SIZED_MODELS, SIZES = ("water_network", "road_network", "supply_chain"), range(5, 3001)
+MODELS = ("gas_network", *SIZED_MODELS)
 
 
 @cache

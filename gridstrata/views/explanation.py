@@ -1,14 +1,16 @@
 """A bus's price, or what a line's limits cost, in a sentence."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..engine.driver.verdict import Status
-from ..network.errors import InputError, amount
+from ..network.elements.branch import branch_ends
+from ..network.errors import InputError, amount, listed
 from ..network.network import Network
 from ..runs.record.record import Record
-from ..runs.results.limits import binding_limits
+from ..runs.results.limits import Binding, binding_limits
 from ..runs.results.price_split import price_split
 
 MOST_LIMITS = 3
@@ -28,11 +30,8 @@ def explanation(record: Record, node: int, far_node: int, snapshot: int) -> Expl
     if not isinstance(network, Network) or record.ending is None:
         return None
     try:
-        found = (
-            _of_bus(record, network, node, snapshot)
-            if far_node < 0
-            else _of_line(record, network, node, far_node, snapshot)
-        )
+        is_bus = far_node < 0
+        found = _of_bus(record, network, node, snapshot) if is_bus else _of_line(record, network, (node, far_node))
     except InputError as error:
         return Explanation(str(error))
     return found if record.status is Status.SOLVED else replace(found, words=f"{NOT_FINAL} {found.words}")
@@ -44,7 +43,8 @@ def _of_bus(record: Record, network: Network, node: int, snapshot: int) -> Expla
     terms = {**split.iloc[:2], **limits}
     if abs(rest := split.sum() - sum(terms.values())) >= 0.005:
         terms["the rest"] = rest
-    price = f"MW here needs {split.sum():z,.2f} MW" if network.is_costless else f"MWh here costs {split.sum():z,.2f} $"
+    here, total = f"here{network.snapshots.when(snapshot)}", f"{split.sum():z,.2f}"
+    price = f"MW {here} needs {total} MW" if network.is_costless else f"MWh {here} costs {total} $"
     words = (
         f"One more {price}: {split['energy']:z,.2f} for energy at the reference bus "
         f"{split.attrs['reference_bus']}, {split['losses']:+z,.2f} for losses"
@@ -59,15 +59,21 @@ def _of_bus(record: Record, network: Network, node: int, snapshot: int) -> Expla
     return Explanation(words, terms, named)
 
 
-def _of_line(record: Record, network: Network, node: int, far_node: int, snapshot: int) -> Explanation:
-    branches, savings = network.branches, dict[tuple[int, str, str], float]()
-    own = branches.row[np.isin([branches.from_bus, branches.to_bus], (node, far_node)).all(axis=0)] + 1
-    for each in binding_limits(record):
-        if each.element == "branch" and each.number in own and each.snapshot == snapshot:
-            key = each.number, each.limit, each.limit_unit
-            savings[key] = savings.get(key, 0.0) + each.shadow_price
-    sentences = [
-        f"Branch {number} is at its {limit}. One more {unit} would save {amount(saving)} {record.terms.cost_unit}."
-        for (number, limit, unit), saving in savings.items()
-    ]
-    return Explanation(" ".join(sentences) or "No limit binds here, so a higher rating would save nothing.")
+def _of_line(record: Record, network: Network, ends: tuple[int, int]) -> Explanation:
+    """A limit holds in every snapshot, so what it costs is that of them all."""
+    own, snapshots = np.flatnonzero(np.isin(branch_ends(network), ends).all(axis=1)), network.snapshots
+    found = defaultdict[tuple[int, str, str], list[Binding]](list)
+    for each in (each for each in binding_limits(record) if each.element == "branch" and each.number - 1 in own):
+        found[each.number, each.limit, each.limit_unit].append(each)
+    sentences = [f"Branch {row + 1} is off, and carries nothing." for row in np.setdiff1d(own, network.branches.row)]
+    for (number, limit, unit), binding in found.items():
+        numbers = sorted({each.snapshot + 1 for each in binding})
+        when = snapshots.words(f" in {snapshots.word}{'s' * (len(numbers) > 1)} {listed(numbers, 8)}")
+        saving = (
+            f"{amount(sum(each.shadow_price for each in binding))} {record.terms.cost_unit}{snapshots.words(' in all')}"
+        )
+        sentences.append(f"Branch {number} is at its {limit}{when}. One more {unit} would save {saving}.")
+    if not found and len(sentences) < len(own):
+        ever = snapshots.words(f" in any {snapshots.word}")
+        sentences.append(f"No limit binds here{ever}, so a higher rating would save nothing.")
+    return Explanation(" ".join(sentences))

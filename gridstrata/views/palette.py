@@ -9,6 +9,7 @@ from __future__ import annotations
 import zlib
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,9 @@ MORE_RUNS = ("#e69f00", "#9072a8", "#56b4e9", "#966c5a", "#c68ab4", "#78a25a")
 _SCHEMES = {"central": "#6c6c78", "decentralized": "#1f6fd0", "hierarchical": "#d6372f", "newton": "#1b9e8a"}
 _SCHEMES |= {"auto": "#5b3fa8"}
 _SCHEMES |= dict(zip(("accelerated", "app", "atc", "robust", "adaptive"), MORE_RUNS, strict=False))
-SILENT = "#8a8a8a"
+# Each generator keeps its colour from run to run. That of batteries is left out.
+GENERATORS = (*MORE_RUNS, "#1f6fd0", "#d6372f", "#5b3fa8")
+SILENT, BATTERY, ALARM = "#8a8a8a", "#1b9e8a", "#d6372f"
 
 
 @dataclass(frozen=True)
@@ -37,9 +40,7 @@ class Theme:
     limit: str
     mismatch: tuple[str, ...]  # from small to large
     values: tuple[str, ...]  # from low to high, and never so close to the page that a bus vanishes
-    diverging: tuple[
-        str, ...
-    ]  # from below to above: blue against orange, which every kind of colour vision tells apart
+    diverging: tuple[str, ...]  # from below to above: blue against orange, which all kinds of colour vision tell apart
 
 
 THEMES = {
@@ -75,7 +76,8 @@ def ramp(colours: tuple[str, ...], shares: Floats) -> Floats:
 
 
 def as_hex(colours: Floats | Indices) -> list[str]:
-    return ["#" + bytes(colour).hex() for colour in np.round(colours).astype(np.uint8)]
+    digits = np.round(colours).astype(np.uint8).tobytes().hex()
+    return ["#" + digits[first : first + 6] for first in range(0, len(digits), 6)]
 
 
 def scheme_colour(name: str) -> str:
@@ -89,6 +91,17 @@ def run_colours(schemes: list[str]) -> list[str]:
     for scheme in schemes:
         colours.append(min((scheme_colour(scheme), *MORE_RUNS), key=colours.count))
     return colours
+
+
+class Bar(NamedTuple):
+    """The key to a scale of colours."""
+
+    title: str
+    ramp: tuple[str, ...]
+    ticks: tuple[tuple[float, str], ...]  # each a share of the way along it, and its label
+    low: float
+    high: float
+    is_log: bool = False
 
 
 SPAN = 300.0
@@ -114,11 +127,10 @@ class MismatchScale:
         ratio = np.clip(np.nan_to_num(mismatch, nan=self.top) / self.top, 1 / SPAN, 1.0)
         return 1 + np.log(ratio) / np.log(SPAN)
 
-    def ticks(self) -> list[tuple[float, str]]:
+    def bar(self, title: str, theme: Theme) -> Bar:
         powers = range(int(np.ceil(np.log10(self.top / SPAN) - 1e-9)), int(np.floor(np.log10(self.top) + 1e-9)) + 1)
-        return [
-            (float(self.shares(np.array(10.0**power))), "10" + str(power).translate(SUPERSCRIPTS)) for power in powers
-        ]
+        ticks = [(float(self.shares(np.array(10.0**n))), "10" + str(n).translate(SUPERSCRIPTS)) for n in powers]
+        return Bar(title, theme.mismatch, tuple(ticks), self.top / SPAN, self.top, is_log=True)
 
 
 def diameters(shares: Floats, count: int) -> Floats:

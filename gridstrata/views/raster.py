@@ -8,14 +8,16 @@ Compiling Datashader takes seconds, which a small network does not repay: NumPy 
 
 import importlib
 import threading
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
-from typing import Any
+from functools import cache, cached_property, lru_cache
+from typing import Any, Self
 from weakref import WeakValueDictionary
 
 import numpy as np
 import pandas as pd
 from PIL import Image
+from scipy.spatial import Delaunay
 
 from ..network.arrays import Floats, Indices
 from .scene import Level, bus_radius, line_width
@@ -23,6 +25,7 @@ from .scene import Level, bus_radius, line_width
 OVERSAMPLING = 2
 LONGEST_SIDE = 2000
 FEW_LINES = 500
+MARGIN = 9  # pixels, for the marks beside the outermost nodes
 _compiling = threading.Lock()
 
 
@@ -39,6 +42,19 @@ class Viewport:
     @property
     def per_pixel(self) -> float:
         return (self.right - self.left) / self.width
+
+    @classmethod
+    def around(cls, bounds: Sequence[float], width: int, height: int, is_dense: bool) -> Self:
+        """The one of this size that shows the whole box, which is given as left, bottom, right and top."""
+        left, bottom, right, top = bounds
+        half = max((right - left) / max(width - 2 * MARGIN, 1), (top - bottom) / max(height - 2 * MARGIN, 1)) / 2
+        x, y = (left + right) / 2, (bottom + top) / 2
+        return cls(x - half * width, x + half * width, y - half * height, y + half * height, width, height, is_dense)
+
+    def canvas(self, scale: float) -> Any:
+        # A browser sends 1.0 as 1, and Datashader compiles again for each new mix of whole numbers and floats.
+        ranges = (float(self.left), float(self.right)), (float(self.bottom), float(self.top))
+        return datashader().Canvas(max(round(scale * self.width), 1), max(round(scale * self.height), 1), *ranges)
 
     def holds(self, positions: Floats) -> Any:
         x, y = positions.T
@@ -87,14 +103,7 @@ def datashader() -> Any:
 
 def _aggregate(viewport: Viewport, tails: Floats, heads: Floats, points: Floats) -> tuple[Indices, Indices]:
     """The last line and the last point on each pixel, or -1."""
-    ds = datashader()
-    # A browser sends 1.0 as 1, and Datashader compiles again for each new mix of whole numbers and floats.
-    canvas = ds.Canvas(
-        OVERSAMPLING * viewport.width,
-        OVERSAMPLING * viewport.height,
-        (float(viewport.left), float(viewport.right)),
-        (float(viewport.bottom), float(viewport.top)),
-    )
+    ds, canvas = datashader(), viewport.canvas(OVERSAMPLING)
 
     def numbered(table: Floats, columns: list[str]) -> pd.DataFrame:
         # A row of NaN, which draws nothing, keeps an empty table from being an error.
@@ -146,13 +155,33 @@ def _stamp(pixels: Indices, items: Indices, first: int, radius: float) -> None:
         pixels.ravel()[row_starts[down] + beside[across]] = values
 
 
-def warm_up() -> None:
+def between(positions: Floats, values: Floats, viewport: Viewport) -> Floats:
+    """The values on each pixel, from the bottom up: linear within triangles of nodes, and NaN far from any."""
+    is_known = np.isfinite(values)
+    if is_known.sum() < 4:
+        return np.full((1, 1), np.nan)
+    corners = np.column_stack([positions, values])[is_known][_triangles(positions[is_known].tobytes())]
+    mesh = pd.DataFrame(corners.reshape(-1, 3), columns=["x", "y", "value"])
+    triangles = pd.DataFrame(np.arange(len(mesh)).reshape(-1, 3))
+    return np.asarray(viewport.canvas(1).trimesh(mesh, triangles, mesh=mesh, agg=datashader().mean("value")))
+
+
+@lru_cache(maxsize=4)
+def _triangles(positions: bytes) -> Indices:
+    """Clockwise, as Datashader needs them, and without the long ones that span a bay of the network."""
+    points = np.frombuffer(positions).reshape(-1, 2)
+    triangles = Delaunay(points - points.mean(axis=0), qhull_options="QJ").simplices[:, ::-1]
+    longest = np.linalg.norm(points[triangles] - points[np.roll(triangles, 1, axis=1)], axis=2).max(axis=1)
+    return triangles[longest <= max(4 * np.median(longest), np.ptp(points, axis=0).max() / 8)]
+
+
+def warm_up(has_contour: bool = False) -> None:
     """Datashader compiles on first use, for seconds. Call this off the event loop before drawing."""
     with _compiling:
-        _compile()
+        _compile(has_contour)
 
 
 @cache
-def _compile() -> None:
-    corners = np.array([[0.1, 0.1], [0.9, 0.9]])
-    _aggregate(Viewport(0, 1, 0, 1, 8, 8), corners[:1], corners[1:], corners)
+def _compile(has_contour: bool) -> None:
+    corners, viewport = np.array([[0.1, 0.1], [0.9, 0.9], [0.1, 0.8], [0.9, 0.2]]), Viewport(0, 1, 0, 1, 8, 8)
+    between(corners, corners[:, 0], viewport) if has_contour else _aggregate(viewport, corners, corners, corners)

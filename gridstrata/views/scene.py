@@ -78,8 +78,10 @@ class Scene:
 
     @cached_property
     def partition_colour(self) -> Indices:
-        """Partitions that touch on the page differ, and so do those that share a tie line where colours allow."""
+        """If there are too few colours, partitions that touch differ, and if possible those that share a tie line."""
         hierarchy = self.hierarchy
+        if hierarchy.partitions <= len(PARTITIONS):
+            return np.arange(hierarchy.partitions)
         ties = np.unique(
             hierarchy.partition_of[np.array([self.graph.tails, self.graph.heads])[:, hierarchy.is_tie]], axis=1
         )

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..engine.driver.frames import Frame
 from ..engine.driver.verdict import Status
-from ..network.errors import amount, listed
+from ..network.errors import amount, counted, listed
 from ..network.network import Network
 from ..runs.results.summary import findings_of, gap_percent, losses_of
 from ..runs.run import Run
@@ -56,7 +56,8 @@ def step_phrases(run: Run, frame: Frame, steps: int | None = None) -> list[Phras
 
 
 def _objective_phrase(run: Run, frame: Frame) -> Phrase:
-    unit = run.record.terms.cost_unit
+    snapshots = run.record.snapshots
+    unit = run.record.terms.cost_unit + snapshots.words(f" in {counted(len(snapshots), snapshots.word)}")
     if isinstance(run.network, Network) and run.network.is_costless:
         meaning = f"The case has no costs, so its generation of {amount(frame.objective)} {unit} is minimised."
         return f"losses {amount(losses_of(run.record, frame.step))} {unit}", meaning
@@ -87,24 +88,16 @@ def gap_words(run: Run, frame: Frame) -> str:
     return f"{abs(gap):.2f}% {'above' if gap >= 0 else 'below'} the {source} optimum"
 
 
-def status_line(run: Run, frame: Frame | None, before: Run | None = None, steps: int | None = None) -> dict[str, Any]:
+def status_line(run: Run, frame: Frame | None, difference: str = "", steps: int | None = None) -> dict[str, Any]:
     """What status.js shows. The verdict is there as soon as it is known, whichever step is shown.
 
     `steps` is how many the page has been given of a run that is going. The record may be ahead of that.
     """
     ending, last = run.ending(), run.record.frames[-1:]
-    details = ending.reason
-    if frame is not None and ending.status is not Status.RUNNING and last[0].step > 0 and has_cost(run, last[0]):
-        cost, change = _objective_phrase(run, last[0])[0].removeprefix("cost "), ""
-        has_before = before is not None and before is not run and before.status is not Status.INFEASIBLE
-        if before is not None and has_before and ending.status in (Status.SOLVED, Status.APPROXIMATE):
-            more = last[0].objective - before.objective
-            size = f"{amount(abs(more))} {run.record.terms.cost_unit}"
-            change = f"{size} {'more' if more >= 0 else 'less'} than {_baseline_words(before, run)}"
-        if frame is not last[0]:
-            details = f"At the end, {cost}{change and ', '}{change}: {details}"
-        elif change:
-            details = f"It {'costs' if run.record.terms.objective == 'cost' else 'generates'} {change}. {details}"
+    details = f"{difference} {ending.reason}".strip()
+    if frame is not None and frame is not last[0] and ending.status is not Status.RUNNING and has_cost(run, last[0]):
+        details = f"At the end, {_objective_phrase(run, last[0])[0].removeprefix('cost ')}: {details}"
+
     status, phrases = ending.status, [(f"{run.activity or 'No step yet'}…", "")]
     if frame is not None:
         phrases = step_phrases(run, frame, steps if status is Status.RUNNING else None)
@@ -117,11 +110,25 @@ def status_line(run: Run, frame: Frame | None, before: Run | None = None, steps:
     }
 
 
-def _baseline_words(before: Run, run: Run) -> str:
-    changes, scheme = before.network.history, before.options["scheme"]
-    named = " and ".join(f"“{each.title}”" for each in changes[:2]) + " and more" * (len(changes) > 2)
-    found = "" if scheme == run.options["scheme"] else f"{scheme} found "
-    return f"{found}with only {named}" if changes else f"{found}on the unchanged network"
+def difference_words(run: Run, before: Run | None, unchanged: Run | None) -> str:
+    """What the last change did, and what all of them did. Only solved runs have such a difference."""
+    if before is None or run.status is not Status.SOLVED:
+        return ""
+    terms, blur = run.record.terms, run.record.legs[-1].tolerance * abs(run.objective)
+
+    def against(other: Run) -> str:
+        more = run.objective - other.objective
+        if abs(more) < blur:
+            return f"as much, within {amount(blur)} {terms.cost_unit}, as"
+        return f"{amount(abs(more))} {terms.cost_unit} {'more' if more > 0 else 'less'} than"
+
+    verb = "costs" if terms.objective == "cost" else "generates"
+    words = f"It {verb} {against(before)} before “{run.network.history[-1].title}”"
+    if unchanged is not None and unchanged is not before:
+        words += (
+            f", and {against(unchanged)} {'when loaded' if unchanged.network.history else 'on the unchanged network'}"
+        )
+    return f"{words}."
 
 
 def timeline_marks(run: Run) -> list[tuple[int, str]]:

@@ -1,4 +1,4 @@
-"""The app's scripts. Those that the replay shares, and the stylesheet, are in drawing/assets."""
+"""The app's scripts. Those that the replay shares, and the stylesheet, are in views/assets."""
 
 from functools import cache
 from importlib.resources import files

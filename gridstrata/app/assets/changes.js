@@ -13,10 +13,17 @@ export function render({ model, el }) {
 
   slider.oninput = () => { percent.textContent = `${slider.value}%`; };
   // Each press of an arrow key is a change of its own, and only the last of a row is wanted.
+  const send = () => {
+    if (timer !== null) model.send_msg({ load: slider.value / 100 });
+    clearTimeout(timer);
+    timer = null;
+  };
   slider.onchange = () => {
     clearTimeout(timer);
-    timer = setTimeout(() => { timer = null; model.send_msg({ load: slider.value / 100 }); }, 150);
+    timer = setTimeout(send, 150);
   };
+  addEventListener("beforeunload", send);
+  model.on("remove", () => removeEventListener("beforeunload", send));
   undo.onclick = () => model.send_msg({ undo: true });
   reset.onclick = () => model.send_msg({ reset: true });
 

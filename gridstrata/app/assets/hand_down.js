@@ -2,6 +2,7 @@
 export default ({ dots }) => {
   const { data } = dots;
   const began = performance.now();
+  const [toX, toY, toSize] = [data.x, data.y, data.size].map((column) => [...column]);
   const [wait, travel] = [350, 900];
 
   function move(now) {
@@ -9,9 +10,9 @@ export default ({ dots }) => {
     const share = Math.min(Math.max((now - began - wait) / travel, 0), 1);
     const eased = share * share * (3 - 2 * share);
     for (let dot = 0; dot < data.x.length; dot++) {
-      data.x[dot] = data.from_x[dot] + eased * (data.to_x[dot] - data.from_x[dot]);
-      data.y[dot] = data.from_y[dot] + eased * (data.to_y[dot] - data.from_y[dot]);
-      data.size[dot] = data.to_size[dot] * (2 - eased);
+      data.x[dot] = data.from_x[dot] + eased * (toX[dot] - data.from_x[dot]);
+      data.y[dot] = data.from_y[dot] + eased * (toY[dot] - data.from_y[dot]);
+      data.size[dot] = toSize[dot] * (2 - eased);
     }
     dots.change.emit();
     if (share < 1) requestAnimationFrame(move);

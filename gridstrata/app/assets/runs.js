@@ -2,7 +2,7 @@
 export function render({ model, el }) {
   const list = document.createElement("div");
   list.className = "runs faint";
-  const lines = new Map();
+  const [lines, note] = [new Map(), Object.assign(document.createElement("div"), { className: "faint" })];
 
   function lineFor(key) {
     const line = document.createElement("div");
@@ -18,7 +18,8 @@ export function render({ model, el }) {
   }
 
   function draw() {
-    const { runs = [], working } = model.content;
+    const { runs = [], working, dropped } = model.content;
+    note.textContent = dropped;
     for (const key of lines.keys()) if (!runs.some((run) => run.key === key)) lines.delete(key);
     for (const { key, label, compared } of runs) {
       if (!lines.has(key)) lines.set(key, lineFor(key));
@@ -36,5 +37,5 @@ export function render({ model, el }) {
   model.on("content", draw);
   draw();
   el.style.width = "100%";
-  el.append(list);
+  el.append(list, note);
 }

@@ -17,7 +17,8 @@ function greet(model) {
   } catch {
     // Where the browser allows no storage, a reload starts afresh.
   }
-  model.send_msg({ token, earlier, address: location.search, number: trail().at(-1) ?? null });
+  const is_reload = performance.getEntriesByType("navigation")[0]?.type === "reload";
+  model.send_msg({ token, earlier, is_reload, address: location.search, number: trail().at(-1) ?? null });
 }
 
 function followHistory(model) {

@@ -1,5 +1,7 @@
 """The bars around the map: the status line, the choice of level and colour with the search, and the player."""
 
+import asyncio
+from functools import partial
 from typing import Any
 
 import panel as pn
@@ -9,13 +11,14 @@ from panel.custom import JSComponent
 from ...engine.formulations.shared.systems import terms_of
 from ...engine.hierarchy.hierarchy import LEVELS
 from ...network.errors import InputError, counted
-from ...views.words import status_line
+from ...views.raster import datashader, warm_up
+from ...views.viewing import ALL_LEVELS, BY_PARTITION, CONTOURS, Timeline, Viewing
+from ...views.words import difference_words, status_line
 from ..assets import asset
 from ..feed import batch
 from ..look import fixed, styled
 from ..map.pointing import found
-from ..state.session import Session
-from ..state.viewing import ALL_LEVELS, BY_PARTITION, Timeline, Viewing
+from ..state.session import Edits, Session
 
 
 class StatusLine(JSComponent):
@@ -47,7 +50,9 @@ class StatusLine(JSComponent):
                 "ready", "Ready", line, "Press Run to watch the partitions come to agree at their coupling nodes."
             )
         else:
-            self.words = status_line(view.run, view.frame, view.baseline, view.timeline.last)
+            self.words = status_line(
+                view.run, view.frame, difference_words(view.run, view.baseline, view.unchanged), view.timeline.last
+            )
 
     def _say(self, kind: str, status: str, line: str, details: str) -> None:
         meaning = "Something is being prepared." if kind == "busy" else "Nothing is running."
@@ -80,54 +85,48 @@ class Search(JSComponent):
 class Toolbar(pn.viewable.Viewer):
     def __init__(self, state: Session) -> None:
         super().__init__()
-        self.state, self._showing = state, False
+        self.state, self._layers_of = state, object()
         self.level = pn.widgets.RadioButtonGroup(
-            options={}, css_classes=["segments"],
-            description="The network as it is, split once, split twice, merged, or all side by side.",
-            **styled(sizing_mode=None, margin=(4, 6, 4, 0)),
-        )  # fmt: skip
+            css_classes=["segments"], **styled(sizing_mode=None, margin=(4, 6, 4, 0))
+        )
         self.colour = pn.widgets.Select(
-            label="Colour by",
-            options=[BY_PARTITION],
-            css_classes=["colour-by", "unlabelled"],
-            **fixed(176, margin=(4, 0)),
+            label="Colour by", css_classes=["colour-by", "unlabelled"], **fixed(176, margin=(4, 0))
         )
-        self.search = Search(state)
-
-        self.level.param.watch(
-            lambda event: None if self._showing else setattr(state.view, "level", event.new), "value"
-        )
-        self.colour.param.watch(
-            lambda event: None if self._showing else setattr(state.view, "colour_by", event.new), "value"
-        )
-        state.view.param.watch(self._show, ["scene", "run", "revision", "level", "colour_by", "baseline", "outages"])
-        self._layers_of: object = None
+        self.edits = Edits(state)
+        self.edits.watch(self.level, partial(setattr, state.view, "level"))
+        self.edits.watch(self.colour, self._colour)
+        shown = ["scene", "run", "revision", "level", "colour_by", "has_contour", "baseline", "outages"]
+        state.view.param.watch(self._show, shown)
         self._show()
 
     def __panel__(self) -> pn.FlexBox:
-        return pn.FlexBox(
-            self.level,
-            pn.Row(self.colour, self.search),
-            justify_content="space-between",
-            **styled(margin=0, styles={"flex": "none"}, css_classes=["toolbar"]),
-        )
+        look = styled(margin=0, styles={"flex": "none"}, css_classes=["toolbar"])
+        return pn.FlexBox(self.level, pn.Row(self.colour, Search(self.state)), justify_content="space-between", **look)
+
+    async def _colour(self, choice: tuple[str, bool]) -> None:
+        if choice[1]:
+            with self.state.doing("Preparing the contour"):
+                datashader()
+                await asyncio.to_thread(warm_up, True)
+        if not choice[1] or self.colour.value == choice:
+            self.state.view.param.update(colour_by=choice[0], has_contour=choice[1])
 
     def _show(self, *_: Any) -> None:
-        view, self._showing = self.state.view, True
-        try:
+        view = self.state.view
+        with self.edits.showing():
             levels = [*(view.scene.hierarchy.level_names if view.scene else LEVELS), ALL_LEVELS]
             if (levels, view.level) != (self.level.values, self.level.value):
                 self.level.param.update(options={level.capitalize(): level for level in levels}, value=view.level)
+
             start = view.frames[0] if view.frames else None
+            now = start, view.baseline, view.outages is None, view.run and view.run.record.status
             # While a change is being solved, the chosen colour stays chosen.
-            if (start, view.baseline, view.outages is None) != self._layers_of and (
-                start is not None or view.colour_by == BY_PARTITION
-            ):
-                self._layers_of = start, view.baseline, view.outages is None
-                self.colour.options = {f"Colour: {name}": name for name in [BY_PARTITION, *view.layers()]}
-            self.colour.value = view.colour_by if view.colour_by in self.colour.values else BY_PARTITION
-        finally:
-            self._showing = False
+            if now != self._layers_of and (start is not None or view.colour_by == BY_PARTITION):
+                self._layers_of, names = now, [BY_PARTITION, *view.layers()]
+                options = {f"Colour: {name.replace('_', ' ')}": (name, False) for name in names}
+                self.colour.options = options | {f"Contour: {name}": (name, True) for name in CONTOURS if name in names}
+            choice = view.colour_by, view.has_contour
+            self.colour.value = choice if choice in self.colour.values else (BY_PARTITION, False)
 
 
 SHARED = ("last", "live", "follow", "marks", "dwell")

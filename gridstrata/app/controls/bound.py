@@ -7,7 +7,7 @@ import panel as pn
 from ...engine.schemes.registry import options_for
 from ...network.network import Network
 from ...runs.bounds import bound_from, ways_to_relax
-from ..look import note, styled, text
+from ..look import Button, note, text
 from ..state.navigator import Navigator
 from ..tickets import Order, new_run
 
@@ -17,8 +17,7 @@ class LowerBound(pn.viewable.Viewer):
         super().__init__()
         self.navigator, self.state, self._is_wanted = navigator, navigator.state, False
         about = "Solve the cone relaxation, to learn how far above the global optimum this run can be."
-        self.button, self.words = pn.widgets.Button(description=about, **styled()), note()
-        self.button.on_click(lambda _: self.state.act(self._find))
+        self.button, self.words = Button("Lower bound", about, self.state.acting(self._find)), note()
         self.state.view.param.watch(self._show, ["run", "revision"])
         self._show()
 

@@ -5,6 +5,7 @@ import base64
 import re
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from ...network.network import Network
 from ...runs.comparison import schemes_of
 from ...runs.run import Run
 from ..assets import asset
-from ..look import note, styled, text
+from ..look import Button, note, styled, text
 from ..state.session import Session
 
 WHOLE_RUN = {
@@ -59,9 +60,14 @@ class Delivery(JSComponent):
 
 
 def file_name(run: Run, kind: str, step: int | None = None, period: int | None = None) -> str:
-    stem = re.sub(r"\W", "_", f"{run.network.name}_{run.options['scheme']}", flags=re.ASCII)
+    stem = re.sub(r"\W", "_", f"{run.network.name}_{run.options['scheme']}")
     stem += "" if period is None else f"_period_{period}"
     return f"{stem}{'' if step is None else f'_step_{step}'}{'_' if '.' in kind else '.'}{kind}"
+
+
+def _is_of_one_snapshot(kind: str) -> bool:
+    """A record and a table hold them all."""
+    return kind != "run" and "." not in kind
 
 
 def exported(
@@ -73,7 +79,7 @@ def exported(
 ) -> tuple[str, bytes]:
     """A file's name and its content."""
     with tempfile.TemporaryDirectory(prefix="gridstrata-") as folder:
-        period = period if len(run.record.snapshots) > 1 and kind != "run" and "." not in kind else None
+        period = period if len(run.record.snapshots) > 1 and _is_of_one_snapshot(kind) else None
         path = Path(folder) / file_name(run, kind, step, period)
         if kind == "run":
             run.save(path)
@@ -86,19 +92,15 @@ class Downloads(pn.viewable.Viewer):
     def __init__(self, state: Session) -> None:
         super().__init__()
         self.state, self._cancelled, self._delivery = state, False, Delivery()
-        self.kind = pn.widgets.Select(
-            label="Save as",
-            options=WHOLE_RUN,
-            description="Figures and result tables are of the step shown.",
-            **styled(),
+        about = "Figures and result tables are of the step shown."
+        self.kind = pn.widgets.Select(label="Save as", options=WHOLE_RUN, description=about, **styled())
+        self.button = Button("Download", "Save the shown run in this form.", state.acting(self._make))
+        self.cancel = Button(
+            "Cancel", "Stop drawing the animation.", partial(setattr, self, "_cancelled", True), visible=False
         )
-        self.button = pn.widgets.Button(label="Download", description="Save the shown run in this form.", **styled())
         self.subject, self.progress = note(), note()
-        self.cancel = pn.widgets.Button(
-            label="Cancel", visible=False, description="Stop drawing the animation.", **styled()
-        )
-        self.button.on_click(lambda _: state.act(self._make))
-        self.cancel.on_click(lambda _: setattr(self, "_cancelled", True))
+
+        state.view.param.watch(self._show_subject, "snapshot")
         state.view.param.watch(self._show, ["run", "revision"])
         state.view.timeline.param.watch(self._show_subject, "step")
         state.param.watch(self._show_subject, "page")
@@ -119,14 +121,15 @@ class Downloads(pn.viewable.Viewer):
 
     def _show(self, *_: Any) -> None:
         run = self.state.view.run
-        self.button.disabled = not self.state.view.frames
+        self.button.is_off = not self.state.view.frames
         if run is not None:
             self.kind.options = WHOLE_RUN | ONE_STEP | (OF_NETWORKS if isinstance(run.network, Network) else OF_MODELS)
         self._show_subject()
 
     def _show_subject(self, *_: Any) -> None:
         run, steps = self.state.view.run, "All steps" if self._step is None else f"Step {self._step}"
-        self.subject.object = text("" if run is None else f"{steps} of {schemes_of(run)} on {run.network.name}.")
+        when = self.state.view.when * _is_of_one_snapshot(self.kind.value)
+        self.subject.object = text("" if run is None else f"{steps} of {schemes_of(run)} on {run.network.name}{when}.")
 
     async def _make(self) -> None:
         run, done = self.state.view.run, [0, 0]

@@ -11,18 +11,26 @@ from panel.custom import JSComponent
 from ...network.arrays import Indices
 from ...network.changes import Element
 from ...network.columns import Gen
-from ...network.elements.branch import BRANCH
+from ...network.elements.branch import BRANCH, branch_ends
 from ...network.elements.bus import BUS
 from ...network.elements.generator import GENERATOR
 from ...network.errors import counted
 from ...network.network import EDITS, Network
 from ...runs.many.outages import worst_first
+from ...views.viewing import BY_OUTAGE, Selection
 from ..assets import asset
 from ..look import styled
-from ..map.power_marks import branch_ends
-from ..state.changes import Changes, last_value, load_scale, with_addition, with_field, with_load_scale
+from ..state.changes import (
+    Changes,
+    last_value,
+    load_scale,
+    with_addition,
+    with_field,
+    with_load_scale,
+    with_shown_field,
+)
 from ..state.navigator import Navigator
-from ..state.viewing import BY_OUTAGE, Selection
+from ..state.scenes import as_first_loaded
 
 MOST_GENERATORS = 12
 
@@ -48,7 +56,7 @@ class Card(_Editing):
 
     def __init__(self, navigator: Navigator) -> None:
         super().__init__(navigator, margin=0, sizing_mode=None, css_classes=["over-map"])
-        state = navigator.state
+        state, self._placed_for = navigator.state, object()
         state.view.param.watch(self._show, ["selection", "scene", "revision", "snapshot"])
         state.view.timeline.param.watch(self._show, ["live", "follow", "step"])
         state.param.watch(self._show, ["problem", "working"])
@@ -89,10 +97,14 @@ class Card(_Editing):
         elif isinstance(data.get("value"), list):
             self._change(with_addition, key=str(data["key"]), typed=data["value"])
         else:
-            self._change(with_field, key=str(data["key"]), typed=data.get("value"))
+            self._change(with_shown_field, key=str(data["key"]), typed=data.get("value"), snapshot=view.snapshot)
 
     def _show(self, *_: Any) -> None:
-        selection, network, sections = self._state.view.selection, self._network, list[dict[str, Any]]()
+        view, sections = self._state.view, list[dict[str, Any]]()
+        selection, network = view.selection, view.network
+        if selection is not None and view.scene is not None and selection != self._placed_for:
+            is_at_left = view.scene.positions[selection.node, 0] < view.middle and not selection.look_closer
+            self.css_classes, self._placed_for = ["over-map", *["at-right"] * bool(is_at_left)], selection
         if selection is not None and selection.kind == "partition" and self._runner.can_silence:
             switch = _field("silence", "Silence, or bring back", "A silent partition neither sends nor receives.", None)
             sections = [{"title": "This partition", "fields": [switch]}]
@@ -109,7 +121,12 @@ class Card(_Editing):
         self.content = {"sections": sections, "why": why, "problem": self._state.problem}
 
     def _of_nodes(self, selection: Selection) -> list[dict[str, Any]]:
-        hierarchy, network, terms, node = self._state.hierarchy, self._network, self._state.view.terms, selection.node
+        hierarchy, network, terms, node = (
+            self._state.hierarchy,
+            self._state.view.network,
+            self._state.view.terms,
+            selection.node,
+        )
         assert hierarchy is not None
         about = f"Type another's number or label to move there; {hierarchy.partitions + 1} makes a new one."
         move = _field("partition", "Partition", about, hierarchy.partition_of[node] + 1)
@@ -120,7 +137,7 @@ class Card(_Editing):
         rows = np.flatnonzero(network.case.gen[:, Gen.GEN_BUS] == network.buses.number[node])[:MOST_GENERATORS]
         (bus,) = self._sections(network, BUS, network.buses.row[[node]])
         bus["fields"].append(move)
-        return [bus, *self._sections(network, GENERATOR, rows), *_additions(network, node)]
+        return [bus, *self._sections(network, GENERATOR, rows), *_additions(hierarchy.network, node)]
 
     def _sections(self, network: Network, element: Element, rows: Indices) -> list[dict[str, Any]]:
         """For each row, the columns of the element's table that its `with_` method can change."""
@@ -134,9 +151,9 @@ class Card(_Editing):
                 elif name in columns:
                     fields.append(_field(key, declared.label, declared.help, columns[name][row]))
                 elif name == "cost_scale" and not network.is_costless:
-                    typed = last_value(self._state.view.changes, key, name)
+                    typed = last_value(self._state.changes, key, name)
                     fields.append(_field(key, declared.label, declared.help, 1.0 if typed is None else typed))
-            sections.append({"title": element.title(network.case, row), "fields": fields})
+            sections.append({"title": element.title(network.case, row) + self._state.view.when, "fields": fields})
         return sections
 
 
@@ -154,7 +171,7 @@ class ChangeList(_Editing):
         elif "undo" in data:
             self._state.act(self._navigator.undo)
         elif "reset" in data:
-            self._change(lambda network, changes: ())
+            self._state.act(self._navigator.reset)
 
     def _show(self, *_: Any) -> None:
         state, network, scene = self._state, self._network, self._state.view.scene
@@ -164,7 +181,7 @@ class ChangeList(_Editing):
             "changes": [] if network is None else list(network.changes),
             "load": load_scale(unchanged, self._navigator.value.changes) if isinstance(unchanged, Network) else 1.0,
             "can_undo": state.workspace.history.place > 0,
-            "can_reset": bool(self._navigator.value.changes),
+            "can_reset": bool(self._navigator.value.changes or (unchanged and as_first_loaded(unchanged))),
             "problem": state.problem,
         }
 
@@ -185,7 +202,7 @@ def _rows_of(network: Network, line: Selection) -> Indices:
     return np.flatnonzero((np.sort(branch_ends(network)) == (line.node, line.far_node)).all(axis=1))
 
 
-def _additions(network: Network, node: int) -> list[dict[str, Any]]:
+def _additions(network: Any, node: int) -> list[dict[str, Any]]:
     """A form for each kind of element that can be added here. Its numbers follow the bus's, as in a link."""
     bus, mw = int(network.buses.number[node]), float(f"{min(0.1 * network.summary()['load_mw'], 200):.1g}")
     forms = []

@@ -10,12 +10,14 @@ import param
 from panel.custom import JSComponent
 
 from ...engine.schemes.registry import schemes
+from ...network.errors import counted
 from ...network.network import Network
 from ...runs.comparison import describe, schemes_of
 from ...runs.run import Run
 from ..assets import asset
-from ..look import fixed, styled
+from ..look import Button, styled
 from ..state.navigator import Navigator
+from ..state.workspace import MOST_RUNS
 from .downloads import Delivery, exported
 
 WRAPPING = ":host { min-width: 0; flex: 0 1 auto; } .bk-btn-group { flex-wrap: wrap; height: auto; }"
@@ -41,7 +43,9 @@ class RunLines(JSComponent):
                 {"key": str(id(run)), "label": _label(run), "compared": run in state.compared}
                 for run in state.runs[::-1]
             ]
-            self.content = {"runs": runs, "working": state.working}
+            dropped = state.workspace.dropped
+            words = f"The list keeps {MOST_RUNS} runs, so {counted(dropped, 'older one')} had to leave it."
+            self.content = {"runs": runs, "working": state.working, "dropped": words * bool(dropped)}
 
     def _handle_msg(self, data: Any) -> None:
         navigator = self._navigator
@@ -72,22 +76,18 @@ class RunList(pn.viewable.Viewer):
             options=list(schemes()),
             value=["central", "decentralized", "hierarchical"],
             css_classes=["segments"],
-            description="The schemes to run, each with the sidebar's settings.",
             **styled(sizing_mode=None, stylesheets=[asset("app.css"), WRAPPING]),
         )
-        self.button = pn.widgets.Button(
-            label="Run these", color="primary", description="Run them one after another, and compare them.", **fixed(90)
+        run = self.state.acting(
+            lambda: navigator.run_schemes([each for each in schemes() if each in self.schemes.value])
         )
-        self.formulations = pn.widgets.Button(
-            label="AC, DC, SOC",
-            description="Run the sidebar's scheme in each formulation, and compare them.",
-            **fixed(104),
+        about = "Run the chosen schemes with the sidebar's settings, and compare them."
+        self.button = Button("Run these", about, run, 90, kind="primary")
+        run = self.state.acting(navigator.run_each, "formulation", ("ac", "dc", "soc"))
+        self.formulations = Button(
+            "AC, DC, SOC", "Run the sidebar's scheme in each formulation, and compare.", run, 104
         )
-        self.formulations.on_click(lambda _: self.state.act(navigator.run_each, "formulation", ("ac", "dc", "soc")))
         self.lines = RunLines(navigator, self._delivery)
-        self.button.on_click(
-            lambda _: self.state.act(navigator.run_schemes, [name for name in schemes() if name in self.schemes.value])
-        )
         self.state.param.watch(self._show, ["page", "working", "shown"])
 
     def __panel__(self) -> pn.Column:
@@ -99,6 +99,6 @@ class RunList(pn.viewable.Viewer):
         )
 
     def _show(self, *_: Any) -> None:
-        self.button.disabled = self.formulations.disabled = self.state.working
+        self.button.is_off = self.formulations.is_off = self.state.working
         self.formulations.visible = isinstance(self.state.hierarchy and self.state.hierarchy.network, Network)
         self.schemes.options = list(schemes())

@@ -3,7 +3,6 @@
 import asyncio
 import html
 import itertools
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -19,8 +18,9 @@ from ...network.fields import Field
 from ...network.network import Network
 from ...sample_cases.catalogue import MORE_CASES, catalogue, pglib
 from ...views.words import advice, validator_words
-from ..look import Tick, folded, note, styled, text
+from ..look import Button, Tick, folded, note, styled, text
 from ..state.navigator import Navigator, ways_to_split
+from ..state.session import Edits
 from .bound import LowerBound
 from .downloads import Downloads
 from .uploads import SnapshotChoice, Upload
@@ -44,7 +44,7 @@ def scheme_menu() -> dict[str, str]:
 class Sidebar(pn.viewable.Viewer):
     def __init__(self, navigator: Navigator, owns_page: bool) -> None:
         super().__init__()
-        self.navigator, self.state, self._showing = navigator, navigator.state, False
+        self.navigator, self.state, self._edits = navigator, navigator.state, Edits(navigator.state)
         self._upload, state = Upload(navigator, owns_page), navigator.state
         widgets = pn.widgets
 
@@ -76,33 +76,24 @@ class Sidebar(pn.viewable.Viewer):
             help="OpenStreetMap tiles under a network that has longitude and latitude.",
             **styled(),
         )
-        self.run_button = widgets.Button(
-            label="Run",
-            color="primary",
-            description="Solve, or stop.",
-            height=36,
-            **styled(margin=(10, 0, 4, 0)),
+        look: dict[str, Any] = {"kind": "primary", "css_classes": ["action"]}
+        self.run_button = Button(
+            "Run", "Solve, or stop.", state.acting(self._run_or_stop), margin=(10, 0, 4, 0), **look
         )
-        self.refine = widgets.Button(
-            label="Refine",
-            color="primary",
-            visible=False,
-            description="Go on with the newton scheme to the true optimum.",
-            **styled(),
+        refine = state.acting(navigator.go_on, scheme="newton")
+        self.refine = Button(
+            "Refine", "Go on with the newton scheme to the true optimum.", refine, visible=False, **look
         )
-        self.resume = widgets.Button(label="Resume", visible=False, description="Go on from the last step.", **styled())
+        self.resume = Button(
+            "Resume", "Go on from the last step.", state.acting(navigator.go_on), css_classes=["action"]
+        )
         self.facts, self.notes, self.advice, self.check = note(), note(), note(), note()
 
         for name, widget in self.settings.items():
-            self._on_edit(widget, navigator.set_case if name == "case" else partial(navigator.set_split, name))
+            self._edits.watch(widget, navigator.set_case if name == "case" else partial(navigator.set_split, name))
         self.tiles.param.watch(lambda event: setattr(state.view, "tiles", event.new), "value")
-        self.run_button.on_click(lambda _: state.act(navigator.runner.stop if state.working else self._run))
-        self.refine.on_click(lambda _: state.act(navigator.go_on, scheme="newton"))
-        self.resume.on_click(lambda _: state.act(navigator.go_on))
-
         state.param.watch(self._show_settings, ["value", "shown", "working", "problem"])
-        state.param.watch(self._show_buttons, "busy")
-        state.param.watch(self._show_buttons, "page")
+        state.param.watch(self._show_buttons, ["busy", "page"])
         state.view.param.watch(self._show_buttons, ["run", "revision"])
         state.view.param.watch(self._show_facts, "scene")
         self._show_settings()
@@ -112,8 +103,6 @@ class Sidebar(pn.viewable.Viewer):
         advanced = [
             widget for name, widget in self.options.items() if name not in ("scheme", "formulation", *COMMUNICATION)
         ]
-        for button in (self.run_button, self.refine, self.resume):
-            button.css_classes = ["action"]
         actions = pn.Column(self.run_button, self.refine, self.resume, **styled(margin=0, css_classes=["actions"]))
         return pn.Column(
             pn.pane.HTML('<div class="brand">grid<span>strata</span></div>', **styled()),
@@ -148,14 +137,12 @@ class Sidebar(pn.viewable.Viewer):
             **styled(width=WIDTH, sizing_mode="stretch_height", margin=0, css_classes=["sidebar"]),
         )
 
-    def _on_edit(self, widget: Any, action: Callable[[Any], None]) -> None:
-        widget.param.watch(lambda event: None if self._showing else self.state.act(action, event.new), "value")
-
-    async def _run(self) -> None:
-        """A field that is left by clicking Run reports its value after the click."""
+    async def _run_or_stop(self) -> None:
+        if self.state.working:
+            return self.navigator.runner.stop()
+        # A field that is left by clicking Run reports its value after the click.
         await asyncio.sleep(0.1)
-        if not self.state.problem:
-            self.navigator.run()
+        return None if self.state.problem or self.state.working else self.navigator.run()
 
     def _option_widget(self, name: str, option: Field) -> Any:
         look = {"label": option.label, "description": html.escape(option.help), **styled()}
@@ -171,7 +158,7 @@ class Sidebar(pn.viewable.Viewer):
         else:
             # Text, so that 1e6 can be typed and a bad value gets the same message as on the command line.
             widget = pn.widgets.TextInput(placeholder=option.unset, **look)
-        self._on_edit(widget, lambda typed: self.navigator.set_option(name, option.read(typed)))
+        self._edits.watch(widget, lambda typed: self.navigator.set_option(name, option.read(typed)))
         return widget
 
     def _show_options(self) -> None:
@@ -191,8 +178,8 @@ class Sidebar(pn.viewable.Viewer):
 
     def _show_settings(self, *_: Any) -> None:
         """The numbers of partitions are those of the map, so they wait for it."""
-        state, hierarchy, self._showing = self.state, self.state.hierarchy, True
-        try:
+        state, hierarchy = self.state, self.state.hierarchy
+        with self._edits.showing():
             self._show_cases()
             if hierarchy is not None and state.is_settled:
                 ways = {METHOD_WORDS[method]: method for method in ways_to_split(state)}
@@ -202,8 +189,6 @@ class Sidebar(pn.viewable.Viewer):
             for widget in self.settings.values():
                 widget.disabled = state.working
             self._show_options()
-        finally:
-            self._showing = False
         self._show_buttons()
 
     def _show_cases(self) -> None:
@@ -226,7 +211,7 @@ class Sidebar(pn.viewable.Viewer):
         is_shown = state.page == "Explore" and not state.working and bool(state.view.frames)
         status = run.status if run is not None and is_shown else ""
         self.run_button.param.update(
-            label="Stop" if state.working else "Run", disabled=bool(state.busy) and not state.working
+            label="Stop" if state.working else "Run", is_off=bool(state.busy) and not state.working
         )
         self.refine.visible = status in UNFINISHED and run is not None and run.frames[-1].scheme != "newton"
         words = advice(run) if run is not None and status else ""
@@ -241,8 +226,12 @@ class Sidebar(pn.viewable.Viewer):
         system, facts, terms = hierarchy.network, hierarchy.summary(), terms_of(hierarchy.network)
         nodes = terms.nodes
         if isinstance(system, Network):
+            peak = system.base_mva * max(each.buses.load.real.sum() for each in system.each_snapshot())
             parts = [counted(facts["buses"], "bus"), counted(facts["branches"], "branch")]
-            parts += [counted(facts["generators"], "generator"), f"{amount(facts['load_mw'])} MW"]
+            parts += [
+                counted(facts["generators"], "generator"),
+                f"{amount(peak)} MW{system.snapshots.words(' at the peak')}",
+            ]
             if "periods" in facts:
                 parts.append(f"{counted(facts['periods'], 'period')} in {counted(hierarchy.spans, 'span')}")
         else:

@@ -47,6 +47,9 @@ class Tab(JSComponent):
             self._token = str(data["token"])[:100]
             if (kept := take_tab(str(data["earlier"]))) is not None:
                 self.is_restored = True
+                # The address may not have heard of the last change yet.
+                if data.get("is_reload") and kept.history.entry and kept.history.at(number):
+                    number = kept.history.entry.number
                 self._state.act(self._navigator.restore, kept, query, number)
             self.greeted.set()
             self._state.tasks.start(self._stay_known())

@@ -1,31 +1,30 @@
-"""One map: HoloViews lays the Datashader picture over the partitions' outlines, and glyphs animate on top."""
+"""One live map. HoloViews draws its layers once, and each new picture then goes straight to their data sources."""
 
+import itertools
 from collections.abc import Callable
-from functools import partial
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
 import panel as pn
 from bokeh.events import MouseLeave, MouseMove, RangesUpdate, Reset, SelectionGeometry, Tap
-from bokeh.models import ColumnDataSource, CustomJS, LassoSelectTool, Node, PanTool, WheelZoomTool
+from bokeh.models import ColumnDataSource, CustomJS, LassoSelectTool, Node, PanTool, Scatter, Text, WheelZoomTool
 from bokeh.models.ui import Panel
 from bokeh.models.widgets import Button
 
-from ...engine.driver.frames import Frame
-from ...network.arrays import Floats
-from ...views.palette import PARTITIONS, SILENT
-from ...views.raster import LONGEST_SIDE, Raster, Viewport, shared_raster
-from ...views.scene import Level
+from ...views.map.picture import LAYERS, NO_DOTS, NOTHING, Picture
+from ...views.raster import LONGEST_SIDE, MARGIN, Viewport
+from ...views.scene import Scene
+from ...views.viewing import Selection, Viewing
 from ..assets import asset
 from ..feed import Feed, holoviews, plot_pane
-from ..state.viewing import Selection, Viewing
-from . import glyphs, power_marks
-from .colouring import colouring, level_colours
+from ..look import FONT
 from .pointing import clicked, hover_lines, inside_of
 
 TILES = "https://tile.openstreetmap.org/{Z}/{X}/{Y}.png"  # the one host that its tile policy names
 FIRST_SIZE = (760, 680)
-MARGIN = 9  # pixels, for the marks beside the outermost buses
+STILL, MOVING = ("outlines", "labels"), ("lines", "coupling", "symbols")
+NO_HOVER: dict[str, Any] = {name: [] for name in ("x", "y", "text", "anchor", "x_offset", "y_offset")}
 NODES_WHEN_CLOSE = 150
 SMALL_BUTTON = """.bk-btn.bk-btn-default, .bk-btn.bk-btn-default:hover {
   padding: 1px 6px; font-size: 11px; border-color: var(--gs-border, silver);
@@ -49,28 +48,20 @@ class MapView(pn.viewable.Viewer):
         self.view, self._level_name, self._group = view, level, group or self.name
         self.pane = plot_pane(sizing_mode="stretch_both", min_height=120)
         self.feed = Feed(self.pane, self._style)
-        self._raster: Raster | None = None
+        self._picture: Picture | None = None
         self._size: tuple[int, int, bool] = (*FIRST_SIZE, False)
-        self._was_coloured, self._has_tiles = False, False
-        self._drawn_frame: Frame | None = None
-        self._on_click, self._was_silent = on_click, list[int]()
+        self._on_click, self._has_tiles, self._looks = on_click, False, itertools.count()
         self._origin: object = None
-        self._step_marks: dict[str, Any] = {}
         self._pointer: list[float] = []
 
+        shown = ["scene", "theme_name", "tiles", "level", "selection", "colour_by", "has_contour", "run", "scale"]
         self._watchers = [
-            view.param.watch(
-                self._changed, ["scene", "theme_name", "tiles", "level", "selection", "colour_by", "run", "scale"]
-            ),
-            view.timeline.param.watch(self._step_changed, "step"),
-            view.timeline.param.watch(self._step_changed, "live"),
-            view.param.watch(self._run_grew, "revision"),
-            view.param.watch(self._step_changed, ["snapshot", "outages"]),
-            view.param.watch(lambda _: self.feed.update(restyle=True), "has_lasso"),
+            view.param.watch(self._changed, [*shown, "snapshot", "outages", "revision", "refit"]),
+            view.timeline.param.watch(self._changed, ["step", "live"]),
+            view.param.watch(lambda *_: self.feed.update(restyle=True), ["has_lasso", "theme_name"]),
         ]
-        self.feed.update(**glyphs.NOTHING, focus={"box": [0, 0, 1, 1], "close": [0, 0, 0, 0]})
-        self._show_scene()
-        self._build()
+        self.feed.update(False, **NOTHING, dots=NO_DOTS, hover=NO_HOVER, focus={"box": [0, 0, 1, 1], "close": [0] * 4})
+        self._changed()
 
     def __panel__(self) -> pn.pane.HoloViews:
         return self.pane
@@ -80,139 +71,63 @@ class MapView(pn.viewable.Viewer):
             watcher.inst.param.unwatch(watcher)
         self.feed.forget()
 
-    @property
-    def level(self) -> Level:
-        assert self.view.scene is not None
-        name = self._level_name or self.view.level
-        return self.view.scene.level(name if name in self.view.scene.hierarchy.level_names else "partitioned")
-
     def _style(self, figure: Any) -> None:
-        glyphs.style_map(figure, self.view.theme)
-        pan, _, lasso = figure.tools
-        figure.toolbar.active_drag = lasso if self.view.has_lasso and self._on_click is not None else pan
+        theme, (pan, _, lasso) = self.view.theme, figure.tools
+        figure.renderers[-1].glyph.update(
+            text_color=theme.ink, background_fill_color=theme.page, border_line_color=theme.faint
+        )
+        figure.toolbar.active_drag = lasso if self.view.has_lasso else pan
 
     def _changed(self, *events: Any) -> None:
-        names = {event.name for event in events}
-        if "theme_name" in names:
-            self.feed.update(restyle=True)
+        names, scene, chosen = {event.name for event in events}, self.view.scene, self.view.selection
         # A change to the network leaves the view where it is.
-        is_same_place = self.view.scene is not None and self.view.scene.origin is self._origin
-        if "tiles" in names or ("scene" in names and not is_same_place):
-            self._show_scene()
-            self._build()
-        elif self._raster is not None:
-            self._draw(self._raster.viewport, recolour=bool(names - {"run", "scale"}))
-            selection = self.view.selection
-            if "selection" in names and selection is not None and selection.look_closer:
-                x, y = self.level.positions[self.level.node_of[selection.node]]
-                zoom = max((self.level.graph.size / NODES_WHEN_CLOSE) ** 0.5, 1)
-                self.feed.update(
-                    focus={"box": list(self.view.scene.bounds) if self.view.scene else [], "close": [x, y, zoom, 0]}
+        if scene is not None and (scene.origin is not self._origin or names & {"tiles", "refit"}):
+            self._origin, self._pointer = scene.origin, []
+            self._look_at(scene, 0, 0, 0)
+            self._draw(Viewport.around(scene.bounds, *self._size))
+        elif scene is not None and self._picture is not None:
+            self._draw(self._picture.viewport)
+            if "selection" in names and chosen is not None and chosen.look_closer:
+                level = self._picture.level
+                self._look_at(
+                    scene,
+                    *level.positions[level.node_of[chosen.node]],
+                    max((level.graph.size / NODES_WHEN_CLOSE) ** 0.5, 1),
                 )
-
-    def _run_grew(self, _: Any) -> None:
-        if self.view.frame is not self._drawn_frame or self.view.selection is not None:
-            self._step_changed(None)
-
-    def _step_changed(self, *_: Any) -> None:
-        if self._raster is not None:
-            self._draw(self._raster.viewport, recolour=False)
-
-    def _show_scene(self) -> None:
-        scene, self._raster = self.view.scene, None
-        self._origin, self._pointer = scene and scene.origin, []
-        if scene is None:
-            return
-
-        left, bottom, right, top = scene.bounds
-        width, height, is_dense = self._size
-        half = max((right - left) / max(width - 2 * MARGIN, 1), (top - bottom) / max(height - 2 * MARGIN, 1)) / 2
-        x, y = (left + right) / 2, (bottom + top) / 2
-        viewport = Viewport(
-            x - half * width, x + half * width, y - half * height, y + half * height, width, height, is_dense
-        )
-        self.feed.update(
-            focus={"box": list(scene.bounds), "close": [0, 0, 0, 0]}, hover=glyphs.hover_data(None, [], viewport)
-        )
-        self._draw(viewport, recolour=True)
-
-    def _build(self) -> None:
-        """The plot is made once, and again only to add or drop the base map."""
-        scene = self.view.scene
         has_tiles = self.view.tiles and scene is not None and scene.layout.is_geographic
-        if self.pane.object is not None and has_tiles == self._has_tiles:
-            return
-        self._has_tiles = has_tiles
+        if self.pane.object is None or has_tiles != self._has_tiles:
+            self._build(has_tiles)
+
+    def _look_at(self, scene: Scene, *place_and_zoom: float) -> None:
+        """A zoom of 0 shows the whole network."""
+        self.feed.update(focus={"box": list(scene.bounds), "close": [*place_and_zoom, next(self._looks)]})
+
+    def _build(self, has_tiles: bool) -> None:
+        """The plot is made once, and again only to add or drop the base map."""
+        hv, self._has_tiles = holoviews(), has_tiles
+        from ...views.plots.maps import element
+
         self.feed.forget()
-        hv = holoviews()
-        picture = hv.RGB(np.zeros((2, 2, 4), np.uint8))
-        shapes = hv.Polygons([{"x": [0, 1, 1], "y": [0, 0, 1], "holes": [[[(0.6, 0.1), (0.9, 0.1), (0.9, 0.4)]]]}])
-        look = {"fill_color": "colour", "fill_alpha": "fill", "line_color": "colour", "line_alpha": 0.45}
-        layers = [
-            *([hv.Tiles(TILES).opts(alpha=0.45, backend="bokeh")] if has_tiles else []),
-            shapes.opts(hooks=[self.feed.hook("outlines", **look)], backend="bokeh"),
-            picture.opts(hooks=[self.feed.hook("picture")], backend="bokeh"),
-        ]
+        layers = [hv.Tiles(TILES).opts(alpha=0.45, backend="bokeh")] if has_tiles else []
+        # On the overlay canvas, a new step does not repaint the network beneath.
+        for name in LAYERS:
+            level = "overlay" if name in (*MOVING, "labels") else "glyph"
+            layers.append(self.feed.follow(name, element(name, self.feed.columns(name)), level))
         self.pane.object = hv.Overlay(layers).opts(
             responsive=True, xaxis=None, yaxis=None, show_frame=False, border=0, default_tools=[], active_tools=[],
-            shared_axes=False, hooks=[self._wire], backend="bokeh",
+            shared_axes=False, show_legend=False, hooks=[self._wire], backend="bokeh",
         )  # fmt: skip
 
-    def _draw(self, viewport: Viewport, recolour: bool) -> None:
-        view, level, scene = self.view, self.level, self.view.scene
-        assert scene is not None
-        moved = self._raster is None or self._raster.viewport != viewport or self._raster.level is not level
-        if self._raster is None or moved:
-            self._raster = shared_raster(level, viewport)
-
-        data: dict[str, Any] = {"coupling": glyphs.coupling_data(view, level, viewport)}
-        marks = power_marks.step_data(view, level, viewport) | {"faults": glyphs.fault_data(view, level)}
-        data |= {name: columns for name, columns in marks.items() if columns is not self._step_marks.get(name)}
-        silent = view.silent
-        recolour, self._was_silent, self._step_marks = recolour or silent != self._was_silent, silent, marks
-
-        is_coloured = colouring(view) is not None
-        if moved or recolour or is_coloured or self._was_coloured:
-            colours = [SILENT if k in silent else PARTITIONS[index] for k, index in enumerate(scene.partition_colour)]
-            data |= {
-                "picture": partial(_picture_data, self._raster, level_colours(view, level)),
-                "slack": glyphs.slack_data(view),
-                "dots": glyphs.dot_data(view, level, self._raster.radius),
-            }
-            if moved or recolour:
-                self._still = power_marks.still_data(view, level, viewport)
-                data = (
-                    self._still
-                    | data
-                    | {
-                        "outlines": self._outline_data(colours),
-                        "labels": glyphs.label_data(view, level, colours),
-                        "numbers": glyphs.number_data(view, level, viewport),
-                        "chosen": glyphs.chosen_data(view),
-                    }
-                )
-        self._was_coloured, self._drawn_frame = is_coloured, view.frame
-        if self._pointer:
-            data["hover"] = partial(self._hover_data, viewport)
-        if power_marks.network_on(view, level) is not None:
-            view.marks = power_marks.drawn(self._still | marks)
-        self.feed.update(False, **data)
-
-    def _outline_data(self, colours: list[str]) -> dict[str, Any]:
-        assert self.view.scene is not None
-        polygons = self.view.scene.outlines.polygons if self.level.name != "fine" else []
-        selected = self.view.selected_nodes()
-        lit = (
-            np.ones(len(colours), dtype=bool)
-            if selected is None
-            else np.bincount(self.view.scene.hierarchy.partition_of, selected) > 0
-        )
-        return {
-            "xs": [[[ring[::2, 0].copy() for ring in piece] for piece in pieces] for pieces in polygons],
-            "ys": [[[ring[::2, 1].copy() for ring in piece] for piece in pieces] for pieces in polygons],
-            "colour": colours[: len(polygons)],
-            "fill": np.where(lit, 0.12 if selected is None else 0.2, 0.03)[: len(polygons)],
-        }
+    def _draw(self, viewport: Viewport) -> None:
+        view, before = self.view, self._picture
+        self._picture = picture = Picture(view, self._level_name or view.level, viewport)
+        is_new = before is None or before.still != picture.still
+        data: dict[str, Any] = {name: getattr(picture, name)() for name in (*MOVING, *STILL * is_new)}
+        if is_new or picture.shown or (before and before.shown):
+            data |= {"network": picture.network, "contour": picture.contour, "dots": picture.hand_down()}
+        if self._level_name in (None, "partitioned"):
+            view.param.update(legend=picture.legend(), middle=(viewport.left + viewport.right) / 2)
+        self.feed.update(False, **data, hover=self._hover_data if self._pointer else NO_HOVER)
 
     def _wire(self, plot: Any, _: Any) -> None:
         figure = plot.state
@@ -230,23 +145,26 @@ class MapView(pn.viewable.Viewer):
         )
         figure.update(output_backend="canvas", lod_threshold=None)
         figure.toolbar.update(active_drag=pan, active_scroll=zoom)
-        glyphs.add_glyphs(figure, self.feed)
+        dots = self.feed.draw(
+            figure, "dots", Scatter(size="size", fill_color="fill_color", line_color=None)
+        ).data_source
+        dots.js_on_change("data", CustomJS(args={"dots": dots}, code=asset("hand_down.js")))
+        box: dict[str, Any] = {
+            "padding": 7,
+            "border_radius": 5,
+            "background_fill_alpha": 0.96,
+            "text_line_height": 1.25,
+        }
+        place: dict[str, Any] = {name: {"field": name} for name in NO_HOVER}
+        self.feed.draw(figure, "hover", Text(text_font={"value": FONT}, text_font_size="12px", **box, **place))
+        figure.select_one({"name": "labels"}).glyph.update(text_font={"value": FONT}, padding=(5, 2), border_radius=5)
         self.feed.adopt(figure)
 
         # The browser reports through tags, as a notebook searches the whole app for each change of a source's data.
         viewport, pointer = ColumnDataSource(), ColumnDataSource()
         focus = self.feed.source("focus")
-        look = CustomJS(
-            args={
-                "plot": figure,
-                "viewport": viewport,
-                "group": self._group,
-                "focus": focus,
-                "reset": reset,
-                "margin": MARGIN,
-            },
-            code=asset("viewport.js"),
-        )
+        parts = {"plot": figure, "viewport": viewport, "focus": focus, "reset": reset}
+        look = CustomJS(args=parts | {"group": self._group, "margin": MARGIN}, code=asset("viewport.js"))
         for name in ("inner_width", "inner_height"):
             figure.js_on_change(name, look)
         focus.js_on_change("data", look)
@@ -268,23 +186,25 @@ class MapView(pn.viewable.Viewer):
         shrink = min(1.0, LONGEST_SIDE / max(width, height, 1))
         if left < right and bottom < top and min(width, height) * shrink >= 1:
             self._size = int(width * shrink), int(height * shrink), density >= 1.5
-            if self._raster is None:
-                return
-            viewport, before = Viewport(left, right, bottom, top, *self._size), self._raster.viewport
-            if not np.allclose(
-                list(vars(viewport).values()), list(vars(before).values()), rtol=0, atol=min(before.per_pixel, 1) / 2
-            ):
-                self._draw(viewport, recolour=False)
+            if self._picture is not None and self.view.scene is not None:
+                viewport, before = Viewport(left, right, bottom, top, *self._size), self._picture.viewport
+                if not np.allclose(astuple(viewport), astuple(before), rtol=0, atol=min(before.per_pixel, 1) / 2):
+                    self._draw(viewport)
 
     def _pointed(self, place: list[float]) -> None:
         self._pointer = place if len(place) == 2 else []
-        if self._raster is not None:
-            self.feed.update(hover=self._hover_data(self._raster.viewport))
+        self.feed.update(hover=self._hover_data())
 
-    def _hover_data(self, viewport: Viewport) -> dict[str, Any]:
-        place = self._pointer if self.view.scene is not None else []
-        lines = hover_lines(self.view, self.level, np.array(place), viewport.per_pixel) if place else []
-        return glyphs.hover_data(place, lines, viewport)
+    def _hover_data(self) -> dict[str, Any]:
+        if self._picture is None or self.view.scene is None or not self._pointer:
+            return NO_HOVER
+        box, (x, y) = self._picture.viewport, self._pointer
+        if not (lines := hover_lines(self.view, self._picture.level, np.array([x, y]), box.per_pixel)):
+            return NO_HOVER
+        on_right, on_top = 2 * x > box.left + box.right, 2 * y > box.bottom + box.top
+        anchor = f"{'top' if on_top else 'bottom'}_{'right' if on_right else 'left'}"
+        values = x, y, "\n".join(lines), anchor, -12 if on_right else 12, 12 if on_top else -12
+        return {name: [value] for name, value in zip(NO_HOVER, values, strict=True)}
 
     def _lassoed(self, event: Any) -> None:
         if self.view.scene is not None and event.final and len(event.geometry["x"]) > 2:
@@ -293,18 +213,8 @@ class MapView(pn.viewable.Viewer):
             self.view.param.update(selection=chosen, has_lasso=False)
 
     def _tapped(self, event: Any) -> None:
-        if self._raster is not None:
-            place, per_pixel = np.array([event.x, event.y]), self._raster.viewport.per_pixel
-            marks = self._still if self._on_click is not None else None
-            choice = clicked(self.view, self.level, place, per_pixel, marks)
+        if (picture := self._picture) is not None:
+            marks = None if self._on_click is None else picture.network_marks
+            choice = clicked(self.view, picture.level, np.array([event.x, event.y]), picture.viewport.per_pixel, marks)
             if self._on_click is None or not self._on_click(choice):
                 self.view.selection = None if choice == self.view.selection else choice
-
-
-def _picture_data(raster: Raster, colours: tuple[Floats, Floats]) -> dict[str, Any]:
-    picture, viewport = np.ascontiguousarray(raster.picture(*colours)[::-1]), raster.viewport
-    return {
-        "image": [picture.view(np.uint32)[:, :, 0]],
-        **{"x": [viewport.left], "dw": [viewport.right - viewport.left]},
-        **{"y": [viewport.bottom], "dh": [viewport.top - viewport.bottom]},
-    }

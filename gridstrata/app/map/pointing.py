@@ -10,12 +10,13 @@ import numpy as np
 
 from ...network.arrays import Floats, Indices, Mask
 from ...network.columns import Gen
+from ...network.elements.branch import branch_ends
 from ...network.errors import amount
 from ...network.network import Network
 from ...runs.results.tables import coupling_table
+from ...views.map.marks import Marks, switched_off
 from ...views.scene import Level
-from ..state.viewing import Selection, Viewing
-from .power_marks import branch_ends, network_on, switched_off
+from ...views.viewing import Selection, Viewing
 
 NODE_REACH, COUPLING_REACH, EDGE_REACH, REGION_REACH = 7.0, 10.0, 5.0, 30.0  # pixels
 LABEL_REACH = 13.0
@@ -40,7 +41,7 @@ def inside_of(x: Any, y: Any, points: Floats) -> Mask:
 
 
 def clicked(
-    view: Viewing, level: Level, place: Floats, per_pixel: float, marks: dict[str, Any] | None = None
+    view: Viewing, level: Level, place: Floats, per_pixel: float, marks: list[Marks] | None = None
 ) -> Selection | None:
     """A coupling node if one is near, else what this level is about: a bus, a partition or a group.
 
@@ -69,15 +70,13 @@ def clicked(
     return Selection("group", member, level.name)
 
 
-def _changeable(
-    view: Viewing, level: Level, place: Floats, per_pixel: float, marks: dict[str, Any]
-) -> Selection | None:
-    if (network := network_on(view, level)) is None:
+def _changeable(view: Viewing, level: Level, place: Floats, per_pixel: float, marks: list[Marks]) -> Selection | None:
+    if (network := view.network) is None or not marks:
         hit = nearest(level.positions, place, NODE_REACH * per_pixel) if level.name == "partitioned" else None
         return None if hit is None else Selection("node", hit)
-    symbols = [marks["generators"], marks["loads"]]
-    nodes = np.concatenate([np.arange(level.graph.size), *(each["node"] for each in symbols)])
-    points = np.concatenate([level.positions, *(np.column_stack([each["x"], each["y"]]) for each in symbols)])
+    symbols = [each for each in marks if each.nodes is not None]
+    nodes = np.concatenate([np.arange(level.graph.size), *(each.nodes for each in symbols)])
+    points = np.concatenate([level.positions, *(each.places for each in symbols)])
     if (hit := nearest(points, place, NODE_REACH * per_pixel)) is not None:
         return Selection("node", int(nodes[hit]))
     ends = np.concatenate([np.column_stack([level.graph.tails, level.graph.heads]), switched_off(network)])
@@ -103,14 +102,17 @@ def hover_lines(view: Viewing, level: Level, place: Floats, per_pixel: float) ->
     if level.graph is not graph:
         return [f"Coarse edge {tail} – {head}"]
     kind = (terms.tie if view.scene.hierarchy.is_tie[edge] else terms.edge).capitalize()
-    return [f"{kind} {tail} – {head}", *_values(view, edge, on_edges=True)]
+    return [f"{kind} {tail} – {head}{view.when}", *_values(view, edge, on_edges=True)]
 
 
 def node_lines(view: Viewing, node: int) -> list[str]:
     assert view.scene is not None
     hierarchy, graph = view.scene.hierarchy, view.scene.graph
     terms = view.terms
-    lines = [f"{terms.node.capitalize()} {graph.ids[node]} {graph.names[node][:60] if graph.names else ''}".strip()]
+    lines = [
+        f"{terms.node.capitalize()} {graph.ids[node]} {graph.names[node][:60] if graph.names else ''}".strip()
+        + view.when
+    ]
 
     place = int(np.searchsorted(hierarchy.coupling, node))
     is_coupling = node in hierarchy.coupling[place : place + 1]
@@ -124,16 +126,13 @@ def node_lines(view: Viewing, node: int) -> list[str]:
 
 def _beliefs(view: Viewing, node: int) -> list[str]:
     """What each holder of a coupling node takes its values to be."""
-    if view.run is None or view.frame is None:
-        return []
-    coupling = view.run.record.setup.coupling
-    if not (held := coupling.node[coupling.target] == node + view.snapshot * view.run.network.graph.size).any():
+    if view.run is None or view.frame is None or not len(held := view.copies_of(node)):
         return []
     silent = view.frame.silent + 1
     return [
-        f"P{partition}{' (silent)' * int(partition in silent)} believes "
+        f"{view.run.hierarchy.agent_name(partition - 1)}{' (silent)' * int(partition in silent)} believes "
         + ", ".join(f"{row.quantity} {row.copy:.4g} {row.unit}" for row in rows.head(3).itertuples())
-        for partition, rows in coupling_table(view.run.record, view.frame)[held].groupby("partition")
+        for partition, rows in coupling_table(view.run.record, view.frame).iloc[held].groupby("partition")
     ]
 
 

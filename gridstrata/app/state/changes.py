@@ -74,7 +74,7 @@ def applied(system: System, changes: Changes) -> Network:
     if len(changes) > MOST_CHANGES:
         raise InputError(f"The app holds at most {MOST_CHANGES} changes.")
     for each in changes:
-        system = system.with_periods(CURVES[each.get("curve")]) if each.edit == "day" else system.with_change(each)
+        system = system.with_change(each)
     return system
 
 
@@ -94,6 +94,19 @@ def with_field(unchanged: Network, changes: Changes, key: str, typed: Any) -> Ch
     return others if value == (table[field].get(number) if field in table else 1.0) else (*others, change)
 
 
+def with_shown_field(unchanged: Network, changes: Changes, key: str, typed: Any, snapshot: int) -> Changes:
+    """A card shows the value of one snapshot. So the case gets the value that its profile turns into the typed one."""
+    change, network = change_from(key, [wanted := typed_number(typed)]), applied(unchanged, changes)
+    if change.edit in ELEMENTS and len(network.snapshots) > 1 and isinstance(change.values[1][1], float):
+        (_, number), (field, _) = change.values
+        shown = network.with_change(change).in_snapshot(snapshot).table(ELEMENTS[change.edit].plural).get(field)
+        if shown is not None and shown[number] != wanted:
+            if shown[number] == 0:
+                raise InputError(f"Its profile makes that 0{network.snapshots.when(snapshot)}. Choose another time.")
+            typed = f"{wanted**2 / shown[number]:.9g}"
+    return with_field(unchanged, changes, key, typed)
+
+
 def needs_periods(change: Change) -> bool:
     return change.edit in EDITS and EDITS[change.edit].needs_periods
 
@@ -107,7 +120,9 @@ def with_day(unchanged: Network, changes: Changes, curve: str) -> Changes:
 
 def with_ramps(unchanged: Network, changes: Changes, typed: Any) -> Changes:
     others = tuple(change for change in changes if change.edit != "ramps")
-    return with_field(unchanged, others, "ramps", typed) if str(typed).strip() else others
+    if (typed := str(typed).strip()).endswith("%"):
+        typed = f"{typed_number(typed[:-1]) / 100:.12g}"
+    return with_field(unchanged, others, "ramps", typed) if typed else others
 
 
 def with_addition(unchanged: Network, changes: Changes, key: str, typed: list[Any]) -> Changes:

@@ -1,21 +1,25 @@
 """All that a visitor can do to the value. Each step ends the same way: the newest value is shown, with its run."""
 
 import asyncio
+import copy
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from ...models.model import Model
 from ...network.errors import InputError
 from ...network.network import Network
 from ...runs.comparison import are_comparable
 from ...runs.run import Run
-from ...sample_cases.catalogue import default_case
+from ...runs.warm_start import moved_to
+from ...sample_cases.catalogue import MODELS, default_case
 from ...views.palette import THEMES
 from .address import read_query
 from .changes import Changes
 from .runner import Runner
+from .scenes import Loaded, as_first_loaded
 from .session import Session
-from .settings import COUNTED_METHODS, History, Settings
+from .settings import COUNTED_METHODS, History, Settings, Split
 from .workspace import Request, Workspace
 
 
@@ -37,7 +41,10 @@ class Navigator:
 
     def set_case(self, case: str) -> None:
         self.come_back()
-        self.choose(Settings(case, options=self.value.options))
+        loaded = self.state.workspace.loaded.get(case)
+        value = Settings(case, loaded.split if loaded else Split(), options=self.value.options)
+        is_model = isinstance(loaded.system, Model) if loaded else case.partition(":")[0] in MODELS
+        self.choose(value.with_options(formulation=None) if is_model else value)
 
     def set_split(self, name: str, given: Any) -> None:
         """The other parts stay as they are shown, but for the subpartitions, which suit the new partitions."""
@@ -58,7 +65,7 @@ class Navigator:
         is_usual = by == "own" or (by == "metis" and partitions is not None)
         levels = None if split.levels == 2 else split.levels
         split = replace(split, partitions=partitions, by=None if is_usual else by, levels=levels)
-        self.choose(replace(self.value, split=split))
+        self.choose(replace(self.value, split=split), wants_run=name == "spans")
 
     def move(self, nodes: list[int | str], partition: str) -> None:
         """To another partition, by its number or label. If a run is shown, the new partitions get one too."""
@@ -77,6 +84,17 @@ class Navigator:
             raise InputError("Another case is being loaded, so that change was not made.")
         if isinstance(network := scene.origin.hierarchy.network, Network):
             self.choose(replace(self.value, changes=changed(network, self.value.changes)), wants_run=True)
+
+    def reset(self) -> None:
+        """Take back the changes that were made here. If there are none, take back those that the case came with."""
+        scene, value = self.state.view.scene, replace(self.value, changes=())
+        if scene is not None and value == self.value and (network := as_first_loaded(scene.hierarchy.network)):
+            loaded = Loaded.of(
+                *moved_to(scene.hierarchy, scene.layout, network), f"{self._label(value.case)}, unchanged"
+            )
+            self.state.workspace.load(loaded)
+            value = Settings(loaded.key, options=value.options)
+        self.choose(value, wants_run=True)
 
     def undo(self) -> None:
         if self.state.workspace.history.place > 0:
@@ -142,7 +160,11 @@ class Navigator:
         if run is None or not state.is_settled or state.working:
             return
         step, value = timeline.step if timeline.follow else timeline.last, self.value.with_options(**changes)
-        state.workspace.add(run, replace(state.workspace.runs[run], value=value))
+        origin = state.workspace.runs[run]
+        if value != self.value:
+            # Back leads to the run as it is now, since its scheme has done no more than that.
+            state.workspace.add(copy.copy(run), origin)
+        state.workspace.add(run, replace(origin, value=value))
         self.choose(value)
         self.runner.start(Request(value, goes_on=run, overrides=changes, step=step))
 
@@ -176,8 +198,10 @@ class Navigator:
         """Until the visitor ticks runs, Compare has the shown one beside that from which its differences are shown."""
         view, workspace = self.state.view, self.state.workspace
         pair = [run for run in (view.baseline, view.run) if run is not None and run in workspace.runs]
-        if page == "Compare" and not workspace.has_ticked and pair and (len(pair) == 2 or not workspace.compared):
+        is_news = view.run is not workspace.compared_for and (len(pair) == 2 or view.run not in workspace.compared)
+        if page == "Compare" and not workspace.has_ticked and pair and (is_news or not workspace.compared):
             workspace.compared = pair
+        workspace.compared_for = view.run if workspace.page == "Compare" else workspace.compared_for
         workspace.page = page
         self.state.publish()
 

@@ -87,7 +87,10 @@ def _add_table(received: Received, name: str, content: bytes) -> None:
     lacking = 0
     for kind, parse in (("places", parse_places), ("assignments", parse_assignment)):
         try:
-            getattr(received, kind)[name] = parse(name, content)
+            # Beside coordinates, a column such as `area` is one more fact about a bus.
+            getattr(received, kind)[name] = parse(
+                name, content, *[["partition"]] * (name in received.places and kind != "places")
+            )
         except NoHeaderError:
             lacking += 1
         except InputError as error:
@@ -210,8 +213,8 @@ def _with_tables(
             if not isinstance(system, Network):
                 raise InputError("Only a power network takes profiles.")
             system, hierarchy, used = system.with_periods(profiles), None, [*used, name]
-            value = replace(value, changes=with_day(system, value.changes, ""))
+            value, split = replace(value, changes=with_day(system, value.changes, "")), replace(split, spans=None)
         except InputError as error:
             received.problems.append(f"{name}: {error}")
-    made = Loaded(system, f"{system.name} with {' and '.join(used)}", hierarchy, None, table)
+    made = Loaded(system, " + ".join([loaded.label, *used]), hierarchy, None, table, split)
     return (made, replace(value, split=split)) if used else None

@@ -1,24 +1,25 @@
 """See a workspace's job through: ask the queue for its runs, and show them at a pace that can be watched."""
 
 import asyncio
+import contextlib
 import math
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import replace
 from weakref import WeakKeyDictionary
 
-from ...engine.driver.options import silent_at, switched
+from ...engine.driver.options import Silence, silent_at, switched
 from ...engine.driver.verdict import Status
 from ...engine.schemes.registry import find, options_for
-from ...runs.comparison import problem_key
+from ...network.errors import InputError
 from ...runs.many.queue import Ticket
-from ...runs.record.record import Reference
-from ...runs.results.summary import published_optimum
 from ...runs.run import Run
 from ...views.scene import Scene
-from ..tickets import Order, new_run, next_leg, yardstick
+from ...views.viewing import Timeline
+from ..tickets import Order, new_run, next_leg
+from .gaps import Gaps
 from .session import Session
-from .viewing import Timeline
+from .settings import Settings
 from .workspace import Job, Origin, Request
 
 STEP_SECONDS = 1 / 8
@@ -55,47 +56,6 @@ async def keep_pace(
             timeline.step += min(math.floor(behind / ticks**1.5) or 1, behind)
         await rest(STEP_SECONDS)
     timeline.follow = False
-
-
-class Gaps:
-    def __init__(self, state: Session, is_abandoned: Callable[[], bool]) -> None:
-        self.state, self.is_abandoned = state, is_abandoned
-        self._optima: dict[Hashable, Reference] = {}
-
-    def give(self, run: Run) -> None:
-        """What is known already."""
-        if run.options["scheme"] != "central" and run.record.reference is None:
-            run.record.reference = self._optima.get(_problem(run)) or published_optimum(
-                run.network, run.record.legs[-1]
-            )
-
-    def find(self, runs: list[Run]) -> None:
-        """Solve centrally, on a spare core. A changed network that is solved needs no gap."""
-        for run in runs:
-            if run.options["scheme"] == "central" and run.record.optimum is not None:
-                self._optima[_problem(run)] = Reference(run.record.optimum, "central")
-        needed = [run for run in runs if run.record.optimum is None and run.status is not Status.INFEASIBLE]
-        needed = [run for run in needed if not (run.network.changes and run.status is Status.SOLVED)]
-        if needed := [run for run in needed if run in self.state.workspace.runs]:
-            self.state.tasks.start(self._hand_out(needed[0]), "optimum")
-
-    async def _hand_out(self, run: Run) -> None:
-        state, workspace, problem = self.state, self.state.workspace, _problem(run)
-        if problem not in self._optima and (origin := workspace.runs.get(run)) is not None:
-            ticket = yardstick(origin.scene, run.record.legs[-1], origin.value.case not in workspace.loaded)
-            central = await ticket.outcome(lambda: not self.is_abandoned())
-            if central is not None and central.record.optimum is not None:
-                self._optima[problem] = Reference(central.record.optimum, "central")
-
-        for each in workspace.runs:
-            if each.record.optimum is None and _problem(each) == problem:
-                each.record.reference = self._optima.get(problem)
-        state.view.revision += 1
-        state.param.trigger("runs")
-
-
-def _problem(run: Run) -> Hashable:
-    return problem_key(run.network, run.record.legs[-1])
 
 
 POLL_SECONDS, SHOW_SECONDS = 0.03, 0.25
@@ -151,6 +111,8 @@ class Runner:
             state.tasks.start(self._see_through(job), "job")
         elif run is not None and run.record.ending is None and not run.record.damage:
             state.tasks.start(self._follow(run), "follow")
+        else:
+            self.find_baseline()
         state.publish()
 
     def is_making(self, run: Run) -> bool:
@@ -186,18 +148,30 @@ class Runner:
         # A repetition may not be back at the step at which it was asked for.
         is_back = run is not None and run is self.state.view.run and timeline.last >= (request.step or 0)
         step = timeline.step if is_back else request.step or 0
-        silence = (
-            run.options["silent"] if run else request.overrides.get("silent", request.value.checked_options().silent)
-        )
-
+        silence = request.value.checked_options().silent
+        is_wanted = partition not in silent_at(silence, step)
         is_close = is_back and (timeline.last - step <= CLOSE_STEPS or request.goes_on is not None)
-        if run is not None and self.is_making(run) and is_close:
-            run.control.switch_silence(partition)
+        live = run if job is not None and run is not None and self.is_making(run) and is_close else None
+        # Until the view shows what a click has done, another on that partition asks for the same.
+        coming = silent_at(silence, len(live.record.frames) if live else step + 1)
+        if (partition in coming) == is_wanted or (job and partition in job.switching):
+            return
+        if job and live:
+            job.switching.add(partition)
+            live.control.switch_silence(partition)
         else:
             # The engine is far ahead, or done. A run is repeatable, so it is made again with the silence in it.
-            silence = switched(silence, partition, step + 1, partition not in silent_at(silence, step + 1))
+            value = self._with_silence(switched(silence, partition, step + 1, is_wanted))
             earlier = run if run in self.state.workspace.runs else request.replaces
-            self.start(replace(request, overrides={"silent": silence}, step=step, replaces=earlier, is_automatic=False))
+            self.start(replace(request, value=value, step=step, replaces=earlier, is_automatic=False))
+
+    def _with_silence(self, silence: Silence | None) -> Settings:
+        """It becomes part of the value, and so of the address."""
+        state, workspace = self.state, self.state.workspace
+        assert state.value is not None
+        workspace.history = workspace.history.then(value := state.value.with_options(silent=silence))
+        state.param.update(shown=workspace.history.entry, value=value)
+        return value
 
     async def _see_through(self, job: Job) -> None:
         state, workspace = self.state, self.state.workspace
@@ -226,6 +200,30 @@ class Runner:
         state.param.trigger("runs")
         if not job.is_stopped:
             self._gaps.find(job.runs)
+            self.find_baseline()
+
+    def find_baseline(self) -> None:
+        """Solve the network as it was before the last change, if the shown run lacks that to be measured against."""
+        state, run = self.state, self.state.view.run
+        if run and state.shown and state.changes and run.record.status is Status.SOLVED and not state.view.baseline:
+            before = replace(state.shown.value, changes=state.changes[:-1])
+            if not any(each.record.status.is_decided for each in state.workspace.runs_of(before)):
+                is_exact = find(before.keywords()["scheme"]).method.promises_optimum
+                state.tasks.start(
+                    self._solve(before if is_exact else before.with_options(scheme="newton"), run), "baseline"
+                )
+
+    async def _solve(self, value: Settings, shown: Run) -> None:
+        state, workspace = self.state, self.state.workspace
+        # Before its last change, a day may have been one snapshot, or no valid network at all.
+        with contextlib.suppress(InputError):
+            scene = await state.scene_of(value)
+            if scene.hierarchy.network.snapshots.facts() == shown.record.snapshots.facts():
+                ticket = self._ticket(Request(value, shown), scene)
+                if run := await ticket.outcome(lambda: state.view.run is shown and not self.is_abandoned()):
+                    workspace.add(run, Origin(value, scene))
+                    state.attach(state.view.run)
+                    state.publish()
 
     def _ticket(self, request: Request, scene: Scene) -> Ticket:
         keywords = request.value.keywords() | request.overrides
@@ -255,6 +253,15 @@ class Runner:
                     timeline.live = not is_done
                     state.attach(run)
                     timeline.step = timeline.last if request.step is None else timeline.step
+            if (
+                run
+                and job.switching
+                and (silence := run.record.legs[-1].silent) != request.value.checked_options().silent
+            ):
+                job.requests[0] = request = replace(request, value=self._with_silence(silence))
+                job.switching.clear()
+                state.workspace.remove(run)
+                state.workspace.add(run, Origin(request.value, scene, replace(request, replaces=None)))
             if run is not None and not ticket.place:
                 state.progress = "" if is_shown else _going_words(job, run)
             if is_done:

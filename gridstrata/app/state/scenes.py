@@ -12,6 +12,7 @@ from ...engine.hierarchy.partitioning import build_hierarchy, checked_spans
 from ...layouts.layout import Layout
 from ...models.model import System
 from ...network.errors import InputError
+from ...network.network import Network
 from ...sample_cases.catalogue import catalogue, load_listed
 from ...views.scene import Scene
 from .changes import MOST_CHANGES, Changes, applied
@@ -32,6 +33,7 @@ class Loaded:
     hierarchy: Hierarchy | None = None  # the one that it came with
     layout: Layout | None = None
     table: Mapping[Any, Any] | None = None  # each node's partition
+    split: Split = Split()  # with which it is shown when it is chosen
     key: str = field(default_factory=lambda: f"{UPLOAD}{secrets.token_hex(4)}")
 
     @classmethod
@@ -41,6 +43,15 @@ class Loaded:
         system, labels = subject.network, subject.partition_of.tolist()
         table = dict(zip(system.graph.ids, labels, strict=True)) if subject.method == "table" else None
         return cls(system, label or system.name, subject, layout, table)
+
+
+def as_first_loaded(system: System) -> System | None:
+    """Before its changes, if that is known. An older record lacks it, but may be of a case in the catalogue."""
+    if not (isinstance(system, Network) and system.history):
+        return None
+    return system.unchanged or (
+        _listed_scene(system.name, Split()).hierarchy.network if system.name in catalogue() else None
+    )
 
 
 def unchanged_scene(case: str, split: Split, loaded: Loaded | None = None) -> Scene:

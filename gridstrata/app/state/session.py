@@ -7,6 +7,7 @@ import logging
 import re
 from collections.abc import Callable, Coroutine, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 from typing import Any
 
 import param
@@ -18,9 +19,10 @@ from ...runs.run import Run
 from ...views.palette import MismatchScale
 from ...views.raster import FEW_LINES, datashader, warm_up
 from ...views.scene import Scene
+from ...views.viewing import ALL_LEVELS, BY_OUTAGE, BY_PARTITION, Viewing
 from ..feed import batch, in_batches
+from .changes import Changes
 from .settings import Entry, Settings
-from .viewing import ALL_LEVELS, BY_OUTAGE, BY_PARTITION, Viewing
 from .workspace import Workspace
 
 
@@ -91,9 +93,16 @@ class Session(param.Parameterized):
         return None if self.view.scene is None else self.view.scene.hierarchy
 
     @property
+    def changes(self) -> Changes:
+        return () if self.shown is None else self.shown.value.changes
+
+    @property
     def is_settled(self) -> bool:
         """Whether the map shows the newest value."""
         return self.shown is not None and self.shown is self.workspace.history.entry
+
+    def acting(self, action: Callable[..., object], *given: Any, **named: Any) -> Callable[[], None]:
+        return partial(self.act, action, *given, **named)
 
     def act(self, action: Callable[..., object], *given: Any, **named: Any) -> None:
         """Do what the visitor asked for. The messages about what they did before are cleared."""
@@ -145,7 +154,6 @@ class Session(param.Parameterized):
             view.timeline.restart([run] if run else [])
             view.param.update(
                 scene=scene,
-                changes=entry.value.changes,
                 snapshot=min(view.snapshot, len(scene.hierarchy.network.snapshots) - 1),
                 level=level if level in (*scene.hierarchy.level_names, ALL_LEVELS) else "partitioned",
                 selection=view.selection if is_same_place and before and scene.graph.ids == before.graph.ids else None,
@@ -167,7 +175,11 @@ class Session(param.Parameterized):
             "scale": MismatchScale.of([run] if run else []),
             "revision": self.view.revision + 1,
         }
-        shown |= {"baseline": self.workspace.baseline(value), "outages": run and self.workspace.outages.get(run)}
+        shown |= {"baseline": self.workspace.solved_with(value, value.changes[:-1], run)}
+        shown |= {
+            "unchanged": self.workspace.solved_with(value, (), run),
+            "outages": run and self.workspace.outages.get(run),
+        }
         if self.view.colour_by == BY_OUTAGE and shown["outages"] is None:
             shown["colour_by"] = BY_PARTITION
         return shown | ({"colour_by": "slack"} if run is not None and run.status is Status.INFEASIBLE else {})
@@ -182,3 +194,21 @@ class Session(param.Parameterized):
             page=workspace.page,
             working=workspace.job is not None,
         )
+
+
+class Edits:
+    """Tells a visitor's edits of some widgets from the values that the page itself puts into them."""
+
+    def __init__(self, state: Session) -> None:
+        self._state, self.is_showing = state, False
+
+    def watch(self, widget: Any, action: Callable[[Any], object]) -> None:
+        widget.param.watch(lambda event: None if self.is_showing else self._state.act(action, event.new), "value")
+
+    @contextmanager
+    def showing(self) -> Iterator[None]:
+        before, self.is_showing = self.is_showing, True
+        try:
+            yield
+        finally:
+            self.is_showing = before

@@ -12,11 +12,12 @@ from weakref import WeakKeyDictionary
 
 import pandas as pd
 
+from ...engine.driver.verdict import Status
 from ...runs.comparison import are_comparable
 from ...runs.many.queue import KEPT_SECONDS, Ticket
 from ...runs.run import Run
 from ...views.scene import Scene
-from .changes import last_value
+from .changes import Changes, last_value
 from .scenes import GIVEN, Loaded, changed_scene, unchanged_scene
 from .settings import History, Settings
 
@@ -45,6 +46,7 @@ class Job:
     ticket: Ticket | None = None
     runs: list[Run] = field(default_factory=list)
     is_stopped: bool = False
+    switching: set[int] = field(default_factory=set)  # the partitions whose silence the engine has yet to confirm
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,8 @@ class Workspace:
     runs: dict[Run, Origin] = field(default_factory=dict)  # the oldest first
     compared: list[Run] = field(default_factory=list)
     has_ticked: bool = False  # whether the visitor has chosen among the runs to compare
+    compared_for: Run | None = None  # the run that was shown when Compare was last left
+    dropped: int = 0  # how many runs have left the list to make room
     job: Job | None = None
     page: str = "Explore"
     bounds: WeakKeyDictionary[Run, str] = field(default_factory=WeakKeyDictionary)  # in words
@@ -115,10 +119,16 @@ class Workspace:
         self._run_of[self.runs[run].value] = run
 
     def add(self, run: Run, origin: Origin, room: int = 0) -> None:
-        """Beyond a dozen, or `room` if that is more, the oldest run that is not being compared leaves the list."""
+        """Beyond a dozen, or `room` if that is more, the oldest run leaves the list.
+
+        If it can, that spares those that are compared or shown, and then that of the unchanged network.
+        """
         self.runs.pop(run, None)
         if len(self.runs) >= max(MOST_RUNS, room):
-            self.remove(next((each for each in self.runs if each not in self.compared), next(iter(self.runs))))
+            unchanged = self.runs_of(replace(origin.value, changes=()))[:1]
+            in_use = [*self.compared, self.value and self.run_of(self.value)]
+            self.remove(min(self.runs, key=lambda each: (each in in_use, each in unchanged)))
+            self.dropped += 1
         self.runs[run] = origin
         self.prefer(run)
 
@@ -137,17 +147,20 @@ class Workspace:
         same = [run for run, origin in self.runs.items() if _kind(origin.value) == _kind(value)]
         return [run for run in reversed(same) if run.status.has_result]
 
-    def baseline(self, value: Settings) -> Run | None:
-        """The run from which differences are shown: one with the fewest changes, and if possible the same options."""
-        others = {run: self.runs[run].value for run in self.usable_runs(value)}
-        fewer = [
-            run
-            for run, other in others.items()
-            if other.changes != value.changes and len(other.changes) <= len(value.changes)
-        ]
-        return min(
-            fewer, key=lambda run: (len(others[run].changes), others[run].options != value.options), default=None
-        )
+    def solved_with(self, value: Settings, changes: Changes, like: Run | None) -> Run | None:
+        """The newest solved run of the value with these other changes, if its cost is of as many snapshots."""
+        if like is None or changes == value.changes:
+            return None
+        same = (run for run in self.runs_of(replace(value, changes=changes)) if run.record.status is Status.SOLVED)
+        return next((run for run in same if run.record.snapshots.facts() == like.record.snapshots.facts()), None)
+
+    def runs_of(self, value: Settings) -> list[Run]:
+        """Those that have the same optimum, whatever their partitions and their scheme, the newest first."""
+        return [run for run, origin in reversed(self.runs.items()) if _problem(origin.value) == _problem(value)]
+
+
+def _problem(value: Settings) -> tuple[Any, ...]:
+    return value.case, value.changes, *map(dict(value.options).get, ("formulation", "slack_price"))
 
 
 def _kind(value: Settings) -> tuple[Any, ...]:

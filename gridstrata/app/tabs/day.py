@@ -1,20 +1,19 @@
 """Choose a day, and see its dispatch, a bus's price, the batteries' energy and the ties through time."""
 
-import html
 from functools import lru_cache, partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import panel as pn
 
+from ...engine.driver.frames import Frame
 from ...network.day import CURVES
 from ...network.network import Network
 from ...runs.record.record import Record
-from ...runs.results.tables import mismatch_on_links, result_table
-from ...views.measures import BATTERY_COLOUR, stacked_dispatch
-from ...views.palette import ramp, rgb
-from ..charts.fed_charts import HeatMap, Line, LineChart, Stack
+from ...runs.results.tables import result_table
+from ...views.charts.chart import Line
+from ...views.charts.periods import between_spans, dispatch, series
+from ..charts.live_chart import LiveChart
 from ..look import note, styled, text
 from ..state.changes import last_value, needs_periods, with_day, with_ramps
 from ..state.navigator import Navigator
@@ -23,114 +22,88 @@ from .tab import SideTab
 MOST_MOVING = 5000  # buses times periods, up to which the charts follow the step
 
 
-def _tables(record: Record, step: int) -> tuple[pd.DataFrame, list[str], pd.DataFrame, pd.DataFrame]:
-    output, colours, _ = stacked_dispatch(record, step)
-    return output, colours, result_table(record, "buses", step), result_table(record, "storage", step)
-
-
 class DayTab(SideTab):
     def __init__(self, navigator: Navigator) -> None:
         super().__init__(navigator)
-        widgets, beside = pn.widgets, styled(margin=(4, 0, 4, 6))
+        widgets, about = pn.widgets, "The share of its range by which a generator can move in an hour, as 0.1 or 10%."
         self.curve = widgets.Select(
-            label="Day", description="A curve of load. Or drop a table of profiles on the page.", **styled()
+            label="Day", description="A curve of load. Or drop a table of profiles.", **styled()
         )
-        self.ramps = widgets.TextInput(
-            label="Ramps", description="The share of its range by which a generator can move in an hour.", **styled()
-        )
-        self.spans = widgets.IntInput(
-            label="Spans", description="Each partition has an agent in each span of periods.", **beside
-        )
-        self.on_edit(self.curve, self._choose)
-        self.on_edit(self.ramps, lambda typed: navigator.change(partial(with_ramps, typed=typed)))
-        self.on_edit(self.spans, partial(navigator.set_split, "spans"))
+        self.ramps = widgets.TextInput(label="Ramps", description=about, **styled())
+        about = "Each partition has an agent in each span of periods."
+        self.spans = widgets.IntInput(label="Spans", description=about, **styled(margin=(4, 0, 4, 6)))
+        self.edits.watch(self.curve, self._choose)
+        self.edits.watch(self.ramps, lambda typed: navigator.change(partial(with_ramps, typed=typed)))
+        self.edits.watch(self.spans, partial(navigator.set_split, "spans"))
 
-        size: dict[str, Any] = {"sizing_mode": "stretch_width", "height": 105}
-        self.dispatch, self.price, self.energy, self.ties = (
-            Stack(**size),
-            LineChart(**size),
-            LineChart(**size),
-            HeatMap(**size),
+        self.dispatch, self.ties = LiveChart("bars", "curves", height=130), LiveChart("cells", height=105)
+        self.price, self.energy = LiveChart(height=105), LiveChart(height=105)
+        self._all = self.dispatch, self.price, self.energy, self.ties
+        self._table, self._dispatch, self.words = (
+            lru_cache(maxsize=3)(result_table),
+            lru_cache(maxsize=1)(dispatch),
+            note(),
         )
-        self.words, self.key, self._tables = note(), note(margin=0), lru_cache(maxsize=1)(_tables)
         self.limits = pn.Row(self.ramps, self.spans, sizing_mode="stretch_width")
-        parts = self.dispatch.pane, self.key, self.price.pane, self.energy.pane, self.ties.pane
-        self.charts = pn.Column(*parts, sizing_mode="stretch_width")
+        self.charts = pn.Column(*(each.pane for each in self._all), sizing_mode="stretch_width")
         self.layout.objects = [self.curve, self.limits, self.charts, self.words]
         self.view.param.watch(self.refresh, ["selection", "snapshot"])
         self.view.timeline.param.watch(self.refresh, "step")
 
     def _choose(self, curve: str) -> None:
-        def count() -> int:
-            return sum(map(needs_periods, self.navigator.value.changes))
-
-        before = count()
+        before = sum(map(needs_periods, self.navigator.value.changes))
         self.navigator.change(partial(with_day, curve=curve))
-        if count() < before:
-            self.state.notice = (
-                "One snapshot has no ramps and no batteries, so they are left out. Undo brings them back."
-            )
+        if sum(map(needs_periods, self.navigator.value.changes)) < before:
+            self.state.notice = "One snapshot has no ramps or batteries, so they are left out. Undo brings them back."
 
     def draw(self) -> None:
-        view, scene = self.view, self.view.scene
+        view, scene, changes = self.view, self.view.scene, self.state.changes
         assert scene is not None
         network, own = scene.hierarchy.network, len(scene.origin.hierarchy.network.snapshots.labels)
         is_day = bool(network.snapshots.labels)
         self.curve.visible, self.limits.visible = isinstance(network, Network), is_day
-        options = {
-            f"The case's {own} periods" if own else "One snapshot": "",
-            **{name.capitalize(): name for name in CURVES},
+        options = {f"The case's {own} periods" if own else "One snapshot": ""} | {
+            each.capitalize(): each for each in CURVES
         }
-        self.curve.param.update(options=options, value=last_value(view.changes, "day", "curve") or "")
+        self.curve.param.update(options=options, value=last_value(changes, "day", "curve") or "")
         self.spans.value = scene.hierarchy.spans
+        words = "A model states its own periods."
         if isinstance(network, Network):
-            share, typed = network.case.day.ramp_share, last_value(view.changes, "ramps", "share")
-            self.ramps.param.update(
-                value="" if typed is None else f"{typed:g}", placeholder=f"{share:g}" if np.isfinite(share) else "free"
+            share, typed = network.case.day.ramp_share, last_value(changes, "ramps", "share")
+            usual = f"{share:g}" if np.isfinite(share) else "free"
+            self.ramps.param.update(value="" if typed is None else f"{typed:g}", placeholder=usual)
+            words = (
+                "Click a bus to see its price or to place a battery." if is_day else "A day has ramps and batteries."
             )
+        self.words.object, self.charts.visible = text(words), is_day and len(view.frames) > 1
+        if self.charts.visible and view.run is not None and view.frame is not None:
+            self._show_charts(view.run.record, view.frame)
 
-        self.charts.visible = is_day and len(view.frames) > 1
-        words = (
-            "Click a bus to see its price, or to place a battery there." if is_day else "A day has ramps and batteries."
-        )
-        self.words.object = text(words if isinstance(network, Network) else "A model states its own periods.")
-        if self.charts.visible:
-            self._show_charts()
-
-    def _show_charts(self) -> None:
-        view, run, frame = self.view, self.view.run, self.view.frame
-        assert run is not None and frame is not None
-        graph, periods = run.network.graph, np.arange(len(run.record.snapshots)) + 1
-        self.ties.pane.visible = run.hierarchy.spans > 1
-        ties = mismatch_on_links(run.record, frame)
-        shades = ramp(view.theme.mismatch, view.scale.shares(ties).ravel()).reshape(*ties.shape, 3)
-        shades[np.isnan(ties)] = rgb([view.theme.panel])
-        self.ties.show("Mismatch through time, by partition", shades, len(ties), view.theme, "period", 0.5)
-        for chart in (self.dispatch, self.price, self.energy, self.ties):
-            chart.point_at(view.snapshot + 1)
-
-        is_large = graph.size * len(periods) > MOST_MOVING
-        if is_large and run.record.ending is None:
+    def _show_charts(self, record: Record, frame: Frame) -> None:
+        view, graph, snapshots, chosen = self.view, record.network.graph, record.snapshots, self.view.selection
+        self.ties.pane.visible = record.setup.hierarchy.spans > 1
+        self.ties.show(between_spans(record, frame, view.scale, view.theme), view.theme)
+        for each in self._all:
+            each.point_at(view.snapshot + 1)
+        is_large = graph.size * len(snapshots) > MOST_MOVING
+        if is_large and record.ending is None:
             return
         step = len(view.frames) - 1 if is_large else frame.step
-        output, colours, buses, storage = self._tables(run.record, step)
-        self.dispatch.show(f"Dispatch at step {step} (MW)", output.to_numpy(), colours, view.theme)
-        keys = (
-            f'<span class="swatch" style="background:{colour}"></span>{html.escape(name)}'
-            for name, colour in zip(output, colours, strict=True)
-        )
-        self.key.object = f'<div class="faint keys">{"".join(f"<span>{each}</span>" for each in keys)}</div>'
+        self.dispatch.show(self._dispatch(record, step, view.theme), view.theme)
 
-        prices, is_bus = (
-            buses["price_usd_per_mwh"].unstack(),
-            view.selection is not None and view.selection.kind == "node",
-        )  # noqa: PD010
-        bus = graph.ids[view.selection.node] if view.selection and is_bus else prices.max().fillna(-np.inf).idxmax()
-        self.price.show(
-            f"Price at bus {bus} ({view.terms.price_unit})", [Line(periods, prices[bus], view.theme.accent)], view.theme
-        )
-        here = storage[storage["bus"] == bus]
-        stored = (here if len(here) else storage)["energy_mwh"].groupby("period").sum()
-        self.energy.pane.visible = len(storage) > 0
+        prices = self._prices(record, step)
+        bus = graph.ids[chosen.node] if chosen and chosen.kind == "node" else prices.max().fillna(-np.inf).idxmax()
+        chart = series(prices[[bus]], f"Price at bus {bus} ({view.terms.price_unit})", ["now"], snapshots)
+        if view.baseline is not None and bus in (earlier := self._prices(view.baseline.record, view.baseline.steps)):
+            before = Line(earlier.index, earlier[bus], view.theme.faint, is_guide=True)
+            chart = chart._replace(title=f"{chart.title}  ┄ before the last change", lines=[*chart.lines, before])
+        self.price.show(chart._replace(x_label=""), view.theme)
+
+        storage = self._table(record, "storage", step)
+        here, self.energy.pane.visible = storage[storage["bus"] == bus], len(storage) > 0
+        stored = (here if len(here) else storage)[["energy_mwh"]].groupby("period").sum()
         title = f"Energy stored {f'at bus {bus}' if len(here) else 'in all batteries'} (MWh)"
-        self.energy.show(title, [Line(stored.index, stored, BATTERY_COLOUR)], view.theme)
+        self.energy.show(series(stored, title, [""], snapshots)._replace(x_label=""), view.theme)
+
+    def _prices(self, record: Record, step: int) -> pd.DataFrame:
+        return self._table(record, "buses", step)["price_usd_per_mwh"].unstack()  # noqa: PD010

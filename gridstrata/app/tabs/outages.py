@@ -15,14 +15,13 @@ from ...runs.many.outages import outage_numbers, outage_rows, outage_table, wors
 from ...runs.many.queue import QUEUE
 from ...runs.many.workers import StoppedError, Workers
 from ...runs.run import Run
-from ..look import Table, note, styled, text
-from ..panel_patches import EdgeButton
+from ...views.viewing import BY_OUTAGE
+from ..look import Button, Table, note, styled, text
 from ..state.changes import with_field
 from ..state.navigator import Navigator
-from ..state.viewing import BY_OUTAGE
 from .tab import SideTab
 
-MOST_ROWS, SHOW_SECONDS = 40, 0.4
+SHOW_SECONDS = 0.4
 ABOUT = "Each outage gets its own best dispatch, so this is no security-constrained dispatch."
 
 
@@ -30,25 +29,22 @@ class OutagesTab(SideTab):
     def __init__(self, navigator: Navigator) -> None:
         super().__init__(navigator)
         self.buttons = [
-            EdgeButton(
-                label=f"Lose each {one}", description=f"Solve again without each {one}.", **styled(margin=(4, 3))
+            Button(
+                f"Lose each {one}",
+                f"Solve again without each {one}.",
+                self.state.acting(self._find, all_),
+                margin=(4, 3),
             )
-            for one in ("branch", "generator")
+            for one, all_ in (("branch", "branches"), ("generator", "generators"))
         ]
-        self.stop = EdgeButton(label="Stop the outages", description="Keep those that are done.", **styled())
-        for button, elements in zip(self.buttons, ("branches", "generators"), strict=True):
-            button.on_click(partial(self._start, elements))
-        self.stop.on_click(self._stop)
+        self.stop = Button("Stop the outages", "Keep those that are done.", self._stop)
         self._workers: Workers | None = None
         self._listed: list[str] = []
         self.words, self.table = note(), Table(self._apply, **styled())
         self.layout.objects = [pn.Row(*self.buttons, sizing_mode="stretch_width"), self.stop, self.words, self.table]
         self.view.param.watch(self.refresh, "outages")
 
-    def _start(self, elements: str, _: object) -> None:
-        self.state.act(self._find, elements)
-
-    def _stop(self, _: object) -> None:
+    def _stop(self) -> None:
         if self._workers is not None:
             self._workers.stopped.set()
 
@@ -88,7 +84,7 @@ class OutagesTab(SideTab):
         run, table = self.view.run, self.view.outages
         is_ready = run is not None and run.status is Status.SOLVED and isinstance(run.network, Network)
         for button in self.buttons:
-            button.disabled = not is_ready or self._workers is not None
+            button.is_off = not is_ready or self._workers is not None
             button.visible = isinstance(self.state.hierarchy and self.state.hierarchy.network, Network)
         self.stop.visible = self._workers is not None
         if table is None:
@@ -101,9 +97,12 @@ class OutagesTab(SideTab):
         self.words.object = text(progress, "heading") + text(
             f"Click a row, or a line on the map, to apply its outage. {ABOUT}"
         )
-        worst = worst_first(done).head(MOST_ROWS)
+        worst = worst_first(done)
         self._listed = [f"{table.index.name}.{number}.in_service" for number in worst.index]
-        rows = [[f"{table.index.name} {number}", self._outcome(row)] for number, row in worst.iterrows()]
+        rows = [
+            [f"{table.index.name} {number}", [self._outcome(row), -place]]
+            for place, (number, row) in enumerate(worst.iterrows())
+        ]
         self.table.fill(["Without", "The case"], rows, clickable=True)
 
     def _outcome(self, row: pd.Series) -> str:

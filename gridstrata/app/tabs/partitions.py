@@ -1,43 +1,42 @@
 """The partitions and their boundaries as tables, with the means to move nodes between them."""
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import panel as pn
 
-from ...exports.data_files import write_table
+from ...exports.tables import write_table
 from ...network.errors import amount, counted
 from ...runs.results.tables import AGREED
+from ...views.headings import heading
 from ...views.palette import PARTITIONS
+from ...views.viewing import Selection
 from ..controls.downloads import Delivery
-from ..look import Table, note, styled, text
-from ..panel_patches import EdgeButton
+from ..look import Button, Table, note, styled, text
 from ..state.navigator import Navigator
-from ..state.viewing import Selection
 from .tab import SideTab
 
-MOST_ROWS = 64
-HEADERS = {
-    **{"label": "Partition", "pieces": "Pieces", "load_mw": "Load (MW)", "capacity_mw": "Supply (MW)"},
-    **{"coupling_nodes": "Coupling", "tie_lines": "Ties", "admittance_pu": "Admittance (p.u.)", "weight": "Weight"},
-    **{"flow_mw": "Flow (MW)", "mismatch": "Mismatch", "agreed_in_step": "Agreed in step"},
-}
+HEADERS = {"label": "Partition", "capacity_mw": "Supply (MW)", "coupling_nodes": "Coupling", "tie_lines": "Ties"}
 
 
 class PartitionsTab(SideTab):
     def __init__(self, navigator: Navigator) -> None:
         super().__init__(navigator)
         beside, self._delivery, self._pairs = styled(margin=(4, 0, 4, 6)), Delivery(), list[tuple[int, int]]()
-        self.lasso = EdgeButton(label="Lasso", description="Draw round the nodes that you want to move.", **styled())
-        another = EdgeButton(label="Another", description="Let METIS partition again, with the next seed.", **beside)
-        save = EdgeButton(
-            label="Save table", description="Each node's partition, as a table to drop here later.", **beside
+        self.lasso = Button("Lasso", "Draw round the nodes that you want to move.", self._turn_lasso)
+        another = Button(
+            "Another", "Let METIS partition again, with the next seed.", self.state.acting(self._next_seed), **beside
         )
-        self.lasso.on_click(lambda _: setattr(self.view, "has_lasso", not self.view.has_lasso))
-        another.on_click(lambda _: self.state.act(self._next_seed))
-        save.on_click(lambda _: self.state.act(self._save))
+        save = Button(
+            "Save table",
+            "Each node's partition, as a table to drop here later.",
+            self.state.acting(self._save),
+            **beside,
+        )
+
         wide = styled(styles={"overflow-x": "auto", "flex": "none"})
         self.partitions, self.boundaries, self.words = Table(self._choose, **wide), Table(self._light, **wide), note()
         self.slowest = note()
@@ -50,7 +49,10 @@ class PartitionsTab(SideTab):
             self.slowest,
             self.boundaries,
         ]
-        self.view.param.watch(self.refresh, "has_lasso")
+        self.view.param.watch(self.refresh, ["has_lasso", "snapshot"])
+
+    def _turn_lasso(self) -> None:
+        self.view.has_lasso = not self.view.has_lasso
 
     def _next_seed(self) -> None:
         seed = self.navigator.value.split.partition_seed
@@ -78,8 +80,8 @@ class PartitionsTab(SideTab):
     def draw(self) -> None:
         view, scene, run = self.view, self.view.scene, self.view.run
         assert scene is not None
-        self.lasso.color = "primary" if view.has_lasso else "default"
-        table = scene.hierarchy.table("partitions")
+        self.lasso.kind = "primary" * view.has_lasso
+        table = replace(scene.hierarchy, network=view.network or scene.hierarchy.network).table("partitions")
         broken = [f"Partition {number} is in {count} pieces." for number, count in table["pieces"].items() if count > 1]
         empty = [each for each in scene.hierarchy.network.notes if "is left empty" in each]
         usual = (
@@ -87,6 +89,7 @@ class PartitionsTab(SideTab):
             if view.has_lasso
             else f"To move {view.terms.nodes}, click one or use the lasso."
         )
+        usual += view.when and f" Load and supply are those{view.when}, and a flow is the mean of all periods."
         self.words.object = text(" ".join([*empty, *broken[:6]]), "advice") + text(usual)
         if scene.hierarchy.labels:
             table["label"] = [f"{number} {label}" for number, label in table["label"].items()]
@@ -99,6 +102,7 @@ class PartitionsTab(SideTab):
             table = table.sort_values(["agreed_in_step", "mismatch"], ascending=False, na_position="first")
         self._pairs = table.index.tolist()
         self.slowest.object = text(self._slowest_words(table), "advice") if has_ended and len(table) else ""
+        table = table.rename(columns={"mismatch": f"Mismatch ({view.terms.mismatch_unit})"})
         table.insert(0, "Between", [f"{first} – {second}" for first, second in self._pairs])
         _fill(self.boundaries, table.drop(columns="labels", errors="ignore"))
 
@@ -120,5 +124,5 @@ def _fill(shown: Table, table: pd.DataFrame, colours: list[str] | None = None) -
     def cell(value: object) -> str:
         return "–" if pd.isna(value) else amount(value) if isinstance(value, float) else str(value)
 
-    rows = [list(map(cell, row)) for row in table.head(MOST_ROWS).itertuples(index=False)]
-    shown.fill([HEADERS.get(name, name) for name in table], rows, colours, clickable=True)
+    rows = [list(map(cell, row)) for row in table.itertuples(index=False)]
+    shown.fill([HEADERS.get(name) or heading(name) for name in table], rows, colours, clickable=True)

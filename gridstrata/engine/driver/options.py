@@ -77,7 +77,10 @@ class Options:
         "Lets every node buy what it lacks, or shed what it has too much of. For a power network it is in $/MWh.",
         above=0, unset="no slack",
     )  # fmt: skip
-    max_steps: int = _option(500, "Step limit", int, "The run ends after this many steps.", least=1, most=MAX_STEPS)
+    max_steps: int = _option(
+        None, "Step limit", int, "The run ends after this many steps. By default 500, or 1,500 if messages fail.",
+        least=1, most=MAX_STEPS, unset="500, or 1,500 with faults",
+    )  # fmt: skip
     tolerance: float = _option(
         TOLERANCE, "Tolerance", float,
         "The share of its cost by which a solved run may miss its optimum. Those of balance and prices shrink with it.",
@@ -128,6 +131,8 @@ class Options:
         for name, option in OPTIONS.items():
             value, title = getattr(self, name), TITLES.get(name, name.replace("_", " ").capitalize())
             object.__setattr__(self, name, checked_silence(value) if name == "silent" else option.checked(value, title))
+        # Lost messages and silences cost steps: with a fifth lost, `robust` needs 464 on PGLib's case118_ieee.
+        object.__setattr__(self, "max_steps", self.max_steps or (1500 if self.has_faults else 500))
 
     @property
     def has_faults(self) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...io.numbers import node_key
+from ...io.numbers import by_bus_number, node_key
 from ...models.model import System
 from ...network.arrays import Indices
 from ...network.columns import Bus
@@ -41,6 +41,7 @@ def from_mapping(system: System, assignment: Mapping[Any, Any]) -> tuple[Indices
     """Partitions are numbered in the order of their labels. Those are given too, unless they are these numbers."""
     if blank := [node for node, label in assignment.items() if _is_missing(label)]:
         raise InputError(f"These buses have no partition: {listed(blank)}.")
+    assignment = by_bus_number(system.case, assignment) if isinstance(system, Network) else assignment
     given = {node_key(node): node_key(label) for node, label in assignment.items()}
     keys = [node_key(node) for node in system.graph.ids]
     if missing := [key for key in keys if key not in given]:

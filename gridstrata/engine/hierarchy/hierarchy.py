@@ -12,7 +12,7 @@ import numpy as np
 
 from ...models.model import Model, System
 from ...network.arrays import Indices, Mask
-from ...network.errors import InputError, Topic, counted
+from ...network.errors import InputError, Topic, counted, listed
 from ...network.fields import check_choice, is_among
 from ...network.graph import Graph, first_seen_order
 from .assignment import node_positions, without_cut_switches
@@ -54,6 +54,7 @@ class Hierarchy:
     files: tuple[Path, ...] = ()  # the file that gave the partitions, if one did
     spans: int = 1
     labels: tuple[str, ...] = ()  # each partition's name in the table that gave them
+    choices: tuple[str, ...] = ()  # in words for a label, what else the user chose: subpartitions, a seed, moves
 
     @property
     def sources(self) -> tuple[Path, ...]:
@@ -73,6 +74,10 @@ class Hierarchy:
     def agents(self) -> int:
         """How many agents there are. Those of the first span have the partitions' numbers, and the others follow."""
         return self.partitions * self.spans
+
+    def agent_name(self, agent: int) -> str:
+        span, partition = divmod(agent, self.partitions)
+        return f"P{partition + 1}" + f" in span {span + 1}" * (self.spans > 1)
 
     @property
     def span_of(self) -> Indices:
@@ -110,7 +115,8 @@ class Hierarchy:
                 f"There is no partition {partition!r}; choose from 1 to {self.partitions + 1}, the last being new."
             )
         wanted = self.partition_of.copy()
-        wanted[node_positions(self.network, buses)] = number - 1
+        wanted[nodes := node_positions(self.network, buses)] = number - 1
+        choice = f"{listed((self.network.graph.ids[node] for node in nodes), 3)} moved to partition {number}"
         system, wanted = without_cut_switches(self.network, wanted)
         kept, partition_of = np.unique(wanted, return_inverse=True)
         empty = np.setdiff1d(np.arange(self.partitions), kept) + 1
@@ -120,7 +126,8 @@ class Hierarchy:
             first_seen_order(each * len(kept) + partition_of) for each in (self.subpartition_of, *self.coarser_of)
         ]
         names = [(*self.labels, "new")[each] for each in kept.tolist()] if self.labels else []
-        moved = Hierarchy(system, partition_of, groups[0], tuple(groups[1:]), "table", (), self.spans, tuple(names))
+        rest = "table", (), self.spans, tuple(names), (*self.choices, choice)
+        moved = Hierarchy(system, partition_of, groups[0], tuple(groups[1:]), *rest)
         pieces = enumerate(moved.pieces.tolist(), 1)
         notes += [Topic.PIECES.note(f"A partition is in pieces: number {k} has {n}.") for k, n in pieces if n > 1]
         earlier = Topic.PIECES.without(system.notes)

@@ -62,7 +62,10 @@ def build_hierarchy(
     system, partition_of = without_cut_switches(system, partition_of)
     spans = default_spans(graph.size, len(system.snapshots)) if spans is None else checked_spans(system, spans)
 
-    if subpartitions is None:
+    choices = [f"partition seed {seed}"] * (seed != 1)
+    if subpartitions is not None:
+        choices.append(counted(_count("subpartitions", subpartitions), "subpartition"))
+    else:
         subpartitions = default_subpartitions(graph.size, int(partition_of.max()) + 1)
     groups = [subdivide(graph, partition_of, _count("subpartitions", subpartitions))]
 
@@ -79,7 +82,7 @@ def build_hierarchy(
         groups.append(subdivide(graph.merged(below), owner, -(-most // GROUPS_JOINED))[below])
 
     return with_supplied_coarse(
-        Hierarchy(system, partition_of, groups[0], tuple(groups[1:]), method, (), spans, labels)
+        Hierarchy(system, partition_of, groups[0], tuple(groups[1:]), method, (), spans, labels, tuple(choices))
     )
 
 

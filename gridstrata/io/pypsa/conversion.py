@@ -79,6 +79,9 @@ class _Conversion:
         )
         whole.notes += notes + heard_of("PyPSA", snapshot.version, unknown, snapshot.own)
 
+        # If the names are the numbers in another order, nobody could tell which of the two a table of buses means.
+        if set(tables["buses"].index) == set(in_order := [str(row + 1) for row in range(len(tables["buses"]))]):
+            tables["buses"] = tables["buses"].loc[in_order]
         self.number = {name: number for number, name in enumerate(tables["buses"].index, 1)}
         for bus in tables["buses"].itertuples():
             whole.add_bus(self.number[bus.Index], str(bus.Index), bus.v_nom, (bus.v_mag_pu_min, bus.v_mag_pu_max))

@@ -209,3 +209,10 @@ def build_branches(case: Case, position: Indices, switches: Switches, notes: lis
         angle_min=np.radians(low),
         angle_max=np.radians(high),
     )
+
+
+def branch_ends(network: Any) -> Indices:
+    """For each row of the case's branches, its two nodes; -1 for a bus that is out of service."""
+    numbers, order = network.case.branch[:, :2], np.argsort(network.buses.number)
+    nodes = order[np.minimum(np.searchsorted(network.buses.number[order], numbers), len(order) - 1)]
+    return np.where(network.buses.number[nodes] == numbers, nodes, -1)

@@ -88,7 +88,8 @@ class HasBuses(Editable):
             if value is not None:
                 words.append(f"takes {value:g} {unit} in place of {table[row, column]:g}")
                 table[row, column] = value
-        return self._changed(replace(self.case, bus=table), sentence(f"Bus {bus}", words, "load_mw or load_mvar"))
+        said = sentence(f"Bus {bus}", words, "load_mw or load_mvar", self.case.day.has_profile("bus", row))
+        return self._changed(replace(self.case, bus=table), said)
 
 
 def _columns(network: HasBuses) -> dict[str, Any]:

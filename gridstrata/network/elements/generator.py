@@ -131,7 +131,8 @@ class HasGenerators(Editable):
         if (ramp := ramp_mw_per_h) is not None:
             day = replace(day, ramps=np.vstack([day.ramps[day.ramps[:, 0] != row], [row, ramp, ramp]]))
             words.append(f"moves by at most {ramp:g} MW an hour" if ramp < math.inf else "has no ramp limit")
-        said = sentence(_title(case, row), words, "in_service, max_mw, cost_scale or ramp_mw_per_h")
+        is_scaled = max_mw is not None and day.has_profile("gen", row)
+        said = sentence(_title(case, row), words, "in_service, max_mw, cost_scale or ramp_mw_per_h", is_scaled)
         return self._changed(replace(case, gen=gen, gencost=gencost, day=day).with_sides(gen_tripped=tripped), said)
 
     @edit(

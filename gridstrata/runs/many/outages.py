@@ -85,7 +85,9 @@ def outage_table(run: Run, rows: dict[int, dict[str, Any]], numbers: list[int], 
     columns = ["status", *figures, "islands", "tripped", "reason"]
     table = pd.DataFrame([rows.get(number, {"status": Status.STOPPED}) for number in numbers], index, columns)
     table = table.astype(dict.fromkeys(figures, float) | {"islands": "Int64", "tripped": object})
-    return network.table(elements).loc[index, ENDS[elements]].join(table)
+    table = network.table(elements).filter(["name", *ENDS[elements]]).loc[index].join(table)
+    table.attrs["units"] = dict.fromkeys(figures[:2], run.record.terms.cost_unit)
+    return table
 
 
 def worst_first(table: pd.DataFrame) -> pd.DataFrame:

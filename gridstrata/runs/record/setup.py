@@ -27,7 +27,7 @@ from ...network.columns import DcLine
 from ...network.day import Day
 from ...network.elements.branch import Switches
 from ...network.elements.dc_line import limits_of_sent
-from ...network.errors import InputError, Topic
+from ...network.errors import InputError, Topic, counted
 from ...network.graph import Graph
 from ...network.network import Network, build_network
 
@@ -124,7 +124,10 @@ def restore_system(facts: dict[str, Any], arrays: dict[str, Any], version: int) 
                 case.dcline[:, [DcLine.LOSS1]],
             )
         network = build_network(case, bool(facts["is_costless"]), EARLY_SWITCHES if version < 3 else None)
-        return replace(network, notes=notes, history=tuple(_change(**each) for each in facts["history"]))
+        before = {key.removeprefix("unchanged_"): each for key, each in arrays.items() if key.startswith("unchanged_")}
+        unchanged: Any = restore_system(facts["unchanged"], before, version) if before else None
+        history = tuple(_change(**each) for each in facts["history"])
+        return replace(network, notes=notes, history=history, unchanged=unchanged)
 
     ids = [node if isinstance(node, int) else str(node) for node in facts["ids"]]
     tails, heads = arrays["edges"]
@@ -147,7 +150,7 @@ def restore_system(facts: dict[str, Any], arrays: dict[str, Any], version: int) 
 
 
 def _change(edit: Any, values: Any, words: Any, consequences: Any) -> Change:
-    given = tuple((str(name), tuple(each) if isinstance(each, list) else float(each)) for name, each in values)
+    given = tuple((str(name), tuple(each) if isinstance(each, list) else each) for name, each in values)
     return Change(str(edit), given, str(words), tuple(map(str, consequences)))
 
 
@@ -156,7 +159,7 @@ def _with_typed_facts(facts: dict[str, Any]) -> dict[str, Any]:
     history = []
     for words, *consequences in (re.split(r"(?<=\.) (?=[A-Z])", each) for each in facts.get("changes", ())):
         scale = re.fullmatch(r"All load is scaled by (\S+)\.", words)
-        edit, values = ("load", [("scale", scale[1])]) if scale else ("", [])
+        edit, values = ("load", [("scale", float(scale[1]))]) if scale else ("", [])
         history.append({"edit": edit, "values": values, "words": words, "consequences": consequences})
     notes = facts["notes"]
     topics = [next((topic for start, topic in EARLY_TOPICS.items() if note.startswith(start)), None) for note in notes]
@@ -207,6 +210,9 @@ class Setup:
         """Without positions, zeros keep their place."""
         hierarchy = self.hierarchy
         system, arrays = store_system(hierarchy.network)
+        if isinstance(hierarchy.network, Network) and hierarchy.network.unchanged is not None:
+            system["unchanged"], before = store_system(hierarchy.network.unchanged)
+            arrays |= {f"unchanged_{name}": values for name, values in before.items()}
         facts = {
             "mark": secrets.token_hex(8),
             "version": FORMAT_VERSION,
@@ -215,6 +221,7 @@ class Setup:
             "method": hierarchy.method,
             "spans": hierarchy.spans,
             "labels": hierarchy.labels,
+            "choices": hierarchy.choices,
             "formulation": self.formulation,
             "is_geographic": self.layout.is_geographic,
             "scales": vars(self.scales),
@@ -245,6 +252,8 @@ class Setup:
             raise NewerFormatError(f"has the formulation {formulation[:40]!r}, which this gridstrata does not know.")
         spans, labels = int(facts.get("spans", 1)), tuple(map(str, facts.get("labels", ())))
         hierarchy = Hierarchy(system, groups[0], groups[1], tuple(groups[2:]), str(facts["method"]), (), spans, labels)
+        choices = facts.get("choices", [counted(hierarchy.subpartitions, "subpartition")])
+        hierarchy = replace(hierarchy, choices=tuple(map(str, choices)))
         size *= len(system.snapshots)
         if not 1 <= spans <= len(system.snapshots) or len(labels) not in (0, hierarchy.partitions):
             raise ValueError("the spans or the labels do not fit the hierarchy")

@@ -13,7 +13,7 @@ from ...engine.driver.frames import Iterate
 from ...engine.formulations.shared.formulation import formulation_named
 from ...engine.problem.problem import sums
 from ...models.model import Model, Role
-from ...network.arrays import Complexes, Floats
+from ...network.arrays import Complexes, Floats, Indices
 from ...network.columns import Store
 from ...network.network import Network
 from ...network.solution import Solution, branch_flows, dc_received, determined_prices, rated_flows
@@ -28,8 +28,6 @@ class Layer:
 
 
 class PowerResults:
-    table_names = ("buses", "generators", "branches", "dc_lines", "storage")
-
     def __init__(self, network: Network, setup: Setup, state: Iterate, snapshot: int) -> None:
         self.network, self.setup, self.base = network.in_snapshot(snapshot), setup, network.base_mva
         self.formulation = formulation_named(setup.formulation)
@@ -57,6 +55,10 @@ class PowerResults:
             {key: each for key, each in has.items() if each is not None}, index=pd.Index(index, name=name)
         )
 
+    def _names(self, kind: str, rows: Indices) -> list[str] | None:
+        names = self.network.case.texts.get(kind, [])
+        return [names[row] for row in rows] if any(names) and len(names) > rows.max(initial=0) else None
+
     @property
     def _degrees(self) -> Floats | None:
         return None if self.solution.angle is None else np.degrees(self.solution.angle)
@@ -71,8 +73,8 @@ class PowerResults:
     def buses(self) -> pd.DataFrame:
         network, solution, base = self.network, self.solution, self.base
         slack, labels = base * self.slack, self.setup.hierarchy.labels
-        columns: dict[str, Any] = {} if network.graph.names is None else {"name": network.graph.names}
-        columns |= {
+        columns = {
+            "name": network.graph.names,
             "partition": self.setup.hierarchy.partition_of + 1,
             "partition_label": np.array(labels)[self.setup.hierarchy.partition_of] if labels else None,
             "voltage_pu": solution.voltage,
@@ -92,6 +94,7 @@ class PowerResults:
     def generators(self) -> pd.DataFrame:
         generators, power = self.network.generators, self.solution.generation
         columns = {
+            "name": self._names("gen_name", generators.row),
             "bus": self.network.buses.number[generators.bus],
             "p_mw": self.base * power.real,
             "q_mvar": self.base * power.imag,
@@ -105,6 +108,7 @@ class PowerResults:
         at_from, at_to = branch_flows(self.network, self.solution)
         partition_of = self.setup.hierarchy.partition_of
         columns = {
+            "name": self._names("branch_name", branches.row),
             "from_bus": numbers[branches.from_bus],
             "to_bus": numbers[branches.to_bus],
             "is_tie": partition_of[branches.from_bus] != partition_of[branches.to_bus],
@@ -171,8 +175,6 @@ class PowerResults:
 
 
 class ModelResults:
-    table_names = ("variables", "balances")
-
     def __init__(self, model: Model, setup: Setup, state: Iterate) -> None:
         self.model, self.setup, self.state = model, setup, state
         self.unit = setup.scales.balance_unit
@@ -219,7 +221,8 @@ class ModelResults:
         for kind in np.unique(self.balance_kind):
             chosen = self.balance_kind == kind
             prices = _placed(nodes[chosen], state.nodal_prices[chosen] / self.unit, graph.size)
-            layers[f"price of {model.balance_names[kind]}"] = Layer(terms.price_unit, prices)
+            name = f"price of {model.balance_names[kind]}" if np.ptp(self.balance_kind) else "nodal price"
+            layers[name] = Layer(terms.price_unit, prices)
         for name, values in (("imbalance", state.imbalance), ("slack", state.slack_bought)):
             layers.setdefault(name, Layer(terms.balance_unit, self.unit * np.sqrt(sums(nodes, values**2, graph.size))))
         return layers

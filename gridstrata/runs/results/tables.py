@@ -31,11 +31,17 @@ def power_results(record: Record, step: int | None = None) -> list[PowerResults]
     return [each for each in every if isinstance(each, PowerResults)]
 
 
-def result_table(record: Record, name: str, step: int | None = None) -> pd.DataFrame:
-    results = results_of(record, step)
-    check_choice(
-        "table", name, (*results.table_names, "coupling", "boundaries", *["limits"] * isinstance(results, PowerResults))
+def table_names(record: Record) -> tuple[str, ...]:
+    of_networks = "buses", "generators", "branches", "dc_lines", "storage", "limits"
+    return (
+        *(of_networks if isinstance(record.network, Network) else ("variables", "balances")),
+        "coupling",
+        "boundaries",
     )
+
+
+def result_table(record: Record, name: str, step: int | None = None) -> pd.DataFrame:
+    check_choice("table", name, table_names(record))
     if name == "limits":
         if record.checked_step(step) != len(record.frames) - 1:
             raise InputError("The limits' shadow prices are kept for the last step only.")
@@ -141,4 +147,4 @@ def mismatch_on_links(record: Record, frame: Frame) -> Floats:
 def mismatch_in(record: Record, frame: Frame, number: int | None = None) -> Floats:
     """At each coupling node in the snapshot with this number, or else in its worst one."""
     by_snapshot = frame.mismatch.reshape(len(record.snapshots), len(record.setup.hierarchy.coupling))
-    return by_snapshot.max(axis=0) if number is None else by_snapshot[record.snapshots.position(number)]
+    return by_snapshot.max(axis=0) if number is None else by_snapshot[number - 1]

@@ -1,111 +1,28 @@
-"""The network at one level, and the mismatches on it."""
+"""The map as HoloViews elements: one for each layer, or for a figure one for each kind of mark."""
 
-from collections import defaultdict
 from typing import Any
 
 import holoviews as hv
 import numpy as np
-from matplotlib.colors import LogNorm
 
-from ...models.model import Terms
-from ...network.arrays import Floats
 from ...runs.results.steps import Layer
-from ..palette import PARTITIONS, SPAN, MismatchScale, as_hex, diameters, ramp
-from ..raster import Raster, Viewport
-from ..scene import Level, Scene, bus_radius, line_width
-from .styling import POINTS_PER_PIXEL, THEME, keep_text, styled
+from ..map.colouring import on_level
+from ..map.marks import LOOKS
+from ..map.picture import LAYERS, Columns, Picture
+from ..palette import Bar, as_hex, ramp
+from ..scene import line_width
+from .backends import styled
 
-MOST_LABELS = 60
 MOST_VECTORS = 3000  # A larger network becomes one picture, through Datashader.
-WIDTH = 700  # in pixels
-MISMATCH_COLOURS = as_hex(ramp(THEME.mismatch, np.linspace(0, 1, 256)))
-VALUE_COLOURS = as_hex(ramp(THEME.values, np.linspace(0, 1, 256)))
-
-
-def network_map(scene: Scene, level_name: str, *marks: Any, width: float = WIDTH, labels: bool = True) -> Any:
-    """The sizes of lines and buses suit the given width."""
-    level = scene.level(level_name)
-    left, bottom, right, top = scene.bounds
-    height = width * (top - bottom) / (right - left)
-    viewport = Viewport(left, right, bottom, top, round(width), max(round(height), 1), is_dense=True)
-    parts = [] if level_name == "fine" else _outlines(scene)
-    parts += [_picture(level, viewport)] if level.graph.size > MOST_VECTORS else _vectors(level, viewport)
-    parts += marks
-    if labels and level_name != "fine" and scene.hierarchy.partitions <= MOST_LABELS:
-        parts.append(_labels(scene))
-    return styled(
-        hv.Overlay(parts).redim.range(x=(left, right), y=(bottom, top)),
-        {"frame_width": viewport.width, "frame_height": viewport.height, "active_tools": ["wheel_zoom"]},
-        {"aspect": "equal", "fig_inches": width / 100, "hooks": [_no_axes, keep_text], "sublabel_format": ""},
-        xaxis=None,
-        yaxis=None,
-        show_frame=False,
-        show_legend=False,
-    )
-
-
-def _no_axes(plot: Any, _: Any) -> None:
-    plot.handles["axis"].set_axis_off()
-
-
-def _outlines(scene: Scene) -> list[Any]:
-    shapes = defaultdict[str, list[Any]](list)
-    for pieces, colour in zip(scene.outlines.polygons, scene.partition_colour, strict=True):
-        shapes[PARTITIONS[colour]] += [
-            {"x": outer[:, 0], "y": outer[:, 1], "holes": [holes]} for outer, *holes in pieces
-        ]
-    return [
-        styled(
-            hv.Polygons(each, group="Partitions"),
-            {"line_color": colour, "line_alpha": 0.45, "fill_color": colour, "fill_alpha": 0.12},
-            {"color": colour, "facecolor": colour, "edgecolor": colour, "alpha": 0.14, "linewidth": 1.2},
-        )
-        for colour, each in shapes.items()
-    ]
-
-
-def layer_marks(scene: Scene, name: str, layer: Layer) -> Any:
-    """A result on the edges is drawn by its size, whatever its direction."""
-    graph, places, known = scene.graph, scene.positions, np.isfinite(layer.values)
-    value = hv.Dimension("value", label=f"{name} ({layer.unit})" if layer.unit else name)
-    look = {"color": "value", "cmap": VALUE_COLOURS, "colorbar": True, "clabel": value.label}
-    if not layer.on_edges:
-        size = 2.6 * bus_radius(graph.size, WIDTH**2)
-        points = hv.Points((*places[known].T, layer.values[known]), vdims=value, group="Values")
-        return styled(points, {"size": size}, {"s": area(size), "linewidth": 0}, **look)
-    sizes = np.abs(layer.values[known])
-    columns = (
-        *places[graph.tails[known]].T,
-        *places[graph.heads[known]].T,
-        sizes,
-        1 + 6 * sizes / (sizes.max(initial=0) or 1),
-    )
-    lines = hv.Segments(columns, ["x", "y", "x1", "y1"], [value, "width"], group="Values")
-    return styled(lines, {"line_width": "width"}, {"linewidth": POINTS_PER_PIXEL * hv.dim("width")}, **look)
-
-
-def _vectors(level: Level, viewport: Viewport) -> list[Any]:
-    graph, places, (nodes, edges) = level.graph, level.positions, level.colours(THEME)
-    radius = bus_radius(graph.size, viewport.width * viewport.height)
-    lines = hv.Segments(
-        (*places[graph.tails].T, *places[graph.heads].T, as_hex(edges)), ["x", "y", "x1", "y1"], "colour", group="Edges"
-    )
-    sizes = 2 * radius * np.minimum(level.members, 16) ** 0.22
-    points = hv.Points(
-        (*places.T, as_hex(nodes), sizes, list(map(str, graph.ids))), vdims=["colour", "size", "node"], group="Nodes"
-    )
-    thickness = line_width(radius)
-    return [
-        styled(
-            lines, {"line_width": thickness}, {"linewidth": POINTS_PER_PIXEL * thickness}, color="colour", alpha=0.65
-        ),
-        styled(
-            points,
-            {"size": "size", "hover_tooltips": ["node"]},
-            {"s": area(hv.dim("size")), "linewidth": 0},
-            color="colour",
-        ),
-    ]
+PIXELS_PER_INCH, POINTS_PER_PIXEL = 100, 0.72
+MARKERS = {"square": "s", "inverted_triangle": "v", "plus": "P", "diamond": "D", "x": "X"}
+# What no column sets.
+CONSTANTS: dict[str, dict[str, Any]] = {
+    "outlines": {"line_alpha": 0.45},
+    "lines": {"line_cap": "round"},
+    "coupling": {"fill_alpha": 0.88, "line_alpha": 0.5, "line_width": 0.8},
+    "labels": {"text_font_size": "12px"},
+}
 
 
 def area(diameter: Any) -> Any:
@@ -113,53 +30,120 @@ def area(diameter: Any) -> Any:
     return (POINTS_PER_PIXEL * diameter) ** 2
 
 
-def _picture(level: Level, viewport: Viewport) -> Any:
-    nodes, edges = (
-        np.column_stack([each, np.full(len(each), alpha)])
-        for each, alpha in zip(level.colours(THEME), (255, 170), strict=True)
-    )
-    bounds = viewport.left, viewport.bottom, viewport.right, viewport.top
-    picture = hv.RGB(Raster(level, viewport).picture(nodes, edges), bounds=bounds, vdims=list("RGBA"), group="Network")
-    return styled(picture, matplotlib={"interpolation": "antialiased"})
+def element(layer: str, columns: Columns, label: str = "") -> Any:
+    """Bokeh takes each row's look from the columns. Matplotlib takes its size and colour, and the first row's rest."""
+    first = {name: values[0] for name, values in columns.items() if len(values)} | CONSTANTS.get(layer, {})
+    named, values = {"group": layer.capitalize(), "label": label}, [each for each in columns if each[0] not in "xy"]
+    bokeh = {
+        name: name for name in values if name not in ("kind", "mismatch", "text") and len(columns[name])
+    } | CONSTANTS.get(layer, {})
+    if layer in ("contour", "network"):
+        x, y, width, height, image = (first.get(name, 1) for name in columns)
+        colours = np.atleast_2d(np.uint32(image))[::-1, :, None].view(np.uint8)
+        return hv.RGB(colours, bounds=(x, y, x + width, y + height), vdims=list("RGBA"), **named)
+    if layer == "outlines":
+        pieces = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        shapes = hv.Polygons(list(map(_polygon, pieces)), vdims=values, **named)
+        return styled(
+            shapes,
+            bokeh,
+            {
+                "color": "fill_color",
+                "edgecolor": "line_color",
+                "alpha": first.get("fill_alpha", 0) + 0.02,
+                "linewidth": 1.2,
+            },
+        )
+    if layer == "lines":
+        look = {
+            "color": "line_color",
+            "linewidth": POINTS_PER_PIXEL * hv.dim("line_width"),
+            "alpha": first.get("line_alpha"),
+        }
+        return styled(hv.Segments(columns, ["x0", "y0", "x1", "y1"], values, **named), bokeh, look)
+    if layer == "labels":
+        return styled(
+            hv.Labels(columns, vdims=values, **named), bokeh, {"color": "text_color", "weight": "bold", "size": 7}
+        )
+    look = {"color": "fill_color", "s": area(hv.dim("size")), "marker": MARKERS.get(first.get("marker", ""), "o")}
+    look |= {"edgecolors": first.get("line_color"), "linewidth": 0.6 * first.get("line_width", 0)}
+    return styled(hv.Points(columns, vdims=values, **named), bokeh, look | {"alpha": first.get("fill_alpha") or 0.6})
 
 
-def _labels(scene: Scene) -> Any:
-    names = scene.hierarchy.labels or [str(each + 1) for each in range(scene.hierarchy.partitions)]
+def _polygon(piece: dict[str, Any]) -> dict[Any, Any]:
+    outer, *holes = map(np.column_stack, zip(piece.pop("xs")[0], piece.pop("ys")[0], strict=True))
+    return {**piece, ("x", "y"): outer, "holes": [holes]}
+
+
+def still_map(picture: Picture, has_steps: bool = True) -> Any:
+    """Without `has_steps` it lacks the marks that change from step to step, but for those of the coupling nodes."""
+    box, legend = picture.viewport, picture.legend()
+    layers = {"contour": picture.contour(), "outlines": picture.outlines()}
+    parts = [element(name, columns) for name, columns in layers.items() if len(columns[LAYERS[name][0]])]
+    parts += [element("network", picture.network())] if picture.level.graph.size > MOST_VECTORS else _vectors(picture)
+    if picture.shown is not None and legend.bar is not None:
+        parts.append(_with_bar(_values(picture, picture.shown.layer), "value", legend.bar))
+    for marks in picture.marks if has_steps else (each for each in picture.network_marks if len(each.places)):
+        layer = "symbols" if LOOKS[marks.kind].marker else "lines"
+        parts.append(element(layer, getattr(picture, layer)([marks]), LOOKS[marks.kind].key * (marks.kind != "arrows")))
+    if len((coupling := picture.coupling())["x"]):
+        discs = element(
+            "coupling", coupling | {"mismatch": coupling["mismatch"].clip(legend.bar.low if legend.bar else 0)}
+        )
+        parts.append(discs if legend.bar is None or picture.shown else _with_bar(discs, "mismatch", legend.bar))
+    parts += [element("labels", labels)] if (labels := picture.labels())["x"] else []
+
+    bokeh = {"frame_width": box.width, "frame_height": box.height, "active_tools": ["wheel_zoom"], "legend_cols": 5}
+    matplotlib = {"aspect": "equal", "fig_inches": box.width / PIXELS_PER_INCH, "sublabel_format": ""}
+    limits = {"xlim": (box.left, box.right), "ylim": (box.bottom, box.top)}
     return styled(
-        hv.Labels((*np.transpose(scene.outlines.label_positions), list(names)), vdims="name", group="Names"),
-        {"text_color": THEME.ink, "text_font_size": "9pt", "text_font_style": "bold"},
-        {"color": THEME.ink, "weight": "bold"},
+        hv.Overlay(parts),
+        bokeh,
+        matplotlib,
+        xaxis=None,
+        yaxis=None,
+        show_frame=False,
+        legend_position="bottom",
+        **limits,
     )
 
 
-def mismatch_look(mismatch: Floats, scale: MismatchScale, width: float) -> tuple[Floats, Floats]:
-    """Each coupling node's mismatch within the scale, and its diameter in pixels."""
-    shares = scale.shares(mismatch)
-    return scale.top * SPAN ** (shares - 1), diameters(shares, len(shares)) * width / 800
-
-
-def mismatch_marks(scene: Scene, mismatch: Floats, scale: MismatchScale, terms: Terms, width: float = WIDTH) -> Any:
-    name = hv.Dimension("mismatch", label=mismatch_title(terms))
-    columns = (*scene.positions[scene.hierarchy.coupling].T, *mismatch_look(mismatch, scale, width))
-    limits = scale.top / SPAN, scale.top
+def _with_bar(marks: Any, column: str, bar: Bar) -> Any:
+    colours = as_hex(ramp(bar.ramp, np.linspace(0, 1, 256)))
+    bokeh = {"line_color" if isinstance(marks, hv.Segments) else "fill_color": column}
     return styled(
-        hv.Points(columns, vdims=[name, "size"], group="Mismatch"),
-        {"size": "size", "line_color": THEME.ink, "line_alpha": 0.5, "logz": True},
-        {
-            "s": area(hv.dim("size")),
-            "edgecolors": THEME.ink + "80",
-            "linewidth": 0.5,
-            "norm": LogNorm(*limits),
-            "logz": True,
-        },
-        color="mismatch",
-        cmap=MISMATCH_COLOURS,
-        clim=limits,
-        alpha=0.88,
+        marks,
+        bokeh,
+        {"color": column},
+        cmap=colours,
+        clim=(bar.low, bar.high),
+        logz=bar.is_log,
         colorbar=True,
-        clabel=name.label,
+        clabel=bar.title,
     )
 
 
-def mismatch_title(terms: Terms) -> str:
-    return f"Mismatch at a coupling node ({terms.mismatch_unit})"
+def _values(picture: Picture, layer: Layer) -> Any:
+    """Over the network, with the values themselves, so that the figure gets a colour bar and Bokeh can tell them."""
+    level, values = picture.level, on_level(picture.view, picture.level, layer)
+    known, size = np.isfinite(values), 2.6 * picture.raster.radius
+    if not layer.on_edges:
+        points = hv.Points((*level.positions[known].T, values[known]), vdims="value", group="Values")
+        return styled(points, {"size": size, "line_alpha": 0}, {"s": area(size), "linewidth": 0})
+    ends = np.hstack([level.positions[level.graph.tails[known]], level.positions[level.graph.heads[known]]])
+    lines = hv.Segments((*ends.T, values[known]), ["x0", "y0", "x1", "y1"], "value", group="Values")
+    return styled(lines, {"line_width": size / 4}, {"linewidth": POINTS_PER_PIXEL * size / 4})
+
+
+def _vectors(picture: Picture) -> list[Any]:
+    level, radius, (nodes, edges) = picture.level, picture.raster.radius, picture.colours
+    ends = np.hstack([level.positions[level.graph.tails], level.positions[level.graph.heads]])
+    lines = dict(zip(("x0", "y0", "x1", "y1"), ends.T, strict=True)) | {"line_color": as_hex(edges[:, :3])}
+    lines |= {"line_width": np.full(len(ends), line_width(radius)), "line_alpha": edges[:, 3] / 255}
+    points = {"x": level.positions[:, 0], "y": level.positions[:, 1], "fill_color": as_hex(nodes[:, :3])}
+    points |= {
+        "size": 2 * radius * np.minimum(level.members, 16) ** 0.22,
+        "fill_alpha": nodes[:, 3] / 255,
+        "line_width": 0 * nodes[:, 3],
+    }
+    return [*[element("lines", lines)] * bool(len(ends)), element("symbols", points)]

@@ -2,27 +2,43 @@
 
 import inspect
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import holoviews as hv
+import pandas as pd
 
+from ...engine.driver.options import as_text
 from ...engine.hierarchy.hierarchy import Hierarchy
-from ...network.errors import InputError
-from ...network.fields import check_choice
+from ...models.model import Terms
+from ...network.errors import InputError, listed
+from ...network.fields import check_choice, check_flag
+from ...network.network import Network
 from ...runs.comparison import Comparison
 from ...runs.many.study import Study
-from ...runs.results.tables import mismatch_in, results_of
+from ...runs.results.limits import KEYS
+from ...runs.results.tables import table_names, without_dollars
 from ...runs.run import Run
 from ...runs.solving import as_run
-from ..palette import MismatchScale
+from ..charts.convergence import AXES, USUAL, Course, Measure, convergence, courses_of, measures_for
+from ..charts.periods import dispatch, series
+from ..headings import heading
+from ..map.picture import Picture
+from ..palette import MismatchScale, run_colours
+from ..raster import Viewport
 from ..scene import Scene
-from .charts import USUAL, convergence, dispatch, measures_of
-from .maps import layer_marks, mismatch_marks, network_map
+from ..viewing import Viewing
+from .backends import styled
+from .maps import still_map
 from .studies import heatmap, profile
-from .styling import styled
+from .styling import THEME, chart_plot, framed, keep_text
 
-TITLE_LETTERS = 60
+TITLE_LETTERS, MOST_BARS, MOST_LINES = 60, 20, 5
+SIZE = (700, 700)  # in pixels, within which a map lies
+# Short names for the columns that are most often wanted.
+COLUMNS = {"price": "price_usd_per_mwh", "voltage": "voltage_pu", "loading": "loading_percent", "energy": "energy_mwh"}
 
 
 def plot(subject: Any, kind: str, **options: Any) -> Any:
@@ -30,31 +46,34 @@ def plot(subject: Any, kind: str, **options: Any) -> Any:
 
     Args:
         subject: A run or the path of its record, a comparison, a study, or for a map also a hierarchy.
-        kind: Of a run or a comparison: "map", with `step`, `level`, `colour` and `period`; "convergence", with
-            `measure`, which is a name or a list of names; or "dispatch", with `step`. Of a study: "heatmap", with
-            `x`, `y` and `value`; or "profile", with `by` and `value`.
+        kind: Of a run or a comparison: "map", with `step`, `level`, `colour`, `contour` and `period`; "convergence",
+            with `measure`, which is a name or a list of names, and `x`; "dispatch", with `step`; or "price", "voltage",
+            "loading", "energy" or any column of a table, with a list such as `buses` or `branches`, and `step`. Of a
+            study: "heatmap", with `x`, `y` and `value`; "profile", with `by` and `value`; or "convergence".
         **options: As named above.
 
     Example:
         ```python
-        run = gs.solve("teaching")
-        gs.plot(run, "map", step=3).opts(title="Step 3") + gs.plot(run, "convergence", measure="imbalance")
+        run = gs.solve("teaching_day")
+        gs.plot(run, "map", period=19).opts(title="Evening") + gs.plot(run, "price", buses=[5, 11])
         ```
     """
+    if not getattr(hv.extension, "_loaded", False):
+        # Whoever has not chosen a backend gets Bokeh, and a notebook its scripts.
+        hv.extension("bokeh")
     kinds: dict[str, Callable[..., Any]]
     if isinstance(subject, Study):
-        kinds = {"heatmap": heatmap, "profile": profile}
+        kinds = {"heatmap": heatmap, "profile": profile, "convergence": _of_study}
     elif isinstance(subject, Hierarchy):
         kinds = {"map": _partitions}
     else:
         kinds, subject = {"map": _maps, "convergence": _convergence, "dispatch": _dispatches}, as_comparison(subject)
+        if isinstance(kind, str) and kind not in kinds:
+            return _each_run(subject, options.pop("step", None), partial(_column, kind, options))
     check_choice("plot", kind, list(kinds))
     known = list(inspect.signature(kinds[kind]).parameters)[1:]
     if unknown := sorted(set(options) - set(known)):
         raise InputError(f"The {kind} plot has no option {unknown[0]!r}; it takes {', '.join(known)}.")
-    if not getattr(hv.extension, "_loaded", False):
-        # Whoever has not chosen a backend gets Bokeh, and a notebook its scripts.
-        hv.extension("bokeh")
     return kinds[kind](subject, **options)
 
 
@@ -71,9 +90,50 @@ def steps_of(runs: Sequence[Run], step: int | None) -> list[int]:
     return [min(longest, run.record.checked_step(None)) for run in runs]
 
 
+def _each_run(comparison: Comparison, step: int | None, draw: Callable[[Run, int], Any]) -> Any:
+    plots = [draw(run, shown) for run, shown in zip(comparison.runs, steps_of(comparison.runs, step), strict=True)]
+    for each, run, label in zip(plots, comparison.runs, comparison.labels, strict=True):
+        _with_words(each, [label] * (len(plots) > 1) + Comparison([run]).failures)
+    return _side_by_side(plots)
+
+
+def _with_words(item: Any, sentences: list[str]) -> Any:
+    """Above its title."""
+    own = hv.Store.lookup_options("bokeh", item, "plot").kwargs["title"].format()
+    return styled(item, title="\n".join([*(textwrap.fill(words, TITLE_LETTERS) for words in sentences), own]))
+
+
+def _side_by_side(plots: list[Any]) -> Any:
+    if not plots:
+        raise InputError("Name at least one measure.")
+    return plots[0] if len(plots) == 1 else hv.Layout(plots).cols(2)
+
+
+def viewing(run: Run, step: int, period: int | None, scale: MismatchScale) -> Viewing:
+    view, snapshots = Viewing(), run.record.snapshots
+    snapshot = None if period is None and len(snapshots) > 1 else snapshots.position(period)
+    view.param.update(scene=Scene.of(run), run=run, scale=scale, snapshot=snapshot)
+    view.timeline.step = step
+    return view
+
+
+def picture_of(view: Viewing, level: str, size: tuple[float, float] = SIZE) -> Picture:
+    assert view.scene is not None
+    check_choice("level", level, view.scene.hierarchy.level_names)
+    left, bottom, right, top = bounds = view.scene.bounds
+    scale = min(size[0] / (right - left), size[1] / (top - bottom))
+    width, height = (max(round(scale * side), 40) for side in (right - left, top - bottom))
+    return Picture(view, level, Viewport.around(bounds, width, height, is_dense=True))
+
+
+def map_plot(picture: Picture, title: str, has_steps: bool = True) -> Any:
+    hooks = [lambda plot, _: plot.handles["axis"].set_axis_off(), keep_text]
+    return styled(still_map(picture, has_steps), matplotlib={"hooks": hooks}, title=title)
+
+
 def _partitions(hierarchy: Hierarchy, level: str = "partitioned") -> Any:
-    check_choice("level", level, hierarchy.level_names)
-    return styled(network_map(Scene(hierarchy), level), title=f"{hierarchy.network.name}, {level}")
+    (view := Viewing()).param.update(scene=Scene(hierarchy), snapshot=None)
+    return map_plot(picture_of(view, level), f"{hierarchy.network.name}, {level}")
 
 
 def _maps(
@@ -82,46 +142,106 @@ def _maps(
     level: str = "partitioned",
     period: int | None = None,
     colour: str = "mismatch",
+    contour: bool = False,
 ) -> Any:
-    maps, scale = [], MismatchScale.of(comparison.runs)
-    for run, label, shown in zip(comparison.runs, comparison.labels, steps_of(comparison.runs, step), strict=True):
-        check_choice("level", level, run.hierarchy.level_names)
-        scene, mismatch = Scene.of(run), mismatch_in(run.record, run.record.frames[shown], period)
-        if colour == "mismatch":
-            marks = mismatch_marks(scene, mismatch, scale, run.record.terms)
-        else:
-            layers = results_of(run.record, shown, run.record.snapshots.position(period)).layers()
-            check_choice("colour", colour, ["mismatch", *layers])
-            marks = layer_marks(scene, colour, layers[colour])
-        title = "\n".join([f"{label}, step {shown}", *_wrapped(Comparison([run]).failures)])
-        maps.append(styled(network_map(scene, level, marks), title=title))
-    return _side_by_side(maps)
+    def draw(run: Run, step: int) -> Any:
+        view = viewing(run, step, period, MismatchScale.of(comparison.runs))
+        if colour != "mismatch":
+            view.snapshot = run.record.snapshots.position(period)
+            check_choice("colour", name := {"price": "nodal price"}.get(colour, colour), ["mismatch", *view.layers()])
+            view.colour_by = name
+            view.has_contour = bool(contour)
+        if contour and (colour == "mismatch" or view.layers()[view.colour_by].on_edges):
+            raise InputError('A contour needs a result at the nodes, such as colour="price" or colour="voltage".')
+        return map_plot(picture_of(view, level), f"{run.network.name}{view.when}, step {step}")
+
+    check_flag("contour", contour)
+    return _each_run(comparison, step, draw)
 
 
-def _convergence(comparison: Comparison, measure: str | Sequence[str] = USUAL) -> Any:
-    measures, charts = measures_of(comparison.runs), list[Any]()
-    names: Any = measure if isinstance(measure, list | tuple) else [measure]
-    for name in names:
+def _convergence(comparison: Comparison, measure: str | Sequence[str] = USUAL, x: str = "step") -> Any:
+    runs = comparison.runs
+    measures = measures_for(runs[0].record.terms, [frame for run in runs for frame in run.record.frames])
+    return _measured(courses_of(runs), measures, measure, x, comparison.failures)
+
+
+def _of_study(study: Study, measure: str | Sequence[str] = "gap", x: str = "step") -> Any:
+    table, history, courses = study.table, study.history.rename(columns={"worst_imbalance_mva": "worst_imbalance"}), []
+    if history.empty:
+        raise InputError("No run of this study has made a step.")
+    rows = history.index.unique("run")
+    for row, colour in zip(rows, run_colours(list(table["scheme"][rows])), strict=True):
+        label = ", ".join(
+            f"{table[name][row]}" if name in ("case", "scheme") else f"{name} {as_text(table[name][row])}"
+            for name in study.axes
+        )
+        courses.append(
+            Course(list(history.loc[row].reset_index().itertuples()), label, colour, table["reference_objective"][row])
+        )
+    # Its cases may differ in their units.
+    measures = measures_for(Terms("", "", "", "", "", "", ()))
+    return _measured(
+        courses,
+        {name: each if name == "gap" else replace(each, unit="") for name, each in measures.items()},
+        measure,
+        x,
+        [],
+    )
+
+
+def _measured(courses: list[Course], measures: dict[str, Measure], wanted: Any, x: str, failures: list[str]) -> Any:
+    check_choice("x", x, AXES)
+    charts = list[Any]()
+    for name in wanted if isinstance(wanted, list | tuple) else [wanted]:
         check_choice("measure", name, list(measures))
-        charts.append(convergence(comparison.runs, comparison.labels, measures[name], has_legend=not charts))
-    if comparison.failures and charts:
-        charts[0] = styled(charts[0], title="\n".join([*_wrapped(comparison.failures), measures[names[0]].title]))
+        if name == "gap" and all(pd.isna(each.optimum) for each in courses):
+            raise InputError(
+                'The optimum is not known. Compare the run with a "central" one, and plot that comparison.'
+            )
+        chart = chart_plot(convergence(courses, measures[name], THEME, x), measures[name].field)
+        charts.append(styled(chart, show_legend=False) if charts else _with_words(chart, failures))
     return _side_by_side(charts)
 
 
 def _dispatches(comparison: Comparison, step: int | None = None) -> Any:
-    charts = [dispatch(run, shown) for run, shown in zip(comparison.runs, steps_of(comparison.runs, step), strict=True)]
-    for place, (run, label) in enumerate(zip(comparison.runs, comparison.labels, strict=True)):
-        if (failure := Comparison([run]).failures) or len(charts) > 1:
-            charts[place] = styled(charts[place], title="\n".join([label, *_wrapped(failure)]))
-    return _side_by_side(charts)
+    return _each_run(comparison, step, _dispatch)
 
 
-def _wrapped(sentences: list[str]) -> list[str]:
-    return [textwrap.fill(words, TITLE_LETTERS) for words in sentences]
+def _dispatch(run: Run, step: int) -> Any:
+    if not isinstance(run.network, Network):
+        raise InputError("Only a power network has a dispatch; plot a table of the model's values.")
+    if len(run.record.snapshots) > 1:
+        return chart_plot(dispatch(run.record, step, THEME), "MW")
+    output = run.table("generators", step)["p_mw"]
+    shown = output.loc[output.abs().nlargest(MOST_BARS).index].sort_index()
+    bars = hv.Bars((shown.index.astype(str), shown.to_numpy()), "generator", "MW")
+    title = "Dispatch" if len(shown) == len(output) else f"Dispatch of the largest {len(shown)} of {len(output)}"
+    return framed(styled(bars, color=THEME.accent), title=title)
 
 
-def _side_by_side(plots: list[Any]) -> Any:
-    if not plots:
-        raise InputError("Name at least one measure.")
-    return plots[0] if len(plots) == 1 else hv.Layout(plots).cols(2)
+def _column(kind: str, chosen: dict[str, Any], run: Run, step: int) -> Any:
+    """Against the periods of a day, or else against the steps. `chosen` names a table, and lists rows of it."""
+    column, names = COLUMNS.get(kind, kind), table_names(run.record)
+    column = without_dollars(column) if getattr(run.network, "is_costless", False) else column
+    wanted = {"storage" if name == "batteries" else name: rows for name, rows in chosen.items()}
+    if len(wanted) > 1 or wanted.keys() - names:
+        raise InputError(f"A column's plot takes `step`, and one list of rows, named as one of {', '.join(names)}.")
+    tables = {name: run.table(name, step) for name in wanted or (each for each in names if each != "limits")}
+    numeric = {each: name for name, table in reversed(tables.items()) for each in table.select_dtypes("number")}
+    check_choice("plot", column, ["map", "convergence", "dispatch", *numeric])
+
+    table = tables[name := numeric[column]]
+    if name == "limits":
+        table = table.set_index(table[KEYS].astype(str).agg(" ".join, axis=1).rename("limit"), append=True)
+    if table.index.names[0] != (run.record.snapshots.noun or "step"):
+        table = pd.concat({each: run.table(name, each) for each in range(min(step, 1), step + 1)}, names=["step"])
+    values, title = table[column].unstack(list(range(1, table.index.nlevels))), heading(column)  # noqa: PD010
+    if (rows := wanted.get(name)) is None:
+        rows = values.abs().max().nlargest(MOST_LINES).index.sort_values()
+        title += f", the largest {len(rows)} of {values.shape[1]}" * (len(rows) < values.shape[1])
+    rows = list(rows) if isinstance(rows, Iterable) and not isinstance(rows, str) else [rows]
+    if (strangers := [row for row in rows if row not in values]) or not rows:
+        raise InputError(f"The table of {name} has no row {listed(strangers) or 'to plot'}.")
+    labels = [f"{values.columns.name or ''} {row}".strip() for row in rows]
+    title += f" of {labels[0]}" * (len(rows) == 1)
+    return chart_plot(series(values[rows], title, labels, run.record.snapshots), column)

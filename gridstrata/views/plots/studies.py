@@ -10,9 +10,10 @@ from ...engine.driver.verdict import Status
 from ...network.errors import InputError
 from ...network.fields import check_choice
 from ...runs.many.study import Study
-from ..palette import run_colours
-from .maps import VALUE_COLOURS
-from .styling import THEME, chart, line, styled
+from ..charts.chart import Line
+from ..palette import as_hex, ramp, run_colours
+from .backends import styled
+from .styling import THEME, curve, framed
 
 
 def heatmap(study: Study, x: str | None = None, y: str | None = None, value: str = "steps") -> Any:
@@ -47,11 +48,11 @@ def heatmap(study: Study, x: str | None = None, y: str | None = None, value: str
         {"line_alpha": 0},
         {"linewidth": 0},
         color="median",
-        cmap=VALUE_COLOURS,
+        cmap=as_hex(ramp(THEME.values, np.linspace(0, 1, 256))),
         clim=limits,
     )
     words = hv.Labels((across, up, cells["words"], cells["ink"]), ["x0", "y0"], ["words", "ink"])
-    return chart(
+    return framed(
         grid * styled(words, {"text_color": "ink", "text_font_size": "9pt"}, {"color": "ink"}),
         title=f"Median {value} of the solved runs",
         xlabel=x,
@@ -72,15 +73,16 @@ def profile(study: Study, by: str = "scheme", value: str = "steps") -> Any:
     best = costs.min(axis=1)
     ratios = costs.div(best, axis=0).mask(costs.eq(best, axis=0), 1.0)
     end = 1.15 * max(float(np.nan_to_num(ratios.to_numpy(), posinf=0).max()), 2.0)
-    curves = []
+    curves = list[Any]()
     for name, colour in zip(ratios, run_colours(list(ratios)), strict=True):
         factors = np.append(1, np.append(np.sort(ratios[name][np.isfinite(ratios[name])]), end))
         shares = [100 * (ratios[name] <= factor).mean() for factor in factors]
-        curves.append(line((factors, shares), "factor", "share", colour, name, interpolation="steps-post"))
+        curves.append(
+            curve(Line(factors, shares, colour, name, len(curves)), "factor", "share", interpolation="steps-post")
+        )
     ticks = [(each, f"{each:g}") for each in (2.0 if end <= 64 else 10.0) ** np.arange(12) if each <= end]
-    return chart(
+    return framed(
         hv.Overlay(curves),
-        lambda plot, _: plot.handles["axis"].minorticks_off(),
         title="Performance profile",
         xlabel=f"{value}, as a multiple of the least",
         ylabel="% of problems solved",
@@ -88,7 +90,7 @@ def profile(study: Study, by: str = "scheme", value: str = "steps") -> Any:
         xticks=ticks,
         xlim=(1, end),
         ylim=(0, 104),
-        legend_position="bottom_right",
+        legend_position="bottom",
     )
 
 

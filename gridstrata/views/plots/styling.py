@@ -6,55 +6,90 @@ from typing import Any
 import holoviews as hv
 import holoviews.plotting.bokeh
 import holoviews.plotting.mpl
+import numpy as np
 from matplotlib import font_manager, rcParams
 from matplotlib.axes import Axes
 from matplotlib.text import Text
+from matplotlib.ticker import AutoLocator, EngFormatter, LogLocator, MaxNLocator
 
+from ..charts.chart import Chart, Line
 from ..palette import THEMES
+from .backends import styled
 
 THEME = THEMES["light"]
-PIXELS_PER_INCH, POINTS_PER_PIXEL = 100, 0.72
+# The lines of one chart differ in grey print too. Bokeh names each pattern, and Matplotlib takes its lengths.
+DASHES = {"solid": "-", "dashed": "--", "dashdot": "-.", "dotted": ":", "dotdash": (0, (1, 1, 1, 1, 5, 1))}
 
 
-def styled(
-    item: Any, bokeh: dict[str, Any] | None = None, matplotlib: dict[str, Any] | None = None, **both: Any
-) -> Any:
-    if "title" in both:
-        # HoloViews fills in the fields of a title.
-        both["title"] = both["title"].replace("{", "{{").replace("}", "}}")
-    for backend, own in (("bokeh", bokeh), ("matplotlib", matplotlib)):
-        if options := both | (own or {}):
-            item = item.opts(**options, backend=backend)
-    return item
-
-
-def line(points: Any, x: Any, y: Any, colour: str, label: str = "", is_guide: bool = False, **more: Any) -> Any:
-    return styled(
-        hv.Curve(points, x, y, label=label),
-        {"line_width": 1 if is_guide else 2, "line_dash": "dashed" if is_guide else "solid"},
-        {"linewidth": 0.9 if is_guide else 1.5, "linestyle": "--" if is_guide else "-"},
-        color=colour,
-        **more,
+def curve(line: Line, x: str, y: str, **more: Any) -> Any:
+    """Where the patterns are used up, they come again in a thinner line."""
+    dash, width = (
+        list(DASHES)[1 if line.is_guide else line.dash % len(DASHES)],
+        1 if line.is_guide or line.dash > 4 else 2,
     )
+    own = {"line_width": width, "line_dash": dash}, {"linewidth": 0.75 * width, "linestyle": DASHES[dash]}
+    return styled(hv.Curve((line.x, line.y), x, y, label=line.label), *own, color=line.colour, **more)
 
 
-def chart(item: Any, *hooks: Any, **options: Any) -> Any:
-    """The hooks are for Matplotlib."""
-    return styled(
-        item,
-        {"width": 480, "height": 300, "shared_axes": False},
-        {"aspect": 1.6, "hooks": [_quiet_axes, *hooks, keep_text], "sublabel_format": ""},
-        **options,
+def framed(item: Any, **options: Any) -> Any:
+    matplotlib = {"aspect": 1.6, "hooks": [_quiet_axes, keep_text], "sublabel_format": ""}
+    return styled(item, {"width": 480, "height": 340, "shared_axes": False}, matplotlib, **options)
+
+
+def chart_plot(chart: Chart, name: str = "value") -> Any:
+    """`name` is that of the values."""
+    x, parts, lines = chart.x_label, [], chart.drawn
+    for bars in chart.bars:
+        edges = np.column_stack([bars.left, bars.right]).ravel(), bars.bottom.repeat(2), bars.top.repeat(2)
+        area = hv.Area(edges, x, [name, "top"], label=bars.label)
+        parts.append(
+            styled(
+                area, {"line_alpha": 0}, {"linewidth": 0, "facecolor": bars.colour}, color=bars.colour, show_legend=True
+            )
+        )
+    for line in lines or [Line([], [], THEME.faint)]:
+        parts.append(curve(line, x, name))
+        if len(line.x) == 1:
+            parts.append(styled(hv.Scatter(parts[-1], label=line.label), {"size": 6}, {"s": 20}, color=line.colour))
+
+    heights = np.concatenate(
+        [[], *(line.y for line in lines), *(np.append(each.bottom, each.top) for each in chart.bars)]
     )
+    heights, options = np.unique(heights[np.isfinite(heights)]), dict[str, Any]()
+    if chart.is_log and len(heights) == 1:
+        # HoloViews would widen a single height by 1 each way, which a logarithmic axis cannot show.
+        options["ylim"] = heights[0] / 10, heights[0] * 10
+    if chart.bars:
+        options["ylim"] = 1.05 * heights[0], 1.05 * heights[-1] + 1e-9
+    if chart.least_x:
+        options["xlim"] = 0, 1.02 * chart.least_x
+    if chart.x_names:
+        options["xticks"] = list(enumerate(chart.x_names, 1))[:: -(-len(chart.x_names) * len(chart.x_names[0]) // 36)]
+    options |= {"logy": chart.is_log and len(heights) > 0, "padding": (0, 0.06), "legend_position": "bottom"}
+    has_legend = len({part.label for part in parts} - {""}) > 1
+    return framed(hv.Overlay(parts), title=chart.title, ylabel="", show_legend=has_legend, **options)
 
 
 def _quiet_axes(plot: Any, _: Any) -> None:
     axes: Axes = plot.handles["axis"]
     axes.tick_params(colors=THEME.faint, length=2)
+    axes.minorticks_off()
+    axes.set_axisbelow(True)
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[:].set_color(THEME.border)
-    if (legend := axes.get_legend()) is not None:
-        legend.set_frame_on(False)
+    low, high = axes.get_ylim()
+    if isinstance(axes.xaxis.get_major_locator(), AutoLocator):
+        axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=axes.get_xlim()[1] > 5))
+    if not plot.yticks and (axes.get_yscale() == "linear" or high < 160 * low):
+        is_wide = axes.get_yscale() == "log" and high > 5 * low
+        axes.yaxis.set_major_locator(
+            LogLocator(subs=(1, 2, 5)) if is_wide else MaxNLocator("auto", steps=[1, 2, 5, 10])
+        )
+        axes.yaxis.set_major_formatter(
+            lambda value, _: EngFormatter(sep="")(value) if abs(value) >= 1 else f"{value:g}"
+        )
+    if not plot.yticks:
+        axes.grid(axis="y", color=THEME.border, linewidth=0.5)
 
 
 def keep_text(plot: Any, _: Any) -> None:

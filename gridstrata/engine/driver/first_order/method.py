@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....network.errors import amount
+from ....network.errors import amount, listed
 from ...agents.agent import Agent
 from ...agents.lifted import AgentSpec
 from ...problem.scales import Scales
@@ -163,6 +163,9 @@ class FirstOrder(Method):
         terms, (primal, dual) = stages.lifted.terms, excesses(frame)
         if frame.level > 0:
             return ""
+        if silent := stages.recorder.options.silent:
+            still = " A run cannot end while one is silent." * bool(len(frame.silent))
+            return f"It was held up by the silence of partition {listed(silent)}.{still}"
         if stages.share == "nodes":
             return "The copies still disagree; a larger ρ may help." if primal > dual else "The targets still move."
         if frame.worst_imbalance <= stages.lifted.scales.tolerances.balance:

@@ -1,11 +1,10 @@
-"""Tables as CSV or LaTeX, and a run's solution as a MATPOWER case."""
+"""A run's solution as a MATPOWER case."""
 
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..engine.driver.verdict import Status
 from ..io.matpower.m_file import format_case
@@ -18,7 +17,6 @@ from ..runs.results.steps import PowerResults
 from ..runs.results.tables import results_of
 from ..runs.run import Run
 
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 MU_COLUMNS: dict[tuple[str, str], tuple[str, int]] = {
     **{("bus", "most voltage"): ("bus", Bus.MU_VMAX), ("bus", "least voltage"): ("bus", Bus.MU_VMIN)},
     **{("generator", "most MW"): ("gen", Gen.MU_PMAX), ("generator", "least MW"): ("gen", Gen.MU_PMIN)},
@@ -26,28 +24,6 @@ MU_COLUMNS: dict[tuple[str, str], tuple[str, int]] = {
     **{("branch", "most angle"): ("branch", Branch.MU_ANGMAX), ("branch", "least angle"): ("branch", Branch.MU_ANGMIN)},
     ("branch", "rating"): ("branch", Branch.MU_SF),
 }
-
-
-def write_csv(run: Run, path: Path, name: str, step: int) -> None:
-    table = run.history if name == "history" else run.table(name, step)
-    table = table.reset_index(drop=table.index.names == [None])
-    units = table.attrs.get("units", {})
-    table.columns = [
-        f"{column} ({units[column]})" if column in units and not column.endswith("_mva") else column for column in table
-    ]
-    if run.network.changes:
-        table["changes"] = [" ".join(run.network.changes), *[""] * len(table)][: len(table)]
-    write_table(table, path)
-
-
-def write_table(table: pd.DataFrame, path: Path) -> None:
-    # Without the byte-order mark, Excel reads names in the wrong encoding.
-    table.rename(columns=as_spreadsheet_text).map(as_spreadsheet_text).to_csv(path, index=False, encoding="utf-8-sig")
-
-
-def as_spreadsheet_text(cell: object) -> object:
-    """A leading apostrophe keeps a spreadsheet from taking a name for a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_STARTS) else cell
 
 
 def write_solved_case(run: Run, path: Path, function_name: str, step: int, period: int | None = None) -> None:
@@ -97,27 +73,3 @@ def _with_shadow_prices(case: Case, limits: list[Binding], results: PowerResults
         row = results.network.buses.row[each.node] if table == "bus" else each.number - 1
         tables[table][row, column + (each.limit == "rating" and each.is_at_to_end)] = each.shadow_price / results.hours
     return replace(case, **tables)
-
-
-ESCAPES = str.maketrans(
-    {each: f"\\{each}" for each in "&%$#_{}"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}", "ρ": r"$\rho$"}
-    | dict.fromkeys("\n\r\t", " ")
-)
-
-
-def write_latex(table: pd.DataFrame, path: Path) -> None:
-    alignment = "".join("r" if pd.api.types.is_numeric_dtype(table[name]) else "l" for name in table)
-    header, *rows = (" & ".join(map(_cell, row)) + r" \\" for row in (table.columns, *table.itertuples(index=False)))
-    lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", header, r"\midrule", *rows, r"\bottomrule"]
-    path.write_text("\n".join([*lines, r"\end{tabular}", ""]), encoding="utf-8")
-
-
-def _cell(value: object) -> str:
-    if value is None or value != value:  # noqa: PLR0124
-        return "--"
-    if not isinstance(value, float):
-        return str(value).translate(ESCAPES)
-    digits, _, power = (f"{value:.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}").partition("e")
-    return rf"${digits} \times 10^{{{int(power)}}}$" if power else f"${digits}$".replace("inf", r"\infty")

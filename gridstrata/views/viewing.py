@@ -10,22 +10,24 @@ import numpy as np
 import pandas as pd
 import param
 
-from ...engine.driver.frames import Frame
-from ...engine.formulations.shared.systems import terms_of
-from ...models.model import Terms
-from ...network.arrays import Floats, Mask
-from ...runs.many.outages import outage_layer
-from ...runs.results.differences import changed_layers, earlier_values
-from ...runs.results.steps import Layer
-from ...runs.results.tables import mismatch_in, results_of
-from ...runs.run import Run
-from ...views.explanation import Explanation, explanation
-from ...views.palette import THEMES, MismatchScale, Theme
-from ...views.scene import Scene
-from ...views.words import timeline_marks
-from .changes import Changes
+from ..engine.driver.frames import Frame
+from ..engine.driver.verdict import Status
+from ..engine.formulations.shared.systems import terms_of
+from ..models.model import Terms
+from ..network.arrays import Floats, Indices, Mask
+from ..network.network import Network
+from ..runs.many.outages import outage_layer
+from ..runs.results.differences import changed_layers, earlier_values
+from ..runs.results.steps import Layer
+from ..runs.results.tables import mismatch_in, results_of
+from ..runs.run import Run
+from .explanation import Explanation, explanation
+from .palette import THEMES, MismatchScale, Theme
+from .scene import Scene
+from .words import timeline_marks
 
 BY_PARTITION, BY_OUTAGE = "partition", "cost of outage"
+CONTOURS = ("nodal price", "voltage")  # the colours that the app offers as a contour too
 ALL_LEVELS = "all"
 HAND_DOWN_SECONDS = 1.5
 
@@ -81,12 +83,15 @@ class Viewing(param.Parameterized):
     level = param.String("partitioned")
     colour_by = param.String(BY_PARTITION)
     selection: Selection | None = _any(None)
-    changes: Changes = _any(())
-    marks: frozenset[str] = _any(frozenset())  # those of a power system that the map has drawn
-    baseline: Run | None = _any(None)  # the run from which differences are shown
-    snapshot = param.Integer(0, doc="The position of the one that is shown.")
+    has_contour = param.Boolean(False, doc="Whether the colours fill the space between the nodes.")
+    legend: Any = _any(None)  # of the map that was drawn last
+    middle = param.Number(0.0, doc="The x in the middle of that map.")
+    baseline: Run | None = _any(None)  # the solved run before the last change
+    unchanged: Run | None = _any(None)  # that before all changes
+    snapshot: Any = _any(0)  # the position of the one that is shown. With None, each mismatch is its node's worst
     outages: pd.DataFrame | None = _any(None)  # those of the run
     has_lasso = param.Boolean(False, doc="Whether a drag on the map chooses nodes.")
+    refit = param.Event(doc="Asks each map to show the whole network.")
     theme_name = param.String("light")
     tiles = param.Boolean(False)
 
@@ -94,9 +99,14 @@ class Viewing(param.Parameterized):
         super().__init__()
         self.timeline = timeline or Timeline()
         self._layers: dict[tuple[int, ...], dict[str, Layer]] = {}
+        self._in_snapshot = lru_cache(maxsize=1)(Network.in_snapshot)
         self._earlier_values = lru_cache(maxsize=1)(earlier_values)
         self._explanation = lru_cache(maxsize=1)(lambda end, *subject: explanation(*subject))
         self.param.watch(lambda *_: self._forget(), ["run", "baseline", "outages"], precedence=0)
+
+    @param.depends("colour_by", watch=True)
+    def _end_contour(self) -> None:
+        self.has_contour &= self.colour_by in CONTOURS
 
     def _forget(self) -> None:
         self._layers.clear()
@@ -123,10 +133,22 @@ class Viewing(param.Parameterized):
         return terms_of(self.scene.hierarchy.network) if self.run is None else self.run.record.terms
 
     @property
+    def network(self) -> Network | None:
+        """The power network with the loads and limits of the shown snapshot."""
+        if self.scene is None or not isinstance(whole := self.scene.hierarchy.network, Network):
+            return None
+        return whole if self.snapshot is None else self._in_snapshot(whole, self.snapshot)
+
+    @property
+    def when(self) -> str:
+        """The end of a sentence about the shown snapshot."""
+        return "" if self.scene is None else self.scene.hierarchy.network.snapshots.when(self.snapshot)
+
+    @property
     def first_agent(self) -> int:
         """Of the span that holds the shown snapshot. The agents of its other partitions follow."""
         hierarchy = None if self.scene is None else self.scene.hierarchy
-        return 0 if hierarchy is None else hierarchy.partitions * int(hierarchy.span_of[self.snapshot])
+        return 0 if hierarchy is None else hierarchy.partitions * int(hierarchy.span_of[self.snapshot or 0])
 
     @property
     def silent(self) -> list[int]:
@@ -140,7 +162,14 @@ class Viewing(param.Parameterized):
     def mismatch(self) -> Floats:
         """At each coupling node, at the shown step and snapshot."""
         assert self.run is not None and self.frame is not None
-        return mismatch_in(self.run.record, self.frame, self.run.record.snapshots.number(self.snapshot))
+        return mismatch_in(self.run.record, self.frame, None if self.snapshot is None else self.snapshot + 1)
+
+    def copies_of(self, node: int) -> Indices:
+        """The positions of a node's copies in the shown snapshot, quantity by quantity."""
+        assert self.run is not None
+        coupling, node = self.run.record.setup.coupling, node + self.snapshot * self.run.network.graph.size
+        copies = np.flatnonzero(coupling.node[coupling.target] == node)
+        return copies[np.argsort(coupling.target[copies], kind="stable")]
 
     def explanation(self) -> Explanation | None:
         """Of the chosen bus's price or line's limits, while the last step of a run that has ended is shown."""
@@ -162,7 +191,7 @@ class Viewing(param.Parameterized):
             self._layers[key] = results_of(self.run.record, key[1], self.snapshot).layers()
             if self.outages is not None:
                 self._layers[key][BY_OUTAGE] = outage_layer(self.run, self.outages)
-            if self.baseline is not None:
+            if self.baseline is not None and self.run.record.status is Status.SOLVED:
                 earlier = self._earlier_values(self.baseline.record, self.run.record, self.snapshot)
                 self._layers[key] |= changed_layers(earlier, self._layers[key])
         return self._layers[key]

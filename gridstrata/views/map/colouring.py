@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...network.arrays import Floats
+from ...network.errors import amount
 from ...network.network import Network
 from ...runs.results.differences import CHANGE
 from ...runs.results.steps import Layer
-from ...views.palette import SILENT, ramp, rgb
-from ...views.scene import Level
-from ..state.viewing import BY_PARTITION, Viewing
+from ..headings import heading
+from ..palette import SILENT, Bar, ramp, rgb
+from ..scene import Level
+from ..viewing import BY_PARTITION, Viewing
 
 ERRORS = ("imbalance", "slack")
 CENTRES = {"voltage": 1.0}
@@ -25,8 +27,18 @@ class Colouring:
     high: float
     ramp: tuple[str, ...]
 
+    def shares(self, values: Floats) -> Floats:
+        return np.nan_to_num((values - self.low) / (self.high - self.low))
+
     def colours(self, values: Floats) -> Floats:
-        return ramp(self.ramp, np.nan_to_num((values - self.low) / (self.high - self.low)))
+        return ramp(self.ramp, self.shares(values))
+
+    def bar(self, when: str) -> Bar:
+        values = self.layer.values
+        signs = {0: "≤" * bool((values < self.low).any()), 0.5: "", 1: "≥" * bool((values > self.high).any())}
+        ticks = [(share, sign + amount(self.low + share * (self.high - self.low))) for share, sign in signs.items()]
+        title = f"{heading(self.name)}{when}" + f" ({self.layer.unit})" * bool(self.layer.unit)
+        return Bar(title, self.ramp, tuple(ticks), self.low, self.high)
 
 
 def is_handing_down(view: Viewing) -> bool:
@@ -40,7 +52,7 @@ def colouring(view: Viewing) -> Colouring | None:
     layers = view.layers()
     if is_handing_down(view):
         # A coarse solution shows best in its prices, which every problem with balances has.
-        name = next((name for name in layers if name == "angle" or name.startswith("price of")), next(iter(layers)))
+        name = next((name for name in layers if name == "angle" or "price" in name), next(iter(layers)))
         basis = layers[name].values
     elif view.colour_by in layers:
         name = view.colour_by
@@ -74,16 +86,16 @@ def usual_range(values: Floats) -> tuple[float, float]:
     return float(usual[0]), float(usual[-1])
 
 
-def level_colours(view: Viewing, level: Level) -> tuple[Floats, Floats]:
+def level_colours(view: Viewing, level: Level, shown: Colouring | None) -> tuple[Floats, Floats]:
     """Red, green, blue and alpha for the level's nodes and for its edges."""
     graph = level.graph
     nodes, edges = level.colours(view.theme)
     node_alpha, edge_alpha = (np.full(graph.size, 255.0), np.where(level.is_tie, TIE_ALPHA, LINE_ALPHA).astype(float))
 
-    if (shown := colouring(view)) is not None:
+    if shown is not None:
         nodes[:], edges[:] = rgb([view.theme.network]), rgb([view.theme.network])
         node_alpha[:], edge_alpha[:] = 90, 90
-        values = _on_level(view, level, shown.layer)
+        values = on_level(view, level, shown.layer)
         known = np.isfinite(values)
         colours, alpha = (edges, edge_alpha) if shown.layer.on_edges else (nodes, node_alpha)
         colours[known], alpha[known] = shown.colours(values[known]), 255
@@ -102,7 +114,7 @@ def level_colours(view: Viewing, level: Level) -> tuple[Floats, Floats]:
     return np.column_stack([nodes, node_alpha]), np.column_stack([edges, edge_alpha])
 
 
-def _on_level(view: Viewing, level: Level, layer: Layer) -> Floats:
+def on_level(view: Viewing, level: Level, layer: Layer) -> Floats:
     """A coarse node or edge shows the mean of its members."""
     assert view.scene is not None
     fine = view.scene.graph

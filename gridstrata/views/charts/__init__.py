@@ -1,0 +1,1 @@
+"""What each chart shows, as values that the app and the plots both draw."""

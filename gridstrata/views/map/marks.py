@@ -1,0 +1,175 @@
+"""The marks on the map: generators, loads, flows, lines at their limit, what was changed, and what went wrong.
+
+Only the largest of those in view are drawn, so more appear as one zooms in.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...engine.driver.frames import LATE, LOST, Frame
+from ...engine.problem.problem import sums
+from ...network.arrays import Floats, Indices
+from ...network.columns import Branch, Gen
+from ...network.elements.branch import branch_ends
+from ...network.errors import amount
+from ...network.network import ELEMENTS, Network
+from ...runs.results.steps import PowerResults
+from ...runs.results.tables import results_of
+from ..palette import ALARM, BATTERY
+from ..raster import Viewport
+from ..scene import Level, Scene
+from ..viewing import BY_OUTAGE, Viewing
+from .colouring import ERRORS, Colouring
+
+CLOSE_NODES = 700  # with more in view there are no flows, and limits are shown at the last step only
+MOST_GENERATORS, MOST_LOADS, MOST_ARROWS, MOST_SLACK_MARKS = 40, 60, 120, 300
+PIXELS_A_LOAD = 1500
+SHORTEST_ARROW_LINE, DASH = 26, 7  # pixels
+FULL_LOADING = 99.5  # in % of the rating. An interior-point solution keeps a small distance from its limits
+
+
+class Look(NamedTuple):
+    key: str  # its words in the legend
+    colour: str  # or the name of one of the theme's
+    size: float  # in pixels
+    alpha: float = 1.0
+    marker: str = ""  # a line has none
+    is_hollow: bool = False
+
+
+# In the order in which they are drawn.
+LOOKS = {
+    "changed_lines": Look("Changed", "accent", 9, 0.3),
+    "switched_off": Look("Off", "ink", 2),
+    "flows": Look("", "tie", 0, 0.4),
+    "named_lines": Look("Moves this price", "limit", 14, 0.3),
+    "at_limit": Look("At its limit", "limit", 3.5),
+    "arrows": Look("Flow", "tie", 1.4),
+    "changed_buses": Look("Changed", "accent", 30, 0.25, "circle"),
+    "named_buses": Look("Moves this price", "limit", 30, 0.3, "circle"),
+    "generators": Look("Generators", "ink", 0, 0.9, "square", is_hollow=True),
+    "loads": Look("Loads", "ink", 0, 0.6, "inverted_triangle"),
+    "batteries": Look("Battery", BATTERY, 13, 1, "plus"),
+    "slack": Look("", ALARM, 18, 0, "diamond", is_hollow=True),
+    "lost": Look("Message lost", "ink", 13, 1, "x", is_hollow=True),
+    "late": Look("Late", "ink", 13, 1, "circle_dot", is_hollow=True),
+    "chosen": Look("", "accent", 34, 0, "circle", is_hollow=True),
+}
+
+
+class Marks(NamedTuple):
+    kind: str
+    places: Floats  # a row for each: its x and y, or those of both ends of a line
+    sizes: Any = None  # where they are not those of the look
+    more: str = ""  # words for the legend
+    nodes: Any = None  # to which each belongs, if a click on it is one on its node
+
+
+def switched_off(network: Network) -> Indices:
+    ends = branch_ends(network)[network.case.branch[:, Branch.BR_STATUS] == 0]
+    return ends[(ends >= 0).all(axis=1)]
+
+
+def network_marks(network: Network, positions: Floats, viewport: Viewport, when: str) -> Iterator[Marks]:
+    """Those that are the same in every step."""
+    inside, whole = viewport.holds(positions), float(np.abs(network.buses.load).sum())
+    largest = float(np.clip(viewport.width / 7 / np.sqrt(max(inside.sum(), 1)) + 4, 8, 22))
+
+    def sized(kind: str, amounts: Floats, most: int, towards: tuple[float, float]) -> Marks:
+        nodes = np.flatnonzero(inside & (amounts > 0))
+        nodes = nodes[np.argsort(-amounts[nodes], kind="stable")[:most]]
+        sizes = largest * (0.3 + 0.7 * np.sqrt(amounts[nodes] / (amounts.max() or 1)))
+        places = positions[nodes] + np.outer(0.3 * largest + 0.6 * sizes, towards) * viewport.per_pixel
+        return Marks(kind, places, sizes, f", to {amount(network.base_mva * amounts.max())} MW{when}", nodes)
+
+    # No limit counts as the whole load.
+    limits = np.where(np.isfinite(network.generators.p_max), network.generators.p_max.clip(0), whole)
+    yield sized("generators", sums(network.generators.bus, limits, len(positions)), MOST_GENERATORS, (-0.85, 0.85))
+    has_space = bool(viewport.width**2 > PIXELS_A_LOAD * inside.sum())
+    yield sized("loads", network.buses.load.real, MOST_LOADS * has_space, (0, -1.1))
+    yield Marks("batteries", positions[network.batteries.bus] + 12 * viewport.per_pixel)
+
+    dashes = [np.zeros((0, 4))]
+    for tail, head in positions[switched_off(network)]:
+        count = min(int(np.hypot(*(head - tail)) / viewport.per_pixel / DASH) + 1, 200)
+        dashes.append(np.linspace(tail, head, 2 * count).reshape(-1, 4))
+    yield Marks("switched_off", np.concatenate(dashes))
+
+    edited = [
+        (name, int(each.get(name))) for each in network.history for name in ELEMENTS if each.get(name) is not None
+    ]
+    edited += [("branch", len(network.case.branch) - each) for each in range(network.case.added[2])]
+    yield from _around("changed", network, positions, edited)
+
+
+def _around(kind: str, network: Network, positions: Floats, elements: list[tuple[str, int]]) -> Iterator[Marks]:
+    lines = branch_ends(network)[[number - 1 for element, number in elements if element == "branch"]]
+    buses = [number for element, number in elements if element == "bus"]
+    buses += [network.case.gen[number - 1, Gen.GEN_BUS] for element, number in elements if element == "generator"]
+    yield Marks(f"{kind}_lines", positions[lines[(lines >= 0).all(axis=1)]].reshape(-1, 4))
+    yield Marks(f"{kind}_buses", positions[np.isin(network.buses.number, buses)])
+
+
+def step_marks(view: Viewing, level: Level, viewport: Viewport) -> Iterator[Marks]:
+    scene, frame, run, network = view.scene, view.frame, view.run, view.network
+    if scene is None or run is None or frame is None or view.snapshot is None:
+        return
+    yield from _faults(view, scene, frame) if len(frame.faults) and level.name != "fine" else ()
+    if level.graph is not scene.graph:
+        return
+    lines = np.hstack([scene.positions[scene.graph.tails], scene.positions[scene.graph.heads]])
+    in_view = viewport.holds(scene.positions).sum()
+    if view.terms.flow and frame.step > 0:
+        flow = view.layers()[view.terms.flow]
+        sizes, widest = np.abs(np.nan_to_num(flow.values)), np.clip(viewport.width / 8 / max(in_view, 1) ** 0.5, 3, 10)
+        words = f"{view.terms.flow.capitalize()}, to {amount(sizes.max(initial=0))} {flow.unit}"
+        yield Marks("flows", lines, widest * sizes / (sizes.max(initial=0) or 1), words)
+    if network is None or level.name == "subpartitioned":
+        return
+    if (explained := view.explanation()) is not None:
+        yield from _around("named", network, scene.positions, explained.named)
+
+    is_close, is_end = in_view <= CLOSE_NODES, frame is view.frames[-1] and not view.timeline.live
+    # On a coarse level, buses share their voltages, and flows mean nothing.
+    if frame.level > 0 or frame.step == 0 or not (is_close or is_end):
+        return
+    # Infeasible outages have the same colour.
+    if view.colour_by != BY_OUTAGE:
+        yield Marks("at_limit", lines[view.layers()["line loading"].values >= FULL_LOADING])
+    if is_close and isinstance(results := results_of(run.record, frame.step, view.snapshot), PowerResults):
+        yield Marks("arrows", _arrows(lines, results.edge_flows(), viewport))
+
+
+def _arrows(lines: Floats, flow: Floats, viewport: Viewport) -> Floats:
+    along, middle = (lines[:, 2:] - lines[:, :2]) * np.sign(flow)[:, None], (lines[:, :2] + lines[:, 2:]) / 2
+    drawn = np.flatnonzero(viewport.holds(middle) & (np.hypot(*along.T) > SHORTEST_ARROW_LINE * viewport.per_pixel))
+    drawn = drawn[np.argsort(-np.abs(flow[drawn]))[:MOST_ARROWS]]
+    size = viewport.per_pixel * (3 + 6 * np.sqrt(np.abs(flow[drawn]) / (np.abs(flow).max(initial=0) or 1)))
+    ahead = size * np.exp(1j * np.arctan2(along[drawn, 1], along[drawn, 0]))
+    tip = np.tile(middle[drawn] @ np.array([1, 1j]) + ahead / 2, 2)
+    barb = tip - np.concatenate([ahead * np.exp(0.55j), ahead * np.exp(-0.55j)])
+    return np.column_stack([tip.real, tip.imag, barb.real, barb.imag])
+
+
+def _faults(view: Viewing, scene: Scene, frame: Frame) -> Iterator[Marks]:
+    """A mark on each tie line over which a message was lost or late, nearer to the partition that missed it."""
+    ties = np.array([scene.graph.tails, scene.graph.heads])[:, scene.hierarchy.is_tie]
+    ends = np.concatenate([ties, ties[::-1]], axis=1)
+    fault_of = {(sender, receiver): kind for sender, receiver, kind in frame.faults.tolist()}
+    agents = view.first_agent + scene.hierarchy.partition_of[ends.T]
+    kinds = np.array([fault_of.get(tuple(pair), 0) for pair in agents.tolist()])
+    places = 0.4 * scene.positions[ends[0]] + 0.6 * scene.positions[ends[1]]
+    yield from (Marks("lost", places[kinds == LOST]), Marks("late", places[kinds == LATE]))
+
+
+def pointers(view: Viewing, positions: Floats, shown: Colouring | None) -> Iterator[Marks]:
+    """At what is chosen, and at slack or the worst balances, which one coloured bus among thousands would hide."""
+    if shown is not None and shown.name in ERRORS:
+        values = np.nan_to_num(shown.layer.values)
+        largest = np.argsort(-values)[: MOST_SLACK_MARKS if shown.name == "slack" else 5]
+        yield Marks("slack", positions[largest[values[largest] > 0]])
+    if (chosen := view.selection) is not None and chosen.kind in ("node", "line"):
+        ends = [chosen.node, chosen.far_node if chosen.kind == "line" else chosen.node]
+        yield Marks("chosen", positions[ends].mean(axis=0, keepdims=True))

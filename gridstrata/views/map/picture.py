@@ -1,0 +1,207 @@
+"""The one statement of the map. Each of its layers is columns of data, named as Bokeh names what they set."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...network.arrays import Floats
+from ..palette import PARTITIONS, SILENT, Bar, as_hex, diameters, ramp
+from ..raster import Viewport, between, shared_raster
+from ..viewing import BY_OUTAGE, BY_PARTITION, Viewing
+from .colouring import colouring, is_handing_down, level_colours, on_level
+from .marks import LOOKS, Marks, network_marks, pointers, step_marks
+
+Columns = dict[str, Any]
+MOST_LABELS, MOST_NUMBERS, MOST_DOTS = 60, 40, 2500
+LETTER = (7.5, 15)  # its width and height in pixels
+BANDS = 12  # of a contour
+
+# From the bottom up.
+LAYERS = {
+    "contour": ("x", "y", "dw", "dh", "image"),
+    "outlines": ("xs", "ys", "fill_color", "line_color", "fill_alpha"),
+    "network": ("x", "y", "dw", "dh", "image"),
+    "lines": ("x0", "y0", "x1", "y1", "kind", "line_width", "line_color", "line_alpha"),
+    "coupling": ("x", "y", "mismatch", "size", "fill_color", "line_color"),
+    "symbols": ("x", "y", "kind", "size", "line_color", "fill_alpha", "marker", "fill_color", "line_width"),
+    "labels": ("x", "y", "text", "text_color", "background_fill_color", "border_line_color", "background_fill_alpha"),
+}
+NOTHING: dict[str, Columns] = {name: {column: [] for column in columns} for name, columns in LAYERS.items()}
+
+
+NO_DOTS: Columns = {name: [] for name in ("x", "y", "from_x", "from_y", "size", "fill_color")}
+
+
+class Legend(NamedTuple):
+    bar: Bar | None
+    keys: tuple[tuple[tuple[str, str], ...], ...]  # in rows, each with its kind of mark and its words
+
+
+def _columns(layer: str, *values: Any) -> Columns:
+    """A single value stands for every row. Arrays are copied, as Bokeh takes only those that lie in one piece."""
+    count = len(values[0])
+    whole = ([each] * count if np.isscalar(each) else each.copy() for each in values)
+    return dict(zip(LAYERS[layer], whole, strict=True))
+
+
+class Picture:
+    """What is being looked at, at one level and in one viewport.
+
+    The viewing moves on, so it is used at once. Only `network` and `contour` may wait, until a newer one is made.
+    """
+
+    def __init__(self, view: Viewing, level: str, viewport: Viewport) -> None:
+        assert view.scene is not None
+        self.view, self.scene, self.theme, self.viewport = view, view.scene, view.theme, viewport
+        self.level = view.scene.level(level if level in view.scene.hierarchy.level_names else "partitioned")
+        self.raster, self.shown, self.is_fine = shared_raster(self.level, viewport), colouring(view), level == "fine"
+        self.has_contour = view.has_contour and self.shown is not None and not is_handing_down(view)
+        self.silent, self.growth = view.silent, min(max(viewport.width / 800, 0.45), 1.2)
+        # While this stays the same, so do the outlines and the labels, and the network unless a result colours it.
+        self.still = self.level, viewport, view.theme, view.selection, self.silent, self.has_contour
+
+    @cached_property
+    def network_marks(self) -> list[Marks]:
+        network, view = self.view.network, self.view
+        if network is None or self.level.name not in ("fine", "partitioned"):
+            return []
+        return list(
+            network_marks(network, self.scene.positions, self.viewport, "" if view.snapshot is None else view.when)
+        )
+
+    @cached_property
+    def marks(self) -> list[Marks]:
+        every = [*self.network_marks, *step_marks(self.view, self.level, self.viewport)]
+        every += pointers(self.view, self.scene.positions, self.shown)
+        return sorted((each for each in every if len(each.places)), key=lambda each: list(LOOKS).index(each.kind))
+
+    @cached_property
+    def colours(self) -> tuple[Floats, Floats]:
+        return level_colours(self.view, self.level, self.shown)
+
+    @property
+    def _partition_colours(self) -> list[str]:
+        return [SILENT if k in self.silent else PARTITIONS[each] for k, each in enumerate(self.scene.partition_colour)]
+
+    def contour(self) -> Columns:
+        if self.shown is None or not self.has_contour:
+            return NOTHING["contour"]
+        field = between(self.level.positions, on_level(self.view, self.level, self.shown.layer), self.viewport)
+        band = np.where(np.isnan(field), BANDS, (BANDS * self.shown.shares(field)).clip(0, BANDS - 1)).astype(int)
+        shades = np.column_stack([ramp(self.shown.ramp, (np.arange(BANDS) + 0.5) / BANDS), np.full(BANDS, 170)])
+        return self._image(np.vstack([shades, np.zeros(4)]).astype(np.uint8)[band])
+
+    def network(self) -> Columns:
+        return self._image(self.raster.picture(*self.colours)[::-1])
+
+    def _image(self, colours: Any) -> Columns:
+        box, image = self.viewport, np.ascontiguousarray(colours).view(np.uint32)[:, :, 0]
+        return _columns("network", [box.left], box.bottom, box.right - box.left, box.top - box.bottom, [image])
+
+    def outlines(self) -> Columns:
+        """A row for each piece of a partition, with its outer ring and then its holes."""
+        polygons, selected = [] if self.is_fine else self.scene.outlines.polygons, self.view.selected_nodes()
+        owner = [partition for partition, pieces in enumerate(polygons) for _ in pieces]
+        xs, ys = (
+            [[[ring[::2, axis].copy() for ring in each]] for pieces in polygons for each in pieces] for axis in (0, 1)
+        )
+        fill = np.full(len(polygons), 0.0 if self.has_contour else 0.12)
+        if selected is not None:
+            fill = np.where(np.bincount(self.scene.hierarchy.partition_of, selected), 0.2, 0.03)
+        colours = np.array(self._partition_colours)[owner].tolist()
+        return _columns("outlines", xs, ys, colours, colours, fill[owner])
+
+    def lines(self, marks: Sequence[Marks] | None = None) -> Columns:
+        return self._joined("lines", [each for each in marks or self.marks if not LOOKS[each.kind].marker])
+
+    def symbols(self, marks: Sequence[Marks] | None = None) -> Columns:
+        return self._joined("symbols", [each for each in marks or self.marks if LOOKS[each.kind].marker])
+
+    def _joined(self, layer: str, marks: list[Marks]) -> Columns:
+        parts = []
+        for kind, places, sizes, *_ in marks:
+            key, name, size, alpha, marker, is_hollow = LOOKS[kind]
+            colour, sizes = (
+                getattr(self.theme, name, name),
+                np.full(len(places), float(size)) if sizes is None else sizes,
+            )
+            fill = (marker, self.theme.page if is_hollow else colour, (2.5 if size else 1.3) * is_hollow) * bool(marker)
+            parts.append(_columns(layer, *places.T, kind, sizes, colour, float(alpha), *fill))
+        joined = {name: np.concatenate([each[name] for each in parts or [NOTHING[layer]]]) for name in LAYERS[layer]}
+        return {name: each.tolist() if each.dtype.kind == "U" else each for name, each in joined.items()}
+
+    def coupling(self) -> Columns:
+        """Before a run, and at its start, coupling nodes are small and hollow. The largest are drawn last."""
+        view, nodes = self.view, self.scene.hierarchy.coupling
+        if self.is_fine or view.colour_by != BY_PARTITION:
+            return NOTHING["coupling"]
+        has_steps = view.frame is not None and view.frame.step > 0
+        mismatch = view.mismatch if has_steps else np.full(len(nodes), np.nan)
+        order = np.argsort(mismatch, kind="stable")
+        shares = view.scale.shares(mismatch[order]) if has_steps else np.full(len(nodes), 0.17)
+        colours = as_hex(ramp(self.theme.mismatch, shares)) if has_steps else self.theme.page
+        values = mismatch[order], self.diameters(shares), colours, self.theme.ink
+        return _columns("coupling", *self.scene.positions[nodes[order]].T, *values)
+
+    def diameters(self, shares: Floats) -> Floats:
+        return diameters(shares, len(self.scene.hierarchy.coupling)) * self.growth
+
+    def labels(self) -> Columns:
+        """The partitions, and the nodes once so few are in view that they can be read. None covers an earlier one."""
+        scene, level, pixel, theme = self.scene, self.level, self.viewport.per_pixel, self.theme
+        names, prefix, rows = scene.hierarchy.labels, "P" * (scene.graph.size <= MOST_NUMBERS), list[Any]()
+        if scene.hierarchy.partitions <= MOST_LABELS and not self.is_fine:
+            for k, (place, colour) in enumerate(
+                zip(scene.outlines.label_positions, self._partition_colours, strict=True)
+            ):
+                words = f"{prefix}{k + 1}{f' {names[k][:24]}' if names else ''}{' silent' * (k in self.silent)}"
+                rows.append((*place, words, theme.ink, theme.page, colour, 0.85))
+        nodes = np.flatnonzero(self.viewport.holds(level.positions))
+        for node in nodes.tolist() if len(nodes) <= MOST_NUMBERS and level.graph is scene.graph else ():
+            is_disc, words = node in scene.hierarchy.coupling and not self.is_fine, str(level.graph.ids[node])[:20]
+            across = (self.diameters(np.ones(1))[0] / 2 + 3 if is_disc else 11) + LETTER[0] * len(words) / 2
+            rows.append((*level.positions[node] + [across * pixel, 0], words, theme.faint, theme.page, theme.page, 0.0))
+
+        kept: list[Any] = []
+        for x, y, words, *look in rows:
+            apart = (
+                abs(x - u) > pixel * LETTER[0] * len(words + other) / 2 or abs(y - v) > pixel * LETTER[1]
+                for u, v, other, *_ in kept
+            )
+            kept += [(x, y, words, *look)] * all(apart)
+        return _columns("labels", *map(list, zip(*kept, strict=True))) if kept else NOTHING["labels"]
+
+    def hand_down(self) -> Columns:
+        """At a coarse start, a dot for each node, or a sample, that leaves its coarse node in that node's colour."""
+        scene, shown, frame = self.scene, self.shown, self.view.frame
+        if (
+            not (shown and frame and is_handing_down(self.view))
+            or shown.layer.on_edges
+            or self.level.graph is not scene.graph
+        ):
+            return NO_DOTS
+        coarse = scene.level(scene.hierarchy.level_names[2 + frame.level])
+        nodes = np.arange(scene.graph.size)[:: 1 + scene.graph.size // MOST_DOTS]
+        (x, y), (from_x, from_y) = scene.positions[nodes].T.copy(), coarse.positions[coarse.node_of[nodes]].T.copy()
+        size, colours = (
+            np.full(len(nodes), 2.4 * self.raster.radius + 1),
+            as_hex(shown.colours(shown.layer.values[nodes])),
+        )
+        return {"x": x, "y": y, "from_x": from_x, "from_y": from_y, "size": size, "fill_color": colours}
+
+    def legend(self) -> Legend:
+        view, bar, first = self.view, None, list[tuple[str, str]]()
+        if self.shown is not None:
+            bar = self.shown.bar("" if self.shown.name == BY_OUTAGE else view.when)
+            first += [("at_limit", "Infeasible")] * bool(np.isinf(self.shown.layer.values).any())
+        elif not self.is_fine and view.colour_by == BY_PARTITION:
+            title = f"Mismatch at a coupling node{view.when} ({view.terms.mismatch_unit})"
+            bar = None if view.run is None else view.scale.bar(title, self.theme)
+            first += [*[("coupling", "Coupling node")] * (bar is None), ("tie", view.terms.tie.capitalize())]
+        second = {words: each.kind for each in self.marks if (words := LOOKS[each.kind].key + each.more)}
+        # These come and go with each step, and their keys must not.
+        if view.run is not None and any(leg.has_faults for leg in view.run.record.legs):
+            second |= {LOOKS[kind].key: kind for kind in ("lost", "late")}
+        return Legend(bar, (tuple(first), tuple((kind, words) for words, kind in second.items())))
