@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import os
 import re
 import socket
@@ -18,10 +19,11 @@ from playwright.sync_api import expect
 
 SIZES = [(1440, 900), (1024, 768)]
 # With this much noise a run goes on until it is stopped.
-ENDLESS = "?case=case1354_pegase&partitions=12&scheme=robust&noise=0.01&max_steps=100000"
+ENDLESS = "?case=case1354_pegase&partitions=12&scheme=robust&noise=0.01&max_steps=100000&ranks=1"
 PATIENCE_MS = int(os.environ.get("BROWSER_PATIENCE_MS", 60_000))
 FLAGS = [
     *("--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"),
+    *("--disable-gpu", "--disable-software-rasterizer"),
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1",
 ]
 expect.set_options(timeout=PATIENCE_MS)
@@ -113,8 +115,6 @@ class Visitor:
         return self.page.get_by_role("button", name=re.compile(f"^(▸ )?{re.escape(name)}$")).filter(visible=True)
 
     def press(self, name, index=0):
-        # Playwright would wait for ever behind the help of the button on which the pointer rests.
-        self.page.mouse.move(0, 0)
         self.button(name).nth(index).click()
 
     def field(self, label):
@@ -131,7 +131,11 @@ class Visitor:
         expect(self.page.get_by_text(words).filter(visible=True).first).to_be_visible()
 
     def status(self, words, index=0):
-        expect(self.page.locator(".badge").nth(index)).to_have_text(re.compile(words))
+        try:
+            expect(self.page.locator(".badge").nth(index)).to_have_text(re.compile(words))
+        except AssertionError as error:
+            error.add_note(f"The page says: {self.page.locator('.status, .problem').all_inner_texts()}")
+            raise
 
     def run(self, ending="Solved"):
         self.press("Run")
@@ -206,6 +210,20 @@ class Visitor:
             kind = "touchStart" if index == 0 else "touchMove" if points else "touchEnd"
             session.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
             self.page.wait_for_timeout(20)
+
+    def lasso(self, place, radius, by_touch=False):
+        ring = [(place[0] + radius * math.cos(turn / 2), place[1] + radius * math.sin(turn / 2)) for turn in range(13)]
+        if by_touch:
+            return self.touch(ring)
+        self.page.mouse.move(*ring[0])
+        self.page.mouse.down()
+        for point in ring:
+            self.page.mouse.move(*point)
+        return self.page.mouse.up()
+
+    def choose_case(self, name):
+        self.field("Case").select_option(name)
+        self.sees(re.compile(f"^{name}: "))
 
     def click_at(self, x, y, figure=0):
         self.page.mouse.click(*self.point_at(x, y, figure))

@@ -84,6 +84,7 @@ class Visit(RuleBasedStateMachine):
             mock.patch.object(runner, "keep_pace", lambda *given: SLEEP(0)),
             mock.patch.object(Gaps, "find"),
             mock.patch.object(Gaps, "give"),
+            mock.patch.object(runner.Runner, "find_baseline"),
         ]
         for patch in self.patches:
             patch.start()

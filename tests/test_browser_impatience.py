@@ -132,17 +132,18 @@ def test_the_tour_leaves_the_visitors_work_alone_and_next_can_be_pressed_at_any_
     assert visitor.page.url == address
 
 
-def test_two_quick_clicks_on_silence_do_not_reach_back(explore):
+def test_two_quick_clicks_on_silence_neither_reach_back_nor_cancel_it(explore):
     visitor = explore(ENDLESS.replace("case1354_pegase&partitions=12", "teaching"))
     visitor.press("Run")
     visitor.sees(re.compile(r"step \d+ of \d\d+"))
     visitor.go_to(6)
     visitor.sees("step 6 of")
     visitor.find("partition 2")
-    visitor.button("Silence, or bring back").evaluate("button => { for (const _ of 'abc') button.click(); }")
+    visitor.button("Silence, or bring back").evaluate("button => { for (const _ of 'ab') button.click(); }")
     expect(visitor.page.locator(".marks i[title*='silent']")).to_have_attribute(
         "title", "Step 7: partition 2 falls silent"
     )
+    expect(visitor.page).to_have_url(re.compile("silent=2:7-100000"))
     visitor.press("Stop")
     visitor.status("Stopped")
 
@@ -185,6 +186,10 @@ def test_a_reopened_run_shows_its_load_and_an_export_keeps_its_own_name(explore,
     visitor = explore("?case=case5_pjm")
     visitor.upload(tmp_path / "low.run")
     expect(visitor.page.locator(".changes output")).to_have_text("80%")
+    visitor.press("Reset")
+    visitor.changes("Click a line")
+    visitor.press("Undo")
+    visitor.changes("All load is scaled by 0.8")
     visitor.press("Save and export")
     visitor.field("Save as").select_option("Animation (.gif)")
     visitor.sees("All steps of decentralized on teaching")
@@ -210,7 +215,7 @@ def test_the_hover_follows_the_step_and_the_legend_and_status_say_all_and_no_mor
     visitor.run()
     until(lambda: visitor.column("generators", "x"))
     assert not visitor.column("loads", "x") and not visitor.column("arrows", "x0")
-    expect(visitor.page.locator(".legend .key").and_(visitor.page.locator(".load, .flow"))).to_have_count(0)
+    expect(visitor.page.locator(".legend .key").and_(visitor.page.locator(".loads, .arrows"))).to_have_count(0)
 
     visitor.page.set_viewport_size({"width": 610, "height": 900})
     visitor.press("More")
@@ -257,6 +262,17 @@ def test_by_touch_the_map_comes_first_and_can_be_pinched_and_tapped(app, visit, 
     visitor.status("Solved")
     visitor.page.touchscreen.tap(*visitor.place_of(*scene.positions[2]))
     visitor.sees("Load (MW)")
+    card, close, load = (
+        each.first.bounding_box()
+        for each in (
+            visitor.page.locator(".fields"),
+            visitor.button("Close the card"),
+            visitor.page.locator(".fields input"),
+        )
+    )
+    x, y = visitor.place_of(*scene.positions[2])
+    assert not (0 < x - card["x"] < card["width"] and 0 < y - card["y"] < card["height"])
+    assert close["y"] + close["height"] <= load["y"] + 1
     visitor.button("Close the card").tap()
     expect(visitor.page.locator(".fields")).to_be_hidden()
     width, (x, y) = "view.model.x_range.end - view.model.x_range.start", (box["x"] + box["width"] / 2, box["y"] + 120)
@@ -267,6 +283,9 @@ def test_by_touch_the_map_comes_first_and_can_be_pinched_and_tapped(app, visit, 
     visitor.button("Tour").tap()
     for words in ("Each town solves", "moves to their mean", "With ρ too small"):
         expect(visitor.page.get_by_text(words)).to_be_in_viewport()
+        if "town" in words:
+            play = visitor.button("Play").first.bounding_box()
+            assert play["y"] + play["height"] < screen[1] - 46
         visitor.button("Next").tap()
     visitor.button("Close").tap()
     visitor.status("Solved")

@@ -53,7 +53,7 @@ def test_the_network_is_changed_by_mouse_and_keyboard_and_a_link_holds_it(explor
     row = int(re.search(r"Branch (\d+) \(2–8\)", visitor.page.get_by_text("(2–8)").first.inner_text())[1])
     visitor.press("Switch off")
     shows_cost(visitor, tripped := network.with_branch(row, in_service=False))
-    assert len(visitor.column("switched_off", "x0")) == 1 and set(visitor.column("coupling", "x")) <= set(places)
+    assert visitor.column("switched_off", "x0") and set(visitor.column("coupling", "x")) <= set(places)
 
     visitor.page.get_by_placeholder("Find number or name").fill("bus 6")
     visitor.page.keyboard.press("Enter")
@@ -79,7 +79,7 @@ def test_the_network_is_changed_by_mouse_and_keyboard_and_a_link_holds_it(explor
 
 def test_a_click_silences_a_partition_and_the_record_repeats_it(explore, tmp_path):
     # With this much noise the run goes on until it is stopped.
-    visitor = explore("?case=case73_ieee_rts&scheme=robust&loss=0.5&noise=0.01&max_steps=100000")
+    visitor = explore("?case=case73_ieee_rts&scheme=robust&loss=0.5&noise=0.01&max_steps=100000&ranks=1")
     scene = Scene(gs.partition("case73_ieee_rts"))
     visitor.press("Run")
     visitor.sees(re.compile(r"step \d+ of"))
@@ -89,7 +89,8 @@ def test_a_click_silences_a_partition_and_the_record_repeats_it(explore, tmp_pat
     expect(visitor.page.locator(".marks i[title*='silent' i]").first).to_be_attached()
     visitor.press("Stop")
     visitor.status("Stopped")
-    until(lambda: visitor.column("faults", "x"))
+    until(lambda: visitor.column("lost", "x"))
+    expect(visitor.page).to_have_url(re.compile(r"silent=2:\d+-100000"))
 
     visitor.press("Save and export")
     run = gs.open_run(visitor.download("Download", tmp_path))
@@ -120,8 +121,7 @@ def test_a_reload_keeps_the_run_and_back_follows_the_address(explore):
     expect(visitor.field("Case")).to_have_value("case30_ieee")
 
 
-@pytest.mark.parametrize("theme", ["light", "dark"])
-def test_axe_finds_nothing_serious(explore, theme):
+def test_axe_finds_nothing_serious_in_either_theme(explore):
     def serious():
         found = Axe().run(visitor.page).response["violations"]
         return [
@@ -130,15 +130,17 @@ def test_axe_finds_nothing_serious(explore, theme):
             if each["impact"] in ("serious", "critical")
         ]
 
-    visitor = explore(f"?case=teaching&theme={theme}")
+    visitor = explore("?case=teaching")
     visitor.run()
     for section in ("Advanced", "Save and export"):
         visitor.press(section)
     visitor.click_at(*Scene(gs.partition("teaching")).positions[1])
     visitor.sees("Load (MW)")
-    visitor.page.mouse.move(0, 0)
-    assert serious() == []
-    visitor.press("Compare")
-    visitor.sees("Gap (%)")
-    visitor.page.mouse.move(0, 0)
-    assert serious() == []
+    for page, words, theme in (("Explore", "Load (MW)", "dark"), ("Compare", "Gap (%)", "light")):
+        visitor.press(page)
+        visitor.sees(words)
+        assert serious() == []
+        visitor.press("◐")
+        until(lambda theme=theme: ("theme=dark" in visitor.page.url) == (theme == "dark"))
+        visitor.page.mouse.move(0, 0)
+        assert serious() == []

@@ -79,7 +79,7 @@ def test_the_map_can_be_hovered_searched_clicked_and_coloured(explore):
 
     visitor.click_at(*scene.positions[1])
     visitor.sees("coupling node of partition 1")
-    expect(visitor.page.get_by_role("cell", name="P2 angle")).to_be_visible()
+    expect(visitor.page.get_by_role("cell", name="P2 angle (degrees)")).to_be_visible()
     until(lambda: any("Copies of angle" in title for title in visitor.figures("view.model.title.text.text", "chart")))
     worst = visitor.page.locator("tr[tabindex]").last
     bus = worst.locator("td").first.inner_text()
@@ -96,13 +96,29 @@ def test_the_map_can_be_hovered_searched_clicked_and_coloured(explore):
         )
         visitor.sees(legend)
 
+    changed(visitor, lambda: visitor.page.locator(".colour-by select").select_option("Contour: voltage"))
+    visitor.sees("Voltage (p.u.)")
+    until(lambda: len(visitor.column("contour", "dw")) == 1)
+    visitor.page.locator(".colour-by select").select_option("Colour: partition")
+
     visitor.press("Timeline")
     expect(visitor.page.get_by_text("Gaps are waiting")).to_be_in_viewport()
+    visitor.sees("supervisor")
+    buses, ranks = visitor.figures("view.model.left[0].formatter.args.names", "chart")
+    assert buses == [f"bus {each}" for each in scene.hierarchy.coupling_nodes] and ranks[0] == "rank 0"
     visitor.press("All")
     until(lambda: len(visitor.pictures()) == 4 and all(visitor.pictures()))
     visitor.click_at(*scene.positions[4], figure=1)
     visitor.sees("4 buses, 2 of them coupling nodes")
-    until(lambda: all(np.argmax(visitor.column("outlines", "fill", figure)) == 1 for figure in (1, 2, 3)))
+    until(lambda: all(np.argmax(visitor.column("outlines", "fill_alpha", figure)) == 1 for figure in (1, 2, 3)))
+
+    visitor.press("Partitions")
+    visitor.press("Lasso")
+    until(lambda: all(visitor.figures("view.model.toolbar.tools[2].active")))
+    visitor.lasso(visitor.place_of(*scene.positions[2], figure=1), 12)
+    expect(visitor.page.locator(".fields .heading")).to_have_text("1 bus")
+    visitor.press("Close the card")
+    visitor.point_at(*scene.positions[4], figure=1)
 
     width = "view.model.x_range.end - view.model.x_range.start"
     whole = visitor.figures(width)[0]
@@ -150,15 +166,15 @@ def test_an_infeasible_case_shows_its_slack_and_names_stay_text(explore, tmp_pat
     visitor.sees(f"Bus 1 {markup}")
 
 
-@pytest.mark.parametrize(("case", "unit"), [("microgrids", "MVA"), ("gas_network", "kg/s")])
-def test_the_other_networks_animate(explore, case, unit):
-    visitor = explore(f"?case={case}")
-    visitor.run("Solved|Approximate")
-    visitor.sees(re.compile(r"step (\d+) of \1"))
-    at_end = until(lambda: np.isfinite(shares := visitor.column("coupling", "share")).all() and shares)
-    changed(visitor, lambda: visitor.go_to(1))
-    until(lambda: np.mean(visitor.column("coupling", "share")) > np.mean(at_end))
-    expect(visitor.page.locator(".status .line")).to_contain_text(unit)
+def test_the_other_networks_animate(explore):
+    visitor = explore("?case=teaching")
+    for case, unit in (("microgrids", "MVA"), ("gas_network", "kg/s")):
+        visitor.choose_case(case)
+        visitor.run("Solved|Approximate")
+        at_end = until(lambda: np.isfinite(sizes := visitor.column("coupling", "mismatch")).all() and sizes)
+        changed(visitor, lambda: visitor.go_to(1))
+        until(lambda at_end=at_end: np.mean(visitor.column("coupling", "mismatch")) > np.mean(at_end))
+        expect(visitor.page.locator(".status .line")).to_contain_text(unit)
 
 
 def test_a_third_level_has_its_map_and_its_marks(explore):

@@ -10,6 +10,7 @@ from playwright.sync_api import expect
 
 import gridstrata as gs
 from gridstrata.sample_cases.catalogue import pglib
+from gridstrata.views.scene import Scene
 
 
 def table_of(visitor):
@@ -22,9 +23,13 @@ def test_the_tour_sets_up_each_stop_and_tells_the_truth(explore, teaching_run):
     visitor.press("Tour")
     visitor.sees("Each town solves alone")
     visitor.sees("step 1 of")
+    visitor.point_at(*Scene.of(teaching_run).positions[0])
+    visitor.page.mouse.wheel(0, -300)
+    expect(visitor.button("Whole network")).to_be_visible()
 
     visitor.press("Next")
     visitor.sees("so the target moves to their mean")
+    expect(visitor.button("Whole network")).to_have_count(0)
     words = visitor.page.locator(".tour").inner_text()
     bus = re.search(r"bus (\d+)", words)[1]
     angles = teaching_run.table("coupling", 1).query(f"quantity == 'angle' and bus == {bus}")
@@ -51,6 +56,10 @@ def test_the_tour_sets_up_each_stop_and_tells_the_truth(explore, teaching_run):
     ):
         visitor.press("Next")
         visitor.sees(words)
+        if "battery" in words:
+            quoted = re.search(r"from (\d+) to (\d+) \$/MWh", visitor.page.locator(".tour").inner_text()).groups()
+            (dashed,) = until(lambda: visitor.column("guides", "ys", 1, "chart"))
+            assert quoted == (f"{min(dashed):.0f}", f"{max(dashed):.0f}")
 
 
 def test_a_link_reopens_the_settings(explore):
@@ -63,8 +72,7 @@ def test_a_link_reopens_the_settings(explore):
     visitor.sees("ρ (rho) must be a finite number above 0")
     visitor.fill("ρ", "2e5")
     visitor.press("Coarse")
-    visitor.button("◐").hover()
-    expect(visitor.page.get_by_text("Switch between the light and dark themes.")).to_be_in_viewport(ratio=1)
+    expect(visitor.button("◐")).to_have_attribute("title", "Switch between the light and dark themes.")
     visitor.press("◐")
     expect(visitor.page).to_have_url(re.compile("rho=200000.*theme=dark"))
 
@@ -135,7 +143,7 @@ def test_a_comparisons_table_is_what_its_records_say(explore, tmp_path):
 
 
 def test_a_short_run_passes_a_long_one_and_each_visitor_keeps_their_own(explore):
-    first, second = explore(ENDLESS), explore("?case=case24_ieee_rts&scheme=hierarchical")
+    first, second = explore(ENDLESS.replace("ranks=1", "ranks=2")), explore("?case=case24_ieee_rts&scheme=hierarchical")
     first.press("Run")
     first.sees(re.compile(r"step \d+ of"))
     second.run("Approximate")
@@ -169,11 +177,11 @@ def test_the_status_line_never_counts_a_step_that_the_charts_lack(explore):
     visitor = explore(ENDLESS)
     visitor.press("Run")
     visitor.sees(re.compile(r"step ([2-9]|\d\d+) of"))
-    until(lambda: visitor.column("dots", "x", name="chart"))
+    until(lambda: visitor.column("dots", "xs", name="chart"))
     visitor.page.locator(".status .line").evaluate(
         f"""line => new MutationObserver(() => requestAnimationFrame(() => (window.seen ??= []).push([
             Number(/step \\d+ of (\\d+)/.exec(line.textContent)?.[1] ?? 0),
-            ({FIGURES})("chart")[0].model.renderers.find((each) => each.name === "dots").data_source.data.x[0],
+            ({FIGURES})("chart")[0].model.renderers.find((each) => each.name === "curves").data_source.data.xs[0].at(-1),
         ]))).observe(line, {{ childList: true }})"""
     )
     visitor.page.wait_for_function("window.seen?.length > 30")

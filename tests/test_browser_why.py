@@ -5,14 +5,12 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from driving import until
+from driving import solve_here, until
 from playwright.sync_api import expect
 
 import gridstrata as gs
 from gridstrata.network.errors import amount
 from gridstrata.views.scene import Scene
-
-HANDS = pytest.mark.parametrize("hand", ["mouse", "keyboard", "touch"])
 
 
 class Person:
@@ -22,14 +20,18 @@ class Person:
         self.visitor = visit(
             f"{address}?case={case}&scheme=newton", (820, 1180) if hand == "touch" else (1440, 900), hand == "touch"
         )
-        self.hand, self.scene, self.page = hand, Scene(gs.partition(case)), self.visitor.page
-        self.visitor.status("Ready")
+        self.hand, self.page = hand, self.visitor.page
+        self.solve(case)
+
+    def solve(self, case):
+        self.scene = Scene(gs.partition(case))
+        self.visitor.status("Ready|Solved")
+        self.visitor.choose_case(case)
         self.press("Run")
         self.visitor.status("Solved")
         self.visitor.skip()
 
     def use(self, control):
-        self.page.mouse.move(0, 0)
         {"mouse": control.click, "keyboard": lambda: control.press("Enter"), "touch": control.tap}[self.hand]()
 
     def press(self, name):
@@ -46,9 +48,18 @@ class Person:
             (self.page.touchscreen.tap if self.hand == "touch" else self.page.mouse.click)(*self.place(*buses))
 
 
-@HANDS
-def test_a_bus_explains_its_price_and_a_line_what_more_would_save(app, visit, hand):
-    person, run = Person(visit, app[0], "case30_ieee", hand), gs.solve("case30_ieee", "newton", progress=False)
+@pytest.mark.parametrize("hand", ["mouse", "keyboard", "touch"])
+def test_one_kind_of_input_does_it_all(app, visit, hand, tmp_path):
+    """Opening a page takes longer than any of these, so they share one."""
+    person = Person(visit, app[0], "teaching", hand)
+    buses_are_moved_to_another_partition_and_back(person, tmp_path)
+    outages_colour_the_map_and_one_is_applied(person)
+    person.solve("case30_ieee")
+    a_bus_explains_its_price_and_a_line_what_more_would_save(person)
+
+
+def a_bus_explains_its_price_and_a_line_what_more_would_save(person):
+    run = solve_here("case30_ieee", "newton")
     person.choose("bus 5", 5)
     split = run.explain_price(5)
     person.visitor.sees(f"One more MWh here costs {split.sum():.2f} $")
@@ -61,26 +72,26 @@ def test_a_bus_explains_its_price_and_a_line_what_more_would_save(app, visit, ha
     person.visitor.sees(f"One more MVA would save {amount(saving)} $/h")
 
 
-@HANDS
-def test_outages_colour_the_map_and_one_is_applied(app, visit, hand):
-    person = Person(visit, app[0], "teaching", hand)
+def outages_colour_the_map_and_one_is_applied(person):
     person.press("Outages")
     person.press("Lose each branch")
     person.visitor.sees("15 of 15 outages")
     person.visitor.sees("Cost of outage ($/h)")
-    if hand == "keyboard":
+    first = person.page.locator("table", has_text="Without").locator("td").first
+    for name in ("branch 1", "branch 15"):
+        person.press("Without" + " ▴" * (name == "branch 15"))
+        expect(first).to_have_text(name)
+    if person.hand == "keyboard":
         person.use(person.page.locator("tr", has_text="branch 15"))
     else:
         person.choose("", 10, 4)
     person.visitor.changes("Branch 15")
-    cost = gs.solve(gs.load("teaching").with_branch(15, in_service=False), "central", progress=False).objective
+    cost = solve_here(gs.load("teaching").with_branch(15, in_service=False)).objective
     person.visitor.sees(re.compile(f"cost {amount(cost)[:-1]}"))
 
 
-@HANDS
-def test_buses_are_moved_to_another_partition_and_back(app, visit, hand, tmp_path):
-    person = Person(visit, app[0], "teaching", hand)
-    visitor = person.visitor
+def buses_are_moved_to_another_partition_and_back(person, tmp_path):
+    visitor, hand = person.visitor, person.hand
     person.press("Partitions")
     visitor.sees("were slowest to agree")
     if hand == "keyboard":
@@ -89,16 +100,7 @@ def test_buses_are_moved_to_another_partition_and_back(app, visit, hand, tmp_pat
         person.press("Lasso")
         visitor.sees("Draw round them")
         until(lambda: visitor.figures("view.model.toolbar.tools[2].active") == [True])
-        x, y = person.place(3)
-        ring = [(x + 25 * np.cos(turn), y + 25 * np.sin(turn)) for turn in np.linspace(0, 6, 12)]
-        if hand == "touch":
-            visitor.touch(ring)
-        else:
-            person.page.mouse.move(*ring[0])
-            person.page.mouse.down()
-            for point in ring:
-                person.page.mouse.move(*point)
-            person.page.mouse.up()
+        visitor.lasso(person.place(3), 25, hand == "touch")
         expect(person.page.locator(".fields .heading")).to_have_text("1 bus")
     visitor.type_into("Partition", 2)
     visitor.sees("Partition 2 is in 2 pieces")
@@ -110,6 +112,8 @@ def test_buses_are_moved_to_another_partition_and_back(app, visit, hand, tmp_pat
         visitor.sees("Partitions of 3 to 5 buses")
     person.press("Undo")
     visitor.sees("Partitions of 4 buses")
+    if visitor.button("Close the card").count():
+        person.press("Close the card")
 
 
 def test_a_day_is_chosen_walked_through_and_given_a_battery(app, visit, tmp_path):
@@ -136,6 +140,12 @@ def test_a_day_is_chosen_walked_through_and_given_a_battery(app, visit, tmp_path
     (tmp_path / "day.csv").write_text("time;load\n08:00;0,8\n08:30;1\n09:00;0,9\n")
     visitor.upload(tmp_path / "day.csv")
     visitor.changes("There are 3 periods of 0.5 h", "Battery 1")
+    visitor.fill("Spans", 3)
+    visitor.sees("3 periods in 3 spans")
+    visitor.status("Solved")
+    (tmp_path / "two.csv").write_text("load\n0.8\n0.7\n")
+    visitor.upload(tmp_path / "two.csv")
+    visitor.changes("There are 2 periods of 1 h", "Battery 1")
 
 
 def test_a_bound_and_the_three_formulations(app, visit):
@@ -152,19 +162,20 @@ def test_a_bound_and_the_three_formulations(app, visit):
     visitor.sees("dc: Dispatch (MW)")
 
 
-@pytest.mark.parametrize(
-    ("case", "words"),
-    [("water_network", "Boundary pipe"), ("road_network", "Boundary road"), ("supply_chain", "Boundary route")],
-)
-def test_a_model_is_shown_in_its_own_words_with_its_flows(app, visit, case, words):
-    visitor = Person(visit, app[0], case, "mouse").visitor
-    visitor.sees(words)
-    assert max(until(lambda: visitor.column("flows", "width"))) >= 3
-    for tab in ("Inspect", "Partitions", "Timeline", "Day", "Outages"):
-        visitor.press(tab)
-        expect(
-            visitor.page.get_by_text(re.compile(r"\b([Bb]us|buses|MVA|MW|[Tt]ie line)\b")).filter(visible=True)
-        ).to_have_count(0)
+def test_a_model_is_shown_in_its_own_words_with_its_flows(app, visit):
+    person = Person(visit, app[0], "teaching", "mouse")
+    visitor = person.visitor
+    visitor.field("Formulation").select_option("dc")
+    for case, edge in (("water_network", "pipe"), ("road_network", "road"), ("supply_chain", "route")):
+        person.solve(case)
+        visitor.sees(f"Boundary {edge}")
+        assert max(until(lambda: visitor.column("flows", "line_width"))) >= 3
+        menu = visitor.page.locator(".colour-by option").all_inner_texts()
+        assert "formulation" not in visitor.page.url and not re.search("_|price of balance", " ".join(menu))
+        for tab in ("Inspect", "Partitions", "Timeline", "Day", "Outages"):
+            visitor.press(tab)
+            of_grids = visitor.page.get_by_text(re.compile(r"\b([Bb]us|buses|MVA|MW|[Tt]ie line)\b"))
+            expect(of_grids.filter(visible=True)).to_have_count(0)
 
 
 def test_a_dropped_network_with_several_snapshots_asks_which_are_meant(explore, tmp_path):

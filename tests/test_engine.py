@@ -132,7 +132,7 @@ def test_settings_for_the_users_own_mpiexec_do_not_reach_the_engine():
 
 
 def test_the_launcher_is_the_one_that_opens_no_port():
-    assert Path(engine_of(gs.start("teaching")).args[0]).name == "mpiexec.gforker"
+    assert "mpiexec.gforker" in [Path(word).name for word in engine_of(gs.start("teaching")).args]
 
 
 def test_pip_has_put_no_copy_over_what_conda_supplies():

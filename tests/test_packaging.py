@@ -6,7 +6,6 @@ import sysconfig
 import venv
 from pathlib import Path
 
-import pytest
 from browsing import served
 from driving import ROOT, command
 
@@ -14,25 +13,25 @@ PIP = [sys.executable, "-m", "pip"]
 ALONE = ["--no-deps", "--no-build-isolation", "--no-index", "--quiet"]
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_install_solves_and_serves(source, tmp_path, visit):
-    """The new environment borrows this one's dependencies, but not its gridstrata."""
-    venv.create(tmp_path / "env")
-    python = tmp_path / "env/bin/python"
-    packages = next((tmp_path / "env/lib").glob("*/site-packages"))
+def installed(wanted, folder):
+    """The new environment borrows this one's dependencies, but not its gridstrata. Gives the package's files."""
+    venv.create(folder)
+    python, packages = folder / "bin/python", next((folder / "lib").glob("*/site-packages"))
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
-
     for library in Path(sys.prefix, "lib").glob("*mpi*"):
-        (tmp_path / "env/lib" / library.name).symlink_to(library)
-
-    wanted = f"git+{ROOT.as_uri()}"
-    if source == "wheel":
-        built = command("wheel", *ALONE, "--wheel-dir", tmp_path, ROOT, program=PIP)
-        assert built.returncode == 0, built.stderr
-        wanted = next(tmp_path.glob("*.whl"))
-    installed = command("-m", "pip", "install", "--ignore-installed", *ALONE, wanted, program=[python])
-    assert installed.returncode == 0, installed.stderr
+        (folder / "lib" / library.name).symlink_to(library)
+    done = command("-m", "pip", "install", "--ignore-installed", "--no-compile", *ALONE, wanted, program=[python])
+    assert done.returncode == 0, done.stderr
+    files = {path.relative_to(packages) for path in (packages / "gridstrata").rglob("*.*")}
     assert str(packages) in command("-c", "import gridstrata; print(gridstrata)", program=[python]).stdout
+    return files
+
+
+def test_a_wheel_and_git_install_the_same_and_that_solves_and_serves(tmp_path, visit):
+    built = command("wheel", *ALONE, "--wheel-dir", tmp_path, ROOT, program=PIP)
+    assert built.returncode == 0, built.stderr
+    from_git = installed(f"git+{ROOT.as_uri()}", tmp_path / "other")
+    assert installed(next(tmp_path.glob("*.whl")), tmp_path / "env") == from_git
 
     program = tmp_path / "env/bin/gridstrata"
     solved = command("solve", "teaching", "--scheme", "newton", "--json", program=[program])

@@ -121,9 +121,10 @@ def test_plots_are_restyled_combined_and_rendered(study, teaching_run, backend):
         gs.plot(study, "heatmap", x="scheme", y="partitions") + gs.plot(study, "profile"),
     ]
     assert all(hv.render(each, backend=backend) is not None for each in plots)
-    marks = plots[0].traverse(lambda each: each, ["Points.Mismatch"])[0]
+    marks = plots[0].traverse(lambda each: each, ["Points.Coupling"])[0]
     np.testing.assert_allclose(
-        marks.dimension_values("mismatch"), teaching_run.frames[2].mismatch.clip(*marks.opts.get("plot").kwargs["clim"])
+        marks.dimension_values("mismatch"),
+        np.sort(teaching_run.frames[2].mismatch).clip(marks.opts.get("plot").kwargs["clim"][0]),
     )
     solved = study.table.query("status == 'solved'")
     cells = plots[2].traverse(lambda each: each, [hv.Rectangles])[0].dframe().set_index(["x0", "y0"])["median"]
@@ -149,7 +150,7 @@ def test_a_comparison_and_a_study_are_exported(study, teaching_run, tmp_path):
     content = (tmp_path / "a.pdf").read_bytes()
     assert b"/MediaBox [ 0 0 1152 648 ]" in content and b"/ToUnicode" in content and b"/Type3" not in content
     gs.export(study, tmp_path / "b.svg", title="$a$ & b")
-    assert "<!-- $a$ &amp; b -->" in (tmp_path / "b.svg").read_text()
+    assert ">$a$ &amp; b</text>" in (tmp_path / "b.svg").read_text()
     for name in ("c.tex", "c.csv"):
         gs.export(study, tmp_path / name)
     assert r"50\% of R\&D\_1 \$x\$ & newton & 2 & solved" in (tmp_path / "c.tex").read_text()
