@@ -111,6 +111,11 @@ class Visitor:
         if url.scheme.startswith("http") and url.hostname not in ("localhost", "127.0.0.1"):
             self.problems.append(f"a request to {request.url}")
 
+    @property
+    def address(self):
+        """Playwright's own is brought up to date only while it is waiting for something."""
+        return self.page.evaluate("location.href")
+
     def button(self, name):
         return self.page.get_by_role("button", name=re.compile(f"^(▸ )?{re.escape(name)}$")).filter(visible=True)
 

@@ -1,5 +1,6 @@
 """Ways to run the product in a test, and to check what it gives."""
 
+import contextlib
 import json
 import subprocess
 import sys
@@ -79,6 +80,16 @@ def until(condition, seconds=60):
         assert time.monotonic() < deadline, "it did not happen in time"
         time.sleep(0.05)
     return result
+
+
+def eventually(check, *given, seconds=60):
+    """Repeat a check of a page until it holds. In the end its own failure is raised."""
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        with contextlib.suppress(AssertionError):
+            return check(*given)
+        time.sleep(0.1)
+    return check(*given)
 
 
 def alive(processes):

@@ -65,7 +65,7 @@ def test_the_network_is_changed_by_mouse_and_keyboard_and_a_link_holds_it(explor
     expect(visitor.page.get_by_label("Changes").locator("li")).to_have_text(list(both.changes))
     visitor.page.locator(".colour-by select").select_option("Colour: change of nodal price")
 
-    student = explore("?" + visitor.page.url.partition("?")[2])
+    student = explore("?" + visitor.address.partition("?")[2])
     student.run("Solved")
     shows_cost(student, both)
 
@@ -141,6 +141,6 @@ def test_axe_finds_nothing_serious_in_either_theme(explore):
         visitor.sees(words)
         assert serious() == []
         visitor.press("◐")
-        until(lambda theme=theme: ("theme=dark" in visitor.page.url) == (theme == "dark"))
+        until(lambda theme=theme: ("theme=dark" in visitor.address) == (theme == "dark"))
         visitor.page.mouse.move(0, 0)
         assert serious() == []

@@ -76,7 +76,7 @@ def test_a_link_reopens_the_settings(explore):
     visitor.press("◐")
     expect(visitor.page).to_have_url(re.compile("rho=200000.*theme=dark"))
 
-    again = explore("?" + visitor.page.url.partition("?")[2])
+    again = explore("?" + visitor.address.partition("?")[2])
     again.sees("case30_ieee: 30 buses in 5 partitions")
     again.press("Advanced")
     expect(again.field("ρ")).to_have_value("200000")
@@ -181,7 +181,7 @@ def test_the_status_line_never_counts_a_step_that_the_charts_lack(explore):
     visitor.page.locator(".status .line").evaluate(
         f"""line => new MutationObserver(() => requestAnimationFrame(() => (window.seen ??= []).push([
             Number(/step \\d+ of (\\d+)/.exec(line.textContent)?.[1] ?? 0),
-            ({FIGURES})("chart")[0].model.renderers.find((each) => each.name === "curves").data_source.data.xs[0].at(-1),
+            ({FIGURES})("chart")[0].model.renderers[0].data_source.data.xs[0].at(-1),
         ]))).observe(line, {{ childList: true }})"""
     )
     visitor.page.wait_for_function("window.seen?.length > 30")

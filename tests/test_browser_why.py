@@ -104,7 +104,7 @@ def buses_are_moved_to_another_partition_and_back(person, tmp_path):
         expect(person.page.locator(".fields .heading")).to_have_text("1 bus")
     visitor.type_into("Partition", 2)
     visitor.sees("Partition 2 is in 2 pieces")
-    until(lambda: "moved=3:2" in person.page.url)
+    until(lambda: "moved=3:2" in visitor.address)
     if hand == "mouse":
         saved = pd.read_csv(visitor.download("Save table", tmp_path), index_col="bus")["partition"]
         assert saved.tolist() == [1, 1, 2, 1, 2, 2, 2, 2, 3, 3, 3, 3]
@@ -135,7 +135,7 @@ def test_a_day_is_chosen_walked_through_and_given_a_battery(app, visit, tmp_path
     visitor.changes("24 periods", "Battery 1 at bus 11 is added, with 30 MW")
     visitor.sees(re.compile(r"It costs [\d,.]+ \$ less than"))
     until(lambda: "Energy stored at bus 11 (MWh)" in visitor.figures("view.model.title.text.text", "chart"))
-    assert "changes=day.evening_peak:1,new_storage:11/30/160" in visitor.page.url
+    assert "changes=day.evening_peak:1,new_storage:11/30/160" in visitor.address
 
     (tmp_path / "day.csv").write_text("time;load\n08:00;0,8\n08:30;1\n09:00;0,9\n")
     visitor.upload(tmp_path / "day.csv")
@@ -155,7 +155,7 @@ def test_a_bound_and_the_three_formulations(app, visit):
     visitor.field("Formulation").select_option("dc")
     visitor.run("Solved")
     visitor.sees("cost 7,504")
-    assert "formulation=dc" in visitor.page.url
+    assert "formulation=dc" in visitor.address
     visitor.press("Compare")
     visitor.press("AC, DC, SOC")
     visitor.sees("soc: Prices ($/MWh)")
@@ -171,7 +171,7 @@ def test_a_model_is_shown_in_its_own_words_with_its_flows(app, visit):
         visitor.sees(f"Boundary {edge}")
         assert max(until(lambda: visitor.column("flows", "line_width"))) >= 3
         menu = visitor.page.locator(".colour-by option").all_inner_texts()
-        assert "formulation" not in visitor.page.url and not re.search("_|price of balance", " ".join(menu))
+        assert "formulation" not in visitor.address and not re.search("_|price of balance", " ".join(menu))
         for tab in ("Inspect", "Partitions", "Timeline", "Day", "Outages"):
             visitor.press(tab)
             of_grids = visitor.page.get_by_text(re.compile(r"\b([Bb]us|buses|MVA|MW|[Tt]ie line)\b"))

@@ -43,7 +43,9 @@ def parse_cgmes(name: str, profiles: dict[str, bytes]) -> Case:
     with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
         for file, content in profiles.items():
             archive.writestr(file, content)
-    with quiet("pypowsybl cannot read it. A model needs its EQ, SSH and TP files, and any boundary files. It says"):
+    with quiet(
+        "This is no whole CGMES model. It needs its EQ, SSH and TP files, and any boundary files.", quotes=False
+    ):
         import pypowsybl
 
         whole = _Conversion(

@@ -36,6 +36,8 @@ ESSENTIAL = re.compile(
 )
 MOST_WARNINGS = 20
 
+UNREADABLE = "It is damaged, cut short, or not in the format that its name says."
+
 
 def parse_exchange(name: str, suffix: str, text: str) -> Case:
     """Text alone: whatever other files it names, powerio opens none."""
@@ -62,8 +64,8 @@ def _from_rawx(name: str, content: bytes) -> Case:
     try:
         module = powerio.parse(content, name="case.rawx")
         text = powerio.emit(module, "psse35").text or ""
-    except powerio.PowerIOError as error:
-        raise InputError(f"powerio cannot read it: {error}") from None
+    except powerio.PowerIOError:
+        raise InputError(UNREADABLE) from None
     case = parse_psse(name, text, revision_of(text) or 35)
     return replace(case, notes=(*_worded(module.diagnostics), *case.notes))
 
@@ -77,9 +79,7 @@ def _converted(case_name: str, content: bytes, file_name: str) -> Case:
         emitted = powerio.emit(powerio.PioModule.from_value(network), "matpower")
         points = network.to_geo_layer()["features"]
     except powerio.PowerIOError as error:
-        if "FORMAT.UNKNOWN" in str(error):
-            raise InputError(UNKNOWN_FORMAT) from None
-        raise InputError(f"powerio cannot read it: {error}") from None
+        raise InputError(UNKNOWN_FORMAT if "FORMAT.UNKNOWN" in str(error) else UNREADABLE) from None
 
     case = parse_case(case_name, emitted.text or "")
     ends = [(branch["g_fr"] + 1j * branch["b_fr"], branch["g_to"] + 1j * branch["b_to"]) for branch in network.branches]

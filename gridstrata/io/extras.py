@@ -37,7 +37,8 @@ def needs_extra(extra: str, subject: str) -> InputError:
 
 
 @contextmanager
-def quiet(failure: str) -> Iterator[None]:
+def quiet(failure: str, quotes: bool = True) -> Iterator[None]:
+    """What a tool says of a network is quoted. What it says of a broken file is about its own insides."""
     loggers = {
         logger: logger.level for logger in map(logging.getLogger, ("pandapower", "pypsa", "powsybl", "pypowsybl"))
     }
@@ -50,7 +51,7 @@ def quiet(failure: str) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
-        raise InputError(f"{failure}: {type(error).__name__}: {str(error)[:300]}") from None
+        raise InputError(f"{failure}: {str(error)[:300]}" if quotes else failure) from None
     finally:
         for logger, level in loggers.items():
             logger.setLevel(level)

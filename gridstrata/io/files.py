@@ -96,8 +96,8 @@ def unzipped(content: bytes, taken: int = 0) -> dict[str, bytes]:
             return {PurePosixPath(member.filename).name[-200:]: archive.read(member) for member in members}
     except InputError:
         raise
-    except Exception as error:  # each kind of compression has its own
-        raise InputError(f"The zip file cannot be read ({error}).") from None
+    except Exception:  # each kind of compression has its own
+        raise InputError("The zip file cannot be read.") from None
 
 
 def is_workbook(content: bytes) -> bool:
@@ -123,8 +123,8 @@ def sheets_as_text(content: bytes, most_rows: int) -> Iterator[str]:
             yield text.getvalue()
     except InputError:
         raise
-    except Exception as error:  # openpyxl raises many kinds for a damaged file
-        raise InputError(f"This is not a whole .xlsx workbook ({error}).") from None
+    except Exception:  # openpyxl raises many kinds for a damaged file
+        raise InputError("This is not a whole .xlsx workbook.") from None
 
 
 def checked_output(given: str | PathLike[str], overwrite: bool, inputs: Iterable[Path] = ()) -> Path:

@@ -153,7 +153,7 @@ def describe(run: Run) -> list[str]:
     return [
         *(counted(hierarchy.partitions, "partition"), *hierarchy.choices),
         *filter(None, [hierarchy.network.snapshots.words(counted(hierarchy.spans, "span"))]),
-        *[f"by {hierarchy.method}"] * (hierarchy.method != "metis"),
+        *[f"by {hierarchy.method}"] * (hierarchy.method not in ("metis", "own", "table" * bool(hierarchy.choices))),
         *[f"{hierarchy.levels} levels"] * (hierarchy.levels > 2),
         *(text.format(options[name]) for name, text in WORDS.items() if options[name] != DEFAULTS[name]),
         *(f"{name} {as_text(value)}" for name, value in first.parameters.items() if not _is_usual(run, name)),

@@ -56,7 +56,7 @@ def _check_unpacked_size(content: bytes) -> None:
         if kind == COMPRESSED:
             try:
                 left -= len(zlib.decompressobj().decompress(content[offset - size : offset], left + 1))
-            except zlib.error as error:
-                raise InputError(f"{DAMAGED} ({error}).") from None
+            except zlib.error:
+                raise InputError(f"{DAMAGED}.") from None
         if left < 0:
             raise InputError(f"The file unpacks to more than the limit of {MAX_FILE_BYTES // 2**20} MB.")

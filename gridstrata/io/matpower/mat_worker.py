@@ -20,8 +20,8 @@ def _fields(content: bytes) -> dict[str, Any]:
         variables = loadmat(io.BytesIO(content), simplify_cells=True)
     except NotImplementedError:
         raise ValueError("MAT files of version 7.3 cannot be read. Save it with the option -v7.") from None
-    except Exception as error:  # SciPy raises many kinds for a damaged file
-        raise ValueError(f"{DAMAGED} ({error}).") from None
+    except Exception:  # SciPy raises many kinds for a damaged file
+        raise ValueError(f"{DAMAGED}.") from None
 
     structs = {key: value for key, value in variables.items() if isinstance(value, dict) and "bus" in value}
     if len(structs) > 1 and "mpc" not in structs:

@@ -126,7 +126,7 @@ def read_snapshot(path: Path, wanted: Any) -> Snapshot:
     """From a folder of CSV files or a netCDF file. Breakpoints are read here, since PyPSA before 1.3 loses them."""
     if importlib.util.find_spec("pypsa") is None:
         raise needs_extra("pypsa", "PyPSA's files")
-    with quiet("PyPSA cannot read it"):
+    with quiet("It is damaged, cut short, or no network that PyPSA has saved.", quotes=False):
         if not path.is_dir():
             return _from_netcdf(path, wanted)
         files = [file for file in path.glob("*.csv") if not file.stem.endswith("-pw")]

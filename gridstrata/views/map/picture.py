@@ -129,8 +129,10 @@ class Picture:
             )
             fill = (marker, self.theme.page if is_hollow else colour, (2.5 if size else 1.3) * is_hollow) * bool(marker)
             parts.append(_columns(layer, *places.T, kind, sizes, colour, float(alpha), *fill))
-        joined = {name: np.concatenate([each[name] for each in parts or [NOTHING[layer]]]) for name in LAYERS[layer]}
-        return {name: each.tolist() if each.dtype.kind == "U" else each for name, each in joined.items()}
+        joined = {name: np.concatenate([each[name] for each in parts]) for name in LAYERS[layer] if parts}
+        return NOTHING[layer] | {
+            name: each.tolist() if each.dtype.kind == "U" else each for name, each in joined.items()
+        }
 
     def coupling(self) -> Columns:
         """Before a run, and at its start, coupling nodes are small and hollow. The largest are drawn last."""
