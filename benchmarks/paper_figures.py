@@ -3,8 +3,8 @@
 from pathlib import Path
 
 import gridstrata as gs
-from gridstrata.exports.figure import Page
 from gridstrata.exports.look import Look
+from gridstrata.exports.page import Page
 from gridstrata.runs.record.record import Reference
 
 ROWS_OF_FIGURE_4 = ("primal_residual", "dual_residual", "objective", "augmented_lagrangian", "imbalance")

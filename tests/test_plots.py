@@ -15,7 +15,7 @@ from matplotlib.text import Text
 from scipy.interpolate import LinearNDInterpolator
 
 import gridstrata as gs
-from gridstrata.exports.figure import Page
+from gridstrata.exports.page import Page
 from gridstrata.views.charts.chart import Chart, Line
 from gridstrata.views.charts.periods import dispatch
 from gridstrata.views.palette import THEMES

@@ -8,7 +8,7 @@ from typing import Any
 from ..engine.driver.options import OPTIONS
 from ..engine.driver.verdict import Status
 from ..exports.formats import export
-from ..exports.tables import table_of, write_latex, write_table
+from ..exports.tables import write_as
 from ..io.files import checked_output, resolved, whole_file
 from ..network.errors import InputError
 from ..network.fields import Field
@@ -105,9 +105,8 @@ def run_outages(arguments: Namespace) -> int:
     table = outages(solved, arguments.elements, arguments.numbers, ranks=arguments.ranks)
 
     if path is not None:
-        write = write_latex if path.suffix.lower() == ".tex" else write_table
         with whole_file(path) as scratch:
-            write(table_of(table, None, None, None, write is write_latex), scratch)
+            write_as(path.suffix.lower()[1:], scratch, table)
     if arguments.json:
         print(table.to_json(orient="index"))
     else:

@@ -12,8 +12,8 @@ from PIL import Image
 from ..runs.comparison import Comparison
 from ..views.palette import ramp
 from ..views.plots.styling import THEME
-from .figure import RunFigure
 from .look import Look
+from .run_figure import RunFigure
 
 FRAMES_A_SECOND = 8
 HOLD_SECONDS = 2

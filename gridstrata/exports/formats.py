@@ -19,7 +19,7 @@ from ..runs.run import Run
 from ..runs.solving import as_run
 from .look import Look
 from .solved_case import write_solved_case
-from .tables import table_of, write_latex, write_table
+from .tables import write_as
 
 FIGURES, ANIMATIONS, TABLES = ("png", "svg", "pdf"), ("gif", "mp4"), ("csv", "tex")
 FORMATS = ("html", *FIGURES, *ANIMATIONS, *TABLES, "m", "run")
@@ -80,13 +80,7 @@ def _is_plot(subject: object) -> bool:
 
 
 def write(
-    subject: Any,
-    path: Path,
-    step: int | None,
-    table: str | None,
-    overwrite: bool,
-    progress: Progress,
-    look: Look = PLAIN,
+    subject: Any, path: Path, step: int | None, table: str | None, overwrite: bool, progress: Progress, look: Look
 ) -> None:
     kind = path.suffix.lower().removeprefix(".")
     _check(subject, path, kind, step, table, look)
@@ -103,9 +97,7 @@ def write(
         if kind == "m":
             write_solved_case(subject, scratch, path.stem, subject.record.checked_step(step), look.period)
         elif kind in TABLES:
-            (write_table if kind == "csv" else write_latex)(
-                table_of(subject, table, step, look.columns, kind == "tex"), scratch
-            )
+            write_as(kind, scratch, subject, table, step, look.columns)
         else:
             _draw(subject, scratch, kind, step, look, progress)
 
@@ -121,20 +113,19 @@ def _check(subject: Any, path: Path, kind: str, step: int | None, table: str | N
         raise InputError("This export holds every step, so one cannot be chosen.")
     if look.period is not None and (not has_steps or kind in (*TABLES, "run")):
         raise InputError("A period can be chosen for a run's map or solved case only.")
-    if (kind in (*TABLES, "m", "run") and replace(look, period=None, columns=None) != PLAIN) or (
-        look.panels and _is_plot(subject)
-    ):
-        raise InputError(
-            f"This export has no {'panels to choose' if _is_plot(subject) else 'title, size, font size or panels'}."
-        )
+    if kind in (*TABLES, "m", "run") and replace(look, period=None, columns=None) != PLAIN:
+        raise InputError("This export has no title, size, font size or panels.")
+    if look.panels and _is_plot(subject):
+        raise InputError("This export has no panels to choose.")
 
 
 def _draw(subject: Any, path: Path, kind: str, step: int | None, look: Look, progress: Progress) -> None:
     # Matplotlib and HoloViews are slow to import, so only the formats that draw do so.
     from ..views.plots.plotting import plot
     from .animation import write_animation
-    from .figure import RunFigure, write_plots
+    from .page import write_plots
     from .replay import write_replay
+    from .run_figure import RunFigure
 
     if isinstance(subject, Study):
         write_plots(reduce(add, (plot(subject, name) for name in look.panels or ("heatmap", "profile"))), path, look)

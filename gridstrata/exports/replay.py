@@ -19,8 +19,8 @@ from ..runs.run import Run
 from ..views.palette import as_hex, ramp, theme_variables
 from ..views.plots.styling import THEME
 from ..views.words import status_line, timeline_marks
-from .figure import RunFigure
 from .look import Look
+from .run_figure import RunFigure
 
 SHADES = 256
 

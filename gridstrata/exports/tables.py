@@ -1,9 +1,9 @@
 """Any table as CSV or LaTeX."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..network.fields import check_choice
@@ -12,33 +12,29 @@ from ..runs.run import Run
 from ..views.headings import heading
 
 
-def table_of(
-    subject: Any, name: str | None, step: int | None, columns: Sequence[str] | None, is_for_print: bool
-) -> pd.DataFrame:
-    """With the names of its rows as its first columns, and with its units in its headings."""
+def write_as(kind: str, path: Path, subject: Any, name: Any = None, step: Any = None, columns: Any = None) -> None:
+    """A DataFrame, or a table of a run, a comparison or a study. The names of its rows are its first columns."""
     if isinstance(subject, Run):
-        table = subject.history if name in (None, "history") else subject.table(str(name), step)
+        table = subject.history if name in (None, "history") else subject.table(name, step)
     else:
-        check_choice("table", name or "table", ["table", *["history"] * isinstance(subject, Study)])
+        check_choice("table", name or "table", ["table", "history"] if isinstance(subject, Study) else ["table"])
         table = subject if isinstance(subject, pd.DataFrame) else getattr(subject, name or "table")
-    units, has_names = (
-        table.attrs.get("units", {}),
-        table.index.names != [None] or not isinstance(table.index, pd.RangeIndex),
-    )
-    if is_for_print and isinstance(subject, Study) and name != "history":
-        columns, has_names = columns or [*subject.axes, *RESULTS[:5]], False
+    if kind == "tex" and isinstance(subject, Study) and name != "history":
+        table, columns = table.rename_axis(None), columns or [*subject.axes, *RESULTS[:5]]
     for each in columns or ():
         check_choice("column", each, list(map(str, [*table, *filter(None, table.index.names)])))
-    table = table[[each for each in columns or table if each in table]].reset_index(drop=not has_names)
+    is_numbered = table.index.names == [None] and isinstance(table.index, pd.RangeIndex)
+    units, table = table.attrs.get("units", {}), table.filter(columns or table.columns).reset_index(drop=is_numbered)
 
     if isinstance(subject, Run) and (snapshots := subject.record.snapshots).times and snapshots.noun in table:
-        table.insert(1, "time", [snapshots.times[number - 1] for number in table[snapshots.noun]])
-    if is_for_print:
-        return table.rename(columns=lambda each: heading(each, units.get(each, "")))
-    if isinstance(subject, Run) and subject.network.changes:
-        table["changes"] = [" ".join(subject.network.changes), *[""] * len(table)][: len(table)]
-    named = {each: f"{each} ({unit})" for each, unit in units.items() if not each.endswith("_mva")}
-    return table.rename(columns=named) if isinstance(subject, Run) else table
+        table.insert(1, "time", np.take(snapshots.times, table[snapshots.noun] - 1))
+    if kind == "tex":
+        return write_latex(table.rename(columns=lambda each: heading(each, units.get(each, ""))), path)
+    if isinstance(subject, Run):
+        table = table.rename(columns={each: f"{each} ({units[each]})" for each in units if not each.endswith("_mva")})
+        if subject.network.changes:
+            table["changes"] = [" ".join(subject.network.changes), *[""] * len(table)][: len(table)]
+    return write_table(table, path)
 
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")

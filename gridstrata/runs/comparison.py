@@ -15,7 +15,7 @@ from ..network.fields import check_choice
 from ..network.network import Network
 from .record.setup import fingerprint
 from .results.differences import TABLES, limits_that_moved, moved
-from .results.summary import gap_percent
+from .results.summary import gap_percent, published_optimum
 from .results.tables import in_its_units
 from .run import Run
 
@@ -70,9 +70,11 @@ class Comparison:
         return all(run.record.multipliers() is not None for run in (self.runs[0], self.runs[-1]))
 
     def optimum(self, run: Run) -> float | None:
-        """The central optimum of the very problem that a run solves, if any of the runs knows it."""
+        """The optimum of the very problem that a run solves, if any of the runs knows it or it is published."""
         same = (other for other in self.runs if self._problems[other] == self._problems[run])
-        return next((other.record.optimum for other in same if other.record.optimum is not None), None)
+        known = next((other.record.optimum for other in same if other.record.optimum is not None), None)
+        published = published_optimum(run.network, run.record.legs[-1]) if known is None else None
+        return known if published is None else published.objective
 
     @property
     def table(self) -> pd.DataFrame:
@@ -84,7 +86,6 @@ class Comparison:
         rows = []
         for run in self.runs:
             summary, optimum = run.unvalidated_summary(), self.optimum(run)
-            optimum = summary["reference_objective"] if optimum is None else optimum
             row = {name: summary[name] for name in ("status", "steps", "seconds", "coarse_seconds", "objective")}
             row["gap_percent"] = gap_percent(_cost(run), optimum)
             row |= {name: value for name, value in summary.items() if name.startswith("worst_imbalance")}

@@ -120,7 +120,7 @@ class MapView(pn.viewable.Viewer):
 
     def _draw(self, viewport: Viewport) -> None:
         view, before = self.view, self._picture
-        self._picture = picture = Picture(view, self._level_name or view.level, viewport)
+        self._picture = picture = Picture(view, self._level_name or view.level, viewport, is_live=True)
         is_new = before is None or before.still != picture.still
         data: dict[str, Any] = {name: getattr(picture, name)() for name in (*MOVING, *STILL * is_new)}
         if is_new or picture.shown or (before and before.shown):

@@ -39,11 +39,7 @@ def copies_and_prices(record: Record, scene: Scene, copies: Indices, theme: Them
         per = unit.replace("degrees", "degree") or "unit"
         aim = Line(steps, [factor * frame.targets[target] for frame in frames], theme.ink, is_guide=True)
         yield Chart(f"Copies of {name}{unit and f' ({unit})'}  ┄ target", "", [*values, aim])
-        yield Chart(
-            f"Their prices ({record.terms.cost_unit} per {per})",
-            "step",
-            prices,
-        )
+        yield Chart(f"Their prices ({record.terms.cost_unit} per {per})", "step", prices)
 
 
 def every_mismatch(record: Record, scale: MismatchScale, theme: Theme) -> Chart:
@@ -54,9 +50,7 @@ def every_mismatch(record: Record, scale: MismatchScale, theme: Theme) -> Chart:
     rows = np.unique(np.linspace(0, len(mismatch), MOST_ROWS, endpoint=False).astype(int))
     shares = scale.shares(np.maximum.reduceat(mismatch, rows))
     cells = ramp(theme.mismatch, shares.ravel()).reshape(*shares.shape, 3)
-    names = [
-        f"{terms.node} {hierarchy.network.graph.ids[node]}" for node in hierarchy.coupling[order][rows[: len(order)]]
-    ]
+    names = [f"{terms.node} {node}" for node in np.array(hierarchy.coupling_nodes)[order][rows[: len(order)]]]
     title = f"Mismatch of each coupling node{record.snapshots.when(None)}"
     return Chart(title, "step", cells=cells, bar=scale.bar(terms.mismatch_unit, theme), y_names=names)
 
@@ -73,14 +67,10 @@ def work_of_ranks(record: Record, scene: Scene, theme: Theme) -> tuple[Chart, fl
             rows.append((agent % partitions, rank, clocks[rank], clocks[rank] + seconds))
             clocks[rank] += seconds
     who, rank, left, right = np.array(rows).T
-    looks = [
-        (PARTITIONS[each], f"P{k + 1}" * (partitions <= len(PARTITIONS)))
-        for k, each in enumerate(scene.partition_colour)
-    ]
-    bars = [
-        Bars(left[who == k], right[who == k], rank[who == k] + 0.6, rank[who == k] + 1.4, *look)
-        for k, look in enumerate([(theme.ink, "supervisor"), *looks], -1)
-    ]
+    bars = []
+    for k, colour in enumerate([theme.ink, *(PARTITIONS[each] for each in scene.partition_colour)], -1):
+        label, own = "supervisor" if k < 0 else f"P{k + 1}" if partitions <= len(PARTITIONS) else "", who == k
+        bars.append(Bars(left[own], right[own], rank[own] + 0.6, rank[own] + 1.4, colour, label))
     names = [f"rank {each}" for each in range(int(rank.max()) + 1)]
     idle = 1 - (right - left).sum() / (len(names) * sum(frame.step_seconds for frame in frames))
     return Chart("Work of each MPI rank", "seconds", bars=bars, y_names=names), max(idle, 0)

@@ -62,25 +62,25 @@ class Measure:
         return np.where(np.isfinite(values) & ((values > 0) | (not self.is_log)), values, np.nan)
 
 
-def measures_for(terms: Terms, frames: Sequence[Frame] = ()) -> dict[str, Measure]:
+def measures_for(terms: Terms | None, frames: Sequence[Frame] = ()) -> dict[str, Measure]:
     """By the names under which a user asks for them, with the figures that these frames have logged."""
-    cost, mismatch, measures = terms.cost_unit, terms.mismatch_unit, dict[str, Measure]()
+    cost, mismatch, balance = (terms.cost_unit, terms.mismatch_unit, terms.balance_unit) if terms else ("", "", "")
+    per_mismatch, measures = cost and f"{cost} per {mismatch}", dict[str, Measure]()
     for name in dict.fromkeys(name for frame in frames for name in frame.logged):
         values = [frame.logged[name] for frame in frames if name in frame.logged]
         # A figure that is always positive and spans more than two powers of ten has a logarithmic axis.
-        measures[name] = Measure(
-            f"logged_{len(measures)}", name, "", 0 < 100 * min(values) < max(values), is_logged=True
-        )
+        is_log = 0 < 100 * min(values) < max(values)
+        measures[name] = Measure(f"logged_{len(measures)}", name, "", is_log, is_logged=True)
     usual = (
         Measure("primal_residual", "Primal residual", mismatch, tolerance_field="primal_tolerance"),
-        Measure("dual_residual", "Dual residual", f"{cost} per {mismatch}", tolerance_field="dual_tolerance"),
+        Measure("dual_residual", "Dual residual", per_mismatch, tolerance_field="dual_tolerance"),
         Measure("objective", "Objective", cost, is_log=False),
         Measure("gap", "Gap to the optimum", "%"),
         Measure("augmented_lagrangian", "Augmented Lagrangian", cost, is_log=False),
-        Measure("worst_imbalance", "True imbalance", terms.balance_unit),
+        Measure("worst_imbalance", "True imbalance", balance),
         Measure("step_length", "Step length", "", is_log=False),
         Measure("barrier_weight", "Barrier weight", cost),
-        Measure("rho", "ρ", f"{cost} per {mismatch}²"),
+        Measure("rho", "ρ", per_mismatch and f"{per_mismatch}²"),
     )
     return measures | {each.field.removeprefix("worst_"): each for each in usual}
 
@@ -100,12 +100,11 @@ def convergence(courses: Sequence[Course], measure: Measure, theme: Theme, axis:
             lines.append(Line(each.along(axis), measure.values(each), each.colour, each.label, dash))
 
     end, optima = max((line.x.max(initial=0) for line in lines), default=0), {each.optimum for each in courses} - {None}
-    optimum = optima.pop() if len(optima) == 1 else None
-    name, height = {"worst_imbalance": ("goal", first.balance), "objective": ("optimum", optimum)}.get(
-        measure.field, ("goal", None)
-    )
-    guide = Line([0, end], [np.nan if height is None or not end else height] * 2, theme.faint, is_guide=True)
+    heights = {"worst_imbalance": first.balance, "objective": optima.pop() if len(optima) == 1 else None}
+    guide = Line([0, end], np.full(2, heights.get(measure.field), dtype=float), theme.faint, is_guide=True)
     if measure.tolerance_field is not None and len(courses) == 1:
         guide = guide._replace(x=x, y=measure.values(first, measure.tolerance_field))
-    title = measure.name + f" ({measure.unit})" * bool(measure.unit) + f"  ┄ {name}" * bool(np.isfinite(guide.y).any())
+    title = f"{measure.name} ({measure.unit})" if measure.unit else measure.name
+    if np.isfinite(guide.y).any():
+        title += "  ┄ optimum" if measure.field == "objective" else "  ┄ goal"
     return Chart(title, AXES[axis], [*lines, guide], is_log=measure.is_log, least_x=end)

@@ -1,17 +1,28 @@
 """Charts through time: the dispatch, a column of a table, and the mismatches between spans."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...engine.driver.frames import Frame
+from ...network.errors import InputError, listed
+from ...network.fields import check_choice
 from ...network.network import Network
 from ...network.snapshots import Snapshots
 from ...runs.record.record import Record
-from ...runs.results.tables import mismatch_on_links, power_results
-from ..palette import BATTERY, GENERATORS, MORE_RUNS, SILENT, MismatchScale, Theme, ramp, rgb
+from ...runs.results.limits import KEYS
+from ...runs.results.tables import mismatch_on_links, power_results, table_names, without_dollars
+from ...runs.run import Run
+from ..headings import heading
+from ..palette import BATTERY, GENERATORS, MORE_RUNS, SILENT, THEMES, MismatchScale, Theme, ramp, rgb
 from .chart import Bars, Chart, Line
+
+MOST_LINES = 5
+# Short names for the columns that are most often wanted.
+COLUMNS = {"price": "price_usd_per_mwh", "voltage": "voltage_pu", "loading": "loading_percent", "energy": "energy_mwh"}
 
 
 def dispatch(record: Record, step: int | None, theme: Theme) -> Chart:
@@ -23,13 +34,14 @@ def dispatch(record: Record, step: int | None, theme: Theme) -> Chart:
     assert isinstance(network, Network)
     base, generators, periods = network.base_mva, network.generators, np.arange(len(power)) + 1
     output = base * np.array([each.solution.generation.real for each in power]).T
-    largest = np.argsort(-output.max(axis=1), kind="stable")
-    named = np.sort(largest[np.unique(generators.row[largest] % len(GENERATORS), return_index=True)[1]])
-    rows, buses = generators.row, network.buses.number[generators.bus]
-    groups = [
-        (f"generator {rows[k] + 1}, bus {buses[k]}", GENERATORS[rows[k] % len(GENERATORS)], output[k]) for k in named
-    ]
-    groups += [("other generators", SILENT, np.delete(output, named, axis=0).sum(axis=0))] * (len(named) < len(rows))
+    largest, colours = np.argsort(-output.max(axis=1), kind="stable"), np.take(GENERATORS, generators.row, mode="wrap")
+    named, buses = (
+        np.sort(largest[np.unique(colours[largest], return_index=True)[1]]),
+        network.buses.number[generators.bus],
+    )
+    groups = [(f"generator {generators.row[k] + 1}, bus {buses[k]}", str(colours[k]), output[k]) for k in named]
+    if len(named) < len(output):
+        groups.append(("other generators", SILENT, np.delete(output, named, axis=0).sum(axis=0)))
     given = base * np.array([(each.solution.battery[1] - each.solution.battery[0]).sum() for each in power])
     groups += [("batteries", BATTERY, given)] * bool(len(network.batteries.row))
 
@@ -45,12 +57,38 @@ def dispatch(record: Record, step: int | None, theme: Theme) -> Chart:
 
 def series(values: pd.DataFrame, title: str, labels: Sequence[str], snapshots: Snapshots) -> Chart:
     """`values` has a column for each element, and a row for each period or step."""
-    colours = ("#2563c9", *MORE_RUNS)
-    lines = [
-        Line(values.index, values.iloc[:, k], colours[k % len(colours)], label, k) for k, label in enumerate(labels)
-    ]
+    colours = itertools.cycle((THEMES["light"].accent, *MORE_RUNS))
+    lines = [Line(values.index, values.iloc[:, k], next(colours), label, k) for k, label in enumerate(labels)]
     is_steps = values.index.name == "step"
     return Chart(title, "step" if is_steps else snapshots.word, lines, x_names=() if is_steps else snapshots.times)
+
+
+def column_of(run: Run, kind: str, chosen: dict[str, Any], step: int) -> Chart:
+    """Against the periods of a day, or else against the steps. `chosen` names a table, and lists rows of it."""
+    column, names = COLUMNS.get(kind, kind), table_names(run.record)
+    column = without_dollars(column) if getattr(run.network, "is_costless", False) else column
+    wanted = {"storage" if name == "batteries" else name: rows for name, rows in chosen.items()}
+    if len(wanted) > 1 or wanted.keys() - names:
+        raise InputError(f"A column's plot takes `step`, and one list of rows, named as one of {', '.join(names)}.")
+    tables = {name: run.table(name, step) for name in wanted or (each for each in names if each != "limits")}
+    numeric = {each: name for name, table in reversed(tables.items()) for each in table.select_dtypes("number")}
+    check_choice("plot", column, ["map", "convergence", "dispatch", *numeric])
+
+    table = tables[name := numeric[column]]
+    if name == "limits":
+        table = table.set_index(table[KEYS].astype(str).agg(" ".join, axis=1).rename("limit"), append=True)
+    if table.index.names[0] != (run.record.snapshots.noun or "step"):
+        table = pd.concat({each: run.table(name, each) for each in range(min(step, 1), step + 1)}, names=["step"])
+    values, title = table[column].unstack(list(range(1, table.index.nlevels))), heading(column)  # noqa: PD010
+    if (rows := wanted.get(name)) is None:
+        rows = values.abs().max().nlargest(MOST_LINES).index.sort_values()
+        title += f", the largest {len(rows)} of {values.shape[1]}" * (len(rows) < values.shape[1])
+    rows = list(rows) if isinstance(rows, Iterable) and not isinstance(rows, str) else [rows]
+    if (strangers := [row for row in rows if row not in values]) or not rows:
+        raise InputError(f"The table of {name} has no row {listed(strangers) or 'to plot'}.")
+    labels = [f"{values.columns.name or ''} {row}".strip() for row in rows]
+    title += f" of {labels[0]}" * (len(rows) == 1)
+    return series(values[rows], title, labels, run.record.snapshots)
 
 
 def between_spans(record: Record, frame: Frame, scale: MismatchScale, theme: Theme) -> Chart:

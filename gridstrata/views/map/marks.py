@@ -36,7 +36,7 @@ class Look(NamedTuple):
     size: float  # in pixels
     alpha: float = 1.0
     marker: str = ""  # a line has none
-    is_hollow: bool = False
+    outline: float = 0.0  # its width in pixels. A symbol that has one is hollow
 
 
 # In the order in which they are drawn.
@@ -49,13 +49,13 @@ LOOKS = {
     "arrows": Look("Flow", "tie", 1.4),
     "changed_buses": Look("Changed", "accent", 30, 0.25, "circle"),
     "named_buses": Look("Moves this price", "limit", 30, 0.3, "circle"),
-    "generators": Look("Generators", "ink", 0, 0.9, "square", is_hollow=True),
+    "generators": Look("Generators", "ink", 0, 0.9, "square", 1.3),
     "loads": Look("Loads", "ink", 0, 0.6, "inverted_triangle"),
     "batteries": Look("Battery", BATTERY, 13, 1, "plus"),
-    "slack": Look("", ALARM, 18, 0, "diamond", is_hollow=True),
-    "lost": Look("Message lost", "ink", 13, 1, "x", is_hollow=True),
-    "late": Look("Late", "ink", 13, 1, "circle_dot", is_hollow=True),
-    "chosen": Look("", "accent", 34, 0, "circle", is_hollow=True),
+    "slack": Look("", ALARM, 18, 0, "diamond", 2.5),
+    "lost": Look("Message lost", "ink", 13, 1, "x", 2.5),
+    "late": Look("Late", "ink", 13, 1, "circle_dot", 2.5),
+    "chosen": Look("", "accent", 34, 0, "circle", 2.5),
 }
 
 

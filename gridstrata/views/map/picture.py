@@ -1,6 +1,6 @@
 """The one statement of the map. Each of its layers is columns of data, named as Bokeh names what they set."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -52,24 +52,22 @@ class Picture:
     The viewing moves on, so it is used at once. Only `network` and `contour` may wait, until a newer one is made.
     """
 
-    def __init__(self, view: Viewing, level: str, viewport: Viewport) -> None:
+    def __init__(self, view: Viewing, level: str, viewport: Viewport, is_live: bool = False) -> None:
+        """Only a live map shows a coarse start being handed down."""
         assert view.scene is not None
         self.view, self.scene, self.theme, self.viewport = view, view.scene, view.theme, viewport
         self.level = view.scene.level(level if level in view.scene.hierarchy.level_names else "partitioned")
-        self.raster, self.shown, self.is_fine = shared_raster(self.level, viewport), colouring(view), level == "fine"
-        self.has_contour = view.has_contour and self.shown is not None and not is_handing_down(view)
-        self.silent, self.growth = view.silent, min(max(viewport.width / 800, 0.45), 1.2)
+        self.raster, self.is_fine, self.silent = shared_raster(self.level, viewport), level == "fine", view.silent
+        self.shown = colouring(view) if is_live or view.colour_by != BY_PARTITION else None
+        self.has_contour = view.has_contour and self.shown is not None
         # While this stays the same, so do the outlines and the labels, and the network unless a result colours it.
         self.still = self.level, viewport, view.theme, view.selection, self.silent, self.has_contour
 
     @cached_property
     def network_marks(self) -> list[Marks]:
-        network, view = self.view.network, self.view
-        if network is None or self.level.name not in ("fine", "partitioned"):
+        if (network := self.view.network) is None or self.level.name not in ("fine", "partitioned"):
             return []
-        return list(
-            network_marks(network, self.scene.positions, self.viewport, "" if view.snapshot is None else view.when)
-        )
+        return list(network_marks(network, self.scene.positions, self.viewport, self.view.when))
 
     @cached_property
     def marks(self) -> list[Marks]:
@@ -103,10 +101,9 @@ class Picture:
     def outlines(self) -> Columns:
         """A row for each piece of a partition, with its outer ring and then its holes."""
         polygons, selected = [] if self.is_fine else self.scene.outlines.polygons, self.view.selected_nodes()
-        owner = [partition for partition, pieces in enumerate(polygons) for _ in pieces]
-        xs, ys = (
-            [[[ring[::2, axis].copy() for ring in each]] for pieces in polygons for each in pieces] for axis in (0, 1)
-        )
+        owner = [partition for partition, own in enumerate(polygons) for _ in own]
+        pieces = [piece for own in polygons for piece in own]
+        xs, ys = ([[[ring[::2, axis].copy() for ring in piece]] for piece in pieces] for axis in (0, 1))
         fill = np.full(len(polygons), 0.0 if self.has_contour else 0.12)
         if selected is not None:
             fill = np.where(np.bincount(self.scene.hierarchy.partition_of, selected), 0.2, 0.03)
@@ -120,18 +117,17 @@ class Picture:
         return self._joined("symbols", [each for each in marks or self.marks if LOOKS[each.kind].marker])
 
     def _joined(self, layer: str, marks: list[Marks]) -> Columns:
-        parts = []
-        for kind, places, sizes, *_ in marks:
-            key, name, size, alpha, marker, is_hollow = LOOKS[kind]
-            colour, sizes = (
-                getattr(self.theme, name, name),
-                np.full(len(places), float(size)) if sizes is None else sizes,
-            )
-            fill = (marker, self.theme.page if is_hollow else colour, (2.5 if size else 1.3) * is_hollow) * bool(marker)
-            parts.append(_columns(layer, *places.T, kind, sizes, colour, float(alpha), *fill))
-        joined = {name: np.concatenate([each[name] for each in parts]) for name in LAYERS[layer] if parts}
-        return NOTHING[layer] | {
-            name: each.tolist() if each.dtype.kind == "U" else each for name, each in joined.items()
+        joined = {name: list[Any]() for name in LAYERS[layer]}
+        for each in marks:
+            look = LOOKS[each.kind]
+            colour = getattr(self.theme, look.colour, look.colour)
+            values = [*each.places.T, each.kind, look.size if each.sizes is None else each.sizes, colour, look.alpha]
+            if look.marker:
+                values += [look.marker, self.theme.page if look.outline else colour, look.outline]
+            for name, column in _columns(layer, *values).items():
+                joined[name].extend(column)
+        return {
+            name: np.array(each) if each and not isinstance(each[0], str) else each for name, each in joined.items()
         }
 
     def coupling(self) -> Columns:
@@ -148,50 +144,42 @@ class Picture:
         return _columns("coupling", *self.scene.positions[nodes[order]].T, *values)
 
     def diameters(self, shares: Floats) -> Floats:
-        return diameters(shares, len(self.scene.hierarchy.coupling)) * self.growth
+        return diameters(shares, len(self.scene.hierarchy.coupling)) * min(max(self.viewport.width / 800, 0.45), 1.2)
 
     def labels(self) -> Columns:
-        """The partitions, and the nodes once so few are in view that they can be read. None covers an earlier one."""
-        scene, level, pixel, theme = self.scene, self.level, self.viewport.per_pixel, self.theme
-        names, prefix, rows = scene.hierarchy.labels, "P" * (scene.graph.size <= MOST_NUMBERS), list[Any]()
-        if scene.hierarchy.partitions <= MOST_LABELS and not self.is_fine:
-            for k, (place, colour) in enumerate(
-                zip(scene.outlines.label_positions, self._partition_colours, strict=True)
-            ):
-                words = f"{prefix}{k + 1}{f' {names[k][:24]}' if names else ''}{' silent' * (k in self.silent)}"
-                rows.append((*place, words, theme.ink, theme.page, colour, 0.85))
-        nodes = np.flatnonzero(self.viewport.holds(level.positions))
-        for node in nodes.tolist() if len(nodes) <= MOST_NUMBERS and level.graph is scene.graph else ():
-            is_disc, words = node in scene.hierarchy.coupling and not self.is_fine, str(level.graph.ids[node])[:20]
-            across = (self.diameters(np.ones(1))[0] / 2 + 3 if is_disc else 11) + LETTER[0] * len(words) / 2
-            rows.append((*level.positions[node] + [across * pixel, 0], words, theme.faint, theme.page, theme.page, 0.0))
-
-        kept: list[Any] = []
-        for x, y, words, *look in rows:
-            apart = (
-                abs(x - u) > pixel * LETTER[0] * len(words + other) / 2 or abs(y - v) > pixel * LETTER[1]
-                for u, v, other, *_ in kept
-            )
-            kept += [(x, y, words, *look)] * all(apart)
+        """None covers an earlier one."""
+        kept, (width, height) = list[Any](), np.multiply(LETTER, self.viewport.per_pixel)
+        for x, y, words, *look in self._labels():
+            if all(abs(x - u) > width * len(words + other) / 2 or abs(y - v) > height for u, v, other, *_ in kept):
+                kept.append((x, y, words, *look))
         return _columns("labels", *map(list, zip(*kept, strict=True))) if kept else NOTHING["labels"]
+
+    def _labels(self) -> Iterator[tuple[Any, ...]]:
+        """Those of the partitions, and those of the nodes once so few are in view that they can be read."""
+        scene, hierarchy, theme = self.scene, self.scene.hierarchy, self.theme
+        for k, colour in enumerate(self._partition_colours if hierarchy.partitions <= MOST_LABELS else ()):
+            words = [f"P{k + 1}" if scene.graph.size <= MOST_NUMBERS else str(k + 1), *hierarchy.labels[k : k + 1]]
+            if not self.is_fine:
+                name = " ".join(words)[:28] + (" silent" if k in self.silent else "")
+                yield *scene.outlines.label_positions[k], name, theme.ink, theme.page, colour, 0.85
+        nodes = np.flatnonzero(self.viewport.holds(scene.positions))
+        for node in nodes.tolist() if len(nodes) <= MOST_NUMBERS and self.level.graph is scene.graph else ():
+            (x, y), name = scene.positions[node], str(scene.graph.ids[node])[:20]
+            gap = self.diameters(np.ones(1))[0] / 2 + 3 if node in hierarchy.coupling and not self.is_fine else 11
+            x += (gap + LETTER[0] * len(name) / 2) * self.viewport.per_pixel
+            yield x, y, name, theme.faint, theme.page, theme.page, 0.0
 
     def hand_down(self) -> Columns:
         """At a coarse start, a dot for each node, or a sample, that leaves its coarse node in that node's colour."""
         scene, shown, frame = self.scene, self.shown, self.view.frame
-        if (
-            not (shown and frame and is_handing_down(self.view))
-            or shown.layer.on_edges
-            or self.level.graph is not scene.graph
-        ):
+        is_due = is_handing_down(self.view) and self.level.graph is scene.graph
+        if not is_due or shown is None or frame is None or shown.layer.on_edges:
             return NO_DOTS
         coarse = scene.level(scene.hierarchy.level_names[2 + frame.level])
         nodes = np.arange(scene.graph.size)[:: 1 + scene.graph.size // MOST_DOTS]
-        (x, y), (from_x, from_y) = scene.positions[nodes].T.copy(), coarse.positions[coarse.node_of[nodes]].T.copy()
-        size, colours = (
-            np.full(len(nodes), 2.4 * self.raster.radius + 1),
-            as_hex(shown.colours(shown.layer.values[nodes])),
-        )
-        return {"x": x, "y": y, "from_x": from_x, "from_y": from_y, "size": size, "fill_color": colours}
+        places = np.hstack([scene.positions[nodes], coarse.positions[coarse.node_of[nodes]]]).T.copy()
+        looks = np.full(len(nodes), 2.4 * self.raster.radius + 1), as_hex(shown.colours(shown.layer.values[nodes]))
+        return dict(zip(NO_DOTS, (*places, *looks), strict=True))
 
     def legend(self) -> Legend:
         view, bar, first = self.view, None, list[tuple[str, str]]()

@@ -16,6 +16,8 @@ from .backends import styled
 MOST_VECTORS = 3000  # A larger network becomes one picture, through Datashader.
 PIXELS_PER_INCH, POINTS_PER_PIXEL = 100, 0.72
 MARKERS = {"square": "s", "inverted_triangle": "v", "plus": "P", "diamond": "D", "x": "X"}
+STYLES = ("_color", "_alpha", "_width", "size", "marker")  # how the name of a column ends that sets a look
+WIDTH = POINTS_PER_PIXEL * hv.dim("line_width")
 # What no column sets.
 CONSTANTS: dict[str, dict[str, Any]] = {
     "outlines": {"line_alpha": 0.45},
@@ -31,43 +33,26 @@ def area(diameter: Any) -> Any:
 
 
 def element(layer: str, columns: Columns, label: str = "") -> Any:
-    """Bokeh takes each row's look from the columns. Matplotlib takes its size and colour, and the first row's rest."""
+    """Bokeh takes each row's look from the columns. Matplotlib takes all but size and colour from the first."""
+    look = {name: name for name in columns if name.endswith(STYLES) and len(columns[name])} | CONSTANTS.get(layer, {})
     first = {name: values[0] for name, values in columns.items() if len(values)} | CONSTANTS.get(layer, {})
-    named, values = {"group": layer.capitalize(), "label": label}, [each for each in columns if each[0] not in "xy"]
-    bokeh = {
-        name: name for name in values if name not in ("kind", "mismatch", "text") and len(columns[name])
-    } | CONSTANTS.get(layer, {})
+    named = {"group": layer.capitalize(), "label": label, "vdims": [each for each in columns if each[0] not in "xy"]}
     if layer in ("contour", "network"):
         x, y, width, height, image = (first.get(name, 1) for name in columns)
         colours = np.atleast_2d(np.uint32(image))[::-1, :, None].view(np.uint8)
-        return hv.RGB(colours, bounds=(x, y, x + width, y + height), vdims=list("RGBA"), **named)
+        return hv.RGB(colours, bounds=(x, y, x + width, y + height), **named | {"vdims": list("RGBA")})
     if layer == "outlines":
-        pieces = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-        shapes = hv.Polygons(list(map(_polygon, pieces)), vdims=values, **named)
-        return styled(
-            shapes,
-            bokeh,
-            {
-                "color": "fill_color",
-                "edgecolor": "line_color",
-                "alpha": first.get("fill_alpha", 0) + 0.02,
-                "linewidth": 1.2,
-            },
-        )
+        pieces = [_polygon(dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)]
+        own = {"color": "fill_color", "edgecolor": "line_color", "alpha": first.get("fill_alpha", 0) + 0.02}
+        return styled(hv.Polygons(pieces, **named), look, own)
     if layer == "lines":
-        look = {
-            "color": "line_color",
-            "linewidth": POINTS_PER_PIXEL * hv.dim("line_width"),
-            "alpha": first.get("line_alpha"),
-        }
-        return styled(hv.Segments(columns, ["x0", "y0", "x1", "y1"], values, **named), bokeh, look)
+        own = {"color": "line_color", "linewidth": WIDTH, "alpha": first.get("line_alpha")}
+        return styled(hv.Segments(columns, ["x0", "y0", "x1", "y1"], **named), look, own)
     if layer == "labels":
-        return styled(
-            hv.Labels(columns, vdims=values, **named), bokeh, {"color": "text_color", "weight": "bold", "size": 7}
-        )
-    look = {"color": "fill_color", "s": area(hv.dim("size")), "marker": MARKERS.get(first.get("marker", ""), "o")}
-    look |= {"edgecolors": first.get("line_color"), "linewidth": 0.6 * first.get("line_width", 0)}
-    return styled(hv.Points(columns, vdims=values, **named), bokeh, look | {"alpha": first.get("fill_alpha") or 0.6})
+        return styled(hv.Labels(columns, **named), look, {"color": "text_color", "weight": "bold", "size": 7})
+    own = {"color": "fill_color", "s": area(hv.dim("size")), "marker": MARKERS.get(first.get("marker", ""), "o")}
+    own |= {"edgecolors": first.get("line_color"), "linewidth": 0.6 * first.get("line_width", 0)}
+    return styled(hv.Points(columns, **named), look, own | {"alpha": first.get("fill_alpha") or 0.6})
 
 
 def _polygon(piece: dict[str, Any]) -> dict[Any, Any]:
@@ -90,7 +75,7 @@ def still_map(picture: Picture, has_steps: bool = True) -> Any:
         discs = element(
             "coupling", coupling | {"mismatch": coupling["mismatch"].clip(legend.bar.low if legend.bar else 0)}
         )
-        parts.append(discs if legend.bar is None or picture.shown else _with_bar(discs, "mismatch", legend.bar))
+        parts.append(discs if legend.bar is None else _with_bar(discs, "mismatch", legend.bar))
     parts += [element("labels", labels)] if (labels := picture.labels())["x"] else []
 
     bokeh = {"frame_width": box.width, "frame_height": box.height, "active_tools": ["wheel_zoom"], "legend_cols": 5}

@@ -2,9 +2,7 @@
 
 import inspect
 import textwrap
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
-from functools import partial
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import holoviews as hv
@@ -12,19 +10,15 @@ import pandas as pd
 
 from ...engine.driver.options import as_text
 from ...engine.hierarchy.hierarchy import Hierarchy
-from ...models.model import Terms
-from ...network.errors import InputError, listed
+from ...network.errors import InputError
 from ...network.fields import check_choice, check_flag
 from ...network.network import Network
 from ...runs.comparison import Comparison
 from ...runs.many.study import Study
-from ...runs.results.limits import KEYS
-from ...runs.results.tables import table_names, without_dollars
 from ...runs.run import Run
 from ...runs.solving import as_run
 from ..charts.convergence import AXES, USUAL, Course, Measure, convergence, courses_of, measures_for
-from ..charts.periods import dispatch, series
-from ..headings import heading
+from ..charts.periods import column_of, dispatch
 from ..map.picture import Picture
 from ..palette import MismatchScale, run_colours
 from ..raster import Viewport
@@ -35,10 +29,8 @@ from .maps import still_map
 from .studies import heatmap, profile
 from .styling import THEME, chart_plot, framed, keep_text
 
-TITLE_LETTERS, MOST_BARS, MOST_LINES = 60, 20, 5
+TITLE_LETTERS, MOST_BARS = 60, 20
 SIZE = (700, 700)  # in pixels, within which a map lies
-# Short names for the columns that are most often wanted.
-COLUMNS = {"price": "price_usd_per_mwh", "voltage": "voltage_pu", "loading": "loading_percent", "energy": "energy_mwh"}
 
 
 def plot(subject: Any, kind: str, **options: Any) -> Any:
@@ -69,7 +61,8 @@ def plot(subject: Any, kind: str, **options: Any) -> Any:
     else:
         kinds, subject = {"map": _maps, "convergence": _convergence, "dispatch": _dispatches}, as_comparison(subject)
         if isinstance(kind, str) and kind not in kinds:
-            return _each_run(subject, options.pop("step", None), partial(_column, kind, options))
+            last = options.pop("step", None)
+            return _each_run(subject, last, lambda run, step: chart_plot(column_of(run, kind, options, step), kind))
     check_choice("plot", kind, list(kinds))
     known = list(inspect.signature(kinds[kind]).parameters)[1:]
     if unknown := sorted(set(options) - set(known)):
@@ -166,27 +159,15 @@ def _convergence(comparison: Comparison, measure: str | Sequence[str] = USUAL, x
 
 
 def _of_study(study: Study, measure: str | Sequence[str] = "gap", x: str = "step") -> Any:
-    table, history, courses = study.table, study.history.rename(columns={"worst_imbalance_mva": "worst_imbalance"}), []
-    if history.empty:
+    if study.history.empty:
         raise InputError("No run of this study has made a step.")
-    rows = history.index.unique("run")
-    for row, colour in zip(rows, run_colours(list(table["scheme"][rows])), strict=True):
-        label = ", ".join(
-            f"{table[name][row]}" if name in ("case", "scheme") else f"{name} {as_text(table[name][row])}"
-            for name in study.axes
-        )
-        courses.append(
-            Course(list(history.loc[row].reset_index().itertuples()), label, colour, table["reference_objective"][row])
-        )
+    table, history, courses = study.table, study.history.rename(columns={"worst_imbalance_mva": "worst_imbalance"}), []
+    for (row, steps), colour in zip(history.groupby("run"), run_colours(list(table["scheme"])), strict=False):
+        words = ("" if name in ("case", "scheme") else f"{name} " for name in study.axes)
+        label = ", ".join(word + as_text(value) for word, value in zip(words, table.loc[row, study.axes], strict=True))
+        courses.append(Course(list(steps.reset_index().itertuples()), label, colour, table["reference_objective"][row]))
     # Its cases may differ in their units.
-    measures = measures_for(Terms("", "", "", "", "", "", ()))
-    return _measured(
-        courses,
-        {name: each if name == "gap" else replace(each, unit="") for name, each in measures.items()},
-        measure,
-        x,
-        [],
-    )
+    return _measured(courses, measures_for(None), measure, x, [])
 
 
 def _measured(courses: list[Course], measures: dict[str, Measure], wanted: Any, x: str, failures: list[str]) -> Any:
@@ -195,9 +176,7 @@ def _measured(courses: list[Course], measures: dict[str, Measure], wanted: Any, 
     for name in wanted if isinstance(wanted, list | tuple) else [wanted]:
         check_choice("measure", name, list(measures))
         if name == "gap" and all(pd.isna(each.optimum) for each in courses):
-            raise InputError(
-                'The optimum is not known. Compare the run with a "central" one, and plot that comparison.'
-            )
+            raise InputError('The optimum is not known. Plot a comparison of the run with a "central" one.')
         chart = chart_plot(convergence(courses, measures[name], THEME, x), measures[name].field)
         charts.append(styled(chart, show_legend=False) if charts else _with_words(chart, failures))
     return _side_by_side(charts)
@@ -217,31 +196,3 @@ def _dispatch(run: Run, step: int) -> Any:
     bars = hv.Bars((shown.index.astype(str), shown.to_numpy()), "generator", "MW")
     title = "Dispatch" if len(shown) == len(output) else f"Dispatch of the largest {len(shown)} of {len(output)}"
     return framed(styled(bars, color=THEME.accent), title=title)
-
-
-def _column(kind: str, chosen: dict[str, Any], run: Run, step: int) -> Any:
-    """Against the periods of a day, or else against the steps. `chosen` names a table, and lists rows of it."""
-    column, names = COLUMNS.get(kind, kind), table_names(run.record)
-    column = without_dollars(column) if getattr(run.network, "is_costless", False) else column
-    wanted = {"storage" if name == "batteries" else name: rows for name, rows in chosen.items()}
-    if len(wanted) > 1 or wanted.keys() - names:
-        raise InputError(f"A column's plot takes `step`, and one list of rows, named as one of {', '.join(names)}.")
-    tables = {name: run.table(name, step) for name in wanted or (each for each in names if each != "limits")}
-    numeric = {each: name for name, table in reversed(tables.items()) for each in table.select_dtypes("number")}
-    check_choice("plot", column, ["map", "convergence", "dispatch", *numeric])
-
-    table = tables[name := numeric[column]]
-    if name == "limits":
-        table = table.set_index(table[KEYS].astype(str).agg(" ".join, axis=1).rename("limit"), append=True)
-    if table.index.names[0] != (run.record.snapshots.noun or "step"):
-        table = pd.concat({each: run.table(name, each) for each in range(min(step, 1), step + 1)}, names=["step"])
-    values, title = table[column].unstack(list(range(1, table.index.nlevels))), heading(column)  # noqa: PD010
-    if (rows := wanted.get(name)) is None:
-        rows = values.abs().max().nlargest(MOST_LINES).index.sort_values()
-        title += f", the largest {len(rows)} of {values.shape[1]}" * (len(rows) < values.shape[1])
-    rows = list(rows) if isinstance(rows, Iterable) and not isinstance(rows, str) else [rows]
-    if (strangers := [row for row in rows if row not in values]) or not rows:
-        raise InputError(f"The table of {name} has no row {listed(strangers) or 'to plot'}.")
-    labels = [f"{values.columns.name or ''} {row}".strip() for row in rows]
-    title += f" of {labels[0]}" * (len(rows) == 1)
-    return chart_plot(series(values[rows], title, labels, run.record.snapshots), column)

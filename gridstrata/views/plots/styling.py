@@ -9,7 +9,6 @@ import holoviews.plotting.mpl
 import numpy as np
 from matplotlib import font_manager, rcParams
 from matplotlib.axes import Axes
-from matplotlib.text import Text
 from matplotlib.ticker import AutoLocator, EngFormatter, LogLocator, MaxNLocator
 
 from ..charts.chart import Chart, Line
@@ -17,16 +16,15 @@ from ..palette import THEMES
 from .backends import styled
 
 THEME = THEMES["light"]
+STEPS = (1, 2, 5, 10)  # between ticks
 # The lines of one chart differ in grey print too. Bokeh names each pattern, and Matplotlib takes its lengths.
 DASHES = {"solid": "-", "dashed": "--", "dashdot": "-.", "dotted": ":", "dotdash": (0, (1, 1, 1, 1, 5, 1))}
 
 
 def curve(line: Line, x: str, y: str, **more: Any) -> Any:
     """Where the patterns are used up, they come again in a thinner line."""
-    dash, width = (
-        list(DASHES)[1 if line.is_guide else line.dash % len(DASHES)],
-        1 if line.is_guide or line.dash > 4 else 2,
-    )
+    dash = "dashed" if line.is_guide else list(DASHES)[line.dash % len(DASHES)]
+    width = 1 if line.is_guide or line.dash >= len(DASHES) else 2
     own = {"line_width": width, "line_dash": dash}, {"linewidth": 0.75 * width, "linestyle": DASHES[dash]}
     return styled(hv.Curve((line.x, line.y), x, y, label=line.label), *own, color=line.colour, **more)
 
@@ -42,19 +40,14 @@ def chart_plot(chart: Chart, name: str = "value") -> Any:
     for bars in chart.bars:
         edges = np.column_stack([bars.left, bars.right]).ravel(), bars.bottom.repeat(2), bars.top.repeat(2)
         area = hv.Area(edges, x, [name, "top"], label=bars.label)
-        parts.append(
-            styled(
-                area, {"line_alpha": 0}, {"linewidth": 0, "facecolor": bars.colour}, color=bars.colour, show_legend=True
-            )
-        )
+        own = {"line_alpha": 0}, {"linewidth": 0, "facecolor": bars.colour}
+        parts.append(styled(area, *own, color=bars.colour, show_legend=True))
     for line in lines or [Line([], [], THEME.faint)]:
         parts.append(curve(line, x, name))
         if len(line.x) == 1:
             parts.append(styled(hv.Scatter(parts[-1], label=line.label), {"size": 6}, {"s": 20}, color=line.colour))
 
-    heights = np.concatenate(
-        [[], *(line.y for line in lines), *(np.append(each.bottom, each.top) for each in chart.bars)]
-    )
+    heights = np.concatenate([part.dimension_values(name) for part in parts for name in part.vdims]).astype(float)
     heights, options = np.unique(heights[np.isfinite(heights)]), dict[str, Any]()
     if chart.is_log and len(heights) == 1:
         # HoloViews would widen a single height by 1 each way, which a logarithmic axis cannot show.
@@ -77,41 +70,25 @@ def _quiet_axes(plot: Any, _: Any) -> None:
     axes.set_axisbelow(True)
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[:].set_color(THEME.border)
-    low, high = axes.get_ylim()
     if isinstance(axes.xaxis.get_major_locator(), AutoLocator):
-        axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=axes.get_xlim()[1] > 5))
-    if not plot.yticks and (axes.get_yscale() == "linear" or high < 160 * low):
-        is_wide = axes.get_yscale() == "log" and high > 5 * low
-        axes.yaxis.set_major_locator(
-            LogLocator(subs=(1, 2, 5)) if is_wide else MaxNLocator("auto", steps=[1, 2, 5, 10])
-        )
-        axes.yaxis.set_major_formatter(
-            lambda value, _: EngFormatter(sep="")(value) if abs(value) >= 1 else f"{value:g}"
-        )
-    if not plot.yticks:
-        axes.grid(axis="y", color=THEME.border, linewidth=0.5)
+        axes.xaxis.set_major_locator(MaxNLocator("auto", steps=STEPS, integer=axes.get_xlim()[1] > 5))
+    if plot.yticks:
+        return
+    axes.grid(axis="y", color=THEME.border, linewidth=0.5)
+    # A logarithmic axis that spans little gets more ticks than the powers of ten.
+    factor = np.divide(*axes.get_ylim()[::-1]) if axes.get_yscale() == "log" else 1
+    if factor < 160:
+        axes.yaxis.set_major_locator(LogLocator(subs=STEPS[:3]) if factor > 5 else MaxNLocator("auto", steps=STEPS))
+        axes.yaxis.set_major_formatter(lambda y, _: EngFormatter(sep="")(y) if abs(y) >= 1 else f"{y:g}")
 
 
 def keep_text(plot: Any, _: Any) -> None:
     """Names are drawn as they are written. The numbers on a logarithmic axis are mathematics, and are left so."""
     axes: Axes = plot.handles["axis"]
-    scales = [axes.get_xscale(), axes.get_yscale()]
-    ticks = [
-        each
-        for axis, scale in zip((axes.xaxis, axes.yaxis), scales, strict=True)
-        if scale == "linear"
-        for each in axis.get_ticklabels()
-    ]
-    legend = axes.get_legend()
-    texts: list[Text] = [
-        axes.title,
-        axes.xaxis.label,
-        axes.yaxis.label,
-        *axes.texts,
-        *ticks,
-        *(legend.get_texts() if legend else ()),
-    ]
-    for text in texts:
+    texts = [axes.title, axes.xaxis.label, axes.yaxis.label, *axes.texts]
+    for axis in (axes.xaxis, axes.yaxis):
+        texts += axis.get_ticklabels() if axis.get_scale() == "linear" else []
+    for text in (*texts, *(legend.get_texts() if (legend := axes.get_legend()) else ())):
         text.update(as_text(text.get_text(), str(text.get_fontweight())))
 
 
@@ -125,11 +102,8 @@ def as_text(words: str, weight: str = "normal") -> dict[str, Any]:
             families.append(family)
             if not (missing := missing - found):
                 break
-    return {
-        "parse_math": False,
-        "family": families,
-        "weight": weight if families == rcParams["font.family"] else "normal",
-    }
+    is_usual = families == rcParams["font.family"]
+    return {"parse_math": False, "family": families, "weight": weight if is_usual else "normal"}
 
 
 @cache
