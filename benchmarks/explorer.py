@@ -21,7 +21,7 @@ LARGE, HUGE, STEPS = "case6515_rte", "case78484_epigrids", 30
 # Notes the time of the first paint after each change of the map's picture or of its coupling nodes.
 LISTEN = f"""() => {{
   const [view] = ({FIGURES})("map");
-  window.painted = {{ picture: [], coupling: [] }};
+  window.painted = {{ network: [], coupling: [] }};
   for (const name in painted) {{
     const source = view.model.renderers.find((each) => each.name === name).data_source;
     let changed = false;
@@ -43,11 +43,11 @@ def painted(visitor: Visitor, name: str) -> Any:
 
 def until_redrawn(visitor: Visitor, action: Callable[[], object]) -> float:
     visitor.page.wait_for_timeout(1000)
-    painted(visitor, "picture")
+    painted(visitor, "network")
     began = time.time()
     action()
-    visitor.page.wait_for_function("painted.picture.length > 0", polling=50)
-    return painted(visitor, "picture")[0, 0] - began
+    visitor.page.wait_for_function("painted.network.length > 0", polling=50)
+    return painted(visitor, "network")[0, 0] - began
 
 
 def slowdown(visitor: Visitor, scratch: Path) -> float:

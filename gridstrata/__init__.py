@@ -9,56 +9,33 @@ from typing import TYPE_CHECKING, Any
 from .collector import uncollected
 
 if TYPE_CHECKING:
-    from .app.explorer import Explorer
-    from .app.opening import explore
-    from .engine.driver.first_order.agents import Agents
-    from .engine.driver.frames import Frame
-    from .engine.driver.scheme import Scheme
-    from .engine.hierarchy.hierarchy import Hierarchy
-    from .engine.schemes.registry import scheme
-    from .exports.formats import export
-    from .models.model import Model
-    from .network.errors import InputError
-    from .network.network import Network
-    from .runs.bounds import Bound, lower_bound
-    from .runs.comparison import Comparison
-    from .runs.loading import load
-    from .runs.many.outages import outages
-    from .runs.many.study import Study, study
-    from .runs.pyomo_interface import from_pyomo, to_pyomo
-    from .runs.run import Run
-    from .runs.solving import compare, open_run, partition, solve, start
-    from .views.plots.plotting import plot
-
-__all__ = [
-    "Agents",
-    "Bound",
-    "Comparison",
-    "Explorer",
-    "Frame",
-    "Hierarchy",
-    "InputError",
-    "Model",
-    "Network",
-    "Run",
-    "Scheme",
-    "Study",
-    "compare",
-    "explore",
-    "export",
-    "from_pyomo",
-    "load",
-    "lower_bound",
-    "open_run",
-    "outages",
-    "partition",
-    "plot",
-    "scheme",
-    "solve",
-    "start",
-    "study",
-    "to_pyomo",
-]
+    from .app.explorer import Explorer as Explorer
+    from .app.opening import explore as explore
+    from .engine.driver.first_order.agents import Agents as Agents
+    from .engine.driver.frames import Frame as Frame
+    from .engine.driver.scheme import Scheme as Scheme
+    from .engine.hierarchy.hierarchy import Hierarchy as Hierarchy
+    from .engine.schemes.registry import scheme as scheme
+    from .exports.formats import export as export
+    from .models.model import Model as Model
+    from .network.errors import InputError as InputError
+    from .network.network import Network as Network
+    from .runs.bounds import Bound as Bound
+    from .runs.bounds import lower_bound as lower_bound
+    from .runs.comparison import Comparison as Comparison
+    from .runs.loading import load as load
+    from .runs.many.outages import outages as outages
+    from .runs.many.study import Study as Study
+    from .runs.many.study import study as study
+    from .runs.pyomo_interface import from_pyomo as from_pyomo
+    from .runs.pyomo_interface import to_pyomo as to_pyomo
+    from .runs.run import Run as Run
+    from .runs.solving import compare as compare
+    from .runs.solving import open_run as open_run
+    from .runs.solving import partition as partition
+    from .runs.solving import solve as solve
+    from .runs.solving import start as start
+    from .views.plots.plotting import plot as plot
 
 # Each name is imported on first use: every MPI rank imports this package, and must not pay for Panel.
 _HOMES = {
@@ -83,6 +60,7 @@ _HOMES = {
     "network.network": ("Network",),
     "runs.solving": ("compare", "open_run", "partition", "solve", "start"),
 }
+__all__ = sorted(name for names in _HOMES.values() for name in names)
 
 
 def __getattr__(name: str) -> Any:

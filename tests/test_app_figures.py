@@ -29,7 +29,7 @@ class App:
     def __init__(self, **query):
         self.loop, self.state = asyncio.new_event_loop(), Session()
         self.go = Navigator(self.state, Runner(self.state))
-        self.line, self.compare = StatusLine(self.state), CompareView(self.go, False, {})
+        self.line, self.compare = StatusLine(self.state), CompareView(self.go, False)
         self.do(self.go.visit, {"ranks": "1", **query})
 
     def do(self, action, *given, **named):

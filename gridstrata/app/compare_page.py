@@ -8,62 +8,40 @@ import panel as pn
 from ..engine.driver.verdict import Status
 from ..network.errors import listed
 from ..runs.comparison import Comparison
+from ..views.headings import heading
 from ..views.palette import MismatchScale, run_colours
 from ..views.scene import Scene
 from ..views.viewing import Timeline, Viewing
 from .charts.convergence import ComparePlots
 from .controls.bars import Player, with_hours
 from .controls.run_list import RunList
-from .look import Table, note, styled, text
+from .look import Table, column, labelled, note, row, styled, text
 from .map.map_area import captioned, legend
 from .map.map_view import MapView
 from .state.navigator import Navigator
 
+ABOUT = "Which of the compared runs it plays."
+
 
 class CompareView(pn.viewable.Viewer):
-    def __init__(self, navigator: Navigator, owns_page: bool, side: dict[str, Any]) -> None:
+    def __init__(self, navigator: Navigator, owns_page: bool) -> None:
         super().__init__()
         state = navigator.state
         self._shown: Any = None
         self.state, self.timeline = state, Timeline()
         self.views = [Viewing(self.timeline), Viewing(self.timeline)]
-        self.pickers = [
-            pn.widgets.Select(
-                label=f"{place} map", description="Which of the compared runs it plays.", **styled(margin=(0, 6))
-            )
-            for place in ("Left", "Right")
-        ]
+        self.pickers = [labelled(pn.widgets.Select, f"{side} map", ABOUT, margin=(0, 6)) for side in ("Left", "Right")]
         self.table = Table(**styled(styles={"flex": "none", "overflow-x": "auto"}))
         self.moved = Table(**styled(styles={"flex": "none"}))
         self.failures = note(styles={"flex": "none"})
         self.plots = ComparePlots(state, is_on_page=True)
 
-        maps = [
-            captioned(picker, MapView(view, group=self.name))
-            for picker, view in zip(self.pickers, self.views, strict=True)
-        ]
-        self._results = pn.Column(
-            pn.Row(
-                *maps, **styled(sizing_mode="stretch_both", margin=0, min_height=280, css_classes=["compared-maps"])
-            ),
-            legend(self.views[0]),
-            with_hours(Player(self.timeline, owns_page), *self.views),
-            self.table,
-            self.failures,
-            self.moved,
-            **styled(sizing_mode="stretch_both", margin=0, css_classes=["results"]),
-            visible=False,
-            styles={"flex": "1 0 auto", "height": "auto"},
-        )
-        self.layout = pn.Row(
-            pn.Column(
-                self._results,
-                RunList(navigator),
-                **styled(sizing_mode="stretch_both", margin=0, css_classes=["centre", "scrolls"]),
-            ),
-            pn.Column(self.plots, **side | {"css_classes": ["side", "beneath"]}),
-            **styled(sizing_mode="stretch_both", margin=0, css_classes=["page", "compare"]),
-        )
+        maps = map(captioned, self.pickers, (MapView(view, group=self.name) for view in self.views))
+        pair, player = row("compared-maps", *maps, min_height=280), Player(self.timeline, owns_page)
+        below = legend(self.views[0]), with_hours(player, *self.views), self.table, self.failures, self.moved
+        self._results = column("results", pair, *below, visible=False, styles={"flex": "1 0 auto", "height": "auto"})
+        centre = column("centre scrolls", self._results, RunList(navigator))
+        self.layout = row("page compare", centre, column("side beneath", self.plots))
 
         state.param.watch(self._show, ["compared", "runs", "page"])
         state.view.param.watch(self._show, "theme_name")
@@ -124,29 +102,12 @@ class CompareView(pn.viewable.Viewer):
             return "–" if value is None or not np.isfinite(value) else format(value, form)
 
         terms = comparison.runs[0].record.terms
-        rows = [
-            [
-                label,
-                Status(status).words.capitalize(),
-                str(steps),
-                number(seconds, ".2f"),
-                number(coarse, ".2f"),
-                number(cost, ",.0f" if abs(cost) >= 1000 else ".4g"),
-                number(gap, "+z.3f"),
-                number(imbalance, ".3g"),
-            ]
-            for label, status, steps, seconds, coarse, cost, gap, imbalance, *_ in comparison.table.itertuples()
-        ]
-        header = [
-            "Run",
-            "Status",
-            "Steps",
-            "Time (s)",
-            "Coarse (s)",
-            f"{terms.objective.capitalize()} ({terms.cost_unit})",
-            "Gap (%)",
-            f"Imbalance ({terms.balance_unit})",
-        ]
+        rows = []
+        for label, status, *figures in comparison.table.iloc[:, :7].itertuples():
+            forms = "d", ".2f", ".2f", ",.0f" if abs(figures[3] or 0) >= 1000 else ".4g", "+z.3f", ".3g"
+            rows.append([label, Status(status).words.capitalize(), *map(number, figures, forms)])
+        cost, imbalance = heading(terms.objective, terms.cost_unit), heading("imbalance", terms.balance_unit)
+        header = ["Run", "Status", "Steps", "Time (s)", "Coarse (s)", cost, "Gap (%)", imbalance]
         self.table.fill(header, rows, run_colours([run.options["scheme"] for run in comparison.runs]))
 
         self.failures.object = "".join(text(words, "advice") for words in comparison.failures)
@@ -155,11 +116,9 @@ class CompareView(pn.viewable.Viewer):
         """From the left map's run to the right one's, and to those of the other formulations."""
         first, labels, rows = comparison.runs[left], comparison.labels, []
         for index, run in enumerate(comparison.runs):
-            is_what_if = index == right and run.network.changes != first.network.changes
-            is_other_model = (
-                run.network.changes == first.network.changes
-                and run.record.setup.formulation != first.record.setup.formulation
-            )
+            is_same_network = run.network.changes == first.network.changes
+            is_what_if = index == right and not is_same_network
+            is_other_model = is_same_network and run.record.setup.formulation != first.record.setup.formulation
             if (is_what_if or is_other_model) and not first.status is run.status is Status.SOLVED:
                 rows.append([f"To {labels[index]}", "Only solved runs have differences."])
             elif is_what_if:

@@ -25,7 +25,7 @@ from .controls.bars import Player, StatusLine, Toolbar, with_hours
 from .controls.editor import Card, ChangeList
 from .controls.sidebar import Sidebar
 from .controls.tab import Tab
-from .look import Button, note, styled, switch, text
+from .look import Button, column, note, row, styled, switch, text
 from .map.map_area import Maps
 from .panel_patches import (
     HoldUntilDrawn,
@@ -50,8 +50,6 @@ from .tour import Tour, prepare_first_stop
 
 NOTEBOOK_HEIGHT = 720
 CHARTS_AFTER_SECONDS = 0.1
-# Panel would add up the least heights of all tabs, though only one is shown.
-SIDE = styled(sizing_mode="stretch_both", margin=0, css_classes=["side"], styles={"min-height": "0"})
 
 
 def subject_of(subject: Any) -> Any:
@@ -155,7 +153,7 @@ class Explorer(pn.viewable.Viewer):
 
     def _build(self) -> pn.Row:
         state, view, is_page = self._state, self._state.view, self._document is not None
-        navigator, whole_height = self._navigator, {"sizing_mode": "stretch_both", "margin": 0}
+        navigator = self._navigator
         tour, card = Tour(navigator, self._ahead), Card(navigator)
         problem = note(visible=False, styles={"flex": "none"})
 
@@ -165,21 +163,14 @@ class Explorer(pn.viewable.Viewer):
 
         state.param.watch(say, ["problem", "notice"])
         say()
-        centre = pn.Column(
-            Toolbar(state),
-            Maps(view, card.clicked, card),
-            with_hours(Player(view.timeline, is_page), view),
-            ChangeList(navigator),
-            **styled(css_classes=["centre"], **whole_height),
-        )
-        pages = {"Explore": pn.Row(centre, self._side(), **styled(css_classes=["page"], **whole_height))}
-        main = pn.Column(
-            self._header(tour), problem, tour, pages["Explore"], **styled(css_classes=["main"], **whole_height)
-        )
+        player = with_hours(Player(view.timeline, is_page), view)
+        centre = column("centre", Toolbar(state), Maps(view, card.clicked, card), player, ChangeList(navigator))
+        pages = {"Explore": row("page", centre, self._side())}
+        main = column("main", self._header(tour), problem, tour, pages["Explore"])
 
         def add_compare_page() -> None:
             if "Compare" not in pages:
-                pages["Compare"] = CompareView(navigator, is_page, SIDE).layout
+                pages["Compare"] = CompareView(navigator, is_page).layout
                 pages["Compare"].visible = state.page == "Compare"
                 main.append(pages["Compare"])
 
@@ -190,23 +181,21 @@ class Explorer(pn.viewable.Viewer):
                 page.visible = name == state.page
 
         tour.layout.param.watch(
-            lambda event: setattr(main, "css_classes", ["main", *["touring"] * event.new]), "visible"
+            lambda shown: main.param.update(css_classes=["main", *["touring"] * shown.new]), "visible"
         )
         self._ahead.insert(1, add_compare_page)
         state.param.watch(turn_page, "page")
         turn_page()
-        size = whole_height if is_page else {"height": NOTEBOOK_HEIGHT, "margin": 0}
-        classes = ["explorer", *["whole-page"] * is_page]
+        size: dict[str, Any] = {} if is_page else {"height": NOTEBOOK_HEIGHT, "sizing_mode": "stretch_width"}
         parts = [Sidebar(navigator, is_page), main, LocalLayout(), *([] if self._tab is None else [self._tab])]
-        return self._finished(pn.Row(*parts, **styled(css_classes=classes, **size)))
+        return self._finished(row("explorer whole-page" if is_page else "explorer", *parts, **size))
 
     def _header(self, tour: Tour) -> pn.Row:
         state, view = self._state, self._state.view
         look = styled(sizing_mode=None, margin=(4, 0, 4, 6), css_classes=["segments"])
         page = pn.widgets.RadioButtonGroup(options=state.param.page.objects, value=state.page, **look)
-        page.param.watch(
-            lambda event: None if event.new == state.page else state.act(self._navigator.turn_to, event.new), "value"
-        )
+        turn = partial(state.act, self._navigator.turn_to)
+        page.param.watch(lambda event: None if event.new == state.page else turn(event.new), "value")
         state.param.watch(lambda event: setattr(page, "value", event.new), "page")
 
         def turn_theme() -> None:
@@ -218,16 +207,11 @@ class Explorer(pn.viewable.Viewer):
 
     def _side(self) -> pn.Column:
         state, view = self._state, self._state.view
-        plots, tabs = cache(lambda _: Plots(view)), dict[str, Any]()
-        self._ahead += [
-            lambda: plots(self._navigator).prepare("rho"),
-            lambda: plots(self._navigator).prepare(*OF_NEWTON),
-        ]
-        kinds: Any = plots, InspectTab, TimelineTab, PartitionsTab, DayTab, OutagesTab
-        makers, side = (
-            dict(zip(state.param.tab.objects, kinds, strict=True)),
-            pn.Column(switch(state, "tab", "tabs"), **SIDE),
-        )
+        plots, tabs = cache(partial(Plots, view)), dict[str, Any]()
+        self._ahead += [lambda: plots().prepare("rho"), lambda: plots().prepare(*OF_NEWTON)]
+        kinds: Any = lambda _: plots(), InspectTab, TimelineTab, PartitionsTab, DayTab, OutagesTab
+        makers = dict(zip(state.param.tab.objects, kinds, strict=True))
+        side = column("side", switch(state, "tab", "tabs"))
 
         def add(name: str) -> None:
             if name not in tabs:

@@ -54,7 +54,8 @@ class Feed:
 
     def draw(self, figure: Any, name: str, glyph: Any) -> Any:
         """Add a glyph that is the page's alone, on top. `figure.scatter` would make two more that are never seen."""
-        return figure.add_glyph(self.source(name), glyph, name=name, level="overlay", nonselection_glyph=None)
+        figure.add_glyph(source := self.source(name), glyph, name=name, level="overlay", nonselection_glyph=None)
+        return source
 
     def follow(self, name: str, element: Any, level: str = "glyph") -> Any:
         """The element, whose glyph takes its data and its look from the columns of `name` once it is drawn."""
@@ -111,9 +112,8 @@ class Feed:
 
 def _are_equal(new: Columns, old: Any) -> bool:
     """Columns with a line in each row count as different."""
-    return (
-        isinstance(old, dict) and "xs" not in new and all(np.array_equal(each, old[name]) for name, each in new.items())
-    )
+    is_plain = isinstance(old, dict) and "xs" not in new
+    return is_plain and all(np.array_equal(each, old[name]) for name, each in new.items())
 
 
 def _apply_waiting(document: Any) -> None:

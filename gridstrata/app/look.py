@@ -13,6 +13,7 @@ from .assets import asset
 from .panel_patches import Note
 
 FONT = "system-ui, sans-serif"
+FILLING = {"sizing_mode": "stretch_both", "margin": 0}
 
 
 def styled(**options: Any) -> dict[str, Any]:
@@ -22,6 +23,19 @@ def styled(**options: Any) -> dict[str, Any]:
 
 def fixed(width: int, **options: Any) -> dict[str, Any]:
     return styled(**{"width": width, "sizing_mode": None, "margin": (4, 0, 4, 6), **options})
+
+
+def column(classes: str, *parts: Any, **options: Any) -> pn.Column:
+    """One that takes all the room that it is given, unless the stylesheet says otherwise of its classes."""
+    return pn.Column(*parts, **styled(**{**FILLING, "css_classes": classes.split(), **options}))
+
+
+def row(classes: str, *parts: Any, **options: Any) -> pn.Row:
+    return pn.Row(*parts, **styled(**{**FILLING, "css_classes": classes.split(), **options}))
+
+
+def labelled(kind: Any, label: str, help: str, **options: Any) -> Any:
+    return kind(label=label, description=html.escape(help), **styled(**options))
 
 
 def text(words: str, kind: str = "faint") -> str:
@@ -69,10 +83,8 @@ def folded(title: str, help: str, *contents: Any) -> pn.Column:
         body.param.update(objects=list(contents), visible=not body.visible)
         button.label = f"{'▾' if body.visible else '▸'} {title}"
 
-    body, button = (
-        pn.Column(visible=False, sizing_mode="stretch_width"),
-        Button(f"▸ {title}", help, toggle, kind="fold", margin=0),
-    )
+    body = pn.Column(visible=False, sizing_mode="stretch_width")
+    button = Button(f"▸ {title}", help, toggle, kind="fold", margin=0)
     return pn.Column(button, body, sizing_mode="stretch_width")
 
 
@@ -97,10 +109,8 @@ class Table(JSComponent):
         super().__init__(**options)
         self._on_click = on_click
 
-    def fill(
-        self, header: list[str], rows: list[list[Any]], colours: list[str] | None = None, clickable: bool = False
-    ) -> None:
-        self.content = {"header": header, "rows": rows, "colours": colours or [], "clickable": clickable}
+    def fill(self, header: list[str], rows: list[list[Any]], colours: list[str] | None = None) -> None:
+        self.content = {"header": header, "rows": rows, "colours": colours or [], "clickable": bool(self._on_click)}
 
     def _handle_msg(self, data: Any) -> None:
         if self._on_click is not None and data in range(len(self.content.get("rows", []))):

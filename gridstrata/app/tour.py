@@ -159,14 +159,7 @@ STOPS = (
         (Change.of("branch", branch=15, in_service=False),),
     ),
     Stop("A partition drops out", "teaching", [SILENCED], drop_out),
-    Stop(
-        "A day, and a battery",
-        "teaching_day",
-        [{"scheme": "newton"}],
-        battery,
-        (BATTERY,),
-        "Day",
-    ),
+    Stop("A day, and a battery", "teaching_day", [{"scheme": "newton"}], battery, (BATTERY,), "Day"),
 )
 ENCORES = (Stop("Microgrids", "microgrids", [COARSE], microgrids), Stop("A gas network", "gas_network", [COARSE], gas))
 

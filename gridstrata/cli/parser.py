@@ -95,7 +95,7 @@ def build_parser() -> argparse.ArgumentParser:
     outages.add_argument("--numbers", type=_numbers, metavar="LIST", help="only these elements, as in 3,7,12")
     outages.add_argument("--ranks", type=int, metavar="R", help="how many at once; at most one a core")
     outages.add_argument("--formulation", choices=OPTIONS["formulation"].choices, help="for a case; by default ac")
-    outages.add_argument("--out", metavar="FILE.csv", help="write the whole table here")
+    outages.add_argument("--out", metavar="FILE", help="write the whole table here, as csv or tex")
     outages.add_argument("--overwrite", action="store_true", help="replace that file if it exists")
     _add_hierarchy(outages)
 

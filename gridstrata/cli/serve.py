@@ -26,12 +26,6 @@ def run_serve(arguments: Namespace) -> int:
 
     from ..app.server import serve
 
-    serve(
-        subject,
-        arguments.address,
-        arguments.port,
-        arguments.allow_origin,
-        arguments.max_ranks,
-        not arguments.no_browser,
-    )
+    where = arguments.address, arguments.port, arguments.allow_origin
+    serve(subject, *where, arguments.max_ranks, show=not arguments.no_browser)
     return 0

@@ -126,10 +126,8 @@ def _from_numbers(key: str, column: Column, numbers: Floats) -> Reading:
         is_one = np.allclose(digits, np.round(digits)) and minutes.max() < 60 and 0 <= hours.min() <= hours.max() <= 25
         return [HOUR * hours + 60 * minutes] * bool(is_one)
 
-    dotted, plain = (
-        clock(100 * numbers),
-        clock(numbers) * bool(numbers.max() >= 100 or cells.str.fullmatch(r"0\d{3}").all()),
-    )
+    dotted = clock(100 * numbers)
+    plain = clock(numbers) * bool(numbers.max() >= 100 or cells.str.fullmatch(r"0\d{3}").all())
     looks_like_a_clock = cells.str.fullmatch(r"\d\d?[.,]\d\d|0\d{3}").any()
     fractions = [60 * np.round(numbers * DAY / 60)] * bool(numbers.max() <= 1 and stated is None)
     for seconds in [*(plain + dotted) * bool(looks_like_a_clock), HOUR * numbers, *plain, *dotted, *fractions]:

@@ -79,10 +79,8 @@ def solved_case(network: Network, solution: Solution) -> Case:
 
     bus = _with_results(case.bus, Bus.LAM_P, Bus.MU_VMIN)
     rows = network.buses.row
-    bus[rows, Bus.VM], bus[rows, Bus.VA] = (
-        solution.magnitudes,
-        0 if solution.angle is None else np.degrees(solution.angle),
-    )
+    bus[rows, Bus.VM] = solution.magnitudes
+    bus[rows, Bus.VA] = 0 if solution.angle is None else np.degrees(solution.angle)
     np.add.at(bus[:, Bus.PD], rows[network.batteries.bus], base * (solution.battery[0] - solution.battery[1]))
     bus[rows, Bus.LAM_P], bus[rows, Bus.LAM_Q] = solution.price.real / base, solution.price.imag / base
     kinds = np.where(network.buses.is_reference, BusType.REF, np.maximum(bus[rows, Bus.BUS_TYPE], BusType.PQ))

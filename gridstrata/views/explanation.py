@@ -49,14 +49,11 @@ def _of_bus(record: Record, network: Network, node: int, snapshot: int) -> Expla
         f"One more {price}: {split['energy']:z,.2f} for energy at the reference bus "
         f"{split.attrs['reference_bus']}, {split['losses']:+z,.2f} for losses"
     )
-    words += (
-        f", and {limits.iloc[0]:+z,.2f} for the largest limit, {limits.index[0]}."
-        if len(limits)
-        else ". No limit moves it."
-    )
+    largest = [f", and {each:+z,.2f} for the largest limit, {name}." for name, each in limits.items()]
+    words += largest[0] if largest else ". No limit moves it."
     elements = {each.name: (each.element, each.number) for each in binding_limits(record)}
     named = [elements[name] for name in limits.index if name in elements]
-    return Explanation(words, terms, named)
+    return Explanation(words, {name: float(each) for name, each in terms.items()}, named)
 
 
 def _of_line(record: Record, network: Network, ends: tuple[int, int]) -> Explanation:
@@ -69,9 +66,8 @@ def _of_line(record: Record, network: Network, ends: tuple[int, int]) -> Explana
     for (number, limit, unit), binding in found.items():
         numbers = sorted({each.snapshot + 1 for each in binding})
         when = snapshots.words(f" in {snapshots.word}{'s' * (len(numbers) > 1)} {listed(numbers, 8)}")
-        saving = (
-            f"{amount(sum(each.shadow_price for each in binding))} {record.terms.cost_unit}{snapshots.words(' in all')}"
-        )
+        saving = f"{amount(sum(each.shadow_price for each in binding))} {record.terms.cost_unit}"
+        saving += snapshots.words(" in all")
         sentences.append(f"Branch {number} is at its {limit}{when}. One more {unit} would save {saving}.")
     if not found and len(sentences) < len(own):
         ever = snapshots.words(f" in any {snapshots.word}")

@@ -125,9 +125,8 @@ def difference_words(run: Run, before: Run | None, unchanged: Run | None) -> str
     verb = "costs" if terms.objective == "cost" else "generates"
     words = f"It {verb} {against(before)} before “{run.network.history[-1].title}”"
     if unchanged is not None and unchanged is not before:
-        words += (
-            f", and {against(unchanged)} {'when loaded' if unchanged.network.history else 'on the unchanged network'}"
-        )
+        when = "when it was loaded" if unchanged.network.history else "on the unchanged network"
+        words += f", and {against(unchanged)} {when}"
     return f"{words}."
 
 

@@ -123,11 +123,9 @@ class LiveChart:
 
     def _style(self, figure: Any) -> None:
         (chart, theme, has_values), (across, up) = self._look, figure.axis
-        figure.title.text.text, figure.title.text_color, figure.ygrid.grid_line_color = (
-            chart.title,
-            theme.ink,
-            theme.border,
-        )
+        figure.title.text.text = chart.title
+        figure.title.text_color = theme.ink
+        figure.ygrid.grid_line_color = theme.border
         across.axis_label, across.ticker.min_interval = chart.x_label, int(chart.x_label != "seconds")
         across.ticker.desired_num_ticks, up.major_label_text_alpha = 3 if chart.x_names else 6, float(has_values)
         if not chart.is_log:

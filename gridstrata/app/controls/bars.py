@@ -46,13 +46,10 @@ class StatusLine(JSComponent):
             terms = terms_of(hierarchy.network)
             nodes = counted(view.scene.graph.size, terms.node, terms.nodes)
             line = f"{hierarchy.network.name}: {nodes} in {counted(hierarchy.partitions, 'partition')}"
-            self._say(
-                "ready", "Ready", line, "Press Run to watch the partitions come to agree at their coupling nodes."
-            )
+            self._say("ready", "Ready", line, "Press Run to watch the partitions agree at their coupling nodes.")
         else:
-            self.words = status_line(
-                view.run, view.frame, difference_words(view.run, view.baseline, view.unchanged), view.timeline.last
-            )
+            difference = difference_words(view.run, view.baseline, view.unchanged)
+            self.words = status_line(view.run, view.frame, difference, view.timeline.last)
 
     def _say(self, kind: str, status: str, line: str, details: str) -> None:
         meaning = "Something is being prepared." if kind == "busy" else "Nothing is running."
@@ -183,9 +180,7 @@ class Hours(JSComponent):
     _esm = asset("hours.js")
 
     def __init__(self, *views: Viewing) -> None:
-        super().__init__(
-            **styled(width=200, height=38, sizing_mode=None, margin=(8, 0, 0, 10), css_classes=["hours-bar"])
-        )
+        super().__init__(**fixed(200, height=38, margin=(8, 0, 0, 10), css_classes=["hours-bar"]))
         self._views = views
         views[0].param.watch(self._show, ["scene", "snapshot"])
         self._show()

@@ -80,10 +80,8 @@ class Card(_Editing):
 
     def _switch(self, choice: Selection) -> None:
         assert self._state.hierarchy is not None
-        self._state.act(
-            self._runner.switch_silence,
-            self._state.view.first_agent + int(self._state.hierarchy.partition_of[choice.node]) + 1,
-        )
+        agent = self._state.view.first_agent + int(self._state.hierarchy.partition_of[choice.node])
+        self._state.act(self._runner.switch_silence, agent + 1)
 
     def _handle_msg(self, data: Any) -> None:
         view = self._state.view
@@ -113,20 +111,15 @@ class Card(_Editing):
         elif selection is not None and selection.kind in ("node", "nodes") and selection.has_card:
             sections = self._of_nodes(selection)
         explained = self._state.view.explanation()
-        why = explained and {
-            "words": explained.words,
-            "terms": [[name, float(each)] for name, each in explained.terms.items()],
-        }
+        why = explained and {"words": explained.words, "terms": list(explained.terms.items())}
         # With the problem in it, a value that was refused is put back.
         self.content = {"sections": sections, "why": why, "problem": self._state.problem}
 
     def _of_nodes(self, selection: Selection) -> list[dict[str, Any]]:
-        hierarchy, network, terms, node = (
-            self._state.hierarchy,
-            self._state.view.network,
-            self._state.view.terms,
-            selection.node,
-        )
+        hierarchy = self._state.hierarchy
+        network = self._state.view.network
+        terms = self._state.view.terms
+        node = selection.node
         assert hierarchy is not None
         about = f"Type another's number or label to move there; {hierarchy.partitions + 1} makes a new one."
         move = _field("partition", "Partition", about, hierarchy.partition_of[node] + 1)

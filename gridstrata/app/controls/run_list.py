@@ -78,15 +78,11 @@ class RunList(pn.viewable.Viewer):
             css_classes=["segments"],
             **styled(sizing_mode=None, stylesheets=[asset("app.css"), WRAPPING]),
         )
-        run = self.state.acting(
-            lambda: navigator.run_schemes([each for each in schemes() if each in self.schemes.value])
-        )
+        run = self.state.acting(lambda: navigator.run_schemes(self.schemes.value))
         about = "Run the chosen schemes with the sidebar's settings, and compare them."
         self.button = Button("Run these", about, run, 90, kind="primary")
         run = self.state.acting(navigator.run_each, "formulation", ("ac", "dc", "soc"))
-        self.formulations = Button(
-            "AC, DC, SOC", "Run the sidebar's scheme in each formulation, and compare.", run, 104
-        )
+        self.formulations = Button("AC, DC, SOC", "Compare the sidebar's scheme in each formulation.", run, 104)
         self.lines = RunLines(navigator, self._delivery)
         self.state.param.watch(self._show, ["page", "working", "shown"])
 

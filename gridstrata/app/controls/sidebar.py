@@ -18,7 +18,7 @@ from ...network.fields import Field
 from ...network.network import Network
 from ...sample_cases.catalogue import MORE_CASES, catalogue, pglib
 from ...views.words import advice, validator_words
-from ..look import Button, Tick, folded, note, styled, text
+from ..look import Button, Tick, column, folded, labelled, note, styled, text
 from ..state.navigator import Navigator, ways_to_split
 from ..state.session import Edits
 from .bound import LowerBound
@@ -34,6 +34,13 @@ METHOD_WORDS = {
     "own": "The case's own partition",
     "table": "The uploaded table",
 }
+SETTINGS = {
+    "case": (pn.widgets.Select, "Case", "A built-in case or one of PGLib-OPF."),
+    "partitions": (pn.widgets.IntInput, "Partitions", "The parts that solve side by side, each as one agent."),
+    "subpartitions": (pn.widgets.IntInput, "Subpartitions", "In each partition. Each becomes one coarse node."),
+    "by": (pn.widgets.Select, "Partition by", "To use your own, drop a table with a partition column."),
+    "levels": (pn.widgets.IntInput, "Levels", "With 3 or more, ADMM solves a coarse level from a coarser one."),
+}
 COMMUNICATION = (*FAULTS, "seed")
 
 
@@ -46,46 +53,21 @@ class Sidebar(pn.viewable.Viewer):
         super().__init__()
         self.navigator, self.state, self._edits = navigator, navigator.state, Edits(navigator.state)
         self._upload, state = Upload(navigator, owns_page), navigator.state
-        widgets = pn.widgets
 
-        self.settings: dict[str, Any] = {
-            "case": widgets.Select(label="Case", description="A built-in case or one of PGLib-OPF.", **styled()),
-            "partitions": widgets.IntInput(
-                label="Partitions",
-                description="The parts that solve side by side, each as one agent.",
-                **styled(margin=(4, 6, 4, 0)),
-            ),
-            "subpartitions": widgets.IntInput(
-                label="Subpartitions", description="In each partition. Each becomes one coarse node.", **styled()
-            ),
-            "by": widgets.Select(
-                label="Partition by", description="To use your own, drop a table with a partition column.", **styled()
-            ),
-            "levels": widgets.IntInput(
-                label="Levels",
-                description="With 3 or more, a coarse level is itself solved by ADMM from a coarser one.",
-                **styled(),
-            ),
-        }
+        self.settings = {name: labelled(*each) for name, each in SETTINGS.items()}
+        self.settings["partitions"].margin = (4, 6, 4, 0)
         self.options = {name: self._option_widget(name, option) for name, option in OPTIONS.items()}
         self.parameters: dict[str, Any] = {}
         self._parameters_of: object = None
         self._parameter_rows = pn.Column(sizing_mode="stretch_width")
-        self.tiles = Tick(
-            label="Base map (fetched online)",
-            help="OpenStreetMap tiles under a network that has longitude and latitude.",
-            **styled(),
-        )
-        look: dict[str, Any] = {"kind": "primary", "css_classes": ["action"]}
-        self.run_button = Button(
-            "Run", "Solve, or stop.", state.acting(self._run_or_stop), margin=(10, 0, 4, 0), **look
-        )
+        about = "OpenStreetMap tiles under a network that has longitude and latitude."
+        self.tiles = Tick(label="Base map (fetched online)", help=about, **styled())
+        look: Any = {"kind": "primary", "css_classes": ["action"]}
+        self.run_button = Button("Run", "Solve, or stop.", state.acting(self._run_or_stop), **look)
         refine = state.acting(navigator.go_on, scheme="newton")
-        self.refine = Button(
-            "Refine", "Go on with the newton scheme to the true optimum.", refine, visible=False, **look
-        )
+        self.refine = Button("Refine", "Go on with the newton scheme to the true optimum.", refine, **look)
         self.resume = Button(
-            "Resume", "Go on from the last step.", state.acting(navigator.go_on), css_classes=["action"]
+            "Resume", "Go on from the last step.", state.acting(navigator.go_on), **look | {"kind": ""}
         )
         self.facts, self.notes, self.advice, self.check = note(), note(), note(), note()
 
@@ -101,9 +83,11 @@ class Sidebar(pn.viewable.Viewer):
     def __panel__(self) -> pn.Column:
         state, settings = self.state, self.settings
         advanced = [
-            widget for name, widget in self.options.items() if name not in ("scheme", "formulation", *COMMUNICATION)
+            each for name, each in self.options.items() if name not in ("scheme", "formulation", *COMMUNICATION)
         ]
-        actions = pn.Column(self.run_button, self.refine, self.resume, **styled(margin=0, css_classes=["actions"]))
+        advanced = [settings["by"], settings["levels"], *advanced, self.tiles]
+        faults = [self.options[name] for name in COMMUNICATION]
+        actions = column("actions", self.run_button, self.refine, self.resume, sizing_mode="stretch_width")
         return pn.Column(
             pn.pane.HTML('<div class="brand">grid<span>strata</span></div>', **styled()),
             settings["case"],
@@ -120,19 +104,8 @@ class Sidebar(pn.viewable.Viewer):
             self.check,
             self.facts,
             self.notes,
-            folded(
-                "Advanced",
-                "Other partitions, ρ, slack and the extensions.",
-                settings["by"],
-                settings["levels"],
-                *advanced,
-                self.tiles,
-            ),
-            folded(
-                "Communication",
-                "Lose, delay or garble the messages between partitions.",
-                *(self.options[name] for name in COMMUNICATION),
-            ),
+            folded("Advanced", "Other partitions, ρ, slack and the extensions.", *advanced),
+            folded("Communication", "Lose, delay or garble the messages between partitions.", *faults),
             folded("Save and export", "Download the shown run.", Downloads(state)),
             **styled(width=WIDTH, sizing_mode="stretch_height", margin=0, css_classes=["sidebar"]),
         )
@@ -228,10 +201,8 @@ class Sidebar(pn.viewable.Viewer):
         if isinstance(system, Network):
             peak = system.base_mva * max(each.buses.load.real.sum() for each in system.each_snapshot())
             parts = [counted(facts["buses"], "bus"), counted(facts["branches"], "branch")]
-            parts += [
-                counted(facts["generators"], "generator"),
-                f"{amount(peak)} MW{system.snapshots.words(' at the peak')}",
-            ]
+            load = f"{amount(peak)} MW{system.snapshots.words(' at the peak')}"
+            parts += [counted(facts["generators"], "generator"), load]
             if "periods" in facts:
                 parts.append(f"{counted(facts['periods'], 'period')} in {counted(hierarchy.spans, 'span')}")
         else:

@@ -6,7 +6,7 @@ from typing import Any
 import panel as pn
 
 from ...views.viewing import ALL_LEVELS, Selection, Viewing
-from ..look import legend_html, note, styled
+from ..look import column, legend_html, note
 from ..panel_patches import served_document
 from .map_view import MapView
 
@@ -31,9 +31,7 @@ class Maps(pn.viewable.Viewer):
         self._maps: list[MapView] = []
         self._arranged: list[str] | None = None
         self._area = pn.Column(sizing_mode="stretch_both")
-        self.layout = pn.Column(
-            self._area, legend(view), *over, **styled(sizing_mode="stretch_both", margin=0, css_classes=["map-area"])
-        )
+        self.layout = column("map-area", self._area, legend(view), *over)
         view.param.watch(self._arrange, ["level", "scene"])
         self._arrange()
 
@@ -49,9 +47,7 @@ class Maps(pn.viewable.Viewer):
         for old in self._maps:
             old.close()
         self._arranged = levels
-        self._maps = [MapView(view, level, group=self.name) for level in levels] or [
-            MapView(view, on_click=self._on_click)
-        ]
+        self._maps = [MapView(view, each, self.name) for each in levels] or [MapView(view, on_click=self._on_click)]
         if not levels:
             self._area.objects = [self._maps[0].pane]
             return

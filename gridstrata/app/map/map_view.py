@@ -73,9 +73,8 @@ class MapView(pn.viewable.Viewer):
 
     def _style(self, figure: Any) -> None:
         theme, (pan, _, lasso) = self.view.theme, figure.tools
-        figure.renderers[-1].glyph.update(
-            text_color=theme.ink, background_fill_color=theme.page, border_line_color=theme.faint
-        )
+        box = {"text_color": theme.ink, "background_fill_color": theme.page, "border_line_color": theme.faint}
+        figure.select_one({"name": "hover"}).glyph.update(**box)
         figure.toolbar.active_drag = lasso if self.view.has_lasso else pan
 
     def _changed(self, *events: Any) -> None:
@@ -89,11 +88,8 @@ class MapView(pn.viewable.Viewer):
             self._draw(self._picture.viewport)
             if "selection" in names and chosen is not None and chosen.look_closer:
                 level = self._picture.level
-                self._look_at(
-                    scene,
-                    *level.positions[level.node_of[chosen.node]],
-                    max((level.graph.size / NODES_WHEN_CLOSE) ** 0.5, 1),
-                )
+                zoom = max((level.graph.size / NODES_WHEN_CLOSE) ** 0.5, 1)
+                self._look_at(scene, *level.positions[level.node_of[chosen.node]], zoom)
         has_tiles = self.view.tiles and scene is not None and scene.layout.is_geographic
         if self.pane.object is None or has_tiles != self._has_tiles:
             self._build(has_tiles)
@@ -137,24 +133,13 @@ class MapView(pn.viewable.Viewer):
         corner = Panel(position=Node.frame.top_right, elements=[reset])
         corner.update(anchor="top_right", styles={"background": "none"})
         pan, zoom = PanTool(), WheelZoomTool(zoom_on_axis=False, maintain_focus=False)
-        figure.update(
-            name="map",
-            tools=[pan, zoom, LassoSelectTool(renderers=[], continuous=False)],
-            toolbar_location=None,
-            elements=[corner],
-        )
+        lasso = LassoSelectTool(renderers=[], continuous=False)
+        figure.update(name="map", tools=[pan, zoom, lasso], toolbar_location=None, elements=[corner])
         figure.update(output_backend="canvas", lod_threshold=None)
         figure.toolbar.update(active_drag=pan, active_scroll=zoom)
-        dots = self.feed.draw(
-            figure, "dots", Scatter(size="size", fill_color="fill_color", line_color=None)
-        ).data_source
+        dots = self.feed.draw(figure, "dots", Scatter(size="size", fill_color="fill_color", line_color=None))
         dots.js_on_change("data", CustomJS(args={"dots": dots}, code=asset("hand_down.js")))
-        box: dict[str, Any] = {
-            "padding": 7,
-            "border_radius": 5,
-            "background_fill_alpha": 0.96,
-            "text_line_height": 1.25,
-        }
+        box: Any = {"padding": 7, "border_radius": 5, "background_fill_alpha": 0.96, "text_line_height": 1.25}
         place: dict[str, Any] = {name: {"field": name} for name in NO_HOVER}
         self.feed.draw(figure, "hover", Text(text_font={"value": FONT}, text_font_size="12px", **box, **place))
         figure.select_one({"name": "labels"}).glyph.update(text_font={"value": FONT}, padding=(5, 2), border_radius=5)

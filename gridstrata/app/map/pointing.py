@@ -109,10 +109,8 @@ def node_lines(view: Viewing, node: int) -> list[str]:
     assert view.scene is not None
     hierarchy, graph = view.scene.hierarchy, view.scene.graph
     terms = view.terms
-    lines = [
-        f"{terms.node.capitalize()} {graph.ids[node]} {graph.names[node][:60] if graph.names else ''}".strip()
-        + view.when
-    ]
+    name = f" {graph.names[node][:60]}".rstrip() if graph.names else ""
+    lines = [f"{terms.node.capitalize()} {graph.ids[node]}{name}{view.when}"]
 
     place = int(np.searchsorted(hierarchy.coupling, node))
     is_coupling = node in hierarchy.coupling[place : place + 1]

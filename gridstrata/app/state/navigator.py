@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from ...engine.schemes.registry import schemes
 from ...models.model import Model
 from ...network.errors import InputError
 from ...network.network import Network
@@ -50,10 +51,8 @@ class Navigator:
         """The other parts stay as they are shown, but for the subpartitions, which suit the new partitions."""
         state, split = self.state, self.value.split
         if name in ("partitions", "by", "partition_seed") and split.moved:
-            split, state.notice = (
-                replace(split, moved=None),
-                "The moves by hand are left behind; Undo brings them back.",
-            )
+            split = replace(split, moved=None)
+            state.notice = "The moves by hand are left behind; Undo brings them back."
         is_shown = state.shown is not None and state.shown.value.unchanged == self.value.unchanged
         if is_shown and state.hierarchy and not self.value.split.moved:
             method, count = state.hierarchy.method, state.hierarchy.partitions
@@ -89,9 +88,8 @@ class Navigator:
         """Take back the changes that were made here. If there are none, take back those that the case came with."""
         scene, value = self.state.view.scene, replace(self.value, changes=())
         if scene is not None and value == self.value and (network := as_first_loaded(scene.hierarchy.network)):
-            loaded = Loaded.of(
-                *moved_to(scene.hierarchy, scene.layout, network), f"{self._label(value.case)}, unchanged"
-            )
+            label = f"{self._label(value.case)}, unchanged"
+            loaded = Loaded.of(*moved_to(scene.hierarchy, scene.layout, network), label)
             self.state.workspace.load(loaded)
             value = Settings(loaded.key, options=value.options)
         self.choose(value, wants_run=True)
@@ -147,7 +145,7 @@ class Navigator:
     def run_schemes(self, names: list[str]) -> None:
         if not names:
             raise InputError("Choose at least one scheme to run.")
-        self.run_each("scheme", names)
+        self.run_each("scheme", [each for each in schemes() if each in names])
 
     def run_each(self, option: str, choices: Iterable[str]) -> None:
         self.newest_request = object()
@@ -275,7 +273,6 @@ def ways_to_split(state: Session) -> list[str]:
         return list(COUNTED_METHODS)
     system, loaded = state.hierarchy.network, state.workspace.loaded.get(state.shown.value.case)
     methods = [*COUNTED_METHODS, *["areas", "zones"] * isinstance(system, Network)]
-    methods += ["own"] * (system.graph.zones is not None) + ["table"] * (
-        loaded is not None and loaded.table is not None
-    )
+    methods += ["own"] if system.graph.zones is not None else []
+    methods += ["table"] if loaded is not None and loaded.table is not None else []
     return list(dict.fromkeys([*methods, state.hierarchy.method]))

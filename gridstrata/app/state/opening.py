@@ -2,6 +2,7 @@
 
 import asyncio
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from ...engine.hierarchy.assignment import from_mapping
@@ -10,7 +11,7 @@ from ...engine.schemes.registry import schemes
 from ...io.coordinates import Places, parse_places, with_places
 from ...io.files import unpack
 from ...io.matpower.change_tables import is_change_table
-from ...io.partitions import parse_assignment
+from ...io.partitions import HEADERS, parse_assignment
 from ...io.profiles import ProfileTable, parse_profiles
 from ...io.reading import network_from_bytes
 from ...models.model import System
@@ -85,12 +86,12 @@ def _add_file(received: Received, name: str, content: bytes, snapshot: Any) -> N
 def _add_table(received: Received, name: str, content: bytes) -> None:
     """A table is of coordinates, of partitions, of both, or else of profiles, as its columns say."""
     lacking = 0
-    for kind, parse in (("places", parse_places), ("assignments", parse_assignment)):
+    for kind in ("places", "assignments"):
+        # Beside coordinates, a column such as `area` is one more fact about a bus.
+        headers = ("partition",) if name in received.places else HEADERS
         try:
-            # Beside coordinates, a column such as `area` is one more fact about a bus.
-            getattr(received, kind)[name] = parse(
-                name, content, *[["partition"]] * (name in received.places and kind != "places")
-            )
+            parse: Any = parse_places if kind == "places" else partial(parse_assignment, headers=headers)
+            getattr(received, kind)[name] = parse(name, content)
         except NoHeaderError:
             lacking += 1
         except InputError as error:

@@ -209,9 +209,8 @@ class Runner:
             before = replace(state.shown.value, changes=state.changes[:-1])
             if not any(each.record.status.is_decided for each in state.workspace.runs_of(before)):
                 is_exact = find(before.keywords()["scheme"]).method.promises_optimum
-                state.tasks.start(
-                    self._solve(before if is_exact else before.with_options(scheme="newton"), run), "baseline"
-                )
+                before = before if is_exact else before.with_options(scheme="newton")
+                state.tasks.start(self._solve(before, run), "baseline")
 
     async def _solve(self, value: Settings, shown: Run) -> None:
         state, workspace = self.state, self.state.workspace

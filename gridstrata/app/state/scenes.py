@@ -49,9 +49,8 @@ def as_first_loaded(system: System) -> System | None:
     """Before its changes, if that is known. An older record lacks it, but may be of a case in the catalogue."""
     if not (isinstance(system, Network) and system.history):
         return None
-    return system.unchanged or (
-        _listed_scene(system.name, Split()).hierarchy.network if system.name in catalogue() else None
-    )
+    is_listed = system.unchanged is None and system.name in catalogue()
+    return _listed_scene(system.name, Split()).hierarchy.network if is_listed else system.unchanged
 
 
 def unchanged_scene(case: str, split: Split, loaded: Loaded | None = None) -> Scene:
@@ -91,8 +90,6 @@ def _listed_scene(name: str, split: Split) -> Scene:
 def _hierarchy(system: System, split: Split, table: Mapping[Any, Any] | None = None) -> Hierarchy:
     by = table if split.by == "table" and table is not None else split.by
     levels = 2 if split.levels is None else split.levels
-    spans, seed = (
-        split.spans if len(system.snapshots) > 1 else None,
-        1 if split.partition_seed is None else split.partition_seed,
-    )
+    spans = split.spans if len(system.snapshots) > 1 else None
+    seed = 1 if split.partition_seed is None else split.partition_seed
     return build_hierarchy(system, split.partitions, split.subpartitions, by, levels, spans, seed)

@@ -170,16 +170,10 @@ class Session(param.Parameterized):
         self.view.param.update(self._with(run, self.shown.value))
 
     def _with(self, run: Run | None, value: Settings) -> dict[str, Any]:
-        shown: dict[str, Any] = {
-            "run": run,
-            "scale": MismatchScale.of([run] if run else []),
-            "revision": self.view.revision + 1,
-        }
-        shown |= {"baseline": self.workspace.solved_with(value, value.changes[:-1], run)}
-        shown |= {
-            "unchanged": self.workspace.solved_with(value, (), run),
-            "outages": run and self.workspace.outages.get(run),
-        }
+        shown: dict[str, Any] = {"run": run, "revision": self.view.revision + 1}
+        shown |= {"scale": MismatchScale.of([run] if run else []), "outages": run and self.workspace.outages.get(run)}
+        for name, changes in (("baseline", value.changes[:-1]), ("unchanged", ())):
+            shown[name] = self.workspace.solved_with(value, changes, run)
         if self.view.colour_by == BY_OUTAGE and shown["outages"] is None:
             shown["colour_by"] = BY_PARTITION
         return shown | ({"colour_by": "slack"} if run is not None and run.status is Status.INFEASIBLE else {})

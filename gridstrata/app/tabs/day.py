@@ -14,7 +14,7 @@ from ...runs.results.tables import result_table
 from ...views.charts.chart import Line
 from ...views.charts.periods import between_spans, dispatch, series
 from ..charts.live_chart import LiveChart
-from ..look import note, styled, text
+from ..look import labelled, note, text
 from ..state.changes import last_value, needs_periods, with_day, with_ramps
 from ..state.navigator import Navigator
 from .tab import SideTab
@@ -26,12 +26,10 @@ class DayTab(SideTab):
     def __init__(self, navigator: Navigator) -> None:
         super().__init__(navigator)
         widgets, about = pn.widgets, "The share of its range by which a generator can move in an hour, as 0.1 or 10%."
-        self.curve = widgets.Select(
-            label="Day", description="A curve of load. Or drop a table of profiles.", **styled()
-        )
-        self.ramps = widgets.TextInput(label="Ramps", description=about, **styled())
+        self.curve = labelled(widgets.Select, "Day", "A curve of load. Or drop a table of profiles on the page.")
+        self.ramps = labelled(widgets.TextInput, "Ramps", about)
         about = "Each partition has an agent in each span of periods."
-        self.spans = widgets.IntInput(label="Spans", description=about, **styled(margin=(4, 0, 4, 6)))
+        self.spans = labelled(widgets.IntInput, "Spans", about, margin=(4, 0, 4, 6))
         self.edits.watch(self.curve, self._choose)
         self.edits.watch(self.ramps, lambda typed: navigator.change(partial(with_ramps, typed=typed)))
         self.edits.watch(self.spans, partial(navigator.set_split, "spans"))
@@ -39,11 +37,9 @@ class DayTab(SideTab):
         self.dispatch, self.ties = LiveChart("bars", "curves", height=130), LiveChart("cells", height=105)
         self.price, self.energy = LiveChart(height=105), LiveChart(height=105)
         self._all = self.dispatch, self.price, self.energy, self.ties
-        self._table, self._dispatch, self.words = (
-            lru_cache(maxsize=3)(result_table),
-            lru_cache(maxsize=1)(dispatch),
-            note(),
-        )
+        self._table = lru_cache(maxsize=3)(result_table)
+        self._dispatch = lru_cache(maxsize=1)(dispatch)
+        self.words = note()
         self.limits = pn.Row(self.ramps, self.spans, sizing_mode="stretch_width")
         self.charts = pn.Column(*(each.pane for each in self._all), sizing_mode="stretch_width")
         self.layout.objects = [self.curve, self.limits, self.charts, self.words]
@@ -62,9 +58,8 @@ class DayTab(SideTab):
         network, own = scene.hierarchy.network, len(scene.origin.hierarchy.network.snapshots.labels)
         is_day = bool(network.snapshots.labels)
         self.curve.visible, self.limits.visible = isinstance(network, Network), is_day
-        options = {f"The case's {own} periods" if own else "One snapshot": ""} | {
-            each.capitalize(): each for each in CURVES
-        }
+        first = f"The case's {own} periods" if own else "One snapshot"
+        options = {first: "", **{each.capitalize(): each for each in CURVES}}
         self.curve.param.update(options=options, value=last_value(changes, "day", "curve") or "")
         self.spans.value = scene.hierarchy.spans
         words = "A model states its own periods."
@@ -72,9 +67,7 @@ class DayTab(SideTab):
             share, typed = network.case.day.ramp_share, last_value(changes, "ramps", "share")
             usual = f"{share:g}" if np.isfinite(share) else "free"
             self.ramps.param.update(value="" if typed is None else f"{typed:g}", placeholder=usual)
-            words = (
-                "Click a bus to see its price or to place a battery." if is_day else "A day has ramps and batteries."
-            )
+            words = "Click a bus for its price, or to add a battery." if is_day else "A day has ramps and batteries."
         self.words.object, self.charts.visible = text(words), is_day and len(view.frames) > 1
         if self.charts.visible and view.run is not None and view.frame is not None:
             self._show_charts(view.run.record, view.frame)

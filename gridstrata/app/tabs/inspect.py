@@ -8,6 +8,7 @@ from ...engine.hierarchy.hierarchy import Hierarchy
 from ...runs.results.tables import coupling_table
 from ...views.charts.agents import MOST_QUANTITIES, copies_and_prices, holder_colours
 from ...views.charts.chart import Chart
+from ...views.headings import heading
 from ...views.viewing import Selection
 from ..charts.live_chart import LiveChart
 from ..look import Table, note, styled, text
@@ -25,13 +26,8 @@ class InspectTab(SideTab):
         self.heading, self.numbers, self.worst = note(), Table(**styled()), Table(self._choose, **styled())
         self._charts = [LiveChart(height=112) for _ in range(2 * MOST_QUANTITIES)]
         self.title = note()
-        self.layout.objects = [
-            self.heading,
-            self.numbers,
-            *(each.pane for each in self._charts),
-            self.title,
-            self.worst,
-        ]
+        panes = [each.pane for each in self._charts]
+        self.layout.objects = [self.heading, self.numbers, *panes, self.title, self.worst]
         self.view.param.watch(self.refresh, ["selection", "snapshot"])
         self.view.timeline.param.watch(self._show_step, "step")
 
@@ -71,15 +67,10 @@ class InspectTab(SideTab):
         terms, hierarchy = run.record.terms, scene.hierarchy
         # A new run's steps can come before this tab has heard of that run.
         copies = self._copies[self._copies < len(frame.copies)]
-        rows = [
-            [
-                f"{hierarchy.agent_name(row.partition - 1)} {row.quantity}" + f" ({row.unit})" * bool(row.unit),
-                f"{row.copy:.4f}",
-                f"{row.target:.4f}",
-                f"{row.price_per_unit:,.1f}",
-            ]
-            for row in coupling_table(run.record, frame).iloc[copies].itertuples()
-        ]
+        rows = []
+        for each in coupling_table(run.record, frame).iloc[copies].itertuples():
+            name = heading(f"{hierarchy.agent_name(each.partition - 1)} {each.quantity}", each.unit)
+            rows.append([name, f"{each.copy:.4f}", f"{each.target:.4f}", f"{each.price_per_unit:,.1f}"])
         colours = holder_colours(scene, run.record.setup.coupling.holder[copies])
         self.numbers.fill(["Held by", "Copy", "Target", f"Price ({terms.cost_unit} per unit)"], rows, colours)
 
@@ -87,9 +78,7 @@ class InspectTab(SideTab):
         self._worst_nodes = nodes = hierarchy.coupling[order]
         worst = zip(nodes, hierarchy.partition_of[nodes] + 1, view.mismatch[order], strict=True)
         rows = [[str(scene.graph.ids[node]), str(partition), f"{size:.2e}"] for node, partition, size in worst]
-        self.worst.fill(
-            [terms.node.capitalize(), "Partition", f"Mismatch ({terms.mismatch_unit})"], rows, clickable=True
-        )
+        self.worst.fill([heading(terms.node), "Partition", heading("mismatch", terms.mismatch_unit)], rows)
 
     def _heading(self, hierarchy: Hierarchy) -> str:
         view, selection = self.view, self.view.selection

@@ -11,7 +11,7 @@ import panel as pn
 from ...engine.driver.verdict import Status
 from ...network.errors import amount
 from ...network.network import Network
-from ...runs.many.outages import outage_numbers, outage_rows, outage_table, worst_first
+from ...runs.many.outages import ELEMENTS, outage_numbers, outage_rows, outage_table, worst_first
 from ...runs.many.queue import QUEUE
 from ...runs.many.workers import StoppedError, Workers
 from ...runs.run import Run
@@ -28,15 +28,10 @@ ABOUT = "Each outage gets its own best dispatch, so this is no security-constrai
 class OutagesTab(SideTab):
     def __init__(self, navigator: Navigator) -> None:
         super().__init__(navigator)
-        self.buttons = [
-            Button(
-                f"Lose each {one}",
-                f"Solve again without each {one}.",
-                self.state.acting(self._find, all_),
-                margin=(4, 3),
-            )
-            for one, all_ in (("branch", "branches"), ("generator", "generators"))
-        ]
+        self.buttons = list[Button]()
+        for elements, one in ELEMENTS.items():
+            find = self.state.acting(self._find, elements)
+            self.buttons.append(Button(f"Lose each {one}", f"Solve again without each {one}.", find, margin=(4, 3)))
         self.stop = Button("Stop the outages", "Keep those that are done.", self._stop)
         self._workers: Workers | None = None
         self._listed: list[str] = []
@@ -103,15 +98,13 @@ class OutagesTab(SideTab):
             [f"{table.index.name} {number}", [self._outcome(row), -place]]
             for place, (number, row) in enumerate(worst.iterrows())
         ]
-        self.table.fill(["Without", "The case"], rows, clickable=True)
+        self.table.fill(["Without", "The case"], rows)
 
     def _outcome(self, row: pd.Series) -> str:
         if row["status"] == Status.SOLVED:
             change = row["cost_change"]
-            verb, trips = (
-                "costs" if self.view.terms.objective == "cost" else "generates",
-                f", as generator {row['tripped']} trips" * bool(row["tripped"]),
-            )
+            verb = "costs" if self.view.terms.objective == "cost" else "generates"
+            trips = f", as generator {row['tripped']} trips" * bool(row["tripped"])
             return f"{verb} {amount(abs(change))} {self.view.terms.cost_unit} {'less' if change < 0 else 'more'}{trips}"
         if row["status"] == Status.INFEASIBLE:
             parts = {

@@ -27,15 +27,9 @@ class PartitionsTab(SideTab):
         super().__init__(navigator)
         beside, self._delivery, self._pairs = styled(margin=(4, 0, 4, 6)), Delivery(), list[tuple[int, int]]()
         self.lasso = Button("Lasso", "Draw round the nodes that you want to move.", self._turn_lasso)
-        another = Button(
-            "Another", "Let METIS partition again, with the next seed.", self.state.acting(self._next_seed), **beside
-        )
-        save = Button(
-            "Save table",
-            "Each node's partition, as a table to drop here later.",
-            self.state.acting(self._save),
-            **beside,
-        )
+        next_seed, save_table = self.state.acting(self._next_seed), self.state.acting(self._save)
+        another = Button("Another", "Let METIS partition again, with the next seed.", next_seed, **beside)
+        save = Button("Save table", "Each node's partition, as a table to drop here later.", save_table, **beside)
 
         wide = styled(styles={"overflow-x": "auto", "flex": "none"})
         self.partitions, self.boundaries, self.words = Table(self._choose, **wide), Table(self._light, **wide), note()
@@ -125,4 +119,4 @@ def _fill(shown: Table, table: pd.DataFrame, colours: list[str] | None = None) -
         return "–" if pd.isna(value) else amount(value) if isinstance(value, float) else str(value)
 
     rows = [list(map(cell, row)) for row in table.itertuples(index=False)]
-    shown.fill([HEADERS.get(name) or heading(name) for name in table], rows, colours, clickable=True)
+    shown.fill([HEADERS.get(name) or heading(name) for name in table], rows, colours)

@@ -149,11 +149,9 @@ def _pairs(network: Network) -> Pairs:
     edges, first = np.unique(edge[order], return_index=True)
     strongest, of_branch = order[first], np.where(edge < 0, -1, np.searchsorted(edges, edge))
 
-    tails, heads, roots = (
-        branches.from_bus[strongest],
-        branches.to_bus[strongest],
-        np.flatnonzero(network.buses.is_reference),
-    )
+    tails = branches.from_bus[strongest]
+    heads = branches.to_bus[strongest]
+    roots = np.flatnonzero(network.buses.is_reference)
     links = np.append(tails, np.full(len(roots), graph.size)), np.append(heads, roots)
     tree = sparse.csr_array((np.ones(len(links[0])), links), shape=(graph.size + 1,) * 2)
     is_turned = breadth_first_order(tree, graph.size, directed=False)[1][heads] == tails

@@ -110,11 +110,7 @@ def _partitions(
     if count > graph.size:
         nodes = "nodes" if isinstance(system, Model) else "buses"
         raise InputError(f"Cannot make {count:,} partitions: {system.name} has only {graph.size:,} {nodes}.")
-    return (
-        split(graph, count, spectral_labels if by == "spectral" else partial(metis_labels, seed=seed)),
-        by,
-        (),
-    )
+    return (split(graph, count, spectral_labels if by == "spectral" else partial(metis_labels, seed=seed)), by, ())
 
 
 def subdivide(graph: Graph, partition_of: Indices, count: int) -> Indices:

@@ -128,11 +128,9 @@ class KktSystem:
         return dual_residual[self.free]
 
     def linearised(self, state: State, jacobian: Floats, all_multipliers: Floats) -> Linearised:
-        entries, regularisation, barrier_hessian = (
-            np.zeros(len(self._condensed_rows)),
-            np.zeros(self._count),
-            np.zeros(self._count),
-        )
+        entries = np.zeros(len(self._condensed_rows))
+        regularisation = np.zeros(self._count)
+        barrier_hessian = np.zeros(self._count)
         kernels.entries.add(self._of_condensed, jacobian, entries)
         barrier = max(float(state.duals @ state.slacks) / max(len(state.duals), 1), LOW_BARRIER / MOST_LIMIT_FACTOR)
         factor = DUAL_REGULARISATION * max(LOW_BARRIER / barrier, 1.0)

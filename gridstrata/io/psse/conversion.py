@@ -236,10 +236,8 @@ def _add_line_commutated(whole: Assembly, head: Record, rectifier: Record, inver
         factor = volts / without_load * cos(radians(converter("least_angle")))
         return volts * current, volts * current * tan(acos(min(abs(factor), 1)))
 
-    (sent, taken), (received, taken_too) = (
-        converter_at(rectifier, at_rectifier, 1),
-        converter_at(inverter, at_inverter, -1),
-    )
+    (sent, taken) = converter_at(rectifier, at_rectifier, 1)
+    (received, taken_too) = converter_at(inverter, at_inverter, -1)
     reactive = -taken, -taken, -taken_too, -taken_too
     whole.add_dc_line((rectifier.bus(), inverter.bus()), (sent, sent), sent - received, reactive=reactive)
 

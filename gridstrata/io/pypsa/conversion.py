@@ -253,10 +253,8 @@ class _Conversion:
 
     def _add_links(self) -> None:
         for link in self.tables["links"].itertuples():
-            ends, (sent, cost) = (
-                (self._bus(link.bus0), self._bus(link.bus1)),
-                offer(link, dispatch_range(link), link.p_nom, self.is_priced),
-            )
+            ends = self._bus(link.bus0), self._bus(link.bus1)
+            (sent, cost) = offer(link, dispatch_range(link), link.p_nom, self.is_priced)
             self._check_range(link, sent)
             if link.active and sent[0] < 0 and link.efficiency <= 0:
                 raise InputError(f"{link.Index} can run backwards with an efficiency of 0 or less.")

@@ -110,13 +110,9 @@ def day_of(cases: list[Case], snapshots: list[Snapshot]) -> Case:
     weights = np.array([each.horizon.cost_hours for each in snapshots])
     if (weights <= 0).any():
         raise InputError("Every snapshot of a day needs an objective weighting above 0.")
-    hours, labels = (
-        np.array([each.horizon.storage_hours for each in snapshots]),
-        tuple(each.label for each in snapshots),
-    )
+    hours = np.array([each.horizon.storage_hours for each in snapshots])
+    labels = tuple(each.label for each in snapshots)
     day = Day(hours, weights, np.ones(len(cases)), labels, tuple(profiles), inf, first.day.ramps, tables.pop("storage"))
-    sides, notes = (
-        {name: tables.pop(name) for name in SIDES},
-        dict.fromkeys(note for case in cases for note in case.notes),
-    )
+    sides = {name: tables.pop(name) for name in SIDES}
+    notes = dict.fromkeys(note for case in cases for note in case.notes)
     return replace(first, day=day, notes=tuple(notes), **tables).with_sides(**sides)

@@ -83,15 +83,10 @@ def _binding_in(
         values, shadow = np.broadcast_to(limit.values, len(worth)), worth * limit.room
         is_at_to_end = block.side == "to" or (limit is block.limits[1] and not is_upper)
         for at in np.flatnonzero(share > np.maximum(room / typical, NEGLIGIBLE)).tolist():
-            named = (
-                elements.kind,
-                int(elements.numbers[at]),
-                limit.name,
-                float(values[at]),
-                float(shadow[at]),
-                limit.unit,
-            )
-            yield Binding(*named, block.snapshot, is_row, int(block.places[at]), int(elements.node[at]), is_at_to_end)
+            named: Any = elements.kind, int(elements.numbers[at]), limit.name
+            figures = float(values[at]), float(shadow[at]), limit.unit
+            place = block.snapshot, is_row, int(block.places[at]), int(elements.node[at]), is_at_to_end
+            yield Binding(*named, *figures, *place)
 
 
 def limits_table(record: Record) -> pd.DataFrame:

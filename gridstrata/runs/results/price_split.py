@@ -70,10 +70,7 @@ def price_split(record: Record, bus: Any, number: Any = None) -> pd.Series:
         name="mw_per_mw" if network.is_costless else "usd_per_mwh",
         dtype=float,
     )
-    split.attrs = {
-        "reference_bus": int(buses.number[first]),
-        "is_final": record.status is Status.SOLVED,
-    }
+    split.attrs = {"reference_bus": int(buses.number[first]), "is_final": record.status is Status.SOLVED}
     return split
 
 

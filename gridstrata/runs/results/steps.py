@@ -162,10 +162,8 @@ class PowerResults:
         """The MW from each edge's tail to its head, midway along."""
         branches, graph = self.network.branches, self.network.graph
         at_from, at_to = branch_flows(self.network, self.solution)
-        edge, sign = (
-            graph.edge_between(branches.from_bus, branches.to_bus),
-            np.sign(branches.to_bus - branches.from_bus),
-        )
+        edge = graph.edge_between(branches.from_bus, branches.to_bus)
+        sign = np.sign(branches.to_bus - branches.from_bus)
         return sums(edge[edge >= 0], (sign * (at_from - at_to).real / 2)[edge >= 0], len(graph.tails))
 
     def _loading(self) -> Floats:

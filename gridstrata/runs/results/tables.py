@@ -18,11 +18,9 @@ from .steps import ModelResults, PowerResults
 
 def results_of(record: Record, step: int | None = None, snapshot: int = 0) -> PowerResults | ModelResults:
     setup, state, system = record.setup, record.iterate(record.checked_step(step)), record.network
-    return (
-        PowerResults(system, setup, state, snapshot)
-        if isinstance(system, Network)
-        else ModelResults(system, setup, state)
-    )
+    if isinstance(system, Network):
+        return PowerResults(system, setup, state, snapshot)
+    return ModelResults(system, setup, state)
 
 
 def power_results(record: Record, step: int | None = None) -> list[PowerResults]:
@@ -33,11 +31,8 @@ def power_results(record: Record, step: int | None = None) -> list[PowerResults]
 
 def table_names(record: Record) -> tuple[str, ...]:
     of_networks = "buses", "generators", "branches", "dc_lines", "storage", "limits"
-    return (
-        *(of_networks if isinstance(record.network, Network) else ("variables", "balances")),
-        "coupling",
-        "boundaries",
-    )
+    own = of_networks if isinstance(record.network, Network) else ("variables", "balances")
+    return *own, "coupling", "boundaries"
 
 
 def result_table(record: Record, name: str, step: int | None = None) -> pd.DataFrame:

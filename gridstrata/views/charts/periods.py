@@ -35,10 +35,8 @@ def dispatch(record: Record, step: int | None, theme: Theme) -> Chart:
     base, generators, periods = network.base_mva, network.generators, np.arange(len(power)) + 1
     output = base * np.array([each.solution.generation.real for each in power]).T
     largest, colours = np.argsort(-output.max(axis=1), kind="stable"), np.take(GENERATORS, generators.row, mode="wrap")
-    named, buses = (
-        np.sort(largest[np.unique(colours[largest], return_index=True)[1]]),
-        network.buses.number[generators.bus],
-    )
+    named = np.sort(largest[np.unique(colours[largest], return_index=True)[1]])
+    buses = network.buses.number[generators.bus]
     groups = [(f"generator {generators.row[k] + 1}, bus {buses[k]}", str(colours[k]), output[k]) for k in named]
     if len(named) < len(output):
         groups.append(("other generators", SILENT, np.delete(output, named, axis=0).sum(axis=0)))

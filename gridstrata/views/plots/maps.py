@@ -72,40 +72,23 @@ def still_map(picture: Picture, has_steps: bool = True) -> Any:
         layer = "symbols" if LOOKS[marks.kind].marker else "lines"
         parts.append(element(layer, getattr(picture, layer)([marks]), LOOKS[marks.kind].key * (marks.kind != "arrows")))
     if len((coupling := picture.coupling())["x"]):
-        discs = element(
-            "coupling", coupling | {"mismatch": coupling["mismatch"].clip(legend.bar.low if legend.bar else 0)}
-        )
+        coupling["mismatch"] = coupling["mismatch"].clip(legend.bar.low if legend.bar else 0)
+        discs = element("coupling", coupling)
         parts.append(discs if legend.bar is None else _with_bar(discs, "mismatch", legend.bar))
     parts += [element("labels", labels)] if (labels := picture.labels())["x"] else []
 
     bokeh = {"frame_width": box.width, "frame_height": box.height, "active_tools": ["wheel_zoom"], "legend_cols": 5}
     matplotlib = {"aspect": "equal", "fig_inches": box.width / PIXELS_PER_INCH, "sublabel_format": ""}
     limits = {"xlim": (box.left, box.right), "ylim": (box.bottom, box.top)}
-    return styled(
-        hv.Overlay(parts),
-        bokeh,
-        matplotlib,
-        xaxis=None,
-        yaxis=None,
-        show_frame=False,
-        legend_position="bottom",
-        **limits,
-    )
+    bare = {"xaxis": None, "yaxis": None, "show_frame": False}
+    return styled(hv.Overlay(parts), bokeh, matplotlib, legend_position="bottom", **bare, **limits)
 
 
 def _with_bar(marks: Any, column: str, bar: Bar) -> Any:
     colours = as_hex(ramp(bar.ramp, np.linspace(0, 1, 256)))
     bokeh = {"line_color" if isinstance(marks, hv.Segments) else "fill_color": column}
-    return styled(
-        marks,
-        bokeh,
-        {"color": column},
-        cmap=colours,
-        clim=(bar.low, bar.high),
-        logz=bar.is_log,
-        colorbar=True,
-        clabel=bar.title,
-    )
+    scale = {"cmap": colours, "clim": (bar.low, bar.high), "logz": bar.is_log}
+    return styled(marks, bokeh, {"color": column}, colorbar=True, clabel=bar.title, **scale)
 
 
 def _values(picture: Picture, layer: Layer) -> Any:
@@ -126,9 +109,6 @@ def _vectors(picture: Picture) -> list[Any]:
     lines = dict(zip(("x0", "y0", "x1", "y1"), ends.T, strict=True)) | {"line_color": as_hex(edges[:, :3])}
     lines |= {"line_width": np.full(len(ends), line_width(radius)), "line_alpha": edges[:, 3] / 255}
     points = {"x": level.positions[:, 0], "y": level.positions[:, 1], "fill_color": as_hex(nodes[:, :3])}
-    points |= {
-        "size": 2 * radius * np.minimum(level.members, 16) ** 0.22,
-        "fill_alpha": nodes[:, 3] / 255,
-        "line_width": 0 * nodes[:, 3],
-    }
+    points["size"] = 2 * radius * np.minimum(level.members, 16) ** 0.22
+    points |= {"fill_alpha": nodes[:, 3] / 255, "line_width": np.zeros(len(nodes))}
     return [*[element("lines", lines)] * bool(len(ends)), element("symbols", points)]

@@ -41,10 +41,8 @@ def add_balances(model: Builder, has_reactive: bool = True) -> list[Indices]:
     """
     network = model.network
     generators, lines, base = network.generators, network.dc_lines, network.base_mva
-    units, links = (
-        Elements("generator", generators.row + 1, generators.bus),
-        Elements("DC line", lines.row + 1, lines.from_bus),
-    )
+    units = Elements("generator", generators.row + 1, generators.bus)
+    links = Elements("DC line", lines.row + 1, lines.from_bus)
 
     def power(
         name: str, elements: Elements, unit: str, lower: np.ndarray, upper: np.ndarray, side: str = ""

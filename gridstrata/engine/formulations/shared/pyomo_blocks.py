@@ -56,10 +56,8 @@ def block_model(statement: PowerStatement, owned: Mask | None = None, slack_pric
                 )
         m.add_component(name, constraints := pyo.Constraint(list(places)))
         for key, row in places.items():
-            body, bounds = (
-                sum(terms[row]) + float(problem.constant[row]),
-                (problem.rows.lower[row], problem.rows.upper[row]),
-            )
+            body = sum(terms[row]) + float(problem.constant[row])
+            bounds = problem.rows.lower[row], problem.rows.upper[row]
             body = body if terms[row] else body + 0 * next(iter(x.values()))
             low, high = map(_limit, bounds)
             constraints[key] = (body, low) if low == high else (low, body, high)

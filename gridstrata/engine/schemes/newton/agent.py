@@ -119,10 +119,8 @@ class BarrierAgent(Agent):
     def respond(self, targets: Floats, prices: Floats, barrier: float, penalty: float, may_relax: bool) -> Response:
         began, rho = time.perf_counter(), penalty * self.scales.flows_rho
         tolerance = float(np.clip(TOLERANCE_SHARE * barrier, LEAST_TOLERANCE, LOOSEST))
-        self.termination, self._penalty = (
-            Termination(barrier, tolerance, acceptable=max(LEAST_ACCEPTABLE, tolerance)),
-            penalty,
-        )
+        self.termination = Termination(barrier, tolerance, acceptable=max(LEAST_ACCEPTABLE, tolerance))
+        self._penalty = penalty
 
         if self.is_relaxed and not may_relax:
             self._relax(False)
