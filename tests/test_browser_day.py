@@ -66,7 +66,7 @@ def test_a_random_walk_finds_every_number_equal_to_pythons(explore):
     chance, visitor, hour, bus = random.Random(3), explore("?case=teaching_day&scheme=newton&tolerance=1e-5"), 19, 11
     visitor.press("Day")
     visitor.find("bus 11")
-    visitor.page.get_by_text("Add a battery").click()
+    visitor.page.get_by_text("Add a battery", exact=True).click()
     visitor.type_into("Power (MW)", 30)  # before any run
     visitor.changes("Battery 1")
 

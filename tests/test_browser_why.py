@@ -67,6 +67,8 @@ def a_bus_explains_its_price_and_a_line_what_more_would_save(person):
     assert len(until(lambda: person.visitor.column("named_lines", "x0"))) == 1
 
     person.press("Close the card")
+    expect(person.page.locator(".fields")).to_be_hidden()
+    person.page.wait_for_timeout(400)  # Bokeh takes any two clicks within 300 ms for a double one.
     person.choose("branch 1", 1, 2)
     saving = run.table("limits").query("element == 'branch'")["shadow_price"].iloc[0]
     person.visitor.sees(f"One more MVA would save {amount(saving)} $/h")
@@ -130,7 +132,7 @@ def test_a_day_is_chosen_walked_through_and_given_a_battery(app, visit, tmp_path
     until(lambda: visitor.column("arrows", "x0") != night)
 
     visitor.find("bus 11")
-    visitor.page.get_by_text("Add a battery").click()
+    visitor.page.get_by_text("Add a battery", exact=True).click()
     visitor.type_into("Power (MW)", 30)
     visitor.changes("24 periods", "Battery 1 at bus 11 is added, with 30 MW")
     visitor.sees(re.compile(r"It costs [\d,.]+ \$ less than"))

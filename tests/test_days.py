@@ -137,7 +137,7 @@ def test_a_day_has_tables_a_record_and_exports(short_day, tmp_path):
 
 @pytest.mark.parametrize("scheme", ["central", "newton"])
 def test_an_infeasible_day_names_what_is_short(scheme):
-    assert "period 2" in (run := solve_here(day_of("teaching", [1, 2.5, 1], np.inf, []), scheme)).reason.lower()
+    assert "in hour 2" in (run := solve_here(day_of("teaching", [1, 2.5, 1], np.inf, []), scheme)).reason.lower()
     assert run.status == "infeasible"
     run = solve_here(day_of("teaching", [0.5, 1.1], 0.01, []), scheme)
     assert run.status == "infeasible" and "ramp" in run.reason

@@ -68,6 +68,10 @@ class Scene:
         return outline(self.graph, self.positions, self.hierarchy.partition_of)
 
     @cached_property
+    def lines(self) -> Floats:
+        return np.hstack([self.positions[self.graph.tails], self.positions[self.graph.heads]])
+
+    @cached_property
     def bounds(self) -> tuple[float, float, float, float]:
         """Left, bottom, right and top, with room for the outlines."""
         rings = [piece[0] for pieces in self.outlines.polygons for piece in pieces]

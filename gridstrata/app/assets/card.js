@@ -20,7 +20,7 @@ export function render({ model, el }) {
   }
 
   // A form is kept as it is while its bus is chosen, with whatever has been typed into it.
-  let forms = new Map();
+  let [forms, formsBus] = [new Map(), undefined];
   function form({ title, form: key, bus, fields }) {
     if (!forms.has(key)) {
       const inputs = fields.map(({ key: name, text }) => make("input", { name, type: "text", inputMode: "decimal", value: text }));
@@ -54,7 +54,8 @@ export function render({ model, el }) {
     const [active, before, now] = [card.getRootNode().activeElement, subject, JSON.stringify([sections, problem])];
     if (now === drawn) return;
     subject = sections.map((section) => section.title).join();
-    if (subject !== before) forms = new Map();
+    const bus = sections.find((section) => section.form)?.bus;
+    if (bus !== formsBus) [forms, formsBus] = [new Map(), bus];
     card.hidden = sections.length === 0;
     // A field that is being typed in is left as it is.
     if (subject === before && active?.matches("input") && active.value !== active.defaultValue && !active.dataset.sent) return;

@@ -118,6 +118,8 @@ class MapView(pn.viewable.Viewer):
         view, before = self.view, self._picture
         self._picture = picture = Picture(view, self._level_name or view.level, viewport, is_live=True)
         is_new = before is None or before.still != picture.still
+        if before is not None and not is_new and before.subject is picture.subject:
+            picture.network_marks = before.network_marks
         data: dict[str, Any] = {name: getattr(picture, name)() for name in (*MOVING, *STILL * is_new)}
         if is_new or picture.shown or (before and before.shown):
             data |= {"network": picture.network, "contour": picture.contour, "dots": picture.hand_down()}

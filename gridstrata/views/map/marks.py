@@ -119,8 +119,7 @@ def step_marks(view: Viewing, level: Level, viewport: Viewport) -> Iterator[Mark
     yield from _faults(view, scene, frame) if len(frame.faults) and level.name != "fine" else ()
     if level.graph is not scene.graph:
         return
-    lines = np.hstack([scene.positions[scene.graph.tails], scene.positions[scene.graph.heads]])
-    in_view = viewport.holds(scene.positions).sum()
+    lines, in_view = scene.lines, viewport.holds(scene.positions).sum()
     if view.terms.flow and frame.step > 0:
         flow = view.layers()[view.terms.flow]
         sizes, widest = np.abs(np.nan_to_num(flow.values)), np.clip(viewport.width / 8 / max(in_view, 1) ** 0.5, 3, 10)

@@ -24,7 +24,7 @@ LAYERS = {
     "outlines": ("xs", "ys", "fill_color", "line_color", "fill_alpha"),
     "network": ("x", "y", "dw", "dh", "image"),
     "lines": ("x0", "y0", "x1", "y1", "kind", "line_width", "line_color", "line_alpha"),
-    "coupling": ("x", "y", "mismatch", "size", "fill_color", "line_color"),
+    "coupling": ("x", "y", "mismatch", "size", "fill_color"),
     "symbols": ("x", "y", "kind", "size", "line_color", "fill_alpha", "marker", "fill_color", "line_width"),
     "labels": ("x", "y", "text", "text_color", "background_fill_color", "border_line_color", "background_fill_alpha"),
 }
@@ -59,15 +59,15 @@ class Picture:
         self.level = view.scene.level(level if level in view.scene.hierarchy.level_names else "partitioned")
         self.raster, self.is_fine, self.silent = shared_raster(self.level, viewport), level == "fine", view.silent
         self.shown = colouring(view) if is_live or view.colour_by != BY_PARTITION else None
-        self.has_contour = view.has_contour and self.shown is not None
+        self.has_contour, self.subject = view.has_contour and self.shown is not None, view.network
         # While this stays the same, so do the outlines and the labels, and the network unless a result colours it.
         self.still = self.level, viewport, view.theme, view.selection, self.silent, self.has_contour
 
     @cached_property
     def network_marks(self) -> list[Marks]:
-        if (network := self.view.network) is None or self.level.name not in ("fine", "partitioned"):
+        if self.subject is None or self.level.name not in ("fine", "partitioned"):
             return []
-        return list(network_marks(network, self.scene.positions, self.viewport, self.view.when))
+        return list(network_marks(self.subject, self.scene.positions, self.viewport, self.view.when))
 
     @cached_property
     def marks(self) -> list[Marks]:
@@ -140,7 +140,7 @@ class Picture:
         order = np.argsort(mismatch, kind="stable")
         shares = view.scale.shares(mismatch[order]) if has_steps else np.full(len(nodes), 0.17)
         colours = as_hex(ramp(self.theme.mismatch, shares)) if has_steps else self.theme.page
-        values = mismatch[order], self.diameters(shares), colours, self.theme.ink
+        values = mismatch[order], self.diameters(shares), colours
         return _columns("coupling", *self.scene.positions[nodes[order]].T, *values)
 
     def diameters(self, shares: Floats) -> Floats:
@@ -165,9 +165,9 @@ class Picture:
         nodes = np.flatnonzero(self.viewport.holds(scene.positions))
         for node in nodes.tolist() if len(nodes) <= MOST_NUMBERS and self.level.graph is scene.graph else ():
             (x, y), name = scene.positions[node], str(scene.graph.ids[node])[:20]
-            gap = self.diameters(np.ones(1))[0] / 2 + 3 if node in hierarchy.coupling and not self.is_fine else 11
+            gap = self.diameters(np.ones(1))[0] / 2 + 3 if node in hierarchy.coupling and not self.is_fine else 12
             x += (gap + LETTER[0] * len(name) / 2) * self.viewport.per_pixel
-            yield x, y, name, theme.faint, theme.page, theme.page, 0.0
+            yield x, y, name, theme.faint, theme.page, f"{theme.page}00", 0.0
 
     def hand_down(self) -> Columns:
         """At a coarse start, a dot for each node, or a sample, that leaves its coarse node in that node's colour."""

@@ -22,7 +22,7 @@ WIDTH = POINTS_PER_PIXEL * hv.dim("line_width")
 CONSTANTS: dict[str, dict[str, Any]] = {
     "outlines": {"line_alpha": 0.45},
     "lines": {"line_cap": "round"},
-    "coupling": {"fill_alpha": 0.88, "line_alpha": 0.5, "line_width": 0.8},
+    "coupling": {"fill_alpha": 0.88, "line_color": "#74787f", "line_width": 0.8},
     "labels": {"text_font_size": "12px"},
 }
 

@@ -161,7 +161,7 @@ class PowerStatement(Statement):
             f"{titles[kind]} {listed(sorted(set(found)), 8)}" for kind, found in held.items() if found
         )
         short, snapshots = listed(np.unique(nodes // self.system.graph.size) + 1, 24), self.system.snapshots
-        when = snapshots.words(f"The {snapshots.noun}s that are short: {short}. ")
+        when = snapshots.words(f"The {snapshots.word}s that are short: {short}. ")
         return when + f"At their limits are {limits}. " * bool(limits)
 
 
