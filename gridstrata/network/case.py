@@ -33,10 +33,28 @@ SIDES = {
     "gen_storage": Side("gen", len(Store)),
     # 1 for a generator that is off only because a change has cut it off from all load.
     "gen_tripped": Side("gen", 1),
+    # The tonnes that a generator emits for each MWh.
+    "gen_co2": Side("gen", 1),
+    # The ranges in which the optimum chooses: a branch's ratio and its shift in degrees, and a bus's MVAr at 1 p.u.
+    "branch_ranges": Side("branch", 4),
+    "bus_ranges": Side("bus", 2),
+    # Those that the file offers. They count only once they have been asked for.
+    "branch_offered_ranges": Side("branch", 4),
+    "bus_offered_ranges": Side("bus", 2),
 }
 LOAD_SIDES = ("bus_current", "bus_admittance")
 IS_BATTERY, HAS_NO_DAY = 1, -1
-OWN_FIELDS = (*TABLES, *SIDES, "baseMVA", "bus_coordinates", "bus_partition", "rates_current")
+OWN_FIELDS = (
+    *TABLES,
+    *SIDES,
+    "baseMVA",
+    "bus_coordinates",
+    "bus_partition",
+    "rates_current",
+    "demand_bids",
+    "co2_policy",
+)
+NO_POLICY = (np.inf, 0.0)
 # A rating of 0 is no limit, so this one stands for a branch that may carry nothing.
 BLOCKED_MVA = 1e-12
 
@@ -68,6 +86,8 @@ class Case:
     rates_current: bool | Mask = False
     notes: tuple[str, ...] = ()
     day: Day = Day()
+    bids: Floats = field(default_factory=lambda: np.zeros((0, 3)))  # the bus, the most MW and the $/MWh of each
+    co2_policy: tuple[float, float] = NO_POLICY  # the cap in t over all snapshots, and the price in $/t
     added: tuple[int, int, int] = (0, 0, 0)  # how many of the last buses, generators and branches changes have added
 
     def tables(self) -> dict[str, Floats]:
@@ -77,7 +97,9 @@ class Case:
             tables["bus_coordinates"] = self.coordinates
         if self.partition is not None:
             tables["bus_partition"] = self.partition[:, None]
-        tables |= self.sides
+        tables |= self.sides | ({"demand_bids": self.bids} if len(self.bids) else {})
+        if self.co2_policy != NO_POLICY:
+            tables["co2_policy"] = np.array([self.co2_policy])
         if np.any(self.rates_current):
             tables["rates_current"] = np.reshape(self.rates_current, (-1, 1)).astype(float)
         return tables
@@ -143,6 +165,10 @@ def case_from_fields(name: str, fields: Mapping[str, Any]) -> Case:
         sides={name: table for name, side in SIDES.items() if (table := _beside(fields, name, side)) is not None},
         rates_current=_rates_current(fields),
         notes=tuple(notes),
+        bids=numeric_table(fields, "demand_bids", 3),
+        co2_policy=next(
+            ((cap, price) for cap, price, *_ in numeric_table(fields, "co2_policy", 2).tolist()), NO_POLICY
+        ),
     )
 
 

@@ -85,7 +85,8 @@ class Edit:
     def form(self) -> str:
         """Such as BUS:MAX_MW[:COST_USD_PER_MWH]."""
         needed, optional = self.numbers[: self.needed], self.numbers[self.needed :]
-        return (":".join(needed) + "".join(f"[:{name}" for name in optional) + "]" * len(optional)).upper()
+        form = ":".join(needed) + "".join(f"[:{name}" for name in optional) + "]" * len(optional)
+        return form.upper() if needed else form.upper()[2:-1]
 
     def change(self, numbers: Sequence[float]) -> Change:
         if not self.needed <= len(numbers) <= len(self.numbers):

@@ -49,6 +49,7 @@ def _without_stranded_generators(before: Grid, after: Grid) -> tuple[Grid, list[
         np.flatnonzero(has_load(case)[after.buses.row]),
         generators.bus[generators.p_min < 0],
         after.batteries.bus,
+        after.bids.bus,
     ]
     is_stranded = ~np.isin(piece[generators.bus], piece[np.concatenate(takers)])
     if is_stranded.all() or not is_stranded.any():
@@ -134,7 +135,8 @@ def unbalanced_islands(network: Grid) -> tuple[Mask, Mask]:
     charge, discharge = table[:, Store.CHARGE] - table[:, Store.LEAST_DISCHARGE], table[:, Store.DISCHARGE]
     load = total(every_bus, buses.net_load.real)
     is_short = load > total(generators.bus, generators.p_max) + total(batteries.bus, discharge) + MARGIN
-    has_surplus = load < total(generators.bus, generators.p_min) - total(batteries.bus, charge) - MARGIN
+    takers = total(batteries.bus, charge) + total(network.bids.bus, network.bids.most)
+    has_surplus = load < total(generators.bus, generators.p_min) - takers - MARGIN
 
     # Each of these takes power if it is positive, and gives it if it is negative. A DC line may do either.
     at = np.concatenate([every_bus, every_bus, *[branches.from_bus] * 3])

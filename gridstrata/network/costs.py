@@ -51,6 +51,20 @@ def unit_costs(count: int) -> Floats:
     return np.tile([CostModel.POLYNOMIAL, 0, 0, 2, 1.0, 0], (count, 1))
 
 
+def with_slopes(table: Floats, slopes: Floats) -> Floats:
+    """A MATPOWER cost table whose first rows cost this many more $/MWh."""
+    table = np.pad(table, ((0, 0), (0, max(Cost.COST + 2 - table.shape[1], 0))))
+    for row, slope in zip(table, slopes, strict=False):
+        count, numbers = int(row[Cost.NCOST]), row[Cost.COST :]
+        if row[Cost.MODEL] == CostModel.PW_LINEAR:
+            numbers[1 : 2 * count : 2] += slope * numbers[: 2 * count : 2]
+        elif count < 2:
+            row[Cost.NCOST], numbers[:2] = 2, (slope, numbers[0] * count)
+        else:
+            numbers[count - 2] += slope
+    return table
+
+
 def read_costs(table: Floats, rows: Indices, base_mva: float, name: str) -> tuple[Costs, list[str]]:
     """Read the given rows of a MATPOWER cost table. Also returns notes for the user."""
     polynomial = np.zeros((len(rows), MAX_DEGREE + 1))

@@ -33,6 +33,7 @@ class Field:
     choices: tuple[Any, ...] = ()
     may_be_none: bool = False
     may_be_infinite: bool = False
+    usual_range: tuple[float, float] | None = None  # A field that has one takes a pair too, as a range to choose in.
     unset: str = ""  # what it means to leave it out
 
     def read(self, text: str) -> Any:
@@ -49,9 +50,18 @@ class Field:
         """The value as a plain bool, int, float or str."""
         if value is None and self.may_be_none:
             return None
+        if self.usual_range and isinstance(value, tuple | list | np.ndarray) and len(np.atleast_1d(value)) == 2:
+            return replace(self, usual_range=None).checked_range(*value, title=title)
         if not (self._fits(value) and (not self.choices or value in self.choices)):
             raise InputError(f"{title or self.label} must be {self._wanted}, not {value!r:.40}.")
         return self.kind(value)
+
+    def checked_range(self, first: Any, second: Any, title: str = "") -> tuple[float, float]:
+        low, high = self.checked(first, title), self.checked(second, title)
+        if low >= high:
+            flaw = "empty. One number fixes it" if low == high else "upside down. Give the lower end first"
+            raise InputError(f"{title or self.label}: the range from {low:g} to {high:g} is {flaw}.")
+        return low, high
 
     def _fits(self, value: Any) -> bool:
         if self.kind in (bool, str):
@@ -71,7 +81,7 @@ class Field:
             words += f" from {least} to {most}" if self.most < math.inf else f" of {least} or more"
         elif self.above > -math.inf:
             words += f" above {above}" + f" and at most {most}" * (self.most < math.inf)
-        return words + ", or inf for no limit" * self.may_be_infinite
+        return words + ", or inf for no limit" * self.may_be_infinite + ", or a pair of them" * bool(self.usual_range)
 
 
 Positive = Annotated[float, Field(above=0)]

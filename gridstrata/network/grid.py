@@ -15,9 +15,12 @@ from .columns import Bus
 from .costs import linear_costs
 from .day import check_size
 from .elements.battery import Batteries, build_batteries, energy_links
+from .elements.bid import Bids, build_bids, check_bids
 from .elements.branch import Branches, Switches, build_branches
 from .elements.bus import Buses, build_buses, buses_in_service, drawn_at
+from .elements.controls import Controls, build_controls
 from .elements.dc_line import DcLines, build_dc_lines
+from .elements.emissions import Emissions, build_emissions, cap_links
 from .elements.generator import Generators, build_generators, ramp_links
 from .elements.rows import UNLIMITED_MVA, check_tables
 from .errors import Topic, listed
@@ -35,6 +38,9 @@ class Grid:
     branches: Branches
     dc_lines: DcLines
     batteries: Batteries  # none on a snapshot, unless it is a period of a day
+    bids: Bids
+    controls: Controls
+    emissions: Emissions
     notes: tuple[str, ...]
     is_costless: bool  # whether it came without costs, so that the least generation is sought
 
@@ -46,6 +52,12 @@ class Grid:
     def snapshots(self) -> Snapshots:
         return self.case.day.snapshots
 
+    @property
+    def has_controls(self) -> bool:
+        """Whether the optimum chooses more than a dispatch, or must keep within a cap."""
+        ranges = self.controls.ratios, self.controls.shifts, self.controls.shunts
+        return any(len(each.at) for each in ranges) or len(self.bids.row) > 0 or self.emissions.is_capped
+
     def in_snapshot(self, position: int) -> Self:
         """The network with the loads and limits of one snapshot. Only what has a profile is built again."""
         if not self.case.day.periods:
@@ -55,7 +67,7 @@ class Grid:
         place[rows] = np.arange(len(rows))
         parts: dict[str, Any] = {"buses": replace(self.buses, **drawn_at(case, rows))}
         parts["batteries"] = replace(self.batteries, table=case.day.storage[self.batteries.row])
-        if case.gen is not whole.gen or case.gencost is not whole.gencost:
+        if any(each.table in ("gen", "gencost", "gen_co2") for each in whole.day.profiles):
             generators = build_generators(case, place, notes)
             cost = (self.generators if self.is_costless else generators).p_cost
             parts["generators"] = replace(generators, q_per_p=self.generators.q_per_p, p_cost=cost)
@@ -76,10 +88,13 @@ class Grid:
         for period in range(self.case.day.periods):
             yield from ramp_links(self.case, self.generators, period)
             yield from energy_links(self.case, snapshots[period].batteries, period)
+        yield from cap_links(self.case, self.emissions)
 
     def merged(self, positions: Indices) -> Self:
-        """With one snapshot, which is the mean of these."""
-        return replace(self, case=replace(self.case, day=self.case.day.merged(positions)))
+        """With one snapshot, which is the mean of these, and has its hours' share of a cap on emissions."""
+        (cap, price), weights = self.case.co2_policy, self.snapshots.weights
+        policy = cap * weights[positions].mean() / weights.sum(), price
+        return replace(self, case=replace(self.case, day=self.case.day.merged(positions), co2_policy=policy))
 
     @cached_property
     def graph(self) -> Graph:
@@ -108,6 +123,7 @@ class Grid:
 def build_grid(case: Case, may_price_losses: bool = True, switches: Switches | None = None) -> Grid:
     """Unless `may_price_losses` is off, a case whose costs are all constant has its generation minimised."""
     check_tables(case)
+    check_bids(case)
     check_size(len(case.bus), case.day.periods)
     notes = list(case.notes)
     if len(untyped := case.bus[case.bus[:, Bus.BUS_TYPE] == 0, Bus.BUS_I].astype(int)):
@@ -126,7 +142,8 @@ def build_grid(case: Case, may_price_losses: bool = True, switches: Switches | N
     dc_lines = build_dc_lines(case, position, notes)
     notes.sort(key=Topic.COUNTS.covers)
     parts = past_shifters(buses, branches), generators, branches, dc_lines, build_batteries(case, position)
-    return Grid(case, *parts, tuple(notes), is_costless)
+    controls, emissions = build_controls(case, buses.row, branches.row), build_emissions(case, generators.row)
+    return Grid(case, *parts, build_bids(case, position), controls, emissions, tuple(notes), is_costless)
 
 
 def past_shifters(buses: Buses, branches: Branches) -> Buses:

@@ -13,8 +13,11 @@ from .changes import Change, Edit, edit
 from .consequences import changed
 from .day import CURVES
 from .elements.battery import HasBatteries
+from .elements.bid import HasBids
 from .elements.branch import BRANCH, HasBranches, Switches
 from .elements.bus import BUS, HasBuses
+from .elements.controls import HasControls
+from .elements.emissions import HasEmissions
 from .elements.generator import GENERATOR, HasGenerators
 from .errors import counted
 from .fields import Field, check_choice
@@ -29,7 +32,7 @@ ELEMENTS = {each.name: each for each in (BUS, GENERATOR, BRANCH)}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Network(Grid, HasBuses, HasBranches, HasGenerators, HasBatteries):
+class Network(Grid, HasBuses, HasBranches, HasGenerators, HasBatteries, HasBids, HasControls, HasEmissions):
     """A power network, from `load`. It never changes: each `with_` method gives a new one.
 
     Branches and generators are named by their row from 1, and buses by their number.

@@ -79,6 +79,7 @@ class Limit:
     unit: str
     values: Any
     room: Any  # by how much one more of that unit moves the bound
+    times: Any = None  # the variables by whose values that is multiplied, where the limit is a factor in its row
 
 
 Limits = tuple[Limit | None, Limit | None]  # the lower and the upper
@@ -95,7 +96,7 @@ class Link:
     """A linear row for each chosen element, in p.u. The rows belong to the snapshot of the first term."""
 
     name: str
-    chosen: Mask
+    chosen: Mask | None  # With None there is one row, which sums over all of them.
     terms: Sequence[Term]
     lower: Floats
     upper: Floats

@@ -10,9 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .arrays import Complexes, Floats, Indices, Mask
-from .case import Case
+from .case import NO_POLICY, Case
 from .columns import Branch, Bus, BusType, DcLine, Gen
-from .costs import unit_costs
+from .costs import unit_costs, with_slopes
+from .elements.generator import with_generator_row
 from .elements.rows import bus_rows
 from .network import Network
 
@@ -30,9 +31,17 @@ class Solution:
     price: Complexes
     has_reactive: bool
     battery: Floats  # rows for what is charged, what is discharged, and the energy
+    served: Floats  # of each bid
+    ratio: Floats  # of each branch, like the shift, whether it was chosen or not
+    shift: Floats
+    susceptance: Floats  # of each bus's own shunt
     angle: Floats | None = None
     voltage: Floats | None = None
     flows: Complexes | None = None  # into each branch, at its from and its to end; None if the phasors give them
+
+    @property
+    def tap(self) -> Complexes:
+        return self.ratio * np.exp(1j * self.shift)
 
     @property
     def magnitudes(self) -> Floats:
@@ -46,10 +55,10 @@ def branch_flows(network: Network, solution: Solution) -> tuple[Complexes, Compl
         return base * solution.flows[0], base * solution.flows[1]
     assert solution.angle is not None
     phasor = solution.magnitudes * np.exp(1j * solution.angle)
-    near, far = phasor[branches.from_bus] / branches.tap, phasor[branches.to_bus]
+    near, far = phasor[branches.from_bus] / solution.tap, phasor[branches.to_bus]
     through = branches.series * (near - far)
     charging = 0.5j * branches.charging
-    at_from = near * (through + charging * near).conj() + np.abs(near * branches.tap) ** 2 * branches.from_shunt.conj()
+    at_from = near * (through + charging * near).conj() + np.abs(near * solution.tap) ** 2 * branches.from_shunt.conj()
     return base * at_from, base * far * ((charging + branches.to_shunt) * far - through).conj()
 
 
@@ -70,10 +79,15 @@ def losses(network: Network, solution: Solution) -> float:
     return float(np.real(branch_flows(network, solution)).sum() + in_dc_lines + in_shunts)
 
 
+def emitted(network: Network, solution: Solution) -> Floats:
+    """By each generator, in t/h."""
+    return network.case.side("gen_co2")[network.generators.row, 0] * network.base_mva * solution.generation.real
+
+
 def solved_case(network: Network, solution: Solution) -> Case:
     """Every row of the input in its order, with the repairs that the notes name. What is out of service is idle.
 
-    A battery's power is part of its bus's load.
+    A battery's power is part of its bus's load. Bids are dispatchable loads, after the generators.
     """
     case, base = network.case, network.base_mva
 
@@ -83,6 +97,8 @@ def solved_case(network: Network, solution: Solution) -> Case:
     bus[rows, Bus.VA] = 0 if solution.angle is None else np.degrees(solution.angle)
     np.add.at(bus[:, Bus.PD], rows[network.batteries.bus], base * (solution.battery[0] - solution.battery[1]))
     bus[rows, Bus.LAM_P], bus[rows, Bus.LAM_Q] = solution.price.real / base, solution.price.imag / base
+    free = network.controls.shunts.at
+    bus[rows[free], Bus.BS] = base * solution.susceptance[free]
     kinds = np.where(network.buses.is_reference, BusType.REF, np.maximum(bus[rows, Bus.BUS_TYPE], BusType.PQ))
     bus[:, Bus.BUS_TYPE] = BusType.NONE
     bus[rows, Bus.BUS_TYPE] = kinds
@@ -103,6 +119,10 @@ def solved_case(network: Network, solution: Solution) -> Case:
     )
     branch[rows[is_switch], Branch.BR_X] = 10 ** np.round(np.log10(reactance[is_switch]))
 
+    ratios, shifts = network.controls.ratios.at, network.controls.shifts.at
+    branch[rows[ratios], Branch.TAP] = solution.ratio[ratios]
+    branch[rows[shifts], Branch.SHIFT] = np.degrees(solution.shift[shifts])
+
     dcline, lines = case.dcline[:, : DcLine.LOSS1 + 1].copy(), network.dc_lines
     dcline[:, DcLine.PF : DcLine.QT + 1] = 0
     dcline[:, DcLine.BR_STATUS] = np.isin(np.arange(len(dcline)), lines.row)
@@ -110,7 +130,14 @@ def solved_case(network: Network, solution: Solution) -> Case:
     voltages = solution.magnitudes[np.array([lines.from_bus, lines.to_bus])]
     dcline[lines.row, DcLine.PF : DcLine.VT + 1] = np.concatenate([powers, voltages]).T
     gencost = unit_costs(len(gen)) if network.is_costless else case.gencost
-    return replace(case, bus=bus, gen=gen, branch=branch, dcline=dcline, gencost=gencost)
+    case = replace(case, bus=bus, gen=gen, branch=branch, dcline=dcline, gencost=gencost)
+    for (number, most, price, *_), at, served in zip(
+        case.bids[network.bids.row], network.bids.bus, solution.served, strict=True
+    ):
+        case = with_generator_row(
+            case, [number, -base * served, 0, 0, 0, solution.magnitudes[at], base, 1, 0, -most], price
+        )
+    return replace(case, bids=case.bids[:0])
 
 
 def for_matpower(network: Network, solution: Solution, slack: Complexes) -> tuple[Case, list[str]]:
@@ -150,11 +177,20 @@ def for_matpower(network: Network, solution: Solution, slack: Complexes) -> tupl
         factor = (flows * voltages).max(axis=0) / np.maximum(most, 1e-9)
         branch[network.branches.row, Branch.RATE_A] *= np.where(is_current & (most >= 1e-6), factor, 1.0)
         remarks.append("Ratings were limits on the current, and are the MVA that those allow at the solved voltages.")
+    if len(network.bids.row):
+        remarks.append(f"The generators after row {len(network.case.gen)} are the bids, as dispatchable loads.")
+    if case.sides.keys() & {"branch_ranges", "bus_ranges"}:
+        remarks.append("The ratios, shifts and shunts that were free are fixed at their values in this solution.")
+    if network.emissions.is_capped:
+        remarks.append(f"The cap of {case.co2_policy[0]:g} t on emissions is no part of this file.")
+    if price := case.co2_policy[1]:
+        case = replace(case, gencost=with_slopes(case.gencost, price * case.side("gen_co2")[:, 0]))
+        remarks.append("The price of emissions is part of the generators' costs.")
     if (shift := 1 - bus[:, Bus.BUS_I].min()) > 0:
         for table, columns in ((bus, 1), (gen, 1), (branch, 2), (dcline, 2)):
             table[:, :columns] += shift
         remarks.append(f"MATPOWER numbers buses from 1, so each number here is {shift:.0f} more than in the run.")
-    return replace(case, sides={}, rates_current=False), remarks
+    return replace(case, sides={}, rates_current=False, co2_policy=NO_POLICY), remarks
 
 
 def _with_results(table: Floats, first: int, last: int) -> Floats:
@@ -186,8 +222,11 @@ def determined_prices(network: Network, solution: Solution, slack: Complexes, le
     # A DC line carries active power alone, so it joins islands for the active price only.
     answers = np.abs(used.real) + np.abs(slack.real)
     np.add.at(answers, network.batteries.bus, solution.battery[:2].sum(axis=0))
-    active = is_determined(network.graph.pieces(), answers, generators.bus, p_room)
-    sources = np.append(generators.bus, ends), np.append(q_room, dc_room)
+    bids, (shunted, low, high) = network.bids, network.controls.shunts
+    p_room = np.append(p_room, np.minimum(solution.served, bids.most - solution.served))
+    active = is_determined(network.graph.pieces(), answers, np.append(generators.bus, bids.bus), p_room)
+    shunt_room = np.minimum(solution.susceptance[shunted] - low, high - solution.susceptance[shunted])
+    sources = np.concatenate([generators.bus, ends, shunted]), np.concatenate([q_room, dc_room, shunt_room])
     reactive = is_determined(buses.island, np.abs(used.imag) + np.abs(slack.imag), *sources)
     return np.where(active, solution.price.real, np.nan), np.where(
         reactive & solution.has_reactive, solution.price.imag, np.nan

@@ -109,9 +109,11 @@ def to_pyomo(
         raise InputError("to_pyomo needs a power network, or a hierarchy of one.")
     network.case.day.check_has_periods()
     is_numbered = bool(network.snapshots.noun)  # whether each index ends in a snapshot's number
+    has_controls = network.has_controls
+    is_plain = formulation == "ac" and not has_controls
 
     def stated(network: Network, owned: Mask | None = None) -> Any:
-        if formulation == "ac" and not is_numbered:
+        if is_plain and not is_numbered:
             return opf_model(network, owned, slack_price)
         statement = statement_of(network, formulation)
         assert isinstance(statement, PowerStatement)
@@ -123,13 +125,15 @@ def to_pyomo(
         raise InputError("Ask for either one partition or the coarse network, and pass a hierarchy.")
     if is_numbered:
         raise InputError("A day is given whole. Ask for a partition or the coarse network of one snapshot.")
+    if partition is None and has_controls:
+        raise InputError("The coarse network is given only without free controls, bids and a cap on emissions.")
     if partition is None:
         return stated(coarse_network(network, source.coarse_of))
     if not is_among(partition, range(1, source.partitions + 1)):
         raise InputError(f"There is no partition {partition!r}; they are numbered 1 to {source.partitions}.")
 
     model, rho = stated(network, source.partition_of == partition - 1), scales_of(network, formulation).nodes_rho
-    if formulation == "ac":
+    if is_plain:
         shared = [(i, name) for i in source.coupling_nodes if i in model.voltage for name in ("voltage", "angle")]
         add_coupling_terms(model, {key: model.component(key[1])[key[0]] for key in shared}, rho)
     else:

@@ -2,11 +2,19 @@
 
 # By the end of a name. The longer come first.
 UNITS = {
+    **{"t_per_mwh": "t/MWh"},
     **{"usd_per_mwh": "$/MWh", "usd_per_mvarh": "$/MVArh", "usd_per_h": "$/h", "mw_per_mw": "MW/MW"},
     **{"mw_per_mvar": "MW/MVAr", "mwh": "MWh", "mw": "MW", "mvar": "MVAr", "mva": "MVA", "pu": "p.u.", "kv": "kV"},
-    **{"deg": "degrees", "percent": "%"},
+    **{"t_per_h": "t/h", "deg": "degrees", "percent": "%"},
 }
-WORDS = {"p": "Active power", "q": "Reactive power", "rho": "ρ", "seconds": "Time (s)", "is_tie": "Tie line"}
+WORDS = {
+    "p": "Active power",
+    "q": "Reactive power",
+    "rho": "ρ",
+    "seconds": "Time (s)",
+    "is_tie": "Tie line",
+    "co2": "CO₂",
+}
 
 
 def heading(column: object, unit: str = "") -> str:

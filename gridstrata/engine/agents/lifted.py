@@ -28,7 +28,7 @@ class AgentSpec:
 class LiftedProblem:
     def __init__(self, hierarchy: Hierarchy, formulation: str = "ac") -> None:
         self.hierarchy, self.formulation = hierarchy, formulation
-        self.statement = statement_of(hierarchy.network, formulation)
+        self.statement = statement_of(hierarchy.network, formulation, None, hierarchy.partition_of)
         self.problem, self.scales, self.terms = self.statement.problem, self.statement.scales, self.statement.terms
         self.parts, self.coupling = lift(self.problem, self.nodes.agent_of)
         self.balances = np.flatnonzero(self.problem.rows.role == Role.BALANCE)
@@ -43,7 +43,7 @@ class LiftedProblem:
         twin = copy.copy(self)
         twin.scales = replace(self.scales, tolerance=tolerance, price=price)
         if price != self.scales.price and self.statement.is_cost.any():
-            twin.statement = statement_of(self.hierarchy.network, self.formulation, price)
+            twin.statement = statement_of(self.hierarchy.network, self.formulation, price, self.hierarchy.partition_of)
             twin.problem, twin._shares = twin.statement.problem, {}  # noqa: SLF001
         return twin
 

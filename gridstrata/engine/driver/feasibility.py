@@ -82,7 +82,9 @@ class Feasibility:
         if not self.is_proven_infeasible and self._optimum is not None:
             return ""
         self.recorder.add_shortage(x, self._least_shortage.iterations)
-        words = shortage_words(self.pool.lifted, self._costless, self._least_shortage.point, self._noise)
+        words = self._broken_cap() or shortage_words(
+            self.pool.lifted, self._costless, self._least_shortage.point, self._noise
+        )
         return f"{words} {self.pool.lifted.statement.if_infeasible}".strip()
 
     @property
@@ -103,6 +105,21 @@ class Feasibility:
         if optimum is None:
             return None
         return turnover(lifted.problem, optimum.multipliers[lifted.balances]) / lifted.scales.demand
+
+    def _broken_cap(self) -> str:
+        """If the case is feasible but for its cap on emissions, the least that it can emit."""
+        cap, lifted = self.pool.lifted.statement.cap, self.pool.lifted
+        if cap is None or (limit := cap.limits[1]) is None or self.is_proven_infeasible:
+            return ""
+        rows = np.append(cap.places, lifted.balances[: 0 if self.slack_price is None else None])
+        elastic = WithSlack(self._costless, np.where(rows == rows[0], 1.0, NOISE), rows)
+        outcome, _ = Solver(elastic, 1.0).solve(elastic.variables.start, None, TERMINATION)
+        if not outcome.converged or (excess := elastic.bought(outcome.point.x)[0]) <= self._noise:
+            return ""
+        return (
+            f"Ipopt finds no dispatch within the cap of {limit.values:,.6g} t. The least emissions that can be had are "
+            f"{limit.values + excess / limit.room:,.6g} t."
+        )
 
     @property
     def _noise(self) -> float:

@@ -9,8 +9,9 @@ from ...network.arrays import Indices
 from ...network.network import Network
 from ...network.snapshots import Limit
 from .shared.builder import Builder, between, branches_of, buses_of
+from .shared.controls import fixed_shunts, ratio_variables, shift_variables, shunt_variables
 from .shared.formulation import Formulation, Values, add_angle_limits, add_balances
-from .shared.terms import Ends, admittances
+from .shared.terms import Ends, Shunts, TappedEnds, admittances
 
 
 def state(model: Builder) -> None:
@@ -30,14 +31,14 @@ def state(model: Builder) -> None:
     model.add(q_balance, buses.current.imag, voltage)
     add_angle_limits(model, angle)
 
-    def add_ends(near: Indices, far: Indices, own: Any, mutual: Any, row: Indices, weight: Any, sag: Any) -> None:
+    def ends(near: Indices, far: Indices, own: Any, mutual: Any, row: Indices, weight: Any, sag: Any) -> Ends:
         rows = np.column_stack([p_balance[near], q_balance[near], row])
         variables = np.column_stack([angle[near], angle[far], voltage[near], voltage[far]])
-        model.add_terms(Ends(rows, variables, own, mutual, weight, sag))
+        return Ends(rows, variables, own, mutual, weight, sag)
 
     # The power into each end of a branch. |S|²/(2·rating) ≤ rating/2 is, near its limit, in units of power.
     branches, (own, mutual) = network.branches, admittances(network.branches)
-    rating, rated = branches.rating, np.isfinite(branches.rating)
+    rating, rated, both = branches.rating, np.isfinite(branches.rating), []
     limit = Limit("rating", "MVA", network.base_mva * rating[rated], 1 / network.base_mva)
     for end, side in enumerate(("from", "to")):
         lines, row = branches_of(network, end), np.full(len(rating), -1)
@@ -45,10 +46,41 @@ def state(model: Builder) -> None:
             "rating", Role.LIMIT, lines[rated], -np.inf, rating[rated] / 2, limits=(None, limit), side=side
         )
         sag = np.where(rated & branches.rates_current, rating / 2, 0.0)
-        add_ends(lines.node, branches_of(network, 1 - end).node, own[end], mutual[end], row, 0.5 / rating, sag)
+        both.append(ends(lines.node, branches_of(network, 1 - end).node, own[end], mutual[end], row, 0.5 / rating, sag))
+    _add_branches(model, both)
 
-    at = np.flatnonzero(buses.shunt)
-    add_ends(at, at, buses.shunt[at], np.zeros(len(at), complex), np.full(len(at), -1), *np.zeros((2, len(at))))
+    shunt = fixed_shunts(network)
+    at = np.flatnonzero(shunt)
+    model.add_terms(ends(at, at, shunt[at], np.zeros(len(at), complex), np.full(len(at), -1), *np.zeros((2, len(at)))))
+    if len(at := network.controls.shunts.at):
+        model.add_terms(Shunts(q_balance[at, None], np.column_stack([shunt_variables(model), voltage[at]])))
+
+
+def _add_branches(model: Builder, both: list[Ends]) -> None:
+    """The from ends and the to ends of all branches. Those of a free ratio or shift become terms in it too."""
+    branches, controls = model.network.branches, model.network.controls
+    is_free = np.zeros((2, len(branches.row)), dtype=bool)
+    is_free[0, controls.ratios.at] = is_free[1, controls.shifts.at] = True
+    for ends in both:
+        model.add_terms(ends.take(~is_free.any(axis=0)))
+    if not len(at := np.flatnonzero(is_free.any(axis=0))):
+        return
+
+    has_ratio, has_shift = is_free[:, at]
+    tap, series, chosen = branches.tap[at], branches.series[at], (ratio_variables(model), shift_variables(model))
+    fixed = np.where(has_ratio, 1, np.abs(tap)) * np.where(has_shift, 1, tap / np.abs(tap))
+    total = series + 0.5j * branches.charging[at]
+    for ends, own, mutual, shunt, powers in (
+        (both[0].take(at), total / np.abs(fixed) ** 2, -series / fixed.conj(), branches.from_shunt, (-2, -1, -1)),
+        (both[1].take(at), total, -series / fixed, branches.to_shunt, (0, -1, 1)),
+    ):
+        variables = ends.variables.take([0, 1, 2, 3, 2, 0], axis=1)
+        variables[has_ratio, 4], variables[has_shift, 5] = chosen
+        limits, scaled = (
+            (ends.limit_weight, ends.limit_sag),
+            np.column_stack([has_ratio, has_ratio, has_shift]) * powers,
+        )
+        model.add_terms(TappedEnds(ends.rows, variables, own, mutual, *limits, shunt[at], scaled.astype(float)))
 
 
 def read(network: Network, values: Values) -> dict[str, Any]:

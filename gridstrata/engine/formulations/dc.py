@@ -8,11 +8,13 @@ import numpy as np
 from ...models.model import Quantity, Role
 from ...network.arrays import Floats
 from ...network.elements.branch import Switches
+from ...network.elements.controls import SHIFT
 from ...network.errors import listed
 from ...network.network import Network
 from ...network.snapshots import Limit
 from ..problem.scales import Scales
 from .shared.builder import Builder, branches_of, buses_of
+from .shared.controls import shift_variables
 from .shared.formulation import Formulation, Values, add_angle_limits, add_balances
 
 # A linear problem needs no ρ to keep it convex. This was the best of five on eight cases outside the benchmark.
@@ -43,6 +45,9 @@ def state(model: Builder) -> None:
 
     # The flow leaves one balance, enters the other, and is what the rating limits.
     susceptance, shift, every = _susceptance(network), np.angle(branches.tap), np.ones(len(rated), dtype=bool)
+    free_shift = np.full(len(rated), -1)
+    if len(at := network.controls.shifts.at):
+        free_shift[at], shift[at] = shift_variables(model), 0
     for rows, chosen, sign in (
         (balance[branches.from_bus], every, 1),
         (balance[branches.to_bus], every, -1),
@@ -51,11 +56,15 @@ def state(model: Builder) -> None:
         model.add(rows, sign * susceptance[chosen], angle[branches.from_bus[chosen]])
         model.add(rows, -sign * susceptance[chosen], angle[branches.to_bus[chosen]])
         model.add_constant(rows, -sign * (susceptance * shift)[chosen])
+        is_free = free_shift[chosen] >= 0
+        model.add(rows[is_free], -sign * susceptance[chosen][is_free], free_shift[chosen][is_free])
 
 
 def read(network: Network, values: Values) -> dict[str, Any]:
     branches, angle = network.branches, values["angle"]
-    flow = _susceptance(network) * (angle[branches.from_bus] - angle[branches.to_bus] - np.angle(branches.tap))
+    shift = np.angle(branches.tap)
+    shift[network.controls.shifts.at] = values[SHIFT]
+    flow = _susceptance(network) * (angle[branches.from_bus] - angle[branches.to_bus] - shift)
     return {"angle": angle, "flows": np.array([flow, -flow]) + 0j}
 
 
@@ -73,6 +82,8 @@ def notes(network: Network) -> list[str]:
         found.append(f"In the DC model, branches without a reactance get one of {small:g} p.u.: rows {listed(rows)}.")
     if not network.generators.q_cost.is_constant or len(network.generators.capability):
         found.append("The DC model has no reactive power, so its costs and the capability curves are left out.")
+    if len(network.controls.ratios.at) or len(network.controls.shunts.at):
+        found.append("In the DC model, ratios and shunts stay at the case's values. Only phase shifts are chosen.")
     return found
 
 

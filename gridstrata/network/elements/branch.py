@@ -17,6 +17,7 @@ from ..changes import Editable, Element, edit, sentence
 from ..columns import Branch, Bus
 from ..errors import InputError, listed
 from ..fields import Field
+from .controls import Ratio, Shift, range_columns, set_or_free
 from .rows import (
     BusNumber,
     InService,
@@ -128,16 +129,31 @@ class HasBranches(Editable):
 
     @edit(flag="branch_out", purpose="switch off a branch", numbers=("branch",), fixed={"in_service": False})
     def with_branch(
-        self, branch: RowNumber, *, in_service: InService | None = None, rating_mva: Rating | None = None
+        self,
+        branch: RowNumber,
+        *,
+        in_service: InService | None = None,
+        rating_mva: Rating | None = None,
+        ratio: Ratio | None = None,
+        shift_deg: Shift | None = None,
     ) -> Self:
-        """With a branch switched off or on, or with another rating; `math.inf` is no limit."""
+        """With a branch switched off or on, or with another rating, ratio or phase shift.
+
+        A rating of `math.inf` is no limit. A pair for `ratio` or `shift_deg` is a range for the optimum to choose in.
+        """
         row, table = table_row("branch", self.case.branch, branch), self.case.branch.copy()
         words = switched_row(table[row], Branch.BR_STATUS, in_service)
         if rating_mva is not None:
             before, table[row, Branch.RATE_A] = table[row, Branch.RATE_A], 0 if rating_mva == math.inf else rating_mva
             words.append(f"has {_rated(table[row, Branch.RATE_A])} in place of {f'{before:g}' if before else 'none'}")
-        title = _title(self.case, row)
-        return self._changed(replace(self.case, branch=table), sentence(title, words, "in_service or rating_mva"))
+        ranges = self.case.side("branch_ranges")
+        words += set_or_free(table[row], Branch.TAP, ranges[row, :2], ratio, "a ratio of {}")
+        words += set_or_free(table[row], Branch.SHIFT, ranges[row, 2:], shift_deg, "a shift of {} degrees")
+        if isinstance(shift_deg, tuple):
+            # The flat start's angles follow the case's shift.
+            table[row, Branch.SHIFT] = np.clip(table[row, Branch.SHIFT], *shift_deg)
+        said = sentence(_title(self.case, row), words, "in_service, rating_mva, ratio or shift_deg")
+        return self._changed(replace(self.case, branch=table).with_sides(branch_ranges=ranges), said)
 
 
 def _rated(mva: float) -> str:
@@ -160,6 +176,7 @@ def _columns(network: HasBranches) -> dict[str, Any]:
         "charging_pu": column[Branch.BR_B],
         "ratio": np.where(column[Branch.TAP], column[Branch.TAP], 1.0),
         "shift_deg": column[Branch.SHIFT],
+        **range_columns(network.case, "branch_ranges", "ratio", "shift_deg"),
     }
 
 

@@ -13,6 +13,7 @@ from ..columns import Branch, Bus, BusType, DcLine, Gen, Store
 from ..errors import MAX_BUSES, InputError, listed
 from ..fields import Field, at_most
 from ..graph import Graph
+from .controls import Shunt, range_columns, set_or_free
 from .rows import BusNumber, appended, bus_row, bus_rows, check_finite, check_range, live_rows, with_row
 
 LoadMw = Annotated[float, Field("Load (MW)", "The active power that this bus takes.")]
@@ -81,15 +82,24 @@ class HasBuses(Editable):
         return self._changed(replace(case, bus=bus).with_sides(**sides), f"{where} is scaled by {scale:g}.", **chosen)
 
     @edit()
-    def with_bus(self, bus: BusNumber, *, load_mw: LoadMw | None = None, load_mvar: LoadMvar | None = None) -> Self:
-        """With another load at one bus."""
+    def with_bus(
+        self,
+        bus: BusNumber,
+        *,
+        load_mw: LoadMw | None = None,
+        load_mvar: LoadMvar | None = None,
+        shunt_mvar: Shunt | None = None,
+    ) -> Self:
+        """With another load or shunt at one bus. A pair for `shunt_mvar` is a range for the optimum to choose in."""
         row, table, words = bus_row(self.case, bus), self.case.bus.copy(), []
         for column, value, unit in ((Bus.PD, load_mw, "MW"), (Bus.QD, load_mvar, "MVAr")):
             if value is not None:
                 words.append(f"takes {value:g} {unit} in place of {table[row, column]:g}")
                 table[row, column] = value
-        said = sentence(f"Bus {bus}", words, "load_mw or load_mvar", self.case.day.has_profile("bus", row))
-        return self._changed(replace(self.case, bus=table), said)
+        is_scaled, ranges = bool(words) and self.case.day.has_profile("bus", row), self.case.side("bus_ranges")
+        words = set_or_free(table[row], Bus.BS, ranges[row], shunt_mvar, "a shunt of {} MVAr") + words
+        said = sentence(f"Bus {bus}", words, "load_mw, load_mvar or shunt_mvar", is_scaled)
+        return self._changed(replace(self.case, bus=table).with_sides(bus_ranges=ranges), said)
 
 
 def _columns(network: HasBuses) -> dict[str, Any]:
@@ -101,6 +111,7 @@ def _columns(network: HasBuses) -> dict[str, Any]:
         "in_service": np.isin(np.arange(len(case.bus)), network.buses.row),
         **{name: case.bus[:, column] for name, column in columns.items()},
         **dict(fixed if "bus_generation" in case.sides else ()),
+        **range_columns(case, "bus_ranges", "shunt_mvar"),
     }
 
 
@@ -160,6 +171,7 @@ def buses_in_service(case: Case, notes: list[str]) -> tuple[Mask, Indices]:
     island = Graph.from_links(range(len(kept)), tails, heads, np.ones(len(tails))).pieces()
 
     active = has_load(case)
+    active[bus_rows(case, case.bids[:, 0])] = True
     active[bus_rows(case, case.gen[case.gen[:, Gen.GEN_STATUS] > 0, Gen.GEN_BUS])] = True
     active[np.concatenate(live_rows(case, case.dcline, DcLine.BR_STATUS, position)[1:])] = True
     active[bus_rows(case, case.day.storage[:, Store.BUS])] |= bool(case.day.periods)

@@ -36,6 +36,7 @@ REACTIVE_SHARE = 0.5  # of its MW, which a new generator can give or take unless
 LimitMw = Annotated[float, Field("Limit (MW)", "The most that it can give.")]
 LimitMvar = Annotated[float, Field("A generator's limit in MVAr")]
 CostScale = Annotated[float, Field("Cost (times the case's)", "2 makes its power twice as dear.", least=0)]
+Rate = Annotated[float, Field("CO₂ (t/MWh)", "What it emits for each MWh that it gives.", least=0)]
 Ramp = Annotated[float, Field("The ramp", least=0, may_be_infinite=True)]
 
 
@@ -89,14 +90,9 @@ class HasGenerators(Editable):
             )
         if price is None and not self.is_costless:
             raise InputError("The new generator needs a cost in $/MWh.")
-        count, costs = len(case.gen), case.gencost
-        halves = [appended(costs[:count], [CostModel.POLYNOMIAL, 0, 0, 2, price or 0, 0])]
-        if len(costs) > count:
-            halves.append(appended(costs[count:], [CostModel.POLYNOMIAL, 0, 0, 2, 0, 0]))
-        row = [bus, 0, 0, high, low, 1, case.base_mva, 1, max_mw, min_mw]
-        case = replace(with_row(case, "gen", row), gencost=np.vstack(halves) if len(costs) else costs)
+        case = with_generator_row(case, [bus, 0, 0, high, low, 1, case.base_mva, 1, max_mw, min_mw], price or 0)
         at_cost = "" if price is None else f" at {price:g} $/MWh"
-        return self._changed(case, f"{_title(case, count)} is added, with up to {max_mw:g} MW{at_cost}.")
+        return self._changed(case, f"{_title(case, len(case.gen) - 1)} is added, with up to {max_mw:g} MW{at_cost}.")
 
     @edit(flag="generator_out", purpose="switch off a generator", numbers=("generator",), fixed={"in_service": False})
     def with_generator(
@@ -107,8 +103,9 @@ class HasGenerators(Editable):
         max_mw: LimitMw | None = None,
         cost_scale: CostScale | None = None,
         ramp_mw_per_h: Ramp | None = None,
+        co2_t_per_mwh: Rate | None = None,
     ) -> Self:
-        """With a generator switched off or on, with another upper limit or ramp, or with its whole cost multiplied."""
+        """With a generator switched off or on, with another limit, ramp or rate of emissions, or a multiplied cost."""
         case, day = self.case, self.case.day
         row, gen, gencost = table_row("generator", case.gen, generator), case.gen.copy(), case.gencost.copy()
         words, tripped = switched_row(gen[row], Gen.GEN_STATUS, in_service), case.side("gen_tripped")
@@ -131,9 +128,14 @@ class HasGenerators(Editable):
         if (ramp := ramp_mw_per_h) is not None:
             day = replace(day, ramps=np.vstack([day.ramps[day.ramps[:, 0] != row], [row, ramp, ramp]]))
             words.append(f"moves by at most {ramp:g} MW an hour" if ramp < math.inf else "has no ramp limit")
+        rates = case.side("gen_co2")
+        if co2_t_per_mwh is not None:
+            rates[row] = co2_t_per_mwh
+            words.append(f"emits {co2_t_per_mwh:g} t/MWh")
         is_scaled = max_mw is not None and day.has_profile("gen", row)
-        said = sentence(_title(case, row), words, "in_service, max_mw, cost_scale or ramp_mw_per_h", is_scaled)
-        return self._changed(replace(case, gen=gen, gencost=gencost, day=day).with_sides(gen_tripped=tripped), said)
+        said = sentence(_title(case, row), words, "in_service, max_mw, cost_scale or another field", is_scaled)
+        case = replace(case, gen=gen, gencost=gencost, day=day)
+        return self._changed(case.with_sides(gen_tripped=tripped, gen_co2=rates), said)
 
     @edit(
         flag="ramps",
@@ -148,6 +150,14 @@ class HasGenerators(Editable):
         return self._changed(replace(self.case, day=day), words if share < math.inf else "Ramps are not limited.")
 
 
+def with_generator_row(case: Case, row: list[float], usd_per_mwh: float) -> Case:
+    count, costs = len(case.gen), case.gencost
+    halves = [appended(costs[:count], [CostModel.POLYNOMIAL, 0, 0, 2, usd_per_mwh, 0])]
+    if len(costs) > count:
+        halves.append(appended(costs[count:], [CostModel.POLYNOMIAL, 0, 0, 2, 0, 0]))
+    return replace(with_row(case, "gen", row), gencost=np.vstack(halves) if len(costs) else costs)
+
+
 def _title(case: Case, row: int) -> str:
     return f"Generator {row + 1} at bus {case.gen[row, Gen.GEN_BUS]:.0f}"
 
@@ -160,7 +170,8 @@ def _columns(network: HasGenerators) -> dict[str, Any]:
     high = np.where(np.isfinite(used.p_max) & (used.p_max > low), used.p_max, low + 1e-3)
     slope[used.row] = (used.p_cost.value(high) - used.p_cost.value(low)) / (high - low) / network.case.base_mva
     costs = {} if network.is_costless else {"mean_cost_usd_per_mwh": slope}
-    return columns | {name: gen[:, column] for name, column in limits.items()} | costs
+    rates = {"co2_t_per_mwh": network.case.side("gen_co2")[:, 0]}
+    return columns | {name: gen[:, column] for name, column in limits.items()} | costs | rates
 
 
 GENERATOR = Element("generator", "generators", "gen_name", lambda case: np.arange(len(case.gen)) + 1, _columns, _title)
@@ -237,4 +248,8 @@ def _generator_costs(case: Case, rows: Indices, notes: list[str]) -> tuple[Costs
     for half in range(len(case.gencost) // count):
         costs[half], remarks = read_costs(case.gencost, rows + half * count, case.base_mva, "gencost")
         notes += remarks
+    if price := case.co2_policy[1]:
+        polynomial = costs[0].polynomial.copy()
+        polynomial[:, 1] += price * case.base_mva * case.side("gen_co2")[rows, 0]
+        costs[0] = replace(costs[0], polynomial=polynomial)
     return costs[0], costs[1]

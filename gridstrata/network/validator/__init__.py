@@ -24,10 +24,12 @@ class Validation:
     generation_mva: float
     voltage_pu: float
     angle_degrees: float
+    control: float  # of a ratio, a shift or a shunt, in its own unit
+    emissions_t: float
 
     def holds(self, mva: float = 0.1) -> bool:
-        powers = max(self.imbalance_mva, self.overload_mva, self.generation_mva)
-        return powers <= mva and self.voltage_pu <= 1e-5 and self.angle_degrees <= 1e-2
+        powers = max(self.imbalance_mva, self.overload_mva, self.generation_mva, self.emissions_t)
+        return powers <= mva and max(self.voltage_pu, self.control) <= 1e-5 and self.angle_degrees <= 1e-2
 
 
 def validate(case: Case, slack: Slack | None = None) -> Validation:
@@ -42,7 +44,7 @@ def validate_all(case: Case, slack: Slack | None = None) -> tuple[Validation, Op
 def _validation(equations: Equations) -> Validation:
     breaches = (
         [limits.excess.max(initial=0) for limits in equations.limits if limits.kind == kind]
-        for kind in ("rating", "generation", "voltage", "angle")
+        for kind in ("rating", "generation", "voltage", "angle", "control", "emissions")
     )
     imbalance = float(np.abs(equations.shortfall).max(initial=0))
     return Validation(equations.cost, imbalance, *(float(np.max(each, initial=0)) for each in breaches))

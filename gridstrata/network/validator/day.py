@@ -1,4 +1,4 @@
-"""Check the ramps and the batteries of a day, from the solved case of each period."""
+"""Check the ramps, the batteries and the emissions of a day, from the solved case of each period."""
 
 from dataclasses import replace
 
@@ -13,7 +13,15 @@ def with_links(whole: Case, snapshots: list[Case], batteries: list[Floats]) -> t
     """The solved snapshots within the limits that their links leave them, and the worst breach of a link."""
     if not whole.day.periods:
         return snapshots, 0.0
-    return within_ramps(whole, snapshots), breach_in_time(whole, snapshots, batteries)
+    return within_cap(whole, within_ramps(whole, snapshots)), breach_in_time(whole, snapshots, batteries)
+
+
+def within_cap(day_case: Case, periods: list[Case]) -> list[Case]:
+    """Each period with the t/h that the others leave of the day's cap on emissions."""
+    (cap, price), hours = day_case.co2_policy, day_case.day.weights
+    emitted = np.array([case.side("gen_co2")[:, 0] @ case.gen[:, Gen.PG] for case in periods])
+    left = emitted + (cap - hours @ emitted) / hours
+    return [replace(case, co2_policy=(each, price)) for case, each in zip(periods, left.tolist(), strict=True)]
 
 
 def _ramps(day_case: Case) -> Floats:
@@ -33,7 +41,7 @@ def breach_in_time(day_case: Case, periods: list[Case], batteries: list[Floats])
     `batteries` has each period's charge, discharge and energy, for the batteries that are in service.
     """
     day, (up, down) = day_case.day, _ramps(day_case)
-    rise, hours = np.diff([case.gen[:, Gen.PG] for case in periods], axis=0), day.ramp_hours[1:, None]
+    rise, hours = np.diff([case.gen[: len(up), Gen.PG] for case in periods], axis=0), day.ramp_hours[1:, None]
     breaches = [rise - hours * up, -rise - hours * down]
     for period, (case, (charge, discharge, energy)) in enumerate(zip(periods, batteries, strict=True)):
         is_live = np.isin(case.day.storage[:, Store.BUS], case.bus[case.bus[:, 1] != 4, 0])
@@ -60,11 +68,11 @@ def within_ramps(day_case: Case, periods: list[Case]) -> list[Case]:
     """
     (up, down), hours, narrowed = _ramps(day_case), day_case.day.ramp_hours, []
     for period, case in enumerate(periods):
-        gen = case.gen.copy()
+        gen = (with_bids := case.gen.copy())[: len(up)]
         for other, below, above, length in ((period - 1, down, up, period), (period + 1, up, down, period + 1)):
             if 0 <= other < len(periods):
-                output = periods[other].gen[:, Gen.PG]
+                output = periods[other].gen[: len(up), Gen.PG]
                 gen[:, Gen.PMIN] = np.maximum(gen[:, Gen.PMIN], output - hours[length] * below)
                 gen[:, Gen.PMAX] = np.minimum(gen[:, Gen.PMAX], output + hours[length] * above)
-        narrowed.append(replace(case, gen=gen))
+        narrowed.append(replace(case, gen=with_bids))
     return narrowed

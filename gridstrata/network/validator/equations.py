@@ -58,6 +58,9 @@ class Equations:
         held = self.angle[bus[:, Bus.BUS_TYPE] == BusType.REF]
         self._bound("reference", held, *np.zeros((3, len(held))))
 
+        ranges = case.side("bus_ranges")[is_live]
+        free = np.flatnonzero(ranges[:, 0] < ranges[:, 1])
+        self._draw(free, 0, (self._control(bus[free, Bus.BS], *ranges[free].T), -1j * volts[free] ** 2))
         shunts = (bus[:, Bus.GS] - 1j * bus[:, Bus.BS] + admittances) * volts
         self._draw(everywhere, (shunts + currents) * volts, (self.voltage, 2 * shunts + currents))
         self._add_branches()
@@ -78,15 +81,21 @@ class Equations:
         inner = phasor[tails] / turns / np.exp(1j * np.radians(branch[:, Branch.SHIFT]))
 
         shunts = self.case.side("branch_shunts")[rows]
-        for near, far, here, there, shunt in (
-            (tails, heads, inner, phasor[heads], shunts[:, :2] @ [1, 1j]),
-            (heads, tails, phasor[heads], inner, shunts[:, 2:] @ [1, 1j]),
+        controls = self._tap_controls(turns, branch[:, Branch.SHIFT], self.case.side("branch_ranges")[rows])
+        for is_from, near, far, here, there, shunt in (
+            (True, tails, heads, inner, phasor[heads], shunts[:, :2] @ [1, 1j]),
+            (False, heads, tails, phasor[heads], inner, shunts[:, 2:] @ [1, 1j]),
         ):
             own = total.conj() * np.abs(here) ** 2 + shunt * volts[near] ** 2
             mutual = -series.conj() * here * there.conj()
             flow = own + mutual
             variables = np.array([self.angle[near], self.angle[far], self.voltage[near], self.voltage[far]])
             slopes = np.array([1j * mutual, -1j * mutual, (own + flow) / volts[near], mutual / volts[far]])
+            if len(controls):
+                by_ratio = -(mutual + 2 * is_from * total.conj() * np.abs(here) ** 2) / turns
+                by_shift = (-1j if is_from else 1j) * mutual * np.pi / 180
+                variables = np.vstack([variables, controls.clip(min=0)])
+                slopes = np.vstack([slopes, (controls >= 0) * np.array([by_ratio, by_shift])])
             self._draw(near, flow, *zip(variables, slopes, strict=True))
 
             rating, size = branch[:, Branch.RATE_A], np.abs(flow)
@@ -102,6 +111,17 @@ class Equations:
             slopes = sign * np.degrees([[1.0], [-1.0]])
             self._limit("angle", np.where(is_set, excess, -np.inf), [self.angle[tails], self.angle[heads]], slopes)
 
+    def _tap_controls(self, turns: Floats, degrees: Floats, ranges: Floats) -> Indices:
+        """Each branch's variables for its ratio and its shift, or -1. There are no rows if none is free."""
+        controls, is_free = np.full((2, len(turns)), -1), (ranges[:, 0::2] < ranges[:, 1::2]).T
+        for own, free, values, ends in zip(controls, is_free, (turns, degrees), np.hsplit(ranges, 2), strict=True):
+            own[free] = self._control(values[free], *ends[free].T)
+        return controls[: 2 * is_free.any()]
+
+    def _control(self, values: Floats, low: Floats, high: Floats) -> Indices:
+        self._bound("control", variables := self._variables(len(values)), values, low, high)
+        return variables
+
     def _add_generators(self) -> None:
         gen, rows, (at,) = self._in_service(self.case.gen, Gen.GEN_STATUS, Gen.GEN_BUS)
         p, q, p_min, p_max, q_min, q_max = gen[:, [Gen.PG, Gen.QG, Gen.PMIN, Gen.PMAX, Gen.QMIN, Gen.QMAX]].T
@@ -109,6 +129,10 @@ class Equations:
         for first, variables, values in ((0, active, p), (len(self.case.gen), reactive, q)):
             if len(self.case.gencost) > first:
                 self._add_costs(self.case.gencost[first + rows], variables, values)
+
+        rates, (cap, price) = self.case.side("gen_co2")[rows, 0], self.case.co2_policy
+        self._charge(active, price * rates * p, price * rates)
+        self._limit("emissions", np.array([rates @ p - cap]), active[:, None], rates[:, None])
 
         with np.errstate(all="ignore"):
             # A capability curve has two sloped sides, and a dispatchable load keeps its power factor.

@@ -186,7 +186,7 @@ class Setup:
     @cached_property
     def statement(self) -> Statement:
         """What each variable and row stands for. A model that was read from a record has none."""
-        return statement_of(self.hierarchy.network, self.formulation)
+        return statement_of(self.hierarchy.network, self.formulation, None, self.hierarchy.partition_of)
 
     @cached_property
     def terms(self) -> Terms:

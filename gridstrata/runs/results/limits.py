@@ -11,9 +11,11 @@ from ...engine.driver.frames import Multipliers
 from ...engine.formulations.shared.builder import Block
 from ...engine.formulations.shared.systems import PowerStatement
 from ...network.arrays import Floats
+from ...network.elements.emissions import EMISSIONS
 from ...network.errors import InputError
 from ..record.record import Record
 
+CAP = "emissions cap"
 KEYS = ["element", "number", "limit"]
 NEGLIGIBLE = 1e-5  # of the typical price
 
@@ -34,7 +36,7 @@ class Binding:
 
     @property
     def name(self) -> str:
-        return f"{self.element} {self.number} {self.limit}"
+        return CAP if self.element == EMISSIONS else f"{self.element} {self.number} {self.limit}"
 
 
 def multipliers_of(record: Record) -> Multipliers:
@@ -61,13 +63,13 @@ def binding_limits(record: Record) -> list[Binding]:
         for rooms in [(values - bounds.lower, bounds.upper - values)]
         for block in blocks
         for binding in _binding_in(
-            record, block, bool(is_row), found[block.places], [each[block.places] for each in rooms]
+            record, x, block, bool(is_row), found[block.places], [each[block.places] for each in rooms]
         )
     ]
 
 
 def _binding_in(
-    record: Record, block: Block, is_row: bool, multipliers: Floats, rooms: list[Floats]
+    record: Record, x: Floats, block: Block, is_row: bool, multipliers: Floats, rooms: list[Floats]
 ) -> Iterator[Binding]:
     """A solver keeps off every limit, by its barrier weight over the multiplier. A limit binds if its multiplier, as a
     share of the typical one, is larger than that room as a share of the typical room.
@@ -81,6 +83,7 @@ def _binding_in(
         worth = multipliers if is_upper else -multipliers
         share = worth * typical / (scales.price * power)
         values, shadow = np.broadcast_to(limit.values, len(worth)), worth * limit.room
+        shadow = shadow if limit.times is None else shadow * x[limit.times]
         is_at_to_end = block.side == "to" or (limit is block.limits[1] and not is_upper)
         for at in np.flatnonzero(share > np.maximum(room / typical, NEGLIGIBLE)).tolist():
             named: Any = elements.kind, int(elements.numbers[at]), limit.name
@@ -101,5 +104,8 @@ def limits_table(record: Record) -> pd.DataFrame:
         {"value": "first", "shadow_price": "sum", "unit": "first"}
     )
     table["unit"] = [f"{record.terms.cost_unit} per {unit}" for unit in table["unit"]]
+    table.loc[table["element"] == EMISSIONS, "unit"] = (
+        "MWh/t" if getattr(record.network, "is_costless", False) else "$/t"
+    )
     index = record.snapshots.column(table.pop("snapshot"))
     return table.assign(**index).set_index(list(index)) if index else table

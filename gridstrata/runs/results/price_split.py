@@ -13,13 +13,15 @@ from ...engine.formulations.shared.formulation import ACTIVE_BALANCE, DC_REACTIV
 from ...engine.formulations.shared.systems import PowerStatement
 from ...engine.hierarchy.assignment import node_positions
 from ...network.arrays import Floats, Indices, Mask
+from ...network.elements.controls import RATIO, SHIFT, SHUNT
 from ...network.errors import InputError
 from ...network.network import Network
 from ..record.record import Record
-from .limits import binding_limits, multipliers_of
+from .limits import CAP, Binding, binding_limits, multipliers_of
 from .steps import PowerResults
 
 NETWORK = ("bus", "branch")  # the elements whose variables and laws carry power from one bus to another
+HELD = (RATIO, SHIFT, SHUNT)  # They stay where the optimum has put them.
 SMALLEST_TERM = 5e-4  # $/MWh. Smaller ones go into the remainder
 REGULARISATION = 1e-12
 
@@ -53,11 +55,15 @@ def price_split(record: Record, bus: Any, number: Any = None) -> pd.Series:
     first, *others = np.flatnonzero(buses.is_reference & (buses.island == buses.island[node]))
     energy = multipliers.rows[active[first]] / unit
     terms = {"energy": energy, "losses": (price if buses.is_reference[node] else of_rows[active[first]]) - energy}
+    binding = binding_limits(record)
     limits, at_limit = defaultdict[str, float](float), defaultdict[int, list[str]](list)
     limits["other reference buses"] = of_rows[active[others]].sum()
-    for each in (each for each in binding_limits(record) if each.snapshot == snapshot):
+    for each in (each for each in binding if each.name == CAP):
+        limits[CAP] = each.shadow_price * _marginal_rate(results, binding, snapshot, node)
+        terms["energy"] -= limits[CAP]
+    for each in (each for each in binding if each.snapshot == snapshot and each.name != CAP):
         limits[each.name] += (of_rows if each.is_row else of_variables)[each.place]
-        at_limit[each.node] += [each.name] * (each.limit_unit == "MVAr")
+        at_limit[each.node] += [each.name] * (each.limit_unit == "MVAr" and each.element != "bus")
     # Where a source of reactive power holds the voltage, its price is that of the source's own limit.
     for place in np.flatnonzero(is_regulated).tolist():
         for name in (names := at_limit[place] or [f"reactive power at bus {buses.number[place]}"]):
@@ -74,6 +80,19 @@ def price_split(record: Record, bus: Any, number: Any = None) -> pd.Series:
     return split
 
 
+def _marginal_rate(results: PowerResults, binding: list[Binding], snapshot: int, node: int) -> float:
+    """The mean t/MWh of the generators that set the price, which are those that the node reaches and no limit holds."""
+    network, generators, piece = results.network, results.network.generators, results.network.graph.pieces()
+    held = [
+        each.number
+        for each in binding
+        if (each.element, each.limit_unit, each.snapshot) == ("generator", "MW", snapshot)
+    ]
+    is_free = ~np.isin(generators.row + 1, held) & (generators.p_min < generators.p_max)
+    rates = network.case.side("gen_co2")[generators.row[is_free & (piece[generators.bus] == piece[node])]]
+    return float(rates.mean()) if len(rates) else 0.0
+
+
 def _system(
     statement: PowerStatement, snapshot: int, active: Indices, reactive: Indices
 ) -> tuple[Indices, Indices, Mask]:
@@ -86,7 +105,7 @@ def _system(
         is_regulated[block.elements.node[is_free[block.places]]] = True
 
     variables = []
-    for block in (block for block in own if block.elements.kind in NETWORK):
+    for block in (block for block in own if block.elements.kind in NETWORK and block.name not in HELD):
         is_voltage = block.elements.kind == "bus" and any(block.limits)
         variables.append(
             block.places[

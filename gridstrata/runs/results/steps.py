@@ -16,7 +16,7 @@ from ...models.model import Model, Role
 from ...network.arrays import Complexes, Floats, Indices
 from ...network.columns import Store
 from ...network.network import Network
-from ...network.solution import Solution, branch_flows, dc_received, determined_prices, rated_flows
+from ...network.solution import Solution, branch_flows, dc_received, determined_prices, emitted, rated_flows
 from ..record.setup import Setup
 
 
@@ -83,6 +83,7 @@ class PowerResults:
             "load_mvar": base * network.buses.load.imag,
             "fixed_generation_mw": base * fixed.real if (fixed := network.buses.fixed).any() else None,
             "fixed_generation_mvar": base * fixed.imag if fixed.any() else None,
+            "shunt_mvar": base * solution.susceptance,
             "price_usd_per_mwh": self.prices[0],
             "price_usd_per_mvarh": self.prices[1],
             "imbalance_mva": self.imbalance_mva,
@@ -100,6 +101,7 @@ class PowerResults:
             "q_mvar": self.base * power.imag,
             "cost_usd_per_h": generators.p_cost.value(power.real)
             + self.solution.has_reactive * generators.q_cost.value(power.imag),
+            "co2_t_per_h": emitted(self.network, self.solution) if "gen_co2" in self.network.case.sides else None,
         }
         return self._table(columns, generators.row + 1, "generator")
 
@@ -117,6 +119,8 @@ class PowerResults:
             "p_to_mw": at_to.real,
             "q_to_mvar": at_to.imag,
             "loading_percent": self._loading(),
+            "ratio": self.solution.ratio,
+            "shift_deg": np.degrees(self.solution.shift),
         }
         return self._table(columns, branches.row + 1, "branch")
 
@@ -137,6 +141,12 @@ class PowerResults:
         both = np.minimum(charge, discharge) * is_lossless
         columns = {"charge_mw": charge - both, "discharge_mw": discharge - both, "energy_mwh": energy}
         return self._table({"bus": self.network.buses.number[batteries.bus], **columns}, batteries.row + 1, "battery")
+
+    def bids(self) -> pd.DataFrame:
+        bids, base = self.network.bids, self.base
+        columns = {"bus": self.network.buses.number[bids.bus], "max_mw": base * bids.most}
+        columns |= {"worth_usd_per_mwh": bids.price / base, "served_mw": base * self.solution.served}
+        return self._table(columns, bids.row + 1, "bid")
 
     def layers(self) -> dict[str, Layer]:
         network, solution, base = self.network, self.solution, self.base

@@ -17,7 +17,7 @@ from ...engine.schemes.registry import find, notes_on, promises_optimum
 from ...models.model import System
 from ...network.arrays import Complexes
 from ...network.network import Network
-from ...network.solution import losses, solved_case
+from ...network.solution import emitted, losses, solved_case
 from ...network.validator import validate_all
 from ...network.validator.day import with_links
 from ...network.validator.equations import Slack
@@ -52,6 +52,7 @@ class Findings:
     overload_mva: float
     gap_usd_per_h: float
     price_error_usd_per_mwh: float
+    control_breach: float  # of a ratio's, a shift's or a shunt's range, or of the cap in t/h
 
 
 _found: WeakKeyDictionary[Frame, Findings | None] = WeakKeyDictionary()
@@ -87,6 +88,7 @@ def _validated(record: Record) -> Findings | None:
         max(on_links, *(limits.overload_mva for limits, _ in found)),
         float(np.average([optimum.gap for _, optimum in found], weights=[each.hours for each in results])),
         max(optimum.price_error for _, optimum in found),
+        max(max(limits.control, limits.emissions_t) for limits, _ in found),
     )
 
 
@@ -186,12 +188,17 @@ def _of_snapshots(record: Record, network: Network, ending: Ending) -> dict[str,
     """The losses, what an infeasible case is short of, and how far a relaxation is from tight."""
     losses_key = network.snapshots.words("losses_mwh", "losses_mw")
     figures: dict[str, float | None] = dict.fromkeys([losses_key, *shortage_of(np.zeros((1, 1), complex), network)])
+    figures |= dict.fromkeys(["co2_t"] * ("gen_co2" in network.case.sides))
     if len(record.frames) < 2:
         return figures
     if ending.status is Status.INFEASIBLE:
         return figures | shortage_of(np.array([each.base * each.slack for each in power_results(record)]), network)
     if (measure := formulation_named(record.setup.formulation).ac_imbalance) is not None:
         figures["ac_imbalance_mva"] = max(measure(each.network, each.solution) for each in power_results(record))
+    if "co2_t" in figures:
+        figures["co2_t"] = float(
+            sum(each.hours * emitted(each.network, each.solution).sum() for each in power_results(record))
+        )
     return figures | {losses_key: lost if np.isfinite(lost := losses_of(record)) else None}
 
 

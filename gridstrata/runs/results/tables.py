@@ -30,7 +30,7 @@ def power_results(record: Record, step: int | None = None) -> list[PowerResults]
 
 
 def table_names(record: Record) -> tuple[str, ...]:
-    of_networks = "buses", "generators", "branches", "dc_lines", "storage", "limits"
+    of_networks = "buses", "generators", "branches", "dc_lines", "storage", "bids", "limits"
     own = of_networks if isinstance(record.network, Network) else ("variables", "balances")
     return *own, "coupling", "boundaries"
 

@@ -18,7 +18,7 @@ from .equations import Equations, LinearTerms, NonlinearTerms, Polynomials
 
 @dataclass(frozen=True, eq=False)
 class Elements:
-    kind: str  # bus, generator, branch, DC line or battery
+    kind: str  # such as bus, generator, branch, DC line or battery
     numbers: Indices  # as the user names them
     node: Indices  # which owns each
     far_node: Indices | None = None
@@ -65,8 +65,9 @@ class Builder:
 
     network: Network
 
-    def __init__(self, quantities: tuple[Quantity, ...], price: float) -> None:
-        """`price` is the typical one of a snapshot's cost in $/h."""
+    def __init__(self, quantities: tuple[Quantity, ...], price: float, partition_of: Indices) -> None:
+        """`price` is the typical one of a snapshot's cost in $/h. A sum over all buses is taken partition by partition."""
+        self.partition_of = partition_of
         self.price, self._kinds = price, {quantity.name: kind for kind, quantity in enumerate(quantities)}
         self.variable_blocks: list[Block] = []
         self.row_blocks: list[Block] = []
@@ -90,11 +91,12 @@ class Builder:
         for link in whole.links(snapshots):
             own = blocks[link.terms[0].quantity, link.terms[0].snapshot]
             self._turn_to(own.snapshot, snapshots[own.snapshot])
-            rows = self.rows(
-                link.name, Role.UNIT, own.elements[link.chosen], link.lower, link.upper, limits=link.limits
-            )
+            chosen = np.arange(len(own.places)) if link.chosen is None else link.chosen
+            owners = own.elements[chosen[:1] if link.chosen is None else chosen]
+            rows = self.rows(link.name, Role.UNIT, owners, link.lower, link.upper, limits=link.limits)
             for quantity, position, coefficient in link.terms:
-                self.add(rows, coefficient, blocks[quantity, position].places[link.chosen])
+                places = blocks[quantity, position].places[chosen]
+                self.add(np.broadcast_to(rows, len(places)), coefficient, places)
 
     def _turn_to(self, position: int, network: Network, hours: float = 1.0, weight: float = 1.0) -> None:
         """The snapshot's cost counts for `hours`, which is `weight` times a typical snapshot's."""

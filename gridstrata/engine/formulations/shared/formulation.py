@@ -12,6 +12,8 @@ from ....network.arrays import Floats, Indices
 from ....network.columns import Store
 from ....network.costs import Costs
 from ....network.elements.battery import CHARGE, DISCHARGE, ENERGY
+from ....network.elements.bid import SERVED
+from ....network.elements.controls import RATIO, SHIFT, SHUNT
 from ....network.elements.generator import ACTIVE
 from ....network.fields import check_choice
 from ....network.network import Network
@@ -21,6 +23,7 @@ from ...problem.scales import Scales
 from .. import __name__ as package
 from .. import formulation_names
 from .builder import Builder, Elements, between, branches_of, buses_of
+from .controls import add_bids, add_emissions, chosen_settings, control_quantities
 
 REACTIVE, DC_SENT, DC_REACTIVE = "reactive power", "power sent on a DC line", "reactive power of a DC line"
 PIECEWISE = "piecewise cost"
@@ -74,6 +77,10 @@ def add_balances(model: Builder, has_reactive: bool = True) -> list[Indices]:
     _add_costs(model, lines.cost, sent, links, "DC line")
     if len(network.batteries.row):
         _add_batteries(model, p_balance)
+    if len(network.bids.row):
+        add_bids(model, p_balance)
+    if network.emissions.is_capped:
+        add_emissions(model, active)
     return balances
 
 
@@ -150,7 +157,8 @@ class Formulation:
         title: Its name in a menu.
         quantities: Its own kinds of variable, given the base in MVA. Those of `supply` follow them.
         state: Adds one snapshot's variables and rows.
-        read: Gives the `angle`, `voltage` and `flows` of a `Solution`, or those of them that it has.
+        read: Gives the `angle`, `voltage` and `flows` of a `Solution`, or those of them that it has, and the
+            controls that it states in a way of its own.
         scaled: Changes the scales of the AC power flow into its own.
         notes: What it leaves out of this network, or assumes.
         is_power_flow: Whether its solution is one of the AC equations, which the validator can check.
@@ -168,12 +176,14 @@ class Formulation:
     ac_imbalance: Callable[[Network, Solution], float] | None = None
 
     def all_quantities(self, network: Network) -> tuple[Quantity, ...]:
-        return (*self.quantities(network.base_mva), *supply_quantities(network.base_mva))
+        return (*self.quantities(network.base_mva), *supply_quantities(network.base_mva), *control_quantities(network))
 
     def solution(self, network: Network, kinds: Indices, x: Floats, prices: Floats) -> Solution:
         """From one snapshot's variables with their kinds, and the prices of its balances."""
         values = {quantity.name: x[kinds == kind] for kind, quantity in enumerate(self.all_quantities(network))}
         reactive, converters = values[REACTIVE], values[DC_REACTIVE]
+        settings = chosen_settings(network, values)
+        chosen = {"ratio": settings[RATIO], "shift": settings[SHIFT], "susceptance": settings[SHUNT]}
         return Solution(
             generation=values[ACTIVE] + 1j * (reactive if self.has_reactive else 0),
             dc_sent=values[DC_SENT],
@@ -181,7 +191,8 @@ class Formulation:
             price=self.by_bus(prices),
             has_reactive=self.has_reactive,
             battery=np.array([values[name] for name in (CHARGE, DISCHARGE, ENERGY)]),
-            **self.read(network, values),
+            served=values[SERVED],
+            **chosen | self.read(network, values),
         )
 
     def by_bus(self, balances: Floats) -> Any:

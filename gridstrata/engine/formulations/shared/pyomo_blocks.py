@@ -15,9 +15,9 @@ from ....network.arrays import Indices, Mask
 from .builder import Block
 from .equations import Equations
 from .systems import PowerStatement
-from .terms import Ends, Squares
+from .terms import Ends, Shunts, Squares, TappedEnds
 
-LETTERS = {"generator": "g", "branch": "b", "DC line": "d", "battery": "s"}
+LETTERS = {"generator": "g", "branch": "b", "DC line": "d", "battery": "s", "bid": "bid", "emissions": "e"}
 
 
 def block_model(statement: PowerStatement, owned: Mask | None = None, slack_price: float | None = None) -> Any:
@@ -122,10 +122,17 @@ def _nonlinear(terms: Any, index: int, used: list[Any]) -> list[Any]:
         )
         square = sum(part**2 for part in parts)
         return [square / used[0] if terms.is_divided[index] else square]
+    if isinstance(terms, Shunts):
+        return [-used[0] * used[1] ** 2]
     assert isinstance(terms, Ends)
     own, mutual, across, near = complex(terms.own[index]), complex(terms.mutual[index]), used[0] - used[1], used[2]
-    p = own.real * near**2 + near * used[3] * (mutual.real * pyo.cos(across) + mutual.imag * pyo.sin(across))
-    q = -own.imag * near**2 + near * used[3] * (mutual.real * pyo.sin(across) - mutual.imag * pyo.cos(across))
+    g, b, both = own.real, own.imag, near * used[3]
+    if isinstance(terms, TappedEnds):
+        shunt, (of_own, of_mutual, turn) = complex(terms.shunt[index]), terms.powers[index].tolist()
+        g, b = g * used[4] ** of_own + shunt.real, b * used[4] ** of_own + shunt.imag
+        both, across = both * used[4] ** of_mutual, across + turn * used[5]
+    p = g * near**2 + both * (mutual.real * pyo.cos(across) + mutual.imag * pyo.sin(across))
+    q = -b * near**2 + both * (mutual.real * pyo.sin(across) - mutual.imag * pyo.cos(across))
     return [p, q, float(terms.limit_weight[index]) * (p**2 + q**2) + float(terms.limit_sag[index]) * (1 - near**2)]
 
 

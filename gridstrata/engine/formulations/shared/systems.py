@@ -61,6 +61,11 @@ class Statement:
     def if_infeasible(self) -> str:
         return ""
 
+    @property
+    def cap(self) -> Block | None:
+        """The row that caps the emissions."""
+        return None
+
     def node_name(self, node: int) -> str:
         return f"{self.terms.node} {self.system.graph.ids[node]}"
 
@@ -107,6 +112,10 @@ class PowerStatement(Statement):
     def if_infeasible(self) -> str:
         is_relaxation = formulation_named(self.formulation).ac_imbalance is not None
         return "Since this is a relaxation, the AC case is infeasible too." * is_relaxation
+
+    @property
+    def cap(self) -> Block | None:
+        return self.rows[-1] if self.system.emissions.is_capped else None
 
     def node_name(self, node: int) -> str:
         snapshot, bus = divmod(node, self.system.graph.size)
@@ -165,15 +174,18 @@ class PowerStatement(Statement):
         return when + f"At their limits are {limits}. " * bool(limits)
 
 
-def statement_of(system: System, formulation: str = "ac", price: float | None = None) -> Statement:
-    """`price` is the unit of the piecewise costs, by default the typical price."""
+def statement_of(
+    system: System, formulation: str = "ac", price: float | None = None, partition_of: Indices | None = None
+) -> Statement:
+    """`price` is the unit of the piecewise costs, by default the typical price. The partitions bear only on a cap."""
     scales = scales_of(system, formulation)
     if isinstance(system, Model):
         from ...problem.compiled import compile_problem
 
         return Statement(system, formulation, compile_problem(system), scales)
     chosen = formulation_named(formulation)
-    model = Builder(chosen.all_quantities(system), (price or scales.price) / scales.hours)
+    partition_of = np.zeros(system.graph.size, dtype=int) if partition_of is None else partition_of
+    model = Builder(chosen.all_quantities(system), (price or scales.price) / scales.hours, partition_of)
     model.state(system, chosen.state)
     return PowerStatement(system, formulation, model.finish(), scales, model.variable_blocks, model.row_blocks)
 

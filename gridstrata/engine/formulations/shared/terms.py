@@ -14,13 +14,13 @@ from ...solver import kernels
 from .equations import NonlinearTerms
 
 
-def admittances(branches: Branches) -> tuple[Complexes, Complexes]:
+def admittances(branches: Branches, is_loop: Mask | None = None) -> tuple[Complexes, Complexes]:
     """The own and the mutual admittance of each branch's π model: a row for its from end, and one for its to end."""
     series, tap = branches.series, branches.tap
     total = series + 0.5j * branches.charging
     own = np.array([total / np.abs(tap) ** 2 + branches.from_shunt, total + branches.to_shunt])
     mutual = np.array([-series / tap.conj(), -series / tap])
-    return as_shunts(own, mutual, branches.from_bus == branches.to_bus)
+    return as_shunts(own, mutual, branches.from_bus == branches.to_bus if is_loop is None else is_loop)
 
 
 def as_shunts(own: Complexes, mutual: Complexes, is_loop: Mask) -> tuple[Complexes, Complexes]:
@@ -40,12 +40,14 @@ class Ends(NonlinearTerms):
     limit_weight: Floats  # the rating's row is limit_weight·|S|² + limit_sag·(1 − Vi²)
     limit_sag: Floats  # 0 unless the rating is on the current, which allows less power at a lower voltage
 
+    def turned(self, coarse: Coarse) -> Self:
+        """By the differences that the angles keep within their coarse nodes."""
+        across = coarse.offsets[self.variables[:, 0]] - coarse.offsets[self.variables[:, 1]]
+        return replace(self, mutual=self.mutual * np.exp(-1j * across))
+
     def merged(self, coarse: Coarse) -> Self:
         """Parallel ends add up unless they are rated."""
-        turned = self.mutual * np.exp(
-            -1j * (coarse.offsets[self.variables[:, 0]] - coarse.offsets[self.variables[:, 1]])
-        )
-        ends = replace(self, mutual=turned).moved(coarse.variable_of, coarse.row_at)
+        ends = self.turned(coarse).moved(coarse.variable_of, coarse.row_at)
         first, group = groups(ends.variables[:, 0], ends.variables[:, 1], ends.rows[:, 2])
         own, mutual = (
             sums(group, each.real, len(first)) + 1j * sums(group, each.imag, len(first))
@@ -58,9 +60,9 @@ class Ends(NonlinearTerms):
         return np.flatnonzero(self.rows[:, 2] >= 0)
 
     def patterns(self) -> tuple[Pattern, Pattern]:
-        rated, variables = self._rated, self.variables
-        rows = np.concatenate([self.rows[:, :2].repeat(4), self.rows[rated, 2].repeat(4)])
-        first, second = (variables[:, pairs].ravel() for pairs in np.tril_indices(4))
+        rated, variables, width = self._rated, self.variables, self.variables.shape[1]
+        rows = np.concatenate([self.rows[:, :2].repeat(width), self.rows[rated, 2].repeat(width)])
+        first, second = (variables[:, pairs].ravel() for pairs in np.tril_indices(width))
         return (rows, np.concatenate([np.tile(variables, 2), variables[rated]], axis=None)), (first, second)
 
     def _flows(self, x: Floats) -> Floats:
@@ -81,6 +83,62 @@ class Ends(NonlinearTerms):
     def hessian(self, x: Floats, multipliers: Floats, entries: Floats) -> None:
         given = self._flows(x), self.rows, self.limit_weight, self.limit_sag, multipliers
         kernels.flows.hessian(*given, entries.reshape(-1, 10))
+
+
+@dataclass(frozen=True, eq=False)
+class TappedEnds(Ends):
+    """The same with a ratio r and a shift φ as a fifth and a sixth variable.
+
+    S = conj(own)·Vi²·rᵃ + conj(shunt)·Vi² + conj(mutual)·Vi·Vj·rᵇ·exp(j(θi − θj + c·φ)). Where only one of r and φ is
+    free, Vi or θi stands in the other's place, with powers of 0.
+    """
+
+    shunt: Complexes
+    powers: Floats  # a, b and c
+
+    def merged(self, coarse: Coarse) -> Self:
+        return self.turned(coarse).moved(coarse.variable_of, coarse.row_at)
+
+    def _flows(self, x: Floats) -> Floats:
+        found = np.empty((len(self.own), 9))
+        kernels.taps.parts(
+            np.ascontiguousarray(x), self.variables, self.own, self.shunt, self.mutual, self.powers, found
+        )
+        return found
+
+    def add_values(self, x: Floats, values: Floats) -> None:
+        kernels.taps.add_values(self._flows(x), self.rows, self.limit_weight, self.limit_sag, values)
+
+    def jacobian(self, x: Floats, entries: Floats) -> None:
+        balances, limits = entries[: 12 * len(self.own)].reshape(-1, 12), entries[12 * len(self.own) :].reshape(-1, 6)
+        given = self._flows(x), self.powers, self.rows, self.limit_weight, self.limit_sag
+        kernels.taps.jacobian(*given, balances, limits)
+
+    def hessian(self, x: Floats, multipliers: Floats, entries: Floats) -> None:
+        given = self._flows(x), self.powers, self.variables, self.rows, self.limit_weight, self.limit_sag
+        kernels.taps.hessian(*given, multipliers, entries.reshape(-1, 21))
+
+
+@dataclass(frozen=True, eq=False)
+class Shunts(NonlinearTerms):
+    """−B·V², which a chosen susceptance adds to its bus's reactive balance. The variables are B and V."""
+
+    def patterns(self) -> tuple[Pattern, Pattern]:
+        return (self.rows[:, 0].repeat(2), self.variables.ravel()), (
+            self.variables[:, 1].repeat(2),
+            self.variables.ravel(),
+        )
+
+    def add_values(self, x: Floats, values: Floats) -> None:
+        susceptance, voltage = x[self.variables].T
+        values -= sums(self.rows[:, 0], susceptance * voltage**2, len(values))
+
+    def jacobian(self, x: Floats, entries: Floats) -> None:
+        susceptance, voltage = x[self.variables].T
+        entries[0::2], entries[1::2] = -(voltage**2), -2 * susceptance * voltage
+
+    def hessian(self, x: Floats, multipliers: Floats, entries: Floats) -> None:
+        entries[:] = (-2 * multipliers[self.rows] * x[self.variables[:, ::-1]]).ravel()
 
 
 @dataclass(frozen=True, eq=False)

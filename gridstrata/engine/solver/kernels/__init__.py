@@ -4,9 +4,9 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from . import dense, entries, flows, ldl, limits
+    from . import dense, entries, flows, ldl, limits, taps
 
-__all__ = ["dense", "entries", "flows", "ldl", "limits"]
+__all__ = ["dense", "entries", "flows", "ldl", "limits", "taps"]
 
 
 def __getattr__(name: str) -> Any:
@@ -16,6 +16,6 @@ def __getattr__(name: str) -> Any:
 
 
 def load() -> None:
-    """The first time after an install, this compiles them."""
-    for name in __all__:
+    """The first time after an install, this compiles them. Few runs need those for taps."""
+    for name in __all__[:-1]:
         __getattr__(name)
