@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from .runs.many.outages import outages as outages
     from .runs.many.study import Study as Study
     from .runs.many.study import study as study
+    from .runs.power_flow import power_flow as power_flow
     from .runs.pyomo_interface import from_pyomo as from_pyomo
     from .runs.pyomo_interface import to_pyomo as to_pyomo
     from .runs.run import Run as Run
@@ -53,6 +54,7 @@ _HOMES = {
     "engine.driver.frames": ("Frame",),
     "runs.run": ("Run",),
     "exports.formats": ("export",),
+    "runs.power_flow": ("power_flow",),
     "runs.loading": ("load",),
     "runs.pyomo_interface": ("from_pyomo", "to_pyomo"),
     "network.errors": ("InputError",),

@@ -5,7 +5,7 @@ import importlib
 import os
 import signal
 import sys
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from ..engine.driver.options import OPTIONS
 from ..engine.schemes.registry import schemes
@@ -89,6 +89,17 @@ def build_parser() -> argparse.ArgumentParser:
     solve.add_argument("--solution", metavar="FILE.m", help="write the solved case here")
     solve.add_argument("--overwrite", action="store_true", help="replace those files if they exist")
 
+    flow = command("flow", "Solve the power flow at a case's set points, or at those of a run.")
+    flow.add_argument("case", metavar="CASE|RUN", help=f"{CASE_HELP}; or a run, whose network and dispatch are taken")
+    flow.add_argument("--dispatch", metavar="FILE.run", help="hold this run's dispatch")
+    flow.add_argument(
+        "--hold-reactive-limits", action="store_true", help="a generator at its limit lets its voltage go"
+    )
+    flow.add_argument("--run", metavar="FILE", help="keep the result's record here")
+    flow.add_argument("--solution", metavar="FILE.m", help="write the solved case here")
+    flow.add_argument("--overwrite", action="store_true", help="replace those files if they exist")
+    _add_network(flow)
+
     outages = command("outages", "Solve a case again without each branch or generator.")
     outages.add_argument("case", metavar="CASE|RUN", help=f"{CASE_HELP}; or a solved run")
     outages.add_argument("--elements", choices=("branches", "generators"), default="branches")
@@ -152,7 +163,23 @@ def _add_day(parser: argparse.ArgumentParser) -> None:
 def _add_edits(parser: argparse.ArgumentParser, needs_periods: bool) -> None:
     for edit in (each for each in EDITS.values() if each.flag and each.needs_periods == needs_periods):
         flag = "--" + edit.flag.replace("_", "-")
-        parser.add_argument(flag, action="append", metavar=edit.form, help=f"{edit.purpose}; may be repeated")
+        optional: Any = {} if edit.needed else {"nargs": "?", "const": ""}
+        parser.add_argument(
+            flag, action="append", metavar=edit.form, help=f"{edit.purpose}; may be repeated", **optional
+        )
+
+
+def _add_network(parser: argparse.ArgumentParser) -> None:
+    _add_reading(parser)
+    _add_day(parser)
+    _add_edits(parser, needs_periods=False)
+    parser.add_argument(
+        "--change",
+        action="append",
+        metavar="KEY:VALUE",
+        help="as in a link, such as branch.11.ratio:0.9/1.1; may be repeated",
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
 def _add_hierarchy(parser: argparse.ArgumentParser) -> None:
@@ -166,10 +193,7 @@ def _add_hierarchy(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--levels", type=int, metavar="L", help="the fine level and the coarse ones; by default 2")
     parser.add_argument("--spans", type=int, metavar="N", help="of a day's periods; by default from its size")
     parser.add_argument("--partition-seed", type=int, metavar="N", help="another one gives another METIS partition")
-    _add_reading(parser)
-    _add_day(parser)
-    _add_edits(parser, needs_periods=False)
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    _add_network(parser)
 
 
 def _add_options(parser: argparse.ArgumentParser) -> None:
@@ -208,7 +232,7 @@ def main(words: list[str] | None = None) -> int:
         signal.signal(signal.SIGHUP, signal.default_int_handler)
     try:
         arguments = build_parser().parse_args(_prepared(sys.argv[1:] if words is None else words))
-        module = arguments.command if arguments.command in ("serve", "solve") else "commands"
+        module = arguments.command if arguments.command in ("serve", "solve", "flow") else "commands"
         code: int = getattr(importlib.import_module(f".{module}", __package__), f"run_{arguments.command}")(arguments)
         sys.stdout.flush()
     except InputError as error:

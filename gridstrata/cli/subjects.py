@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+from ..app.state.changes import applied, changes_from
 from ..engine.driver.scheme import Scheme
 from ..engine.driver.verdict import Status
 from ..engine.hierarchy.hierarchy import Hierarchy
@@ -27,7 +28,7 @@ from ..runs.solving import partition
 from .parser import SPLIT_FLAGS
 
 EDIT_FLAGS = {edit.flag: edit for edit in EDITS.values() if edit.flag}
-CHANGE_FLAGS = (*EDIT_FLAGS, "periods", "snapshot", "snapshots", "only_periods")
+CHANGE_FLAGS = (*EDIT_FLAGS, "change", "periods", "snapshot", "snapshots", "only_periods")
 
 
 def given_flags(arguments: Namespace, names: Iterable[str]) -> list[str]:
@@ -78,16 +79,26 @@ def system_from(arguments: Namespace) -> System:
             raise InputError(f"{source} must set `model` to the result of gridstrata.from_pyomo.")
         source = replace(model, sources=(resolved(source),))
     system = load(source, arguments.coordinates, snapshot=arguments.snapshot, snapshots=_snapshots(arguments.snapshots))
+    return changed_by(arguments, system)
+
+
+def changed_by(arguments: Namespace, system: System) -> System:
 
     if getattr(arguments, "only_periods", None) and not arguments.periods:
         raise InputError("--only-periods chooses among those of --periods, which is not given.")
-    if not (flags := given_flags(arguments, [*EDIT_FLAGS, "periods"])):
+    if not (flags := given_flags(arguments, [*EDIT_FLAGS, "change", "periods"])):
         return system
     if not isinstance(system, Network):
         raise InputError(f"{flags[0]} changes a power network, and {system.name} is a model.")
+    fields, problems = changes_from(",".join(getattr(arguments, "change", None) or ()))
+    if problems:
+        raise InputError(problems[0])
     for name, edit in EDIT_FLAGS.items():
+        if not edit.is_addition:
+            # They may name what has been added, and a cap needs their rates.
+            system, fields = applied(system, fields), ()
         for text in getattr(arguments, name, None) or ():
-            change = edit.change([typed_number(part) for part in text.split(":")])
+            change = edit.change([typed_number(part) for part in text.split(":")] if text else [])
             system = system.with_change(Change.of(edit.name, **dict(change.values), **edit.fixed))
     return system.with_periods(arguments.periods, only=_range(arguments.only_periods)) if arguments.periods else system
 

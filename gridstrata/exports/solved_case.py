@@ -42,7 +42,7 @@ def write_solved_case(run: Run, path: Path, function_name: str, step: int, perio
         f"{name}, step {step} of {run.steps} of a gridstrata run that is {run.status} ({frame.scheme}).",
         f"{cost}{record.snapshots.words(' for all periods')}; worst imbalance {frame.worst_imbalance:.3g} MVA.",
     ]
-    if not results.formulation.is_power_flow:
+    if not results.formulation.is_exact:
         comments.append(f"This solves the {record.setup.formulation} formulation, and is no AC power flow.")
     if len(results.network.batteries.row):
         comments.append("What the batteries charge, less what they discharge, is part of their buses' load.")

@@ -100,5 +100,8 @@ def _without_vector_groups(case: Case) -> Case:
         return case
     branch = case.branch.copy()
     branch[live, Branch.SHIFT] -= VECTOR_GROUP_DEGREES * hours
+    ranges = {name: case.side(name) for name in ("branch_ranges", "branch_offered_ranges")}
+    for table in ranges.values():
+        table[live, 2:] -= (VECTOR_GROUP_DEGREES * hours * (table[live, 2] < table[live, 3]))[:, None]
     note = "Transformers' vector groups (shifts in steps of 30°) move no power here, and are left out of the angles."
-    return replace(case, branch=branch, notes=(*case.notes, note))
+    return replace(case, branch=branch, notes=(*case.notes, note)).with_sides(**ranges)

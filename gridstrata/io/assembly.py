@@ -70,6 +70,7 @@ class Assembly:
         self.reactive_costs: list[Any] = []
         self.dc_costs: list[Any] = []
         self._source: Case | None = None
+        self._switched: dict[int, Any] = {}
 
     @classmethod
     def of(cls, case: Case) -> "Assembly":
@@ -128,6 +129,10 @@ class Assembly:
     def add_shunt(self, bus: int, admittance: complex) -> None:
         self.row(bus)[[Bus.GS, Bus.BS]] += self.base_mva * admittance.real, self.base_mva * admittance.imag
 
+    def add_switched_shunt(self, bus: int, below: float, above: float) -> None:
+        """It can give this many MVAr less or more than it does, and has been added as a shunt already."""
+        self._switched[bus] = self._switched.get(bus, 0) + np.array([-below, above])
+
     def _add_to(self, side: str, key: int, *powers: complex) -> None:
         if any(powers):
             self.sides[side][key] = self.sides[side].get(key, 0) + np.array(powers, complex).view(float)
@@ -145,8 +150,11 @@ class Assembly:
         rates_current: bool = False,
         at_ends: tuple[complex, complex] = (0, 0),
         name: str = "",
+        **sides: Sequence[float],
     ) -> None:
         """`shunt` is the π model's, both halves together, behind the tap. `at_ends` are admittances at its buses."""
+        for side, values in sides.items():
+            self.sides[side] |= {len(self.branches): values} if any(values) else {}
         self.row(ends[0]), self.row(ends[1])
         halves = shunt.real / 2 / np.array([ratio or 1, 1]) ** 2
         self._add_to("branch_shunts", len(self.branches), *self.base_mva * np.conj(halves + at_ends))
@@ -175,11 +183,12 @@ class Assembly:
         row = np.zeros(Gen.APF + 1)
         row[[Gen.GEN_BUS, Gen.VG, Gen.MBASE, Gen.GEN_STATUS]] = bus, 1, self.base_mva, is_on
         row[[Gen.PMIN, Gen.PMAX, Gen.QMIN, Gen.QMAX]] = *active, *reactive
+        row[[Gen.PG, Gen.QG]] = np.clip(0, *active), np.clip(0, *reactive)
         for column, value in more.items():
             row[Gen[column]] = value
         # An upper limit of exactly 0 would bind it to the fixed power factor of MATPOWER's dispatchable loads.
         row[Gen.PMAX] += 1e-9 * (active[0] < 0 == active[1])
-        if is_on and self.row(bus)[Bus.BUS_TYPE] == BusType.PQ:
+        if is_on and self.row(bus)[Bus.BUS_TYPE] == BusType.PQ and reactive[0] < reactive[1]:
             self.row(bus)[Bus.BUS_TYPE] = BusType.PV
         self.generators.append(row)
         self.costs.append(cost)
@@ -238,6 +247,7 @@ class Assembly:
             fields["bus_coordinates"] = [self.places.get(number, (np.nan, np.nan)) for number in self.bus]
         for text, names in (("branch_name", self.branch_names), ("gen_name", self.generator_names)):
             fields |= {text: names} if any(names) else {}
+        self.sides["bus_offered_ranges"] |= {bus: self.bus[bus][Bus.BS] + room for bus, room in self._switched.items()}
         for side, rows in self.sides.items():
             beside, columns = SIDES[side]
             keys = self.bus if beside == "bus" else range(len(fields[beside]))

@@ -58,6 +58,8 @@ class Control:
             engine.served.clear()
 
     def next_options(self, changes: dict[str, Any]) -> Options:
+        if self.record.setup.is_power_flow:
+            raise InputError("A power flow cannot go on to an optimum. Solve its network instead.")
         options = replace(
             self.record.legs[-1], definition=self.options.definition, asked_ranks=self.options.asked_ranks
         )

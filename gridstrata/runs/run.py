@@ -135,8 +135,8 @@ class Run:
     def table(self, name: str, step: int | None = None) -> pd.DataFrame:
         """The results at a step, by default the last. On a day they are indexed by period, from 1, and then as usual.
 
-        A network has buses, generators, branches, dc_lines, storage and limits. A model has variables and balances.
-        Both have coupling and boundaries. A column that the formulation does not have is left out.
+        A network has buses, generators, branches, dc_lines, storage, bids and limits. A model has variables and
+        balances. Both have coupling and boundaries. A column that the formulation does not have is left out.
         """
         return in_its_units(self.record, result_table(self.refreshed(), name, step))
 
@@ -255,6 +255,8 @@ class Run:
         cost = f", {self.objective:,.2f} {self.record.terms.cost_unit}" if has_cost else ""
         if has_cost and isinstance(self.network, Network) and self.network.is_costless:
             cost = f", losses of {amount(losses_of(self.record))} {self.record.terms.cost_unit}"
+        if self.record.setup.is_power_flow:
+            return f"<Power flow of {self.network.name}: {self.status}. {self.reason}>"
         why = f". {self.ending().summary}" * (self.status is Status.FAILED)
         return f"<Run of {self.network.name}: {self.options['scheme']}, {self.status}, {steps}{cost}{why}>"
 

@@ -82,9 +82,9 @@ def moved_to(before: Hierarchy, layout: Layout, system: System) -> tuple[Hierarc
 
 
 def handover_from(record: Record, setup: Setup, statement: Statement) -> Handover | None:
-    """Each variable and price from its counterpart in the record's last step. An infeasible run has none to give."""
+    """Each variable and price from its counterpart in the record's last step. Some runs have no prices to give."""
     step = record.checked_step(None)
-    if record.status is Status.INFEASIBLE:
+    if record.status is Status.INFEASIBLE or record.setup.is_power_flow:
         return None
     before, frame, iterate = record.setup, record.frames[step], record.iterate(step)
     problem, coupling = statement.problem, setup.coupling

@@ -10,8 +10,11 @@ from ..network.elements.branch import branch_ends
 from ..network.errors import InputError, amount, listed
 from ..network.network import Network
 from ..runs.record.record import Record
+from ..runs.results.broken_limits import broken_limits
 from ..runs.results.limits import Binding, binding_limits
 from ..runs.results.price_split import price_split
+from ..runs.results.steps import PowerResults
+from ..runs.results.tables import power_results, results_of
 
 MOST_LIMITS = 3
 NOT_FINAL = "The run is not solved, so its prices are not yet those of the optimum."
@@ -29,12 +32,49 @@ def explanation(record: Record, node: int, far_node: int, snapshot: int) -> Expl
     network = record.network
     if not isinstance(network, Network) or record.ending is None:
         return None
+    if record.setup.is_power_flow:
+        return _broken_at(record, network, node, far_node, snapshot)
     try:
         is_bus = far_node < 0
         found = _of_bus(record, network, node, snapshot) if is_bus else _of_line(record, network, (node, far_node))
     except InputError as error:
         return Explanation(str(error))
+    found = replace(found, words=f"{_chosen(record, network, node, far_node, snapshot)} {found.words}".strip())
     return found if record.status is Status.SOLVED else replace(found, words=f"{NOT_FINAL} {found.words}")
+
+
+def _broken_at(record: Record, network: Network, node: int, far_node: int, snapshot: int) -> Explanation:
+    own = {"branch": np.flatnonzero(np.isin(branch_ends(network), (node, far_node)).all(axis=1)) + 1}
+    if far_node < 0:
+        own = {
+            "bus": network.buses.number[[node]],
+            "generator": network.generators.row[network.generators.bus == node] + 1,
+        }
+    results = power_results(record)[snapshot]
+    sentences = [
+        f"{each['element'].capitalize()} {number} is at {actual:,.4g} {each['unit']}, beyond its limit of {value:,.4g}."
+        for each in broken_limits(results.network, results.solution)
+        for number, value, actual in zip(each["number"], each["value"], each["actual"], strict=True)
+        if number in own.get(each["element"], ())
+    ]
+    return Explanation(" ".join(sentences) or f"No limit is broken here{network.snapshots.when(snapshot)}.")
+
+
+def _chosen(record: Record, network: Network, node: int, far_node: int, snapshot: int) -> str:
+    """What the optimum has made of the controls and the bids here."""
+    results, controls, base = results_of(record, None, snapshot), network.controls, network.base_mva
+    assert isinstance(results, PowerResults)
+    solution, branches = results.solution, network.branches
+    if far_node < 0:
+        parts = [f"a shunt of {base * solution.susceptance[node]:z,.1f} MVAr"] * (node in controls.shunts.at)
+        bids = np.flatnonzero(network.bids.bus == node)
+        parts += [f"{base * solution.served[at]:z,.1f} MW for bid {network.bids.row[at] + 1}" for at in bids]
+    else:
+        own = np.flatnonzero(np.isin([branches.from_bus, branches.to_bus], (node, far_node)).all(axis=0))
+        parts = [f"a ratio of {solution.ratio[at]:.3f}" for at in np.intersect1d(own, controls.ratios.at)]
+        shifts = np.degrees(solution.shift[np.intersect1d(own, controls.shifts.at)])
+        parts += [f"a shift of {each:z.2f} degrees" for each in shifts]
+    return f"This run has {' and '.join(parts)}{network.snapshots.when(snapshot)}." if parts else ""
 
 
 def _of_bus(record: Record, network: Network, node: int, snapshot: int) -> Explanation:
@@ -68,7 +108,8 @@ def _of_line(record: Record, network: Network, ends: tuple[int, int]) -> Explana
         when = snapshots.words(f" in {snapshots.word}{'s' * (len(numbers) > 1)} {listed(numbers, 8)}")
         saving = f"{amount(sum(each.shadow_price for each in binding))} {record.terms.cost_unit}"
         saving += snapshots.words(" in all")
-        sentences.append(f"Branch {number} is at its {limit}{when}. One more {unit} would save {saving}.")
+        more = unit if limit == "rating" else f"{unit} of range"
+        sentences.append(f"Branch {number} is at its {limit}{when}. One more {more} would save {saving}.")
     if not found and len(sentences) < len(own):
         ever = snapshots.words(f" in any {snapshots.word}")
         sentences.append(f"No limit binds here{ever}, so a higher rating would save nothing.")

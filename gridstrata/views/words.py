@@ -25,6 +25,10 @@ Phrase = tuple[str, str]  # the words, and what they mean
 
 def step_phrases(run: Run, frame: Frame, steps: int | None = None) -> list[Phrase]:
     terms, record = run.record.terms, run.record
+    if record.setup.is_power_flow:
+        lost = f"losses {amount(losses_of(record))} {record.snapshots.words('MWh', 'MW')}"
+        flow = [("Power flow", "The network at its set points. Limits are reported, and not held.")]
+        return flow + [(lost, "In branches, DC lines and shunts.")] * (record.status is Status.SOLVED)
     if frame.step == 0:
         start = "Step 0 is where the partitions begin."
         if frame.level == 0:
@@ -104,7 +108,7 @@ def status_line(run: Run, frame: Frame | None, difference: str = "", steps: int 
     return {
         "kind": status,
         "status": Status(status).words.capitalize(),
-        "meaning": MEANINGS[status],
+        "meaning": ending.reason if run.record.setup.is_power_flow else MEANINGS[status],
         "phrases": phrases,
         "details": details,
     }

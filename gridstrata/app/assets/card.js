@@ -12,11 +12,16 @@ export function render({ model, el }) {
   card.onkeydown = (event) => { if (event.key === "Escape") model.send_msg({}); };
   let subject = "";
 
-  function field({ key, label, help, text, value = null }) {
+  function field({ key, label, help, text, button, value = null }) {
     if (text === undefined) return make("button", { name: key, textContent: label, title: help, onclick: () => model.send_msg({ key, value }) });
     const input = make("input", { name: key, type: "text", inputMode: "decimal", value: text });
     input.onchange = () => model.send_msg({ key, value: input.value });
-    return make("label", { title: help }, label, input);
+    const labelled = make("label", { title: help }, label, input);
+    if (!button) return labelled;
+    input.inputMode = "text";
+    const onclick = () => model.send_msg({ key, value: button.value });
+    const title = `${button.label}: ${button.value}`;
+    return make("div", { className: "setting" }, labelled, make("button", { name: `${key}.button`, textContent: button.label, ariaLabel: `${button.label} the ${label.split(" ")[0].toLowerCase()}`, title, onclick }));
   }
 
   // A form is kept as it is while its bus is chosen, with whatever has been typed into it.

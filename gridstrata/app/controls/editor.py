@@ -15,6 +15,7 @@ from ...network.elements.branch import BRANCH, branch_ends
 from ...network.elements.bus import BUS
 from ...network.elements.generator import GENERATOR
 from ...network.errors import counted
+from ...network.fields import Field
 from ...network.network import EDITS, Network
 from ...runs.many.outages import worst_first
 from ...views.viewing import BY_OUTAGE, Selection
@@ -130,7 +131,12 @@ class Card(_Editing):
         rows = np.flatnonzero(network.case.gen[:, Gen.GEN_BUS] == network.buses.number[node])[:MOST_GENERATORS]
         (bus,) = self._sections(network, BUS, network.buses.row[[node]])
         bus["fields"].append(move)
-        return [bus, *self._sections(network, GENERATOR, rows), *_additions(hierarchy.network, node)]
+        return [
+            bus,
+            *self._sections(network, GENERATOR, rows),
+            *_cap(network, rows),
+            *_additions(hierarchy.network, node),
+        ]
 
     def _sections(self, network: Network, element: Element, rows: Indices) -> list[dict[str, Any]]:
         """For each row, the columns of the element's table that its `with_` method can change."""
@@ -141,6 +147,8 @@ class Card(_Editing):
                 key = f"{element.name}.{numbers[row]}.{name}"
                 if declared.kind is bool:
                     fields.append(_switch(key, columns[name][row], element.name))
+                elif declared.usual_range:
+                    fields.append(_setting(key, declared, columns, name, row))
                 elif name in columns:
                     fields.append(_field(key, declared.label, declared.help, columns[name][row]))
                 elif name == "cost_scale" and not network.is_costless:
@@ -186,6 +194,27 @@ def _field(key: str, label: str, help: str, value: float | None) -> dict[str, An
     )
 
 
+def _setting(key: str, declared: Field, columns: dict[str, Any], name: str, row: int) -> dict[str, Any]:
+    """A fixed value has a button that frees it in the usual range. A free one has a button that fixes it."""
+    field = _field(key, declared.label, declared.help, columns[name][row])
+    if f"min_{name}" in columns and np.isfinite(low := columns[f"min_{name}"][row]):
+        button = {"label": "Fix", "value": f"{columns[name][row]:.15g}"}
+        return field | {"text": f"{low:.4g} to {columns[f'max_{name}'][row]:.4g}", "button": button}
+    low, high = declared.usual_range or (0, 0)
+    # With the present value in the range, freeing it can only save.
+    ends = min(low, columns[name][row]), max(high, columns[name][row])
+    return field | {"button": {"label": "Free", "value": "{:g} to {:g}".format(*ends)}}
+
+
+def _cap(network: Network, generators: Indices) -> list[dict[str, Any]]:
+    cap = EDITS["emissions"].fields["cap_t"]
+    section = {
+        "title": "All emissions",
+        "fields": [_field("emissions", cap.label, cap.help, network.case.co2_policy[0])],
+    }
+    return [section] * bool(len(generators) and "gen_co2" in network.case.sides)
+
+
 def _switch(key: str, is_on: bool, element: str) -> dict[str, Any]:
     words = ("Switch off", f"Take this {element} out of service.") if is_on else ("Switch on", "Put it in service.")
     return _field(key, *words, None) | {"value": int(not is_on)}
@@ -200,10 +229,11 @@ def _additions(network: Any, node: int) -> list[dict[str, Any]]:
     bus, mw = int(network.buses.number[node]), float(f"{min(0.1 * network.summary()['load_mw'], 200):.1g}")
     forms = []
     for edit in reversed(EDITS.values()):
-        if edit.suggest is not None and (len(network.snapshots) > 1 or not edit.needs_periods):
+        suggested = edit.suggest(network, mw) if edit.suggest else {}
+        if suggested and (len(network.snapshots) > 1 or not edit.needs_periods):
             fields = [
                 _field(f"{edit.name}.{name}", edit.fields[name].label, edit.fields[name].help, value)
-                for name, value in edit.suggest(network, mw).items()
+                for name, value in suggested.items()
             ]
             forms.append({"title": edit.purpose.capitalize(), "form": edit.name, "bus": bus, "fields": fields})
     return forms

@@ -2,11 +2,15 @@
 
 In an address a change is a key and its numbers: `branch.8.in_service:0` for a field of an element, `day.gentle:1` for a
 curve of load, and otherwise an edit's name with that edit's numbers, as in `load:1.1` or `new_storage:11/50/200`.
+A range has two numbers, as in `branch.11.ratio:0.9/1.1`.
 """
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
 
 from ...io.numbers import typed_number
 from ...models.model import System
@@ -31,11 +35,11 @@ def change_from(key: str, numbers: Sequence[float]) -> Change:
         return Change.of("day", curve=curve)
     if edit is not None and name not in ELEMENTS and not parts:
         return edit.change(numbers)
-    if edit is not None and name in ELEMENTS and len(parts) == 2 and len(numbers) == 1:
+    if edit is not None and name in ELEMENTS and len(parts) == 2 and len(numbers) in (1, 2):
         number, field = parts
         if field != name and field in edit.fields and number.removeprefix("-").isdecimal() and len(number) < 18:
             value = bool(numbers[0]) if edit.fields[field].kind is bool else numbers[0]
-            return Change.of(name, **{name: int(number), field: value})
+            return Change.of(name, **{name: int(number), field: tuple(numbers) if len(numbers) == 2 else value})
     raise InputError(f"{EXAMPLE}, not {key[:60]!r}.")
 
 
@@ -48,7 +52,7 @@ def key_of(change: Change) -> str:
 def changes_text(changes: Changes) -> str:
     def numbers(change: Change) -> list[float]:
         values = [1] if change.edit == "day" else [value for _, value in change.values]
-        return values[1:] if change.edit in ELEMENTS else values
+        return np.ravel(values[1:]).tolist() if change.edit in ELEMENTS else values
 
     return ",".join(
         f"{key_of(each)}:{'/'.join(repr(float(n)).removesuffix('.0') for n in numbers(each))}" for each in changes
@@ -61,7 +65,7 @@ def changes_from(text: str) -> tuple[Changes, list[str]]:
     for place, part in enumerate(filter(None, text.split(","))):
         key, _, value = part.partition(":")
         try:
-            change = change_from(key, list(map(float, value.split("/"))))
+            change = change_from(key, list(map(float, value.split("/") if value else ())))
             found[place if change.edit == "load" or key.startswith("new_") else key] = change
         except ValueError as error:
             problems.append(str(error) if isinstance(error, InputError) else f"{EXAMPLE}, not {part[:60]!r}.")
@@ -83,22 +87,34 @@ def last_value(changes: Changes, key: str, name: str) -> Any:
     return next((each.get(name) for each in reversed(changes) if key in (each.edit, key_of(each))), None)
 
 
+def _typed_numbers(typed: Any) -> list[float]:
+    """One, or the two ends of a range, as in "0.9 to 1.1"."""
+    return list(map(typed_number, re.split(r"to|\.\.|–|/|:", typed, maxsplit=1) if isinstance(typed, str) else [typed]))
+
+
 def with_field(unchanged: Network, changes: Changes, key: str, typed: Any) -> Changes:
     """A field's new value takes the place of its earlier one. One that puts back what the case has is no change."""
-    change, others = change_from(key, [typed_number(typed)]), tuple(each for each in changes if key_of(each) != key)
-    if change.edit not in ELEMENTS or (change.edit == "bus" and any(each.edit == "load" for each in changes)):
+    change, others = change_from(key, _typed_numbers(typed)), tuple(each for each in changes if key_of(each) != key)
+    is_range = change.edit in ELEMENTS and isinstance(change.values[1][1], tuple)
+    if (
+        change.edit not in ELEMENTS
+        or is_range
+        or (change.edit == "bus" and any(each.edit == "load" for each in changes))
+    ):
         return (*others, change)
     (_, number), (field, value) = change.values
     table = unchanged.table(ELEMENTS[change.edit].plural)
+    if f"min_{field}" in table and table[f"min_{field}"].notna().get(number):
+        return (*others, change)
     # A field that is no column is a factor on the case's own value.
     return others if value == (table[field].get(number) if field in table else 1.0) else (*others, change)
 
 
 def with_shown_field(unchanged: Network, changes: Changes, key: str, typed: Any, snapshot: int) -> Changes:
     """A card shows the value of one snapshot. So the case gets the value that its profile turns into the typed one."""
-    change, network = change_from(key, [wanted := typed_number(typed)]), applied(unchanged, changes)
+    change, network = change_from(key, _typed_numbers(typed)), applied(unchanged, changes)
     if change.edit in ELEMENTS and len(network.snapshots) > 1 and isinstance(change.values[1][1], float):
-        (_, number), (field, _) = change.values
+        (_, number), (field, wanted) = change.values
         shown = network.with_change(change).in_snapshot(snapshot).table(ELEMENTS[change.edit].plural).get(field)
         if shown is not None and shown[number] != wanted:
             if shown[number] == 0:

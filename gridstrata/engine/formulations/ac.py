@@ -92,5 +92,5 @@ FORMULATION = Formulation(
     lambda base: (Quantity("angle", "degrees", 180 / np.pi), Quantity("voltage", "p.u.")),
     state,
     read,
-    is_power_flow=True,
+    is_exact=True,
 )

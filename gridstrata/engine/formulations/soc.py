@@ -9,8 +9,8 @@ With U for the voltages behind that branch's tap, this is the same problem:
 
     Uj·conj(Ui) = |Uj|² − conj(z)·S        |Ui|² = |Uj|² − 2·Re(conj(z)·S) + |z|²·ℓ        |S|²/|Uj|² ≤ ℓ
 
-A branch whose ratio or shift is free is a pair of its own, without angle limits. A free ratio makes u = |U|² at its from
-end a variable, with least²·u ≤ w ≤ most²·u. A free shunt gives least·w ≤ Q ≤ most·w.
+A branch whose ratio or shift is free is a pair of its own, without angle limits. A free ratio makes u = |U|² at its
+from end a variable, with least²·u ≤ w ≤ most²·u. A free shunt gives least·w ≤ Q ≤ most·w.
 """
 
 from dataclasses import dataclass, replace

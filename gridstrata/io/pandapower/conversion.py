@@ -23,6 +23,7 @@ from ..assembly import FREE, INNER_VOLTAGES, Assembly, polynomial
 from ..extras import TESTED, heard_of, minor_version, quiet
 from .columns import READ, options_in, unknown_in
 from .generators import UNITS, generator_fields
+from .ranges import offered_ranges
 
 UNLIMITED = 1e9  # pandapower's stand-in for no limit
 SETTINGS = ("std_types", "user_pf_options")
@@ -278,6 +279,8 @@ def _from_ppc(
         "branch_name": _branch_names(net, len(branch)),
     }
     case = replace(case_from_fields(name, fields), rates_current=bool(branch[:, Branch.RATE_A].any()))
+    of_branches, of_buses = offered_ranges(copy.deepcopy(net), ppc)
+    case = case.with_sides(branch_offered_ranges=of_branches, bus_offered_ranges=of_buses[is_kept])
     return with_terminal_shunts(case, at_from, at_to), number
 
 

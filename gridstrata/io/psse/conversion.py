@@ -77,8 +77,15 @@ def _add_buses(whole: Assembly, raw: RawFile) -> None:
     for shunt_of in (*_each(raw, "fixed shunt"), *_each(raw, "switched shunt")):
         if shunt_of("status", 1):
             whole.add_shunt(shunt_of.bus(), complex(shunt_of("gl"), shunt_of("bl") + shunt_of("binit")) / raw.base_mva)
+    for switched in (each for each in _each(raw, "switched shunt") if each("status", 1)):
+        blocks = np.array([switched(f"s{k}", 1) * switched(f"n{k}") * switched(f"b{k}") for k in range(1, 9)])
+        if blocks.any():
+            now = switched("binit")
+            whole.add_switched_shunt(switched.bus(), now - blocks.clip(max=0).sum(), blocks.clip(min=0).sum() - now)
     if "switched shunt" in raw.sections or "transformer" in raw.sections:
-        whole.notes.append("Taps, phase shifts and switched shunts stay where the file has them.")
+        whole.notes.append(
+            "Taps, phase shifts and switched shunts stay where the file has them, unless with_taps frees them."
+        )
 
 
 def _add_generators(whole: Assembly, raw: RawFile) -> None:
@@ -136,6 +143,7 @@ def _add_transformers(whole: Assembly, raw: RawFile) -> None:
                 shift,
                 bool(status),
                 at_ends=magnetising,
+                branch_offered_ranges=_ranges(head, windings[0], bases[0], ratios[1]),
             )
         else:
             name = f"{head.fields.get('name', '')} star point".strip()
@@ -144,18 +152,36 @@ def _add_transformers(whole: Assembly, raw: RawFile) -> None:
             for arm, winding in enumerate(windings):
                 is_on, own = bool(status) and WINDING_OUT.get(status) != arm, (0, 0) if arm else magnetising
                 add_branch(
-                    (buses[arm], star), arms[arm], 0, winding("rate"), ratios[arm], winding("angle"), is_on, at_ends=own
+                    (buses[arm], star),
+                    arms[arm],
+                    0,
+                    winding("rate"),
+                    ratios[arm],
+                    winding("angle"),
+                    is_on,
+                    at_ends=own,
+                    branch_offered_ranges=_ranges(head, winding, bases[arm]),
                 )
     if (added := len(whole.bus) - len(_each(raw, "bus"))) > 0:
         first = max(whole.bus) - added + 1
         whole.notes.append(f"{added} three-winding transformer(s) each get a star point, numbered from {first}.")
 
 
-def _ratio(head: Record, winding: Record, kv: float) -> float:
+def _ranges(head: Record, winding: Record, kv: float, other_ratio: float = 1.0) -> list[float]:
+    """Of the ratio and of the shift. The winding's mode of control says which of the two its limits are for."""
+    mode, ends = abs(winding("cod")), ("rmi", "rma")
+    if not all(winding.fields.get(each) for each in ends):
+        return []
+    if mode in (1, 2):
+        return [*sorted(_ratio(head, winding, kv, each) / other_ratio for each in ends), 0, 0]
+    return [0, 0, *sorted(map(winding, ends))] if mode in (3, 5) else []
+
+
+def _ratio(head: Record, winding: Record, kv: float, name: str = "windv") -> float:
     """In p.u. of the bus's base voltage."""
     if head("cw", 1) == 2:
-        return winding("windv", kv) / kv
-    return winding("windv", 1) * (winding("nomv") / kv if head("cw", 1) == 3 and winding("nomv") else 1)
+        return winding(name, kv) / kv
+    return winding(name, 1) * (winding("nomv") / kv if head("cw", 1) == 3 and winding("nomv") else 1)
 
 
 def _impedance(head: Record, pairs: Record, pair: int, base_mva: float) -> complex:

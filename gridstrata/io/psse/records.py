@@ -17,7 +17,7 @@ OWNERS = "o1 f1 o2 f2 o3 f3 o4 f4"
 RATES = " ".join(f"rate{number}" for number in range(2, 13))
 # A field named _ has no bearing on an optimal power flow: an owner, a control's band, data for faults or dynamics.
 LINE = "i j _ r x b {ratings} gi bi gj bj status _ _ " + OWNERS
-WINDING = "windv nomv angle {ratings} cod _ {node} _ _ _ _ _ table _ _ _"
+WINDING = "windv nomv angle {ratings} cod _ {node} rma rmi _ _ _ table _ _ _"
 CONVERTER = "i bridges _ least_angle r x" + " _" * 10 + " {node} xcap"
 
 
@@ -118,7 +118,12 @@ def parse_raw(text: str, revision: int) -> RawFile:
 def _early_switched_shunt(words: list[str], revision: int) -> str:
     """BINIT follows a name: the sixth field in revision 29, the seventh in 30. A file need not state its revision."""
     is_named_early = [NUMBER.fullmatch(word) is not None for word in words[5:7]] == [False, True]
-    return "i _ _ _ _ _" + " _" * (revision == 30 and not is_named_early) + " binit" + " _" * 25
+    return "i _ _ _ _ _" + " _" * (revision == 30 and not is_named_early) + " binit" + _blocks(revision)
+
+
+def _blocks(revision: int) -> str:
+    """A switched shunt has up to eight, each with its steps and the MVAr of one. From revision 35 each has a status."""
+    return "".join(f" s{k}" * (revision > 34) + f" n{k} b{k}" for k in range(1, 9)) + " _" * (1 if revision > 34 else 9)
 
 
 def _next(rows: Iterator[tuple[int, list[str]]], section: str) -> tuple[int, list[str]]:
@@ -170,7 +175,7 @@ def _layout(revision: int) -> dict[str, list[str | None]]:
         "area": [None],
         "two-terminal DC": ["name mdc rdc setvl vschd _ rcomp _ _ _ _ _", converter, converter],
         "VSC DC": [f"name mdc rdc {owners}", vsc, vsc],
-        "switched shunt": [switched + " _" * 25],
+        "switched shunt": [switched + _blocks(revision)],
         "impedance correction": [None],
         "multi-terminal DC": ["name converters buses links mdc _ _ _"],
         **{name: [None] for name in ("multi-section line", "zone", "inter-area transfer", "owner")},

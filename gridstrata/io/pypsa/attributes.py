@@ -73,7 +73,7 @@ NO_BEARING = {
     "shunt_impedances": "sign",  # `pf` leaves it out of the admittances
     "lines": "num_parallel",  # of a standard type, which PyPSA works out
     "transformers": "num_parallel|tap_position|phase_shift_opt",
-    "generators": rf"weight|efficiency({CURVE})?|{_COMMITTED}",  # for clustering, and for global constraints
+    "generators": rf"weight|efficiency({CURVE})?|{_COMMITTED}",  # for clustering; the emissions read the efficiency
     "storage_units": "control|p_dispatch|p_store|state_of_charge|spill",  # only generators control a voltage
     "links": rf"cyclic_delay\d*|(delay|efficiency)\d+({CURVE})?|{_COMMITTED}",  # of further buses
     "carriers": "co2_emissions|color|nice_name|max_growth|max_relative_growth",
@@ -88,18 +88,13 @@ def checked_tables(given: dict[str, pd.DataFrame]) -> tuple[dict[str, pd.DataFra
     """The tables with just the attributes that are read, notes, and the names of all that is set and unknown."""
     if len(processes := given.get("processes", ())):
         raise InputError(f"The network has {len(processes)} processes, which cannot be modelled.")
-    rules = given.get("global_constraints", pd.DataFrame())
-    on_investment = _column(rules, "type", "primary_energy").str.contains("expansion")
-    if not on_investment.all():
-        raise InputError(f"The global_constraints {listed(rules.index[~on_investment])} cannot be modelled.")
-
     # An optimisation gives every capacity its `_opt` value, whether it was extendable or not.
     was_optimised = any(table.filter(like="_nom_opt").fillna(0).any(axis=None) for table in given.values())
     tables, notes = {}, list[str]()
     for name, defaults in READ.items():
         table = given.get(name, pd.DataFrame())
-        tables[name] = pd.DataFrame({key: _column(table, key, default) for key, default in defaults.items()})
-        _refuse_attributes(name, table[_column(table, "active", True)])
+        tables[name] = pd.DataFrame({key: column_of(table, key, default) for key, default in defaults.items()})
+        _refuse_attributes(name, table[column_of(table, "active", True)])
         notes += _fix_capacities(name, table, tables[name], was_optimised)
     return tables, notes, [each for name, table in given.items() for each in _unknown_in(name, table)]
 
@@ -112,7 +107,7 @@ def _unknown_in(name: str, table: pd.DataFrame) -> list[str]:
     return [f"{name}.{key}" for key in strange if table[key].dropna().astype(str).ne("").any()]
 
 
-def _column(table: pd.DataFrame, key: str, default: Any) -> pd.Series:
+def column_of(table: pd.DataFrame, key: str, default: Any) -> pd.Series:
     values = table[key].astype(object) if key in table else pd.Series([default] * len(table), table.index, object)
     values = values.where(values.notna(), default)
     return values if default is None else values.astype(type(default))
@@ -120,7 +115,7 @@ def _column(table: pd.DataFrame, key: str, default: Any) -> pd.Series:
 
 def _refuse_attributes(name: str, table: pd.DataFrame) -> None:
     refused = [key for key in table.columns if re.fullmatch(REFUSED.get(name, ""), str(key))]
-    committable = table[_column(table, "committable", False)]
+    committable = table[column_of(table, "committable", False)]
     for keys, rows, subject in ((refused, table, name), (COMMITMENT, committable, f"committable {name}")):
         for key in rows.columns.intersection(keys):
             values = rows[key].dropna()
@@ -133,13 +128,13 @@ def _refuse_attributes(name: str, table: pd.DataFrame) -> None:
 def _fix_capacities(name: str, given: pd.DataFrame, table: pd.DataFrame, was_optimised: bool) -> list[str]:
     """An extendable capacity is a decision to invest, so it must have been made."""
     for key in table.columns.intersection(["p_nom", "s_nom", "e_nom"]):
-        extendable = _column(given, f"{key}_extendable", False) & table["active"]
+        extendable = column_of(given, f"{key}_extendable", False) & table["active"]
         if extendable.any():
             if not was_optimised:
                 raise InputError(
                     f"The {name} {listed(table.index[extendable])} have {key}_extendable, and investment cannot be "
                     f"modelled. Optimise the network first, or switch that off."
                 )
-            table[key] = _column(given, f"{key}_opt", 0.0).where(extendable, table[key])
+            table[key] = column_of(given, f"{key}_opt", 0.0).where(extendable, table[key])
             return [f"Extendable {name} have their {key}_opt, and no capital cost."]
     return []

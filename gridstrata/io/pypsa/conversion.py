@@ -19,6 +19,7 @@ from ..assembly import FOR_ONE_SNAPSHOT, FREE, STORAGE_NOTE, Assembly, polynomia
 from ..extras import heard_of, quiet
 from .attributes import checked_tables
 from .days import RAMPS, battery_of, day_of, in_time, without_ramps
+from .emissions import emissions_of
 from .files import Several, Snapshot, read_snapshot, snapshot_of
 from .units import Range, dispatch_range, generator_range, offer, storage_unit_range, store_range
 
@@ -36,12 +37,12 @@ def read_pypsa(name: str, path: Path, snapshot: Any) -> Case:
 def _case(name: str, snapshot: Snapshot, is_day: bool) -> Case:
     with quiet("The network's tables cannot be read"):
         if not is_day:
-            return adjusted(_Conversion(snapshot).whole.case(name))
+            return adjusted(_Conversion(snapshot).case(name))
         snapshots = [snapshot, *snapshot.later]
         is_priced = any(_has_costs(checked_tables(each.tables)[0]) for each in snapshots)
         is_used = np.any([_capacities(checked_tables(each.tables)[0]) > 0 for each in snapshots], axis=0)
         periods = [_Conversion(each, period, is_priced, is_used) for period, each in enumerate(snapshots)]
-        cases = [replace(each.whole.case(name), day=each.day) for each in periods]
+        cases = [replace(each.case(name), day=each.day) for each in periods]
         peak = max(map(size_of, cases))
         return day_of([adjusted(each, peak) for each in cases], snapshots)
 
@@ -94,6 +95,12 @@ class _Conversion:
         self._add_branches()
         self._add_units()
         self._add_links()
+        rates, self.cap = emissions_of(snapshot.tables, self.horizon, period is not None)
+        whole.sides["gen_co2"] = {row: [rate] for row, rate in enumerate(rates.tolist()) if rate}
+
+    def case(self, name: str) -> Case:
+        """`pf` keeps no cap."""
+        return replace(self.whole.case(name), co2_policy=(self.cap if self.is_priced else inf, 0.0))
 
     def _bus(self, name: str) -> int:
         if name not in self.number:
@@ -121,11 +128,10 @@ class _Conversion:
         for each in transformers.itertuples():
             if not each.s_nom > 0:
                 raise InputError(f"The transformer {each.Index} needs an s_nom, which is the base of its impedance.")
-            if self.is_priced and each.active and each.phase_shift_min < each.phase_shift_max:
-                raise InputError(
-                    f"The transformer {each.Index} has a phase_shift_min and a phase_shift_max, and a shift that is "
-                    "optimised cannot be modelled."
-                )
+            low, high = each.phase_shift_min, each.phase_shift_max
+            is_free = self.is_priced and each.active and low < high
+            if is_free and not np.isfinite([low, high]).all():
+                raise InputError(f"The transformer {each.Index} needs a finite phase_shift_min and phase_shift_max.")
             impedance, shunt = complex(each.r, each.x) / each.s_nom, complex(each.g, each.b) * each.s_nom
             if each.model == "t":
                 impedance, shunt = impedance * (1 + impedance * shunt / 4), shunt / (1 + impedance * shunt / 4)
@@ -140,10 +146,11 @@ class _Conversion:
                 shunt,
                 rating,
                 ratio,
-                each.phase_shift,
+                np.clip(0, low, high) if is_free else each.phase_shift,
                 each.active,
                 self._most_degrees(each),
                 name=str(each.Index),
+                branch_ranges=(0, 0, low, high) if is_free else (),
             )
         self._check_carriers([*lines.index, *transformers.index])
         if self.is_priced:
@@ -241,15 +248,15 @@ class _Conversion:
         return set(ranked.index[np.unique(found, return_index=True)[1]])
 
     def _add(self, unit: Any, active: Range, cost: Any, control: str = "PQ", storage: Floats | None = None) -> None:
-        bus, reactive = self._bus(unit.bus), (-inf, inf)
+        bus, reactive, voltage = self._bus(unit.bus), (-inf, inf), 1.0
         self._check_range(unit, active)
         if not self.is_priced and unit.active:
-            row = self.whole.row(bus)
+            row, voltage = self.whole.row(bus), self.tables["buses"].at[unit.bus, "v_mag_pu_set"]
             if control not in ("Slack", "PV"):
                 reactive = (unit.sign * unit.q_set,) * 2
             elif row[Bus.VMAX] == inf:
-                row[[Bus.VMIN, Bus.VMAX]] = self.tables["buses"].at[unit.bus, "v_mag_pu_set"]
-        self.whole.add_generator(bus, active, reactive, cost, unit.active, str(unit.Index), storage)
+                row[[Bus.VMIN, Bus.VMAX]] = voltage
+        self.whole.add_generator(bus, active, reactive, cost, unit.active, str(unit.Index), storage, VG=voltage)
 
     def _add_links(self) -> None:
         for link in self.tables["links"].itertuples():

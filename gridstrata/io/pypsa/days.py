@@ -19,7 +19,8 @@ RAMPS = [f"ramp_limit_{kind}" for kind in ("up", "down", "start_up", "shut_down"
 # The columns that may differ between periods.
 VARYING: dict[str, Any] = {
     "bus": (Bus.PD, Bus.QD),
-    "gen": (Gen.PMIN, Gen.PMAX, Gen.QMIN, Gen.QMAX),
+    "gen": (Gen.PG, Gen.QG, Gen.VG, Gen.PMIN, Gen.PMAX, Gen.QMIN, Gen.QMAX),
+    "gen_co2": range(1),
     "branch": (Branch.RATE_A, Branch.BR_B),
     "bus_generation": range(2),
     "branch_shunts": range(4),

@@ -182,6 +182,7 @@ class Setup:
     balance_node: Indices
     libraries: dict[str, str]
     formulation: str = "ac"
+    is_power_flow: bool = False  # whether it is solved at set points, with no optimum and no prices
 
     @cached_property
     def statement(self) -> Statement:
@@ -223,6 +224,7 @@ class Setup:
             "labels": hierarchy.labels,
             "choices": hierarchy.choices,
             "formulation": self.formulation,
+            "is_power_flow": self.is_power_flow,
             "is_geographic": self.layout.is_geographic,
             "scales": vars(self.scales),
             "nodes_held": self.coupling.nodes_held,
@@ -276,6 +278,7 @@ class Setup:
             _indices(arrays["balance_node"], size),
             dict(facts["libraries"]),
             formulation,
+            bool(facts.get("is_power_flow")),
         )
 
 

@@ -42,6 +42,8 @@ class Binding:
 def multipliers_of(record: Record) -> Multipliers:
     if (multipliers := record.multipliers()) is not None:
         return multipliers
+    if record.setup.is_power_flow:
+        raise InputError("A power flow has no prices. Solve the network for those.")
     if record.status.has_result:
         raise InputError(
             "This record has no shadow prices: its format is older, or it ended on a coarse level. Refine the run."

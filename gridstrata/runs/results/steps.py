@@ -160,8 +160,8 @@ class PowerResults:
         np.fmax.at(loading, edge[edge >= 0], self._loading()[edge >= 0])
         unit = self.setup.terms.balance_unit
         at_buses = {"voltage": ("p.u.", solution.voltage), "angle": ("degrees", self._degrees)}
+        at_buses["nodal price"] = self.setup.terms.price_unit, None if self.setup.is_power_flow else self.prices[0]
         return {name: Layer(unit, values) for name, (unit, values) in at_buses.items() if values is not None} | {
-            "nodal price": Layer(self.setup.terms.price_unit, self.prices[0]),
             "generation": Layer("MW", base * generation),
             "line loading": Layer("% of rating", loading, on_edges=True),
             "imbalance": Layer(unit, self.imbalance_mva),

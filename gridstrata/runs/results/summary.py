@@ -70,7 +70,7 @@ def findings_of(record: Record) -> Findings | None:
 def _validated(record: Record) -> Findings | None:
     """The worst of the snapshots, and the mean of their gaps."""
     network, price = record.network, record.legs[-1].slack_price
-    results = [each for each in power_results(record) if each.formulation.is_power_flow]
+    results = [each for each in power_results(record) if each.formulation.is_exact]
     if (
         not isinstance(network, Network)
         or not results
@@ -125,7 +125,9 @@ def summary_of(record: Record, ending: Ending, validates: bool = True) -> dict[s
     def total(name: str) -> int | None:
         return int(value) if np.isfinite(value := sum(getattr(frame, name) for frame in frames)) else None
 
-    published = None if record.optimum is not None else published_optimum(network, options)
+    published = (
+        None if record.optimum is not None or record.setup.is_power_flow else published_optimum(network, options)
+    )
     optimum, cost = record.optimum if published is None else published.objective, last("objective")
     summary = {
         "case": network.name,

@@ -12,6 +12,7 @@ from ...network.errors import InputError
 from ...network.fields import check_choice
 from ...network.network import Network
 from ..record.record import Record
+from .broken_limits import broken_table
 from .limits import limits_table
 from .steps import ModelResults, PowerResults
 
@@ -37,6 +38,8 @@ def table_names(record: Record) -> tuple[str, ...]:
 
 def result_table(record: Record, name: str, step: int | None = None) -> pd.DataFrame:
     check_choice("table", name, table_names(record))
+    if name == "limits" and record.setup.is_power_flow:
+        return broken_table([(each.network, each.solution) for each in power_results(record, step)], record.snapshots)
     if name == "limits":
         if record.checked_step(step) != len(record.frames) - 1:
             raise InputError("The limits' shadow prices are kept for the last step only.")
@@ -52,8 +55,10 @@ def result_table(record: Record, name: str, step: int | None = None) -> pd.DataF
 
 
 def in_its_units(record: Record, table: pd.DataFrame) -> pd.DataFrame:
-    """A case without costs has no dollars. Its prices are the MW of generation that one more MW or MVAr needs."""
+    """A power flow has no prices. Those of a case without costs are the MW that one more MW or MVAr needs."""
     network = record.network
+    if record.setup.is_power_flow:
+        return table.drop(columns=table.filter(regex="^(price|cost|slack)_").columns)
     if not (isinstance(network, Network) and network.is_costless):
         return table
     return table.drop(columns="cost_usd_per_h", errors="ignore").rename(columns=without_dollars)

@@ -26,7 +26,7 @@ COLUMNS = {"price": "price_usd_per_mwh", "voltage": "voltage_pu", "loading": "lo
 
 
 def dispatch(record: Record, step: int | None, theme: Theme) -> Chart:
-    """What is given lies above the axis, and what batteries and dispatchable loads take lies below it.
+    """What is given lies above the axis, and what batteries, bids and dispatchable loads take lies below it.
 
     A generator's colour follows from its number alone. Of those that would share one, the largest has it.
     """
@@ -43,6 +43,9 @@ def dispatch(record: Record, step: int | None, theme: Theme) -> Chart:
     given = base * np.array([(each.solution.battery[1] - each.solution.battery[0]).sum() for each in power])
     groups += [("batteries", BATTERY, given)] * bool(len(network.batteries.row))
 
+    groups += [("bids", theme.accent, -base * np.array([each.solution.served.sum() for each in power]))] * bool(
+        len(network.bids.row)
+    )
     bars, above, below = [], np.zeros(len(power)), np.zeros(len(power))
     for label, colour, mw in groups:
         start, above, below = np.where(mw < 0, below, above), above + mw.clip(min=0), below + mw.clip(max=0)

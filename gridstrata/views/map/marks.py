@@ -15,6 +15,7 @@ from ...network.columns import Branch, Gen
 from ...network.elements.branch import branch_ends
 from ...network.errors import amount
 from ...network.network import ELEMENTS, Network
+from ...runs.results.broken_limits import MARGINS
 from ...runs.results.steps import PowerResults
 from ...runs.results.tables import results_of
 from ..palette import ALARM, BATTERY
@@ -46,6 +47,7 @@ LOOKS = {
     "flows": Look("", "tie", 0, 0.4),
     "named_lines": Look("Moves this price", "limit", 14, 0.3),
     "at_limit": Look("At its limit", "limit", 3.5),
+    "overloaded": Look("Overloaded", ALARM, 5),
     "arrows": Look("Flow", "tie", 1.4),
     "changed_buses": Look("Changed", "accent", 30, 0.25, "circle"),
     "named_buses": Look("Moves this price", "limit", 30, 0.3, "circle"),
@@ -53,6 +55,7 @@ LOOKS = {
     "loads": Look("Loads", "ink", 0, 0.6, "inverted_triangle"),
     "batteries": Look("Battery", BATTERY, 13, 1, "plus"),
     "slack": Look("", ALARM, 18, 0, "diamond", 2.5),
+    "voltage": Look("Voltage out of range", ALARM, 18, 0, "circle", 2),
     "lost": Look("Message lost", "ink", 13, 1, "x", 2.5),
     "late": Look("Late", "ink", 13, 1, "circle_dot", 2.5),
     "chosen": Look("", "accent", 34, 0, "circle", 2.5),
@@ -134,8 +137,12 @@ def step_marks(view: Viewing, level: Level, viewport: Viewport) -> Iterator[Mark
     # On a coarse level, buses share their voltages, and flows mean nothing.
     if frame.level > 0 or frame.step == 0 or not (is_close or is_end):
         return
-    # Infeasible outages have the same colour.
-    if view.colour_by != BY_OUTAGE:
+    if run.record.setup.is_power_flow:
+        voltage = view.layers()["voltage"].values
+        is_out = np.abs(voltage - voltage.clip(network.buses.v_min, network.buses.v_max)) > MARGINS["p.u."]
+        yield Marks("overloaded", lines[view.layers()["line loading"].values > 100.05])
+        yield Marks("voltage", scene.positions[is_out][:MOST_SLACK_MARKS])
+    elif view.colour_by != BY_OUTAGE:  # Infeasible outages have the same colour.
         yield Marks("at_limit", lines[view.layers()["line loading"].values >= FULL_LOADING])
     if is_close and isinstance(results := results_of(run.record, frame.step, view.snapshot), PowerResults):
         yield Marks("arrows", _arrows(lines, results.edge_flows(), viewport))

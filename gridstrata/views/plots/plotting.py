@@ -134,9 +134,11 @@ def _maps(
     step: int | None = None,
     level: str = "partitioned",
     period: int | None = None,
-    colour: str = "mismatch",
+    colour: str | None = None,
     contour: bool = False,
 ) -> Any:
+    colour = colour or ("line loading" if comparison.runs[0].record.setup.is_power_flow else "mismatch")
+
     def draw(run: Run, step: int) -> Any:
         view = viewing(run, step, period, MismatchScale.of(comparison.runs))
         if colour != "mismatch":
@@ -146,7 +148,8 @@ def _maps(
             view.has_contour = bool(contour)
         if contour and (colour == "mismatch" or view.layers()[view.colour_by].on_edges):
             raise InputError('A contour needs a result at the nodes, such as colour="price" or colour="voltage".')
-        return map_plot(picture_of(view, level), f"{run.network.name}{view.when}, step {step}")
+        what = "power flow" if run.record.setup.is_power_flow else f"step {step}"
+        return map_plot(picture_of(view, level), f"{run.network.name}{view.when}, {what}")
 
     check_flag("contour", contour)
     return _each_run(comparison, step, draw)

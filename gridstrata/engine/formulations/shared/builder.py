@@ -66,7 +66,7 @@ class Builder:
     network: Network
 
     def __init__(self, quantities: tuple[Quantity, ...], price: float, partition_of: Indices) -> None:
-        """`price` is the typical one of a snapshot's cost in $/h. A sum over all buses is taken partition by partition."""
+        """`price` is the typical one of a snapshot's cost in $/h. A sum over buses is taken for each partition."""
         self.partition_of = partition_of
         self.price, self._kinds = price, {quantity.name: kind for kind, quantity in enumerate(quantities)}
         self.variable_blocks: list[Block] = []

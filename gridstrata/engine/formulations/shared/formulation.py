@@ -161,7 +161,7 @@ class Formulation:
             controls that it states in a way of its own.
         scaled: Changes the scales of the AC power flow into its own.
         notes: What it leaves out of this network, or assumes.
-        is_power_flow: Whether its solution is one of the AC equations, which the validator can check.
+        is_exact: Whether its solution is one of the AC equations, which the validator can check.
         ac_imbalance: For a relaxation, the MVA by which a solution's worst bus misses the AC equations.
     """
 
@@ -172,7 +172,7 @@ class Formulation:
     has_reactive: bool = True
     scaled: Callable[[Scales], Scales] = lambda scales: scales
     notes: Callable[[Network], list[str]] = lambda network: []
-    is_power_flow: bool = False
+    is_exact: bool = False
     ac_imbalance: Callable[[Network, Solution], float] | None = None
 
     def all_quantities(self, network: Network) -> tuple[Quantity, ...]:
@@ -194,6 +194,19 @@ class Formulation:
             served=values[SERVED],
             **chosen | self.read(network, values),
         )
+
+    def values_of(self, network: Network, kinds: Indices, solution: Solution) -> Floats:
+        """One snapshot's variables from a solution that has angles and voltages. Costs and sums are left at 0."""
+        controls, x = network.controls, np.zeros(len(kinds))
+        values: dict[str, Any] = {"angle": solution.angle, "voltage": solution.voltage, SERVED: solution.served}
+        values |= {ACTIVE: solution.generation.real, REACTIVE: solution.generation.imag}
+        values |= {DC_SENT: solution.dc_sent, DC_REACTIVE: solution.dc_reactive.ravel()}
+        values |= {RATIO: solution.ratio[controls.ratios.at], SHIFT: solution.shift[controls.shifts.at]}
+        values |= {SHUNT: solution.susceptance[controls.shunts.at]}
+        values |= dict(zip((CHARGE, DISCHARGE, ENERGY), solution.battery, strict=True))
+        for kind, quantity in enumerate(self.all_quantities(network)):
+            x[kinds == kind] = values.get(quantity.name, 0.0)
+        return x
 
     def by_bus(self, balances: Floats) -> Any:
         """One snapshot's figures for the balance rows, as active + j·reactive."""

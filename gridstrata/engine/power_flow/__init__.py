@@ -1,0 +1,1 @@
+"""The plain power flow: the voltages that a network has at given set points."""
