@@ -75,8 +75,9 @@ def bound_from(run: Run, relaxation: Run) -> Bound:
     # Each figure is rounded towards the side on which it claims less.
     unit = run.record.terms.cost_unit
     floor = f"No AC dispatch costs less than {amount(_rounded_down(least))} {unit}."
-    if run.status is not Status.SOLVED:
-        return Bound(least, np.nan, relaxation, f"{floor} The run is not solved, so it has no gap.")
+    if not run.refreshed().is_optimum:
+        what = "a power flow" if run.record.setup.is_power_flow else "not solved"
+        return Bound(least, np.nan, relaxation, f"{floor} The run is {what}, so it has no gap.")
     more = max(run.objective - least, 0.0)
     gap = abs(gap_percent(run.objective - more, run.objective)) if run.objective else np.inf
     above = gap_percent(least + more, least) if least > 0 else np.inf

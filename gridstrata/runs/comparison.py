@@ -109,7 +109,8 @@ class Comparison:
         check_choice("table", name, (*TABLES, "limits"))
         if name == "limits":
             return limits_that_moved(first.record, last.record)
-        return in_its_units(last.record, moved(first.record, last.record, name))
+        table = moved(first.record, last.record, name)
+        return table if last.record.setup.is_power_flow else in_its_units(last.record, table)
 
     def __repr__(self) -> str:
         table = self.table.drop(columns="reason", errors="ignore")

@@ -205,9 +205,10 @@ class Runner:
     def find_baseline(self) -> None:
         """Solve the network as it was before the last change, if the shown run lacks that to be measured against."""
         state, run = self.state, self.state.view.run
-        if run and state.shown and state.changes and run.record.status is Status.SOLVED and not state.view.baseline:
+        if run and state.shown and state.changes and run.record.is_optimum and not state.view.baseline:
             before = replace(state.shown.value, changes=state.changes[:-1])
-            if not any(each.record.status.is_decided for each in state.workspace.runs_of(before)):
+            known = (each.record for each in state.workspace.runs_of(before))
+            if not any(each.status.is_decided and not each.setup.is_power_flow for each in known):
                 is_exact = find(before.keywords()["scheme"]).method.promises_optimum
                 before = before if is_exact else before.with_options(scheme="newton")
                 state.tasks.start(self._solve(before, run), "baseline")

@@ -176,6 +176,8 @@ class Session(param.Parameterized):
             shown[name] = self.workspace.solved_with(value, changes, run)
         if self.view.colour_by == BY_OUTAGE and shown["outages"] is None:
             shown["colour_by"] = BY_PARTITION
+        if run is not None and run.record.setup.is_power_flow:
+            shown["colour_by"] = "line loading" if run.status is Status.SOLVED else "imbalance"
         return shown | ({"colour_by": "slack"} if run is not None and run.status is Status.INFEASIBLE else {})
 
     def publish(self) -> None:

@@ -12,7 +12,6 @@ from weakref import WeakKeyDictionary
 
 import pandas as pd
 
-from ...engine.driver.verdict import Status
 from ...runs.comparison import are_comparable
 from ...runs.many.queue import KEPT_SECONDS, Ticket
 from ...runs.run import Run
@@ -151,7 +150,7 @@ class Workspace:
         """The newest solved run of the value with these other changes, if its cost is of as many snapshots."""
         if like is None or changes == value.changes:
             return None
-        same = (run for run in self.runs_of(replace(value, changes=changes)) if run.record.status is Status.SOLVED)
+        same = (run for run in self.runs_of(replace(value, changes=changes)) if run.record.is_optimum)
         return next((run for run in same if run.record.snapshots.facts() == like.record.snapshots.facts()), None)
 
     def runs_of(self, value: Settings) -> list[Run]:

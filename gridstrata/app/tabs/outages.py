@@ -77,7 +77,7 @@ class OutagesTab(SideTab):
 
     def draw(self) -> None:
         run, table = self.view.run, self.view.outages
-        is_ready = run is not None and run.status is Status.SOLVED and isinstance(run.network, Network)
+        is_ready = run is not None and run.refreshed().is_optimum and isinstance(run.network, Network)
         for button in self.buttons:
             button.is_off = not is_ready or self._workers is not None
             button.visible = isinstance(self.state.hierarchy and self.state.hierarchy.network, Network)

@@ -32,11 +32,13 @@ def flow_of(network: Network, set_points: SetPoints, holds_reactive_limits: bool
     held, buses, size = set_points.held, network.buses, len(network.buses.row)
     assert held.angle is not None
     at, low, high = sources_of(network)
-    is_slack = _slack_buses(network, set_points.is_regulated)
-    is_regulated, reactive = set_points.is_regulated | is_slack, np.append(held.generation.imag, held.dc_reactive)
-    # Beside a generator, a DC line's converter keeps its reactive power.
-    is_kept = np.isin(at, network.generators.bus) & (np.arange(len(at)) >= len(held.generation))
-    low, high = np.where(is_kept, reactive, low), np.where(is_kept, reactive, high)
+    is_slack = _slack_buses(network, np.bincount(at, set_points.holds_voltage, size) > 0)
+    holds = set_points.holds_voltage | (is_slack & (np.bincount(at, set_points.holds_voltage, size) == 0))[at]
+    is_regulated, reactive = (
+        is_slack | (np.bincount(at, holds, size) > 0),
+        np.append(held.generation.imag, held.dc_reactive),
+    )
+    low, high = np.where(holds, low, reactive), np.where(holds, high, reactive)
     balances, angle, voltage, iterations = _balances(network, held), held.angle, held.magnitudes, 0
     while True:
         newton = Newton(replace(balances, fixed=balances.fixed - 1j * sums(at, reactive, size)), is_slack, is_regulated)
@@ -47,7 +49,7 @@ def flow_of(network: Network, set_points: SetPoints, holds_reactive_limits: bool
         (angle, voltage, has_converged), iterations = found, iterations + newton.iterations
         lacking = newton.balances.drawn(angle, voltage)
         wanted = sums(at, reactive, size) + lacking.imag
-        reactive = np.where(is_regulated[at], _shared(wanted, at, low, high), reactive)
+        reactive = np.where(is_regulated[at], _shared(wanted, at, low, high, holds), reactive)
         is_beyond = (wanted > sums(at, high, size) + MARGIN) | (wanted < sums(at, low, size) - MARGIN)
         if not (holds_reactive_limits and has_converged and (is_beyond := is_beyond & is_regulated & ~is_slack).any()):
             break
@@ -98,8 +100,8 @@ def _balances(network: Network, held: Solution) -> Balances:
     return Balances(admittance, buses.current, buses.net_load + sum(sums(at, power, size) for at, power in taken))
 
 
-def _shared(wanted: Floats, at: Indices, low: Floats, high: Floats) -> Floats:
-    """The sources at a bus stand at the same share of their ranges. Without any range, they share alike."""
+def _shared(wanted: Floats, at: Indices, low: Floats, high: Floats, holds: Mask) -> Floats:
+    """The sources at a bus stand at the same share of their ranges. Without any, those that hold it share alike."""
     low, high, size = low.clip(-UNLIMITED, UNLIMITED), high.clip(-UNLIMITED, UNLIMITED), len(wanted)
-    weight = np.where(sums(at, high - low, size)[at] > 0, high - low, 1.0)
+    weight = np.where(sums(at, high - low, size)[at] > 0, high - low, holds)
     return low + (wanted - sums(at, low, size))[at] * weight / sums(at, weight, size)[at]

@@ -16,7 +16,7 @@ from ..formulations.shared.controls import case_settings
 @dataclass(frozen=True, eq=False)
 class SetPoints:
     held: Solution  # Its angles and voltages are the start, and the set points where a bus holds them.
-    is_regulated: Mask  # the buses whose sources hold their voltage
+    holds_voltage: Mask  # for each source. The others keep their reactive power
 
 
 def sources_of(network: Network) -> tuple[Indices, Floats, Floats]:
@@ -27,7 +27,10 @@ def sources_of(network: Network) -> tuple[Indices, Floats, Floats]:
 
 
 def own_set_points(network: Network) -> SetPoints:
-    """As in MATPOWER, a generator holds its voltage at a bus of type 2 or 3, and the last one there has the say."""
+    """As in MATPOWER, a generator holds its voltage at a bus of type 2 or 3, and the last one there has the say.
+
+    One whose voltage is 0 holds none. A DC line's converter holds the voltage where no generator does.
+    """
     case, base, buses, generators, lines = (
         network.case,
         network.base_mva,
@@ -37,13 +40,11 @@ def own_set_points(network: Network) -> SetPoints:
     )
     bus, gen, line = case.bus[buses.row], case.gen[generators.row], case.dcline[lines.row]
     is_regulated = np.isin(bus[:, Bus.BUS_TYPE], (BusType.PV, BusType.REF)) | buses.is_reference
-    is_regulated &= np.bincount(generators.bus, minlength=len(bus)) > 0
+    holds, ends = is_regulated[generators.bus] & (gen[:, Gen.VG] > 0), np.array([lines.from_bus, lines.to_bus])
+    converts = (lines.q_min < lines.q_max) & ~np.isin(ends, generators.bus[holds])
     voltage = np.where(bus[:, Bus.VM] > 0, bus[:, Bus.VM], 1.0)
-    ends, can_hold = np.array([lines.from_bus, lines.to_bus]), lines.q_min < lines.q_max
-    wanted = line[:, [DcLine.VF, DcLine.VT]].T.clip(buses.v_min[ends], buses.v_max[ends])
-    voltage[ends[can_hold]] = wanted[can_hold]
-    holds = is_regulated[generators.bus] & (gen[:, Gen.VG] > 0)
-    voltage[generators.bus[holds]], is_regulated[ends[can_hold]] = gen[holds, Gen.VG], True
+    voltage[ends[converts]] = line[:, [DcLine.VF, DcLine.VT]].T.clip(buses.v_min[ends], buses.v_max[ends])[converts]
+    voltage[generators.bus[holds]] = gen[holds, Gen.VG]
 
     settings, angle = case_settings(network), np.radians(bus[:, Bus.VA])
     held = Solution(
@@ -60,7 +61,7 @@ def own_set_points(network: Network) -> SetPoints:
         angle=angle if np.ptp(angle) else buses.angle,
         voltage=voltage,
     )
-    return SetPoints(held, is_regulated)
+    return SetPoints(held, np.append(holds, converts))
 
 
 def dispatched(network: Network, before: Network, solution: Solution) -> SetPoints:
@@ -89,8 +90,8 @@ def dispatched(network: Network, before: Network, solution: Solution) -> SetPoin
         take(name, *where)
     if not solution.has_reactive:
         values |= {"generation": values["generation"].real + 1j * held.generation.imag, "dc_reactive": held.dc_reactive}
-        return SetPoints(replace(held, **values), own.is_regulated)
+        return SetPoints(replace(held, **values), own.holds_voltage)
     # An optimum sets the voltage wherever reactive power is its choice. That of a dispatchable load is not.
-    at, low, high = sources_of(network)
+    _, low, high = sources_of(network)
     is_free = (low < high) & np.append(np.isnan(network.generators.q_per_p), np.ones(2 * len(held.dc_sent), bool))
-    return SetPoints(replace(held, **values), np.bincount(at[is_free], minlength=len(own.is_regulated)) > 0)
+    return SetPoints(replace(held, **values), is_free)

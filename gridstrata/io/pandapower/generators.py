@@ -30,6 +30,8 @@ def generator_fields(net: Any, given: dict[str, Any], ppci: Any, row_of: Indices
                 continue
             else:
                 row, costs = _idle(table, unit, row_of), _costs(given, table, index)
+            # In a power flow the others hold their reactive power, and no voltage.
+            row[Gen.VG] *= is_always
             rows.append(row)
             names.append(f"{table} {index}")
             active.append(costs[0])

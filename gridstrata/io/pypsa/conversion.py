@@ -253,7 +253,7 @@ class _Conversion:
         if not self.is_priced and unit.active:
             row, voltage = self.whole.row(bus), self.tables["buses"].at[unit.bus, "v_mag_pu_set"]
             if control not in ("Slack", "PV"):
-                reactive = (unit.sign * unit.q_set,) * 2
+                reactive, voltage = (unit.sign * unit.q_set,) * 2, 0.0
             elif row[Bus.VMAX] == inf:
                 row[[Bus.VMIN, Bus.VMAX]] = voltage
         self.whole.add_generator(bus, active, reactive, cost, unit.active, str(unit.Index), storage, VG=voltage)

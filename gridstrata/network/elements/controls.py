@@ -11,6 +11,7 @@ from ..changes import Editable, edit
 from ..columns import Branch
 from ..errors import InputError, counted
 from ..fields import Field
+from ..graph import first_seen_order
 
 RATIO, SHIFT, SHUNT = "ratio", "phase shift", "shunt"
 A_RANGE = "A range, such as {:g} to {:g}, lets the optimum choose."
@@ -40,6 +41,10 @@ class Controls:
     ratios: Ranges
     shifts: Ranges
     shunts: Ranges
+    # Parallel transformers that are alike move in step, as they do in a substation. Apart, they could drive a current
+    # round between them, which makes equal ratios a saddle point wherever reactive power is to be got rid of.
+    leaders: Indices  # among the free ratios, the first of each such group
+    group: Indices  # for each free ratio
 
 
 class HasControls(Editable):
@@ -99,4 +104,8 @@ def build_controls(case: Case, bus_rows: Indices, branch_rows: Indices) -> Contr
         return Ranges(at, ends[at, 0], ends[at, 1])
 
     taps, shunts = case.side("branch_ranges")[branch_rows], case.side("bus_ranges")[bus_rows]
-    return Controls(free(taps[:, :2]), free(np.radians(taps[:, 2:])), free(shunts / case.base_mva))
+    ratios = free(taps[:, :2])
+    data = case.branch[branch_rows[ratios.at]][:, [*range(Branch.RATE_A + 1), Branch.SHIFT]]
+    group = first_seen_order(np.unique(np.hstack([data, taps[ratios.at]]), axis=0, return_inverse=True)[1].ravel())
+    leaders = np.unique(group, return_index=True)[1]
+    return Controls(ratios, free(np.radians(taps[:, 2:])), free(shunts / case.base_mva), leaders, group)

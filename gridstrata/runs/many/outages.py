@@ -65,6 +65,8 @@ def outage_numbers(run: Run, elements: str, wanted: Any = None) -> list[int]:
     check_choice("kind of element", elements, ELEMENTS)
     if not isinstance(run.network, Network):
         raise InputError("Only a power network has outages.")
+    if run.record.setup.is_power_flow:
+        raise InputError("Outages start from an optimum, and this run is a power flow. Solve its network first.")
     if run.status is not Status.SOLVED:
         raise InputError(f"Outages start from a solved run, and this one is {run.status.words}. Refine it first.")
     live = [int(row) + 1 for row in getattr(run.network, elements).row]

@@ -162,6 +162,11 @@ class Record:
         """As far as the record has been read. Only a run knows whether an engine is still writing it."""
         return Status.RUNNING if self.ending is None else self.ending.status
 
+    @property
+    def is_optimum(self) -> bool:
+        """A power flow may be solved too, but it has no cost."""
+        return self.status is Status.SOLVED and not self.setup.is_power_flow
+
     def checked_step(self, step: int | None) -> int:
         """The step, by default the last."""
         last = len(self.frames) - 1

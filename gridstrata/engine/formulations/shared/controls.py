@@ -49,9 +49,11 @@ def add_emissions(model: Builder, active: Indices) -> None:
 
 
 def ratio_variables(model: Builder) -> Indices:
-    at, low, high = model.network.controls.ratios
+    """One for each free ratio. Those that move in step have the same."""
+    controls = model.network.controls
+    at, low, high = (each[controls.leaders] for each in controls.ratios)
     start, limits = case_settings(model.network)[RATIO][at], between("ratio", "p.u.", 1, low, high)
-    return model.variables(RATIO, branches_of(model.network)[at], low, high, start, limits=limits)
+    return model.variables(RATIO, branches_of(model.network)[at], low, high, start, limits=limits)[controls.group]
 
 
 def shift_variables(model: Builder) -> Indices:
@@ -88,5 +90,5 @@ def chosen_settings(network: Network, values: Mapping[str, Floats]) -> dict[str,
     settings, controls = case_settings(network), network.controls
     for name, ranges in ((RATIO, controls.ratios), (SHIFT, controls.shifts), (SHUNT, controls.shunts)):
         if len(values[name]):
-            settings[name][ranges.at] = values[name]
+            settings[name][ranges.at] = values[name][controls.group] if name == RATIO else values[name]
     return settings

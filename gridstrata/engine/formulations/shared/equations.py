@@ -31,6 +31,10 @@ class NonlinearTerms(Columns):
         """The same on the coarse problem's variables and rows."""
         return self.moved(coarse.variable_of, coarse.row_at)
 
+    def held_in(self, coarse: Coarse) -> Indices:
+        """The fine variables that mean nothing in the coarse problem, and stay at their start there."""
+        return np.zeros(0, dtype=int)
+
     def patterns(self) -> tuple[Pattern, Pattern]:
         """Of the Jacobian and of the Hessian."""
         raise NotImplementedError
@@ -146,8 +150,12 @@ class Equations:
         linear = self.linear.take(row_at[self.linear.row] >= 0)
         constant = sums(coarse.row_of, self.constant[coarse.kept_rows], size)
         constant += sums(row_at[linear.row], linear.coefficient * coarse.offsets[linear.variable], size)
+        variables, is_held = coarse.variables, np.zeros(len(coarse.variables), dtype=bool)
+        for terms in self.nonlinear:
+            is_held[variable_of[terms.held_in(coarse)]] = True
+        lower, upper = (np.where(is_held, variables.start, bound) for bound in (variables.lower, variables.upper))
         return Equations(
-            coarse.variables,
+            replace(variables, lower=lower, upper=upper),
             coarse.rows,
             constant,
             replace(linear, row=row_at[linear.row], variable=variable_of[linear.variable]),

@@ -201,7 +201,10 @@ class Formulation:
         values: dict[str, Any] = {"angle": solution.angle, "voltage": solution.voltage, SERVED: solution.served}
         values |= {ACTIVE: solution.generation.real, REACTIVE: solution.generation.imag}
         values |= {DC_SENT: solution.dc_sent, DC_REACTIVE: solution.dc_reactive.ravel()}
-        values |= {RATIO: solution.ratio[controls.ratios.at], SHIFT: solution.shift[controls.shifts.at]}
+        values |= {
+            RATIO: solution.ratio[controls.ratios.at[controls.leaders]],
+            SHIFT: solution.shift[controls.shifts.at],
+        }
         values |= {SHUNT: solution.susceptance[controls.shunts.at]}
         values |= dict(zip((CHARGE, DISCHARGE, ENERGY), solution.battery, strict=True))
         for kind, quantity in enumerate(self.all_quantities(network)):

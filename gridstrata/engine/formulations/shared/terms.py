@@ -69,9 +69,13 @@ class Ends(NonlinearTerms):
         """A solver asks for values and both derivatives at the same point, so the last is kept."""
         kept: dict[str, Any] = vars(self)
         if kept.get("_x") != (key := x.tobytes()):
-            kept["_x"], kept["_last"] = key, np.empty((len(self.own), 8))
-            kernels.flows.powers(np.frombuffer(key), self.variables, self.own, self.mutual, kept["_last"])
+            kept["_x"], kept["_last"] = key, self._worked_out(np.frombuffer(key))
         return kept["_last"]
+
+    def _worked_out(self, x: Floats) -> Floats:
+        found = np.empty((len(self.own), 8))
+        kernels.flows.powers(x, self.variables, self.own, self.mutual, found)
+        return found
 
     def add_values(self, x: Floats, values: Floats) -> None:
         kernels.flows.add_values(self._flows(x), self.rows, self.limit_weight, self.limit_sag, values)
@@ -99,11 +103,15 @@ class TappedEnds(Ends):
     def merged(self, coarse: Coarse) -> Self:
         return self.turned(coarse).moved(coarse.variable_of, coarse.row_at)
 
-    def _flows(self, x: Floats) -> Floats:
+    def held_in(self, coarse: Coarse) -> Indices:
+        """The coarse network's voltages say nothing of a ratio. Within a node, a shift only drives a current round."""
+        near, far = coarse.variable_of[self.variables[:, :2].T]
+        is_held = np.column_stack([self.powers[:, 1] != 0, (self.powers[:, 2] != 0) & (near == far)])
+        return self.variables[:, 4:][is_held]
+
+    def _worked_out(self, x: Floats) -> Floats:
         found = np.empty((len(self.own), 9))
-        kernels.taps.parts(
-            np.ascontiguousarray(x), self.variables, self.own, self.shunt, self.mutual, self.powers, found
-        )
+        kernels.taps.parts(x, self.variables, self.own, self.shunt, self.mutual, self.powers, found)
         return found
 
     def add_values(self, x: Floats, values: Floats) -> None:
