@@ -41,7 +41,12 @@ class Reference:
         turn = [self._new(a - h, a + h, 0) for a, h in zip(np.radians(bus[:, Bus.VA]), held, strict=True)]
         volt = [self._new(row[Bus.VMIN], row[Bus.VMAX], 1) for row in bus]
         p = [(row[Bus.PD] + row[Bus.GS] * v**2) / unit for row, v in zip(bus, volt, strict=True)]
-        q = [(row[Bus.QD] - row[Bus.BS] * v**2) / unit for row, v in zip(bus, volt, strict=True)]
+        ranges = case.side("bus_ranges")[network.buses.row] / unit
+        shunts = [self._setting(row[Bus.BS] / unit, ends) for row, ends in zip(bus, ranges, strict=True)]
+        q = [row[Bus.QD] / unit - shunt * v**2 for row, shunt, v in zip(bus, shunts, volt, strict=True)]
+        for number, most, worth in case.bids:
+            p[at[number]] += (served := self._new(0, most / unit, 0))
+            self.cost -= worth * unit * served
 
         is_costless = network.is_costless
         for row, cost in zip(gen, case.gencost[network.generators.row], strict=True):
@@ -50,11 +55,20 @@ class Reference:
             p[at[row[Gen.GEN_BUS]]] -= active
             q[at[row[Gen.GEN_BUS]]] -= self._new(row[Gen.QMIN] / unit, row[Gen.QMAX] / unit, 0)
             self._add_cost(np.array([2, 0, 0, 2, 1, 0]) if is_costless else cost, active)
+        rates, (cap, price) = case.side("gen_co2")[network.generators.row, 0], case.co2_policy
+        if rates.any():
+            emitted = sum(rate * self._x[place][0] for rate, place in zip(rates, self._outputs[::2], strict=True))
+            self._g.append((emitted, -np.inf, cap / unit))
+            self.cost += price * unit * emitted
 
-        for row in case.branch[network.branches.row]:
+        for row, ends in zip(
+            *(each[network.branches.row] for each in (case.branch, case.side("branch_ranges"))), strict=True
+        ):
             i, j = at[row[Branch.F_BUS]], at[row[Branch.T_BUS]]
+            ratio = self._setting(row[Branch.TAP] or 1, ends[:2])
+            shift = self._setting(np.radians(row[Branch.SHIFT]), np.radians(ends[2:]))
             for end, (active, reactive) in zip(
-                (i, j), self._flows(row, volt[i], volt[j], turn[i] - turn[j]), strict=True
+                (i, j), self._flows(row, volt[i] / ratio, volt[j], turn[i] - turn[j] - shift), strict=True
             ):
                 p[end], q[end] = p[end] + active, q[end] + reactive
                 if row[Branch.RATE_A]:
@@ -71,6 +85,9 @@ class Reference:
     def _new(self, low, high, start):
         self._x.append((ca.SX.sym("x"), low, high, np.clip(start, low, high)))
         return self._x[-1][0]
+
+    def _setting(self, value, ends):
+        return self._new(*ends, value) if ends[0] < ends[1] else value
 
     def _add_cost(self, row, active):
         numbers = row[4 : 4 + int(row[3]) * (3 - int(row[0]))]
@@ -95,7 +112,6 @@ class Reference:
             active, reactive = self._new(-np.inf, np.inf, 0), self._new(-np.inf, np.inf, 0)
             return (active, reactive), (-active, -reactive)
         g, b, charging = (1 / impedance).real, (1 / impedance).imag, scale * row[Branch.BR_B] / 2
-        near, angle = near / (row[Branch.TAP] or 1), angle - np.radians(row[Branch.SHIFT])
         return [
             (
                 g * own**2 - near * far * (g * ca.cos(turn) + b * ca.sin(turn)),

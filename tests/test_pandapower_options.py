@@ -96,3 +96,25 @@ def test_what_is_pandapowers_own_and_unknown_is_refused_once_it_is_set(monkeypat
     pp.to_json(net, str(tmp_path / "net.json"))
     with pytest.raises(gs.InputError, match="sets flywheel"):
         gs.load(tmp_path / "net.json")
+
+
+def test_with_taps_takes_the_ranges_of_tap_changers_and_switched_shunts():
+    net = pp.create_empty_network()
+    high, low, far = (pp.create_bus(net, kv, min_vm_pu=0.9, max_vm_pu=1.1) for kv in (110, 20, 20))
+    pp.create_ext_grid(net, high)
+    pp.create_transformer(net, high, low, "25 MVA 110/20 kV", tap_pos=2)  # 9 steps of 1.5% either way
+    shifter = {"tap_side": "hv", "tap_min": -4, "tap_max": 6, "tap_neutral": 0, "tap_pos": 0, "tap_step_degree": 2}
+    pp.create_transformer_from_parameters(net, low, far, 25, 20, 20, 0.3, 9, 0, 0, tap_changer_type="Ideal", **shifter)
+    pp.create_load(net, far, 15, 6)
+    pp.create_shunt(net, far, q_mvar=-2, step=1, max_step=4)
+    pp.create_shunt(net, far, q_mvar=1)
+    network = gs.load(net)
+    free = network.with_taps()
+    branches, buses = free.table("branches"), free.table("buses")
+    assert branches.loc[1, ["ratio", "min_ratio", "max_ratio"]].tolist() == pytest.approx([1.03, 0.865, 1.135])
+    assert branches.loc[2, ["min_shift_deg", "max_shift_deg"]].tolist() == pytest.approx([-8, 12])
+    assert buses.loc[far, ["shunt_mvar", "min_shunt_mvar", "max_shunt_mvar"]].tolist() == pytest.approx([1, -1, 7])
+
+    pp.runpp(net)
+    assert solve_here(network).objective == pytest.approx(net.res_ext_grid["p_mw"][0], rel=1e-6)
+    assert solve_here(free).objective < net.res_ext_grid["p_mw"][0] - 0.01

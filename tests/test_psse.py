@@ -173,3 +173,18 @@ def test_a_three_winding_transformers_magnetising_admittance_lies_at_its_first_b
     sections = ["1,'A',220,3,1,1,1,1,0,1.05,1.05\n2,'B',20\n3,'C',10", "2,'1',1,1,1,10", "", "1,'1'", "", transformer]
     (tmp_path / "three.raw").write_text("0,100,33\n\n\n" + "".join(f"{each}\n0\n" for each in sections) + "Q\n")
     assert solve_here(tmp_path / "three.raw").objective == pytest.approx(10 + 0.5 * 1.05**2)
+
+
+def test_with_taps_takes_the_ranges_of_a_raw_file_and_nothing_else_does(tmp_path):
+    plain = gs.load(raw(tmp_path))
+    text = RAW.replace("241.5,0,0,0,0,0,0,0,1.1,0.9", "241.5,0,0,0,0,0,1,0,253,207").replace("'',12", "'',12,3,6,1,-5")
+    (tmp_path / "ranges.raw").write_text(text.format(current="0,0", extra="", dc="", facts=""))
+    network = gs.load(tmp_path / "ranges.raw")
+    assert solve_here(network).objective == solve_here(plain).objective
+    free = network.with_taps()
+    # The ratio is that of the first winding, on 230 kV, over that of the second, which is 0.98.
+    assert free.table("branches").loc[2, ["min_ratio", "max_ratio"]].tolist() == pytest.approx([0.9 / 0.98, 1.1 / 0.98])
+    assert free.table("buses").loc[2, ["min_shunt_mvar", "max_shunt_mvar"]].tolist() == [-5, 18]
+    assert solve_here(free).objective < solve_here(plain).objective
+    with pytest.raises(gs.InputError, match="no ranges"):
+        plain.with_taps()

@@ -60,6 +60,8 @@ def test_a_random_pypsa_network_gives_its_power_flow(seed):
     run = solve_here(gs.load(n, snapshot=1))
     assert n.lines.r["CD"] == 0
     n.pf(x_tol=1e-9)
+    flow = gs.power_flow(run.network)
+    np.testing.assert_allclose(flow.buses["voltage_pu"], n.buses_t.v_mag_pu.iloc[1], atol=1e-6)
     assert run.status == "solved"
     np.testing.assert_allclose(run.buses["voltage_pu"], n.buses_t.v_mag_pu.iloc[1], atol=1e-6)
     np.testing.assert_allclose(run.buses["angle_deg"], np.degrees(n.buses_t.v_ang.iloc[1]), atol=1e-4)
@@ -121,6 +123,55 @@ def test_what_would_change_a_pypsa_cost_is_refused_by_name(spoil, named):
     spoil(n := small_pypsa())
     with pytest.raises(gs.InputError, match=named):
         gs.load(n)
+
+
+def emitting():
+    n = pypsa.Network(snapshots=range(3))
+    n.snapshot_weightings["generators"], n.snapshot_weightings["objective"] = [2, 3, 1], [1, 2, 2]
+    n.add("Carrier", ["coal", "gas"], co2_emissions=[0.34, 0.2])
+    n.add("Bus", ["A", "B", "C"], v_nom=220)
+    n.add("Line", ["ab", "ac"], bus0="A", bus1=["B", "C"], x=9, s_nom=[60, 200])
+    n.add("Transformer", "t", bus0="C", bus1="B", x=0.05, s_nom=200)
+    n.add("Generator", "coal", bus="A", p_nom=200, marginal_cost=20, carrier="coal", efficiency=[0.4, 0.35, 0.4])
+    n.add("Generator", "gas", bus="B", p_nom=200, marginal_cost=50, carrier="gas", efficiency=0.55)
+    n.add("Load", "town", bus="B", p_set=[70, 130, 100])
+    return n
+
+
+def test_a_primary_energy_constraint_is_a_cap_on_a_day_and_in_one_snapshot(tmp_path):
+    n = emitting()
+    n.add("GlobalConstraint", "co2", sense="<=", constant=330)
+    forms = forms_of(n, tmp_path)
+    runs = [solve_here(gs.load(each, snapshots="all"), formulation="dc") for each in forms]
+    n.optimize(log_to_console=False)
+    assert [run.objective for run in runs] == pytest.approx([n.objective] * 3, rel=1e-6)
+    (shadow,) = runs[0].table("limits").query("element == 'emissions'")["shadow_price"]
+    assert (runs[0].summary()["co2_t"], shadow) == pytest.approx((330, -n.global_constraints["mu"]["co2"]), rel=1e-4)
+
+    n = emitting()
+    n.add("GlobalConstraint", "co2", sense="<=", constant=200)
+    run = solve_here(gs.load(n, snapshot=1), formulation="dc")
+    n.optimize([1], log_to_console=False)
+    assert 2 * run.objective == pytest.approx(n.objective, rel=1e-6) and n.global_constraints["mu"]["co2"] < 0
+
+    n.add("StorageUnit", "pile", bus="A", p_nom=9, carrier="coal")
+    with pytest.raises(gs.InputError, match="emissions of pile"):
+        gs.load(n, snapshot=1)
+
+
+def test_an_optimised_phase_shift_is_a_free_one():
+    n = emitting()
+    n.transformers["phase_shift_min"], n.transformers["phase_shift_max"] = -0.3, 5.0
+    run = solve_here(gs.load(n, snapshots="all"), formulation="dc")
+    assert run.branches["shift_deg"][2, 3] == pytest.approx(-0.3, abs=1e-4)
+    if "phase_shift_min" not in n.components["Transformer"].defaults.index:
+        # Before 1.4 PyPSA has no such attribute. More power round the full line is best, so the shift is at that end.
+        fixed = emitting()
+        fixed.transformers["phase_shift"] = -0.3
+        assert run.objective == pytest.approx(solve_here(gs.load(fixed, snapshots="all"), formulation="dc").objective)
+    else:
+        n.optimize(log_to_console=False)
+        assert run.objective == pytest.approx(n.objective, rel=1e-6)
 
 
 def forms_of(n, folder):

@@ -49,7 +49,7 @@ class LiftedProblem:
 
     @cached_property
     def flows(self) -> Sharing:
-        return share_flows(self.problem, self.nodes.graph, self.nodes.agent_of, self.coupling, self.scales.state_weight)
+        return share_flows(self.problem, self.nodes.graph, self.nodes.agent_of, self.coupling, self.statement.worth())
 
     def sharing(self, share: str) -> Sharing:
         return self.flows if share == "flows" else share_nodes(self.coupling)

@@ -170,9 +170,8 @@ def share_nodes(coupling: Coupling) -> Sharing:
     return Sharing(coupling, coupling.target, coupling.holder, sparse.eye_array(len(coupling.holder), format="csr"))
 
 
-def share_flows(
-    problem: Problem, graph: Graph, partition_of: Indices, coupling: Coupling, state_weight: float
-) -> Sharing:
+def share_flows(problem: Problem, graph: Graph, partition_of: Indices, coupling: Coupling, worth: Floats) -> Sharing:
+    """`worth` is the power that a unit of each variable stands for, if it is shared as it is."""
     variables, count = problem.variables, len(coupling.holder)
     kinds = np.unique(variables.kind[variables.is_state])
     variable_of = coupling.variable[coupling.target]
@@ -198,7 +197,7 @@ def share_flows(
     owner_copy = np.zeros(len(coupling.variable), dtype=int)
     owner_copy[coupling.target[coupling.is_owner]] = np.flatnonzero(coupling.is_owner)
     singles = np.column_stack([alone, owner_copy[coupling.target[alone]]]).repeat(2).reshape(-1, 2, 2)
-    halves = np.where(variables.is_state[variable_of[alone]], state_weight, 1.0) / 2
+    halves = worth[variable_of[alone]] / 2
 
     # Each flow has an entry at both its holders, and each entry weighs two copies.
     copies = np.concatenate([pairs.repeat(2, axis=0), singles]).reshape(-1, 2)

@@ -13,6 +13,7 @@ from ....models.model import Model, Role, System, Terms
 from ....network.arrays import Floats, Indices, Mask
 from ....network.consequences import cannot_balance
 from ....network.costs import Costs
+from ....network.elements.controls import RATIO, SHIFT
 from ....network.elements.generator import RAMP
 from ....network.errors import InputError, amount, listed
 from ....network.network import Network
@@ -66,6 +67,10 @@ class Statement:
         """The row that caps the emissions."""
         return None
 
+    def worth(self) -> Floats:
+        """By about how much a unit of each variable moves a balance."""
+        return np.where(self.problem.variables.is_state, self.scales.state_weight, 1.0)
+
     def node_name(self, node: int) -> str:
         return f"{self.terms.node} {self.system.graph.ids[node]}"
 
@@ -116,6 +121,12 @@ class PowerStatement(Statement):
     @property
     def cap(self) -> Block | None:
         return self.rows[-1] if self.system.emissions.is_capped else None
+
+    def worth(self) -> Floats:
+        worth, branches = super().worth(), self.system.branches
+        for block in (block for block in self.variables if block.name in (RATIO, SHIFT)):
+            worth[block.places] = np.abs(branches.series[np.searchsorted(branches.row, block.elements.numbers - 1)])
+        return worth
 
     def node_name(self, node: int) -> str:
         snapshot, bus = divmod(node, self.system.graph.size)
