@@ -28,6 +28,8 @@ nav:
   - tutorial.md
   - app.md
   - changes.md
+  - controls.md
+  - flow.md
   - why.md
   - formulations.md
   - day.md

@@ -101,10 +101,10 @@ def with_random_controls(seed):
 @pytest.mark.parametrize("seed", range(int(os.environ.get("GRIDSTRATA_TEST_SEEDS", 6))))
 def test_random_controls_cost_what_a_separate_model_finds(seed):
     network = with_random_controls(seed)
-    run = solve_here(gs.partition(network, 2), "auto")
-    assert (run.status, run.objective) == ("solved", pytest.approx(Reference(network).solve().cost, rel=2e-4))
+    run, cost = solve_here(gs.partition(network, 2), "auto"), Reference(network).solve().cost
+    assert (run.status, run.objective) == ("solved", pytest.approx(cost, rel=2e-4))
     relaxed = solve_here(network, formulation="soc")
-    assert relaxed.status == "solved" and relaxed.objective <= run.objective + 1e-5 * abs(run.objective)
+    assert relaxed.status == "solved" and relaxed.objective <= cost + 1e-6 * abs(cost)
 
 
 @pytest.mark.parametrize("level", ["fine", "coarse"])
@@ -135,8 +135,8 @@ def test_all_of_them_work_across_boundaries_and_from_an_earlier_run(formulation)
     for start in (None, before):
         run = solve_here(across_the_controls(EVERYTHING), "auto", start, formulation=formulation)
         assert (run.status, run.objective) == ("solved", pytest.approx(central.objective, rel=2e-4))
-    # Each partition but the one that holds the cap shares one sum of emissions.
-    assert run.table("coupling").query("quantity == 'emissions' and not is_owner").shape[0] == 2
+    # Each partition but the one that holds the cap shares one sum, if it emits anything.
+    assert run.table("coupling").query("quantity == 'emissions' and not is_owner").shape[0] == 1
     assert run.summary()["co2_t"] <= 255.05
     if formulation == "dc":
         assert run.branches["ratio"].tolist() == CASE30.table("branches")["ratio"].tolist()

@@ -16,7 +16,17 @@ ORDER = [
     *("cli", "app", "exports", "views.plots", "views", "runs"),
     *(
         f"engine.{name}"
-        for name in ("schemes", "driver", "agents", "hierarchy", "formulations", "solver", "problem", "process")
+        for name in (
+            "schemes",
+            "driver",
+            "power_flow",
+            "agents",
+            "hierarchy",
+            "formulations",
+            "solver",
+            "problem",
+            "process",
+        )
     ),
     *("layouts", "sample_cases", "models", "io", "network", "collector"),
 ]

@@ -43,6 +43,16 @@ def test_a_record_of_each_format_opens_whole_and_goes_on(tmp_path, version):
     assert model.table("variables").loc["supply[0]", "value"] == pytest.approx(4, rel=1e-3)
 
 
+def test_a_kept_record_with_controls_and_a_kept_power_flow_open_whole(tmp_path):
+    run = opened(tmp_path, (KEPT / "format-4-controls.run").read_bytes())
+    assert len(run.network.changes) == 6 and not run.network.unchanged.changes
+    assert validated(run).holds() and validated(run).cost == pytest.approx(run.objective)
+    assert run.summary()["co2_t"] == pytest.approx(200, abs=0.1) and "emissions cap" in run.explain_price(7)
+    flow = opened(tmp_path, (KEPT / "format-4-flow.run").read_bytes())
+    assert flow.status == "solved" and "usd" not in "".join(flow.buses)
+    np.testing.assert_allclose(flow.buses["voltage_pu"], run.buses["voltage_pu"], atol=1e-5)
+
+
 def test_a_run_is_laid_out_only_once_it_is_saved_and_then_as_one_written_to_a_file(tmp_path, monkeypatch):
     calls, compute = [], layout.computed_layout
     monkeypatch.setattr(layout, "computed_layout", lambda *given: calls.append(given) or compute(*given))

@@ -31,7 +31,9 @@ class RunFigure(Page):
         self, comparison: Comparison, look: Look, step: int | None = None, dpi: float = 100, moves: bool = False
     ) -> None:
         super().__init__(look, INCHES, dpi)
-        self.runs, self.labels, panels = comparison.runs, comparison.labels, list(look.panels or ("map", *USUAL))
+        self.runs, self.labels = comparison.runs, comparison.labels
+        has_steps = not all(run.record.setup.is_power_flow for run in self.runs)
+        panels = list(look.panels or ("map", *USUAL * has_steps))
         measures = measures_for(self.runs[0].record.terms, [frame for run in self.runs for frame in run.record.frames])
         for name in panels:
             check_choice("panel", name, ["map", "dispatch", *measures])
@@ -72,7 +74,8 @@ class RunFigure(Page):
         if len(self.runs) > 1:
             return run.network.name + when
         parts, schemes = counted(run.hierarchy.partitions, "partition"), schemes_of(run).replace(" →", ", then")
-        title = f"{run.network.name}{when}, in {parts}: {schemes} ({run.status.words})"
+        where = "" if run.record.setup.is_power_flow else f", in {parts}"
+        title = f"{run.network.name}{when}{where}: {schemes} ({run.status.words})"
         changes = textwrap.shorten(" ".join(run.network.changes), 150, placeholder=" …")
         return f"{title}. Changed: {changes}" if changes else title
 

@@ -183,7 +183,7 @@ class Assembly:
         row = np.zeros(Gen.APF + 1)
         row[[Gen.GEN_BUS, Gen.VG, Gen.MBASE, Gen.GEN_STATUS]] = bus, 1, self.base_mva, is_on
         row[[Gen.PMIN, Gen.PMAX, Gen.QMIN, Gen.QMAX]] = *active, *reactive
-        row[[Gen.PG, Gen.QG]] = np.clip(0, *active), np.clip(0, *reactive)
+        row[[Gen.PG, Gen.QG]] = [min(max(0.0, low), high) for low, high in (active, reactive)]
         for column, value in more.items():
             row[Gen[column]] = value
         # An upper limit of exactly 0 would bind it to the fixed power factor of MATPOWER's dispatchable loads.

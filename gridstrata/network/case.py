@@ -97,7 +97,7 @@ class Case:
             tables["bus_coordinates"] = self.coordinates
         if self.partition is not None:
             tables["bus_partition"] = self.partition[:, None]
-        tables |= self.sides | ({"demand_bids": self.bids} if len(self.bids) else {})
+        tables |= dict(self.sides) | ({"demand_bids": self.bids} if len(self.bids) else {})
         if self.co2_policy != NO_POLICY:
             tables["co2_policy"] = np.array([self.co2_policy])
         if np.any(self.rates_current):

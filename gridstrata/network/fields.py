@@ -51,7 +51,7 @@ class Field:
         if value is None and self.may_be_none:
             return None
         if self.usual_range and isinstance(value, tuple | list | np.ndarray) and len(np.atleast_1d(value)) == 2:
-            return replace(self, usual_range=None).checked_range(*value, title=title)
+            return replace(self, usual_range=None).checked_range(value[0], value[1], title)
         if not (self._fits(value) and (not self.choices or value in self.choices)):
             raise InputError(f"{title or self.label} must be {self._wanted}, not {value!r:.40}.")
         return self.kind(value)

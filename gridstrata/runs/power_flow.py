@@ -119,11 +119,11 @@ def _add_frames(
         "coarse_seconds": 0.0,
     }
     for step in (0, 1):
-        work = {
+        work: dict[str, Any] = {
             "solve_seconds": np.full(step, seconds),
             "iterations": np.full(step, sum(flow.iterations for flow in flows)),
         }
-        times = {"seconds": step * seconds, "step_seconds": step * seconds}
+        times: dict[str, Any] = {"seconds": step * seconds, "step_seconds": step * seconds}
         frame = Frame(**facts | work | times, step=step, event=SCHEME * (not step), ranks=np.zeros(step, dtype=int))
         writer.add_frame(frame, Iterate(x, np.full(len(errors), np.nan), errors, 0 * errors))
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -44,7 +45,7 @@ def explanation(record: Record, node: int, far_node: int, snapshot: int) -> Expl
 
 
 def _broken_at(record: Record, network: Network, node: int, far_node: int, snapshot: int) -> Explanation:
-    own = {"branch": np.flatnonzero(np.isin(branch_ends(network), (node, far_node)).all(axis=1)) + 1}
+    own: dict[str, Any] = {"branch": np.flatnonzero(np.isin(branch_ends(network), (node, far_node)).all(axis=1)) + 1}
     if far_node < 0:
         own = {
             "bus": network.buses.number[[node]],

@@ -62,7 +62,7 @@ THEMES = {
 def theme_variables(theme: Theme) -> dict[str, str]:
     """The styles that app.css needs on its root."""
     colours = {f"--gs-{name}": value for name, value in asdict(theme).items() if isinstance(value, str)}
-    return colours | {"background": theme.page, "color": theme.ink}
+    return colours | {"--gs-alarm": ALARM, "background": theme.page, "color": theme.ink}
 
 
 def rgb(colours: tuple[str, ...] | list[str]) -> Floats:

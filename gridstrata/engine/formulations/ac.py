@@ -52,8 +52,8 @@ def state(model: Builder) -> None:
     shunt = fixed_shunts(network)
     at = np.flatnonzero(shunt)
     model.add_terms(ends(at, at, shunt[at], np.zeros(len(at), complex), np.full(len(at), -1), *np.zeros((2, len(at)))))
-    if len(at := network.controls.shunts.at):
-        model.add_terms(Shunts(q_balance[at, None], np.column_stack([shunt_variables(model), voltage[at]])))
+    if len(free := network.controls.shunts.at):
+        model.add_terms(Shunts(q_balance[free, None], np.column_stack([shunt_variables(model), voltage[free]])))
 
 
 def _add_branches(model: Builder, both: list[Ends]) -> None:
@@ -62,7 +62,7 @@ def _add_branches(model: Builder, both: list[Ends]) -> None:
     is_free = np.zeros((2, len(branches.row)), dtype=bool)
     is_free[0, controls.ratios.at] = is_free[1, controls.shifts.at] = True
     for ends in both:
-        model.add_terms(ends.take(~is_free.any(axis=0)))
+        model.add_terms(ends.take(~(is_free[0] | is_free[1])))
     if not len(at := np.flatnonzero(is_free.any(axis=0))):
         return
 

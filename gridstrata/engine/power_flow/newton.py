@@ -44,7 +44,8 @@ class Newton:
         rows = np.concatenate([place[self._rows]] * 2 + [place[self._rows + size]] * 2)
         columns = np.concatenate([place[y.indices], place[y.indices + size]] * 2)
         self._kept = np.flatnonzero((rows >= 0) & (columns >= 0))
-        self._entries, self._order = (rows[self._kept], columns[self._kept]), None
+        self._entries = rows[self._kept], columns[self._kept]
+        self._order: Any = None
         self._lay_out(np.arange(len(self._allowed)))
 
     def solve(self, angle: Floats, voltage: Floats, is_damped: bool) -> tuple[Floats, Floats, bool]:

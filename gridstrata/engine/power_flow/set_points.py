@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...network.arrays import Floats, Indices, Mask
+from ...network.arrays import Floats, Indices, Mask, as_complex
 from ...network.columns import Bus, BusType, DcLine, Gen
 from ...network.elements.controls import RATIO, SHIFT, SHUNT
 from ...network.network import Network
@@ -48,7 +48,7 @@ def own_set_points(network: Network) -> SetPoints:
 
     settings, angle = case_settings(network), np.radians(bus[:, Bus.VA])
     held = Solution(
-        generation=(gen[:, Gen.PG] + 1j * gen[:, Gen.QG]) / base,
+        generation=as_complex(gen[:, Gen.PG : Gen.QG + 1])[:, 0] / base,
         dc_sent=(line[:, DcLine.PF] / base).clip(lines.p_min, lines.p_max),
         dc_reactive=(line[:, [DcLine.QF, DcLine.QT]].T / base).clip(lines.q_min, lines.q_max),
         price=np.full(len(bus), complex(np.nan, np.nan)),

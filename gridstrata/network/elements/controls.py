@@ -23,7 +23,7 @@ def _chosen(label: str, meaning: str, usual: tuple[float, float], **limits: Any)
 
 Setting = float | tuple[float, float]
 Ratio = Annotated[Setting, _chosen("Ratio", "The tap at the from end.", (0.9, 1.1), above=0)]
-Shift = Annotated[Setting, _chosen("Shift (degrees)", "The delay at the from end.", (-10, 10), least=-360, most=360)]
+Shift = Annotated[Setting, _chosen("Shift (deg)", "The delay at the from end.", (-10, 10), least=-360, most=360)]
 Shunt = Annotated[Setting, _chosen("Shunt (MVAr)", "What it gives at 1 p.u.", (0, 40))]
 TAP_END = Field("A tap's ratio", above=0)
 
@@ -91,7 +91,7 @@ def set_or_free(row: Floats, column: int, ends: Floats, wanted: Setting | None, 
 
 def range_columns(case: Case, side: str, *names: str) -> dict[str, Floats]:
     """For an input table, if anything in it is free. What is fixed has none."""
-    ranges, columns = case.side(side), {}
+    ranges, columns = case.side(side), dict[str, Floats]()
     for name, low, high in zip(names, ranges.T[0::2], ranges.T[1::2], strict=True):
         if (is_free := low < high).any():
             columns |= {f"min_{name}": np.where(is_free, low, np.nan), f"max_{name}": np.where(is_free, high, np.nan)}

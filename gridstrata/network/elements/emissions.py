@@ -26,7 +26,11 @@ class Emissions:
     """The engine counts them as the p.u. of power with which the dirtiest generator would emit as much."""
 
     unit: float  # in t/h
-    is_capped: bool
+    capped: Indices  # the generators that count towards a cap
+
+    @property
+    def is_capped(self) -> bool:
+        return len(self.capped) > 0
 
 
 class HasEmissions(Editable):
@@ -57,8 +61,8 @@ def build_emissions(case: Case, generator_rows: Indices) -> Emissions:
     cap, price = case.co2_policy
     if not (cap > -np.inf and np.isfinite(price)):
         raise InputError("The cap and the price of emissions must be numbers.")
-    dirtiest = float(np.abs(case.side("gen_co2")[generator_rows]).max())
-    return Emissions(case.base_mva * (dirtiest or 1.0), bool(dirtiest) and cap < np.inf)
+    rates = np.abs(case.side("gen_co2")[generator_rows, 0])
+    return Emissions(case.base_mva * (float(rates.max()) or 1.0), np.flatnonzero((rates > 0) & (cap < np.inf)))
 
 
 def cap_links(case: Case, emissions: Emissions) -> Iterator[Link]:

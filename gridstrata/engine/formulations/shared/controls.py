@@ -8,7 +8,7 @@ from ....models.model import Quantity, Role
 from ....network.arrays import Floats, Indices
 from ....network.columns import Branch, Bus
 from ....network.elements.bid import SERVED
-from ....network.elements.controls import RATIO, SHIFT, SHUNT
+from ....network.elements.controls import RATIO, SHIFT, SHUNT, Ranges
 from ....network.elements.emissions import EMISSIONS
 from ....network.network import Network
 from .builder import Builder, Elements, between, branches_of, buses_of
@@ -37,21 +37,21 @@ def add_bids(model: Builder, balance: Indices) -> None:
 
 def add_emissions(model: Builder, active: Indices) -> None:
     """Each partition has its own sum, so that it shares one number. The cap is a link over those sums."""
-    network = model.network
-    at = network.generators.bus
+    network, capped = model.network, model.network.emissions.capped
+    at = network.generators.bus[capped]
     _, first, group = np.unique(model.partition_of[at], return_index=True, return_inverse=True)
     owners = Elements(EMISSIONS, np.arange(len(first)) + 1, at[first])
-    rates = network.case.side("gen_co2")[network.generators.row, 0] * network.base_mva / network.emissions.unit
+    rates = network.case.side("gen_co2")[network.generators.row[capped], 0] * network.base_mva / network.emissions.unit
     sums = model.variables(EMISSIONS, owners, -np.inf, np.inf)
     rows = model.rows("sum of emissions", Role.UNIT, owners, 0, 0)
     model.add(rows, -1, sums)
-    model.add(rows[group], rates, active)
+    model.add(rows[group], rates, active[capped])
 
 
 def ratio_variables(model: Builder) -> Indices:
     """One for each free ratio. Those that move in step have the same."""
     controls = model.network.controls
-    at, low, high = (each[controls.leaders] for each in controls.ratios)
+    at, low, high = Ranges._make(each[controls.leaders] for each in controls.ratios)
     start, limits = case_settings(model.network)[RATIO][at], between("ratio", "p.u.", 1, low, high)
     return model.variables(RATIO, branches_of(model.network)[at], low, high, start, limits=limits)[controls.group]
 

@@ -183,7 +183,7 @@ class Formulation:
         values = {quantity.name: x[kinds == kind] for kind, quantity in enumerate(self.all_quantities(network))}
         reactive, converters = values[REACTIVE], values[DC_REACTIVE]
         settings = chosen_settings(network, values)
-        chosen = {"ratio": settings[RATIO], "shift": settings[SHIFT], "susceptance": settings[SHUNT]}
+        chosen: dict[str, Any] = {"ratio": settings[RATIO], "shift": settings[SHIFT], "susceptance": settings[SHUNT]}
         return Solution(
             generation=values[ACTIVE] + 1j * (reactive if self.has_reactive else 0),
             dc_sent=values[DC_SENT],

@@ -1,0 +1,55 @@
+"""Controls, bids and a power flow on the map."""
+
+import re
+
+import pytest
+from driving import eventually, solve_here, until
+from playwright.sync_api import expect
+
+import gridstrata as gs
+
+
+def saving_is(visitor, before, after):
+    found = re.search(r"It costs ([\d,.]+) \$/h less than before", visitor.page.locator(".status").inner_text())
+    assert found and float(found[1].replace(",", "")) == pytest.approx(before.objective - after.objective, rel=0.02)
+
+
+def test_cards_free_controls_and_add_a_bid_and_the_status_says_what_each_saves(explore):
+    visitor, network = explore("?case=case30_ieee&scheme=newton&tolerance=1e-5"), gs.load("case30_ieee")
+    card, before = visitor.page.locator(".fields"), solve_here(network)
+    visitor.find("branch 2")
+    visitor.press("Free the shift")
+    run = solve_here(network := network.with_branch(2, shift_deg=(-10, 10)))
+    eventually(saving_is, visitor, before, run)
+    expect(card.get_by_role("textbox", name="Shift")).to_have_value("-10 to 10")
+    visitor.skip()
+    visitor.sees(f"This run has a shift of {run.branches['shift_deg'][2]:.1f}"[:-2])
+
+    card.get_by_role("textbox", name="Ratio").fill("1.1 to 0.9")
+    visitor.page.keyboard.press("Enter")
+    visitor.sees("is upside down")
+
+    visitor.find("bus 5")
+    visitor.page.get_by_text("Add a bid", exact=True).click()
+    visitor.type_into("Worth ($/MWh)", 70)
+    eventually(saving_is, visitor, run, solve_here(network.with_new_bid(5, max_mw=30, usd_per_mwh=70)))
+    visitor.press("Free the shunt")
+    until(lambda: "changes=branch.2.shift_deg:-10/10,new_bid:5/30/70,bus.5.shunt_mvar:0/40" in visitor.address)
+    visitor.press("Fix the shunt")
+    visitor.changes("Branch 2", "Bid 1")
+
+
+def test_a_power_flow_shows_what_is_overloaded_and_is_no_optimum_to_measure_against(explore, tmp_path):
+    network = gs.load("case30_ieee")
+    gs.power_flow(network.with_load(1.02), dispatch=solve_here(network)).save(tmp_path / "flow.run")
+    visitor = explore("?case=teaching&scheme=newton")
+    visitor.upload(tmp_path / "flow.run")
+    visitor.sees("Beyond a limit: 1 branch")
+    assert len(until(lambda: visitor.column("overloaded", "x0"))) == 1
+    visitor.find("branch 1")
+    visitor.sees("MVA, beyond its limit of 138.")
+    for tab in ("Inspect", "Timeline", "Partitions", "Day", "Outages", "Convergence"):
+        visitor.press(tab)
+    visitor.type_into("Rating (MVA)", 200)
+    changed = network.with_load(1.02).with_branch(1, rating_mva=200)
+    eventually(saving_is, visitor, solve_here(network.with_load(1.02)), solve_here(changed))
