@@ -86,12 +86,12 @@ def _binding_in(
         share = worth * typical / (scales.price * power)
         values, shadow = np.broadcast_to(limit.values, len(worth)), worth * limit.room
         shadow = shadow if limit.times is None else shadow * x[limit.times]
-        is_at_to_end = block.side == "to" or (limit is block.limits[1] and not is_upper)
+        is_at_to_end: bool = block.side == "to" or (limit is block.limits[1] and not is_upper)
         for at in np.flatnonzero(share > np.maximum(room / typical, NEGLIGIBLE)).tolist():
-            named: tuple[str, int, str] = elements.kind, int(elements.numbers[at]), limit.name
+            named = elements.kind, int(elements.numbers[at]), limit.name
             figures = float(values[at]), float(shadow[at]), limit.unit
             place = block.snapshot, is_row, int(block.places[at]), int(elements.node[at]), is_at_to_end
-            yield Binding(*named, *figures, *place)
+            yield Binding(*named + figures + place)
 
 
 def limits_table(record: Record) -> pd.DataFrame:
