@@ -151,6 +151,12 @@ def test_the_first_order_schemes_head_for_the_same_optimum(scheme):
     assert run.status.has_result and run.objective == pytest.approx(solve_here(network).objective, rel=0.05)
 
 
+def test_the_relaxation_of_a_dense_network_with_many_taps_is_solved():
+    network = gs.load("case89_pegase").with_taps(0.9, 1.1)
+    run = solve_here(network, "newton", formulation="soc", max_steps=30)
+    assert run.status == "solved" and run.objective < solve_here(network).objective
+
+
 def test_a_day_has_one_cap_and_its_own_controls_in_each_period():
     day = EVERYTHING.with_periods([0.7, 1.0, 0.85], hours=2).with_ramps(0.3).with_emissions(cap_t=1250)
     central, run = solve_here(day), solve_here(gs.partition(day, 2, spans=3), "auto")

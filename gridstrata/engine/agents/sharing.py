@@ -189,6 +189,8 @@ def share_flows(problem: Problem, graph: Graph, partition_of: Indices, coupling:
     ]
     pairs = np.array(found, dtype=int).reshape(-1, 2, 2)
     is_held = (pairs >= 0).all(axis=(1, 2))
+    # A node may have several states of one kind.
+    is_held[is_held] = (variable_of[pairs[is_held, 0]] == variable_of[pairs[is_held, 1]]).all(axis=1)
     pairs, admittance = pairs[is_held], np.repeat(graph.weights[ties], len(kinds))[is_held]
     level = np.full(len(pairs), LEVEL_WEIGHT / 2)
 

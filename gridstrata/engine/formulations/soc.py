@@ -150,7 +150,8 @@ def _add_ratios(model: Builder, w: Indices) -> Indices:
         return at
     lines = branches_of(model.network)[at]
     bounds = (buses.v_min[lines.node] / high) ** 2 * 0.9, (buses.v_max[lines.node] / low) ** 2 * 1.1
-    behind = model.variables(BEHIND_TAP, lines, *bounds, 1 / (low * high))
+    # As a state, it is the pivot of its pair's voltage drop, like the w whose place it takes.
+    behind = model.variables(BEHIND_TAP, lines, *bounds, 1 / (low * high), is_state=True, instance=at)
     limits = Limit("least ratio", "p.u.", low, 2 * low, behind), Limit("most ratio", "p.u.", high, 2 * high, behind)
     _keep_between(model, lines, w[lines.node], behind, (low**2, high**2), limits)
     return behind

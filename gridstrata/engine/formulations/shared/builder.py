@@ -115,6 +115,7 @@ class Builder:
         side: str = "",
         is_state: bool = False,
         offset: Any = 0.0,
+        instance: Any = 0,
     ) -> Indices:
         """Of the quantity of that name. Without a start, each begins midway between its bounds, or else nearest 0."""
         node, count = self._first_node + elements.node, len(elements)
@@ -124,7 +125,9 @@ class Builder:
             start = (np.where(bounded, lower, 0) + np.where(bounded, upper, 0)) / 2
         kind, start = np.full(count, self._kinds[name]), np.clip(start, lower, upper)
         self._variables.append(
-            Variables(node, kind, np.full(count, is_state), lower, upper, start, _each(node, offset), 0 * kind)
+            Variables(
+                node, kind, np.full(count, is_state), lower, upper, start, _each(node, offset), instance + 0 * kind
+            )
         )
         self.variable_blocks.append(Block(name, elements, self._next(0, count), limits, side, self._snapshot))
         return self.variable_blocks[-1].places
