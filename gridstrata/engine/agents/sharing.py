@@ -188,9 +188,9 @@ def share_flows(problem: Problem, graph: Graph, partition_of: Indices, coupling:
         for kind, holder, node in product(kinds.tolist(), holders, nodes)
     ]
     pairs = np.array(found, dtype=int).reshape(-1, 2, 2)
-    is_held = (pairs >= 0).all(axis=(1, 2))
-    # A node may have several states of one kind.
-    is_held[is_held] = (variable_of[pairs[is_held, 0]] == variable_of[pairs[is_held, 1]]).all(axis=1)
+    # A node may have several states of one kind, and both holders must have the same one.
+    held = np.append(variable_of, -1)[pairs]
+    is_held = ((held[:, 0] >= 0) & (held[:, 0] == held[:, 1])).all(axis=1)
     pairs, admittance = pairs[is_held], np.repeat(graph.weights[ties], len(kinds))[is_held]
     level = np.full(len(pairs), LEVEL_WEIGHT / 2)
 
