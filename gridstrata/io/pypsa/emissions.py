@@ -29,7 +29,8 @@ def emissions_of(given: dict[str, pd.DataFrame], horizon: Horizon, is_day: bool)
 
     def of(name: str) -> tuple[pd.DataFrame, pd.Series]:
         table = given.get(name, pd.DataFrame())
-        return table, column_of(table, "carrier", "").map(by_carrier).fillna(0.0) * column_of(table, "active", True)
+        rates = by_carrier.reindex(column_of(table, "carrier", ""), fill_value=0.0).set_axis(table.index)
+        return table, rates * column_of(table, "active", True)
 
     generators, rates = of("generators")
     has_curve = column_of(generators, f"efficiency{CURVE}", None).notna()
@@ -44,7 +45,7 @@ def emissions_of(given: dict[str, pd.DataFrame], horizon: Horizon, is_day: bool)
         table, own = of(name)
         if name == "stores":
             # A store has the carrier of its bus.
-            own = own.abs() + column_of(table, "bus", "").map(of("buses")[1]).fillna(0.0).abs()
+            own = own.abs() + of("buses")[1].reindex(column_of(table, "bus", ""), fill_value=0.0).abs().to_numpy()
         uncounted += list(table.index[own.ne(0) & ~column_of(table, cyclic, False)])
     if uncounted:
         raise InputError(
