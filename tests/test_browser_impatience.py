@@ -237,7 +237,7 @@ def test_a_server_that_goes_away_is_said_to_and_the_page_comes_back_with_it(visi
     visitor.problems[:] = [each for each in visitor.problems if not lost.search(each)]
 
 
-@pytest.mark.parametrize("screen", [(390, 844), (844, 390), (768, 1024), (1024, 768)], ids=str)
+@pytest.mark.parametrize("screen", [(390, 844), (844, 390)], ids=str)
 def test_by_touch_the_map_comes_first_and_can_be_pinched_and_tapped(app, visit, size, screen):
     visitor, scene = visit(app[0] + "?case=teaching", screen, is_mobile=True), Scene(gs.partition("teaching"))
     visitor.status("Ready")

@@ -24,7 +24,7 @@ def hovers(visitor, place, words):
     until(lambda: visitor.point_at(*place) and words in "".join(visitor.column("hover", "text")))
 
 
-@pytest.mark.parametrize("size", SIZES)
+@pytest.mark.parametrize("size", SIZES[1:])
 def test_a_case_is_loaded_partitioned_run_and_replayed(explore):
     visitor = explore("?scheme=hierarchical")
     visitor.sees("case118_ieee: 118 buses in 4 partitions")

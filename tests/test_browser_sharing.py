@@ -1,13 +1,12 @@
 """Saving, replaying, following and embedding."""
 
-import shutil
+import itertools
 import subprocess
 import sys
 
 import nbclient
 import nbformat
 import psutil
-import pytest
 from browsing import SIZES, jupyterlab, served
 from driving import COMMAND, LONG, ROOT, fields_of, solve_here, until
 from playwright.sync_api import expect
@@ -133,10 +132,15 @@ def test_two_explorers_in_jupyterlab_do_not_interfere(visit, tmp_path):
         visitor.page.close()
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_an_example_notebook_runs(path, tmp_path):
-    notebook = nbformat.read(shutil.copy(path, tmp_path), as_version=4)
-    nbclient.execute(notebook, cwd=tmp_path, timeout=200)
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert any("application/vnd.holoviews_exec.v0+json" in output.get("data", {}) for output in outputs)
-    assert not any("Traceback" in output.get("text", "") for output in outputs)
+def test_the_example_notebooks_run(tmp_path):
+    """They share a kernel, which takes longer to start than most of them take to run. Each begins with no names."""
+    notebooks = {path.stem: nbformat.read(path, as_version=4) for path in NOTEBOOKS}
+    reset = nbformat.v4.new_code_cell
+    whole = nbformat.v4.new_notebook(metadata=next(iter(notebooks.values())).metadata)
+    whole.cells = [cell for notebook in notebooks.values() for cell in (reset("%reset -f"), *notebook.cells)]
+    cells = iter(nbclient.execute(whole, cwd=tmp_path, timeout=200).cells)
+    for name, notebook in notebooks.items():
+        own = itertools.islice(cells, len(notebook.cells) + 1)
+        outputs = [output for cell in own for output in cell.get("outputs", [])]
+        assert any("application/vnd.holoviews_exec.v0+json" in output.get("data", {}) for output in outputs), name
+        assert not any("Traceback" in output.get("text", "") for output in outputs), name

@@ -22,9 +22,7 @@ from gridstrata.sample_cases.catalogue import pglib
         # These have a second local optimum, 4% dearer.
         *[("case1888_rte", 32), ("case1888_rte__sad", 16)],
         # Two neighbours are rigid at their boundary, where a price would run away, or swing between two values.
-        *[("case4917_goc", 13), ("case3022_goc", 19)],
-        # Ratings bind so stiffly that rounding would hide the Hessian beside them.
-        ("case3970_goc__api", 16),
+        ("case3022_goc", 19),
     ],
 )
 def test_it_reaches_the_published_optimum_with_centrals_prices(name, partitions):

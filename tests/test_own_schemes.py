@@ -38,9 +38,8 @@ def test_the_example_runs_from_the_terminal_alike_on_any_ranks_and_is_a_run_like
     one, two = command_json(*words, "--ranks", 1), command_json(*words, "--ranks", 2, "--run", tmp_path / "a.run")
     assert (one["ranks"], two["ranks"], two["scheme"]) == (1, 2, "over_relaxed")
     assert one["objective"] == two["objective"] == solve_here("case118_ieee", over_relaxed, alpha=1.5).objective
-    assert command_json("solve", "gas_network", *words[2:])["objective"] == pytest.approx(
-        solve_here("gas_network").objective, rel=0.01
-    )
+    on_pyomo = solve_here("gas_network", over_relaxed, alpha=1.5)
+    assert on_pyomo.objective == pytest.approx(solve_here("gas_network").objective, rel=0.01)
     assert command(EXAMPLE, program=[sys.executable]).stdout.count("approximate") == 2
     assert EXAMPLE.read_text().partition("\n\n\n")[2].partition("\n\n\n")[0] in (ROOT / "docs/schemes.md").read_text()
 

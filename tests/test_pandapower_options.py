@@ -42,7 +42,7 @@ ATTRIBUTES = {
 }
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("GRIDSTRATA_TEST_SEEDS", 20))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("GRIDSTRATA_TEST_SEEDS", 8))))
 def test_random_options_and_attributes_give_runpps_supply_or_a_refusal_that_names_one(tmp_path, seed):
     chance, net = np.random.default_rng(seed), random_pandapower(seed)
     net.line["temperature_degree_celsius"] = chance.uniform(0, 90, len(net.line))

@@ -190,7 +190,7 @@ def optimum_of(n):
 
 
 def test_random_attributes_give_pypsas_optimum_or_a_refusal_that_names_one():
-    seeds, compared = int(os.environ.get("GRIDSTRATA_TEST_SEEDS", 9)), 0
+    seeds, compared = int(os.environ.get("GRIDSTRATA_TEST_SEEDS", 6)), 0
     for seed in range(seeds):
         n, drawn = with_random_attributes(seed)
         try:

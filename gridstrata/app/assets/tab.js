@@ -10,15 +10,17 @@ function fitPhones() {
 
 function greet(model) {
   const token = [...crypto.getRandomValues(new Uint32Array(4))].join("-");
-  let earlier = "";
+  let [earlier, load] = ["", null];
   try {
     earlier = sessionStorage.getItem("gridstrata") ?? "";
     sessionStorage.setItem("gridstrata", token);
+    load = sessionStorage.getItem("gridstrata-load");
+    sessionStorage.removeItem("gridstrata-load");
   } catch {
     // Where the browser allows no storage, a reload starts afresh.
   }
   const is_reload = performance.getEntriesByType("navigation")[0]?.type === "reload";
-  model.send_msg({ token, earlier, is_reload, address: location.search, number: trail().at(-1) ?? null });
+  model.send_msg({ token, earlier, is_reload, load, address: location.search, number: trail().at(-1) ?? null });
 }
 
 function followHistory(model) {

@@ -1,16 +1,19 @@
 """The browser's tab: its address and history follow the workspace's, and a reload loses nothing."""
 
 import asyncio
+from dataclasses import replace
 from typing import Any
 from urllib.parse import parse_qsl
 
 import param
 from panel.custom import JSComponent
 
+from ...network.network import Network
 from ...runs.many.queue import KEPT_SECONDS
 from ..assets import asset
 from ..look import styled
 from ..state.address import query_of
+from ..state.changes import with_load_scale
 from ..state.navigator import Navigator
 from ..state.workspace import forget_old_tabs, keep_tab, take_tab
 
@@ -51,8 +54,16 @@ class Tab(JSComponent):
                 if data.get("is_reload") and kept.history.entry and kept.history.at(number):
                     number = kept.history.entry.number
                 self._state.act(self._navigator.restore, kept, query, number)
+                if data.get("is_reload") and data.get("load"):
+                    self._state.tasks.start(self._scale_load(str(data["load"])[:20]))
             self.greeted.set()
             self._state.tasks.start(self._stay_known())
+
+    async def _scale_load(self, typed: str) -> None:
+        """To where the slider was left. If the server had heard of that, nothing changes."""
+        value = self._navigator.value
+        if isinstance(network := (await self._state.scene_of(value.unchanged)).hierarchy.network, Network):
+            self._navigator.choose(replace(value, changes=with_load_scale(network, value.changes, typed)), True)
 
     async def _stay_known(self) -> None:
         while not self._navigator.runner.is_abandoned():
