@@ -7,11 +7,11 @@ from argparse import Namespace
 
 from ..engine.driver.verdict import Status
 from ..exports.formats import export
-from ..io.files import checked_output, resolved
+from ..io.files import resolved
 from ..network.errors import InputError
 from ..runs.power_flow import power_flow
 from ..runs.solving import names_a_run
-from .solve import check_solution
+from .solve import check_outputs
 from .subjects import changed_by, given_flags, print_facts, print_notes, run_from, system_from
 
 FACTS = (
@@ -37,9 +37,7 @@ def run_flow(arguments: Namespace) -> int:
     dispatch = None if record is None else run_from(record)
     network = changed_by(arguments, dispatch.network) if dispatch and is_run else system_from(arguments)
     inputs = [*network.sources, *([resolved(record)] if record else [])]
-    check_solution(arguments, network, inputs)
-    if arguments.run is not None:
-        checked_output(arguments.run, arguments.overwrite, inputs)
+    check_outputs(arguments, network, inputs)
     print_notes(network.notes)
     # The status and its reason are printed below, so Python's warning would only repeat them.
     with warnings.catch_warnings(action="ignore"):

@@ -93,9 +93,7 @@ def _begun(arguments: Namespace, given: dict[str, Any], prepare: bool) -> Run:
     keeps_partitions = earlier is not None and not given_flags(arguments, SPLIT_FLAGS)
     subject = system_from(arguments) if keeps_partitions else hierarchy_from(arguments)
     inputs = [*subject.sources, *([] if earlier is None else [resolved(arguments.start_from)])]
-    check_solution(arguments, getattr(subject, "network", subject), inputs)
-    if arguments.run is not None:
-        checked_output(arguments.run, arguments.overwrite, inputs)
+    check_outputs(arguments, getattr(subject, "network", subject), inputs)
     run = begin(subject, options, arguments.run, arguments.overwrite, earlier, prepare=prepare)
     print_notes(run.network.notes)
     return run
@@ -105,7 +103,7 @@ def _reopened(arguments: Namespace, given: dict[str, Any]) -> Run:
     for flag in given_flags(arguments, (*SPLIT_FLAGS, *CHANGE_FLAGS, "coordinates", "run", "start_from")):
         raise InputError(f"A run goes on in its own record with its own hierarchy, so {flag} cannot be given.")
     run = run_from(arguments.case)
-    check_solution(arguments, run.network, [resolved(arguments.case)])
+    check_outputs(arguments, run.network, [resolved(arguments.case)])
     if arguments.refine and run.status is Status.SOLVED and not given.keys() - {"ranks"}:
         return run
     if arguments.refine and "scheme" not in given and run.status in UNFINISHED:
@@ -126,10 +124,15 @@ def _parameters(arguments: Namespace, scheme: Any) -> dict[str, Any]:
     return parameters
 
 
-def check_solution(arguments: Namespace, system: object, inputs: list[Path]) -> None:
+def check_outputs(arguments: Namespace, system: object, inputs: list[Path]) -> None:
     """Before the work, not after it."""
-    if arguments.solution is None:
-        return
+    if arguments.solution is not None:
+        _check_solution(arguments, system, inputs)
+    if arguments.run is not None:
+        checked_output(arguments.run, arguments.overwrite, inputs)
+
+
+def _check_solution(arguments: Namespace, system: object, inputs: list[Path]) -> None:
     path = checked_output(arguments.solution, arguments.overwrite, inputs)
     if arguments.run is not None and path == resolved(arguments.run):
         raise InputError("--run and --solution name the same file.")

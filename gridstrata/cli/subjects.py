@@ -83,7 +83,6 @@ def system_from(arguments: Namespace) -> System:
 
 
 def changed_by(arguments: Namespace, system: System) -> System:
-
     if getattr(arguments, "only_periods", None) and not arguments.periods:
         raise InputError("--only-periods chooses among those of --periods, which is not given.")
     if not (flags := given_flags(arguments, [*EDIT_FLAGS, "change", "periods"])):

@@ -109,8 +109,7 @@ def to_pyomo(
         raise InputError("to_pyomo needs a power network, or a hierarchy of one.")
     network.case.day.check_has_periods()
     is_numbered = bool(network.snapshots.noun)  # whether each index ends in a snapshot's number
-    has_controls = network.has_controls
-    is_plain = formulation == "ac" and not has_controls
+    is_plain = formulation == "ac" and not network.has_controls
 
     def stated(network: Network, owned: Mask | None = None) -> Any:
         if is_plain and not is_numbered:
@@ -125,7 +124,7 @@ def to_pyomo(
         raise InputError("Ask for either one partition or the coarse network, and pass a hierarchy.")
     if is_numbered:
         raise InputError("A day is given whole. Ask for a partition or the coarse network of one snapshot.")
-    if partition is None and has_controls:
+    if partition is None and network.has_controls:
         raise InputError("The coarse network is given only without free controls, bids and a cap on emissions.")
     if partition is None:
         return stated(coarse_network(network, source.coarse_of))

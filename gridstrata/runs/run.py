@@ -251,12 +251,12 @@ class Run:
             self.record = self.control.record = Record(target, setup=self.record.setup)
 
     def __repr__(self) -> str:
+        if self.record.setup.is_power_flow:
+            return f"<Power flow of {self.network.name}: {self.status}. {self.reason}>"
         steps, has_cost = counted(self.steps, "step"), self.steps and self.status is not Status.INFEASIBLE
         cost = f", {self.objective:,.2f} {self.record.terms.cost_unit}" if has_cost else ""
         if has_cost and isinstance(self.network, Network) and self.network.is_costless:
             cost = f", losses of {amount(losses_of(self.record))} {self.record.terms.cost_unit}"
-        if self.record.setup.is_power_flow:
-            return f"<Power flow of {self.network.name}: {self.status}. {self.reason}>"
         why = f". {self.ending().summary}" * (self.status is Status.FAILED)
         return f"<Run of {self.network.name}: {self.options['scheme']}, {self.status}, {steps}{cost}{why}>"
 

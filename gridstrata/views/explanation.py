@@ -15,7 +15,7 @@ from ..runs.results.broken_limits import broken_limits
 from ..runs.results.limits import Binding, binding_limits
 from ..runs.results.price_split import price_split
 from ..runs.results.steps import PowerResults
-from ..runs.results.tables import power_results, results_of
+from ..runs.results.tables import results_of
 
 MOST_LIMITS = 3
 NOT_FINAL = "The run is not solved, so its prices are not yet those of the optimum."
@@ -51,7 +51,8 @@ def _broken_at(record: Record, network: Network, node: int, far_node: int, snaps
             "bus": network.buses.number[[node]],
             "generator": network.generators.row[network.generators.bus == node] + 1,
         }
-    results = power_results(record)[snapshot]
+    results = results_of(record, None, snapshot)
+    assert isinstance(results, PowerResults)
     sentences = [
         f"{each['element'].capitalize()} {number} is at {actual:,.4g} {each['unit']}, beyond its limit of {value:,.4g}."
         for each in broken_limits(results.network, results.solution)

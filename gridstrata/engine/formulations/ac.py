@@ -1,5 +1,6 @@
 """AC optimal power flow in polar form, (30), with all that case files add to it."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -61,26 +62,24 @@ def _add_branches(model: Builder, both: list[Ends]) -> None:
     branches, controls = model.network.branches, model.network.controls
     is_free = np.zeros((2, len(branches.row)), dtype=bool)
     is_free[0, controls.ratios.at] = is_free[1, controls.shifts.at] = True
+    is_tapped = is_free[0] | is_free[1]
     for ends in both:
-        model.add_terms(ends.take(~(is_free[0] | is_free[1])))
-    if not len(at := np.flatnonzero(is_free.any(axis=0))):
+        model.add_terms(ends.take(~is_tapped))
+    if not len(at := np.flatnonzero(is_tapped)):
         return
 
-    has_ratio, has_shift = is_free[:, at]
-    tap, series, chosen = branches.tap[at], branches.series[at], (ratio_variables(model), shift_variables(model))
-    fixed = np.where(has_ratio, 1, np.abs(tap)) * np.where(has_shift, 1, tap / np.abs(tap))
-    total = series + 0.5j * branches.charging[at]
-    for ends, own, mutual, shunt, powers in (
-        (both[0].take(at), total / np.abs(fixed) ** 2, -series / fixed.conj(), branches.from_shunt, (-2, -1, -1)),
-        (both[1].take(at), total, -series / fixed, branches.to_shunt, (0, -1, 1)),
-    ):
+    # The admittances without what is chosen, and without the shunts, which lie before the tap.
+    ratio, none = np.abs(branches.tap), 0 * branches.series
+    fixed = np.where(is_free[0], 1, ratio) * np.where(is_free[1], 1, branches.tap / ratio)
+    own, mutual = admittances(replace(branches, tap=fixed, from_shunt=none, to_shunt=none), np.zeros_like(is_tapped))
+    (has_ratio, has_shift), chosen = is_free[:, at], (ratio_variables(model), shift_variables(model))
+    for end, (shunt, signs) in enumerate([(branches.from_shunt, (-2, -1, -1)), (branches.to_shunt, (0, -1, 1))]):
+        ends = both[end].take(at)
         variables = ends.variables.take([0, 1, 2, 3, 2, 0], axis=1)
         variables[has_ratio, 4], variables[has_shift, 5] = chosen
-        limits, scaled = (
-            (ends.limit_weight, ends.limit_sag),
-            np.column_stack([has_ratio, has_ratio, has_shift]) * powers,
-        )
-        model.add_terms(TappedEnds(ends.rows, variables, own, mutual, *limits, shunt[at], scaled.astype(float)))
+        powers = np.column_stack([has_ratio, has_ratio, has_shift]) * np.array(signs, dtype=float)
+        limits = ends.limit_weight, ends.limit_sag
+        model.add_terms(TappedEnds(ends.rows, variables, own[end, at], mutual[end, at], *limits, shunt[at], powers))
 
 
 def read(network: Network, values: Values) -> dict[str, Any]:

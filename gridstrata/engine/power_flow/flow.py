@@ -32,12 +32,10 @@ def flow_of(network: Network, set_points: SetPoints, holds_reactive_limits: bool
     held, buses, size = set_points.held, network.buses, len(network.buses.row)
     assert held.angle is not None
     at, low, high = sources_of(network)
-    is_slack = _slack_buses(network, np.bincount(at, set_points.holds_voltage, size) > 0)
-    holds = set_points.holds_voltage | (is_slack & (np.bincount(at, set_points.holds_voltage, size) == 0))[at]
-    is_regulated, reactive = (
-        is_slack | (np.bincount(at, holds, size) > 0),
-        np.append(held.generation.imag, held.dc_reactive),
-    )
+    has_holder = np.bincount(at, set_points.holds_voltage, size) > 0
+    is_slack = _slack_buses(network, has_holder)
+    holds, is_regulated = set_points.holds_voltage | (is_slack & ~has_holder)[at], is_slack | has_holder
+    reactive = np.append(held.generation.imag, held.dc_reactive)
     low, high = np.where(holds, low, reactive), np.where(holds, high, reactive)
     balances, angle, voltage, iterations = _balances(network, held), held.angle, held.magnitudes, 0
     while True:

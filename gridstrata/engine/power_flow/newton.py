@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ...network.arrays import Complexes, Floats, Mask
+from ..problem.problem import positions_of
 
 TOLERANCE = 1e-8  # in p.u., as in MATPOWER
 ROUNDING = 1e-15  # times a bus's admittance. Beside a closed switch, no voltages balance more exactly
@@ -40,7 +41,7 @@ class Newton:
         self._rows = np.repeat(np.arange(size), np.diff(y.indptr))
         self._diagonal = np.flatnonzero(self._rows == y.indices)
         self._allowed = np.tile(TOLERANCE + ROUNDING * np.abs(y.data[self._diagonal]), 2)[self.is_free]
-        place = np.where(self.is_free, np.cumsum(self.is_free) - 1, -1)
+        place = positions_of(np.flatnonzero(self.is_free), 2 * size)
         rows = np.concatenate([place[self._rows]] * 2 + [place[self._rows + size]] * 2)
         columns = np.concatenate([place[y.indices], place[y.indices + size]] * 2)
         self._kept = np.flatnonzero((rows >= 0) & (columns >= 0))

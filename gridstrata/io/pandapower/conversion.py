@@ -279,7 +279,7 @@ def _from_ppc(
         "branch_name": _branch_names(net, len(branch)),
     }
     case = replace(case_from_fields(name, fields), rates_current=bool(branch[:, Branch.RATE_A].any()))
-    of_branches, of_buses = offered_ranges(copy.deepcopy(net), ppc)
+    of_branches, of_buses = offered_ranges(net, ppc)
     case = case.with_sides(branch_offered_ranges=of_branches, bus_offered_ranges=of_buses[is_kept])
     return with_terminal_shunts(case, at_from, at_to), number
 

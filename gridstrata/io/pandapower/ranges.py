@@ -1,5 +1,6 @@
 """The ranges of a network's tap changers and switched shunts, from pandapower's own conversion at their two ends."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -12,16 +13,16 @@ TAPS = (("trafo", "tap"), ("trafo", "tap2"), ("trafo3w", "tap"))
 
 
 def offered_ranges(net: Any, ppc: Any) -> tuple[Floats, Floats]:
-    """For each row of the converted branches and buses. The network is left with its taps and steps moved."""
-    shunt, ends = net.shunt, []
-    is_switched = (shunt.max_step > 1) | (shunt.step < shunt.max_step)
-    taps = [
-        (net[table], tap) for table, tap in TAPS if net[table].filter(regex=f"^{tap}_(min|max)").notna().any(axis=None)
-    ]
+    """For each row of the converted branches and buses."""
+    is_switched = (net.shunt.max_step > 1) | (net.shunt.step < net.shunt.max_step)
+    taps = [(name, tap) for name, tap in TAPS if net[name].filter(regex=f"^{tap}_(min|max)").notna().any(axis=None)]
     if not (taps or is_switched.any()):
         return np.zeros((len(ppc["branch"]), 4)), np.zeros((len(ppc["bus"]), 2))
+    net = copy.deepcopy(net)
+    shunt, ends = net.shunt, []
     for end, is_on in (("min", shunt.q_mvar > 0), ("max", shunt.q_mvar < 0)):
-        for table, tap in taps:
+        for name, tap in taps:
+            table = net[name]
             table[f"{tap}_pos"] = table[f"{tap}_{end}"].astype(float).fillna(table[f"{tap}_pos"].astype(float))
         shunt["step"] = shunt.step.where(~is_switched, shunt.max_step * is_on)
         ends.append(_pd2ppc(net)[0])

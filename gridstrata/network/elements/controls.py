@@ -43,8 +43,12 @@ class Controls:
     shunts: Ranges
     # Parallel transformers that are alike move in step, as they do in a substation. Apart, they could drive a current
     # round between them, which makes equal ratios a saddle point wherever reactive power is to be got rid of.
-    leaders: Indices  # among the free ratios, the first of each such group
     group: Indices  # for each free ratio
+
+    @property
+    def leaders(self) -> Indices:
+        """Among the free ratios, the first of each group."""
+        return np.unique(self.group, return_index=True)[1]
 
 
 class HasControls(Editable):
@@ -107,5 +111,4 @@ def build_controls(case: Case, bus_rows: Indices, branch_rows: Indices) -> Contr
     ratios = free(taps[:, :2])
     data = case.branch[branch_rows[ratios.at]][:, [*range(Branch.RATE_A + 1), Branch.SHIFT]]
     group = first_seen_order(np.unique(np.hstack([data, taps[ratios.at]]), axis=0, return_inverse=True)[1].ravel())
-    leaders = np.unique(group, return_index=True)[1]
-    return Controls(ratios, free(np.radians(taps[:, 2:])), free(shunts / case.base_mva), leaders, group)
+    return Controls(ratios, free(np.radians(taps[:, 2:])), free(shunts / case.base_mva), group)

@@ -43,9 +43,8 @@ def dispatch(record: Record, step: int | None, theme: Theme) -> Chart:
     given = base * np.array([(each.solution.battery[1] - each.solution.battery[0]).sum() for each in power])
     groups += [("batteries", BATTERY, given)] * bool(len(network.batteries.row))
 
-    groups += [("bids", theme.accent, -base * np.array([each.solution.served.sum() for each in power]))] * bool(
-        len(network.bids.row)
-    )
+    if len(network.bids.row):
+        groups.append(("bids", theme.accent, -base * np.array([each.solution.served.sum() for each in power])))
     bars, above, below = [], np.zeros(len(power)), np.zeros(len(power))
     for label, colour, mw in groups:
         start, above, below = np.where(mw < 0, below, above), above + mw.clip(min=0), below + mw.clip(max=0)

@@ -51,7 +51,8 @@ def add_emissions(model: Builder, active: Indices) -> None:
 def ratio_variables(model: Builder) -> Indices:
     """One for each free ratio. Those that move in step have the same."""
     controls = model.network.controls
-    at, low, high = Ranges._make(each[controls.leaders] for each in controls.ratios)
+    leaders = controls.leaders
+    at, low, high = Ranges._make(each[leaders] for each in controls.ratios)
     start, limits = case_settings(model.network)[RATIO][at], between("ratio", "p.u.", 1, low, high)
     return model.variables(RATIO, branches_of(model.network)[at], low, high, start, limits=limits)[controls.group]
 

@@ -17,5 +17,6 @@ def __getattr__(name: str) -> Any:
 
 def load() -> None:
     """The first time after an install, this compiles them. Few runs need those for taps."""
-    for name in __all__[:-1]:
-        __getattr__(name)
+    for name in __all__:
+        if name != "taps":
+            __getattr__(name)
