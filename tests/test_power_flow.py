@@ -134,5 +134,6 @@ def test_the_terminal_holds_a_runs_dispatch_and_exits_with_1_if_it_fails(tmp_pat
     found = json.loads(done.stdout)
     assert (done.returncode, found["status"], found["limits"][0]["limit"]) == (0, "solved", "rating")
     assert gs.load(tmp_path / "b.m").summary()["branches"] == 40
+    assert "No cost; worst imbalance" in (tmp_path / "b.m").read_text()
     done = command("flow", "case30_ieee", "--scale-load", 9)
     assert done.returncode == 1 and "does not converge" in done.stdout

@@ -35,7 +35,7 @@ def write_solved_case(run: Run, path: Path, function_name: str, step: int, perio
     frame, name = record.frames[step], run.network.name + record.snapshots.when(index)
     cost = (
         "No cost"
-        if run.status is Status.INFEASIBLE
+        if run.status is Status.INFEASIBLE or np.isnan(frame.objective)
         else f"{record.terms.objective.capitalize()} {frame.objective:.4f} {record.terms.cost_unit}"
     )
     comments = [
