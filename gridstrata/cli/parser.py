@@ -200,7 +200,7 @@ def _add_options(parser: argparse.ArgumentParser) -> None:
     for name, option in OPTIONS.items():
         flag = "--" + name.replace("_", "-")
         if option.kind is bool:
-            parser.add_argument(flag, action="store_true", default=None, help=option.help)
+            parser.add_argument(flag, action=argparse.BooleanOptionalAction, help=option.help)
         elif name == "scheme":
             known = " ".join(f"{each.name}: {each.help}" for each in schemes().values()).replace("%", "%%")
             parser.add_argument(flag, metavar="NAME|FILE.py:NAME", help=f"{option.help} {known} By default auto.")

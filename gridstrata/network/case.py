@@ -10,6 +10,7 @@ from .arrays import Floats, Mask
 from .columns import Branch, Cost, DcLine, Gen, Store
 from .day import Day
 from .errors import MAX_BUSES, InputError
+from .security import Security
 
 
 class Side(NamedTuple):
@@ -53,6 +54,8 @@ OWN_FIELDS = (
     "rates_current",
     "demand_bids",
     "co2_policy",
+    "outage_list",
+    "outage_policy",
 )
 NO_POLICY = (np.inf, 0.0)
 # A rating of 0 is no limit, so this one stands for a branch that may carry nothing.
@@ -88,6 +91,7 @@ class Case:
     day: Day = Day()
     bids: Floats = field(default_factory=lambda: np.zeros((0, 3)))  # the bus, the most MW and the $/MWh of each
     co2_policy: tuple[float, float] = NO_POLICY  # the cap in t over all snapshots, and the price in $/t
+    security: Security | None = None
     added: tuple[int, int, int] = (0, 0, 0)  # how many of the last buses, generators and branches changes have added
 
     def tables(self) -> dict[str, Floats]:
@@ -102,7 +106,7 @@ class Case:
             tables["co2_policy"] = np.array([self.co2_policy])
         if np.any(self.rates_current):
             tables["rates_current"] = np.reshape(self.rates_current, (-1, 1)).astype(float)
-        return tables
+        return tables | ({} if self.security is None else self.security.tables())
 
     def side(self, name: str) -> Floats:
         """A copy of one of SIDES."""
@@ -165,6 +169,9 @@ def case_from_fields(name: str, fields: Mapping[str, Any]) -> Case:
         sides={name: table for name, side in SIDES.items() if (table := _beside(fields, name, side)) is not None},
         rates_current=_rates_current(fields),
         notes=tuple(notes),
+        security=Security.from_tables(
+            numeric_table(fields, "outage_list", 2), numeric_table(fields, "outage_policy", 3)
+        ),
         bids=numeric_table(fields, "demand_bids", 3),
         co2_policy=next(
             ((cap, price) for cap, price, *_ in numeric_table(fields, "co2_policy", 2).tolist()), NO_POLICY

@@ -16,6 +16,8 @@ MAX_NESTING = 40
 MAX_MAT_SECONDS = 30
 MAX_STEPS = 100_000
 MAX_PERIODS, MAX_BUS_PERIODS = 8_784, 500_000  # the hours of a leap year, and the buses times the periods
+# The buses times the periods times the outages: of a list, and of a run that states them all from its start.
+MAX_BUS_OUTAGES, MAX_STATED_BUSES = 25_000_000, 500_000
 MAX_TABLE_PERIODS = 4 * MAX_PERIODS  # in a table from which some are chosen: the quarter hours of a year
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, depth_first_order
 
 from .arrays import Floats, Indices, Mask
 
@@ -99,3 +99,22 @@ def first_seen_order(labels: Indices) -> Indices:
     """Renumber labels from 0 without gaps, in the order in which they first appear."""
     _, first, compact = np.unique(labels, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(first))[compact]
+
+
+def bridges(size: int, tails: Indices, heads: Indices) -> Mask:
+    """For each link, whether it is the only way between its ends. Parallel links and loops never are."""
+    pieces = Graph.from_links(range(size), tails, heads, np.ones(len(tails))).pieces()
+    roots = np.unique(pieces, return_index=True)[1]
+    ends = np.append(tails, np.full(len(roots), size)), np.append(heads, roots)
+    links = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(size + 1,) * 2)
+    order, parent = depth_first_order(links, size, directed=False)
+    # In a depth-first tree every link joins a node to an ancestor. This counts those that leave each subtree.
+    rank = np.argsort(order)
+    lower, upper = np.where(rank[tails] > rank[heads], [tails, heads], [heads, tails])
+    leaving, parents = (
+        (np.bincount(lower, minlength=size + 1) - np.bincount(upper, minlength=size + 1)).tolist(),
+        parent.tolist(),
+    )
+    for node in order[:0:-1].tolist():
+        leaving[parents[node]] += leaving[node]
+    return (parent[lower] == upper) & (np.array(leaving)[lower] == 1)

@@ -22,9 +22,11 @@ from .elements.controls import Controls, build_controls
 from .elements.dc_line import DcLines, build_dc_lines
 from .elements.emissions import Emissions, build_emissions, cap_links
 from .elements.generator import Generators, build_generators, ramp_links
+from .elements.outages import build_outages
 from .elements.rows import UNLIMITED_MVA, check_tables
 from .errors import Topic, listed
 from .graph import Graph, first_seen_order
+from .security import Outage
 from .snapshots import Link, Snapshots
 
 
@@ -41,6 +43,7 @@ class Grid:
     bids: Bids
     controls: Controls
     emissions: Emissions
+    outages: tuple[Outage, ...]  # which the dispatch must survive
     notes: tuple[str, ...]
     is_costless: bool  # whether it came without costs, so that the least generation is sought
 
@@ -140,10 +143,11 @@ def build_grid(case: Case, may_price_losses: bool = True, switches: Switches | N
     buses = build_buses(case, np.flatnonzero(kept), first_seen_order(island[kept]), capacity, notes)
     branches = build_branches(case, position, switches or Switches.of(case), notes)
     dc_lines = build_dc_lines(case, position, notes)
+    outages = build_outages(case, len(buses.row), branches, generators.row, notes)
     notes.sort(key=Topic.COUNTS.covers)
     parts = past_shifters(buses, branches), generators, branches, dc_lines, build_batteries(case, position)
     controls, emissions = build_controls(case, buses.row, branches.row), build_emissions(case, generators.row)
-    return Grid(case, *parts, build_bids(case, position), controls, emissions, tuple(notes), is_costless)
+    return Grid(case, *parts, build_bids(case, position), controls, emissions, outages, tuple(notes), is_costless)
 
 
 def past_shifters(buses: Buses, branches: Branches) -> Buses:

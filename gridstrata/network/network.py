@@ -19,15 +19,23 @@ from .elements.bus import BUS, HasBuses
 from .elements.controls import HasControls
 from .elements.emissions import HasEmissions
 from .elements.generator import GENERATOR, HasGenerators
+from .elements.outages import security_words
 from .errors import counted
 from .fields import Field, check_choice
 from .grid import Grid, build_grid
+from .security import RATINGS, Security
 
 if TYPE_CHECKING:
     import networkx as nx
     import pandas as pd
 
 Hours = Annotated[float, Field("The hours of a period", above=0)]
+Response = Annotated[
+    float, Field("Response", "The share of its range by which a generator may move after an outage.", least=0, most=1)
+]
+ShortagePrice = Annotated[float, Field("The shortage price", above=0)]
+EMERGENCY = Field("Emergency rating", "After an outage, a branch may carry this many times its rating.", above=0)
+EMERGENCY_TITLE = 'The emergency rating, unless it is "B" or "C",'
 ELEMENTS = {each.name: each for each in (BUS, GENERATOR, BRANCH)}
 
 
@@ -90,7 +98,7 @@ class Network(Grid, HasBuses, HasBranches, HasGenerators, HasBatteries, HasBids,
             hours: The length of a period; by default that of the table's times, or else 1.
             only: The periods to take from a long table, counted from 1, such as `range(1, 25)`.
         """
-        from ..io.periods import set_periods  # A table of profiles may be a file, so this one import points upwards.
+        from ..io.periods import set_periods  # A table of profiles may be a file, so this import points upwards.
 
         case, words, files = set_periods(self.case, profiles, hours, only)
         return replace(self._changed(case, *words, replaces=("periods", "day")), sources=(*self.sources, *files))
@@ -102,6 +110,37 @@ class Network(Grid, HasBuses, HasBranches, HasGenerators, HasBatteries, HasBids,
 
         case, words = set_curve(self.case, curve)
         return self._changed(case, *words, replaces=("day",))
+
+    @edit(purpose="survive every outage", numbers=("response", "emergency", "shortage_price"))
+    def with_outages(
+        self,
+        branches: Any = "all",
+        generators: Any = None,
+        *,
+        response: Response = 0.0,
+        emergency: float | str = 1.0,
+        shortage_price: ShortagePrice | None = None,
+    ) -> Network:
+        """With a dispatch that must survive the loss of each of these elements. They replace any earlier list.
+
+        Args:
+            branches: "all", which leaves out those whose loss splits the network; their numbers; None; or a DataFrame,
+                a CSV or Excel table, or one of MATPOWER's `contab` files, any of which may name generators too.
+            generators: "all", their numbers, or a table.
+            response: The share of its range by which a generator may move after an outage. Those at the reference bus
+                move freely.
+            emergency: The factor on the ratings after an outage, or "B" or "C" for the case's own.
+            shortage_price: The $/MWh of what any bus lacks after an outage. Without it, nothing may be lacking.
+        """
+        from ..io.outages import listed_outages
+
+        is_letter = isinstance(emergency, str) and emergency.strip().upper() in RATINGS
+        rating = str(emergency).strip().upper() if is_letter else EMERGENCY.checked(emergency, EMERGENCY_TITLE)
+        listed, files = listed_outages(self.case, branch=branches, generator=generators)
+        case = replace(self.case, security=(security := Security(tuple(listed), response, rating, shortage_price)))
+        words = security_words(security, len(build_grid(case).outages))
+        secure = self._changed(case, words, replaces=("outages",), emergency=rating)
+        return replace(secure, sources=(*self.sources, *files))
 
     def with_change(self, change: Change) -> Network:
         return getattr(self, f"with_{change.edit}")(**dict(change.values))
@@ -126,6 +165,7 @@ class Network(Grid, HasBuses, HasBranches, HasGenerators, HasBatteries, HasBids,
             "branches": len(self.branches.row),
             "generators": len(self.generators.row),
             "load_mw": round(float(self.buses.load.real.sum() * self.base_mva), 6),
+            **({"outages": len(self.outages)} if self.case.security else {}),
         } | self.snapshots.facts(batteries=len(self.batteries.row))
 
     def to_networkx(self) -> nx.Graph:
@@ -138,6 +178,7 @@ class Network(Grid, HasBuses, HasBranches, HasGenerators, HasBatteries, HasBids,
         sizes = [counted(facts[key], noun) for key, noun in (("buses", "bus"), ("branches", "branch"))]
         sizes.append(counted(facts["generators"], "generator"))
         sizes += [counted(facts["periods"], "period")] if "periods" in facts else []
+        sizes += [counted(facts["outages"], "outage")] if "outages" in facts else []
         return f"<Network {self.name}: {', '.join(sizes)}, {facts['load_mw']:,.1f} MW of load>"
 
 
@@ -148,7 +189,7 @@ EDITS: dict[str, Edit] = {
     for kind in Network.__bases__
     for each in vars(kind).values()
     if hasattr(each, "edit") and each.edit.is_addition == is_addition
-}
+} | {"outages": vars(Network.with_outages)["edit"]}
 
 
 def build_network(case: Case, may_price_losses: bool = True, switches: Switches | None = None) -> Network:

@@ -186,11 +186,13 @@ def for_matpower(network: Network, solution: Solution, slack: Complexes) -> tupl
     if price := case.co2_policy[1]:
         case = replace(case, gencost=with_slopes(case.gencost, price * case.side("gen_co2")[:, 0]))
         remarks.append("The price of emissions is part of the generators' costs.")
+    if case.security is not None:
+        remarks.append("The outages are no part of this file, and its prices include what they cost.")
     if (shift := 1 - bus[:, Bus.BUS_I].min()) > 0:
         for table, columns in ((bus, 1), (gen, 1), (branch, 2), (dcline, 2)):
             table[:, :columns] += shift
         remarks.append(f"MATPOWER numbers buses from 1, so each number here is {shift:.0f} more than in the run.")
-    return replace(case, sides={}, rates_current=False, co2_policy=NO_POLICY), remarks
+    return replace(case, sides={}, rates_current=False, co2_policy=NO_POLICY, security=None), remarks
 
 
 def _with_results(table: Floats, first: int, last: int) -> Floats:

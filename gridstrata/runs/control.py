@@ -21,7 +21,7 @@ from ..engine.process.launch import Engine, WarmEngines
 from ..engine.process.mpi import cores
 from ..engine.schemes.registry import continued, find
 from ..engine.solver.binding import chosen_solver
-from ..network.errors import InputError
+from ..network.errors import MAX_STATED_BUSES, InputError
 from ..network.network import Network
 from .record.record import Record
 from .request import GO_ON, PAUSE, SWITCH, Request, sendable
@@ -183,5 +183,11 @@ def fitted(options: Options, hierarchy: Hierarchy) -> Options:
     assert options.definition is not None
     if not options.definition.is_built_in:
         pickle.dumps(options.definition)
-    most = partitions if find(options.definition).method.is_divided else 1
+    contingencies = len(system.outages) * len(system.snapshots) if isinstance(system, Network) else 0
+    if not options.screen and contingencies * system.graph.size > MAX_STATED_BUSES:
+        raise InputError(
+            f"Without screening, the limit of buses times periods times outages is {MAX_STATED_BUSES:,}, and this "
+            f"network has {contingencies * system.graph.size:,}. Screen them, or list fewer."
+        )
+    most = partitions + contingencies if find(options.definition).method.is_divided else 1
     return replace(options, ranks=min(options.ranks or cores(), most))

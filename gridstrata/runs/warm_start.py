@@ -11,8 +11,7 @@ from ..engine.agents.sharing import copy_prices
 from ..engine.driver.frames import Start
 from ..engine.driver.starts import Handover
 from ..engine.driver.verdict import Status
-from ..engine.formulations.shared.builder import Block
-from ..engine.formulations.shared.systems import PowerStatement, Statement
+from ..engine.formulations.shared.systems import PowerStatement, Statement, counterparts
 from ..engine.hierarchy.hierarchy import Hierarchy, with_supplied_coarse
 from ..engine.hierarchy.partitioning import default_spans
 from ..engine.problem.problem import Problem, lagrangian_gradient
@@ -144,25 +143,8 @@ def _counterparts(before: Setup, setup: Setup, statement: Statement) -> tuple[In
     if not isinstance(statement, PowerStatement):
         models: Any = before.hierarchy.network, statement.system
         return _positions(models[0].labels, models[1].labels), _positions(_balance_keys(before), _balance_keys(setup))
-    earlier = before.statement
-    assert isinstance(earlier, PowerStatement)
-    ids, last = (earlier.system.buses.number, statement.system.buses.number), len(earlier.system.snapshots) - 1
-
-    def matched(old: list[Block], new: list[Block], size: int) -> Indices:
-        """Elements are the same if they have one number and one bus. Further snapshots repeat the last one."""
-        found, known = np.full(size, -1), {(block.name, block.side, block.snapshot): block for block in old}
-        for block in new:
-            if (twin := known.get((block.name, block.side, min(block.snapshot, last)))) is not None:
-                _, here, there = np.intersect1d(block.elements.numbers, twin.elements.numbers, return_indices=True)
-                is_same = ids[1][block.elements.node[here]] == ids[0][twin.elements.node[there]]
-                found[block.places[here[is_same]]] = twin.places[there[is_same]]
-        return found
-
-    was_balance, is_balance = (each.problem.rows.role == Role.BALANCE for each in (earlier, statement))
-    balances = [block for block in statement.rows if len(block.places) and is_balance[block.places[0]]]
-    row = matched(earlier.rows, balances, len(is_balance))[is_balance]
-    variable = matched(earlier.variables, statement.variables, len(statement.problem.variables))
-    return variable, np.where(row >= 0, np.cumsum(was_balance)[row] - 1, -1)
+    assert isinstance(before.statement, PowerStatement)
+    return counterparts(before.statement, statement)
 
 
 def _positions(known: Sequence[Hashable], wanted: Sequence[Hashable]) -> Indices:

@@ -3,13 +3,14 @@
 import time
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import sparse
 
 from ...network.arrays import Floats, Indices
 from ..formulations.shared.systems import quickest_form
-from ..problem.additions import Penalised, Rho, slack_bought, with_slack
+from ..problem.additions import Penalised, Rho, WithSlack, rewrapped, with_slack
 from ..problem.coarse import Coarse
 from ..problem.problem import Point, Problem, complementarity, imbalance
 from ..problem.scales import Scales
@@ -69,6 +70,7 @@ class Memory:
 
 class Agent:
     owns_all = False  # whether its problem is the whole one
+    has_shortage = False  # whether its problem has slack of its own, as that of an outage has
     termination = Termination(barrier=1e-7, tolerance=1e-6, acceptable=1e-3)
 
     def __init__(
@@ -105,6 +107,15 @@ class Agent:
     @cached_property
     def solver(self) -> Solver:
         return Solver(self.penalised, self.weight, self.part.shared)
+
+    def twin(self, partition: int, part: Part, problem: Problem) -> Self:
+        """The agent of another problem with the same pattern and bounds. This one must not have solved yet."""
+        solver, twin = self.solver, rewrapped(self, problem)
+        twin.partition, twin.part = partition, part
+        twin.costed = twin.stated = problem if self.slack_price is None else rewrapped(self.costed, problem)
+        twin.penalised = rewrapped(self.penalised, twin.costed)
+        twin.solver = solver.twin(twin.penalised)
+        return twin
 
     def start_from(self, x: Floats) -> None:
         self.point, self.state = Point.start_of(self.costed, x), None
@@ -153,11 +164,14 @@ class Agent:
     def observe(self, owners_values: Floats, for_verdict: bool = True) -> Observation:
         """The agent's full state, for the record. Only a verdict needs its complementarity."""
         at_bounds = self.point.at_upper - self.point.at_lower
+        errors, stated = imbalance(self.stated, self.assembled(owners_values)), self.stated
         return Observation(
             x=self.point.x[: len(self.part.variables)][self.part.owned],
             multipliers=self.point.multipliers,
-            imbalance=imbalance(self.stated, self.assembled(owners_values)),
-            slack=slack_bought(self.stated, self.point.x),
+            imbalance=errors,
+            slack=stated.bought(self.point.x)
+            if isinstance(stated, WithSlack) and stated is not self.problem
+            else 0 * errors,
             complementarity=complementarity(self.costed, self.point) if for_verdict else 0.0,
             at_bounds=at_bounds[: len(self.part.variables)][self.part.owned] if for_verdict else None,
         )
@@ -166,7 +180,8 @@ class Agent:
         return Memory(self.point, self.state, self.slack_price, self.is_relaxed, self.termination)
 
     def recall(self, memory: Memory) -> None:
-        self._set_up(memory.slack_price, memory.is_relaxed)
+        if (memory.slack_price, memory.is_relaxed) != (self.slack_price, self.is_relaxed):
+            self._set_up(memory.slack_price, memory.is_relaxed)
         self.point, self.state, self.termination = memory.point, memory.state, memory.termination
 
 

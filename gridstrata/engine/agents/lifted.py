@@ -1,18 +1,24 @@
 """A problem lifted over its partitions, (3) and (4), and the agents that a rank can make of it."""
 
+from __future__ import annotations
+
 import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from ...models.model import Role
-from ...network.arrays import Floats
-from ..formulations.shared.systems import statement_of
+from ...network.arrays import Floats, Indices
+from ..formulations.shared.outages import Contingencies
+from ..formulations.shared.systems import PowerStatement, statement_of
 from ..hierarchy.hierarchy import Hierarchy, Nodes
 from ..problem.problem import Problem, sums
 from .agent import Agent, CoarseAgent, Observation
 from .sharing import Coupling, Part, Sharing, lift, share_flows, share_nodes
+
+POOLED = "pooled"  # flows, but the outages share one value for each generator, and not one each
 
 
 @dataclass(frozen=True)
@@ -22,23 +28,44 @@ class AgentSpec:
     agent: type[Agent]
     slack_price: float | None  # per unit of a balance row
     level: int = 0
-    share: str = "nodes"
+    share: str = "nodes"  # or "flows", or POOLED
 
 
 class LiftedProblem:
     def __init__(self, hierarchy: Hierarchy, formulation: str = "ac") -> None:
         self.hierarchy, self.formulation = hierarchy, formulation
         self.statement = statement_of(hierarchy.network, formulation, None, hierarchy.partition_of)
-        self.problem, self.scales, self.terms = self.statement.problem, self.statement.scales, self.statement.terms
+        self.problem: Problem = self.statement.problem
+        self.scales, self.terms = self.statement.scales, self.statement.terms
         self.parts, self.coupling = lift(self.problem, self.nodes.agent_of)
         self.balances = np.flatnonzero(self.problem.rows.role == Role.BALANCE)
+        self._sharings: dict[str, Sharing] = {}
         self._shares: dict[tuple[bool, int], Problem] = {}
 
     @property
     def nodes(self) -> Nodes:
         return self.hierarchy.nodes
 
-    def rescaled(self, price: float, tolerance: float) -> "LiftedProblem":
+    @property
+    def intact(self) -> LiftedProblem:
+        """The problem without any outage."""
+        return self
+
+    @property
+    def agent_of(self) -> Indices:
+        """For each of the problem's nodes."""
+        return self.nodes.agent_of
+
+    @cached_property
+    def contingencies(self) -> Contingencies:
+        assert isinstance(self.statement, PowerStatement)
+        return Contingencies(self.statement)
+
+    def overpaid(self, x: Floats) -> float:
+        """The part of the objective that is no cost."""
+        return 0.0
+
+    def rescaled(self, price: float, tolerance: float) -> LiftedProblem:
         """The same problem with another typical price and tolerance."""
         twin = copy.copy(self)
         twin.scales = replace(self.scales, tolerance=tolerance, price=price)
@@ -47,12 +74,14 @@ class LiftedProblem:
             twin.problem, twin._shares = twin.statement.problem, {}  # noqa: SLF001
         return twin
 
-    @cached_property
-    def flows(self) -> Sharing:
-        return share_flows(self.problem, self.nodes.graph, self.nodes.agent_of, self.coupling, self.statement.worth())
-
     def sharing(self, share: str) -> Sharing:
-        return self.flows if share == "flows" else share_nodes(self.coupling)
+        if share == "nodes":
+            return share_nodes(self.coupling)
+        if share not in self._sharings:
+            nodes, pooled_from = self.nodes, len((self.intact if share == POOLED else self).parts)
+            given = nodes.graph, nodes.agent_of, self.coupling, self.statement.worth(), pooled_from
+            self._sharings[share] = share_flows(self.intact.problem, *given)
+        return self._sharings[share]
 
     @cached_property
     def _undivided(self) -> tuple[list[Part], Coupling]:
@@ -63,15 +92,20 @@ class LiftedProblem:
 
     def agent(self, spec: AgentSpec, partition: int) -> Agent:
         part = self.parts_for(spec)[partition]
-        # A problem holds nothing of any solve, so one that took long to compile serves every later run.
-        key = spec.agent.owns_all, partition
-        if key not in self._shares:
-            self._shares[key] = part.problem(self.problem)
-        given = partition, part, self._shares[key], self.scales, spec.slack_price
+        given = partition, part, self.problem_of(spec, partition), self.scales, spec.slack_price
 
         if spec.level > 0:
             return CoarseAgent(*given, self.nodes.coarse_maps[spec.level - 1])
-        return spec.agent(*given, self.flows.matrix_of(partition) if spec.share == "flows" else None)
+        return spec.agent(*given, self.on_copies(spec, partition))
+
+    def on_copies(self, spec: AgentSpec, partition: int) -> sparse.csr_array | None:
+        return None if spec.share == "nodes" else self.sharing(spec.share).matrix_of(partition)
+
+    def problem_of(self, spec: AgentSpec, partition: int) -> Problem:
+        """A problem holds nothing of any solve, so one that took long to compile serves every later run."""
+        if (key := (spec.agent.owns_all, partition)) not in self._shares:
+            self._shares[key] = self.parts_for(spec)[partition].problem(self.statement.problem)
+        return self._shares[key]
 
     def assemble(self, spec: AgentSpec, observations: list[Observation]) -> Observation:
         """The whole problem's state, with each variable and row from its owner."""
@@ -90,4 +124,4 @@ class LiftedProblem:
     def by_node(self, values: Floats) -> Floats:
         """The size of the balance rows' values at each node in the user's unit: for a bus, |P + jQ| in MVA."""
         nodes = self.problem.rows.node[self.balances]
-        return self.scales.balance_unit * np.sqrt(sums(nodes, values**2, len(self.nodes.agent_of)))
+        return self.scales.balance_unit * np.sqrt(sums(nodes, values**2, len(self.agent_of)))

@@ -9,28 +9,47 @@ import numpy as np
 from ...network.arrays import Floats, Indices
 from ..process.mpi import Communicator, receive
 from .agent import Agent, AgentError, Memory
+from .checks import Aftermath, Check, Checker, validated
 from .lifted import AgentSpec, LiftedProblem
+from .secured import Stated, with_stated
 
 WORTH_MOVING = 0.93  # An agent is moved if that brings the busiest rank's time below this share of what it is.
 Some = TypeVar("Some", bound=Agent)
 Arguments = TypeVarTuple("Arguments")
 Answer = TypeVar("Answer")
+Item = TypeVar("Item")
 
 
 class LocalAgents:
     """The agents of one rank."""
 
     def __init__(self, lifted: LiftedProblem) -> None:
-        self.lifted = lifted
+        self.lifted, self.stated = lifted, Stated()
+        self._checker: Checker
         self.agents: dict[int, Agent] = {}
         self.spec: AgentSpec
 
-    def rescale(self, price: float, tolerance: float) -> None:
-        if (price, tolerance) != (self.lifted.scales.price, self.lifted.scales.tolerance):
-            self.lifted = self.lifted.rescaled(price, tolerance)
+    def restate(self, price: float, tolerance: float, stated: Stated) -> None:
+        intact = self.lifted.intact
+        if (price, tolerance) != (intact.scales.price, intact.scales.tolerance):
+            intact = intact.rescaled(price, tolerance)
+        if intact is not self.lifted.intact or stated != self.stated:
+            self.lifted, self.stated = with_stated(intact, stated), stated
 
-    def create_agents(self, spec: AgentSpec, partitions: list[int], price: float, tolerance: float) -> None:
-        self.rescale(price, tolerance)
+    def begin_checks(self, x: Floats, allowed: float) -> None:
+        self._checker = Checker(self.lifted.intact.contingencies, x, allowed)
+
+    def check(self, contingencies: Sequence[int]) -> list[Check]:
+        return list(map(self._checker.check, contingencies))
+
+    def validate(self, states: Sequence[Aftermath]) -> list[float]:
+        return validated(self._checker.contingencies, self._checker.x, states)
+
+    def create_agents(
+        self, spec: AgentSpec, partitions: list[int], price: float, tolerance: float, stated: Stated
+    ) -> None:
+        self.agents = {}
+        self.restate(price, tolerance, stated)
         self.spec = spec
         self.agents = {partition: self.lifted.agent(spec, partition) for partition in partitions}
 
@@ -82,14 +101,28 @@ class AgentPool:
 
     def rescale(self, price: float, tolerance: float) -> None:
         """For the agents that are created from now on. Only then do the other ranks hear of it."""
-        self.local.rescale(price, tolerance)
+        self.local.restate(price, tolerance, self.local.stated)
+
+    def state(self, stated: Stated) -> None:
+        """The contingencies that the agents from now on are to have."""
+        self.local.restate(self.lifted.scales.price, self.lifted.scales.tolerance, stated)
+
+    def begin_checks(self, x: Floats, allowed: float) -> None:
+        self._on_every_rank(LocalAgents.begin_checks, lambda rank: (x, allowed))
+
+    def spread(
+        self, method: Callable[[LocalAgents, Sequence[Item]], list[Answer]], items: Sequence[Item]
+    ) -> list[Answer]:
+        """One answer for each item, in their order. The ranks take them in turn."""
+        answers = self._on_every_rank(method, lambda rank: (items[rank :: self.ranks],))
+        return [answers[index % self.ranks][index // self.ranks] for index in range(len(items))]
 
     def create_agents(self, spec: AgentSpec) -> None:
         """Until their work has been measured, agents are spread by size."""
         sizes = np.array([len(part.variables) for part in self.lifted.parts_for(spec)], dtype=float)
         self.spec, self.rank_of = spec, assigned(sizes, self.ranks)
         self._load, self._solve_seconds = None, np.zeros(len(sizes))
-        scales = self.lifted.scales.price, self.lifted.scales.tolerance
+        scales = self.lifted.scales.price, self.lifted.scales.tolerance, self.local.stated
         self._on_every_rank(LocalAgents.create_agents, lambda rank: (spec, self._partitions_on(rank), *scales))
 
     def ask(

@@ -95,12 +95,16 @@ def lift(problem: Problem, partition_of: Indices) -> tuple[list[Part], Coupling]
         own_rows = np.flatnonzero(row_owner == partition)
         parts.append(Part(variable[mine], own_rows, is_owner[mine], np.flatnonzero(is_shared[mine])))
 
-    targets, target = np.unique(variable[is_shared], return_inverse=True)
     nodes = problem.variables.node
-    nodes_held = len(np.unique(nodes[variable] * partitions + holder))
-    return parts, Coupling(
-        partitions, targets, nodes[targets], target, holder[is_shared], is_owner[is_shared], nodes_held
-    )
+    return parts, coupling_of(parts, nodes, len(np.unique(nodes[variable] * partitions + holder)))
+
+
+def coupling_of(parts: list[Part], nodes: Indices, nodes_held: int) -> Coupling:
+    """`nodes` has that of each variable that is shared."""
+    targets, target = np.unique(np.concatenate([part.variables[part.shared] for part in parts]), return_inverse=True)
+    holder = np.arange(len(parts)).repeat([len(part.shared) for part in parts])
+    is_owner = np.concatenate([part.owned[part.shared] for part in parts])
+    return Coupling(len(parts), targets, nodes[targets], target, holder, is_owner, nodes_held)
 
 
 def copy_prices(problem: Problem, partition_of: Indices, coupling: Coupling, x: Floats, multipliers: Floats) -> Floats:
@@ -139,7 +143,7 @@ class Sharing:
         return np.split(entries, np.searchsorted(self.holder, np.arange(1, self.coupling.partitions)))
 
     def values_held(self) -> list[Indices]:
-        return [self.value[self.holder == partition] for partition in range(self.coupling.partitions)]
+        return np.split(self.value, np.searchsorted(self.holder, np.arange(1, self.coupling.partitions)))
 
     def mean(self, entries: Floats) -> Floats:
         """One number for each value."""
@@ -150,28 +154,41 @@ class Sharing:
         return self.mean(entries)[self.value]
 
     def matrix_of(self, partition: int) -> sparse.csr_array:
-        return self.matrix[self.holder == partition][:, self.coupling.holder == partition]
+        entries, copies = (
+            slice(*np.searchsorted(each, [partition, partition + 1])) for each in (self.holder, self.coupling.holder)
+        )
+        return self.matrix[entries][:, copies]
 
     def prices_from(self, copy_prices: Floats) -> Floats:
-        """The smallest prices on flows, opposite within each pair, that act as the copies' prices do."""
+        """The smallest prices on the entries, which cancel within each value, that act as the copies' prices do."""
         if not copy_prices.any():
             return np.zeros(len(self.value))
-        signs = np.full(len(self.value), -1.0)
-        signs[np.unique(self.value, return_index=True)[1]] = 1.0
-        opposite = sparse.csr_array((signs, (np.arange(len(signs)), self.value)))
-
+        is_first = np.isin(np.arange(len(self.value)), np.unique(self.value, return_index=True)[1])
+        is_pair = self.holders[self.value] == 2
+        # Of a value with many holders, each but the first has a copy that is in no other entry.
+        prices = np.where(is_first | is_pair, 0.0, self.matrix @ copy_prices)
+        prices -= is_first * sums(self.value, prices, len(self.holders))[self.value]
+        if not is_pair.any():
+            return prices
+        pairs = np.flatnonzero(is_pair), np.unique(self.value[is_pair], return_inverse=True)[1]
+        opposite = sparse.csr_array((np.where(is_first, 1.0, -1.0)[is_pair], pairs), (len(prices), is_pair.sum() // 2))
         effect = self.matrix.T @ opposite
         normal = (effect.T @ effect).tocsc()
-        damping = sparse.diags_array(1e-10 * normal.diagonal())
-        return opposite @ splu((normal + damping).tocsc()).solve(effect.T @ copy_prices)
+        solve = splu((normal + sparse.diags_array(1e-10 * normal.diagonal())).tocsc()).solve
+        return prices + opposite @ solve(effect.T @ (copy_prices - self.matrix.T @ prices))
 
 
 def share_nodes(coupling: Coupling) -> Sharing:
     return Sharing(coupling, coupling.target, coupling.holder, sparse.eye_array(len(coupling.holder), format="csr"))
 
 
-def share_flows(problem: Problem, graph: Graph, partition_of: Indices, coupling: Coupling, worth: Floats) -> Sharing:
-    """`worth` is the power that a unit of each variable stands for, if it is shared as it is."""
+def share_flows(
+    problem: Problem, graph: Graph, partition_of: Indices, coupling: Coupling, worth: Floats, pooled_from: int
+) -> Sharing:
+    """`worth` is the power that a unit of each variable stands for, if it is shared as it is.
+
+    Each value has two holders, but for the agents from `pooled_from` on: they all share one value with its owner.
+    """
     variables, count = problem.variables, len(coupling.holder)
     kinds = np.unique(variables.kind[variables.is_state])
     variable_of = coupling.variable[coupling.target]
@@ -195,7 +212,8 @@ def share_flows(problem: Problem, graph: Graph, partition_of: Indices, coupling:
     level = np.full(len(pairs), LEVEL_WEIGHT / 2)
 
     # Whatever else is copied, such as the power on a DC line, is shared with its owner as it is: as two halves.
-    alone = np.flatnonzero(~coupling.is_owner & (np.bincount(pairs.ravel(), minlength=count) == 0))
+    is_pooled = ~coupling.is_owner & (coupling.holder >= pooled_from)
+    alone = np.flatnonzero(~coupling.is_owner & ~is_pooled & (np.bincount(pairs.ravel(), minlength=count) == 0))
     owner_copy = np.zeros(len(coupling.variable), dtype=int)
     owner_copy[coupling.target[coupling.is_owner]] = np.flatnonzero(coupling.is_owner)
     singles = np.column_stack([alone, owner_copy[coupling.target[alone]]]).repeat(2).reshape(-1, 2, 2)
@@ -204,9 +222,17 @@ def share_flows(problem: Problem, graph: Graph, partition_of: Indices, coupling:
     # Each flow has an entry at both its holders, and each entry weighs two copies.
     copies = np.concatenate([pairs.repeat(2, axis=0), singles]).reshape(-1, 2)
     weights = np.append(np.column_stack([admittance, -admittance, level, level]), halves.repeat(2))
+    value, weights = np.arange(len(copies)) // 2, weights.reshape(-1, 2).repeat(2, axis=0)
+
+    pooled = np.append(np.flatnonzero(is_pooled), owner_copy[np.unique(coupling.target[is_pooled])])
+    value = np.append(value, len(copies) // 2 + np.unique(coupling.target[pooled], return_inverse=True)[1])
+    copies, weights = (
+        np.vstack([copies, pooled.repeat(2).reshape(-1, 2)]),
+        np.vstack([weights, np.full((len(pooled), 2), 0.5)]),
+    )
+
     holder = coupling.holder[copies[:, 0]]
     order = np.argsort(holder, kind="stable")
-    value = order // 2
     places = np.arange(len(order)).repeat(2), copies[order].ravel()
-    matrix = sparse.csr_array((weights.reshape(-1, 2)[value].ravel(), places), shape=(len(order), count))
-    return Sharing(coupling, value, holder[order], matrix)
+    matrix = sparse.csr_array((weights[order].ravel(), places), shape=(len(order), count))
+    return Sharing(coupling, value[order], holder[order], matrix)

@@ -69,7 +69,7 @@ class Endings:
 
     def _optimum_from_here(self, stays_near: bool = False, radius: float | None = None) -> float | None:
         stages, starts = self.stages, [self.stages.recorder.state.x]
-        found = whole_optimum(stages.pool, stages.recorder, stages.slack_price, starts, stays_near, radius)
+        found = whole_optimum(self.lifted, stages.recorder, stages.slack_price, starts, stays_near, radius)
         return None if found is None else found[0]
 
     def _reason(self, stop: Stop, verdict: Verdict, figures: Figures, words: str) -> str:
@@ -80,7 +80,7 @@ class Endings:
             return f"{words}. Try other partitions, or allow slack."
         if verdict.flaw is None:
             balance = f"Every {node} balances within {self.tolerances.balance:.2g} {unit}"
-            caveat = self.lifted.statement.caveat(recorder.state.x)
+            caveat = self.lifted.statement.caveat(recorder.state.x[: len(self.lifted.intact.problem.variables)])
             return f"{balance}, and the conditions of an optimum hold.{bought} {caveat}".strip()
         if verdict.flaw is Flaw.SLACK:
             return f"A partition could be solved only with {amount(figures.unasked_slack)} {unit} of slack."

@@ -19,6 +19,7 @@ from ..agents.agent import AgentError, Observation
 from ..agents.central_agent import CentralAgent
 from ..agents.lifted import AgentSpec, LiftedProblem
 from ..agents.pool import AgentPool
+from ..agents.secured import Stated
 from ..problem.additions import WithSlack
 from ..problem.problem import Point, Problem, breaches, imbalance, turnover
 from ..solver.interior import Termination
@@ -71,6 +72,8 @@ NOISE = 1e-6  # a shortage below this share of the demand, or of one unit if tha
 
 
 class Feasibility:
+    """Of the intact network. A contingency can always be short, and screening judges that."""
+
     def __init__(self, pool: AgentPool, recorder: Recorder) -> None:
         self.pool, self.recorder = pool, recorder
         self.slack_price = pool.lifted.scales.slack_price(recorder.options.slack_price)
@@ -81,34 +84,35 @@ class Feasibility:
             return ""
         if not self.is_proven_infeasible and self._optimum is not None:
             return ""
+        self.pool.state(Stated())
         self.recorder.add_shortage(x, self._least_shortage.iterations)
         words = self._broken_cap() or shortage_words(
-            self.pool.lifted, self._costless, self._least_shortage.point, self._noise
+            self.pool.lifted.intact, self._costless, self._least_shortage.point, self._noise
         )
-        return f"{words} {self.pool.lifted.statement.if_infeasible}".strip()
+        return f"{words} {self.pool.lifted.intact.statement.if_infeasible}".strip()
 
     @property
     def is_proven_infeasible(self) -> bool:
         """Whether sums alone prove the case infeasible, so that no scheme need try."""
-        return self.slack_price is None and self.pool.lifted.statement.cannot_balance
+        return self.slack_price is None and self.pool.lifted.intact.statement.cannot_balance
 
     @property
     def closest(self) -> Floats | None:
         """The point that comes closest to meeting every row, if one is found."""
         outcome = self._least_shortage
-        return outcome.point.x[: len(self.pool.lifted.problem.variables)] if outcome.converged else None
+        return outcome.point.x[: len(self.pool.lifted.intact.problem.variables)] if outcome.converged else None
 
     @property
     def price(self) -> float | None:
         """The mean price at the optimum, weighted by demand, if that is found."""
-        lifted, optimum = self.pool.lifted, self._optimum
+        lifted, optimum = self.pool.lifted.intact, self._optimum
         if optimum is None:
             return None
         return turnover(lifted.problem, optimum.multipliers[lifted.balances]) / lifted.scales.demand
 
     def _broken_cap(self) -> str:
         """If the case is feasible but for its cap on emissions, the least that it can emit."""
-        cap, lifted = self.pool.lifted.statement.cap, self.pool.lifted
+        cap, lifted = self.pool.lifted.intact.statement.cap, self.pool.lifted.intact
         if cap is None or (limit := cap.limits[1]) is None or self.is_proven_infeasible:
             return ""
         rows = np.append(cap.places, lifted.balances[: 0 if self.slack_price is None else None])
@@ -123,7 +127,7 @@ class Feasibility:
 
     @property
     def _noise(self) -> float:
-        return NOISE * min(self.pool.lifted.scales.demand, 1.0)
+        return NOISE * min(self.pool.lifted.intact.scales.demand, 1.0)
 
     def _is_short(self, x: Floats) -> bool:
         missed = [breaches(self._costless, x), imbalance(self._costless, x) * (self.slack_price is None)]
@@ -131,7 +135,7 @@ class Feasibility:
 
     @cached_property
     def _costless(self) -> Costless:
-        lifted = self.pool.lifted
+        lifted = self.pool.lifted.intact
         return Costless(lifted.problem, lifted.statement.is_cost)
 
     @cached_property
@@ -142,15 +146,15 @@ class Feasibility:
     @cached_property
     def _optimum(self) -> Observation | None:
         """A shortage may be a local minimum, so `central` has the last word, from a flat start."""
-        closest, starts = self.closest, [self.pool.lifted.problem.variables.start]
+        closest, starts = self.closest, [self.pool.lifted.intact.problem.variables.start]
         if closest is not None and not self._is_short(closest):
             starts.insert(0, closest)
-        found = whole_optimum(self.pool, self.recorder, self.slack_price, starts)
+        found = whole_optimum(self.pool.lifted.intact, self.recorder, self.slack_price, starts)
         return None if found is None else found[1]
 
 
 def whole_optimum(
-    pool: AgentPool,
+    lifted: LiftedProblem,
     recorder: Recorder,
     slack_price: float | None,
     starts: Iterable[Floats],
@@ -158,7 +162,7 @@ def whole_optimum(
     radius: float | None = None,
 ) -> tuple[float, Observation] | None:
     """The cost and the state that `central` finds from the first start that works, perhaps within a radius of it."""
-    lifted, spec = pool.lifted, AgentSpec(CentralAgent, slack_price)
+    spec = AgentSpec(CentralAgent, slack_price)
     with recorder.reporting("Solving the whole problem, to check the run"):
         for start in starts:
             agent = lifted.agent(spec, 0)
@@ -169,7 +173,8 @@ def whole_optimum(
             if radius is not None:
                 agent.keep_within(radius)
             with contextlib.suppress(AgentError):
-                return agent.solve_whole().cost, lifted.assemble(spec, [agent.observe(np.zeros(0))])
+                cost, state = agent.solve_whole().cost, lifted.assemble(spec, [agent.observe(np.zeros(0))])
+                return cost - lifted.overpaid(state.x), state
     return None
 
 

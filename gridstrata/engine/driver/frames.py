@@ -8,6 +8,7 @@ import numpy as np
 
 from ...network.arrays import Floats, Indices
 from ..agents.agent import Reply
+from ..agents.checks import Aftermath
 from .options import Options
 from .verdict import Ending, Stop
 
@@ -118,14 +119,21 @@ class Frame:
     faults: Indices = field(default_factory=lambda: np.zeros((0, 3), dtype=int))
     silent: Indices = field(default_factory=lambda: np.zeros(0, dtype=int))  # partitions, counted from 0
     logged: dict[str, float] = field(default_factory=dict)  # by the scheme
+    # The contingencies that are stated, whose agents follow the partitions'. The next two have a p.u. figure for each.
+    outages: Indices = field(default_factory=lambda: np.zeros(0, dtype=int))
+    outage_mismatch: Floats = field(default_factory=lambda: np.zeros(0))
+    outage_shortage: Floats = field(default_factory=lambda: np.zeros(0))
 
     def __repr__(self) -> str:
         return f"<Frame {self.step}: objective {self.objective:,.2f}, primal residual {self.primal_residual:.2e}>"
 
 
 FRAME_ARRAYS = ("mismatch", "copies", "targets", "prices", "solve_seconds", "iterations", "ranks", "faults", "silent")
+OUTAGE_ARRAYS = ("outages", "outage_mismatch", "outage_shortage")
 TRAFFIC = ("messages_sent", "messages_lost", "numbers_sent", "numbers_lost")
-FRAME_FACTS = tuple(column.name for column in fields(Frame) if column.name not in (*FRAME_ARRAYS, "logged"))
+FRAME_FACTS = tuple(
+    column.name for column in fields(Frame) if column.name not in (*FRAME_ARRAYS, *OUTAGE_ARRAYS, "logged")
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,6 +163,8 @@ class Observer(Protocol):
     def add_frame(self, frame: Frame, iterate: Iterate) -> None: ...
 
     def add_multipliers(self, multipliers: Multipliers) -> None: ...
+
+    def add_aftermaths(self, states: list[Aftermath], breaches: list[float]) -> None: ...
 
     def add_ending(self, ending: Ending) -> None: ...
 

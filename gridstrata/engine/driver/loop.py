@@ -18,7 +18,8 @@ from .options import Definition
 from .recorder import Recorder
 from .restarts import FAR_OFF, Restarts
 from .scheme import Scheme
-from .starts import Attempt, Leg, flat_start
+from .screening import Screening, has_outages
+from .starts import Attempt, Leg, extended, flat_start
 from .verdict import Ending, Status, Stop
 
 CHECK_AT = 49  # the step after which any run is checked, so that an infeasible one ends with its 50th
@@ -40,6 +41,7 @@ class _Loop:
         self.pool, self.steps, self.first_judged = pool, 0, 0
         self.recorder = Recorder(leg, pool, observer)
         self.feasibility = Feasibility(pool, self.recorder)
+        self.screening = Screening(leg, pool, self.recorder) if has_outages(leg) else None
         self.opening = leg.options.definition.method.opening(leg)
         self.main_scheme = leg.options.definition.method.main_scheme(leg)
         self._turn_to(self.main_scheme if self.opening is None else self.opening.scheme, leg)
@@ -59,11 +61,13 @@ class _Loop:
         self._begin(self.restarts.first())
         if self.feasibility.is_proven_infeasible:
             if self.recorder.last is None:
-                self.recorder.add_start(flat_start(self.pool.lifted), 0, "flat start")
+                lifted = self.pool.lifted
+                self.recorder.add_start(extended(flat_start(lifted.intact), lifted.intact, lifted), 0, "flat start")
             if proven := self._shortage():
                 return proven
         try:
             ending = (self.opening and self._open(self.opening.last_step)) or self._attempts()
+            ending = ending if self.screening is None else self._screened(self.screening, ending)
         except SchemeError as error:
             ending = self.endings.of(Stop.BREAKDOWN, str(error))
         if ending.status.has_result:
@@ -87,6 +91,31 @@ class _Loop:
         self._turn_to(self.main_scheme, replace(self.leg, last=self.recorder.last, handover=handover))
         self._begin(self.restarts.first())
         return None
+
+    def _screened(self, screening: Screening, ending: Ending) -> Ending:
+        """One more round, for as long as the last one's dispatch does not survive every outage."""
+        while ending.status in (Status.SOLVED, Status.APPROXIMATE):
+            if isinstance(after := screening.after_round(ending), Ending):
+                return after
+            assert self.recorder.last is not None
+            if at_limit := self._step_limit(self.recorder.last):
+                return replace(
+                    at_limit, reason=f"Some outages were still to be stated after {counted(self.steps, 'step')}."
+                )
+            # The new outages move the dispatch too far for a low barrier, which stalled on three of four cases.
+            handover, before = (
+                replace(self.recorder.handover(), barrier_weight=None),
+                self.pool.lifted,
+            )
+            self.pool.state(after[0])
+            leg = replace(self.leg, last=self.recorder.last, handover=extended(handover, before, self.pool.lifted))
+            self.first_judged = self.steps
+            self._turn_to(self.main_scheme, leg)
+            self.recorder.mark(after[1])
+            self._begin(self.restarts.first())
+            ending = self._attempts()
+        has_point = self.steps > 0 and ending.status is not Status.INFEASIBLE
+        return (screening.if_infeasible() if has_point else None) or ending
 
     def _attempts(self) -> Ending:
         while True:

@@ -14,7 +14,7 @@ from ..solver.interior import Termination
 from .frames import Frame, Step
 from .options import Definition
 from .recorder import Recorder
-from .starts import COARSE_TERMINATION, Attempt, Handover, Leg, coarse_start, flat_start, start_from_spans
+from .starts import COARSE_TERMINATION, Attempt, Handover, Leg, coarse_start, extended, flat_start, start_from_spans
 
 
 class Stages:
@@ -39,14 +39,14 @@ class Stages:
         elif handover is None and self.attempt.start == "coarse":
             with self.recorder.coarse_work("Solving the coarse problem"):
                 if not merges_spans:
-                    handover = coarse_start(self.lifted, coarse_level, self.slack_price, termination)
+                    handover = coarse_start(self.lifted.intact, coarse_level, self.slack_price, termination)
                 else:
-                    handover = start_from_spans(self.lifted, self.slack_price, termination)
+                    handover = start_from_spans(self.lifted.intact, self.slack_price, termination)
             event = "flat start, as the coarse problem failed" if handover is None else "coarse start"
         elif handover is None:
             event = "flat start"
 
-        handover = handover or flat_start(self.lifted)
+        handover = extended(handover or flat_start(self.lifted.intact), self.lifted.intact, self.lifted)
         if self.recorder.last is None:
             self.recorder.add_start(handover, coarse_level if event == "coarse start" else 0, event)
         elif self.attempt.event:

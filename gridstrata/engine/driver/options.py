@@ -95,6 +95,9 @@ class Options:
         "this many times its tolerance.",
         above=0, unset="never",
     )  # fmt: skip
+    screen: bool = _option(
+        True, "Screen outages", bool, "State an outage only once a check finds that the dispatch does not survive it."
+    )
     start: str | None = _option(
         None, "Start", str, "Begin at the coarse network's solution, or with every voltage at 1 p.u. and no prices.",
         choices=("coarse", "flat"), unset="the scheme's own",

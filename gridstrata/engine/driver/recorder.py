@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ...network.arrays import Floats
 from ..agents.agent import Agent, Observation, Reply
 from ..agents.lifted import LiftedProblem
 from ..agents.pool import AgentPool
+from ..agents.secured import SecuredProblem
 from ..problem.problem import imbalance, lagrangian_gradient, sums
 from .frames import Frame, Iterate, Multipliers, Observer, Step
 from .starts import Handover, Leg, handover_of
@@ -81,18 +83,26 @@ class Recorder:
 
     def add_step(self, step: Step) -> Frame:
         self._copies = step.copies
-        cost = sum(reply.cost for reply in step.replies)
-        return self._add(step, self._observed(step.is_judged), cost, self.pool.spec.level, is_pooled=True)
+        state = self._observed(step.is_judged)
+        cost = sum(reply.cost for reply in step.replies) - self.lifted.overpaid(state.x)
+        return self._add(step, state, cost, self.pool.spec.level, is_pooled=True)
 
     def add_multipliers(self) -> None:
-        """Those of every limit, at the last step. That of a fixed variable follows from the others."""
-        problem, state = self.lifted.problem, self.state if self.state.at_bounds is not None else self._observed(True)
-        if state.at_bounds is not None:
-            is_fixed = problem.variables.lower == problem.variables.upper
-            gradient = lagrangian_gradient(problem, state.x, state.multipliers)
+        """Those of every limit, of the intact network, at the last step."""
+        if (every := self.multipliers()) is not None:
+            intact = self.lifted.intact.problem
             self.observer.add_multipliers(
-                Multipliers(np.where(is_fixed, -gradient, state.at_bounds), state.multipliers)
+                Multipliers(every.variables[: len(intact.variables)], every.rows[: len(intact.rows)])
             )
+
+    def multipliers(self) -> Multipliers | None:
+        """That of a fixed variable follows from the others."""
+        problem, state = self.lifted.problem, self.state if self.state.at_bounds is not None else self._observed(True)
+        if state.at_bounds is None:
+            return None
+        is_fixed = problem.variables.lower == problem.variables.upper
+        gradient = lagrangian_gradient(problem, state.x, state.multipliers)
+        return Multipliers(np.where(is_fixed, -gradient, state.at_bounds), state.multipliers)
 
     def _observed(self, for_verdict: bool) -> Observation:
         spec, coupling = self.pool.spec, self.lifted.coupling
@@ -101,9 +111,6 @@ class Recorder:
 
     def _add(self, step: Step, state: Observation, cost: float, level: int, is_pooled: bool = False) -> Frame:
         lifted = self.lifted
-        coupling, nodes = lifted.coupling, lifted.nodes
-        gaps = step.copies - step.targets[coupling.target]
-        mismatch = np.sqrt(sums(coupling.node[coupling.target], gaps**2, len(nodes.agent_of)))
 
         began, self._clock = self._clock, self.observer.clock()
         step_seconds = self._clock - began
@@ -131,7 +138,7 @@ class Recorder:
             rho=step.rho,
             step_length=step.step_length,
             barrier_weight=step.barrier_weight,
-            mismatch=mismatch[nodes.coupling],
+            mismatch=_mismatch(lifted, step.copies, step.targets),
             copies=step.copies,
             targets=step.targets,
             prices=step.prices,
@@ -141,9 +148,43 @@ class Recorder:
             logged=step.logged,
             **vars(step.traffic),
         )
+        iterate = Iterate(state.x, state.multipliers[lifted.balances], state.imbalance, state.slack)
         self.observer.add_frame(
-            frame, Iterate(state.x, state.multipliers[lifted.balances], state.imbalance, state.slack)
+            *_of_intact(lifted, frame, iterate) if isinstance(lifted, SecuredProblem) else (frame, iterate)
         )
         self.last, self.state, self._event, self._coarse_seconds = frame, state, "", 0.0
         self.report("")
         return frame
+
+
+def _mismatch(lifted: LiftedProblem, copies: Floats, targets: Floats) -> Floats:
+    coupling, nodes = lifted.coupling, lifted.nodes
+    squares = (copies - targets[coupling.target]) ** 2
+    return np.sqrt(sums(coupling.node[coupling.target], squares, len(nodes.agent_of)))[nodes.coupling]
+
+
+def _of_intact(lifted: SecuredProblem, frame: Frame, iterate: Iterate) -> tuple[Frame, Iterate]:
+    """A record keeps two numbers a step for each contingency, and all of the intact network.
+
+    More load at a bus is more load after every outage too, so its price is the sum of all those balances' prices.
+    """
+    intact, whole, own = lifted.intact, lifted.coupling, lifted.intact.coupling
+    kept, targets = (
+        whole.copy_of(own.holder, own.variable[own.target]),
+        frame.targets[np.searchsorted(whole.variable, own.variable)],
+    )
+    apart = frame.copies - whole.total(frame.copies * whole.is_owner)[whole.target]
+    frame = replace(
+        frame,
+        mismatch=_mismatch(intact, frame.copies[kept], targets),
+        copies=frame.copies[kept],
+        targets=targets,
+        prices=frame.prices[kept],
+        faults=frame.faults[(frame.faults[:, :2] < own.partitions).all(axis=1)],
+        outages=np.array(lifted.stated.contingencies),
+        outage_mismatch=np.sqrt(sums(whole.holder, apart**2, whole.partitions))[own.partitions :],
+        outage_shortage=np.array([np.abs(each).sum() for each in lifted.shortages(iterate.x)]),
+    )
+    size, count = len(intact.problem.variables), len(intact.balances)
+    prices = sums(lifted.balance_of, iterate.nodal_prices, count)
+    return frame, Iterate(iterate.x[:size], prices, iterate.imbalance[:count], iterate.slack_bought[:count])

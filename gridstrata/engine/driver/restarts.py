@@ -27,7 +27,7 @@ class Restarts:
 
     def first(self) -> Attempt:
         """Nobody pays more than the slack price. A run that goes on from a solution knows its prices."""
-        lifted, handover = self.pool.lifted, self.leg.handover
+        lifted, handover = self.pool.lifted.intact, self.leg.handover
         price = lifted.scales.price
         if handover is not None and handover.nodal_prices is not None:
             price = _corrected(
@@ -54,7 +54,7 @@ class Restarts:
         if not self.method.is_divided:
             yield Attempt(attempt.price, "flat", event="cold start")
             if (x := self.feasibility.closest) is not None:
-                handover = replace(flat_start(self.pool.lifted), x=x)
+                handover = replace(flat_start(self.pool.lifted.intact), x=x)
                 yield Attempt(attempt.price, "feasible", handover, "start from a feasible point")
             return
         # Without the warm start, and at the solution's typical price if the attempt's own was far off.

@@ -1,7 +1,7 @@
 """What the driver is asked to run, and where it begins: flat, at a coarse solution, or where an earlier leg ended."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -11,6 +11,7 @@ from ...network.arrays import Floats
 from ...network.network import Network
 from ..agents.agent import Observation
 from ..agents.lifted import LiftedProblem
+from ..agents.secured import SecuredProblem
 from ..agents.sharing import copy_prices
 from ..formulations.shared.systems import quickest_form, statement_of
 from ..hierarchy.hierarchy import Hierarchy
@@ -44,6 +45,19 @@ def handover_of(frame: Frame, x: Floats) -> Handover:
     """The start that a frame leaves for whatever comes next."""
     barrier_weight = frame.barrier_weight if frame.barrier_weight > 0 else None
     return Handover(Start(frame.targets, frame.prices), x, is_fresh=frame.step == 0, barrier_weight=barrier_weight)
+
+
+def extended(handover: Handover, before: LiftedProblem, lifted: LiftedProblem) -> Handover:
+    """For a problem that states more contingencies than the one before. Their prices begin at 0."""
+    if not isinstance(lifted, SecuredProblem) or len(handover.x) == lifted.problem.size:
+        return handover
+    x, old, new, multipliers = lifted.extended(handover.x), before.coupling, lifted.coupling, handover.multipliers
+    targets, prices = x[new.variable], np.zeros(len(new.holder))
+    targets[np.searchsorted(new.variable, old.variable)] = handover.start.targets
+    prices[new.copy_of(old.holder, old.variable[old.target])] = handover.start.prices
+    if multipliers is not None:
+        multipliers = np.pad(multipliers, (0, len(lifted.problem.rows) - len(multipliers)))
+    return replace(handover, start=Start(targets, prices), x=x, multipliers=multipliers)
 
 
 def flat_start(lifted: LiftedProblem) -> Handover:

@@ -64,7 +64,7 @@ def _add_branches(model: Builder, both: list[Ends]) -> None:
     is_free[0, controls.ratios.at] = is_free[1, controls.shifts.at] = True
     is_tapped = is_free[0] | is_free[1]
     for ends in both:
-        model.add_terms(ends.take(~is_tapped))
+        model.add_terms(ends.take(~is_tapped), of=np.flatnonzero(~is_tapped))
     if not len(at := np.flatnonzero(is_tapped)):
         return
 

@@ -1,9 +1,12 @@
 """MATPOWER's DC model: the flow is (θi − θj − shift)/(x·ratio), without losses, at voltages of 1 p.u."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from ...models.model import Quantity, Role
 from ...network.arrays import Floats
@@ -53,9 +56,10 @@ def state(model: Builder) -> None:
         (balance[branches.to_bus], every, -1),
         (ratings, rated, 1),
     ):
-        model.add(rows, sign * susceptance[chosen], angle[branches.from_bus[chosen]])
-        model.add(rows, -sign * susceptance[chosen], angle[branches.to_bus[chosen]])
-        model.add_constant(rows, -sign * (susceptance * shift)[chosen])
+        of = np.flatnonzero(chosen)
+        model.add(rows, sign * susceptance[chosen], angle[branches.from_bus[chosen]], of)
+        model.add(rows, -sign * susceptance[chosen], angle[branches.to_bus[chosen]], of)
+        model.add_constant(rows, -sign * (susceptance * shift)[chosen], of)
         is_free = free_shift[chosen] >= 0
         model.add(rows[is_free], -sign * susceptance[chosen][is_free], free_shift[chosen][is_free])
 
@@ -73,6 +77,26 @@ def _susceptance(network: Network) -> Floats:
     if (is_zero := reactance == 0).any():
         reactance = np.where(is_zero, Switches.of(network.case).reactance, reactance)
     return 1 / (reactance * np.abs(network.branches.tap))
+
+
+def angles_after(network: Network) -> Callable[[Floats, int], Floats]:
+    """From the angles to those after the loss of a branch that is no bridge, while every injection stays.
+
+    This is what the line outage distribution factors state: the lost flow is sent round the rest of the network.
+    """
+    branches, susceptance, free = network.branches, _susceptance(network), np.flatnonzero(~network.buses.is_reference)
+    ends = np.tile(np.arange(len(susceptance)), 2), np.concatenate([branches.from_bus, branches.to_bus])
+    across = sparse.csr_array((np.repeat([1.0, -1.0], len(susceptance)), ends), (len(susceptance), network.graph.size))
+    solve = splu((across.T @ sparse.diags_array(susceptance) @ across)[free][:, free].tocsc()).solve
+
+    def after(angle: Floats, branch: int) -> Floats:
+        tail, head, moved = branches.from_bus[branch], branches.to_bus[branch], np.zeros(len(angle))
+        moved[[tail, head]] = 1, -1
+        moved[free], moved[network.buses.is_reference] = solve(moved[free]), 0
+        flow = susceptance[branch] * (angle[tail] - angle[head] - np.angle(branches.tap[branch]))
+        return angle + moved * flow / (1 - susceptance[branch] * (moved[tail] - moved[head]))
+
+    return after
 
 
 def notes(network: Network) -> list[str]:
@@ -99,4 +123,5 @@ FORMULATION = Formulation(
     has_reactive=False,
     scaled=scaled,
     notes=notes,
+    angles_after=angles_after,
 )

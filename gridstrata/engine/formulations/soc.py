@@ -32,6 +32,7 @@ from ...network.solution import Solution, branch_flows
 from ..problem.scales import Scales
 from .shared.builder import Builder, Elements, between, branches_of, buses_of
 from .shared.controls import BEHIND_TAP, case_settings, fixed_shunts
+from .shared.equations import NO_ELEMENT
 from .shared.formulation import Formulation, Values, add_balances
 from .shared.terms import Squares, admittances
 
@@ -71,9 +72,9 @@ def state(model: Builder) -> None:
     near_w, far_w = pairs.squares(w, _add_ratios(model, w), network.controls.ratios.at)
     variables = np.column_stack([far_w, *own])
 
-    def add(rows: Indices, form: Any, chosen: Any = slice(None)) -> None:
+    def add(rows: Indices, form: Any, chosen: Any = slice(None), of: Any = NO_ELEMENT) -> None:
         for place in range(4):
-            model.add(rows, form[:, place], variables[chosen, place])
+            model.add(rows, form[:, place], variables[chosen, place], of)
 
     p_balance, q_balance = add_balances(model)
     _add_currents(model, w, p_balance, q_balance)
@@ -100,8 +101,8 @@ def state(model: Builder) -> None:
     limit = Limit("rating", "MVA", network.base_mva * rating, 1 / network.base_mva)
     for end, (side, flow) in enumerate(zip(("from", "to"), _flows(pairs), strict=True)):
         ends = branches_of(network, end)[joined]
-        add(p_balance[ends.node], flow.real, pair)
-        add(q_balance[ends.node], flow.imag, pair)
+        add(p_balance[ends.node], flow.real, pair, joined)
+        add(q_balance[ends.node], flow.imag, pair, joined)
         rows = model.rows("rating", Role.LIMIT, ends[rated], -np.inf, rating / 2, limits=(None, limit), side=side)
         # At the far end a flow does not depend on ℓ. P stands in its place, so that the far bus needs no copy of it.
         used = np.where((pairs.is_turned[joined] != end)[:, None], variables[pair][:, [0, 1, 2, 1]], variables[pair])
@@ -109,7 +110,7 @@ def state(model: Builder) -> None:
             used = np.column_stack([used, np.where(before_tap[joined] != 0, w[ends.node], used[:, 1])])
             flow = np.column_stack([flow, before_tap[joined]])
         form = flow[rated] / np.sqrt(2 * rating)[:, None]
-        model.add_terms(Squares(rows[:, None], used[rated], form, np.zeros(len(rows), dtype=bool)))
+        model.add_terms(Squares(rows[:, None], used[rated], form, np.zeros(len(rows), dtype=bool)), joined[rated])
         sag = branches.rates_current[joined][rated] * rating / 2
         model.add(rows, -sag, w[ends.node[rated]])
         model.add_constant(rows, sag)

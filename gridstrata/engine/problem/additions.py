@@ -3,6 +3,9 @@
 With slack, any balance row may be met by buying either sign at a price.
 """
 
+import copy
+from typing import TypeVar
+
 import numpy as np
 from scipy import sparse
 
@@ -111,12 +114,15 @@ class WithSlack:
         return self.problem.hessian(x[: self.size], multipliers, weight)
 
 
+Wrapper = TypeVar("Wrapper")
+
+
+def rewrapped(wrapper: Wrapper, problem: Problem) -> Wrapper:
+    """The same additions to another problem of the same pattern, with which it shares all its arrays."""
+    twin = copy.copy(wrapper)
+    vars(twin)["problem"] = problem
+    return twin
+
+
 def with_slack(problem: Problem, price: float | None) -> Problem:
     return problem if price is None else WithSlack(problem, price)
-
-
-def slack_bought(problem: Problem, x: Floats) -> Floats:
-    """The net slack of each balance row; zeros for a problem that has none."""
-    if isinstance(problem, WithSlack):
-        return problem.bought(x)
-    return np.zeros(np.count_nonzero(problem.rows.role == Role.BALANCE))

@@ -27,6 +27,11 @@ class Tolerances:
     epsilon: float  # of the paper's stopping rule
     turnover: float
 
+    @property
+    def shortage(self) -> float:
+        """An outage that lacks less than this, summed over its buses, is not short. That much is the barrier's."""
+        return self.balance / 10
+
     def cost(self, cost: float, turnover: float = 0.0) -> float:
         """By how much a run with this cost may miss its optimum. `turnover` is that at the run's own prices."""
         counted = min(abs(cost), MOST_COST * max(self.turnover, turnover))

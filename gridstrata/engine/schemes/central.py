@@ -35,5 +35,5 @@ def central(stages: Stages) -> Iterator[Step]:
     point, coupling = stages.pool.local.agents[0].point, lifted.coupling
     x = point.x[: len(lifted.problem.variables)]
     targets = x[coupling.variable]
-    prices = copy_prices(lifted.problem, lifted.nodes.agent_of, coupling, x, point.multipliers)
+    prices = copy_prices(lifted.problem, lifted.agent_of, coupling, x, point.multipliers)
     yield Step([reply], targets[coupling.target], targets, prices, augmented_lagrangian=reply.cost, stop=Stop.RULE)

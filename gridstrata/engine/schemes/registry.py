@@ -120,7 +120,7 @@ def continued(options: Options, **changes: Any) -> Options:
     chosen = find(wanted)
     kept = options.keywords()
     if chosen.name != options.scheme:
-        kept = {name: getattr(options, name) for name in ("slack_price", "tolerance", "formulation")}
+        kept = {name: getattr(options, name) for name in ("slack_price", "tolerance", "formulation", "screen")}
     kept["ranks"] = options.asked_ranks
     after = chosen.options(**kept | changes)
     if after.formulation != options.formulation:

@@ -3,6 +3,12 @@
 No pivot leaves its block, so the blocks of the optimality conditions are chosen with care.
 """
 
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
@@ -50,6 +56,13 @@ class BlockMatrix:
         self._parents_diagonal = self._places(self._parents, self._parents)
         unused = np.flatnonzero(np.bincount(self.slot[~is_leaf], minlength=self._in_blocks) == 0)
         self._unused = self._places(unused, unused)
+        self._inverse_parts: dict[bytes, InversePart] = {}
+
+    def twin(self) -> BlockMatrix:
+        """One with the same pattern and ordering, and a factor of its own."""
+        twin = copy.copy(self)
+        twin._factor = np.empty_like(self._factor)  # noqa: SLF001
+        return twin
 
     def _places(self, first: Indices, second: Indices) -> Indices:
         places = np.empty(len(first), dtype=np.int64)
@@ -79,16 +92,18 @@ class BlockMatrix:
         leaves[:] = leaves / self._pivots + self._ratios * blocks[self._parents]
         return x[self.slot]
 
-    def inverse_at(self, chosen: Indices) -> "InversePart":
-        """None of the chosen may be a leaf."""
-        return InversePart(self, self._factor, chosen)
+    def inverse_at(self, chosen: Indices) -> Callable[[], Floats]:
+        """What gives these rows and columns of the inverse, from the last factorisation. None may be a leaf."""
+        if (key := chosen.tobytes()) not in self._inverse_parts:
+            self._inverse_parts[key] = InversePart(self, chosen)
+        return partial(self._inverse_parts[key].values, self._factor)
 
 
 class InversePart:
     """The rows and columns of the inverse at a few unknowns. They touch only their paths in the elimination tree."""
 
-    def __init__(self, matrix: BlockMatrix, factor: Floats, chosen: Indices) -> None:
-        self._factor = matrix.starts, matrix.rows, factor
+    def __init__(self, matrix: BlockMatrix, chosen: Indices) -> None:
+        self._pattern = matrix.starts, matrix.rows
         slots, count = np.sort(matrix.slot[chosen]), len(matrix.starts) - 1
         parent = np.where(np.diff(matrix.starts) > 1, np.append(matrix.rows, 0)[matrix.starts[:-1] + 1], -1).tolist()
         reached = set()
@@ -105,11 +120,10 @@ class InversePart:
         rank = np.searchsorted(slots, matrix.slot[chosen])
         self._entries = self._rows[np.maximum.outer(rank, rank)] * len(rank) + np.minimum.outer(rank, rank)
 
-    def values(self) -> Floats:
-        """From the last factorisation."""
+    def values(self, factor: Floats) -> Floats:
         x = np.zeros((4 * len(self._columns), len(self._rows)))
         x[self._rows, np.arange(len(self._rows))] = 1.0
-        kernels.ldl.solve_many(*self._factor, self._columns, self._places, self._widths, x)
+        kernels.ldl.solve_many(*self._pattern, factor, self._columns, self._places, self._widths, x)
         return x.take(self._entries)
 
 

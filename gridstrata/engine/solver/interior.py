@@ -6,6 +6,7 @@ It keeps its ordering from one solve to the next, and goes on from the very stat
 restoration phase: where it finds no step, it gives up.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -110,9 +111,17 @@ class Termination:
 
 
 def minimise(
-    kkt: KktSystem, state: State, barrier: float, termination: Termination, limit: int
+    kkt: KktSystem,
+    state: State,
+    barrier: float,
+    termination: Termination,
+    limit: int,
+    suffices: Callable[[Floats, float], bool] | None = None,
 ) -> tuple[State | None, int]:
-    """The solution, if one is found, and the number of iterations. The barrier weight falls from `barrier`."""
+    """The solution, if one is found, and the number of iterations. The barrier weight falls from `barrier`.
+
+    `suffices` may accept an earlier point, given its worst row's error.
+    """
     problem, multipliers, duals = kkt.problem, state.multipliers, state.duals
     here = Trial(kkt, state.x, state.slacks)
     search, shift, acceptable = Filter(here), 0.0, 0
@@ -131,6 +140,8 @@ def minimise(
         )
         if not np.isfinite(error):
             break
+        if suffices is not None and suffices(state.x, primal):
+            return state, iteration
         while barrier > termination.barrier and max(error, _largest(products - barrier)) <= BARRIER_SOLVED * barrier:
             barrier = max(termination.barrier, min(BARRIER_FALL * barrier, barrier**BARRIER_POWER))
             search.clear()

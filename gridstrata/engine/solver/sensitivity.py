@@ -26,7 +26,7 @@ class Sensitivity:
         kkt, self.state = self.kkt, state
         all_multipliers = kkt.all_multipliers(state.multipliers, state.duals)
         self.is_convex = kkt.factorise(kkt.linearised(state, kkt.problem.jacobian(state.x), all_multipliers))
-        to_pull = self._inverse.values()
+        to_pull = self._inverse()
         if not np.isfinite(to_pull).all():
             raise FloatingPointError("An agent's optimality conditions are singular.")
         to_barrier = self.direction(np.zeros(self._sharing.shape[0]), 1.0).x[self._inputs]

@@ -1,10 +1,13 @@
 """Solve one problem again and again: by the quick interior-point method, and by Ipopt where that gives up."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 import numpy as np
 
 from ...network.arrays import Floats, Indices
+from ..problem.additions import rewrapped
 from ..problem.problem import Point, Problem
 from .interior import Termination, minimise, state_near
 from .ipopt import Ipopt, Outcome, Settings
@@ -22,6 +25,13 @@ class Solver:
         """It sees the objective times `weight`. Sensitivities can be had at the `shared` variables."""
         self.problem, self.weight = problem, weight
         self.kkt = KktSystem(problem, weight, shared)
+
+    def twin(self, problem: Problem) -> Solver:
+        """For another problem with the same pattern and bounds, at a small share of the cost of a new one."""
+        twin = rewrapped(self, problem)
+        twin.kkt = rewrapped(self.kkt, problem)
+        twin.kkt.matrix = self.kkt.matrix.twin()
+        return twin
 
     def solve(self, x: Floats, earlier: State | None, termination: Termination) -> tuple[Outcome, State | None]:
         """From the earlier state, else afresh from x and from the problem's own start, else by Ipopt from those."""

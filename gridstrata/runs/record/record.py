@@ -15,7 +15,19 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from ...engine.driver.frames import FRAME_ARRAYS, FRAME_FACTS, ITERATE_ARRAYS, TRAFFIC, Frame, Iterate, Multipliers
+import numpy as np
+
+from ...engine.agents.checks import AFTERMATH_ARRAYS, Aftermath
+from ...engine.driver.frames import (
+    FRAME_ARRAYS,
+    FRAME_FACTS,
+    ITERATE_ARRAYS,
+    OUTAGE_ARRAYS,
+    TRAFFIC,
+    Frame,
+    Iterate,
+    Multipliers,
+)
 from ...engine.driver.options import Options
 from ...engine.driver.verdict import Ending, Status
 from ...engine.problem.scales import Tolerances
@@ -92,6 +104,8 @@ class Record:
         self.ending: Ending | None = None
         self.reference: Reference | None = None  # may be set: it is saved with a copy, and never added to the file
         self._multipliers: archive.Entry | None = None
+        self._aftermaths: list[archive.Entry] = []
+        self.outage_breaches: list[float] = []  # in MVA, as the validator found each of those states
         self.libraries: dict[str, str] = {}  # the solver and the MPI of the last leg
         self.damage = ""
         self.packed: Packed | None = None
@@ -192,6 +206,16 @@ class Record:
             return None
         arrays = archive.decode(self._kept(entry.offset, entry.size))[1]
         return Multipliers(arrays["variables"].astype(float), arrays["rows"].astype(float))
+
+    def aftermaths(self) -> Iterator[Aftermath]:
+        """The state after each contingency at the last step, once screening has ended."""
+        for entry in list(self._aftermaths):
+            arrays = archive.decode(self._kept(entry.offset, entry.size))[1]
+            ends = arrays["lengths"].cumsum(axis=0).T
+            columns = [
+                np.split(arrays[name].astype(float), own[:-1]) for name, own in zip(AFTERMATH_ARRAYS, ends, strict=True)
+            ]
+            yield from map(Aftermath, arrays["contingencies"].tolist(), *columns)
 
     def content(self) -> Iterator[bytes]:
         """The intact entries so far, in pieces."""
@@ -334,7 +358,10 @@ class Record:
         elif entry.kind == "frame":
             self.frames.append(self._frame(facts, arrays))
             self._frame_entries.append(entry)
-            self._multipliers = None
+            self._multipliers, self._aftermaths, self.outage_breaches = None, [], []
+        elif entry.kind == "outages" and self._fit_the_outages(arrays["contingencies"]):
+            self._aftermaths.append(entry)
+            self.outage_breaches += arrays["breaches"].tolist()
         elif entry.kind == "multipliers" and arrays["variables"].shape == self.setup.variable_kind.shape:
             self._multipliers = entry
         elif entry.kind == "ending" and facts["status"] != Status.RUNNING:
@@ -343,6 +370,10 @@ class Record:
             self.reference = self._stored_reference = Reference(float(facts["objective"]), str(facts["source"]))
         else:
             raise ValueError(f"unknown entry {entry.kind}")
+
+    def _fit_the_outages(self, contingencies: Any) -> bool:
+        count = len(getattr(self.network, "outages", ())) * len(self.snapshots)
+        return contingencies.dtype.kind == "i" and bool(((contingencies >= 0) & (contingencies < count)).all())
 
     def _frame(self, facts: dict[str, Any], arrays: dict[str, Any]) -> Frame:
         """Format 1 has no messages; the frame's defaults stand for them."""
@@ -356,13 +387,17 @@ class Record:
             "x": len(setup.variable_kind),
         }
         fits = all(arrays[name].shape == (size,) and arrays[name].dtype.kind in "fi" for name, size in lengths.items())
-        values: dict[str, Any] = {name: arrays[name] for name in FRAME_ARRAYS if name in arrays}
+        values: dict[str, Any] = {name: arrays[name] for name in (*FRAME_ARRAYS, *OUTAGE_ARRAYS) if name in arrays}
         for name in FRAME_FACTS:
             if name in facts or name not in TRAFFIC:
                 values[name] = (int if name in WHOLE_FACTS else str if name in TEXT_FACTS else float)(facts[name])
         frame = Frame(**values, logged={str(name): float(each) for name, each in facts.get("logged", {}).items()})
 
         named = {*frame.faults[:, [0, 1]].ravel().tolist(), *frame.silent.tolist()}
+        fits &= (
+            self._fit_the_outages(frame.outages)
+            and frame.outages.shape == frame.outage_mismatch.shape == frame.outage_shortage.shape
+        )
         if not fits or frame.step != len(self.frames) or not named <= set(range(setup.coupling.partitions)):
             raise ValueError("a frame does not fit its record")
         return frame

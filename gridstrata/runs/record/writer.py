@@ -7,7 +7,16 @@ from typing import IO, Any
 
 import numpy as np
 
-from ...engine.driver.frames import FRAME_ARRAYS, FRAME_FACTS, ITERATE_ARRAYS, Frame, Iterate, Multipliers
+from ...engine.agents.checks import AFTERMATH_ARRAYS, Aftermath
+from ...engine.driver.frames import (
+    FRAME_ARRAYS,
+    FRAME_FACTS,
+    ITERATE_ARRAYS,
+    OUTAGE_ARRAYS,
+    Frame,
+    Iterate,
+    Multipliers,
+)
 from ...engine.driver.options import Options
 from ...engine.driver.verdict import Ending
 from . import archive
@@ -40,10 +49,18 @@ class RecordWriter:
         exact = _pick(iterate, ("x", "nodal_prices"))
         arrays = {name: values.astype(np.float32) for name, values in _pick(iterate, ITERATE_ARRAYS).items()}
         facts = _pick(frame, FRAME_FACTS) | ({"logged": frame.logged} if frame.logged else {})
+        arrays |= _pick(frame, OUTAGE_ARRAYS) if len(frame.outages) else {}
         self._append("frame", facts, _pick(frame, FRAME_ARRAYS) | arrays | exact)
 
     def add_multipliers(self, multipliers: Multipliers) -> None:
         self._append("multipliers", {}, vars(multipliers))
+
+    def add_aftermaths(self, states: list[Aftermath], breaches: list[float]) -> None:
+        """Each kind of array has those of all the states end to end."""
+        arrays = {name: np.concatenate([getattr(each, name) for each in states]) for name in AFTERMATH_ARRAYS}
+        lengths = np.array([[len(getattr(each, name)) for name in AFTERMATH_ARRAYS] for each in states])
+        known = {"contingencies": np.array([each.contingency for each in states]), "breaches": np.array(breaches)}
+        self._append("outages", {}, arrays | known | {"lengths": lengths})
 
     def add_ending(self, ending: Ending) -> None:
         self._append("ending", asdict(ending))

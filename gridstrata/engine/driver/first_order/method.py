@@ -135,7 +135,9 @@ class Levels:
         return step, recorder.options
 
     def _correction(self, step: Step) -> Handover | None:
-        if (above := self.recorder.options.correct_above) is None or max(excesses(step)) <= above:
+        """Contingencies have no coarse problem, so a run that states any gets none."""
+        above = self.recorder.options.correct_above if self.lifted is self.lifted.intact else None
+        if above is None or max(excesses(step)) <= above:
             return None
         with self.recorder.coarse_work("Correcting on the coarse network"):
             correction = corrected_start(self.lifted, self.recorder.state, self.stages.slack_price)

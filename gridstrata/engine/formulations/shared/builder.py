@@ -13,7 +13,7 @@ from ....network.arrays import Floats, Indices, Mask
 from ....network.network import Network
 from ....network.snapshots import Limit, Limits
 from ...problem.problem import NO_NODE, Rows, Variables, sums
-from .equations import Equations, LinearTerms, NonlinearTerms, Polynomials
+from .equations import NO_ELEMENT, Equations, LinearTerms, NonlinearTerms, Polynomials, TermElements
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +75,11 @@ class Builder:
         self._rows: list[Rows] = []
         self._linear: list[LinearTerms] = []
         self._costs: list[Polynomials] = []
-        self._constants: list[tuple[Indices, Floats]] = [(np.zeros(0, dtype=int), np.zeros(0))]
+        self._constants: list[tuple[Indices, Floats, Indices]] = [
+            (np.zeros(0, dtype=int), np.zeros(0), np.zeros(0, dtype=int))
+        ]
+        self._linear_of: list[Indices] = []
+        self._nonlinear_of: dict[tuple[type, int], list[Indices]] = {}
         self._nonlinear: dict[tuple[type, int], list[NonlinearTerms]] = {}
         self._row_kinds: dict[tuple[str, str], int] = {}
         self._sizes = [0, 0]
@@ -155,16 +159,20 @@ class Builder:
         self.row_blocks.append(Block(name, elements, self._next(1, count), limits, side, self._snapshot))
         return self.row_blocks[-1].places
 
-    def add(self, rows: Indices, coefficient: Any, variables: Indices) -> None:
-        """Add coefficient·variable to each row."""
+    def add(self, rows: Indices, coefficient: Any, variables: Indices, of: Any = NO_ELEMENT) -> None:
+        """Add coefficient·variable to each row. `of` is the element whose loss takes each term away."""
         terms = LinearTerms(rows, variables, _each(rows, coefficient))
-        self._linear.append(terms if terms.coefficient.all() else terms.take(terms.coefficient != 0))
+        kept: Any = slice(None) if terms.coefficient.all() else terms.coefficient != 0
+        self._linear.append(terms.take(kept))
+        self._linear_of.append(np.broadcast_to(of, len(rows))[kept])
 
-    def add_constant(self, rows: Indices, values: Any) -> None:
-        self._constants.append((rows, _each(rows, values)))
+    def add_constant(self, rows: Indices, values: Any, of: Any = NO_ELEMENT) -> None:
+        self._constants.append((rows, _each(rows, values), np.broadcast_to(of, len(rows))))
 
-    def add_terms(self, terms: NonlinearTerms) -> None:
-        self._nonlinear.setdefault((type(terms), terms.variables.shape[1]), []).append(terms)
+    def add_terms(self, terms: NonlinearTerms, of: Any = NO_ELEMENT) -> None:
+        form = type(terms), terms.variables.shape[1]
+        self._nonlinear.setdefault(form, []).append(terms)
+        self._nonlinear_of.setdefault(form, []).append(np.broadcast_to(of, len(terms)))
 
     def cost(self, variables: Indices, coefficients: Floats) -> None:
         """A polynomial in $/h for each variable, its constant term first."""
@@ -172,7 +180,7 @@ class Builder:
         self._costs.append(costs.take(np.flatnonzero(coefficients.any(axis=1))))
 
     def finish(self) -> Equations:
-        rows, (at, constants) = Rows.join(self._rows), map(np.concatenate, zip(*self._constants, strict=True))
+        rows, (at, constants, _) = Rows.join(self._rows), map(np.concatenate, zip(*self._constants, strict=True))
         return Equations(
             Variables.join(self._variables),
             rows,
@@ -181,6 +189,11 @@ class Builder:
             Polynomials.join(self._costs),
             [kind.join(blocks) for (kind, _), blocks in self._nonlinear.items()],  # type: ignore[attr-defined]
         )
+
+    def elements_of_terms(self) -> TermElements:
+        rows, values, of = map(np.concatenate, zip(*self._constants, strict=True))
+        nonlinear = [np.concatenate(each) for each in self._nonlinear_of.values()]
+        return TermElements(np.concatenate(self._linear_of), nonlinear, of, rows, values)
 
     def _next(self, which: int, count: int) -> Indices:
         self._sizes[which] += count

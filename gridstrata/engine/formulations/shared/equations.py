@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -30,6 +31,10 @@ class NonlinearTerms(Columns):
     def merged(self, coarse: Coarse) -> Self:
         """The same on the coarse problem's variables and rows."""
         return self.moved(coarse.variable_of, coarse.row_at)
+
+    def times(self, factors: Mask) -> Self:
+        """With some terms at zero."""
+        raise NotImplementedError
 
     def held_in(self, coarse: Coarse) -> Indices:
         """The fine variables that mean nothing in the coarse problem, and stay at their start there."""
@@ -66,6 +71,20 @@ class Polynomials(Columns):
         width = max(block.coefficients.shape[1] for block in blocks)
         padded = [np.pad(block.coefficients, ((0, 0), (0, width - block.coefficients.shape[1]))) for block in blocks]
         return cls(np.concatenate([block.variable for block in blocks]), np.concatenate(padded))
+
+
+NO_ELEMENT = -1
+
+
+@dataclass(frozen=True, eq=False)
+class TermElements:
+    """The element whose loss takes each term away. The branches in service are counted first, then the generators."""
+
+    linear: Indices
+    nonlinear: list[Indices]
+    constant: Indices
+    constant_row: Indices
+    constant_value: Floats
 
 
 class Equations:
@@ -143,6 +162,18 @@ class Equations:
             replace(costs, variable=variable_at[costs.variable]),
             [terms.moved(variable_at, row_at) for terms in self.nonlinear],
         )
+
+    def without(self, element: int, of: TermElements) -> Equations:
+        """With this element's terms at zero. It has the very same patterns, and shares all that does not change."""
+        twin, is_lost = copy.copy(self), of.constant == element
+        twin._patterns = self._patterns  # noqa: SLF001
+        twin.linear = replace(self.linear, coefficient=self.linear.coefficient * (of.linear != element))
+        twin.constant = self.constant - sums(of.constant_row[is_lost], of.constant_value[is_lost], len(self.rows))
+        twin.nonlinear = [
+            terms.times(own != element) if element in own else copy.copy(terms)
+            for terms, own in zip(self.nonlinear, of.nonlinear, strict=True)
+        ]
+        return twin
 
     def merged(self, coarse: Coarse) -> Equations:
         """The coarse problem with equations of its own, where the general rule evaluates every fine term."""

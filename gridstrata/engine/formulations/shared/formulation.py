@@ -55,12 +55,13 @@ def add_balances(model: Builder, has_reactive: bool = True) -> list[Indices]:
     demand = network.buses.net_load.real + np.bincount(lines.to_bus, lines.fixed_loss, len(network.buses.row))
     balances = [p_balance := model.rows(ACTIVE_BALANCE, Role.BALANCE, buses_of(network), -demand, -demand)]
     active = power(ACTIVE, units, "MW", generators.p_min, generators.p_max)  # (30d)
-    model.add(p_balance[generators.bus], -1, active)
+    of = len(network.branches.row) + np.arange(len(units))
+    model.add(p_balance[generators.bus], -1, active, of)
     if has_reactive:
         demand = network.buses.net_load.imag
         balances.append(q_balance := model.rows(REACTIVE_BALANCE, Role.BALANCE, buses_of(network), -demand, -demand))
         reactive = power(REACTIVE, units, "MVAr", generators.q_min, generators.q_max)  # (30e)
-        model.add(q_balance[generators.bus], -1, reactive)
+        model.add(q_balance[generators.bus], -1, reactive, of)
         _add_reactive_limits(model, units, active, reactive)
 
     sent = power(DC_SENT, links, "MW", lines.p_min, lines.p_max)
@@ -92,8 +93,8 @@ def add_angle_limits(model: Builder, angle: Indices) -> None:
     rows = model.rows(
         "angle limit", Role.LIMIT, lines, low, high, limits=between("angle", "degree", 180 / np.pi, low, high)
     )
-    model.add(rows, 1, angle[lines.node])
-    model.add(rows, -1, angle[lines.far_node])
+    model.add(rows, 1, angle[lines.node], np.flatnonzero(limited))
+    model.add(rows, -1, angle[lines.far_node], np.flatnonzero(limited))
 
 
 def _add_reactive_limits(model: Builder, units: Elements, active: Indices, reactive: Indices) -> None:
@@ -163,6 +164,7 @@ class Formulation:
         notes: What it leaves out of this network, or assumes.
         is_exact: Whether its solution is one of the AC equations, which the validator can check.
         ac_imbalance: For a relaxation, the MVA by which a solution's worst bus misses the AC equations.
+        angles_after: Where they follow without a solve, the angles after the loss of a branch.
     """
 
     title: str
@@ -174,6 +176,7 @@ class Formulation:
     notes: Callable[[Network], list[str]] = lambda network: []
     is_exact: bool = False
     ac_imbalance: Callable[[Network, Solution], float] | None = None
+    angles_after: Callable[[Network], Callable[[Floats, int], Floats]] | None = None
 
     def all_quantities(self, network: Network) -> tuple[Quantity, ...]:
         return (*self.quantities(network.base_mva), *supply_quantities(network.base_mva), *control_quantities(network))

@@ -201,6 +201,30 @@ def statement_of(
     return PowerStatement(system, formulation, model.finish(), scales, model.variable_blocks, model.row_blocks)
 
 
+def counterparts(old: PowerStatement, new: PowerStatement, first: int = 0) -> tuple[Indices, Indices]:
+    """For each new variable, and for each new balance, its place among the old ones, or -1.
+
+    Elements are the same if they have one number and one bus. The new snapshots are the old ones from `first` on, and
+    further ones repeat the last.
+    """
+    ids, last = (old.system.buses.number, new.system.buses.number), len(old.system.snapshots) - 1
+
+    def matched(before: list[Block], after: list[Block], size: int) -> Indices:
+        found, known = np.full(size, -1), {(block.name, block.side, block.snapshot): block for block in before}
+        for block in after:
+            if (twin := known.get((block.name, block.side, min(first + block.snapshot, last)))) is not None:
+                _, here, there = np.intersect1d(block.elements.numbers, twin.elements.numbers, return_indices=True)
+                is_same = ids[1][block.elements.node[here]] == ids[0][twin.elements.node[there]]
+                found[block.places[here[is_same]]] = twin.places[there[is_same]]
+        return found
+
+    was_balance, is_balance = (each.problem.rows.role == Role.BALANCE for each in (old, new))
+    balances = [block for block in new.rows if len(block.places) and is_balance[block.places[0]]]
+    row = matched(old.rows, balances, len(is_balance))[is_balance]
+    variable = matched(old.variables, new.variables, len(new.problem.variables))
+    return variable, np.where(row >= 0, np.cumsum(was_balance)[row] - 1, -1)
+
+
 def quickest_form(coarse: Coarse) -> Problem:
     return coarse.fine.merged(coarse) if isinstance(coarse.fine, Equations) else coarse
 

@@ -40,6 +40,9 @@ class Ends(NonlinearTerms):
     limit_weight: Floats  # the rating's row is limit_weight·|S|² + limit_sag·(1 − Vi²)
     limit_sag: Floats  # 0 unless the rating is on the current, which allows less power at a lower voltage
 
+    def times(self, factors: Mask) -> Self:
+        return replace(self, own=self.own * factors, mutual=self.mutual * factors)
+
     def turned(self, coarse: Coarse) -> Self:
         """By the differences that the angles keep within their coarse nodes."""
         across = coarse.offsets[self.variables[:, 0]] - coarse.offsets[self.variables[:, 1]]
@@ -155,6 +158,9 @@ class Squares(NonlinearTerms):
 
     coefficients: Complexes  # a line for each term
     is_divided: Mask
+
+    def times(self, factors: Mask) -> Self:
+        return replace(self, coefficients=self.coefficients * factors[:, None])
 
     def patterns(self) -> tuple[Pattern, Pattern]:
         width = self.variables.shape[1]

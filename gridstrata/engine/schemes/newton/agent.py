@@ -125,7 +125,7 @@ class BarrierAgent(Agent):
         if self.is_relaxed and not may_relax:
             self._relax(False)
         reply = self.solve(targets, rho * prices, rho)
-        if may_relax and self.slack_price is None and self._is_strained():
+        if may_relax and self.slack_price is None and not self.has_shortage and self._is_strained():
             self._relax(True)
             reply = self.solve(targets, rho * prices, rho)
 

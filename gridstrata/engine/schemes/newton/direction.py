@@ -2,8 +2,8 @@
 
 Its system is a sum of one dense block for each agent, and is solved without ever being formed.
 
-Each unknown is held by exactly two agents. Joining two blocks completes the unknowns that they share,
-which are then eliminated: a multifrontal Cholesky factorisation whose tree is the order of joining.
+With the blocks of all outages added up, each unknown is in exactly two. Joining two blocks completes the unknowns
+that they share, which are then eliminated: a multifrontal Cholesky factorisation whose tree is the order of joining.
 """
 
 from collections.abc import Callable, Sequence
@@ -111,7 +111,14 @@ class DampedNewton:
     def __init__(self, agents: Supervised) -> None:
         self.agents, self.sharing = agents, agents.sharing
         self.held = self.sharing.values_held()
-        self.fronts = Fronts(self.held, len(self.sharing.holders))
+        # The blocks of agents that hold just the same values of many holders, as outages do, are first added up.
+        holders, groups = self.sharing.holders, dict[object, list[int]]()
+        owners = self.sharing.holder[np.unique(self.sharing.value, return_index=True)[1]]
+        for agent, own in enumerate(self.held):
+            is_pooled = (holders[own] > 2).all() and agent not in owners[own]
+            groups.setdefault(own.tobytes() if is_pooled else agent, []).append(agent)
+        self.groups = list(groups.values())
+        self.fronts = Fronts([self.held[group[0]] for group in self.groups], len(holders))
 
     def move(self, responses: list[Response], gaps: Floats, change: float, last: Move | None, longest: Longest) -> Move:
         """For this change of the barrier weight. The agents move their next starts along it."""
@@ -136,7 +143,8 @@ class DampedNewton:
         sharing = self.sharing
         terms = self.agents.ask(BarrierAgent.curvature, [(each, damping) for each in sharing.by_partition(expected)])
         blocks, pull = [term.block for term in terms], np.concatenate([term.pull for term in terms])
-        targets = self.fronts.solve(blocks, 2 * damping, 2 * sharing.mean(pull))
+        summed = [sum((blocks[agent] for agent in others), blocks[first]) for first, *others in self.groups]
+        targets = self.fronts.solve(summed, 2 * damping, sharing.holders * sharing.mean(pull))
         if targets is None:
             return None
         moves = [

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.linalg import norm
 
 from ....network.arrays import Floats
-from ...agents.lifted import AgentSpec
+from ...agents.lifted import POOLED, AgentSpec
 from ...driver.frames import Frame, Start, Step
 from ...driver.method import Method, Stages
 from ...driver.starts import COARSE_TERMINATION
@@ -35,7 +35,7 @@ class Newton(Method):
         handover = stages.begin(
             1, ROUGH if len(lifted.nodes.agent_of) >= ROUGH_FROM else COARSE_TERMINATION, needs_prices=False
         )
-        stages.create_agents(AgentSpec(BarrierAgent, stages.slack_price, share=stages.share), handover)
+        stages.create_agents(AgentSpec(BarrierAgent, stages.slack_price, share=POOLED), handover)
         if handover.barrier_weight and handover.multipliers is not None:
             own = [(handover.multipliers[part.rows], handover.barrier_weight) for part in lifted.parts]
             stages.pool.ask(BarrierAgent.start_near, own)
