@@ -173,6 +173,10 @@ def _add_network(parser: argparse.ArgumentParser) -> None:
     _add_reading(parser)
     _add_day(parser)
     _add_edits(parser, needs_periods=False)
+    parser.add_argument("--outages", metavar="all|FILE", help="survive these: all branches, a table or a contab file")
+    parser.add_argument("--response", metavar="X", help="the share of its range that a generator moves after one")
+    parser.add_argument("--emergency", metavar="X|B|C", help="the factor on the ratings after one, or the case's own")
+    parser.add_argument("--shortage-price", metavar="X", help="the $/MWh of what is lacking after one")
     parser.add_argument(
         "--change",
         action="append",

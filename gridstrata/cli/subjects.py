@@ -21,6 +21,7 @@ from ..models.model import Model, System
 from ..network.changes import Change
 from ..network.errors import InputError, counted
 from ..network.network import EDITS, Network
+from ..network.security import RATINGS
 from ..runs.loading import load
 from ..runs.record.record import record_at
 from ..runs.run import Run
@@ -28,7 +29,8 @@ from ..runs.solving import partition
 from .parser import SPLIT_FLAGS
 
 EDIT_FLAGS = {edit.flag: edit for edit in EDITS.values() if edit.flag}
-CHANGE_FLAGS = (*EDIT_FLAGS, "change", "periods", "snapshot", "snapshots", "only_periods")
+OUTAGE_FLAGS = ("response", "emergency", "shortage_price")
+CHANGE_FLAGS = (*EDIT_FLAGS, "outages", *OUTAGE_FLAGS, "change", "periods", "snapshot", "snapshots", "only_periods")
 
 
 def given_flags(arguments: Namespace, names: Iterable[str]) -> list[str]:
@@ -85,7 +87,10 @@ def system_from(arguments: Namespace) -> System:
 def changed_by(arguments: Namespace, system: System) -> System:
     if getattr(arguments, "only_periods", None) and not arguments.periods:
         raise InputError("--only-periods chooses among those of --periods, which is not given.")
-    if not (flags := given_flags(arguments, [*EDIT_FLAGS, "change", "periods"])):
+    outages = getattr(arguments, "outages", None)
+    for flag in given_flags(arguments, () if outages else OUTAGE_FLAGS):
+        raise InputError(f"{flag} says what happens after the outages of --outages, which is not given.")
+    if not (flags := given_flags(arguments, [*EDIT_FLAGS, "change", "periods", "outages"])):
         return system
     if not isinstance(system, Network):
         raise InputError(f"{flags[0]} changes a power network, and {system.name} is a model.")
@@ -99,6 +104,10 @@ def changed_by(arguments: Namespace, system: System) -> System:
         for text in getattr(arguments, name, None) or ():
             change = edit.change([typed_number(part) for part in text.split(":")] if text else [])
             system = system.with_change(Change.of(edit.name, **dict(change.values), **edit.fixed))
+    if outages:
+        given = {name: text for name in OUTAGE_FLAGS if (text := getattr(arguments, name)) is not None}
+        numbers = {name: typed_number(text) for name, text in given.items() if text.upper() not in RATINGS}
+        system = system.with_outages(outages, **given | numbers)
     return system.with_periods(arguments.periods, only=_range(arguments.only_periods)) if arguments.periods else system
 
 

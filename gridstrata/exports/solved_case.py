@@ -54,7 +54,9 @@ def write_solved_case(run: Run, path: Path, function_name: str, step: int, perio
     slack = results.slack * (frame.slack > record.tolerances.balance or record.legs[-1].slack_price is not None)
     case, remarks = for_matpower(results.network, replace(results.solution, price=prices), slack)
     if step == run.steps and record.multipliers() is not None:
-        case = _with_shadow_prices(case, [each for each in binding_limits(record) if each.snapshot == index], results)
+        case = _with_shadow_prices(
+            case, [each for each in binding_limits(record) if each.snapshot == index and not each.outage], results
+        )
     else:
         comments.append("The MU columns are empty, as the record has no shadow prices for this step.")
     path.write_text(

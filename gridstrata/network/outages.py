@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from .arrays import Mask
-from .case import NO_POLICY
-from .columns import Branch
+from .case import NO_POLICY, Case
+from .columns import Branch, Gen
 from .consequences import changed
 from .costs import linear_costs
 from .elements.outages import emergency_ratings
@@ -37,15 +38,20 @@ def is_plain(network: Network) -> Mask:
     return plain & (np.bincount(distinct + 1)[edge + 1] == 1)
 
 
+def without_element(case: Case, outage: Outage) -> Case:
+    name, status = ("branch", Branch.BR_STATUS) if outage.element == "branch" else ("gen", Gen.GEN_STATUS)
+    tables: dict[str, Any] = {name: getattr(case, name).copy()}
+    tables[name][outage.number - 1, status] = 0
+    return replace(case, **tables)
+
+
 def in_emergency(network: Network, position: int, without: Outage | None = None) -> Network:
-    """One snapshot, without this branch if one is given. What its loss cuts off from all load trips."""
+    """One snapshot, without this element if one is given. What its loss cuts off from all load trips."""
     security = network.case.security
     assert security is not None
     if without is not None:
         network = replace(network, case=replace(network.case, security=None))
-        table = network.case.branch.copy()
-        table[without.number - 1, Branch.BR_STATUS] = 0
-        grid = changed(network, replace(network.case, branch=table))[0]
+        grid = changed(network, without_element(network.case, without))[0]
         network = replace(network, **{name: each for name, each in vars(grid).items() if name != "graph"})
     snapshot = network.in_snapshot(position)
     case, branches, generators, lines = snapshot.case, snapshot.branches, snapshot.generators, snapshot.dc_lines

@@ -108,6 +108,8 @@ def to_pyomo(
     if not isinstance(network, Network):
         raise InputError("to_pyomo needs a power network, or a hierarchy of one.")
     network.case.day.check_has_periods()
+    if network.outages:
+        raise InputError("to_pyomo states no outages. Give it the network without them.")
     is_numbered = bool(network.snapshots.noun)  # whether each index ends in a snapshot's number
     is_plain = formulation == "ac" and not network.has_controls
 

@@ -132,13 +132,16 @@ class Run:
         """What each battery of a day charges, discharges and holds at the end of each period."""
         return self.table("storage")
 
-    def table(self, name: str, step: int | None = None) -> pd.DataFrame:
+    def table(self, name: str, step: int | None = None, *, outage: str | None = None) -> pd.DataFrame:
         """The results at a step, by default the last. On a day they are indexed by period, from 1, and then as usual.
 
         A network has buses, generators, branches, dc_lines, storage, bids and limits. A model has variables and
         balances. Both have coupling and boundaries. A column that the formulation does not have is left out.
+
+        A network with outages also has the table "outages". With an `outage`, such as "branch 7", a table of elements
+        is that after its loss.
         """
-        return in_its_units(self.record, result_table(self.refreshed(), name, step))
+        return in_its_units(self.record, result_table(self.refreshed(), name, step, outage))
 
     def explain_price(self, bus: int, period: int | None = None) -> pd.Series:
         """A bus's price in $/MWh as the sum of energy, losses, each limit that moves it, and a remainder.

@@ -166,6 +166,9 @@ class Observer(Protocol):
 
     def add_aftermaths(self, states: list[Aftermath], breaches: list[float]) -> None: ...
 
+    def add_plain_optimum(self) -> None:
+        """The last step is the optimum without any outage."""
+
     def add_ending(self, ending: Ending) -> None: ...
 
     def amend(self, options: Options) -> None:

@@ -60,6 +60,8 @@ class Screening:
         """How the run ends, or what the next round is to state, and why. The round must have left a point."""
         lifted, state = self.pool.lifted, self.recorder.state
         self.round += 1
+        if ending.status is Status.SOLVED and not self.stated.contingencies:
+            self.recorder.observer.add_plain_optimum()
         x, balances = state.x[: len(lifted.intact.problem.variables)], len(lifted.intact.balances)
         # A dispatch that does not quite balance leaves as much to every outage.
         own_error = float(np.abs(state.imbalance[:balances]).sum())

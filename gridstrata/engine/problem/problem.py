@@ -20,7 +20,7 @@ NO_NODE = -1
 class Columns:
     """A dataclass of arrays of one length, which can be cut and joined as one."""
 
-    def take(self, chosen: Indices | Mask) -> Self:
+    def take(self, chosen: Indices | Mask | slice) -> Self:
         return type(self)(*(getattr(self, column.name)[chosen] for column in fields(self)))  # type: ignore[arg-type]
 
     @classmethod

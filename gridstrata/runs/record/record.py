@@ -10,7 +10,7 @@ import tempfile
 import threading
 import weakref
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -104,8 +104,9 @@ class Record:
         self.ending: Ending | None = None
         self.reference: Reference | None = None  # may be set: it is saved with a copy, and never added to the file
         self._multipliers: archive.Entry | None = None
-        self._aftermaths: list[archive.Entry] = []
+        self._aftermaths: list[tuple[archive.Entry, set[int]]] = []
         self.outage_breaches: list[float] = []  # in MVA, as the validator found each of those states
+        self.plain_step: int | None = None  # at which screening had the optimum without any outage
         self.libraries: dict[str, str] = {}  # the solver and the MPI of the last leg
         self.damage = ""
         self.packed: Packed | None = None
@@ -207,15 +208,18 @@ class Record:
         arrays = archive.decode(self._kept(entry.offset, entry.size))[1]
         return Multipliers(arrays["variables"].astype(float), arrays["rows"].astype(float))
 
-    def aftermaths(self) -> Iterator[Aftermath]:
-        """The state after each contingency at the last step, once screening has ended."""
-        for entry in list(self._aftermaths):
+    def aftermaths(self, only: Collection[int] | None = None) -> Iterator[Aftermath]:
+        """The state after each contingency, or after only some, at the last step. Screening writes them as it ends."""
+        for entry, own in list(self._aftermaths):
+            if only is not None and own.isdisjoint(only):
+                continue
             arrays = archive.decode(self._kept(entry.offset, entry.size))[1]
             ends = arrays["lengths"].cumsum(axis=0).T
             columns = [
-                np.split(arrays[name].astype(float), own[:-1]) for name, own in zip(AFTERMATH_ARRAYS, ends, strict=True)
+                np.split(arrays[name].astype(float), at[:-1]) for name, at in zip(AFTERMATH_ARRAYS, ends, strict=True)
             ]
-            yield from map(Aftermath, arrays["contingencies"].tolist(), *columns)
+            states = map(Aftermath, arrays["contingencies"].tolist(), *columns)
+            yield from (each for each in states if only is None or each.contingency in only)
 
     def content(self) -> Iterator[bytes]:
         """The intact entries so far, in pieces."""
@@ -349,7 +353,7 @@ class Record:
         if entry.kind == "leg":
             self.legs.append(Options(**facts))
             if len({leg.slack_price for leg in self.legs[-2:]}) > 1:
-                self.reference = None
+                self.reference = self.plain_step = None
             self.ending = None
         elif entry.kind == "amendment":
             self.legs[-1] = Options(**facts)
@@ -359,8 +363,10 @@ class Record:
             self.frames.append(self._frame(facts, arrays))
             self._frame_entries.append(entry)
             self._multipliers, self._aftermaths, self.outage_breaches = None, [], []
+        elif entry.kind == "plain" and self.frames:
+            self.plain_step = len(self.frames) - 1
         elif entry.kind == "outages" and self._fit_the_outages(arrays["contingencies"]):
-            self._aftermaths.append(entry)
+            self._aftermaths.append((entry, set(arrays["contingencies"].tolist())))
             self.outage_breaches += arrays["breaches"].tolist()
         elif entry.kind == "multipliers" and arrays["variables"].shape == self.setup.variable_kind.shape:
             self._multipliers = entry
@@ -372,7 +378,7 @@ class Record:
             raise ValueError(f"unknown entry {entry.kind}")
 
     def _fit_the_outages(self, contingencies: Any) -> bool:
-        count = len(getattr(self.network, "outages", ())) * len(self.snapshots)
+        count = len(self.setup.outages) * len(self.snapshots)
         return contingencies.dtype.kind == "i" and bool(((contingencies >= 0) & (contingencies < count)).all())
 
     def _frame(self, facts: dict[str, Any], arrays: dict[str, Any]) -> Frame:

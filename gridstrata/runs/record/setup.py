@@ -15,7 +15,8 @@ import numpy as np
 
 from ...engine.agents.sharing import Coupling, lift
 from ...engine.formulations import formulation_names
-from ...engine.formulations.shared.systems import Statement, statement_of, terms_of
+from ...engine.formulations.shared.outages import Contingencies
+from ...engine.formulations.shared.systems import PowerStatement, Statement, statement_of, terms_of
 from ...engine.hierarchy.hierarchy import Hierarchy
 from ...engine.problem.scales import Scales
 from ...layouts.layout import Layout
@@ -30,6 +31,7 @@ from ...network.elements.dc_line import limits_of_sent
 from ...network.errors import InputError, Topic, counted
 from ...network.graph import Graph
 from ...network.network import Network, build_network
+from ...network.security import Outage
 
 # What formats 1 and 2 solved with. Their voltages give the right flows with no other impedances.
 EARLY_SWITCHES = Switches(below=1e-12, reactance=1e-5)
@@ -188,6 +190,17 @@ class Setup:
     def statement(self) -> Statement:
         """What each variable and row stands for. A model that was read from a record has none."""
         return statement_of(self.hierarchy.network, self.formulation, None, self.hierarchy.partition_of)
+
+    @cached_property
+    def contingencies(self) -> Contingencies:
+        assert isinstance(self.statement, PowerStatement)
+        return Contingencies(self.statement)
+
+    @property
+    def outages(self) -> tuple[Outage, ...]:
+        """Those that the run must survive."""
+        network = self.hierarchy.network
+        return network.outages if isinstance(network, Network) and not self.is_power_flow else ()
 
     @cached_property
     def terms(self) -> Terms:

@@ -62,6 +62,9 @@ class RecordWriter:
         known = {"contingencies": np.array([each.contingency for each in states]), "breaches": np.array(breaches)}
         self._append("outages", {}, arrays | known | {"lengths": lengths})
 
+    def add_plain_optimum(self) -> None:
+        self._append("plain", {})
+
     def add_ending(self, ending: Ending) -> None:
         self._append("ending", asdict(ending))
 

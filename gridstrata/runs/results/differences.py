@@ -67,4 +67,7 @@ def limits_that_moved(first: Record, second: Record) -> pd.DataFrame:
 
 def _binding(record: Record) -> set[tuple[str, int, str]]:
     """In any snapshot."""
-    return {(each.element, each.number, each.limit) for each in binding_limits(record)}
+    return {
+        (each.element, each.number, each.limit + f" after the loss of {each.outage}" * bool(each.outage))
+        for each in binding_limits(record)
+    }

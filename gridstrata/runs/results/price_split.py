@@ -1,6 +1,8 @@
 """Split a bus's price into energy, losses and the limits that bind. docs/why.md derives it."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,16 +10,19 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from ...engine.driver.frames import Multipliers
 from ...engine.driver.verdict import Status
 from ...engine.formulations.shared.formulation import ACTIVE_BALANCE, DC_REACTIVE, REACTIVE, REACTIVE_BALANCE
+from ...engine.formulations.shared.outages import RESPONSE
 from ...engine.formulations.shared.systems import PowerStatement
 from ...engine.hierarchy.assignment import node_positions
 from ...network.arrays import Floats, Indices, Mask
 from ...network.elements.controls import RATIO, SHIFT, SHUNT
 from ...network.errors import InputError
 from ...network.network import Network
+from ...network.security import Outage
 from ..record.record import Record
-from .limits import CAP, Binding, binding_limits, multipliers_of
+from .limits import CAP, Binding, binding_limits, multipliers_of, priced_aftermaths
 from .steps import PowerResults
 
 NETWORK = ("bus", "branch")  # the elements whose variables and laws carry power from one bus to another
@@ -40,34 +45,29 @@ def price_split(record: Record, bus: Any, number: Any = None) -> pd.Series:
             f"The price at bus {bus} is not determined: nothing on its island can answer a change of load."
         )
 
-    problem, buses, unit = statement.problem, network.buses, results.base * results.hours
-    balances = {block.name: block.places for block in statement.rows if block.snapshot == snapshot}
-    active, reactive = balances[ACTIVE_BALANCE], balances.get(REACTIVE_BALANCE, np.zeros(0, dtype=int))
-    variables, unknown, is_regulated = _system(statement, snapshot, active, reactive)
-
-    # One more unit of load at the bus moves these variables, and through them every row whose multiplier is known.
-    shape = len(problem.rows), len(problem.variables)
-    jacobian = sparse.csr_array((problem.jacobian(state.x), problem.jacobian_pattern), shape=shape)
-    move = np.zeros(shape[1])
-    move[variables] = _least_move(jacobian[unknown][:, variables], (unknown == active[node]).astype(float))
-    of_rows, of_variables = -multipliers.rows * (jacobian @ move) / unit, -multipliers.variables * move / unit
-
-    first, *others = np.flatnonzero(buses.is_reference & (buses.island == buses.island[node]))
-    energy = multipliers.rows[active[first]] / unit
-    terms = {"energy": energy, "losses": (price if buses.is_reference[node] else of_rows[active[first]]) - energy}
-    binding = binding_limits(record)
-    limits, at_limit = defaultdict[str, float](float), defaultdict[int, list[str]](list)
-    limits["other reference buses"] = of_rows[active[others]].sum()
+    buses, unit, binding = network.buses, results.base * results.hours, binding_limits(record)
+    reference = buses.number[buses.is_reference & (buses.island == buses.island[node])][0]
+    terms, limits = {"energy": 0.0, "losses": 0.0}, defaultdict[str, float](float)
     for each in (each for each in binding if each.name == CAP):
         limits[CAP] = each.shadow_price * _marginal_rate(results, binding, snapshot, node)
         terms["energy"] -= limits[CAP]
-    for each in (each for each in binding if each.snapshot == snapshot and each.name != CAP):
-        limits[each.name] += (of_rows if each.is_row else of_variables)[each.place]
-        at_limit[each.node] += [each.name] * (each.limit_unit == "MVAr" and each.element != "bus")
-    # Where a source of reactive power holds the voltage, its price is that of the source's own limit.
-    for place in np.flatnonzero(is_regulated).tolist():
-        for name in (names := at_limit[place] or [f"reactive power at bus {buses.number[place]}"]):
-            limits[name] += of_rows[reactive[place]] / len(names)
+
+    # More load at the bus is more load after every outage too, and each of those has a part of the price.
+    parts: list[tuple[PowerStatement, int, Floats, Multipliers, Outage | None]]
+    parts = [(statement, snapshot, state.x, multipliers, None)]
+    for after in priced_aftermaths(record):
+        lost = record.setup.contingencies[after.contingency]
+        if lost.emergency.snapshot == snapshot and np.abs(after.rows).max() > SMALLEST_TERM * unit / len(
+            record.frames[-1].outages
+        ):
+            own = replace(lost.emergency.statement, problem=lost.emergency.without(lost.outage))
+            parts.append(
+                (own, 0, after.x, Multipliers(after.variables, after.rows[: len(own.problem.rows)]), lost.outage)
+            )
+    for own, position, x, found, outage in parts:
+        held = [each for each in binding if (each.snapshot, each.outage) == (snapshot, outage) and each.name != CAP]
+        for name, value in _terms(own, position, x, found, held, (buses.number[node], reference), outage):
+            (terms if name in terms else limits)[name] += value / unit
 
     largest = sorted(limits.items(), key=lambda item: -abs(item[1]))
     terms |= {name: value for name, value in largest if abs(value) >= SMALLEST_TERM}
@@ -76,8 +76,48 @@ def price_split(record: Record, bus: Any, number: Any = None) -> pd.Series:
         name="mw_per_mw" if network.is_costless else "usd_per_mwh",
         dtype=float,
     )
-    split.attrs = {"reference_bus": int(buses.number[first]), "is_final": record.status is Status.SOLVED}
+    split.attrs = {"reference_bus": int(reference), "is_final": record.status is Status.SOLVED}
     return split
+
+
+def _terms(
+    statement: PowerStatement,
+    snapshot: int,
+    x: Floats,
+    multipliers: Multipliers,
+    binding: list[Binding],
+    numbers: tuple[int, int],
+    outage: Outage | None,
+) -> Iterator[tuple[str, float]]:
+    """Of the multiplier of one balance. `numbers` are those of its bus and of the intact network's reference bus."""
+    problem, buses, after = statement.problem, statement.system.buses, f" after the loss of {outage}" * bool(outage)
+    if numbers[0] not in buses.number:
+        return
+    node = int(np.flatnonzero(buses.number == numbers[0])[0])
+    balances = {block.name: block.places for block in statement.rows if block.snapshot == snapshot}
+    active, reactive = balances[ACTIVE_BALANCE], balances.get(REACTIVE_BALANCE, np.zeros(0, dtype=int))
+    variables, unknown, is_regulated = _system(statement, snapshot, active, reactive)
+
+    # One more unit of load at the bus moves these variables, and through them every row whose multiplier is known.
+    shape = len(problem.rows), len(problem.variables)
+    jacobian = sparse.csr_array((problem.jacobian(x), problem.jacobian_pattern), shape=shape)
+    move = np.zeros(shape[1])
+    move[variables] = _least_move(jacobian[unknown][:, variables], (unknown == active[node]).astype(float))
+    of_rows, of_variables = -multipliers.rows * (jacobian @ move), -multipliers.variables * move
+
+    first, *others = np.flatnonzero(buses.is_reference & (buses.island == buses.island[node]))
+    energy = multipliers.rows[active[first]]
+    yield "energy" if buses.number[first] == numbers[1] else f"its island{after}", energy
+    yield "losses", (multipliers.rows[active[node]] if buses.is_reference[node] else of_rows[active[first]]) - energy
+    yield f"other reference buses{after}", of_rows[active[others]].sum()
+    at_limit = defaultdict[int, list[str]](list)
+    for each in (each for each in binding if each.limit != RESPONSE):
+        yield each.name, (of_rows if each.is_row else of_variables)[each.place]
+        at_limit[each.node] += [each.name] * (each.limit_unit == "MVAr" and each.element != "bus")
+    # Where a source of reactive power holds the voltage, its price is that of the source's own limit.
+    for place in np.flatnonzero(is_regulated).tolist():
+        for name in (names := at_limit[place] or [f"reactive power at bus {buses.number[place]}{after}"]):
+            yield name, of_rows[reactive[place]] / len(names)
 
 
 def _marginal_rate(results: PowerResults, binding: list[Binding], snapshot: int, node: int) -> float:
@@ -86,7 +126,7 @@ def _marginal_rate(results: PowerResults, binding: list[Binding], snapshot: int,
     held = [
         each.number
         for each in binding
-        if (each.element, each.limit_unit, each.snapshot) == ("generator", "MW", snapshot)
+        if (each.element, each.limit_unit, each.snapshot) == ("generator", "MW", snapshot) and not each.outage
     ]
     is_free = ~np.isin(generators.row + 1, held) & (generators.p_min < generators.p_max)
     rates = network.case.side("gen_co2")[generators.row[is_free & (piece[generators.bus] == piece[node])]]

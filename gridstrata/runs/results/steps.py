@@ -118,7 +118,7 @@ class PowerResults:
             "q_from_mvar": at_from.imag,
             "p_to_mw": at_to.real,
             "q_to_mvar": at_to.imag,
-            "loading_percent": self._loading(),
+            "loading_percent": self.loading(),
             "ratio": self.solution.ratio,
             "shift_deg": np.degrees(self.solution.shift),
         }
@@ -154,16 +154,12 @@ class PowerResults:
         generation = sums(at, solution.generation.real, graph.size)
         generation[np.bincount(at, minlength=graph.size) == 0] = np.nan
 
-        # Parallel branches are drawn as one edge, which shows the most loaded.
-        loading = np.full(len(graph.tails), np.nan)
-        edge = graph.edge_between(network.branches.from_bus, network.branches.to_bus)
-        np.fmax.at(loading, edge[edge >= 0], self._loading()[edge >= 0])
         unit = self.setup.terms.balance_unit
         at_buses = {"voltage": ("p.u.", solution.voltage), "angle": ("degrees", self._degrees)}
         at_buses["nodal price"] = self.setup.terms.price_unit, None if self.setup.is_power_flow else self.prices[0]
         return {name: Layer(unit, values) for name, (unit, values) in at_buses.items() if values is not None} | {
             "generation": Layer("MW", base * generation),
-            "line loading": Layer("% of rating", loading, on_edges=True),
+            "line loading": Layer("% of rating", on_edges(network, self.loading()), on_edges=True),
             "imbalance": Layer(unit, self.imbalance_mva),
             "slack": Layer(unit, base * np.abs(self.slack)),
         }
@@ -176,10 +172,21 @@ class PowerResults:
         sign = np.sign(branches.to_bus - branches.from_bus)
         return sums(edge[edge >= 0], (sign * (at_from - at_to).real / 2)[edge >= 0], len(graph.tails))
 
-    def _loading(self) -> Floats:
-        rating = self.base * self.network.branches.rating
-        flow = rated_flows(self.network, self.solution).max(axis=0)
-        return np.where(np.isfinite(rating), 100 * flow / rating, np.nan)
+    def loading(self) -> Floats:
+        return loading_percent(self.network, self.solution)
+
+
+def loading_percent(network: Network, solution: Solution) -> Floats:
+    rating = network.base_mva * network.branches.rating
+    return np.where(np.isfinite(rating), 100 * rated_flows(network, solution).max(axis=0) / rating, np.nan)
+
+
+def on_edges(network: Network, values: Floats) -> Floats:
+    """Parallel branches are drawn as one edge, which shows the highest of their values."""
+    highest = np.full(len(network.graph.tails), np.nan)
+    edge = network.graph.edge_between(network.branches.from_bus, network.branches.to_bus)
+    np.fmax.at(highest, edge[edge >= 0], values[edge >= 0])
+    return highest
 
 
 class ModelResults:

@@ -1,7 +1,7 @@
 """A run's history as a table, and its result as one dictionary, with its gap and what the validator finds."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import lru_cache
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -12,10 +12,15 @@ import pandas as pd
 from ...engine.driver.frames import FRAME_FACTS, TRAFFIC, Frame
 from ...engine.driver.options import OPTIONS, Options, as_text
 from ...engine.driver.verdict import Ending, Status
-from ...engine.formulations.shared.formulation import formulation_named
+from ...engine.formulations.shared.formulation import DC_SENT, formulation_named
 from ...engine.schemes.registry import find, notes_on, promises_optimum
-from ...models.model import System
+from ...models.model import Role, System
 from ...network.arrays import Complexes
+from ...network.case import Case
+from ...network.columns import Bus
+from ...network.costs import unit_costs, with_slopes
+from ...network.elements.bid import SERVED
+from ...network.elements.generator import ACTIVE
 from ...network.network import Network
 from ...network.solution import emitted, losses, solved_case
 from ...network.validator import validate_all
@@ -24,6 +29,9 @@ from ...network.validator.equations import Slack
 from ...sample_cases.catalogue import load_listed, pglib
 from ..record.record import Record, Reference
 from ..record.setup import fingerprint
+from .aftermath import OutageResults, outage_facts
+from .limits import multipliers_of, priced_aftermaths
+from .steps import PowerResults
 from .tables import power_results, without_dollars
 
 
@@ -78,6 +86,10 @@ def _validated(record: Record) -> Findings | None:
     ):
         return None
     cases = [solved_case(each.network, each.solution) for each in results]
+    if record.setup.outages:
+        if record.multipliers() is None:
+            return None
+        cases = [_with_own_prices(record, *each) for each in zip(cases, results, range(len(cases)), strict=True)]
     cases, on_links = with_links(network.case, cases, [each.base * each.solution.battery for each in results])
     found = [
         validate_all(case, None if price is None else Slack(each.base * each.slack, price))
@@ -90,6 +102,31 @@ def _validated(record: Record) -> Findings | None:
         max(optimum.price_error for _, optimum in found),
         max(max(limits.control, limits.emissions_t) for limits, _ in found),
     )
+
+
+def _with_own_prices(record: Record, case: Case, results: PowerResults, snapshot: int) -> Case:
+    """The intact network is optimal at its own part of the prices, if its powers also pay what the outages ask."""
+    statement, multipliers, unit = (
+        record.setup.contingencies.intact,
+        multipliers_of(record),
+        results.base * results.hours,
+    )
+    asked, bus = np.zeros(len(multipliers.variables)), case.bus.copy()
+    for state in priced_aftermaths(record):
+        emergency = record.setup.contingencies[state.contingency].emergency
+        asked[emergency.variable_of[emergency.linked]] -= state.rows[len(emergency.equations.rows) :] / unit
+    own = multipliers.rows[statement.problem.rows.role == Role.BALANCE].reshape(len(record.snapshots), 2, -1)[snapshot]
+    bus[results.network.buses.row, Bus.LAM_P : Bus.LAM_Q + 1] = own.T / unit
+
+    of_units, of_lines = np.zeros(len(case.gen)), np.zeros(len(case.dcline))
+    for block in (each for each in statement.variables if each.snapshot == snapshot):
+        if block.name in (ACTIVE, DC_SENT):
+            (of_units if block.name == ACTIVE else of_lines)[block.elements.numbers - 1] = asked[block.places]
+        elif block.name == SERVED:  # Bids are the last generators, with the opposite sign.
+            of_units[-len(block.places) :] = -asked[block.places]
+    free = unit_costs(len(of_lines)) * [1, 1, 1, 1, 0, 0]
+    lines = with_slopes(case.dclinecost if len(case.dclinecost) else free, of_lines)
+    return replace(case, bus=bus, gencost=with_slopes(case.gencost, of_units), dclinecost=lines)
 
 
 SHORTAGE_DIGITS = 6  # what lies beyond is the solver's own error
@@ -147,6 +184,7 @@ def summary_of(record: Record, ending: Ending, validates: bool = True) -> dict[s
         "reference_objective": optimum,
         "gap_percent": gap_percent(cost, optimum) if optimum and cost is not None else None,
         **(_of_snapshots(record, network, ending) if isinstance(network, Network) else {}),
+        **(outage_facts(record) if record.setup.outages else {}),
         "seconds": last("seconds") or 0.0,
         "coarse_seconds": sum(
             frame.step_seconds if frame.level > 0 and frame.step > 0 else frame.coarse_seconds
@@ -168,6 +206,10 @@ def summary_of(record: Record, ending: Ending, validates: bool = True) -> dict[s
         found = findings_of(record)
         named = without_dollars if network.is_costless else str
         summary |= {named(f"validator_{each.name}"): getattr(found, each.name, None) for each in fields(Findings)}
+        if record.setup.outages:
+            worst = float(np.max(record.outage_breaches or [np.nan]))
+            is_checked = np.isfinite(worst) and formulation_named(options.formulation).ac_imbalance is None
+            summary["validator_outage_breach_mva"] = worst if is_checked else None
     return summary
 
 
@@ -194,7 +236,12 @@ def _of_snapshots(record: Record, network: Network, ending: Ending) -> dict[str,
     if len(record.frames) < 2:
         return figures
     if ending.status is Status.INFEASIBLE:
-        return figures | shortage_of(np.array([each.base * each.slack for each in power_results(record)]), network)
+        lacking = np.array([each.base * each.slack for each in power_results(record)])
+        # Where the intact network balances, each period has what its worst outage lacks.
+        for state in record.aftermaths(set(record.frames[-1].outages.tolist())):
+            own, snapshot = network.base_mva * OutageResults(record, state).slack, state.contingency % len(lacking)
+            lacking[snapshot] = max(lacking[snapshot], own, key=lambda each: np.abs(each).sum())
+        return figures | shortage_of(lacking, network)
     if (measure := formulation_named(record.setup.formulation).ac_imbalance) is not None:
         figures["ac_imbalance_mva"] = max(measure(each.network, each.solution) for each in power_results(record))
     if "co2_t" in figures:

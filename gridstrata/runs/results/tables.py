@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -12,6 +14,7 @@ from ...network.errors import InputError
 from ...network.fields import check_choice
 from ...network.network import Network
 from ..record.record import Record
+from .aftermath import TABLES, after_outage, named_outage, outages_table
 from .broken_limits import broken_table
 from .limits import limits_table
 from .steps import ModelResults, PowerResults
@@ -33,11 +36,21 @@ def power_results(record: Record, step: int | None = None) -> list[PowerResults]
 def table_names(record: Record) -> tuple[str, ...]:
     of_networks = "buses", "generators", "branches", "dc_lines", "storage", "bids", "limits"
     own = of_networks if isinstance(record.network, Network) else ("variables", "balances")
-    return *own, "coupling", "boundaries"
+    return *own, *["outages"] * bool(record.setup.outages), "coupling", "boundaries"
 
 
-def result_table(record: Record, name: str, step: int | None = None) -> pd.DataFrame:
+def result_table(record: Record, name: str, step: int | None = None, outage: Any = None) -> pd.DataFrame:
     check_choice("table", name, table_names(record))
+    if (outage is not None or name == "outages") and record.checked_step(step) != len(record.frames) - 1:
+        raise InputError("The states after the outages are kept for the last step only.")
+    if outage is not None:
+        outage = named_outage(record, outage)
+        check_choice("table after an outage named", name, TABLES)
+        return record.snapshots.indexed(
+            [after_outage(record, outage, at).table(name) for at in range(len(record.snapshots))]
+        )
+    if name == "outages":
+        return outages_table(record)
     if name == "limits" and record.setup.is_power_flow:
         return broken_table([(each.network, each.solution) for each in power_results(record, step)], record.snapshots)
     if name == "limits":

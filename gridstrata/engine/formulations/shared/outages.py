@@ -154,11 +154,17 @@ class Contingencies:
     def __len__(self) -> int:
         return len(self.network.outages) * len(self.network.snapshots)
 
+    def position(self, outage: Outage, snapshot: int) -> int:
+        return self.network.outages.index(outage) * len(self.network.snapshots) + snapshot
+
+    def shared(self, snapshot: int) -> Emergency:
+        if snapshot not in self._shared:
+            self._shared[snapshot] = Emergency(self.intact, snapshot, None)
+        return self._shared[snapshot]
+
     def __getitem__(self, index: int) -> Contingency:
         place, snapshot = divmod(index, len(self.network.snapshots))
         outage = self.network.outages[place]
         if outage.element == "branch" and not self._is_plain[outage.number]:
             return Contingency(outage, self._own(self.intact, snapshot, outage))
-        if snapshot not in self._shared:
-            self._shared[snapshot] = Emergency(self.intact, snapshot, None)
-        return Contingency(outage, self._shared[snapshot])
+        return Contingency(outage, self.shared(snapshot))
