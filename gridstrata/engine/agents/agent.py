@@ -106,7 +106,7 @@ class Agent:
 
     @cached_property
     def solver(self) -> Solver:
-        return Solver(self.penalised, self.weight, self.part.shared)
+        return Solver(self.penalised, self.weight, self.part.shared, is_costless=self.has_shortage)
 
     def twin(self, partition: int, part: Part, problem: Problem) -> Self:
         """The agent of another problem with the same pattern and bounds. This one must not have solved yet."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 # A check begins at the emergency's own solution at this barrier weight, beside a price of 1 on shortage. It was chosen
 # by trial on four PGLib cases: from a higher one it takes longer to show that nothing is short.
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -16,14 +15,15 @@ from ...network.validator.equations import Slack
 from ...network.validator.outages import outage_breach
 from ..formulations.shared.formulation import formulation_named
 from ..formulations.shared.outages import Contingencies, Contingency, Emergency
+from ..problem.additions import WithSlack
 from ..problem.problem import Point, breaches
 from ..solver.interior import Termination, minimise, state_near
 from ..solver.kkt import State
 from ..solver.solver import Solver
 
-FIRST_BARRIER = float(os.environ.get("FB", 1e-4))
+FIRST_BARRIER = 1e-5
 TERMINATION = Termination(barrier=1e-9, tolerance=1e-7, acceptable=1e-5)
-WARM_ITERATIONS = 60
+ITERATIONS = 30  # and twice as many for a statement of its own, which has no such start
 ROW_ERROR = 1e-7  # in p.u., at a point that is taken to survive
 
 
@@ -80,26 +80,25 @@ class Checker:
         overload = float(np.abs(breaches(emergency.without(each.outage), x)).max())
         return (overload, x) if overload <= self.allowed or not emergency.reach.any() else None
 
-    def _least_shortage(self, each: Contingency) -> tuple[float, Floats]:
+    def _least_shortage(self, each: Contingency) -> tuple[float, Floats | None]:
         emergency, size = each.emergency, len(each.emergency.variable_of)
         solver, start = self._shared(emergency) if emergency.is_shared else self._solver(emergency)
         elastic = solver.problem
+        assert isinstance(elastic, WithSlack)
 
-        def shortage(x: Floats) -> float:
-            return float(np.abs(elastic.bought(x)).sum())  # type: ignore[attr-defined]
+        failures = [np.inf]
 
         def survives(x: Floats, error: float) -> bool:
-            return error <= ROW_ERROR and shortage(x) <= self.allowed
+            failures.append(float(np.abs(elastic.bought(x)).sum()) + error * (error > ROW_ERROR))
+            return error <= ROW_ERROR and failures[-1] <= self.allowed
 
-        solver = solver.twin(each.within(elastic))  # type: ignore[arg-type]
-        state, count = minimise(solver.kkt, start, FIRST_BARRIER, TERMINATION, WARM_ITERATIONS, survives)
-        STATS.append((count, state is not None and shortage(state.x)))
-        if state is None:
-            state = solver.solve(start.x, None, TERMINATION)[1]
-        return (np.inf, start.x[:size]) if state is None else (shortage(state.x), state.x[:size])
+        kkt = solver.twin(each.within(elastic)).kkt
+        state, _ = minimise(kkt, start, FIRST_BARRIER, TERMINATION, ITERATIONS * (2 - emergency.is_shared), survives)
+        # One that is not settled by then counts as failed. If it was survived after all, that only costs an agent.
+        return failures[-1], None if state is None else state.x[:size]
 
     def _solver(self, emergency: Emergency) -> tuple[Solver, State]:
-        solver = Solver(emergency.at_dispatch(self.x), 1.0)
+        solver = Solver(emergency.at_dispatch(self.x), 1.0, is_costless=True)
         point = Point.start_of(solver.problem, emergency.start(self.x))
         return solver, state_near(solver.kkt, point, FIRST_BARRIER, FIRST_BARRIER)
 
@@ -109,9 +108,6 @@ class Checker:
             centred = minimise(solver.kkt, near, FIRST_BARRIER, replace(TERMINATION, barrier=FIRST_BARRIER), 100)[0]
             self._solvers[emergency.snapshot] = solver, centred or near
         return self._solvers[emergency.snapshot]
-
-
-STATS = []
 
 
 def validated(contingencies: Contingencies, x: Floats, states: Sequence[Aftermath]) -> list[float]:

@@ -123,6 +123,8 @@ def copy_prices(problem: Problem, partition_of: Indices, coupling: Coupling, x: 
 
 
 LEVEL_WEIGHT = 15.0
+# Of a power that many outages share. Of 0.3, 1, 3, 6, 12 and 25, this took the fewest steps on seven trials in PGLib.
+POOLED_WEIGHT = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +168,7 @@ class Sharing:
         is_first = np.isin(np.arange(len(self.value)), np.unique(self.value, return_index=True)[1])
         is_pair = self.holders[self.value] == 2
         # Of a value with many holders, each but the first has a copy that is in no other entry.
-        prices = np.where(is_first | is_pair, 0.0, self.matrix @ copy_prices)
+        prices = np.where(is_first | is_pair, 0.0, self.matrix @ copy_prices / POOLED_WEIGHT**2)
         prices -= is_first * sums(self.value, prices, len(self.holders))[self.value]
         if not is_pair.any():
             return prices
@@ -228,7 +230,7 @@ def share_flows(
     value = np.append(value, len(copies) // 2 + np.unique(coupling.target[pooled], return_inverse=True)[1])
     copies, weights = (
         np.vstack([copies, pooled.repeat(2).reshape(-1, 2)]),
-        np.vstack([weights, np.full((len(pooled), 2), 0.5)]),
+        np.vstack([weights, np.full((len(pooled), 2), POOLED_WEIGHT / 2)]),
     )
 
     holder = coupling.holder[copies[:, 0]]

@@ -5,14 +5,16 @@ It ends only when a check of all of them passes, so the result is the whole prob
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
+from ...network.arrays import Floats
 from ...network.errors import amount, counted, listed
 from ...network.network import Network
+from ...network.solution import branch_flows
 from ..agents.checks import Aftermath, Check
 from ..agents.pool import AgentPool, LocalAgents
 from ..agents.secured import SecuredProblem, Stated
@@ -27,7 +29,8 @@ from .verdict import Ending, Status
 PENALTY, PENALTY_RISE, MOST_PENALTY = 100.0, 10.0, 1e5
 # Many outages fail for one cause. So a round states only the worst: this many, or as many as are stated already.
 FIRST_STATED = 8
-BATCH_BUSES = 30_000  # Between two reports, the ranks work on contingencies with about this many buses in all.
+CHOICE = 4  # The checks of a round end once this many times as many have failed.
+BATCH_BUSES = 50_000  # Between two reports, the ranks work on contingencies with about this many buses in all.
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
@@ -69,14 +72,9 @@ class Screening:
             x, min(self.noise + own_error, lifted.scales.tolerances.balance / lifted.scales.balance_unit)
         )
 
-        # Those that failed before are checked first. The others wait until these pass.
-        stated, checks = set(self.stated.contingencies), list[Check]()
-        others = sorted(set(range(len(self.contingencies))) - stated - set(self._suspects))
-        for batch in ([each for each in self._suspects if each not in stated], others):
-            checks += self._spread(LocalAgents.check, batch, "checking")
-            if failed := sorted((each for each in checks if each.x is None), key=lambda each: -each.failure):
-                self._suspects = [each.contingency for each in failed]
-                return self._stating(self._suspects[: max(FIRST_STATED, len(stated))])
+        checks, more = self._checked(x)
+        if more:
+            return self._stating(more)
 
         short = self._short()
         if short and self.stated.is_penalty:
@@ -89,13 +87,15 @@ class Screening:
             )
 
         states = self._aftermaths(checks)
-        breaches = self._spread(LocalAgents.validate, states, "validating")
+        breaches = [mva for answers in self._batches(LocalAgents.validate, states, "validating") for mva in answers]
         off = [
             each.contingency
             for each, mva in zip(states, breaches, strict=True)
             if not mva <= lifted.scales.tolerances.balance
         ]
-        if ending.status is Status.SOLVED and (unstated := [each for each in off if each not in stated]):
+        if ending.status is Status.SOLVED and (
+            unstated := [each for each in off if each not in self.stated.contingencies]
+        ):
             return self._stating(unstated)
         self._keep(states, breaches)
         if ending.status is not Status.SOLVED:
@@ -112,6 +112,37 @@ class Screening:
             words = f"Of {counted(count, 'outage')}, {counted(lacking, 'is', 'are')} short, at the shortage price: "
             words += f"{self._named(short)}."
         return Ending(Status.SOLVED, f"{ending.reason} {words}")
+
+    def _checked(self, x: Floats) -> tuple[list[Check], list[int]]:
+        """The checks, and the worst of those that failed. If none did, all that are not stated have been checked.
+
+        Those that failed before come first, and then the elements that carry the most.
+        """
+        stated, checks, failed = set(self.stated.contingencies), list[Check](), list[Check]()
+        waiting = [each for each in dict.fromkeys([*self._suspects, *self._by_power(x)]) if each not in stated]
+        wanted = max(FIRST_STATED, len(stated))
+        for answers in self._batches(LocalAgents.check, waiting, "checking"):
+            checks += answers
+            failed += [each for each in answers if each.x is None]
+            if len(failed) >= CHOICE * wanted:
+                break
+        worst = [each.contingency for each in sorted(failed, key=lambda each: -each.failure)]
+        passed = {each.contingency for each in checks} - set(worst)
+        self._suspects = [each for each in dict.fromkeys([*worst, *self._suspects]) if each not in passed]
+        return checks, worst[:wanted]
+
+    def _by_power(self, x: Floats) -> list[int]:
+        powers = []
+        for network, solution in self.contingencies.intact.solutions(x):
+            flows = dict(zip(network.branches.row + 1, branch_flows(network, solution)[0], strict=True))
+            outputs = dict(zip(network.generators.row + 1, network.base_mva * solution.generation, strict=True))
+            powers.append(
+                [
+                    abs((flows if kind == "branch" else outputs)[number])
+                    for kind, number in self.contingencies.network.outages
+                ]
+            )
+        return np.argsort(-np.transpose(powers), axis=None, kind="stable").tolist()
 
     def if_infeasible(self, checks: Sequence[Check] = ()) -> Ending | None:
         """If what is short at the last point cannot be made up, add a frame without a cost, and say so."""
@@ -172,15 +203,12 @@ class Screening:
 
     @property
     def _batch(self) -> int:
-        return self.pool.ranks * max(BATCH_BUSES // self.contingencies.network.graph.size // self.pool.ranks, 1)
+        """It does not depend on the ranks, and so neither does the result."""
+        return 8 * max(BATCH_BUSES // self.contingencies.network.graph.size // 8, 1)
 
-    def _spread(
+    def _batches(
         self, method: Callable[[LocalAgents, Sequence[Item]], list[Answer]], items: Sequence[Item], verb: str
-    ) -> list[Answer]:
-        answers: list[Answer] = []
+    ) -> Iterator[list[Answer]]:
         for first in range(0, len(items), self._batch):
-            with self.recorder.reporting(
-                f"After round {self.round - 1}: {verb} the outages, {first:,} of {len(items):,}"
-            ):
-                answers += self.pool.spread(method, items[first : first + self._batch])
-        return answers
+            self.recorder.report(f"After round {self.round - 1}: {verb} the outages, {first:,} of {len(items):,}")
+            yield self.pool.spread(method, items[first : first + self._batch])

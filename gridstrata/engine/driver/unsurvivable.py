@@ -56,7 +56,7 @@ def _least_shortages(lifted: SecuredProblem, contingencies: list[int], x: Floats
     problems, places = own.problem.problems, own.problem.places
     whole = Joined([Costless(intact.problem, intact.statement.is_cost), *problems[1:]], places, len(intact.agent_of))
     start = own.extended(x[: len(intact.problem.variables)])
-    outcome, _ = Solver(whole, 1.0).solve(start, None, TERMINATION)
+    outcome, _ = Solver(whole, 1.0, is_costless=True).solve(start, None, TERMINATION)
     return own.shortages(outcome.point.x) if outcome.converged else None
 
 

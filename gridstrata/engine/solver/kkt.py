@@ -21,6 +21,9 @@ DUAL_REGULARISATION = 1e-12  # This is taken off the equations' diagonal.
 # rounding hides the Hessian beside them. Below this barrier weight less rounding will hide it, so the row gets more in
 # proportion, up to this factor. Both were chosen by trial on eight PGLib cases at a tolerance of 1e-7.
 LOW_BARRIER, MOST_LIMIT_FACTOR = 1e-7, 100.0
+# The same for a problem whose only cost is dear slack. Its multipliers are large, and the barrier is all the curvature
+# that its other variables have. Outages of case1354_pegase take 3 iterations with these, and 50 or more without.
+COSTLESS = 1e-3, 300.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +53,8 @@ class Linearised:
 
 
 class KktSystem:
+    low_barrier = LOW_BARRIER, MOST_LIMIT_FACTOR
+
     def __init__(self, problem: Problem, weight: float, shared: Indices) -> None:
         """The inverse of the matrix can be had at the `shared` variables."""
         self.problem, self.weight = problem, weight
@@ -132,8 +137,9 @@ class KktSystem:
         regularisation = np.zeros(self._count)
         barrier_hessian = np.zeros(self._count)
         kernels.entries.add(self._of_condensed, jacobian, entries)
-        barrier = max(float(state.duals @ state.slacks) / max(len(state.duals), 1), LOW_BARRIER / MOST_LIMIT_FACTOR)
-        factor = DUAL_REGULARISATION * max(LOW_BARRIER / barrier, 1.0)
+        low, most = self.low_barrier
+        barrier = max(float(state.duals @ state.slacks) / max(len(state.duals), 1), low / most)
+        factor = DUAL_REGULARISATION * max(low / barrier, 1.0)
         kernels.entries.add(self._condensed_rows, factor * entries * entries, regularisation)
         reciprocal = np.empty(len(state.duals))
         kernels.limits.add_barrier_hessian(

@@ -11,7 +11,7 @@ from ..problem.additions import rewrapped
 from ..problem.problem import Point, Problem
 from .interior import Termination, minimise, state_near
 from .ipopt import Ipopt, Outcome, Settings
-from .kkt import KktSystem, State
+from .kkt import COSTLESS, KktSystem, State
 
 COLD_BARRIER, COLD_PUSH = 0.1, 1e-2  # Ipopt's own mu_init and bound_push
 # A solve that goes well takes a fraction of these. Beyond them, the next way of starting is the quicker one.
@@ -21,10 +21,12 @@ NOTHING = np.zeros(0, dtype=int)
 
 
 class Solver:
-    def __init__(self, problem: Problem, weight: float, shared: Indices = NOTHING) -> None:
+    def __init__(self, problem: Problem, weight: float, shared: Indices = NOTHING, is_costless: bool = False) -> None:
         """It sees the objective times `weight`. Sensitivities can be had at the `shared` variables."""
         self.problem, self.weight = problem, weight
         self.kkt = KktSystem(problem, weight, shared)
+        if is_costless:
+            self.kkt.low_barrier = COSTLESS
 
     def twin(self, problem: Problem) -> Solver:
         """For another problem with the same pattern and bounds, at a small share of the cost of a new one."""
