@@ -12,13 +12,15 @@ from ..engine.driver.verdict import Status
 from ..engine.formulations.shared.systems import scales_of
 from ..network.changes import Change
 from ..network.errors import amount
+from ..network.security import Outage
 from ..runs.many.queue import QUEUE
+from ..runs.results.aftermath import flows_after
 from ..runs.results.differences import CHANGE
 from ..runs.run import Run
 from ..views.scene import Scene
-from ..views.viewing import BY_PARTITION, Selection, Viewing
+from ..views.viewing import AFTER_OUTAGE, BY_PARTITION, Selection, Viewing
 from .look import Button, note, styled, text
-from .state.changes import Changes
+from .state.changes import SHORTAGE_PRICE, Changes
 from .state.navigator import Navigator
 from .state.scenes import changed_scene, unchanged_scene
 from .state.settings import Settings, Split
@@ -27,6 +29,7 @@ from .tickets import Order, new_run
 
 RunOptions = list[dict[str, Any]]
 BATTERY = Change.of("new_storage", bus=11, power_mw=50.0, energy_mwh=200.0)
+SECURITY = Change.of("outages", response=0.1, emergency=1.0, shortage_price=SHORTAGE_PRICE)
 SILENT_PARTITION, SILENT_STEPS = 3, (10, 30)
 
 
@@ -129,6 +132,21 @@ def battery(view: Viewing, before: Run, after: Run) -> str:
     )
 
 
+def survival(view: Viewing, plain: Run, secure: Run) -> str:
+    table = secure.table("outages")
+    flows = [
+        flows_after(secure.record, Outage(*each), 0)
+        for each in table.loc[table["binds"], ["element", "number"]].to_numpy()
+    ]
+    peaks = [0.0 if each.plain_loading is None else float(np.nanmax(each.plain_loading)) for each in flows]
+    view.param.update(outage=flows[int(np.argmax(peaks))].secure.outage, colour_by=AFTER_OUTAGE)
+    return (
+        f"At the cheapest dispatch, the loss of {view.outage} would load a line to {max(peaks):.0f}% of its rating. "
+        f"Screening made agents of {table['is_stated'].sum()} of the {len(table)} outages. This dispatch survives "
+        f"all for {amount(secure.objective - plain.objective)} $/h more. Click another outage, or this one again."
+    )
+
+
 def microgrids(view: Viewing, run: Run) -> str:
     return (
         "Each microgrid is a partition, and shares nothing but the voltages where it meets the backbone. "
@@ -160,6 +178,7 @@ STOPS = (
     ),
     Stop("A partition drops out", "teaching", [SILENCED], drop_out),
     Stop("A day, and a battery", "teaching_day", [{"scheme": "newton"}], battery, (BATTERY,), "Day"),
+    Stop("One dispatch for every outage", "teaching", [{"scheme": "newton"}], survival, (SECURITY,), "Outages"),
 )
 ENCORES = (Stop("Microgrids", "microgrids", [COARSE], microgrids), Stop("A gas network", "gas_network", [COARSE], gas))
 

@@ -101,17 +101,19 @@ def _of_bus(record: Record, network: Network, node: int, snapshot: int) -> Expla
 def _of_line(record: Record, network: Network, ends: tuple[int, int]) -> Explanation:
     """A limit holds in every snapshot, so what it costs is that of them all."""
     own, snapshots = np.flatnonzero(np.isin(branch_ends(network), ends).all(axis=1)), network.snapshots
-    found = defaultdict[tuple[int, str, str], list[Binding]](list)
+    found = defaultdict[tuple[int, str, str, str], list[Binding]](list)
     for each in (each for each in binding_limits(record) if each.element == "branch" and each.number - 1 in own):
-        found[each.number, each.limit, each.limit_unit].append(each)
+        found[each.number, each.limit, each.limit_unit, f" after the loss of {each.outage}" * bool(each.outage)].append(
+            each
+        )
     sentences = [f"Branch {row + 1} is off, and carries nothing." for row in np.setdiff1d(own, network.branches.row)]
-    for (number, limit, unit), binding in found.items():
+    for (number, limit, unit, after), binding in found.items():
         numbers = sorted({each.snapshot + 1 for each in binding})
         when = snapshots.words(f" in {snapshots.word}{'s' * (len(numbers) > 1)} {listed(numbers, 8)}")
         saving = f"{amount(sum(each.shadow_price for each in binding))} {record.terms.cost_unit}"
         saving += snapshots.words(" in all")
         more = unit if limit == "rating" else f"{unit} of range"
-        sentences.append(f"Branch {number} is at its {limit}{when}. One more {more} would save {saving}.")
+        sentences.append(f"Branch {number} is at its {limit}{after}{when}. One more {more} would save {saving}.")
     if not found and len(sentences) < len(own):
         ever = snapshots.words(f" in any {snapshots.word}")
         sentences.append(f"No limit binds here{ever}, so a higher rating would save nothing.")

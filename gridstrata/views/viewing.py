@@ -16,9 +16,11 @@ from ..engine.formulations.shared.systems import terms_of
 from ..models.model import Terms
 from ..network.arrays import Floats, Indices, Mask
 from ..network.network import Network
+from ..network.security import Outage
 from ..runs.many.outages import outage_layer
+from ..runs.results.aftermath import FlowsAfter, flows_after
 from ..runs.results.differences import changed_layers, earlier_values
-from ..runs.results.steps import Layer
+from ..runs.results.steps import Layer, on_edges
 from ..runs.results.tables import mismatch_in, results_of
 from ..runs.run import Run
 from .explanation import Explanation, explanation
@@ -26,7 +28,7 @@ from .palette import THEMES, MismatchScale, Theme
 from .scene import Scene
 from .words import timeline_marks
 
-BY_PARTITION, BY_OUTAGE = "partition", "cost of outage"
+BY_PARTITION, BY_OUTAGE, AFTER_OUTAGE = "partition", "cost of outage", "loading after the outage"
 CONTOURS = ("nodal price", "voltage")  # the colours that the app offers as a contour too
 ALL_LEVELS = "all"
 HAND_DOWN_SECONDS = 1.5
@@ -90,6 +92,7 @@ class Viewing(param.Parameterized):
     unchanged: Run | None = _any(None)  # that before all changes
     snapshot: Any = _any(0)  # the position of the one that is shown. With None, each mismatch is its node's worst
     outages: pd.DataFrame | None = _any(None)  # those of the run
+    outage: Outage | None = _any(None)  # of those that the run survives, the one whose flows are shown
     has_lasso = param.Boolean(False, doc="Whether a drag on the map chooses nodes.")
     refit = param.Event(doc="Asks each map to show the whole network.")
     theme_name = param.String("light")
@@ -101,8 +104,9 @@ class Viewing(param.Parameterized):
         self._layers: dict[tuple[int, ...], dict[str, Layer]] = {}
         self._in_snapshot = lru_cache(maxsize=1)(Network.in_snapshot)
         self._earlier_values = lru_cache(maxsize=1)(earlier_values)
+        self._flows_after = lru_cache(maxsize=1)(flows_after)
         self._explanation = lru_cache(maxsize=1)(lambda end, *subject: explanation(*subject))
-        self.param.watch(lambda *_: self._forget(), ["run", "baseline", "outages"], precedence=0)
+        self.param.watch(lambda *_: self._forget(), ["run", "baseline", "outages", "outage"], precedence=0)
 
     @param.depends("colour_by", watch=True)
     def _end_contour(self) -> None:
@@ -112,6 +116,7 @@ class Viewing(param.Parameterized):
         self._layers.clear()
         self._earlier_values.cache_clear()
         self._explanation.cache_clear()
+        self._flows_after.cache_clear()
 
     @property
     def theme(self) -> Theme:
@@ -180,6 +185,12 @@ class Viewing(param.Parameterized):
             return None
         return self._explanation(run.record.end, run.record, chosen.node, chosen.far_node, self.snapshot)
 
+    def flows_after(self) -> FlowsAfter | None:
+        """Those after the chosen outage, in the shown snapshot."""
+        if self.run is None or self.outage is None or not self.run.record.outage_breaches:
+            return None
+        return self._flows_after(self.run.record, self.outage, self.snapshot or 0)
+
     def layers(self, step: int | None = None) -> dict[str, Layer]:
         """What the map can be coloured by, at the shown step unless another is given."""
         if self.run is None or self.frame is None:
@@ -191,6 +202,9 @@ class Viewing(param.Parameterized):
             self._layers[key] = results_of(self.run.record, key[1], self.snapshot).layers()
             if self.outages is not None:
                 self._layers[key][BY_OUTAGE] = outage_layer(self.run, self.outages)
+            if (after := self.flows_after()) is not None:
+                loading = on_edges(after.secure.network, after.secure.loading())
+                self._layers[key][AFTER_OUTAGE] = Layer("% of emergency rating", loading, on_edges=True)
             if self.baseline is not None and self.run.record.status is Status.SOLVED:
                 earlier = self._earlier_values(self.baseline.record, self.run.record, self.snapshot)
                 self._layers[key] |= changed_layers(earlier, self._layers[key])

@@ -4,10 +4,13 @@ import math
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
 from ..engine.driver.frames import Frame
 from ..engine.driver.verdict import Status
 from ..network.errors import amount, counted, listed
 from ..network.network import Network
+from ..runs.results.aftermath import security_cost
 from ..runs.results.summary import findings_of, gap_percent, losses_of
 from ..runs.run import Run
 
@@ -45,6 +48,15 @@ def step_phrases(run: Run, frame: Frame, steps: int | None = None) -> list[Phras
     phrases = [(step, "In a step, every partition solves its own problem once.")]
     if has_cost(run, frame):
         phrases.append(_objective_phrase(run, frame))
+    if frame is record.frames[-1] and (cost := security_cost(record)) is not None:
+        meaning = "How much more it costs than the best dispatch that ignores the outages, with any shortage."
+        phrases.append((f"security costs {amount(cost)} {terms.cost_unit}", meaning))
+    if record.setup.outages:
+        count = len(np.unique(frame.outages // len(record.snapshots)))
+        stated = f"{count:,} of {counted(len(record.setup.outages), 'outage')} stated"
+        phrases.append(
+            (stated, "Screening makes an outage an agent once it finds that the dispatch does not survive it.")
+        )
     if gap := gap_words(run, frame):
         phrases.append(
             (gap, "How far that cost is from the best one known. Only a result out of balance can be below it.")

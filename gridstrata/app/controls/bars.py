@@ -92,7 +92,7 @@ class Toolbar(pn.viewable.Viewer):
         self.edits = Edits(state)
         self.edits.watch(self.level, partial(setattr, state.view, "level"))
         self.edits.watch(self.colour, self._colour)
-        shown = ["scene", "run", "revision", "level", "colour_by", "has_contour", "baseline", "outages"]
+        shown = ["scene", "run", "revision", "level", "colour_by", "has_contour", "baseline", "outages", "outage"]
         state.view.param.watch(self._show, shown)
         self._show()
 
@@ -116,7 +116,7 @@ class Toolbar(pn.viewable.Viewer):
                 self.level.param.update(options={level.capitalize(): level for level in levels}, value=view.level)
 
             start = view.frames[0] if view.frames else None
-            now = start, view.baseline, view.outages is None, view.run and view.run.record.status
+            now = start, view.baseline, view.outages is None, view.outage, view.run and view.run.record.status
             # While a change is being solved, the chosen colour stays chosen.
             if now != self._layers_of and (start is not None or view.colour_by == BY_PARTITION):
                 self._layers_of, names = now, [BY_PARTITION, *view.layers()]

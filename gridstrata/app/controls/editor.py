@@ -18,6 +18,7 @@ from ...network.errors import counted
 from ...network.fields import Field
 from ...network.network import EDITS, Network
 from ...runs.many.outages import worst_first
+from ...runs.results.tables import results_of
 from ...views.viewing import BY_OUTAGE, Selection
 from ..assets import asset
 from ..look import styled
@@ -148,7 +149,9 @@ class Card(_Editing):
                 if declared.kind is bool:
                     fields.append(_switch(key, columns[name][row], element.name))
                 elif declared.usual_range:
-                    fields.append(_setting(key, declared, columns, name, row))
+                    fields.append(
+                        _setting(key, declared, columns, name, row, partial(self._chosen, element, numbers[row]))
+                    )
                 elif name in columns:
                     fields.append(_field(key, declared.label, declared.help, columns[name][row]))
                 elif name == "cost_scale" and not network.is_costless:
@@ -156,6 +159,12 @@ class Card(_Editing):
                     fields.append(_field(key, declared.label, declared.help, 1.0 if typed is None else typed))
             sections.append({"title": element.title(network.case, row) + self._state.view.when, "fields": fields})
         return sections
+
+    def _chosen(self, element: Element, number: int, name: str) -> float | None:
+        run = self._state.view.run
+        if run is None or not run.record.is_optimum:
+            return None
+        return getattr(results_of(run.record, None, self._state.view.snapshot), element.plural)()[name].get(number)
 
 
 class ChangeList(_Editing):
@@ -194,11 +203,14 @@ def _field(key: str, label: str, help: str, value: float | None) -> dict[str, An
     )
 
 
-def _setting(key: str, declared: Field, columns: dict[str, Any], name: str, row: int) -> dict[str, Any]:
-    """A fixed value has a button that frees it in the usual range. A free one has a button that fixes it."""
+def _setting(
+    key: str, declared: Field, columns: dict[str, Any], name: str, row: int, chosen: Callable[[str], float | None]
+) -> dict[str, Any]:
+    """A fixed value has a button that frees it in the usual range. A free one has one that fixes it as it is chosen."""
     field = _field(key, declared.label, declared.help, columns[name][row])
     if f"min_{name}" in columns and np.isfinite(low := columns[f"min_{name}"][row]):
-        button = {"label": "Fix", "value": f"{columns[name][row]:.15g}"}
+        value = chosen(name)
+        button = {"label": "Fix", "value": f"{columns[name][row]:.15g}" if value is None else f"{value:z.6g}"}
         return field | {"text": f"{low:.4g} to {columns[f'max_{name}'][row]:.4g}", "button": button}
     low, high = declared.usual_range or (0, 0)
     # With the present value in the range, freeing it can only save.

@@ -56,7 +56,7 @@ class MapView(pn.viewable.Viewer):
 
         shown = ["scene", "theme_name", "tiles", "level", "selection", "colour_by", "has_contour", "run", "scale"]
         self._watchers = [
-            view.param.watch(self._changed, [*shown, "snapshot", "outages", "revision", "refit"]),
+            view.param.watch(self._changed, [*shown, "snapshot", "outages", "outage", "revision", "refit"]),
             view.timeline.param.watch(self._changed, ["step", "live"]),
             view.param.watch(lambda *_: self.feed.update(restyle=True), ["has_lasso", "theme_name"]),
         ]

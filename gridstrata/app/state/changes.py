@@ -8,6 +8,7 @@ A range has two numbers, as in `branch.11.ratio:0.9/1.1`.
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from ...network.fields import check_choice
 from ...network.network import EDITS, ELEMENTS, Network
 
 MOST_CHANGES = 200
+SHORTAGE_PRICE = 1000.0  # in $/MWh
 EXAMPLE = "A change looks like branch.8.in_service:0 or load:1.1"
 Changes = tuple[Change, ...]
 
@@ -95,6 +97,10 @@ def _typed_numbers(typed: Any) -> list[float]:
 def with_field(unchanged: Network, changes: Changes, key: str, typed: Any) -> Changes:
     """A field's new value takes the place of its earlier one. One that puts back what the case has is no change."""
     change, others = change_from(key, _typed_numbers(typed)), tuple(each for each in changes if key_of(each) != key)
+    if change.edit not in ELEMENTS:
+        # What is not typed again stays, as the price of emissions does beside a new cap.
+        kept = (each.values[len(change.values) :] for each in changes if key_of(each) == key)
+        change = replace(change, values=change.values + next(kept, ()))
     is_range = change.edit in ELEMENTS and isinstance(change.values[1][1], tuple)
     if (
         change.edit not in ELEMENTS
@@ -136,9 +142,20 @@ def with_day(unchanged: Network, changes: Changes, curve: str) -> Changes:
 
 def with_ramps(unchanged: Network, changes: Changes, typed: Any) -> Changes:
     others = tuple(change for change in changes if change.edit != "ramps")
-    if (typed := str(typed).strip()).endswith("%"):
-        typed = f"{typed_number(typed[:-1]) / 100:.12g}"
-    return with_field(unchanged, others, "ramps", typed) if typed else others
+    return with_field(unchanged, others, "ramps", _share(typed)) if str(typed).strip() else others
+
+
+def _share(typed: Any) -> float:
+    """From 0.1 or 10%."""
+    words = str(typed).strip()
+    return float(f"{typed_number(words[:-1]) / 100:.12g}") if words.endswith("%") else typed_number(words)
+
+
+def with_outages(unchanged: Network, changes: Changes, response: Any, emergency: Any) -> Changes:
+    """The app always prices what cannot be survived, so that there is a dispatch to show."""
+    others = tuple(change for change in changes if change.edit != "outages")
+    price = last_value(changes, "outages", "shortage_price") or SHORTAGE_PRICE
+    return (*others, change_from("outages", [_share(response), _share(emergency), price]))
 
 
 def with_addition(unchanged: Network, changes: Changes, key: str, typed: list[Any]) -> Changes:

@@ -19,7 +19,7 @@ from ...runs.run import Run
 from ...views.palette import MismatchScale
 from ...views.raster import FEW_LINES, datashader, warm_up
 from ...views.scene import Scene
-from ...views.viewing import ALL_LEVELS, BY_OUTAGE, BY_PARTITION, Viewing
+from ...views.viewing import AFTER_OUTAGE, ALL_LEVELS, BY_OUTAGE, BY_PARTITION, Viewing
 from ..feed import batch, in_batches
 from .changes import Changes
 from .settings import Entry, Settings
@@ -176,6 +176,8 @@ class Session(param.Parameterized):
             shown[name] = self.workspace.solved_with(value, changes, run)
         if self.view.colour_by == BY_OUTAGE and shown["outages"] is None:
             shown["colour_by"] = BY_PARTITION
+        if run is not self.view.run or run is None or not run.record.outage_breaches:
+            shown |= {"outage": None} | ({"colour_by": BY_PARTITION} if self.view.colour_by == AFTER_OUTAGE else {})
         if run is not None and run.record.setup.is_power_flow:
             shown["colour_by"] = "line loading" if run.status is Status.SOLVED else "imbalance"
         return shown | ({"colour_by": "slack"} if run is not None and run.status is Status.INFEASIBLE else {})

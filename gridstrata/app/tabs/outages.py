@@ -19,10 +19,11 @@ from ...views.viewing import BY_OUTAGE
 from ..look import Button, Table, note, styled, text
 from ..state.changes import with_field
 from ..state.navigator import Navigator
+from .security import Security
 from .tab import SideTab
 
 SHOW_SECONDS = 0.4
-ABOUT = "Each outage gets its own best dispatch, so this is no security-constrained dispatch."
+ABOUT = "Losing each element in turn gives each outage its own best dispatch, and not one for all."
 
 
 class OutagesTab(SideTab):
@@ -36,7 +37,15 @@ class OutagesTab(SideTab):
         self._workers: Workers | None = None
         self._listed: list[str] = []
         self.words, self.table = note(), Table(self._apply, **styled())
-        self.layout.objects = [pn.Row(*self.buttons, sizing_mode="stretch_width"), self.stop, self.words, self.table]
+        security = Security(navigator).__panel__()
+        self.layout.param.watch(lambda shown: setattr(security, "visible", shown.new), "visible")
+        self.layout.objects = [
+            security,
+            pn.Row(*self.buttons, sizing_mode="stretch_width"),
+            self.stop,
+            self.words,
+            self.table,
+        ]
         self.view.param.watch(self.refresh, "outages")
 
     def _stop(self) -> None:

@@ -27,6 +27,9 @@ STRAINED_STEPS = 3  # in a row, after which it is checked sooner
 # A run is begun again, before it has stalled, only if the prices are this many times the typical one.
 HOPELESS = 300.0
 PROGRESS_STEPS = 15
+# New outages move the dispatch far, so a round's barrier weight begins at this times ρ. On six PGLib cases that took a
+# fifth fewer steps than a cold start, and the last round's own weight often stalled.
+ROUND_BARRIER = 1e-3
 NOT_A_NUMBER = "A step gave a value that is not a number. Try another ρ, or fewer partitions."
 
 
@@ -102,10 +105,9 @@ class _Loop:
                 return replace(
                     at_limit, reason=f"Some outages were still to be stated after {counted(self.steps, 'step')}."
                 )
-            # The new outages move the dispatch too far for a low barrier, which stalled on three of four cases.
-            handover, before = (
-                replace(self.recorder.handover(), barrier_weight=None),
-                self.pool.lifted,
+            before = self.pool.lifted
+            handover = replace(
+                self.recorder.handover(), barrier_weight=ROUND_BARRIER * before.scales.flows_rho, is_far=True
             )
             self.pool.state(after[0])
             leg = replace(self.leg, last=self.recorder.last, handover=extended(handover, before, self.pool.lifted))

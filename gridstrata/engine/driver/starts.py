@@ -39,6 +39,7 @@ class Handover:
     is_fresh: bool = True  # False if it comes from a scheme's step on the network
     nodal_prices: Floats | None = None  # of that step, if it solved this very problem
     barrier_weight: float | None = None  # of that step, if it had one
+    is_far: bool = False  # whether the way from it may be as long as from a cold start, whatever its barrier weight
 
 
 def handover_of(frame: Frame, x: Floats) -> Handover:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -153,11 +153,22 @@ def security_cost(record: Record) -> float | None:
     return max(record.frames[-1].objective - record.frames[step].objective, 0.0)
 
 
-def plain_loading(record: Record, plain: PowerResults, outage: Outage, snapshot: int) -> Floats | None:
-    """Of each branch after the outage, while the plain dispatch stays. The reference bus takes up the rest.
+class FlowsAfter(NamedTuple):
+    secure: OutageResults
+    plain: PowerResults | None  # the intact network at the optimum without outages, if the run has had that
+    plain_loading: Floats | None  # of each branch after the outage, at that dispatch
 
-    None if no such flow is found.
-    """
+
+def flows_after(record: Record, outage: Outage, snapshot: int) -> FlowsAfter:
+    secure = after_outage(record, outage, snapshot)
+    if record.plain_step is None:
+        return FlowsAfter(secure, None, None)
+    plain = PowerResults(record.setup.contingencies.network, record.setup, record.iterate(record.plain_step), snapshot)
+    return FlowsAfter(secure, plain, _plain_loading(record, plain, outage, snapshot))
+
+
+def _plain_loading(record: Record, plain: PowerResults, outage: Outage, snapshot: int) -> Floats | None:
+    """No generator moves but those at the reference bus. None if no such flow is found."""
     each = record.setup.contingencies[record.setup.contingencies.position(outage, snapshot)]
     network, emergency = record.setup.contingencies.shared(snapshot).network, each.emergency
     if (angles_after := emergency.formulation.angles_after) is not None:

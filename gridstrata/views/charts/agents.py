@@ -8,7 +8,7 @@ import numpy as np
 from ...network.arrays import Indices
 from ...runs.record.record import Record
 from ...runs.results.tables import mismatch_in
-from ..palette import MORE_RUNS, PARTITIONS, MismatchScale, Theme, ramp
+from ..palette import ALARM, MORE_RUNS, PARTITIONS, MismatchScale, Theme, ramp
 from ..scene import Scene
 from .chart import Bars, Chart, Line
 
@@ -58,19 +58,22 @@ def every_mismatch(record: Record, scale: MismatchScale, theme: Theme) -> Chart:
 def work_of_ranks(record: Record, scene: Scene, theme: Theme) -> tuple[Chart, float]:
     """With the share of their time for which they wait. The supervisor is drawn first in each step, on rank 0."""
     partitions, rows = scene.hierarchy.partitions, []
-    frames = record.frames[-max(MOST_BARS // scene.hierarchy.agents, 1) :]
+    frames = record.frames[-max(MOST_BARS // max(scene.hierarchy.agents, len(record.frames[-1].ranks)), 1) :]
     for frame in frames:
         began = frame.seconds - frame.step_seconds
         rows.append((-1, 0, began, began + frame.supervisor_seconds))
         clocks = dict.fromkeys(frame.ranks.tolist(), began + frame.supervisor_seconds)
         for agent, (rank, seconds) in enumerate(zip(frame.ranks.tolist(), frame.solve_seconds, strict=True)):
-            rows.append((agent % partitions, rank, clocks[rank], clocks[rank] + seconds))
+            who = agent % partitions if agent < scene.hierarchy.agents else partitions
+            rows.append((who, rank, clocks[rank], clocks[rank] + seconds))
             clocks[rank] += seconds
-    who, rank, left, right = np.array(rows).T
+    whose, rank, left, right = np.array(rows).T
     bars = []
     for k, colour in enumerate([theme.ink, *(PARTITIONS[each] for each in scene.partition_colour)], -1):
-        label, own = "supervisor" if k < 0 else f"P{k + 1}" if partitions <= len(PARTITIONS) else "", who == k
+        label, own = "supervisor" if k < 0 else f"P{k + 1}" if partitions <= len(PARTITIONS) else "", whose == k
         bars.append(Bars(left[own], right[own], rank[own] + 0.6, rank[own] + 1.4, colour, label))
+    if (own := whose == partitions).any():
+        bars.append(Bars(left[own], right[own], rank[own] + 0.6, rank[own] + 1.4, ALARM, "outages"))
     names = [f"rank {each}" for each in range(int(rank.max()) + 1)]
     idle = 1 - (right - left).sum() / (len(names) * sum(frame.step_seconds for frame in frames))
     return Chart("Work of each MPI rank", "seconds", bars=bars, y_names=names), max(idle, 0)

@@ -12,7 +12,7 @@ from ...runs.results.steps import Layer
 from ..headings import heading
 from ..palette import SILENT, Bar, ramp, rgb
 from ..scene import Level
-from ..viewing import BY_PARTITION, Viewing
+from ..viewing import AFTER_OUTAGE, BY_PARTITION, Viewing
 
 ERRORS = ("imbalance", "slack")
 CENTRES = {"voltage": 1.0}
@@ -68,7 +68,7 @@ def colouring(view: Viewing) -> Colouring | None:
         tolerance = view.run.record.tolerances.balance
         layer = Layer(layer.unit, np.where(layer.values > tolerance, layer.values, np.nan))
         low, high = 0.0, max(usual_range(known[known > tolerance])[1], 10 * tolerance)
-    elif name == "line loading":
+    elif name in ("line loading", AFTER_OUTAGE):
         low, high = 0.0, 100.0
     elif centre is not None:
         reach = max(high - centre, centre - low, 1e-3)

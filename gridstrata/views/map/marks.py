@@ -3,7 +3,7 @@
 Only the largest of those in view are drawn, so more appear as one zooms in.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,13 +15,15 @@ from ...network.columns import Branch, Gen
 from ...network.elements.branch import branch_ends
 from ...network.errors import amount
 from ...network.network import ELEMENTS, Network
+from ...network.security import Outage
+from ...runs.results.aftermath import FlowsAfter
 from ...runs.results.broken_limits import MARGINS
-from ...runs.results.steps import PowerResults
+from ...runs.results.steps import PowerResults, on_edges
 from ...runs.results.tables import results_of
 from ..palette import ALARM, BATTERY
 from ..raster import Viewport
 from ..scene import Level, Scene
-from ..viewing import BY_OUTAGE, Viewing
+from ..viewing import AFTER_OUTAGE, BY_OUTAGE, Viewing
 from .colouring import ERRORS, Colouring
 
 CLOSE_NODES = 700  # with more in view there are no flows, and limits are shown at the last step only
@@ -29,6 +31,9 @@ MOST_GENERATORS, MOST_LOADS, MOST_ARROWS, MOST_SLACK_MARKS = 40, 60, 120, 300
 PIXELS_A_LOAD = 1500
 SHORTEST_ARROW_LINE, DASH = 26, 7  # pixels
 FULL_LOADING = 99.5  # in % of the rating. An interior-point solution keeps a small distance from its limits
+
+
+OVERLOADED = 100.05
 
 
 class Look(NamedTuple):
@@ -43,6 +48,8 @@ class Look(NamedTuple):
 # In the order in which they are drawn.
 LOOKS = {
     "changed_lines": Look("Changed", "accent", 9, 0.3),
+    "outage_lines": Look("Outage found by screening", ALARM, 9, 0.25),
+    "plain_overload": Look("Overloaded at the plain dispatch", ALARM, 11, 0.35),
     "switched_off": Look("Off", "ink", 2),
     "flows": Look("", "tie", 0, 0.4),
     "named_lines": Look("Moves this price", "limit", 14, 0.3),
@@ -50,6 +57,7 @@ LOOKS = {
     "overloaded": Look("Overloaded", ALARM, 5),
     "arrows": Look("Flow", "tie", 1.4),
     "changed_buses": Look("Changed", "accent", 30, 0.25, "circle"),
+    "outage_buses": Look("Outage found by screening", ALARM, 30, 0.25, "circle"),
     "named_buses": Look("Moves this price", "limit", 30, 0.3, "circle"),
     "generators": Look("Generators", "ink", 0, 0.9, "square", 1.3),
     "loads": Look("Loads", "ink", 0, 0.6, "inverted_triangle"),
@@ -58,6 +66,7 @@ LOOKS = {
     "voltage": Look("Voltage out of range", ALARM, 18, 0, "circle", 2),
     "lost": Look("Message lost", "ink", 13, 1, "x", 2.5),
     "late": Look("Late", "ink", 13, 1, "circle_dot", 2.5),
+    "lost_element": Look("Lost", ALARM, 16, 1, "x", 3),
     "chosen": Look("", "accent", 34, 0, "circle", 2.5),
 }
 
@@ -130,6 +139,10 @@ def step_marks(view: Viewing, level: Level, viewport: Viewport) -> Iterator[Mark
         yield Marks("flows", lines, widest * sizes / (sizes.max(initial=0) or 1), words)
     if network is None or level.name == "subpartitioned":
         return
+    if view.colour_by == AFTER_OUTAGE and (after := view.flows_after()) is not None:
+        yield from _after_outage(after, scene, viewport, in_view <= CLOSE_NODES)
+        return
+    yield from _around("outage", network, scene.positions, list(stated_outages(view)))
     if (explained := view.explanation()) is not None:
         yield from _around("named", network, scene.positions, explained.named)
 
@@ -140,12 +153,44 @@ def step_marks(view: Viewing, level: Level, viewport: Viewport) -> Iterator[Mark
     if run.record.setup.is_power_flow:
         voltage = view.layers()["voltage"].values
         is_out = np.abs(voltage - voltage.clip(network.buses.v_min, network.buses.v_max)) > MARGINS["p.u."]
-        yield Marks("overloaded", lines[view.layers()["line loading"].values > 100.05])
+        yield Marks("overloaded", lines[view.layers()["line loading"].values > OVERLOADED])
         yield Marks("voltage", scene.positions[is_out][:MOST_SLACK_MARKS])
     elif view.colour_by != BY_OUTAGE:  # Infeasible outages have the same colour.
         yield Marks("at_limit", lines[view.layers()["line loading"].values >= FULL_LOADING])
     if is_close and isinstance(results := results_of(run.record, frame.step, view.snapshot), PowerResults):
         yield Marks("arrows", _arrows(lines, results.edge_flows(), viewport))
+
+
+def stated_outages(view: Viewing) -> dict[Outage, float]:
+    """Those of the shown step and snapshot, each with its mismatch. Without a snapshot, that is its worst."""
+    found: dict[Outage, float] = {}
+    if view.run is not None and (frame := view.frame) is not None:
+        for index, mismatch in zip(frame.outages.tolist(), frame.outage_mismatch.tolist(), strict=True):
+            place, snapshot = divmod(index, len(view.run.record.snapshots))
+            if view.snapshot in (None, snapshot):
+                outage = view.run.record.setup.outages[place]
+                found[outage] = max(found.get(outage, 0.0), mismatch)
+    return found
+
+
+def outage_places(network: Network, positions: Floats, outages: Iterable[Outage]) -> Floats:
+    """The middle of a branch, or the bus of a generator."""
+    ends, generators = branch_ends(network), network.generators
+    at = dict(zip((generators.row + 1).tolist(), generators.bus.tolist(), strict=True))
+    nodes = [ends[number - 1] if element == "branch" else [at[number]] * 2 for element, number in outages]
+    return positions[np.array(nodes, dtype=int).reshape(-1, 2)].mean(axis=1)
+
+
+def _after_outage(after: FlowsAfter, scene: Scene, viewport: Viewport, is_close: bool) -> Iterator[Marks]:
+    secure, network = after.secure, after.secure.network
+    yield Marks("lost_element", outage_places(network, scene.positions, [secure.outage]))
+    yield Marks("at_limit", scene.lines[on_edges(network, secure.loading()) >= FULL_LOADING])
+    if after.plain_loading is not None:
+        yield Marks("plain_overload", scene.lines[on_edges(network, after.plain_loading) > OVERLOADED])
+    is_short = secure.base * np.abs(secure.slack) > secure.setup.scales.tolerances.shortage
+    yield Marks("slack", scene.positions[is_short][:MOST_SLACK_MARKS], more="Short")
+    if is_close:
+        yield Marks("arrows", _arrows(scene.lines, secure.edge_flows(), viewport))
 
 
 def _arrows(lines: Floats, flow: Floats, viewport: Viewport) -> Floats:

@@ -11,7 +11,7 @@ from ..palette import PARTITIONS, SILENT, Bar, as_hex, diameters, ramp
 from ..raster import Viewport, between, shared_raster
 from ..viewing import BY_OUTAGE, BY_PARTITION, Viewing
 from .colouring import colouring, is_handing_down, level_colours, on_level
-from .marks import LOOKS, Marks, network_marks, pointers, step_marks
+from .marks import LOOKS, Marks, network_marks, outage_places, pointers, stated_outages, step_marks
 
 Columns = dict[str, Any]
 MOST_LABELS, MOST_NUMBERS, MOST_DOTS = 60, 40, 2500
@@ -131,17 +131,24 @@ class Picture:
         }
 
     def coupling(self) -> Columns:
-        """Before a run, and at its start, coupling nodes are small and hollow. The largest are drawn last."""
+        """Before a run, and at its start, coupling nodes are small and hollow. The largest are drawn last.
+
+        An outage that is stated has a disc too, for the mismatch of its dispatch.
+        """
         view, nodes = self.view, self.scene.hierarchy.coupling
         if self.is_fine or view.colour_by != BY_PARTITION:
             return NOTHING["coupling"]
         has_steps = view.frame is not None and view.frame.step > 0
         mismatch = view.mismatch if has_steps else np.full(len(nodes), np.nan)
+        places = self.scene.positions[nodes]
+        if has_steps and (outages := stated_outages(view)) and self.subject and self.level.graph is self.scene.graph:
+            places = np.vstack([places, outage_places(self.subject, self.scene.positions, outages)])
+            mismatch = np.append(mismatch, list(outages.values()))
         order = np.argsort(mismatch, kind="stable")
         shares = view.scale.shares(mismatch[order]) if has_steps else np.full(len(nodes), 0.17)
         colours = as_hex(ramp(self.theme.mismatch, shares)) if has_steps else self.theme.page
         values = mismatch[order], self.diameters(shares), colours
-        return _columns("coupling", *self.scene.positions[nodes[order]].T, *values)
+        return _columns("coupling", *places[order].T, *values)
 
     def diameters(self, shares: Floats) -> Floats:
         return diameters(shares, len(self.scene.hierarchy.coupling)) * min(max(self.viewport.width / 800, 0.45), 1.2)
@@ -187,7 +194,8 @@ class Picture:
             bar = self.shown.bar("" if self.shown.name == BY_OUTAGE else view.when)
             first += [("at_limit", "Infeasible")] * bool(np.isinf(self.shown.layer.values).any())
         elif not self.is_fine and view.colour_by == BY_PARTITION:
-            title = f"Mismatch at a coupling node{view.when} ({view.terms.mismatch_unit})"
+            where = "a coupling node" + " or an outage" * bool(view.run and view.run.record.setup.outages)
+            title = f"Mismatch at {where}{view.when} ({view.terms.mismatch_unit})"
             bar = None if view.run is None else view.scale.bar(title, self.theme)
             first += [*[("coupling", "Coupling node")] * (bar is None), ("tie", view.terms.tie.capitalize())]
         second = {words: each.kind for each in self.marks if (words := LOOKS[each.kind].key + each.more)}

@@ -53,7 +53,8 @@ class Newton(Method):
         merit = [frame.barrier_weight * frame.worst_imbalance for frame in frames]
         # Only a start that brings its barrier weight is warm. From ADMM's point, the way is as long as from a cold one.
         handover = stages.attempt.handover
-        patience = WARM_PATIENCE if handover is not None and handover.barrier_weight else COLD_PATIENCE
+        is_warm = handover is not None and handover.barrier_weight and not handover.is_far
+        patience = WARM_PATIENCE if is_warm else COLD_PATIENCE
         has_stalled = len(frames) > patience and min(merit[-patience:]) >= min(merit[:-patience]) / 2
         return f"The run has made no progress in {patience} steps" * has_stalled
 
