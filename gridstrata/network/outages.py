@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Mask
-from .case import NO_POLICY, Case
+from .case import NO_POLICY
 from .columns import Branch, Gen
 from .consequences import changed
 from .costs import linear_costs
@@ -38,21 +38,25 @@ def is_plain(network: Network) -> Mask:
     return plain & (np.bincount(distinct + 1)[edge + 1] == 1)
 
 
-def without_element(case: Case, outage: Outage) -> Case:
+def without_outages(network: Network) -> Network:
+    return replace(network, case=replace(network.case, security=None), outages=())
+
+
+def after_loss(network: Network, outage: Outage) -> Network:
+    """Without this element, and with no outage to survive. What its loss cuts off from all load trips."""
     name, status = ("branch", Branch.BR_STATUS) if outage.element == "branch" else ("gen", Gen.GEN_STATUS)
-    tables: dict[str, Any] = {name: getattr(case, name).copy()}
+    tables: dict[str, Any] = {name: getattr(network.case, name).copy()}
     tables[name][outage.number - 1, status] = 0
-    return replace(case, **tables)
+    network = without_outages(network)
+    grid = changed(network, replace(network.case, **tables))[0]
+    return replace(network, **{name: each for name, each in vars(grid).items() if name != "graph"})
 
 
 def in_emergency(network: Network, position: int, without: Outage | None = None) -> Network:
-    """One snapshot, without this element if one is given. What its loss cuts off from all load trips."""
+    """One snapshot, without this element if one is given."""
     security = network.case.security
     assert security is not None
-    if without is not None:
-        network = replace(network, case=replace(network.case, security=None))
-        grid = changed(network, without_element(network.case, without))[0]
-        network = replace(network, **{name: each for name, each in vars(grid).items() if name != "graph"})
+    network = network if without is None else after_loss(network, without)
     snapshot = network.in_snapshot(position)
     case, branches, generators, lines = snapshot.case, snapshot.branches, snapshot.generators, snapshot.dc_lines
 

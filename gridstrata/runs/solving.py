@@ -22,6 +22,7 @@ from ..layouts.layout import Layout, lay_out
 from ..network.errors import InputError
 from ..network.fields import check_flag
 from ..network.network import Network
+from ..network.security import Outage
 from .comparison import Comparison
 from .control import ENGINES, fitted
 from .loading import load
@@ -134,10 +135,15 @@ def as_run(subject: Any) -> Run:
 
 
 def launched(
-    subject: Any, options: Options, start_from: Run | None = None, layout: Layout | None = None, **how: Any
+    subject: Any,
+    options: Options,
+    start_from: Run | None = None,
+    layout: Layout | None = None,
+    to_lose: tuple[Outage, ...] = (),
+    **how: Any,
 ) -> Run:
     """A run without a file, for a caller that shares out the engines itself. `how` goes to `Control.launch`."""
-    run = begin(subject, options, start_from=start_from, layout=layout, prepare=False)
+    run = begin(subject, options, start_from=start_from, layout=layout, prepare=False, to_lose=to_lose)
     run.control.launch(**how)
     return run
 
@@ -150,6 +156,7 @@ def begin(
     start_from: Run | FilePath | None = None,
     layout: Layout | None = None,
     prepare: bool = True,
+    to_lose: tuple[Outage, ...] = (),
 ) -> Run:
     """A run whose record is written and claimed, and whose engine is still to be launched."""
     earlier = None if start_from is None else as_run(start_from)
@@ -183,7 +190,7 @@ def begin(
             scratch.write_bytes(content)
     begun = Record(path or content, "of this run", setup, has_positions=path is not None)
     begun.claim()
-    return Run(begun, hierarchy, options, Leg(hierarchy, options, None, first, has_earlier_run=earlier is not None))
+    return Run(begun, hierarchy, options, Leg(hierarchy, options, None, first, earlier is not None, to_lose))
 
 
 Setting = str | Scheme | Mapping[str, Any]

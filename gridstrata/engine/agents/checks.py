@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-# A check begins at the emergency's own solution at this barrier weight, beside a price of 1 on shortage. It was chosen
-# by trial on four PGLib cases: from a higher one it takes longer to show that nothing is short.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -21,6 +19,8 @@ from ..solver.interior import Termination, minimise, state_near
 from ..solver.kkt import State
 from ..solver.solver import Solver
 
+# A check begins at the emergency's own solution at this barrier weight, beside a price of 1 on shortage. It was chosen
+# by trial on four PGLib cases: from a higher one it takes longer to show that nothing is short.
 FIRST_BARRIER = 1e-5
 TERMINATION = Termination(barrier=1e-9, tolerance=1e-7, acceptable=1e-5)
 ITERATIONS = 30  # and twice as many for a statement of its own, which has no such start

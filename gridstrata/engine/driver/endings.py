@@ -79,9 +79,8 @@ class Endings:
         if stop is Stop.STALL and verdict.status is Status.FAILED:
             return f"{words}. Try other partitions, or allow slack."
         if verdict.flaw is None:
-            balance = f"Every {node} balances within {self.tolerances.balance:.2g} {unit}"
-            caveat = self.lifted.statement.caveat(recorder.state.x[: len(self.lifted.intact.problem.variables)])
-            return f"{balance}, and the conditions of an optimum hold.{bought} {caveat}".strip()
+            x = recorder.state.x[: len(self.lifted.intact.problem.variables)]
+            return self.lifted.statement.solved_words(x, self.lifted.scales, bought)
         if verdict.flaw is Flaw.SLACK:
             return f"A partition could be solved only with {amount(figures.unasked_slack)} {unit} of slack."
         error = f"{amount(cost_error(figures, self.tolerances))} {self.terms.cost_unit}"

@@ -20,6 +20,7 @@ from ..agents.central_agent import CentralAgent
 from ..agents.lifted import AgentSpec, LiftedProblem
 from ..agents.pool import AgentPool
 from ..agents.secured import Stated
+from ..formulations.shared.systems import Statement
 from ..problem.additions import WithSlack
 from ..problem.problem import Point, Problem, breaches, imbalance, turnover
 from ..solver.interior import Termination
@@ -87,7 +88,7 @@ class Feasibility:
         self.pool.state(Stated())
         self.recorder.add_shortage(x, self._least_shortage.iterations)
         words = self._broken_cap() or shortage_words(
-            self.pool.lifted.intact, self._costless, self._least_shortage.point, self._noise
+            self.pool.lifted.intact.statement, self._costless, self._least_shortage.point, self._noise
         )
         return f"{words} {self.pool.lifted.intact.statement.if_infeasible}".strip()
 
@@ -181,16 +182,17 @@ def whole_optimum(
 MINOR = 1e-3  # a place with less than this share of the largest shortage is not named
 
 
-def shortage_words(lifted: LiftedProblem, costless: Costless, closest: Point, noise: float) -> str:
-    statement, problem, x = lifted.statement, lifted.problem, closest.x[: len(lifted.problem.variables)]
+def shortage_words(statement: Statement, costless: Costless, closest: Point, noise: float) -> str:
+    problem, unit = statement.problem, statement.scales.balance_unit
+    x = closest.x[: len(problem.variables)]
     missed = np.abs(breaches(costless, x))
     if missed.max(initial=0) > noise:
         names = dict.fromkeys(statement.limit_name(int(row)) for row in _largest(missed, noise))
-        return f"Ipopt finds no point that keeps {listed(names)}, even with slack at every {lifted.terms.node}."
+        return f"Ipopt finds no point that keeps {listed(names)}, even with slack at every {statement.terms.node}."
 
-    shortage = lifted.scales.balance_unit * imbalance(problem, x)
-    units, nodes = statement.balance_units, problem.rows.node[lifted.balances]
-    rows: list[int] = _largest(np.abs(shortage), noise * lifted.scales.balance_unit).tolist()
+    shortage = unit * imbalance(problem, x)
+    units, nodes = statement.balance_units, problem.rows.node[problem.rows.role == Role.BALANCE]
+    rows: list[int] = _largest(np.abs(shortage), noise * unit).tolist()
     totals = [statement.total(shortage, units == unit) for unit in dict.fromkeys(units[np.sort(rows)])]
     places = listed(
         f"{amount(abs(shortage[row]))} {units[row]}{' too much' * bool(shortage[row] < 0)} at "

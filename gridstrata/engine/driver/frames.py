@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, fields
 from math import nan
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -168,6 +168,8 @@ class Observer(Protocol):
 
     def add_plain_optimum(self) -> None:
         """The last step is the optimum without any outage."""
+
+    def add_losses(self, losses: list[dict[str, Any]]) -> None: ...
 
     def add_ending(self, ending: Ending) -> None: ...
 

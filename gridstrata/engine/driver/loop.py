@@ -20,6 +20,7 @@ from .restarts import FAR_OFF, Restarts
 from .scheme import Scheme
 from .screening import Screening, has_outages
 from .starts import Attempt, Leg, extended, flat_start
+from .sweep import swept
 from .verdict import Ending, Status, Stop
 
 CHECK_AT = 49  # the step after which any run is checked, so that an infeasible one ends with its 50th
@@ -35,7 +36,11 @@ NOT_A_NUMBER = "A step gave a value that is not a number. Try another ρ, or few
 
 def drive(leg: Leg, pool: AgentPool, observer: Observer) -> None:
     """Run a leg to its end."""
-    observer.add_ending(_Loop(leg, pool, observer).run())
+    loop = _Loop(leg, pool, observer)
+    ending = loop.run()
+    if leg.to_lose and ending.status is Status.SOLVED:
+        observer.add_losses(swept(loop.recorder, leg.to_lose))
+    observer.add_ending(ending)
 
 
 class _Loop:
@@ -117,7 +122,10 @@ class _Loop:
             self._begin(self.restarts.first())
             ending = self._attempts()
         has_point = self.steps > 0 and ending.status is not Status.INFEASIBLE
-        return (screening.if_infeasible() if has_point else None) or ending
+        if has_point and (infeasible := screening.if_infeasible()):
+            return infeasible
+        unchecked = " The outages were not checked at this dispatch." * ending.status.has_result
+        return replace(ending, reason=ending.reason + unchecked)
 
     def _attempts(self) -> Ending:
         while True:

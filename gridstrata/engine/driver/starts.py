@@ -9,6 +9,7 @@ import numpy as np
 from ...models.model import Model, SuppliedCoarse
 from ...network.arrays import Floats
 from ...network.network import Network
+from ...network.security import Outage
 from ..agents.agent import Observation
 from ..agents.lifted import LiftedProblem
 from ..agents.secured import SecuredProblem
@@ -147,6 +148,7 @@ class Leg:
     last: Frame | None = None  # of the legs before
     handover: Handover | None = None  # from that frame, or from the run that this one starts from
     has_earlier_run: bool = False  # whether it was told to start from one, which may have had no solution to hand over
+    to_lose: tuple[Outage, ...] = ()  # Once it is solved, its one snapshot is solved again without each of these.
 
 
 @dataclass(frozen=True, eq=False)

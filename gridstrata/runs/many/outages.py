@@ -1,12 +1,15 @@
 """Solve a case again without each of its branches or generators."""
 
+import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from ...engine.driver.sweep import Loss, consequences
 from ...engine.driver.verdict import Status
 from ...engine.hierarchy.hierarchy import Hierarchy
 from ...engine.process.mpi import cores
@@ -14,6 +17,8 @@ from ...engine.schemes.registry import options_for
 from ...network.errors import MAX_BUSES, InputError, warn
 from ...network.fields import at_most, check_choice, check_flag, is_whole
 from ...network.network import Network
+from ...network.outages import after_loss, without_outages
+from ...network.security import Outage
 from ..results.steps import Layer
 from ..results.summary import shortage_of
 from ..run import Run
@@ -25,6 +30,9 @@ ELEMENTS = {"branches": "branch", "generators": "generator"}
 ENDS = {"branches": ["from_bus", "to_bus"], "generators": ["bus"]}
 # The costs of two runs are subtracted, so each must be more exact than usual.
 TOLERANCE = 1e-5
+# One run goes on to solve at most this many outages, so that its start is a small share of the work. There are at least
+# this many such runs, so that the cores share them and progress shows.
+SWEEP, FEWEST_SWEEPS = 40, 8
 Row = tuple[int, dict[str, Any]]
 
 
@@ -113,8 +121,9 @@ def outage_layer(run: Run, table: pd.DataFrame) -> Layer:
 
 def outage_rows(run: Run, elements: str, numbers: list[int], workers: Workers) -> Iterator[Row]:
     """On one snapshot, each is one agent's warm solve: with a core for each outage, dividing would only add steps."""
-    network, last, hierarchy = run.network, run.record.legs[-1], run.hierarchy
-    assert isinstance(network, Network)
+    assert isinstance(run.network, Network)
+    network, last, kind = without_outages(run.network), run.record.legs[-1], ELEMENTS[elements]
+    hierarchy = replace(run.hierarchy, network=network)
     if len(network.snapshots) == 1:
         hierarchy = Hierarchy(network, 0 * hierarchy.partition_of, hierarchy.subpartition_of)
     tolerance = min(TOLERANCE, last.tolerance)
@@ -122,11 +131,22 @@ def outage_rows(run: Run, elements: str, numbers: list[int], workers: Workers) -
         scheme="newton", ranks=1, tolerance=tolerance, slack_price=last.slack_price, formulation=last.formulation
     )
     base = workers.solve(hierarchy, options, run)
+    if base.status is not Status.SOLVED and run.record.setup.outages:
+        raise InputError(f"Without its list of outages, the case was not solved. {base.reason}")
     base = base if base.status is Status.SOLVED else run
+
+    def row_of(loss: Loss, shortage: dict[str, Any]) -> Row:
+        change = np.nan if loss.objective is None else loss.objective - base.objective
+        tripped = " ".join(map(str, loss.tripped))
+        return loss.number, vars(loss) | shortage | {
+            "status": Status(loss.status),
+            "cost_change": change,
+            "tripped": tripped,
+        }
 
     def solved_without(number: int) -> Row:
         try:
-            changed = getattr(network, f"with_{ELEMENTS[elements]}")(number, in_service=False)
+            changed = after_loss(network, Outage(kind, number))
         except InputError as error:  # It was the only generator.
             loads = [each.buses.net_load.sum() for each in network.each_snapshot()]
             lacking = shortage_of(network.base_mva * np.array(loads)[:, None], network)
@@ -136,9 +156,21 @@ def outage_rows(run: Run, elements: str, numbers: list[int], workers: Workers) -
         if not after.status.is_decided:
             after = workers.solve(subject, options_for(**options.keywords() | {"scheme": "central"}))
         facts = after.unvalidated_summary()
-        change = np.nan if facts["objective"] is None else facts["objective"] - base.objective
-        tripped = np.flatnonzero(changed.case.side("gen_tripped") > network.case.side("gen_tripped")) + 1
-        islands = int(changed.buses.island.max()) + 1
-        return number, facts | {"cost_change": change, "islands": islands, "tripped": " ".join(map(str, tripped))}
+        found = facts["status"], facts["reason"], facts["objective"], (), *consequences(network, changed)
+        return row_of(Loss(number, *found), facts)
 
-    yield from as_finished(workers, solved_without, numbers)
+    def solved_together(some: list[int]) -> list[Row]:
+        to_lose = tuple(Outage(kind, number) for number in some)
+        found = workers.solve(hierarchy, options, base, to_lose=to_lose).record.losses if may_sweep else []
+        rows = dict(row_of(loss, _shortage(loss, network)) for loss in (Loss(**each) for each in found))
+        return [(number, rows[number]) if number in rows else solved_without(number) for number in some]
+
+    may_sweep = len(network.snapshots) == 1 and last.slack_price is None
+    count = math.ceil(len(numbers) / min(SWEEP, len(numbers) / FEWEST_SWEEPS)) if may_sweep else len(numbers)
+    groups = [each.tolist() for each in np.array_split(numbers, min(count, len(numbers)))]
+    for rows in as_finished(workers, solved_together, groups):
+        yield from rows
+
+
+def _shortage(loss: Loss, network: Network) -> dict[str, float]:
+    return shortage_of(np.array(loss.lacking).view(complex)[None], network) if loss.lacking else {}

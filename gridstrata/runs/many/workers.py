@@ -36,7 +36,7 @@ class Workers(ThreadPoolExecutor):
         for engines in self._engines.values():
             engines.end()
 
-    def solve(self, subject: Any, options: Options, start_from: Run | None = None) -> Run:
+    def solve(self, subject: Any, options: Options, start_from: Run | None = None, **more: Any) -> Run:
         """A user's scheme gets engines of its own, so that it neither starts one for each run nor leaves one behind."""
         if self.stopped.is_set():
             raise StoppedError
@@ -45,7 +45,7 @@ class Workers(ThreadPoolExecutor):
             engines = self._engines.setdefault(scheme.name, WarmEngines(ENGINES.module))
         options = fitted(options, subject)
         ticket = Ticket(
-            partial(launched, subject, options, start_from, engines=engines), options.ranks or 1, Priority.LONG
+            partial(launched, subject, options, start_from, engines=engines, **more), options.ranks or 1, Priority.LONG
         )
         ticket.watch(to_the_end=True)
         while wait([ticket], WAIT_SECONDS).not_done:

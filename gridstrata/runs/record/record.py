@@ -107,6 +107,7 @@ class Record:
         self._aftermaths: list[tuple[archive.Entry, set[int]]] = []
         self.outage_breaches: list[float] = []  # in MVA, as the validator found each of those states
         self.plain_step: int | None = None  # at which screening had the optimum without any outage
+        self.losses: list[dict[str, Any]] = []  # only of a run that `outages` makes, which is never saved
         self.libraries: dict[str, str] = {}  # the solver and the MPI of the last leg
         self.damage = ""
         self.packed: Packed | None = None
@@ -363,6 +364,8 @@ class Record:
             self.frames.append(self._frame(facts, arrays))
             self._frame_entries.append(entry)
             self._multipliers, self._aftermaths, self.outage_breaches = None, [], []
+        elif entry.kind == "losses":
+            self.losses = facts["each"]
         elif entry.kind == "plain" and self.frames:
             self.plain_step = len(self.frames) - 1
         elif entry.kind == "outages" and self._fit_the_outages(arrays["contingencies"]):

@@ -65,6 +65,9 @@ class RecordWriter:
     def add_plain_optimum(self) -> None:
         self._append("plain", {})
 
+    def add_losses(self, losses: list[dict[str, Any]]) -> None:
+        self._append("losses", {"each": losses})
+
     def add_ending(self, ending: Ending) -> None:
         self._append("ending", asdict(ending))
 

@@ -30,7 +30,9 @@ from .equations import NO_ELEMENT, Equations
 from .formulation import DC_SENT, formulation_named
 from .systems import PowerStatement, counterparts
 
-HELD = (ACTIVE, DC_SENT, CHARGE, DISCHARGE, SERVED)  # the quantities that may move only by the response
+# A battery does not respond, since what it gave after an outage would be missing from its later periods.
+FIXED = (CHARGE, DISCHARGE)
+HELD = (ACTIVE, DC_SENT, SERVED, *FIXED)  # the quantities that may move by the response at most
 RESPONSE = "response"
 OWN_STATEMENTS = 8  # that are kept, besides those which agents hold
 
@@ -47,13 +49,12 @@ class Emergency:
         self.formulation = formulation_named(intact.formulation)
         model = Builder(self.formulation.all_quantities(whole), 1.0, np.zeros(network.graph.size, dtype=int))
         model.state(network, self.formulation.state)
-        self.equations, self._elements = model.finish(), model.elements_of_terms()
+        self.equations = model.finish()
         self.equations.rows = replace(
             self.equations.rows, weight=self.equations.rows.weight * self.hours / intact.scales.hours
         )
-        self.statement = PowerStatement(
-            network, intact.formulation, self.equations, intact.scales, model.variable_blocks, model.row_blocks
-        )
+        blocks = model.variable_blocks, model.row_blocks, model.elements_of_terms()
+        self.statement = PowerStatement(network, intact.formulation, self.equations, intact.scales, *blocks)
         # For each variable and each balance, the intact one; or -1.
         self.variable_of, self.balance_of = counterparts(intact, self.statement, snapshot)
 
@@ -72,7 +73,8 @@ class Emergency:
             chosen = ~is_free & np.isin(self.variable_of[block.places], self.held)
             linked.append(own := block.places[chosen])
             span = (self.equations.variables.upper - self.equations.variables.lower)[own]
-            reaches.append(security.response * span if security.response else np.zeros(len(own)))
+            may_move = security.response and block.name not in FIXED
+            reaches.append(security.response * span if may_move else np.zeros(len(own)))
             limit = Limit(RESPONSE, "MW", whole.base_mva * reaches[-1], 1 / whole.base_mva)
             self.responses.append(Block(RESPONSE, block.elements[chosen], first + np.arange(len(own)), (limit, limit)))
             first += len(own)
@@ -86,7 +88,7 @@ class Emergency:
 
     def without(self, outage: Outage) -> Equations:
         element = self.element(outage)
-        return self.equations if element == NO_ELEMENT else self.equations.without(element, self._elements)
+        return self.equations if element == NO_ELEMENT else self.statement.without(element)
 
     def start(self, intact_x: Floats) -> Floats:
         return np.where(self.variable_of >= 0, intact_x[self.variable_of], self.equations.variables.start)

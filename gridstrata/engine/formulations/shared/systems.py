@@ -22,7 +22,7 @@ from ...problem.coarse import Coarse
 from ...problem.problem import Divisible, Point, Problem
 from ...problem.scales import EPSILON, Scales
 from .builder import Block, Builder
-from .equations import Equations
+from .equations import Equations, TermElements
 from .formulation import PIECEWISE, formulation_named
 
 HOLDS_BACK = 0.05  # A limit holds a shortage back if one more unit of it would lower that by this much.
@@ -80,6 +80,10 @@ class Statement:
         rows = self.problem.rows
         return f"{self.system.balance_names[rows.kind[row]]} at {self.node_name(rows.node[row])}"
 
+    def solved_words(self, x: Floats, scales: Scales, bought: str = "") -> str:
+        balance = f"Every {self.terms.node} balances within {scales.tolerances.balance:.2g} {self.terms.balance_unit}"
+        return f"{balance}, and the conditions of an optimum hold.{bought} {self.caveat(x)}".strip()
+
     def caveat(self, x: Floats) -> str:
         """What must be said of a solved run."""
         return ""
@@ -93,6 +97,12 @@ class PowerStatement(Statement):
     system: Network
     variables: list[Block]
     rows: list[Block]
+    elements: TermElements
+
+    def without(self, element: int) -> Equations:
+        """With the terms of one element at zero. The branches in service are counted first, then the generators."""
+        assert isinstance(self.problem, Equations)
+        return self.problem.without(element, self.elements)
 
     @cached_property
     def is_cost(self) -> Mask:
@@ -198,7 +208,8 @@ def statement_of(
     partition_of = np.zeros(system.graph.size, dtype=int) if partition_of is None else partition_of
     model = Builder(chosen.all_quantities(system), (price or scales.price) / scales.hours, partition_of)
     model.state(system, chosen.state)
-    return PowerStatement(system, formulation, model.finish(), scales, model.variable_blocks, model.row_blocks)
+    blocks = model.variable_blocks, model.row_blocks, model.elements_of_terms()
+    return PowerStatement(system, formulation, model.finish(), scales, *blocks)
 
 
 def counterparts(old: PowerStatement, new: PowerStatement, first: int = 0) -> tuple[Indices, Indices]:
