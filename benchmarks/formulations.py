@@ -108,7 +108,7 @@ def dc_race() -> pd.DataFrame:
         for scheme in ("central", "newton"):
             run, row[f"{scheme}, s"] = timed(gs.solve, network, scheme, formulation="dc", progress=False)
         theirs, row["PYPOWER, s"] = timed(pypower_dc, network)
-        other = _in_pypsa(pypsa.Network(), network)
+        other = in_pypsa(pypsa.Network(), network)
         with contextlib.redirect_stdout(io.StringIO()):
             (_, row["HiGHS"]), row["PyPSA, s"] = timed(
                 other.optimize, solver_options={"output_flag": False, "time_limit": 20}
@@ -120,7 +120,7 @@ def dc_race() -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _in_pypsa(other: Any, network: gs.Network) -> Any:
+def in_pypsa(other: Any, network: gs.Network) -> Any:
     """Without the angle limits, which PyPSA before 1.3 does not keep."""
     buses, branches, generators, base = network.buses, network.branches, network.generators, network.base_mva
     names = buses.number.astype(str)

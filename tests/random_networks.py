@@ -23,7 +23,7 @@ class Draw:
 def draw(seed):
     chance = np.random.default_rng(seed)
     kind = chance.choice(["mesh", "feeder", "published"], p=[0.45, 0.2, 0.35])
-    fields = fields_of(str(chance.choice(PUBLISHED))) if kind == "published" else _made(chance, kind == "feeder")
+    fields = fields_of(str(chance.choice(PUBLISHED))) if kind == "published" else made(chance, kind == "feeder")
     fields["gencost"] = np.pad(fields["gencost"], ((0, 0), (0, COST_COLUMNS - fields["gencost"].shape[1])))
     for trait, odds in ((_odd_costs, 0.7), (_reserve, 0.4), (_breakers, 0.35), (_island, 0.3), (_currency, 0.2)):
         if chance.random() < odds:
@@ -60,8 +60,8 @@ def _add(fields, **rows):
         fields[name] = np.vstack([table, np.pad(row, (0, max(table.shape[1] - len(row), 0)))[: table.shape[1]]])
 
 
-def _made(chance, is_feeder):
-    size, unit = int(chance.integers(8, 40)), 0.003 if is_feeder else 1.0
+def made(chance, is_feeder, most_buses=40):
+    size, unit = int(chance.integers(8, most_buses)), 0.003 if is_feeder else 1.0
     loads = unit * chance.uniform(5, 50, size) * (chance.random(size) < 0.8)
     links = [(bus, max(bus - int(chance.integers(1, 4)), 1)) for bus in range(2, size + 1)]
     links += [] if is_feeder else [tuple(chance.choice(size, 2, replace=False) + 1) for _ in range(size // 2)]

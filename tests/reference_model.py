@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
+import gridstrata as gs
 from gridstrata.network.columns import Branch, Bus, Gen
 
 IDEAL = 1e-6  # a branch is a switch if the whole load would drop less than this many p.u. of voltage across it
@@ -78,10 +79,6 @@ class Reference:
         self._g = [(balance, 0, 0) for balance in p + q] + self._g
         self._loads = np.abs(bus[:, Bus.PD]) / unit
 
-        weight, x, g = ca.SX.sym("weight"), *(ca.vertcat(*[each[0] for each in part]) for part in (self._x, self._g))
-        problem = {"x": x, "p": weight, "f": weight * self.cost, "g": ca.densify(g)}
-        self._problem = problem
-
     def _new(self, low, high, start):
         self._x.append((ca.SX.sym("x"), low, high, np.clip(start, low, high)))
         return self._x[-1][0]
@@ -125,7 +122,9 @@ class Reference:
         _, low, high, start = (list(column) for column in zip(*self._x, strict=True))
         low, high, start = (np.array(each, dtype=float) for each in (low, high, start))
         _, g_low, g_high = zip(*self._g, strict=True)
-        solver = ca.nlpsol("reference", "ipopt", self._problem, {"ipopt": OPTIONS, "print_time": False})
+        weight, x, g = ca.SX.sym("weight"), *(ca.vertcat(*[each[0] for each in part]) for part in (self._x, self._g))
+        problem = {"x": x, "p": weight, "f": weight * self.cost, "g": ca.densify(g)}
+        solver = ca.nlpsol("reference", "ipopt", problem, {"ipopt": OPTIONS, "print_time": False})
         if near is not None:
             # Held close to the run's solution, Ipopt cannot leave for another local optimum.
             states = np.array([*np.radians(near.buses["angle_deg"]), *near.buses["voltage_pu"]])
@@ -142,6 +141,43 @@ class Reference:
                 error = _complementarity(answer, "x", low, high) + _complementarity(answer, "g", g_low, g_high)
                 found.append(Optimum(float(answer["f"]) / weight, float(np.abs(prices) @ self._loads), error / weight))
         return min(found, key=lambda optimum: optimum.cost, default=None)
+
+
+class DcReference(Reference):
+    """For a network without taps or shunts."""
+
+    def __init__(self, network):
+        super().__init__(network)
+        count = len(self._loads)
+        self._g[count : 2 * count] = [(voltage[0], 1, 1) for voltage in self._x[count : 2 * count]]
+
+    def _flows(self, row, near, far, angle):
+        flow = angle / row[Branch.BR_X] * self.network.case.base_mva / self.unit
+        return (flow, 0), (-flow, 0)
+
+
+def secure_reference(kind, fields, outages, response, emergency, price):
+    """One model of a kind for the intact case and one for each outage, joined by the generators' response."""
+    whole = kind(gs.load(fields))
+    count, intact = len(whole._loads), [whole._x[place][0] for place in whole._outputs[::2]]
+    for element, number in outages:
+        branch, gen = fields["branch"].copy(), fields["gen"].copy()
+        branch[:, Branch.RATE_A] *= emergency
+        table, status = (branch, Branch.BR_STATUS) if element == "branch" else (gen, Gen.GEN_STATUS)
+        table[number - 1, status] = 0
+        after = kind(gs.load(fields | {"branch": branch, "gen": gen}))
+        for row in range((count if kind is DcReference else 2 * count) * bool(price)):
+            short, long = after._new(0, np.inf, 0), after._new(0, np.inf, 0)
+            after._g[row] = after._g[row][0] - short + long, 0, 0
+            whole.cost += price * whole.unit * (short + long)
+        free = after.network.buses.number[after.network.buses.is_reference]
+        for row, place in zip(after.network.generators.row, after._outputs[::2], strict=True):
+            if gen[row, Gen.GEN_BUS] not in free:
+                reach = response * (gen[row, Gen.PMAX] - gen[row, Gen.PMIN]) / whole.unit
+                after._g.append((after._x[place][0] - intact[row], -reach, reach))
+        whole._x += after._x
+        whole._g += after._g
+    return whole
 
 
 def _complementarity(answer, name, low, high):

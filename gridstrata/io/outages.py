@@ -68,12 +68,12 @@ def _of_table(source: bytes | pd.DataFrame, kind: str) -> Named:
     """It has a column of elements and one of numbers, or a column of numbers for each kind."""
 
     def wanted(names: list[str]) -> int:
-        return sum(header_key(name) in (*WORDS, *ELEMENT_HEADERS, *NUMBER_HEADERS) for name in names)
+        """A row such as "line,3" is no header."""
+        is_row = any(header_key(name).isdecimal() for name in names)
+        return 0 if is_row else sum(header_key(name) in (*WORDS, *ELEMENT_HEADERS, *NUMBER_HEADERS) for name in names)
 
     try:
-        table = read_table(
-            source, lambda names: wanted(names) * (not any(map(str.isdecimal, names))), ["number"], MAX_BUSES, "outages"
-        )
+        table = read_table(source, wanted, ["number"], MAX_BUSES, "outages")
     except NoHeaderError:
         raise NoHeaderError(
             "A list of outages needs the columns element and number, or branch, or generator."

@@ -139,7 +139,7 @@ class Network(Grid, HasBuses, HasBranches, HasGenerators, HasBatteries, HasBids,
         listed, files = listed_outages(self.case, branch=branches, generator=generators)
         case = replace(self.case, security=(security := Security(tuple(listed), response, rating, shortage_price)))
         words = security_words(security, len(build_grid(case).outages))
-        secure = self._changed(case, words, replaces=("outages",), emergency=rating)
+        secure = self._changed(case, *words, replaces=("outages",), emergency=rating)
         return replace(secure, sources=(*self.sources, *files))
 
     def with_change(self, change: Change) -> Network:

@@ -204,7 +204,7 @@ class Viewing(param.Parameterized):
                 self._layers[key][BY_OUTAGE] = outage_layer(self.run, self.outages)
             if (after := self.flows_after()) is not None:
                 loading = on_edges(after.secure.network, after.secure.loading())
-                self._layers[key][AFTER_OUTAGE] = Layer("% of emergency rating", loading, on_edges=True)
+                self._layers[key][AFTER_OUTAGE] = Layer("%", loading, on_edges=True)
             if self.baseline is not None and self.run.record.status is Status.SOLVED:
                 earlier = self._earlier_values(self.baseline.record, self.run.record, self.snapshot)
                 self._layers[key] |= changed_layers(earlier, self._layers[key])

@@ -156,7 +156,7 @@ class Sweep:
 
 
 def _closest(costless: Costless, x: Floats, is_proven: bool, noise: float) -> Point | None:
-    """The point of the least shortage. That may be a local minimum, so unless sums prove it, a flat start must agree."""
+    """The point of the least shortage. It may be a local minimum, so unless sums prove it, a flat start must agree."""
     elastic, found = WithSlack(costless, 1.0), list[Point]()
     solver = Solver(elastic, 1.0, is_costless=True)
     for start, barrier, push in (

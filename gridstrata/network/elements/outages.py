@@ -70,9 +70,11 @@ def emergency_ratings(whole: Case, snapshot: Case, security: Security) -> Floats
     return np.where(np.isclose(now, BLOCKED_MVA, atol=0), now, raised)
 
 
-def security_words(security: Security, count: int) -> str:
+def security_words(security: Security, count: int) -> tuple[str, str]:
+    """A title, and what may change after an outage."""
     emergency, price = security.emergency, security.shortage_price
-    ratings = f"the ratings {emergency}" if isinstance(emergency, str) else f"{emergency:g} times the ratings"
-    priced = f", or pays {price:,g} $/MWh for what it lacks" if price else ""
-    allowed = f"with a response of {security.response:g} and {ratings}"
-    return f"The dispatch survives {counted(count, 'outage')}, {allowed}{priced}."
+    ratings = f"its rating {emergency}" if isinstance(emergency, str) else f"{100 * emergency:g}% of its rating"
+    moves = f"may move by {100 * security.response:g}% of its range" if security.response else "keeps its output"
+    priced = f" What is lacking costs {price:,g} $/MWh." if price else ""
+    allowed = f"After one, a branch may carry {ratings}, and a generator {moves}.{priced}"
+    return f"The dispatch is to survive {counted(count, 'outage')}.", allowed

@@ -53,6 +53,9 @@ class OutageResults(PowerResults):
         errors[at], short[at] = imbalance(emergency.without(each.outage), state.x) - lacking, lacking
         self.state = Iterate(state.x, 0 * errors, errors, short)
 
+    def loading(self) -> Floats:
+        return _without_the_lost(super().loading(), self.network, self.outage)
+
     def table(self, name: str) -> pd.DataFrame:
         """Prices and costs are those of the intact network alone."""
         table, rows = getattr(self, name)(), getattr(self.network, name).row
@@ -176,12 +179,21 @@ def _plain_loading(record: Record, plain: PowerResults, outage: Outage, snapshot
             return None
         x = emergency.start(record.iterate(record.plain_step or 0).x)
         x[: network.graph.size] = angles_after(network)(x[: network.graph.size], branch)
-        return loading_percent(network, emergency.solution(outage, x, np.zeros(network.graph.size)))
+        solution = emergency.solution(outage, x, np.zeros(network.graph.size))
+        return _without_the_lost(loading_percent(network, solution), network, outage)
     assert isinstance(record.network, Network)
     try:
         after = in_emergency(record.network, snapshot, outage)
     except InputError:  # It was the only generator.
         return None
     with np.errstate(all="ignore"):
-        flow = flow_of(after, dispatched(after, plain.network, plain.solution), holds_reactive_limits=True)
-    return loading_percent(network, _on(network, after, flow.solution)) if flow.has_converged else None
+        # Within the generators' reactive limits there may be no flow at all.
+        for holds_limits in (True, False):
+            flow = flow_of(after, dispatched(after, plain.network, plain.solution), holds_limits)
+            if flow.has_converged:
+                return _without_the_lost(loading_percent(network, _on(network, after, flow.solution)), network, outage)
+    return None
+
+
+def _without_the_lost(loading: Floats, network: Network, outage: Outage) -> Floats:
+    return np.where((outage.element == "branch") & (network.branches.row == outage.number - 1), np.nan, loading)

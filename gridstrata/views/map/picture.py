@@ -194,8 +194,8 @@ class Picture:
             bar = self.shown.bar("" if self.shown.name == BY_OUTAGE else view.when)
             first += [("at_limit", "Infeasible")] * bool(np.isinf(self.shown.layer.values).any())
         elif not self.is_fine and view.colour_by == BY_PARTITION:
-            where = "a coupling node" + " or an outage" * bool(view.run and view.run.record.setup.outages)
-            title = f"Mismatch at {where}{view.when} ({view.terms.mismatch_unit})"
+            where = "" if view.run and view.run.record.setup.outages else " at a coupling node"
+            title = f"Mismatch{where}{view.when} ({view.terms.mismatch_unit})"
             bar = None if view.run is None else view.scale.bar(title, self.theme)
             first += [*[("coupling", "Coupling node")] * (bar is None), ("tie", view.terms.tie.capitalize())]
         second = {words: each.kind for each in self.marks if (words := LOOKS[each.kind].key + each.more)}
