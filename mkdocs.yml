@@ -31,6 +31,7 @@ nav:
   - controls.md
   - flow.md
   - why.md
+  - outages.md
   - formulations.md
   - day.md
   - schemes.md

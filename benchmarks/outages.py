@@ -20,6 +20,8 @@ from gridstrata.runs.control import ENGINES
 
 POLICY = {"response": 0.1, "emergency": 1.3, "shortage_price": 1000}
 RACE = {"case118_ieee": 100, "case162_ieee_dtc": 50, "case200_activ": 100, "case300_ieee": 50, "case500_goc": 50}
+DC_RACE = (("case500_goc", 582), ("case1354_pegase", 100), ("case1354_pegase", 1430), ("case2869_pegase", 400))
+DC_ROOM = 1.5
 PATIENCE = 240  # seconds. A peer is stopped after them, and its ratio is then a bound.
 
 
@@ -83,22 +85,24 @@ def growth() -> pd.DataFrame:
 
 
 def dc_race() -> pd.DataFrame:
-    """PyPSA has neither a shortage price nor emergency ratings, so each case's ratings are raised until it is feasible.
+    """PyPSA has no shortage price and no emergency ratings. So the ratings are raised, and what is still short goes.
 
-    It takes no angle limits and no phase shifts here, so neither side has them.
+    Neither side has angle limits or phase shifts.
     """
     import pypsa
 
     logging.disable(logging.WARNING)
     rows = []
-    for name, count, room in (("case500_goc", 200, 1.5), ("case1354_pegase", 100, 1.5), ("case2869_pegase", 50, 1.5)):
+    for name, count in DC_RACE:
         case = gs.load(name).case
         branch = case.branch.copy()
-        branch[:, Branch.RATE_A] *= room
+        branch[:, Branch.RATE_A] *= DC_ROOM
         branch[:, [Branch.SHIFT, Branch.ANGMIN, Branch.ANGMAX]] = 0, -360, 360
         numbers = [each.number for each in with_some_outages(name, count).outages]
-        network = build_network(replace(case, branch=branch)).with_outages(numbers)
-        gs.solve("teaching", "newton", ranks=2, progress=False)
+        network = build_network(replace(case, branch=branch))
+        priced, _ = solved(network.with_outages(numbers, shortage_price=1e4), formulation="dc", ranks=2)
+        numbers = priced.table("outages").query("short_mw == 0")["number"].tolist()
+        network = network.with_outages(numbers)
         run, ours = solved(network, formulation="dc", ranks=2)
         other = in_pypsa(pypsa.Network(), network)
         lost = pd.MultiIndex.from_product([["Transformer"], [str(number - 1) for number in numbers]])
@@ -106,7 +110,12 @@ def dc_race() -> pd.DataFrame:
             other.optimize.optimize_security_constrained, branch_outages=lost, output_flag=False
         )
         cost = other.objective + network.generators.p_cost.polynomial[:, 0].sum() if ending == "optimal" else np.nan
-        row = {"case": name, "outages": count, "statuses": f"{run.status}, {ending}", "gap": run.objective / cost - 1}
+        row = {
+            "case": name,
+            "outages": len(numbers),
+            "statuses": f"{run.status}, {ending}",
+            "gap": run.objective / cost - 1,
+        }
         row |= {"stated": len(run.frames[-1].outages), "newton, s": ours, "PyPSA, s": theirs}
         rows.append(row | {"PyPSA ÷ newton": theirs / ours})
     return with_mean(rows)

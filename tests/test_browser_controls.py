@@ -53,3 +53,17 @@ def test_a_power_flow_shows_what_is_overloaded_and_is_no_optimum_to_measure_agai
     visitor.type_into("Rating (MVA)", 200)
     changed = network.with_load(1.02).with_branch(1, rating_mva=200)
     eventually(saving_is, visitor, solve_here(network.with_load(1.02)), solve_here(changed))
+
+
+def test_survive_them_all_prices_what_is_short_and_shows_the_flows_after_an_outage(explore):
+    visitor = explore("?case=case14_ieee&scheme=newton")
+    visitor.press("Outages")
+    visitor.press("Survive them all")
+    visitor.sees("18 of 19 outages survived, 1 short")
+    visitor.skip()
+    cost = re.search(r"security costs ([\d,]+) ", visitor.page.locator(".status").inner_text())[1]
+    assert float(cost.replace(",", "")) == pytest.approx(53_262.754 - 2_178.081, rel=2e-4)
+    assert until(lambda: visitor.column("outage_lines", "x0")) and "outages:0.1/1.3/1000" in visitor.address
+    visitor.page.locator("tr", has_text="short by").click()
+    visitor.sees("After the loss of branch 1")
+    until(lambda: visitor.column("lost_element", "x") and visitor.column("plain_overload", "x0"))

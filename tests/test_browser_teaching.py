@@ -51,6 +51,7 @@ def test_the_tour_sets_up_each_stop_and_tells_the_truth(explore, teaching_run):
         "have parted to",
         "the run is solved at step",
         "new battery there saves",
+        "Screening made agents of",
         "Each microgrid",
         "carries gas",
     ):

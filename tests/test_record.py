@@ -129,3 +129,10 @@ def test_opening_a_record_runs_nothing(tmp_path, content):
     assert run.steps == 4 and not (tmp_path / "ran").exists()
     pickle.loads(pickle.dumps(Trap(tmp_path / "ran")))
     assert (tmp_path / "ran").exists()
+
+
+def test_a_kept_record_with_outages_opens_whole(tmp_path):
+    run = opened(tmp_path, (KEPT / "format-4-outages.run").read_bytes())
+    assert run.summary()["security_cost"] == pytest.approx(19_462.122 - 17_551.891, rel=1e-5)
+    assert run.table("outages").query("binds")["number"].tolist() == [3]
+    assert run.table("branches", outage="branch 3").loc[6, "loading_percent"] == pytest.approx(100, abs=0.01)
