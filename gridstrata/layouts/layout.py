@@ -15,10 +15,10 @@ from scipy.spatial import KDTree
 from ..network.arrays import Complexes, Floats, Indices
 from ..network.graph import Graph
 from .computed import computed_layout
+from .feeders import GOLDEN_ANGLE, with_feeders_placed
 
 EARTH_RADIUS = 6_378_137.0
 MERCATOR_LIMIT = 85.0
-GOLDEN_ANGLE = 2.399963
 
 
 def geographic_layout(graph: Graph) -> Complexes:
@@ -85,8 +85,9 @@ def lay_out(graph: Graph, partition_of: Indices) -> Layout:
 
 
 def _positions(graph: Graph, partition_of: Indices) -> Floats:
-    points = computed_layout(graph, partition_of) if graph.coordinates is None else geographic_layout(graph)
-    return np.column_stack([points.real, points.imag])
+    host, labels = graph.host, np.unique(partition_of[graph.host_nodes], return_inverse=True)[1]
+    points = computed_layout(host, labels) if graph.coordinates is None else geographic_layout(host)
+    return with_feeders_placed(graph, np.column_stack([points.real, points.imag]))
 
 
 def group_positions(positions: Floats, labels: Indices) -> Floats:

@@ -26,6 +26,7 @@ class Role(IntEnum):
     EDGE = 2  # dropped inside a coarse node; between two, inequalities are summed, (27b), and equations kept
     LIMIT = 3  # an edge's limit, which is kept only where nothing around the edge is merged
     UNIT = 4  # kept, as it binds variables that are kept
+    IMPORT = 5  # kept. It sums what some feeders take from its node, and the agent of its far node holds it
 
 
 @dataclass(frozen=True)

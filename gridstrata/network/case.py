@@ -42,6 +42,9 @@ SIDES = {
     # Those that the file offers. They count only once they have been asked for.
     "branch_offered_ranges": Side("branch", 4),
     "bus_offered_ranges": Side("bus", 2),
+    # A feeder's bus has the feeder's number, its own number there, and that of the host's bus. Its transformer has a 1.
+    "bus_feeder": Side("bus", 3),
+    "branch_feeder": Side("branch", 1),
 }
 LOAD_SIDES = ("bus_current", "bus_admittance")
 IS_BATTERY, HAS_NO_DAY = 1, -1

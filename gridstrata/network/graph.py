@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -28,6 +29,8 @@ class Graph:
     coordinates: Floats | None = None  # longitude and latitude, or x and y if planar
     is_planar: bool = False
     zones: Indices | None = None  # a partition that comes with the network, counted from 0
+    feeder_of: Indices | None = None  # each node's feeder, counted from 1, or 0 in the host
+    hangs_on: Indices | None = None  # the host's node that its feeder hangs on, or the node itself
 
     @classmethod
     def from_links(cls, ids: Sequence[int | str], tails: Indices, heads: Indices, weights: Floats) -> Graph:
@@ -42,6 +45,23 @@ class Graph:
     @property
     def size(self) -> int:
         return len(self.ids)
+
+    @cached_property
+    def host_nodes(self) -> Indices:
+        return np.arange(self.size) if self.feeder_of is None else np.flatnonzero(self.feeder_of == 0)
+
+    @property
+    def host(self) -> Graph:
+        """Without the feeders."""
+        if self.feeder_of is None:
+            return self
+        nodes = self.host_nodes
+        coordinates, zones = (None if each is None else each[nodes] for each in (self.coordinates, self.zones))
+        return replace(self.subgraph(nodes), coordinates=coordinates, is_planar=self.is_planar, zones=zones)
+
+    def from_host(self, values: Any) -> Any:
+        """For every node, from one for each of the host's. A feeder has that of its bus."""
+        return values if self.hangs_on is None else values[np.searchsorted(self.host_nodes, self.hangs_on)]
 
     def adjacency(self, values: Floats | Indices | None = None) -> sparse.csr_array:
         """The symmetric matrix with one value for each edge, by default 1."""

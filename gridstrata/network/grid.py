@@ -21,6 +21,7 @@ from .elements.bus import Buses, build_buses, buses_in_service, drawn_at
 from .elements.controls import Controls, build_controls
 from .elements.dc_line import DcLines, build_dc_lines
 from .elements.emissions import Emissions, build_emissions, cap_links
+from .elements.feeders import Feeders, build_feeders
 from .elements.generator import Generators, build_generators, ramp_links
 from .elements.outages import build_outages
 from .elements.rows import UNLIMITED_MVA, check_tables
@@ -43,6 +44,7 @@ class Grid:
     bids: Bids
     controls: Controls
     emissions: Emissions
+    feeders: Feeders
     outages: tuple[Outage, ...]  # which the dispatch must survive
     notes: tuple[str, ...]
     is_costless: bool  # whether it came without costs, so that the least generation is sought
@@ -120,6 +122,13 @@ class Grid:
             is_planar=coordinates is not None and bool((np.abs(coordinates) > [360, 90]).any()),
             zones=None if case.partition is None else np.unique(case.partition[rows], return_inverse=True)[1],
         )
+        if len((feeders := self.feeders).number):
+            # A feeder that is cut off is an island like any other.
+            feeder_of = case.side("bus_feeder")[rows, 0].astype(int)
+            feeder_of *= np.isin(feeder_of, feeders.number)
+            order = np.argsort(feeders.number)
+            bus = feeders.bus[order[np.searchsorted(feeders.number[order], feeder_of)]]
+            whole = replace(whole, feeder_of=feeder_of, hangs_on=np.where(feeder_of, bus, np.arange(len(rows))))
         return freeze(whole)
 
 
@@ -147,7 +156,8 @@ def build_grid(case: Case, may_price_losses: bool = True, switches: Switches | N
     notes.sort(key=Topic.COUNTS.covers)
     parts = past_shifters(buses, branches), generators, branches, dc_lines, build_batteries(case, position)
     controls, emissions = build_controls(case, buses.row, branches.row), build_emissions(case, generators.row)
-    return Grid(case, *parts, build_bids(case, position), controls, emissions, outages, tuple(notes), is_costless)
+    more = build_bids(case, position), controls, emissions, build_feeders(case, buses.row, branches)
+    return Grid(case, *parts, *more, outages, tuple(notes), is_costless)
 
 
 def past_shifters(buses: Buses, branches: Branches) -> Buses:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -10,17 +11,19 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from .arrays import freeze
 from .case import Case
 from .changes import Change, Edit, edit
+from .columns import Bus
 from .consequences import changed
 from .day import CURVES
 from .elements.battery import HasBatteries
 from .elements.bid import HasBids
-from .elements.branch import BRANCH, HasBranches, Switches
-from .elements.bus import BUS, HasBuses
-from .elements.controls import HasControls
+from .elements.branch import BRANCH, HasBranches, Rating, Switches
+from .elements.bus import BUS, HasBuses, named_buses
+from .elements.controls import HasControls, Ratio
 from .elements.emissions import HasEmissions
 from .elements.generator import GENERATOR, HasGenerators
 from .elements.outages import security_words
-from .errors import counted
+from .errors import InputError, counted
+from .feeders import Transformer, hosting_rows, with_copies
 from .fields import Field, check_choice
 from .grid import Grid, build_grid
 from .security import RATINGS, Security
@@ -142,6 +145,41 @@ class Network(Grid, HasBuses, HasBranches, HasGenerators, HasBatteries, HasBids,
         secure = self._changed(case, *words, replaces=("outages",), emergency=rating)
         return replace(secure, sources=(*self.sources, *files))
 
+    @edit(purpose="add feeders")
+    def with_feeders(
+        self,
+        feeder: Any,
+        at: Any = None,
+        count: Annotated[int, Field("The count of feeders", least=1)] | None = None,
+        *,
+        share: Annotated[float, Field("The share of the load", above=0, most=1)] | None = None,
+        reactance_pu: Annotated[float, Field("The transformer's reactance", above=0)] = 0.05,
+        rating_mva: Rating = math.inf,
+        ratio: Ratio = (0.9, 1.1),
+    ) -> Network:
+        """With copies of a feeder, each behind a transformer. Their load is taken off that of their bus, down to 0.
+
+        Args:
+            feeder: Anything that `load` takes. Its one reference bus is its head, and the generators there are dropped.
+            at: The buses that get them; with a `share`, by default all.
+            count: How many each of those buses gets; by default one.
+            share: In place of a count, as many as fit into this share of each bus's load.
+            reactance_pu: That of the transformer, on the feeder's base.
+            rating_mva: That of the transformer.
+            ratio: That of the transformer, or a range for the optimum to choose in.
+        """
+        from .. import load  # A feeder may be a name or a file, so this import points upwards.
+
+        if not isinstance(own := load(feeder), Network):
+            raise InputError(f"{own.name} is a model, and only a power network can be a feeder.")
+        rows = hosting_rows(self, own, at, count, share)
+        case, remarks = with_copies(self, own, rows, Transformer(reactance_pu, rating_mva, ratio))
+        buses, last = dict.fromkeys(case.bus[rows, Bus.BUS_I].astype(int).tolist()), case.bus[-1, Bus.BUS_I]
+        where = named_buses(list(buses)) if len(buses) <= 3 else counted(len(buses), "bus")
+        words = f"{counted(len(rows), 'feeder')} like {own.name} {'are' if len(rows) > 1 else 'is'} added at {where}."
+        numbers = f"The new buses are {case.bus[len(self.case.bus), Bus.BUS_I]:.0f} to {last:.0f}."
+        return replace(self._changed(case, words, numbers, *remarks), sources=(*self.sources, *own.sources))
+
     def with_change(self, change: Change) -> Network:
         return getattr(self, f"with_{change.edit}")(**dict(change.values))
 
@@ -165,6 +203,7 @@ class Network(Grid, HasBuses, HasBranches, HasGenerators, HasBatteries, HasBids,
             "branches": len(self.branches.row),
             "generators": len(self.generators.row),
             "load_mw": round(float(self.buses.load.real.sum() * self.base_mva), 6),
+            **({"feeders": len(self.feeders.number)} if "bus_feeder" in self.case.sides else {}),
             **({"outages": len(self.outages)} if self.case.security else {}),
         } | self.snapshots.facts(batteries=len(self.batteries.row))
 
@@ -177,8 +216,7 @@ class Network(Grid, HasBuses, HasBranches, HasGenerators, HasBatteries, HasBids,
         facts = self.summary()
         sizes = [counted(facts[key], noun) for key, noun in (("buses", "bus"), ("branches", "branch"))]
         sizes.append(counted(facts["generators"], "generator"))
-        sizes += [counted(facts["periods"], "period")] if "periods" in facts else []
-        sizes += [counted(facts["outages"], "outage")] if "outages" in facts else []
+        sizes += [counted(facts[f"{noun}s"], noun) for noun in ("feeder", "period", "outage") if f"{noun}s" in facts]
         return f"<Network {self.name}: {', '.join(sizes)}, {facts['load_mw']:,.1f} MW of load>"
 
 

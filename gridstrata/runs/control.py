@@ -89,7 +89,7 @@ class Control:
                 options=self.options,
             )
         last = self.record.frames[-1]
-        iterate = self.record.iterate(last.step)
+        iterate = self.record.iterate(self.record.kept_step())
         # The last frame of an infeasible run has no cost and no prices to go on from.
         handover = handover_of(last, iterate.x) if np.isfinite(last.objective) else None
         if handover is not None and self._was_solved:

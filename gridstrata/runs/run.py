@@ -138,16 +138,21 @@ class Run:
         A network has buses, generators, branches, dc_lines, storage, bids and limits. A model has variables and
         balances. Both have coupling and boundaries. A column that the formulation does not have is left out.
 
-        A network with outages also has the table "outages". With an `outage`, such as "branch 7", a table of elements
-        is that after its loss.
+        A network with feeders or outages also has a table of those. With an `outage`, such as "branch 7", a table of
+        elements is that after its loss.
         """
-        return in_its_units(self.record, result_table(self.refreshed(), name, step, outage))
+        record = self.refreshed()
+        if step is None and record.frames and (kept := record.kept_step()) < len(record.frames) - 1:
+            warn(f"This table is of step {kept}, the last whose solution the record of so large a run has kept.")
+            step = kept
+        return in_its_units(record, result_table(record, name, step, outage))
 
     def explain_price(self, bus: int, period: int | None = None) -> pd.Series:
         """A bus's price in $/MWh as the sum of energy, losses, each limit that moves it, and a remainder.
 
-        The remainder is the solver's error. The split depends on the reference bus, which `attrs` names. A run that is
-        not solved gives a warning, since its prices are not yet those of the optimum.
+        The remainder is the solver's error. The split depends on the reference bus, which `attrs` names. In a feeder,
+        the price at the host's bus takes the place of the energy. A run that is not solved gives
+        a warning, since its prices are not yet those of the optimum.
         """
         split = price_split(self.refreshed(), bus, period)
         if not split.attrs["is_final"]:

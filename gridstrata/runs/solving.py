@@ -180,7 +180,7 @@ def begin(
     if prepare:
         ENGINES.prepare(options.ranks or 1)
 
-    statement = statement_of(hierarchy.network, options.formulation, None, hierarchy.partition_of)
+    statement = statement_of(hierarchy.network, options.formulation, None, hierarchy.agent_of)
     setup = Setup.of(hierarchy, layout or lay_out(hierarchy.network.graph, hierarchy.partition_of), statement)
     first = None if earlier is None else handover_from(earlier.record, setup, statement)
     content = archive.encode("gridstrata", 0, *setup.store(has_positions=path is not None))

@@ -12,9 +12,10 @@ from ..engine.driver.frames import Start
 from ..engine.driver.starts import Handover
 from ..engine.driver.verdict import Status
 from ..engine.formulations.shared.systems import PowerStatement, Statement, counterparts
-from ..engine.hierarchy.hierarchy import Hierarchy, with_supplied_coarse
+from ..engine.hierarchy.hierarchy import Hierarchy, with_feeder_groups, with_supplied_coarse
 from ..engine.hierarchy.partitioning import default_spans
 from ..engine.problem.problem import Problem, lagrangian_gradient
+from ..layouts.feeders import with_feeders_placed
 from ..layouts.layout import Layout
 from ..models.model import Role, System
 from ..network.arrays import Floats, Indices, Mask
@@ -60,29 +61,33 @@ def carried_over(earlier: Run, subject: Hierarchy | System) -> tuple[Hierarchy, 
 
 def moved_to(before: Hierarchy, layout: Layout, system: System) -> tuple[Hierarchy, Layout]:
     """The same groups and places on a changed network. A bus that comes into service joins a neighbour."""
-    source = _positions(before.network.graph.ids, system.graph.ids)
-    is_new, source = source < 0, _filled_from_neighbours(system.graph, source)
-    if list(system.graph.ids) != list(before.network.graph.ids):
+    source = _positions(before.network.graph.ids, (graph := system.graph).ids)
+    is_new, source = source < 0, _filled_from_neighbours(graph, source)
+    if list(graph.ids) != list(before.network.graph.ids):
         positions = layout.positions[source]
         turns = np.exp(2.4j * np.arange(is_new.sum())) * 0.01 * np.ptp(layout.positions)
         positions[is_new] += np.column_stack([turns.real, turns.imag])
+        if graph.feeder_of is not None and graph.feeder_of[is_new].any():
+            positions = with_feeders_placed(graph, positions[graph.host_nodes])
         layout = Layout(positions, layout.is_geographic)
+    partition_of = np.unique(before.partition_of[source], return_inverse=True)[1]
 
     def kept(groups: Indices) -> Indices:
-        return np.unique(groups[source], return_inverse=True)[1]
+        of_host = np.unique(groups[source[graph.host_nodes]], return_inverse=True)[1]
+        return with_feeder_groups(graph, partition_of, of_host)
 
     coarser = tuple(map(kept, before.coarser_of))
     labels = tuple(before.labels[each] for each in np.unique(before.partition_of[source])) if before.labels else ()
     is_as_long = len(system.snapshots) == len(before.network.snapshots)
     spans = before.spans if is_as_long else default_spans(system.graph.size, len(system.snapshots))
-    groups = kept(before.partition_of), kept(before.subpartition_of)
+    groups = partition_of, kept(before.subpartition_of)
     after = Hierarchy(system, *groups, coarser, before.method, (), spans, labels, before.choices)
     return with_supplied_coarse(after), layout
 
 
 def handover_from(record: Record, setup: Setup, statement: Statement) -> Handover | None:
     """Each variable and price from its counterpart in the record's last step. Some runs have no prices to give."""
-    step = record.checked_step(None)
+    step = record.kept_step()
     if record.status is Status.INFEASIBLE or record.setup.is_power_flow:
         return None
     before, frame, iterate = record.setup, record.frames[step], record.iterate(step)

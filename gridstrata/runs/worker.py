@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 
 from ..collector import uncollected
 from ..engine.agents.lifted import LiftedProblem
-from ..engine.agents.pool import AgentPool, serve
+from ..engine.agents.pool import AgentPool, is_held_whole, serve
 from ..engine.driver.loop import drive
 from ..engine.driver.starts import Leg
 from ..engine.hierarchy.hierarchy import Hierarchy
@@ -53,7 +53,8 @@ def lead(leg: Leg, writer: RecordWriter, used: dict[str, str]) -> None:
     """Rank 0's part of one leg. Only it reads or writes a file, so the ranks need no common disk."""
     comm, ranks = MPI.COMM_WORLD, leg.options.ranks or 1
     # A rank that is still starting has until the coarse problem is solved. But all compile a model side by side.
-    sending = [comm.isend((sendable(leg.hierarchy), leg.options.formulation), dest=rank) for rank in range(1, ranks)]
+    whole = (sendable(leg.hierarchy), leg.options.formulation) if is_held_whole(leg.hierarchy.network) else ()
+    sending = [comm.isend(whole, dest=rank) for rank in range(1, ranks)]
     if isinstance(leg.hierarchy.network, Model):
         MPI.Request.waitall(sending)
     writer.add_libraries(used)
@@ -67,7 +68,7 @@ def lead(leg: Leg, writer: RecordWriter, used: dict[str, str]) -> None:
 def follow() -> bool:
     """Any other rank's part of one leg. False if it is told that there is none."""
     if (subject := receive(MPI.COMM_WORLD, 0)) is not None:
-        serve(MPI.COMM_WORLD, _lifted(*subject))
+        serve(MPI.COMM_WORLD, _lifted(*subject) if subject else None)
     return subject is not None
 
 

@@ -30,6 +30,8 @@ BUILT_IN = (
     Entry("teaching_day", 12, "the same over 24 hours, with solar power and an evening peak"),
     Entry("meshed", 300, "a regional grid with longitude and latitude"),
     Entry("microgrids", 156, "12 feeders on a backbone; microgrids:N makes N"),
+    Entry("feeder", 16, "a radial feeder with solar power and an engine"),
+    Entry("grid_with_feeders", 1260, "the regional grid with 60 feeders; grid_with_feeders:N has N"),
     Entry("gas_network", 124, "natural gas, stated in Pyomo"),
     Entry("water_network", 105, "pumping with least cost; water_network:N has N junctions"),
     Entry("road_network", 60, "traffic in equilibrium; road_network:N has N junctions"),
@@ -74,7 +76,7 @@ def default_case() -> str:
 
 
 def is_listed(name: str) -> bool:
-    sized = "|".join(["microgrids", *SIZED_MODELS])
+    sized = "|".join(["microgrids", "grid_with_feeders", *SIZED_MODELS])
     return name.removeprefix("pglib_opf_") in catalogue() or re.fullmatch(rf"({sized}):-?\d{{1,100}}", name) is not None
 
 

@@ -87,10 +87,11 @@ def _of_bus(record: Record, network: Network, node: int, snapshot: int) -> Expla
         terms["the rest"] = rest
     here, total = f"here{network.snapshots.when(snapshot)}", f"{split.sum():z,.2f}"
     price = f"MW {here} needs {total} MW" if network.is_costless else f"MWh {here} costs {total} $"
-    words = (
-        f"One more {price}: {split['energy']:z,.2f} for energy at the reference bus "
-        f"{split.attrs['reference_bus']}, {split['losses']:+z,.2f} for losses"
+    bus = split.attrs.get("host_bus")
+    source = (
+        f"for energy at the reference bus {split.attrs['reference_bus']}" if bus is None else f"at the host's bus {bus}"
     )
+    words = f"One more {price}: {split.iloc[0]:z,.2f} {source}, {split['losses']:+z,.2f} for losses"
     largest = [f", and {each:+z,.2f} for the largest limit, {name}." for name, each in limits.items()]
     words += largest[0] if largest else ". No limit moves it."
     elements = {each.name: (each.element, each.number) for each in binding_limits(record)}

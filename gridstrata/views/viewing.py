@@ -150,10 +150,17 @@ class Viewing(param.Parameterized):
         return "" if self.scene is None else self.scene.hierarchy.network.snapshots.when(self.snapshot)
 
     @property
+    def of_step(self) -> str:
+        """The end of a sentence about `layers`, where a large run has not kept the shown step's solution."""
+        if self.run is None or (frame := self.frame) is None:
+            return ""
+        return f" at step {kept}" if (kept := self.run.record.kept_step(frame.step)) < frame.step else ""
+
+    @property
     def first_agent(self) -> int:
         """Of the span that holds the shown snapshot. The agents of its other partitions follow."""
         hierarchy = None if self.scene is None else self.scene.hierarchy
-        return 0 if hierarchy is None else hierarchy.partitions * int(hierarchy.span_of[self.snapshot or 0])
+        return 0 if hierarchy is None else hierarchy.agents_a_span * int(hierarchy.span_of[self.snapshot or 0])
 
     @property
     def silent(self) -> list[int]:
@@ -195,7 +202,7 @@ class Viewing(param.Parameterized):
         """What the map can be coloured by, at the shown step unless another is given."""
         if self.run is None or self.frame is None:
             return {}
-        key = id(self.run), self.frame.step if step is None else step, self.snapshot
+        key = id(self.run), self.run.record.kept_step(self.frame.step if step is None else step), self.snapshot
         if key not in self._layers:
             if len(self._layers) > 2:
                 self._layers.pop(next(iter(self._layers)))

@@ -136,7 +136,7 @@ def _beliefs(view: Viewing, node: int) -> list[str]:
 
 def _values(view: Viewing, item: int, on_edges: bool) -> list[str]:
     return [
-        f"{name} {amount(layer.values[item])} {layer.unit}"
+        f"{name} {amount(layer.values[item])} {layer.unit}{view.of_step}"
         for name, layer in view.layers().items()
         if layer.on_edges == on_edges
         and np.isfinite(layer.values[item])

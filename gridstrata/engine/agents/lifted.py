@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
 from ...models.model import Role
 from ...network.arrays import Floats, Indices
+from ..formulations.shared.imports import IMPORTS
 from ..formulations.shared.outages import Contingencies
 from ..formulations.shared.systems import PowerStatement, statement_of
 from ..hierarchy.hierarchy import Hierarchy, Nodes
@@ -34,7 +36,7 @@ class AgentSpec:
 class LiftedProblem:
     def __init__(self, hierarchy: Hierarchy, formulation: str = "ac") -> None:
         self.hierarchy, self.formulation = hierarchy, formulation
-        self.statement = statement_of(hierarchy.network, formulation, None, hierarchy.partition_of)
+        self.statement = statement_of(hierarchy.network, formulation, None, hierarchy.agent_of)
         self.problem: Problem = self.statement.problem
         self.scales, self.terms = self.statement.scales, self.statement.terms
         self.parts, self.coupling = lift(self.problem, self.nodes.agent_of)
@@ -70,7 +72,7 @@ class LiftedProblem:
         twin = copy.copy(self)
         twin.scales = replace(self.scales, tolerance=tolerance, price=price)
         if price != self.scales.price and self.statement.is_cost.any():
-            twin.statement = statement_of(self.hierarchy.network, self.formulation, price, self.hierarchy.partition_of)
+            twin.statement = statement_of(self.hierarchy.network, self.formulation, price, self.hierarchy.agent_of)
             twin.problem, twin._shares = twin.statement.problem, {}  # noqa: SLF001
         return twin
 
@@ -91,18 +93,23 @@ class LiftedProblem:
         return self._undivided[0] if spec.agent.owns_all else self.parts
 
     def agent(self, spec: AgentSpec, partition: int) -> Agent:
+        return self.recipe(spec, partition)()
+
+    def recipe(self, spec: AgentSpec, partition: int) -> Callable[[], Agent]:
+        """It holds only that agent's share of the problem, and can be sent to another rank."""
         part = self.parts_for(spec)[partition]
         given = partition, part, self.problem_of(spec, partition), self.scales, spec.slack_price
-
         if spec.level > 0:
-            return CoarseAgent(*given, self.nodes.coarse_maps[spec.level - 1])
-        return spec.agent(*given, self.on_copies(spec, partition))
+            return partial(CoarseAgent, *given, self.nodes.coarse_maps[spec.level - 1])
+        return partial(spec.agent, *given, self.on_copies(spec, partition))
 
     def on_copies(self, spec: AgentSpec, partition: int) -> sparse.csr_array | None:
         return None if spec.share == "nodes" else self.sharing(spec.share).matrix_of(partition)
 
     def problem_of(self, spec: AgentSpec, partition: int) -> Problem:
         """A problem holds nothing of any solve, so one that took long to compile serves every later run."""
+        if isinstance(self.statement, PowerStatement):
+            return self.parts_for(spec)[partition].problem(self.statement.problem)
         if (key := (spec.agent.owns_all, partition)) not in self._shares:
             self._shares[key] = self.parts_for(spec)[partition].problem(self.statement.problem)
         return self._shares[key]
@@ -117,9 +124,29 @@ class LiftedProblem:
             at_bounds[part.variables[part.owned]] = 0 if seen.at_bounds is None else seen.at_bounds
             multipliers[part.rows] = seen.multipliers
             imbalance[balances], slack[balances] = seen.imbalance, seen.slack
+        self.intact.add_true_imports(x, imbalance)
         complementarity = sum(seen.complementarity for seen in observations)
         known = None if observations[0].at_bounds is None else at_bounds
         return Observation(x, multipliers, imbalance[self.balances], slack[self.balances], complementarity, known)
+
+    def add_true_imports(self, x: Floats, imbalance: Floats) -> None:
+        """The host balances with what it believes its feeders to take. This puts in what they do take."""
+        if len(self._imports[0]):
+            sums, taken, balances = self._imports
+            errors = self.problem.constraints(x[: len(self.problem.variables)])[sums]
+            x[taken] += errors
+            np.add.at(imbalance, balances, errors)
+
+    @cached_property
+    def _imports(self) -> Indices:
+        """For each sum of what feeders take: its row, its variable and the balance that it enters."""
+        sums = np.flatnonzero(self.problem.rows.role == Role.IMPORT)
+        if not isinstance(self.statement, PowerStatement) or not len(sums):
+            return np.zeros((3, 0), dtype=int)
+        taken = np.concatenate([block.places for block in self.statement.variables if block.name in IMPORTS])
+        rows, columns = self.problem.jacobian_pattern
+        enters = np.isin(columns, taken) & (self.problem.rows.role[rows] == Role.BALANCE)
+        return np.array([sums, taken, rows[enters][np.argsort(columns[enters])]])
 
     def by_node(self, values: Floats) -> Floats:
         """The size of the balance rows' values at each node in the user's unit: for a bus, |P + jQ| in MVA."""

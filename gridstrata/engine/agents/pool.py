@@ -6,7 +6,9 @@ from typing import Any, TypeVar, TypeVarTuple
 
 import numpy as np
 
-from ...network.arrays import Floats, Indices
+from ...models.model import System
+from ...network.arrays import Floats, Indices, Mask
+from ...network.network import Network
 from ..process.mpi import Communicator, receive
 from .agent import Agent, AgentError, Memory
 from .checks import Aftermath, Check, Checker, validated
@@ -20,14 +22,59 @@ Answer = TypeVar("Answer")
 Item = TypeVar("Item")
 
 
-class LocalAgents:
-    """The agents of one rank."""
+Recipe = AgentSpec | Callable[[], Agent]  # A rank that has the whole problem needs only the kind of agent.
+
+
+def is_held_whole(system: System) -> bool:
+    """Whether every rank needs all of it. A rank compiles a model itself, and an outage is the whole network again."""
+    return not isinstance(system, Network) or len(system.outages) > 0
+
+
+class RankAgents:
+    """The agents of a rank that has nothing else."""
+
+    def __init__(self) -> None:
+        self.agents: dict[int, Agent] = {}
+
+    def made(self, partition: int, recipe: Recipe) -> Agent:
+        assert not isinstance(recipe, AgentSpec)
+        return recipe()
+
+    def clear(self) -> None:
+        self.agents = {}
+
+    def adopt(self, recipes: dict[int, Recipe], memories: dict[int, Memory]) -> None:
+        for partition, recipe in recipes.items():
+            self.agents[partition] = self.made(partition, recipe)
+            if partition in memories:
+                self.agents[partition].recall(memories[partition])
+
+    def call(self, method: str, arguments: dict[int, tuple[Any, ...]]) -> dict[int, Any]:
+        """Each agent's answer, or its failure, with the seconds that it took."""
+        answers = {}
+        for partition, own in arguments.items():
+            began = time.perf_counter()
+            try:
+                answer = getattr(self.agents[partition], method)(*own)
+            except (AgentError, FloatingPointError, np.linalg.LinAlgError) as error:
+                answer = error
+            answers[partition] = answer, time.perf_counter() - began
+        return answers
+
+    def release(self, partitions: list[int]) -> dict[int, Memory]:
+        return {partition: self.agents.pop(partition).memory() for partition in partitions}
+
+
+class LocalAgents(RankAgents):
+    """The agents of a rank that has the whole problem, as the first always does."""
 
     def __init__(self, lifted: LiftedProblem) -> None:
+        super().__init__()
         self.lifted, self.stated = lifted, Stated()
         self._checker: Checker
-        self.agents: dict[int, Agent] = {}
-        self.spec: AgentSpec
+
+    def made(self, partition: int, recipe: Recipe) -> Agent:
+        return self.lifted.agent(recipe, partition) if isinstance(recipe, AgentSpec) else recipe()
 
     def restate(self, price: float, tolerance: float, stated: Stated) -> None:
         intact = self.lifted.intact
@@ -45,38 +92,10 @@ class LocalAgents:
     def validate(self, states: Sequence[Aftermath]) -> list[float]:
         return validated(self._checker.contingencies, self._checker.x, states)
 
-    def create_agents(
-        self, spec: AgentSpec, partitions: list[int], price: float, tolerance: float, stated: Stated
-    ) -> None:
-        self.agents = {}
-        self.restate(price, tolerance, stated)
-        self.spec = spec
-        self.agents = {partition: self.lifted.agent(spec, partition) for partition in partitions}
 
-    def call(self, method: str, arguments: dict[int, tuple[Any, ...]]) -> dict[int, Any]:
-        """Each agent's answer, or its failure, with the seconds that it took."""
-        answers = {}
-        for partition, own in arguments.items():
-            began = time.perf_counter()
-            try:
-                answer = getattr(self.agents[partition], method)(*own)
-            except (AgentError, FloatingPointError, np.linalg.LinAlgError) as error:
-                answer = error
-            answers[partition] = answer, time.perf_counter() - began
-        return answers
-
-    def release(self, partitions: list[int]) -> dict[int, Memory]:
-        return {partition: self.agents.pop(partition).memory() for partition in partitions}
-
-    def adopt(self, memories: dict[int, Memory]) -> None:
-        for partition, memory in memories.items():
-            self.agents[partition] = self.lifted.agent(self.spec, partition)
-            self.agents[partition].recall(memory)
-
-
-def serve(comm: Communicator, lifted: LiftedProblem) -> None:
+def serve(comm: Communicator, lifted: LiftedProblem | None) -> None:
     """What every rank but 0 does, until it is told None."""
-    local = LocalAgents(lifted)
+    local = RankAgents() if lifted is None else LocalAgents(lifted)
     while (order := receive(comm, 0)) is not None:
         method, arguments = order
         comm.send(method(local, *arguments), dest=0)
@@ -88,7 +107,7 @@ class AgentPool:
     def __init__(self, comm: Communicator, lifted: LiftedProblem, ranks: int | None = None) -> None:
         self.comm = comm
         self.ranks = min(ranks or comm.size, comm.size)
-        self.local = LocalAgents(lifted)
+        self.local, self._is_whole_everywhere = LocalAgents(lifted), is_held_whole(lifted.hierarchy.network)
         self.spec: AgentSpec
         self.rank_of: Indices = np.zeros(0, dtype=int)
         self._load: Floats | None = None
@@ -122,8 +141,22 @@ class AgentPool:
         sizes = np.array([len(part.variables) for part in self.lifted.parts_for(spec)], dtype=float)
         self.spec, self.rank_of = spec, assigned(sizes, self.ranks)
         self._load, self._solve_seconds = None, np.zeros(len(sizes))
-        scales = self.lifted.scales.price, self.lifted.scales.tolerance, self.local.stated
-        self._on_every_rank(LocalAgents.create_agents, lambda rank: (spec, self._partitions_on(rank), *scales))
+        self._on_every_rank(RankAgents.clear, lambda rank: ())
+        if self._is_whole_everywhere:
+            scales = self.lifted.scales.price, self.lifted.scales.tolerance, self.local.stated
+            self._on_every_rank(LocalAgents.restate, lambda rank: scales)
+        self._adopt(self.rank_of >= 0, {})
+
+    def _adopt(self, is_new: Mask, memories: dict[int, Memory]) -> None:
+        def order(rank: int) -> tuple[dict[int, Recipe], dict[int, Memory]]:
+            own, has_whole = (
+                np.flatnonzero(is_new & (self.rank_of == rank)).tolist(),
+                rank == 0 or self._is_whole_everywhere,
+            )
+            recipes = {each: self.spec if has_whole else self.lifted.recipe(self.spec, each) for each in own}
+            return recipes, {each: memories[each] for each in own if each in memories}
+
+        self._on_every_rank(RankAgents.adopt, order)
 
     def ask(
         self,
@@ -138,7 +171,7 @@ class AgentPool:
             # It travels by name, so that an agent's own class decides what it does.
             return method.__name__, {each: arguments[each] for each in asked if self.rank_of[each] == rank}
 
-        gathered = {key: each for some in self._on_every_rank(LocalAgents.call, order) for key, each in some.items()}
+        gathered = {key: each for some in self._on_every_rank(RankAgents.call, order) for key, each in some.items()}
         self._solve_seconds[asked] += [gathered[partition][1] for partition in asked]
         answers = [gathered[partition][0] for partition in asked]
         for answer in answers:
@@ -163,11 +196,11 @@ class AgentPool:
 
         moving = better != self.rank_of
         released = self._on_every_rank(
-            LocalAgents.release, lambda rank: ([k for k in self._partitions_on(rank) if moving[k]],)
+            RankAgents.release, lambda rank: ([k for k in self._partitions_on(rank) if moving[k]],)
         )
         memories = {partition: memory for batch in released for partition, memory in batch.items()}
         self.rank_of = better
-        self._on_every_rank(LocalAgents.adopt, lambda rank: ({k: memories[k] for k in memories if better[k] == rank},))
+        self._adopt(moving, memories)
 
     def _partitions_on(self, rank: int) -> list[int]:
         return np.flatnonzero(self.rank_of == rank).tolist()

@@ -78,7 +78,7 @@ class Coupling:
 
 def lift(problem: Problem, partition_of: Indices) -> tuple[list[Part], Coupling]:
     size, partitions = len(problem.variables), int(partition_of.max()) + 1
-    owner, row_owner = partition_of[problem.variables.node], partition_of[problem.rows.node]
+    owner, row_owner = partition_of[problem.variables.node], partition_of[problem.rows.holder]
     rows, columns = problem.jacobian_pattern
 
     foreign = row_owner[rows] != owner[columns]
@@ -114,7 +114,7 @@ def copy_prices(problem: Problem, partition_of: Indices, coupling: Coupling, x: 
     The owner's price makes the sum zero.
     """
     rows, columns = problem.jacobian_pattern
-    holder = partition_of[problem.rows.node[rows]]
+    holder = partition_of[problem.rows.holder[rows]]
     foreign = holder != partition_of[problem.variables.node[columns]]
     slopes = (multipliers[rows] * problem.jacobian(x))[foreign]
 

@@ -160,7 +160,10 @@ class Multipliers:
 class Observer(Protocol):
     """Whoever keeps what the driver writes, and passes on the user's orders."""
 
-    def add_frame(self, frame: Frame, iterate: Iterate) -> None: ...
+    def add_frame(self, frame: Frame, iterate: Iterate | None) -> None: ...
+
+    def add_iterate(self, iterate: Iterate) -> None:
+        """That of the last frame, which came without it."""
 
     def add_multipliers(self, multipliers: Multipliers) -> None: ...
 

@@ -78,6 +78,7 @@ class _Loop:
             ending = ending if self.screening is None else self._screened(self.screening, ending)
         except SchemeError as error:
             ending = self.endings.of(Stop.BREAKDOWN, str(error))
+        self.recorder.keep_solution()
         if ending.status.has_result:
             self.recorder.add_multipliers()
         return ending

@@ -15,6 +15,10 @@ from ..problem.problem import imbalance, lagrangian_gradient, sums
 from .frames import Frame, Iterate, Multipliers, Observer, Step
 from .starts import Handover, Leg, handover_of
 
+# With more buses times periods than this, a record keeps the solution only at step 0, at step 4, 8, 16 and so on, and
+# wherever a leg or a round ends.
+MOST_NODES_KEPT, FIRST_KEPT = 50_000, 4
+
 
 class Recorder:
     state: Observation  # the assembled solution of the last step
@@ -26,6 +30,7 @@ class Recorder:
         self._clock = self.observer.clock()
         self._coarse_seconds = 0.0
         self._event = ""
+        self._unkept: Iterate | None = None
 
     @property
     def lifted(self) -> LiftedProblem:
@@ -86,6 +91,12 @@ class Recorder:
         state = self._observed(step.is_judged)
         cost = sum(reply.cost for reply in step.replies) - self.lifted.overpaid(state.x)
         return self._add(step, state, cost, self.pool.spec.level, is_pooled=True)
+
+    def keep_solution(self) -> None:
+        """That of the last step, unless the record has it."""
+        if self._unkept is not None:
+            self.observer.add_iterate(self._unkept)
+            self._unkept = None
 
     def add_multipliers(self) -> None:
         """Those of every limit, of the intact network, at the last step."""
@@ -149,9 +160,10 @@ class Recorder:
             **vars(step.traffic),
         )
         iterate = Iterate(state.x, state.multipliers[lifted.balances], state.imbalance, state.slack)
-        self.observer.add_frame(
-            *_of_intact(lifted, frame, iterate) if isinstance(lifted, SecuredProblem) else (frame, iterate)
-        )
+        shown, iterate = _of_intact(lifted, frame, iterate) if isinstance(lifted, SecuredProblem) else (frame, iterate)
+        is_due = not is_pooled or (frame.step >= FIRST_KEPT and frame.step.bit_count() == 1)
+        self._unkept = None if is_due or len(lifted.nodes.agent_of) <= MOST_NODES_KEPT else iterate
+        self.observer.add_frame(shown, iterate if self._unkept is None else None)
         self.last, self.state, self._event, self._coarse_seconds = frame, state, "", 0.0
         self.report("")
         return frame

@@ -63,6 +63,7 @@ class Screening:
         """How the run ends, or what the next round is to state, and why. The round must have left a point."""
         lifted, state = self.pool.lifted, self.recorder.state
         self.round += 1
+        self.recorder.keep_solution()
         if ending.status is Status.SOLVED and not self.stated.contingencies:
             self.recorder.observer.add_plain_optimum()
         x, balances = state.x[: len(lifted.intact.problem.variables)], len(lifted.intact.balances)

@@ -95,7 +95,7 @@ def start_from_spans(lifted: LiftedProblem, slack_price: float | None, terminati
     x = variables.start.reshape(len(network.snapshots), -1).copy()
     for span in range(hierarchy.spans):
         merged = network.merged(own := np.flatnonzero(hierarchy.span_of == span))
-        statement = statement_of(merged, lifted.formulation, lifted.scales.price, hierarchy.partition_of)
+        statement = statement_of(merged, lifted.formulation, lifted.scales.price, hierarchy.agent_of)
         coarse = Coarse(statement.problem, hierarchy.coarse_of)
         if (
             point := _solved(lifted, quickest_form(coarse), coarse_slack_price(lifted, slack_price), termination)

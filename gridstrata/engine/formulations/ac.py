@@ -12,6 +12,7 @@ from ...network.snapshots import Limit
 from .shared.builder import Builder, between, branches_of, buses_of
 from .shared.controls import fixed_shunts, ratio_variables, shift_variables, shunt_variables
 from .shared.formulation import Formulation, Values, add_angle_limits, add_balances
+from .shared.imports import rows_of_ends
 from .shared.terms import Ends, Shunts, TappedEnds, admittances
 
 
@@ -32,10 +33,11 @@ def state(model: Builder) -> None:
     model.add(q_balance, buses.current.imag, voltage)
     add_angle_limits(model, angle)
 
-    def ends(near: Indices, far: Indices, own: Any, mutual: Any, row: Indices, weight: Any, sag: Any) -> Ends:
-        rows = np.column_stack([p_balance[near], q_balance[near], row])
+    p_rows, q_rows = rows_of_ends(model, [p_balance, q_balance])
+
+    def ends(near: Indices, far: Indices, rows: list[Indices], own: Any, mutual: Any, weight: Any, sag: Any) -> Ends:
         variables = np.column_stack([angle[near], angle[far], voltage[near], voltage[far]])
-        return Ends(rows, variables, own, mutual, weight, sag)
+        return Ends(np.column_stack(rows), variables, own, mutual, weight, sag)
 
     # The power into each end of a branch. |S|²/(2·rating) ≤ rating/2 is, near its limit, in units of power.
     branches, (own, mutual) = network.branches, admittances(network.branches)
@@ -47,12 +49,14 @@ def state(model: Builder) -> None:
             "rating", Role.LIMIT, lines[rated], -np.inf, rating[rated] / 2, limits=(None, limit), side=side
         )
         sag = np.where(rated & branches.rates_current, rating / 2, 0.0)
-        both.append(ends(lines.node, branches_of(network, 1 - end).node, own[end], mutual[end], row, 0.5 / rating, sag))
+        far, rows = branches_of(network, 1 - end).node, [p_rows[end], q_rows[end], row]
+        both.append(ends(lines.node, far, rows, own[end], mutual[end], 0.5 / rating, sag))
     _add_branches(model, both)
 
     shunt = fixed_shunts(network)
     at = np.flatnonzero(shunt)
-    model.add_terms(ends(at, at, shunt[at], np.zeros(len(at), complex), np.full(len(at), -1), *np.zeros((2, len(at)))))
+    rows = [p_balance[at], q_balance[at], np.full(len(at), -1)]
+    model.add_terms(ends(at, at, rows, shunt[at], np.zeros(len(at), complex), *np.zeros((2, len(at)))))
     if len(free := network.controls.shunts.at):
         model.add_terms(Shunts(q_balance[free, None], np.column_stack([shunt_variables(model), voltage[free]])))
 

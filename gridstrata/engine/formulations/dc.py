@@ -19,6 +19,7 @@ from ..problem.scales import Scales
 from .shared.builder import Builder, branches_of, buses_of
 from .shared.controls import shift_variables
 from .shared.formulation import Formulation, Values, add_angle_limits, add_balances
+from .shared.imports import rows_of_ends
 
 # A linear problem needs no ρ to keep it convex. This was the best of five on eight cases outside the benchmark.
 FLOWS_SHARE = 0.15
@@ -51,11 +52,8 @@ def state(model: Builder) -> None:
     free_shift = np.full(len(rated), -1)
     if len(at := network.controls.shifts.at):
         free_shift[at], shift[at] = shift_variables(model), 0
-    for rows, chosen, sign in (
-        (balance[branches.from_bus], every, 1),
-        (balance[branches.to_bus], every, -1),
-        (ratings, rated, 1),
-    ):
+    (ends,) = rows_of_ends(model, [balance])
+    for rows, chosen, sign in ((ends[0], every, 1), (ends[1], every, -1), (ratings, rated, 1)):
         of = np.flatnonzero(chosen)
         model.add(rows, sign * susceptance[chosen], angle[branches.from_bus[chosen]], of)
         model.add(rows, -sign * susceptance[chosen], angle[branches.to_bus[chosen]], of)

@@ -34,6 +34,7 @@ from .shared.builder import Builder, Elements, between, branches_of, buses_of
 from .shared.controls import BEHIND_TAP, case_settings, fixed_shunts
 from .shared.equations import NO_ELEMENT
 from .shared.formulation import Formulation, Values, add_balances
+from .shared.imports import rows_of_ends
 from .shared.terms import Squares, admittances
 
 W, P, Q, CURRENT, MAGNITUDE = "squared voltage", "active flow", "reactive flow", "squared current", "voltage at a load"
@@ -99,10 +100,11 @@ def state(model: Builder) -> None:
     rated = np.isfinite(branches.rating[joined])
     rating, pair = branches.rating[joined][rated], pairs.of_branch[joined]
     limit = Limit("rating", "MVA", network.base_mva * rating, 1 / network.base_mva)
+    p_rows, q_rows = rows_of_ends(model, [p_balance, q_balance])
     for end, (side, flow) in enumerate(zip(("from", "to"), _flows(pairs), strict=True)):
         ends = branches_of(network, end)[joined]
-        add(p_balance[ends.node], flow.real, pair, joined)
-        add(q_balance[ends.node], flow.imag, pair, joined)
+        add(p_rows[end, joined], flow.real, pair, joined)
+        add(q_rows[end, joined], flow.imag, pair, joined)
         rows = model.rows("rating", Role.LIMIT, ends[rated], -np.inf, rating / 2, limits=(None, limit), side=side)
         # At the far end a flow does not depend on ℓ. P stands in its place, so that the far bus needs no copy of it.
         used = np.where((pairs.is_turned[joined] != end)[:, None], variables[pair][:, [0, 1, 2, 1]], variables[pair])

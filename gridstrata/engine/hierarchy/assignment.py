@@ -44,7 +44,9 @@ def from_mapping(system: System, assignment: Mapping[Any, Any]) -> tuple[Indices
     assignment = by_bus_number(system.case, assignment) if isinstance(system, Network) else assignment
     given = {node_key(node): node_key(label) for node, label in assignment.items()}
     keys = [node_key(node) for node in system.graph.ids]
-    if missing := [key for key in keys if key not in given]:
+    if (hangs_on := system.graph.hangs_on) is not None:
+        keys = [key if key in given else keys[bus] for key, bus in zip(keys, hangs_on.tolist(), strict=True)]
+    if missing := [key for key in dict.fromkeys(keys) if key not in given]:
         raise InputError(
             f"The partition table is incomplete: it lacks {len(missing):,} of the buses: {listed(missing)}."
         )

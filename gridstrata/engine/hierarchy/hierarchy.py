@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 LEVELS = ("fine", "partitioned", "subpartitioned", "coarse")
+# One agent solves many feeders in one sparse system. With an agent for each, Python's own time would rule.
+FEEDER_AGENTS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,7 @@ class Hierarchy:
     spans: int = 1
     labels: tuple[str, ...] = ()  # each partition's name in the table that gave them
     choices: tuple[str, ...] = ()  # in words for a label, what else the user chose: subpartitions, a seed, moves
+    feeder_agents: int = FEEDER_AGENTS  # about as many share the feeders, if there are more feeders than that
 
     @property
     def sources(self) -> tuple[Path, ...]:
@@ -73,11 +76,44 @@ class Hierarchy:
     @property
     def agents(self) -> int:
         """How many agents there are. Those of the first span have the partitions' numbers, and the others follow."""
-        return self.partitions * self.spans
+        return self.agents_a_span * self.spans
+
+    @cached_property
+    def agents_a_span(self) -> int:
+        return int(self.agent_of.max()) + 1
+
+    @cached_property
+    def agent_of(self) -> Indices:
+        """For each bus, in the first span. The partitions' agents come first, and then those of the feeders below each.
+
+        An agent has neighbouring feeders of one partition. In a single partition, nothing is divided.
+        """
+        graph, partition_of = self.network.graph, self.partition_of
+        if graph.feeder_of is None or self.partitions == 1:
+            return partition_of
+        is_astray = np.bincount(graph.feeder_of, partition_of != partition_of[graph.hangs_on]) > 0
+        nodes = np.flatnonzero((graph.feeder_of > 0) & ~is_astray[graph.feeder_of])
+        if not len(nodes):
+            return partition_of
+        _, first, feeder = np.unique(graph.feeder_of[nodes], return_index=True, return_inverse=True)
+        above, bus = partition_of[nodes[first]], np.asarray(graph.hangs_on)[nodes[first]]
+        counts, rank = np.bincount(above), np.argsort(np.lexsort((bus, above)))
+        agents = -(-counts // -(-len(first) // self.feeder_agents))
+        within = (rank - (np.cumsum(counts) - counts)[above]) * agents[above] // counts[above]
+        agent_of = partition_of.copy()
+        agent_of[nodes] = (self.partitions + (np.cumsum(agents) - agents)[above] + within)[feeder]
+        return agent_of
+
+    @cached_property
+    def partition_of_agent(self) -> Indices:
+        return np.tile(self.partition_of[np.unique(self.agent_of, return_index=True)[1]], self.spans)
 
     def agent_name(self, agent: int) -> str:
-        span, partition = divmod(agent, self.partitions)
-        return f"P{partition + 1}" + f" in span {span + 1}" * (self.spans > 1)
+        (span, own), name = divmod(agent, self.agents_a_span), f"P{self.partition_of_agent[agent] + 1}"
+        if own >= self.partitions:
+            numbers = np.unique(np.asarray(self.network.graph.feeder_of)[self.agent_of == own])
+            name = f"Feeder {numbers[0]}" if len(numbers) == 1 else f"{len(numbers):,} feeders of {name}"
+        return name + f" in span {span + 1}" * (self.spans > 1)
 
     @property
     def span_of(self) -> Indices:
@@ -95,7 +131,7 @@ class Hierarchy:
         return Nodes(
             graph.ids,
             count,
-            agent_of=(self.partition_of + self.partitions * self.span_of[:, None]).ravel(),
+            agent_of=(self.agent_of + self.agents_a_span * self.span_of[:, None]).ravel(),
             coupling=repeated(self.coupling, graph.size),
             coarse_maps=[repeated(each, each.max() + 1) for each in self.coarse_maps],
             graph=Graph(range(count * graph.size), *ends, np.tile(graph.weights, count)),
@@ -116,6 +152,8 @@ class Hierarchy:
             )
         wanted = self.partition_of.copy()
         wanted[nodes := node_positions(self.network, buses)] = number - 1
+        if (hangs_on := self.network.graph.hangs_on) is not None:
+            wanted[np.isin(hangs_on, nodes)] = number - 1
         choice = f"{listed((self.network.graph.ids[node] for node in nodes), 3)} moved to partition {number}"
         system, wanted = without_cut_switches(self.network, wanted)
         kept, partition_of = np.unique(wanted, return_inverse=True)
@@ -148,7 +186,8 @@ class Hierarchy:
     @cached_property
     def subpartitions(self) -> int:
         """How many subpartitions a partition has; one with fewer buses than that has one a bus."""
-        first_bus = np.unique(self.subpartition_of, return_index=True)[1]
+        host = self.network.graph.host_nodes
+        first_bus = host[np.unique(self.subpartition_of[host], return_index=True)[1]]
         return int(np.bincount(self.partition_of[first_bus]).max())
 
     @cached_property
@@ -159,9 +198,13 @@ class Hierarchy:
 
     @cached_property
     def coupling(self) -> Indices:
-        """The positions of the coupling nodes: both ends of every tie line, (2)."""
+        """The positions of the coupling nodes: both ends of every tie line, (2).
+
+        Feeders share only what lies at the bus that they hang on.
+        """
         graph = self.network.graph
-        return np.union1d(graph.tails[self.is_tie], graph.heads[self.is_tie])
+        ends = np.array([graph.tails, graph.heads])[:, self.agent_of[graph.tails] != self.agent_of[graph.heads]]
+        return np.unique(ends if graph.hangs_on is None else ends[graph.hangs_on[ends] != ends[::-1]])
 
     @cached_property
     def coarse_maps(self) -> list[Indices]:
@@ -202,6 +245,11 @@ class Hierarchy:
                 "coarse_nodes": int(self.coarse_of.max()) + 1,
                 "levels": self.levels,
             }
+            | (
+                {"feeder_agents": self.agents_a_span - self.partitions}
+                if self.network.graph.host_nodes.size < sizes.sum()
+                else {}
+            )
             | self.network.snapshots.facts(spans=self.spans)
         )
 
@@ -237,6 +285,15 @@ class Hierarchy:
         parts += self.network.snapshots.words(f" in {counted(self.spans, 'span')}")
         nodes = f"{counted(facts['coupling_nodes'], 'coupling node')}, {counted(facts['coarse_nodes'], 'coarse node')}"
         return f"<Hierarchy of {self.network.name}: {parts}, {nodes}>"
+
+
+def with_feeder_groups(graph: Graph, partition_of: Indices, of_host: Indices) -> Indices:
+    """The groups of the host's buses, and after them one for each feeder."""
+    if graph.feeder_of is None:
+        return of_host
+    groups = of_host.max() + 1 + graph.feeder_of * (partition_of.max() + 1) + partition_of
+    groups[graph.host_nodes] = of_host
+    return np.unique(groups, return_inverse=True)[1]
 
 
 def with_supplied_coarse(hierarchy: Hierarchy) -> Hierarchy:

@@ -12,7 +12,7 @@ from ...network.errors import InputError, counted
 from ...network.fields import Field
 from ...network.graph import Graph
 from .assignment import CASE_COLUMNS, from_case, from_mapping, without_cut_switches
-from .hierarchy import Hierarchy, with_supplied_coarse
+from .hierarchy import Hierarchy, with_feeder_groups, with_supplied_coarse
 from .splitting import metis_labels, spectral_labels, split
 
 METHODS = ("metis", "spectral", *CASE_COLUMNS)
@@ -55,24 +55,26 @@ def build_hierarchy(
     spans: int | None = None,
     seed: int = 1,
 ) -> Hierarchy:
-    graph = system.graph
+    """Feeders lie in the partition of their bus, and each is a group of its own on every level."""
+    graph = system.graph.host
     levels = Field("The number of levels", kind=int, least=2, most=MAX_LEVELS).checked(levels)
     seed = Field("The seed", kind=int, least=0, most=2**31 - 1).checked(seed)
     partition_of, method, labels = _partitions(system, partitions, by, seed)
     system, partition_of = without_cut_switches(system, partition_of)
-    spans = default_spans(graph.size, len(system.snapshots)) if spans is None else checked_spans(system, spans)
+    of_host = partition_of[system.graph.host_nodes]
+    spans = default_spans(system.graph.size, len(system.snapshots)) if spans is None else checked_spans(system, spans)
 
     choices = [f"partition seed {seed}"] * (seed != 1)
     if subpartitions is not None:
         choices.append(counted(_count("subpartitions", subpartitions), "subpartition"))
     else:
         subpartitions = default_subpartitions(graph.size, int(partition_of.max()) + 1)
-    groups = [subdivide(graph, partition_of, _count("subpartitions", subpartitions))]
+    groups = [subdivide(graph, of_host, _count("subpartitions", subpartitions))]
 
     # Each further level joins a few groups of the one below, within their partition.
     for _ in range(levels - 2):
         below = groups[-1]
-        owner = partition_of[np.unique(below, return_index=True)[1]]
+        owner = of_host[np.unique(below, return_index=True)[1]]
         most = int(np.bincount(owner).max())
         if most == 1:
             raise InputError(
@@ -81,6 +83,7 @@ def build_hierarchy(
             )
         groups.append(subdivide(graph.merged(below), owner, -(-most // GROUPS_JOINED))[below])
 
+    groups = [with_feeder_groups(system.graph, partition_of, each) for each in groups]
     return with_supplied_coarse(
         Hierarchy(system, partition_of, groups[0], tuple(groups[1:]), method, (), spans, labels, tuple(choices))
     )
@@ -89,10 +92,10 @@ def build_hierarchy(
 def _partitions(
     system: System, count: int | None, by: str | Mapping[Any, Any] | None, seed: int
 ) -> tuple[Indices, str, tuple[str, ...]]:
-    graph = system.graph
+    graph = system.graph.host
     if by is None:
-        if count is None and graph.zones is not None:
-            return graph.zones, "own", ()
+        if count is None and system.graph.zones is not None:
+            return system.graph.zones, "own", ()
         by = "metis"
     if isinstance(by, str) and by not in METHODS:
         raise InputError(f"Cannot partition by {by!r}; choose from {', '.join(METHODS)}, or give a table.")
@@ -108,9 +111,10 @@ def _partitions(
 
     count = default_partitions(graph.size, len(system.snapshots)) if count is None else _count("partitions", count)
     if count > graph.size:
-        nodes = "nodes" if isinstance(system, Model) else "buses"
+        nodes = "nodes" if isinstance(system, Model) else "buses" + " outside its feeders" * (graph is not system.graph)
         raise InputError(f"Cannot make {count:,} partitions: {system.name} has only {graph.size:,} {nodes}.")
-    return (split(graph, count, spectral_labels if by == "spectral" else partial(metis_labels, seed=seed)), by, ())
+    labels = split(graph, count, spectral_labels if by == "spectral" else partial(metis_labels, seed=seed))
+    return system.graph.from_host(labels), by, ()
 
 
 def subdivide(graph: Graph, partition_of: Indices, count: int) -> Indices:

@@ -55,6 +55,11 @@ class Rows(Columns):
     weight: Floats  # of its snapshot's cost, beside a typical snapshot's
     instance: Indices
 
+    @property
+    def holder(self) -> Indices:
+        """The node whose agent has each."""
+        return np.where(self.role == Role.IMPORT, self.far_node, self.node)
+
 
 class Problem(Protocol):
     """A smooth problem with sparse derivatives.

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...models.model import Role
 from ...network.arrays import Floats, Indices, Mask
 from ..problem.problem import Point, Problem, positions_of, sums
 from . import kernels
@@ -100,7 +101,10 @@ class KktSystem:
         is_leaf[np.concatenate([first[first != second], second[first != second], pairs[0]])] = False
 
         nodes = np.append(problem.variables.node[self.free], problem.rows.node[self.equations])
-        slot, is_late = choose_blocks(nodes, problem.variables.is_state[self.free], is_leaf, *of_equations)
+        # What feeders take hardly depends on their bus's angle or voltage, so those are no pivots for its sum.
+        is_state, is_import = problem.variables.is_state[self.free], problem.rows.role[self.equations] == Role.IMPORT
+        may_pivot = ~(is_import[of_equations[0] - free] & is_state[of_equations[1]])
+        slot, is_late = choose_blocks(nodes, is_state, is_leaf, *(each[may_pivot] for each in of_equations))
         down, across = (np.concatenate(each) for each in zip((first, second), of_equations, pairs, strict=True))
         self.matrix = BlockMatrix(slot, is_late, (down, across))
         places = np.split(self.matrix.places, np.cumsum([len(first), len(of_equations[0])]))

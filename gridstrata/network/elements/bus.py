@@ -112,7 +112,18 @@ def _columns(network: HasBuses) -> dict[str, Any]:
         **{name: case.bus[:, column] for name, column in columns.items()},
         **dict(fixed if "bus_generation" in case.sides else ()),
         **range_columns(case, "bus_ranges", "shunt_mvar"),
+        **feeder_columns(case, slice(None)),
     }
+
+
+def feeder_columns(case: Case, rows: Indices | slice) -> dict[str, Any]:
+    """For a table of these buses, if the case has feeders. They are blank in the host."""
+    if "bus_feeder" not in case.sides:
+        return {}
+    from pandas.arrays import IntegerArray  # A rank needs pandas for nothing else.
+
+    feeder, own = case.sides["bus_feeder"][rows, :2].astype(int).T
+    return {"feeder": IntegerArray(feeder, feeder == 0), "feeder_bus": IntegerArray(own, feeder == 0)}
 
 
 BUS = Element(

@@ -33,7 +33,7 @@ from ...engine.driver.verdict import Ending, Status
 from ...engine.problem.scales import Tolerances
 from ...io.files import GZIP, checked_output, whole_file
 from ...models.model import System, Terms
-from ...network.errors import InputError
+from ...network.errors import InputError, listed
 from ...network.fields import is_among
 from ...network.snapshots import Snapshots
 from ..request import Destination
@@ -115,6 +115,7 @@ class Record:
         self._known_setup, self._has_positions = setup, has_positions
         self._stored_reference: Reference | None = None
         self._frame_entries: list[archive.Entry] = []
+        self._iterates: dict[int, archive.Entry] = {}  # by step
         self._last_iterate: tuple[int, Iterate] | None = None
         self._seen: tuple[int, ...] = ()
         self._begin_copy()
@@ -139,7 +140,7 @@ class Record:
         twin = object.__new__(Record)
         with self._lock:
             vars(twin).update(
-                {name: copy.copy(each) if isinstance(each, list) else each for name, each in vars(self).items()}
+                {name: copy.copy(each) if isinstance(each, list | dict) else each for name, each in vars(self).items()}
             )
             twin._take_over(self._kept(0, self.end))  # noqa: SLF001
         return twin
@@ -193,11 +194,22 @@ class Record:
             raise InputError(f"There is no step {step!r}; the run has steps 0 to {last}.")
         return last if step is None else int(step)
 
+    def kept_step(self, step: int | None = None) -> int:
+        """The latest step, up to this one or the last, whose solution is kept. A large run keeps only some."""
+        return next(each for each in range(self.checked_step(step), -1, -1) if each in self._iterates)
+
+    @property
+    def kept_steps(self) -> list[int]:
+        return list(self._iterates)
+
     def iterate(self, step: int) -> Iterate:
         """Iterates are large, so they stay packed until asked for."""
         last = self._last_iterate
         if last is None or last[0] != step:
-            entry = self._frame_entries[step]
+            if (entry := self._iterates.get(step)) is None:
+                raise InputError(
+                    f"A run this large keeps its solution only at the steps {listed(self.kept_steps, 20)}."
+                )
             _, arrays = archive.decode(self._kept(entry.offset, entry.size), ITERATE_ARRAYS)
             last = self._last_iterate = step, Iterate(**{name: each.astype(float) for name, each in arrays.items()})
         return last[1]
@@ -361,9 +373,14 @@ class Record:
         elif entry.kind == "engine":
             self.libraries = {name: str(facts[name]) for name in ("solver", "mpi")}
         elif entry.kind == "frame":
-            self.frames.append(self._frame(facts, arrays))
+            frame = self._frame(facts, arrays)
+            if "x" in arrays or not self.frames:
+                self._take_iterate(frame.step, entry, arrays)
+            self.frames.append(frame)
             self._frame_entries.append(entry)
             self._multipliers, self._aftermaths, self.outage_breaches = None, [], []
+        elif entry.kind == "solution" and self.frames:
+            self._take_iterate(len(self.frames) - 1, entry, arrays)
         elif entry.kind == "losses":
             self.losses = facts["each"]
         elif entry.kind == "plain" and self.frames:
@@ -380,6 +397,12 @@ class Record:
         else:
             raise ValueError(f"unknown entry {entry.kind}")
 
+    def _take_iterate(self, step: int, entry: archive.Entry, arrays: dict[str, Any]) -> None:
+        lengths = dict.fromkeys(ITERATE_ARRAYS, len(self.setup.balance_node)) | {"x": len(self.setup.variable_kind)}
+        if not _have_lengths(arrays, lengths):
+            raise ValueError("a solution does not fit its record")
+        self._iterates[step] = entry
+
     def _fit_the_outages(self, contingencies: Any) -> bool:
         count = len(self.setup.outages) * len(self.snapshots)
         return contingencies.dtype.kind == "i" and bool(((contingencies >= 0) & (contingencies < count)).all())
@@ -392,10 +415,8 @@ class Record:
             "targets": len(setup.coupling.node),
             **dict.fromkeys(["copies", "prices"], len(setup.coupling.holder)),
             **dict.fromkeys(["solve_seconds", "iterations", "ranks"], agents),
-            **dict.fromkeys(ITERATE_ARRAYS, len(setup.balance_node)),
-            "x": len(setup.variable_kind),
         }
-        fits = all(arrays[name].shape == (size,) and arrays[name].dtype.kind in "fi" for name, size in lengths.items())
+        fits = _have_lengths(arrays, lengths)
         values: dict[str, Any] = {name: arrays[name] for name in (*FRAME_ARRAYS, *OUTAGE_ARRAYS) if name in arrays}
         for name in FRAME_FACTS:
             if name in facts or name not in TRAFFIC:
@@ -410,6 +431,10 @@ class Record:
         if not fits or frame.step != len(self.frames) or not named <= set(range(setup.coupling.partitions)):
             raise ValueError("a frame does not fit its record")
         return frame
+
+
+def _have_lengths(arrays: dict[str, Any], lengths: dict[str, int]) -> bool:
+    return all(arrays[name].shape == (size,) and arrays[name].dtype.kind in "fi" for name, size in lengths.items())
 
 
 class _NoSpaceError(InputError):

@@ -189,7 +189,7 @@ class Setup:
     @cached_property
     def statement(self) -> Statement:
         """What each variable and row stands for. A model that was read from a record has none."""
-        return statement_of(self.hierarchy.network, self.formulation, None, self.hierarchy.partition_of)
+        return statement_of(self.hierarchy.network, self.formulation, None, self.hierarchy.agent_of)
 
     @cached_property
     def contingencies(self) -> Contingencies:
@@ -236,6 +236,7 @@ class Setup:
             "spans": hierarchy.spans,
             "labels": hierarchy.labels,
             "choices": hierarchy.choices,
+            "feeder_agents": hierarchy.feeder_agents,
             "formulation": self.formulation,
             "is_power_flow": self.is_power_flow,
             "is_geographic": self.layout.is_geographic,
@@ -268,7 +269,8 @@ class Setup:
         spans, labels = int(facts.get("spans", 1)), tuple(map(str, facts.get("labels", ())))
         hierarchy = Hierarchy(system, groups[0], groups[1], tuple(groups[2:]), str(facts["method"]), (), spans, labels)
         choices = facts.get("choices", [counted(hierarchy.subpartitions, "subpartition")])
-        hierarchy = replace(hierarchy, choices=tuple(map(str, choices)))
+        feeder_agents = max(int(facts.get("feeder_agents", hierarchy.feeder_agents)), 1)
+        hierarchy = replace(hierarchy, choices=tuple(map(str, choices)), feeder_agents=feeder_agents)
         size *= len(system.snapshots)
         if not 1 <= spans <= len(system.snapshots) or len(labels) not in (0, hierarchy.partitions):
             raise ValueError("the spans or the labels do not fit the hierarchy")

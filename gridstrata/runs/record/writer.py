@@ -44,13 +44,14 @@ class RecordWriter:
     def add_libraries(self, libraries: dict[str, str]) -> None:
         self._append("engine", libraries)
 
-    def add_frame(self, frame: Frame, iterate: Iterate) -> None:
-        # The solution and its prices need every digit: a run resumes from them, and the validator checks them.
-        exact = _pick(iterate, ("x", "nodal_prices"))
-        arrays = {name: values.astype(np.float32) for name, values in _pick(iterate, ITERATE_ARRAYS).items()}
+    def add_frame(self, frame: Frame, iterate: Iterate | None) -> None:
+        arrays = {} if iterate is None else _arrays_of(iterate)
         facts = _pick(frame, FRAME_FACTS) | ({"logged": frame.logged} if frame.logged else {})
         arrays |= _pick(frame, OUTAGE_ARRAYS) if len(frame.outages) else {}
-        self._append("frame", facts, _pick(frame, FRAME_ARRAYS) | arrays | exact)
+        self._append("frame", facts, _pick(frame, FRAME_ARRAYS) | arrays)
+
+    def add_iterate(self, iterate: Iterate) -> None:
+        self._append("solution", {}, _arrays_of(iterate))
 
     def add_multipliers(self, multipliers: Multipliers) -> None:
         self._append("multipliers", {}, vars(multipliers))
@@ -84,6 +85,12 @@ class RecordWriter:
         content = archive.encode(kind, self._end, facts, arrays)
         archive.append(self._file, self._end, content)
         self._end += len(content)
+
+
+def _arrays_of(iterate: Iterate) -> dict[str, Any]:
+    """The solution and its prices need every digit: a run resumes from them, and the validator checks them."""
+    rough = {name: values.astype(np.float32) for name, values in _pick(iterate, ITERATE_ARRAYS).items()}
+    return rough | _pick(iterate, ("x", "nodal_prices"))
 
 
 def _pick(source: object, names: tuple[str, ...]) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from scipy.sparse.linalg import splu
 from ...engine.driver.frames import Multipliers
 from ...engine.driver.verdict import Status
 from ...engine.formulations.shared.formulation import ACTIVE_BALANCE, DC_REACTIVE, REACTIVE, REACTIVE_BALANCE
+from ...engine.formulations.shared.imports import FEEDERS, IMPORTS
 from ...engine.formulations.shared.outages import RESPONSE
 from ...engine.formulations.shared.systems import PowerStatement
 from ...engine.hierarchy.assignment import node_positions
@@ -25,7 +26,8 @@ from ..record.record import Record
 from .limits import CAP, Binding, binding_limits, multipliers_of, priced_aftermaths
 from .steps import PowerResults
 
-NETWORK = ("bus", "branch")  # the elements whose variables and laws carry power from one bus to another
+NETWORK = ("bus", "branch", FEEDERS)  # the elements whose variables and laws carry power from one bus to another
+HOST = "host"
 HELD = (RATIO, SHIFT, SHUNT)  # They stay where the optimum has put them.
 SMALLEST_TERM = 5e-4  # $/MWh. Smaller ones go into the remainder
 REGULARISATION = 1e-12
@@ -47,8 +49,11 @@ def price_split(record: Record, bus: Any, number: Any = None) -> pd.Series:
 
     buses, unit, binding = network.buses, results.base * results.hours, binding_limits(record)
     reference = buses.number[buses.is_reference & (buses.island == buses.island[node])][0]
-    terms, limits = {"energy": 0.0, "losses": 0.0}, defaultdict[str, float](float)
-    for each in (each for each in binding if each.name == CAP):
+    # The price in a feeder begins with that of the host's bus, which has all that lies above it.
+    if is_in_feeder := (hangs_on := network.graph.hangs_on) is not None and hangs_on[node] != node:
+        reference = buses.number[hangs_on[node]]
+    terms, limits = {HOST if is_in_feeder else "energy": 0.0, "losses": 0.0}, defaultdict[str, float](float)
+    for each in (each for each in binding if each.name == CAP and not is_in_feeder):
         limits[CAP] = each.shadow_price * _marginal_rate(results, binding, snapshot, node)
         terms["energy"] -= limits[CAP]
 
@@ -76,7 +81,10 @@ def price_split(record: Record, bus: Any, number: Any = None) -> pd.Series:
         name="mw_per_mw" if network.is_costless else "usd_per_mwh",
         dtype=float,
     )
-    split.attrs = {"reference_bus": int(reference), "is_final": record.status is Status.SOLVED}
+    split.attrs = {
+        "host_bus" if is_in_feeder else "reference_bus": int(reference),
+        "is_final": record.status is Status.SOLVED,
+    }
     return split
 
 
@@ -89,7 +97,7 @@ def _terms(
     numbers: tuple[int, int],
     outage: Outage | None,
 ) -> Iterator[tuple[str, float]]:
-    """Of the multiplier of one balance. `numbers` are those of its bus and of the intact network's reference bus."""
+    """Of the multiplier of one balance. `numbers` are those of its bus and of the bus that supplies it."""
     problem, buses, after = statement.problem, statement.system.buses, f" after the loss of {outage}" * bool(outage)
     if numbers[0] not in buses.number:
         return
@@ -97,6 +105,11 @@ def _terms(
     balances = {block.name: block.places for block in statement.rows if block.snapshot == snapshot}
     active, reactive = balances[ACTIVE_BALANCE], balances.get(REACTIVE_BALANCE, np.zeros(0, dtype=int))
     variables, unknown, is_regulated = _system(statement, snapshot, active, reactive)
+    graph, first_node = statement.system.graph, snapshot * len(buses.row)
+    if graph.feeder_of is not None and graph.feeder_of[node]:
+        inside = first_node + np.flatnonzero(graph.feeder_of == graph.feeder_of[node])
+        variables = variables[np.isin(problem.variables.node[variables], inside)]
+        unknown = unknown[np.isin(problem.rows.node[unknown], inside)]
 
     # One more unit of load at the bus moves these variables, and through them every row whose multiplier is known.
     shape = len(problem.rows), len(problem.variables)
@@ -105,11 +118,22 @@ def _terms(
     move[variables] = _least_move(jacobian[unknown][:, variables], (unknown == active[node]).astype(float))
     of_rows, of_variables = -multipliers.rows * (jacobian @ move), -multipliers.variables * move
 
-    first, *others = np.flatnonzero(buses.is_reference & (buses.island == buses.island[node]))
-    energy = multipliers.rows[active[first]]
-    yield "energy" if buses.number[first] == numbers[1] else f"its island{after}", energy
-    yield "losses", (multipliers.rows[active[node]] if buses.is_reference[node] else of_rows[active[first]]) - energy
-    yield f"other reference buses{after}", of_rows[active[others]].sum()
+    if graph.hangs_on is not None and (first := graph.hangs_on[node]) != node:
+        # The transformer's flows enter the bus's balances, or sums whose multipliers are the same.
+        kinds = {ACTIVE_BALANCE: 0, REACTIVE_BALANCE: 1, IMPORTS[0]: 0, IMPORTS[1]: 1}
+        taken = np.zeros(2)
+        for name in kinds.keys() & balances.keys():
+            taken[kinds[name]] += of_rows[balances[name][problem.rows.node[balances[name]] == first_node + first]].sum()
+        yield HOST, multipliers.rows[active[first]]
+        yield "losses", taken[0] - multipliers.rows[active[first]]
+        yield f"reactive power at bus {buses.number[first]}{after}", taken[1]
+        is_regulated[first] = False
+    else:
+        first, *others = np.flatnonzero(buses.is_reference & (buses.island == buses.island[node]))
+        energy, is_own = multipliers.rows[active[first]], buses.is_reference[node]
+        yield "energy" if buses.number[first] == numbers[1] else f"its island{after}", energy
+        yield "losses", (multipliers.rows[active[node]] if is_own else of_rows[active[first]]) - energy
+        yield f"other reference buses{after}", of_rows[active[others]].sum()
     at_limit = defaultdict[int, list[str]](list)
     for each in (each for each in binding if each.limit != RESPONSE):
         yield each.name, (of_rows if each.is_row else of_variables)[each.place]

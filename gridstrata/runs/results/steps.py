@@ -15,6 +15,7 @@ from ...engine.problem.problem import sums
 from ...models.model import Model, Role
 from ...network.arrays import Complexes, Floats, Indices
 from ...network.columns import Store
+from ...network.elements.bus import feeder_columns
 from ...network.network import Network
 from ...network.solution import Solution, branch_flows, dc_received, determined_prices, emitted, rated_flows
 from ..record.setup import Setup
@@ -77,6 +78,7 @@ class PowerResults:
             "name": network.graph.names,
             "partition": self.setup.hierarchy.partition_of + 1,
             "partition_label": np.array(labels)[self.setup.hierarchy.partition_of] if labels else None,
+            **feeder_columns(network.case, network.buses.row),
             "voltage_pu": solution.voltage,
             "angle_deg": self._degrees,
             "load_mw": base * network.buses.load.real,
@@ -147,6 +149,19 @@ class PowerResults:
         columns = {"bus": self.network.buses.number[bids.bus], "max_mw": base * bids.most}
         columns |= {"worth_usd_per_mwh": bids.price / base, "served_mw": base * self.solution.served}
         return self._table(columns, bids.row + 1, "bid")
+
+    def feeders(self) -> pd.DataFrame:
+        """Those whose transformer is in service. An import is what that takes from the host's bus."""
+        feeders, solution = self.network.feeders, self.solution
+        taken = branch_flows(self.network, solution)[0][feeders.branch]
+        columns = {"bus": self.network.buses.number[feeders.bus], "import_mw": taken.real, "import_mvar": taken.imag}
+        columns["ratio"] = solution.ratio[feeders.branch]
+        for name, values in (("voltage_pu", solution.voltage), ("price_usd_per_mwh", self.prices[0])):
+            if values is not None:
+                by_feeder = pd.Series(values).groupby(self.network.case.side("bus_feeder")[self.network.buses.row, 0])
+                for word, extreme in (("min", by_feeder.min()), ("max", by_feeder.max())):
+                    columns[f"{word}_{name}"] = extreme.loc[feeders.number].to_numpy()
+        return self._table(columns, feeders.number, "feeder")
 
     def layers(self) -> dict[str, Layer]:
         network, solution, base = self.network, self.solution, self.base

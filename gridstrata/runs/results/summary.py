@@ -233,7 +233,7 @@ def _of_snapshots(record: Record, network: Network, ending: Ending) -> dict[str,
     losses_key = network.snapshots.words("losses_mwh", "losses_mw")
     figures: dict[str, float | None] = dict.fromkeys([losses_key, *shortage_of(np.zeros((1, 1), complex), network)])
     figures |= dict.fromkeys(["co2_t"] * ("gen_co2" in network.case.sides))
-    if len(record.frames) < 2:
+    if len(record.frames) < 2 or record.kept_step() < len(record.frames) - 1:
         return figures
     if ending.status is Status.INFEASIBLE:
         lacking = np.array([each.base * each.slack for each in power_results(record)])

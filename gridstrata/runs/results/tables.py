@@ -21,7 +21,11 @@ from .steps import ModelResults, PowerResults
 
 
 def results_of(record: Record, step: int | None = None, snapshot: int = 0) -> PowerResults | ModelResults:
-    setup, state, system = record.setup, record.iterate(record.checked_step(step)), record.network
+    setup, state, system = (
+        record.setup,
+        record.iterate(record.kept_step() if step is None else record.checked_step(step)),
+        record.network,
+    )
     if isinstance(system, Network):
         return PowerResults(system, setup, state, snapshot)
     return ModelResults(system, setup, state)
@@ -35,8 +39,10 @@ def power_results(record: Record, step: int | None = None) -> list[PowerResults]
 
 def table_names(record: Record) -> tuple[str, ...]:
     of_networks = "buses", "generators", "branches", "dc_lines", "storage", "bids", "limits"
-    own = of_networks if isinstance(record.network, Network) else ("variables", "balances")
-    return *own, *["outages"] * bool(record.setup.outages), "coupling", "boundaries"
+    if not isinstance(record.network, Network):
+        return "variables", "balances", "coupling", "boundaries"
+    more = ["feeders"] * ("bus_feeder" in record.network.case.sides) + ["outages"] * bool(record.setup.outages)
+    return *of_networks, *more, "coupling", "boundaries"
 
 
 def result_table(record: Record, name: str, step: int | None = None, outage: Any = None) -> pd.DataFrame:
@@ -71,7 +77,7 @@ def in_its_units(record: Record, table: pd.DataFrame) -> pd.DataFrame:
     """A power flow has no prices. Those of a case without costs are the MW that one more MW or MVAr needs."""
     network = record.network
     if record.setup.is_power_flow:
-        return table.drop(columns=table.filter(regex="^(price|cost|slack)_").columns)
+        return table.drop(columns=table.filter(regex="^(cost|slack)_|price_").columns)
     if not (isinstance(network, Network) and network.is_costless):
         return table
     return table.drop(columns="cost_usd_per_h", errors="ignore").rename(columns=without_dollars)
@@ -95,7 +101,11 @@ def coupling_table(record: Record, frame: Frame) -> pd.DataFrame:
             "quantity": [quantity.name for quantity in quantities],
             "unit": [quantity.unit for quantity in quantities],
             "partition": coupling.holder + 1,
-            **({"partition_label": [labels[each % len(labels)] for each in coupling.holder]} if labels else {}),
+            **(
+                {"partition_label": [labels[each] for each in setup.hierarchy.partition_of_agent[coupling.holder]]}
+                if labels
+                else {}
+            ),
             "is_owner": coupling.is_owner,
             "copy": factor * frame.copies,
             "target": factor * targets,
@@ -117,7 +127,8 @@ def _owners(record: Record) -> Indices:
 
 
 def boundaries_table(record: Record, frame: Frame, flows: Floats | None) -> pd.DataFrame:
-    hierarchy, holder, owner = record.setup.hierarchy, record.setup.coupling.holder, _owners(record)
+    hierarchy, owner = record.setup.hierarchy, _owners(record)
+    holder = hierarchy.partition_of_agent[record.setup.coupling.holder]
     table, count, graph = hierarchy.table("boundaries"), hierarchy.partitions, hierarchy.network.graph
     pairs = np.array(table.index.tolist(), dtype=int).reshape(-1, 2) - 1
 
@@ -130,9 +141,7 @@ def boundaries_table(record: Record, frame: Frame, flows: Floats | None) -> pd.D
         tails, heads = hierarchy.partition_of[graph.tails], hierarchy.partition_of[graph.heads]
         table["flow_mw"] = by_pair(tails, heads, np.sign(heads - tails) * flows)
     steps = record.frames[: frame.step + 1]
-    squares = [
-        by_pair(holder % count, holder[owner] % count, (each.copies - each.copies[owner]) ** 2) for each in steps
-    ]
+    squares = [by_pair(holder, holder[owner], (each.copies - each.copies[owner]) ** 2) for each in steps]
     mismatch = np.sqrt(squares)
     table["mismatch"] = mismatch[-1]
     is_apart = mismatch > AGREED * mismatch[min(1, frame.step)].max(initial=0)
@@ -150,8 +159,9 @@ def mismatch_on_links(record: Record, frame: Frame) -> Floats:
     setup, holder, owner = record.setup, record.setup.coupling.holder, _owners(record)
     partitions, nodes = setup.hierarchy.partitions, setup.hierarchy.nodes
     snapshot = setup.coupling.node[setup.coupling.target] // len(nodes.ids)
-    is_linked = holder // partitions != holder[owner] // partitions
-    cells = holder % partitions * nodes.snapshots + snapshot
+    span = holder // setup.hierarchy.agents_a_span
+    is_linked = span != span[owner]
+    cells = setup.hierarchy.partition_of_agent[holder] * nodes.snapshots + snapshot
     squares = sums(cells, is_linked * (frame.copies - frame.copies[owner]) ** 2, partitions * nodes.snapshots)
     has_links = np.bincount(cells[is_linked], minlength=len(squares)) > 0
     return np.where(has_links, np.sqrt(squares), np.nan).reshape(partitions, -1)

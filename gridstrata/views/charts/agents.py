@@ -19,7 +19,7 @@ def holder_colours(scene: Scene, holders: Indices) -> list[str]:
     """Each holder's colour on the map, unless another of these has it too."""
     colours: dict[int, str] = {}
     for holder in dict.fromkeys(holders.tolist()):
-        own = PARTITIONS[scene.partition_colour[holder % scene.hierarchy.partitions]]
+        own = PARTITIONS[scene.partition_colour[scene.hierarchy.partition_of_agent[holder]]]
         colours[holder] = MORE_RUNS[len(colours) % len(MORE_RUNS)] if own in colours.values() else own
     return [colours[holder] for holder in holders.tolist()]
 
@@ -64,7 +64,7 @@ def work_of_ranks(record: Record, scene: Scene, theme: Theme) -> tuple[Chart, fl
         rows.append((-1, 0, began, began + frame.supervisor_seconds))
         clocks = dict.fromkeys(frame.ranks.tolist(), began + frame.supervisor_seconds)
         for agent, (rank, seconds) in enumerate(zip(frame.ranks.tolist(), frame.solve_seconds, strict=True)):
-            who = agent % partitions if agent < scene.hierarchy.agents else partitions
+            who = scene.hierarchy.partition_of_agent[agent] if agent < scene.hierarchy.agents else partitions
             rows.append((who, rank, clocks[rank], clocks[rank] + seconds))
             clocks[rank] += seconds
     whose, rank, left, right = np.array(rows).T

@@ -30,7 +30,7 @@ def dispatch(record: Record, step: int | None, theme: Theme) -> Chart:
 
     A generator's colour follows from its number alone. Of those that would share one, the largest has it.
     """
-    power, network = power_results(record, step), record.network
+    power, network = power_results(record, step := record.kept_step(step)), record.network
     assert isinstance(network, Network)
     base, generators, periods = network.base_mva, network.generators, np.arange(len(power)) + 1
     output = base * np.array([each.solution.generation.real for each in power]).T
@@ -51,7 +51,7 @@ def dispatch(record: Record, step: int | None, theme: Theme) -> Chart:
         bars.append(Bars(periods - 0.5, periods + 0.5, start, start + mw, colour, label))
     load = base * np.array([each.network.buses.net_load.real.sum() for each in power])
     line = Line(np.add.outer(periods, [-0.5, 0.5]).ravel(), load.repeat(2), theme.ink, "load")
-    title = f"Dispatch at step {record.checked_step(step)} (MW)"
+    title = f"Dispatch at step {step} (MW)"
     return Chart(title, record.snapshots.word, [line], bars, x_names=record.snapshots.times)
 
 
@@ -78,7 +78,10 @@ def column_of(run: Run, kind: str, chosen: dict[str, Any], step: int) -> Chart:
     if name == "limits":
         table = table.set_index(table[KEYS].astype(str).agg(" ".join, axis=1).rename("limit"), append=True)
     if table.index.names[0] != (run.record.snapshots.noun or "step"):
-        table = pd.concat({each: run.table(name, each) for each in range(min(step, 1), step + 1)}, names=["step"])
+        table = pd.concat(
+            {each: run.table(name, each) for each in run.record.kept_steps if min(step, 1) <= each <= step},
+            names=["step"],
+        )
     values, title = table[column].unstack(list(range(1, table.index.nlevels))), heading(column)  # noqa: PD010
     if (rows := wanted.get(name)) is None:
         rows = values.abs().max().nlargest(MOST_LINES).index.sort_values()

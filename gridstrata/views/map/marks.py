@@ -148,7 +148,7 @@ def step_marks(view: Viewing, level: Level, viewport: Viewport) -> Iterator[Mark
 
     is_close, is_end = in_view <= CLOSE_NODES, frame is view.frames[-1] and not view.timeline.live
     # On a coarse level, buses share their voltages, and flows mean nothing.
-    if frame.level > 0 or frame.step == 0 or not (is_close or is_end):
+    if frame.level > 0 or frame.step == 0 or not (is_close or is_end) or view.of_step:
         return
     if run.record.setup.is_power_flow:
         voltage = view.layers()["voltage"].values

@@ -191,7 +191,7 @@ class Picture:
     def legend(self) -> Legend:
         view, bar, first = self.view, None, list[tuple[str, str]]()
         if self.shown is not None:
-            bar = self.shown.bar("" if self.shown.name == BY_OUTAGE else view.when)
+            bar = self.shown.bar("" if self.shown.name == BY_OUTAGE else view.when + view.of_step)
             first += [("at_limit", "Infeasible")] * bool(np.isinf(self.shown.layer.values).any())
         elif not self.is_fine and view.colour_by == BY_PARTITION:
             where = "" if view.run and view.run.record.setup.outages else " at a coupling node"

@@ -65,9 +65,9 @@ class Builder:
 
     network: Network
 
-    def __init__(self, quantities: tuple[Quantity, ...], price: float, partition_of: Indices) -> None:
-        """`price` is the typical one of a snapshot's cost in $/h. A sum over buses is taken for each partition."""
-        self.partition_of = partition_of
+    def __init__(self, quantities: tuple[Quantity, ...], price: float, agent_of: Indices) -> None:
+        """`price` is the typical one of a snapshot's cost in $/h. A sum over buses is taken for each agent."""
+        self.agent_of = agent_of
         self.price, self._kinds = price, {quantity.name: kind for kind, quantity in enumerate(quantities)}
         self.variable_blocks: list[Block] = []
         self.row_blocks: list[Block] = []
@@ -106,6 +106,16 @@ class Builder:
         """The snapshot's cost counts for `hours`, which is `weight` times a typical snapshot's."""
         self._snapshot, self.network, self._hours, self._weight = position, network, hours, weight
         self._first_node = position * len(network.buses.row)
+        self._hangs_on = np.full(len(network.buses.row), NO_NODE)
+        self._hangs_on[network.feeders.head] = network.feeders.bus
+
+    def _nodes(self, elements: Elements) -> tuple[Indices, Indices]:
+        """The node that owns each, and the far one. A feeder's transformer is its head's."""
+        if elements.far_node is None:
+            return self._first_node + elements.node, np.full(len(elements), NO_NODE)
+        ends = self._first_node + np.array([elements.node, elements.far_node])
+        near, far = np.where(self._hangs_on[elements.far_node] == elements.node, ends[::-1], ends)
+        return near, far
 
     def variables(
         self,
@@ -122,7 +132,7 @@ class Builder:
         instance: Any = 0,
     ) -> Indices:
         """Of the quantity of that name. Without a start, each begins midway between its bounds, or else nearest 0."""
-        node, count = self._first_node + elements.node, len(elements)
+        node, count = self._nodes(elements)[0], len(elements)
         lower, upper = _each(node, lower), _each(node, upper)
         if start is None:
             bounded = np.isfinite(lower) & np.isfinite(upper)
@@ -147,10 +157,11 @@ class Builder:
         limits: Limits = (None, None),
         side: str = "",
     ) -> Indices:
-        node, count = self._first_node + elements.node, len(elements)
-        far_node = np.full(count, NO_NODE)
-        if elements.far_node is not None and role in (Role.EDGE, Role.LIMIT):
-            far_node[:] = self._first_node + elements.far_node
+        (node, far_node), count = self._nodes(elements), len(elements)
+        if role == Role.IMPORT:
+            node, far_node = far_node, node
+        elif role not in (Role.EDGE, Role.LIMIT):
+            far_node = np.full(count, NO_NODE)
         kind = np.full(count, self._row_kinds.setdefault((name, side), len(self._row_kinds)))
         bounds = _each(node, lower), _each(node, upper)
         self._rows.append(

@@ -12,6 +12,7 @@ from ....network.elements.controls import RATIO, SHIFT, SHUNT, Ranges
 from ....network.elements.emissions import EMISSIONS
 from ....network.network import Network
 from .builder import Builder, Elements, between, branches_of, buses_of
+from .imports import IMPORTS
 
 BEHIND_TAP = "squared voltage behind a tap"
 
@@ -24,6 +25,7 @@ def control_quantities(network: Network) -> tuple[Quantity, ...]:
         Quantity(SERVED, "MW", base),
         Quantity(EMISSIONS, "t/h", network.emissions.unit),
         Quantity(BEHIND_TAP, "p.u."),
+        *(Quantity(name, unit, base) for name, unit in zip(IMPORTS, ("MW", "MVAr"), strict=True)),
     )
 
 
@@ -36,10 +38,10 @@ def add_bids(model: Builder, balance: Indices) -> None:
 
 
 def add_emissions(model: Builder, active: Indices) -> None:
-    """Each partition has its own sum, so that it shares one number. The cap is a link over those sums."""
+    """Each agent has its own sum, so that it shares one number. The cap is a link over those sums."""
     network, capped = model.network, model.network.emissions.capped
     at = network.generators.bus[capped]
-    _, first, group = np.unique(model.partition_of[at], return_index=True, return_inverse=True)
+    _, first, group = np.unique(model.agent_of[at], return_index=True, return_inverse=True)
     owners = Elements(EMISSIONS, np.arange(len(first)) + 1, at[first])
     rates = network.case.side("gen_co2")[network.generators.row[capped], 0] * network.base_mva / network.emissions.unit
     sums = model.variables(EMISSIONS, owners, -np.inf, np.inf)

@@ -196,17 +196,17 @@ class PowerStatement(Statement):
 
 
 def statement_of(
-    system: System, formulation: str = "ac", price: float | None = None, partition_of: Indices | None = None
+    system: System, formulation: str = "ac", price: float | None = None, agent_of: Indices | None = None
 ) -> Statement:
-    """`price` is the unit of the piecewise costs, by default the typical price. The partitions bear only on a cap."""
+    """`price` is the unit of the piecewise costs, by default the typical price. The buses' agents bear only on sums."""
     scales = scales_of(system, formulation)
     if isinstance(system, Model):
         from ...problem.compiled import compile_problem
 
         return Statement(system, formulation, compile_problem(system), scales)
     chosen = formulation_named(formulation)
-    partition_of = np.zeros(system.graph.size, dtype=int) if partition_of is None else partition_of
-    model = Builder(chosen.all_quantities(system), (price or scales.price) / scales.hours, partition_of)
+    agent_of = np.zeros(system.graph.size, dtype=int) if agent_of is None else agent_of
+    model = Builder(chosen.all_quantities(system), (price or scales.price) / scales.hours, agent_of)
     model.state(system, chosen.state)
     blocks = model.variable_blocks, model.row_blocks, model.elements_of_terms()
     return PowerStatement(system, formulation, model.finish(), scales, *blocks)

@@ -107,9 +107,13 @@ class TappedEnds(Ends):
         return self.turned(coarse).moved(coarse.variable_of, coarse.row_at)
 
     def held_in(self, coarse: Coarse) -> Indices:
-        """The coarse network's voltages say nothing of a ratio. Within a node, a shift only drives a current round."""
-        near, far = coarse.variable_of[self.variables[:, :2].T]
-        is_held = np.column_stack([self.powers[:, 1] != 0, (self.powers[:, 2] != 0) & (near == far)])
+        """The coarse network's voltages say nothing of a ratio. Within a node, a shift only drives a current round.
+
+        A feeder's ratio, which the to end owns, stays free: it is all that lets the head keep its voltage.
+        """
+        (near, far), node = coarse.variable_of[self.variables[:, :2].T], coarse.fine.variables.node[self.variables]
+        is_own = node[:, 4] == np.where(self.powers[:, 0] != 0, node[:, 0], node[:, 1])
+        is_held = np.column_stack([(self.powers[:, 1] != 0) & is_own, (self.powers[:, 2] != 0) & (near == far)])
         return self.variables[:, 4:][is_held]
 
     def _worked_out(self, x: Floats) -> Floats:
