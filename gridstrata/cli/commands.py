@@ -7,13 +7,16 @@ from typing import Any
 
 from ..engine.driver.options import OPTIONS
 from ..engine.driver.verdict import Status
+from ..engine.schemes.registry import options_for
 from ..exports.formats import export
 from ..exports.tables import write_as
 from ..io.files import checked_output, resolved, whole_file
 from ..network.errors import InputError
 from ..network.fields import Field
 from ..runs.many.outages import outages, worst_first
+from ..runs.many.ranks import on_the_launchers_ranks
 from ..runs.many.study import RESULTS, study
+from ..runs.many.workers import Workers
 from ..runs.solving import names_a_run, solve
 from ..sample_cases.catalogue import MORE_CASES, catalogue, pglib
 from .parser import SPLIT_FLAGS
@@ -67,6 +70,11 @@ def run_export(arguments: Namespace) -> int:
 
 
 def run_study(arguments: Namespace) -> int:
+    with on_the_launchers_ranks() as leads:
+        return _study(arguments) if leads else 0
+
+
+def _study(arguments: Namespace) -> int:
     axes: dict[str, Any] = {}
     for name in (name for name in (*SPLIT_FLAGS, *OPTIONS) if getattr(arguments, name)):
         # A silence has commas of its own, so each is given with its own flag.
@@ -93,6 +101,11 @@ SHOWN = 20
 
 
 def run_outages(arguments: Namespace) -> int:
+    with on_the_launchers_ranks(arguments.ranks) as leads:
+        return _outages(arguments) if leads else 0
+
+
+def _outages(arguments: Namespace) -> int:
     is_run = names_a_run(arguments.case)
     for flag in given_flags(arguments, (*SPLIT_FLAGS, *CHANGE_FLAGS, "formulation") if is_run else ()):
         raise InputError(f"A run has its own network and settings, so {flag} cannot be given.")
@@ -101,8 +114,12 @@ def run_outages(arguments: Namespace) -> int:
     inputs = [*hierarchy.sources, resolved(arguments.case)]
     path = None if arguments.out is None else checked_output(arguments.out, arguments.overwrite, inputs)
     print_notes(hierarchy.network.notes)
-    solved = saved or solve(hierarchy, "newton", formulation=arguments.formulation or "ac", ranks=arguments.ranks)
-    table = outages(solved, arguments.elements, arguments.numbers, ranks=arguments.ranks)
+    options = options_for(scheme="newton", formulation=arguments.formulation or "ac", ranks=arguments.ranks)
+    if saved is None and Workers.ranks is not None:
+        saved = Workers(1).solve(hierarchy, options)
+    table = outages(
+        saved or solve(hierarchy, **options.keywords()), arguments.elements, arguments.numbers, ranks=arguments.ranks
+    )
 
     if path is not None:
         with whole_file(path) as scratch:

@@ -173,6 +173,12 @@ def _add_network(parser: argparse.ArgumentParser) -> None:
     _add_reading(parser)
     _add_day(parser)
     _add_edits(parser, needs_periods=False)
+    parser.add_argument(
+        "--feeders",
+        action="append",
+        metavar="FILE:BUS:COUNT|FILE:SHARE",
+        help="hang copies of this case on a bus, or on every bus for a share of its load; may be repeated",
+    )
     parser.add_argument("--outages", metavar="all|FILE", help="survive these: all branches, a table or a contab file")
     parser.add_argument("--response", metavar="X", help="the share of its range that a generator moves after one")
     parser.add_argument("--emergency", metavar="X|B|C", help="the factor on the ratings after one, or the case's own")

@@ -30,7 +30,17 @@ from .parser import SPLIT_FLAGS
 
 EDIT_FLAGS = {edit.flag: edit for edit in EDITS.values() if edit.flag}
 OUTAGE_FLAGS = ("response", "emergency", "shortage_price")
-CHANGE_FLAGS = (*EDIT_FLAGS, "outages", *OUTAGE_FLAGS, "change", "periods", "snapshot", "snapshots", "only_periods")
+CHANGE_FLAGS = (
+    *EDIT_FLAGS,
+    "feeders",
+    "outages",
+    *OUTAGE_FLAGS,
+    "change",
+    "periods",
+    "snapshot",
+    "snapshots",
+    "only_periods",
+)
 
 
 def given_flags(arguments: Namespace, names: Iterable[str]) -> list[str]:
@@ -90,13 +100,15 @@ def changed_by(arguments: Namespace, system: System) -> System:
     outages = getattr(arguments, "outages", None)
     for flag in given_flags(arguments, () if outages else OUTAGE_FLAGS):
         raise InputError(f"{flag} says what happens after the outages of --outages, which is not given.")
-    if not (flags := given_flags(arguments, [*EDIT_FLAGS, "change", "periods", "outages"])):
+    if not (flags := given_flags(arguments, [*EDIT_FLAGS, "change", "periods", "outages", "feeders"])):
         return system
     if not isinstance(system, Network):
         raise InputError(f"{flags[0]} changes a power network, and {system.name} is a model.")
     fields, problems = changes_from(",".join(getattr(arguments, "change", None) or ()))
     if problems:
         raise InputError(problems[0])
+    for text in getattr(arguments, "feeders", None) or ():
+        system = _with_feeders(system, text)
     for name, edit in EDIT_FLAGS.items():
         if not edit.is_addition:
             # They may name what has been added, and a cap needs their rates.
@@ -109,6 +121,14 @@ def changed_by(arguments: Namespace, system: System) -> System:
         numbers = {name: typed_number(text) for name, text in given.items() if text.upper() not in RATINGS}
         system = system.with_outages(outages, **given | numbers)
     return system.with_periods(arguments.periods, only=_range(arguments.only_periods)) if arguments.periods else system
+
+
+def _with_feeders(network: Network, text: str) -> Network:
+    if (found := re.fullmatch(r"(.+?):(?:(-?\d+):)?([\d.,]+)", text)) is None:
+        raise InputError(f"--feeders needs FILE:BUS:COUNT or FILE:SHARE, as in feeder.m:59:50, not {text!r}.")
+    if found[2] is None:
+        return network.with_feeders(found[1], share=typed_number(found[3]))
+    return network.with_change(Change.of("feeders", feeder=found[1], at=int(found[2]), count=typed_number(found[3])))
 
 
 def _range(text: str | None) -> range | None:

@@ -17,7 +17,7 @@ from .fields import at_most
 from .grid import Grid
 
 # The columns of each table that name a bus.
-BUS_COLUMNS = {
+BUS_COLUMNS: dict[str, list[int]] = {
     "bus": [Bus.BUS_I],
     "gen": [Gen.GEN_BUS],
     "branch": [Branch.F_BUS, Branch.T_BUS],

@@ -56,8 +56,8 @@ class Graph:
         if self.feeder_of is None:
             return self
         nodes = self.host_nodes
-        coordinates, zones = (None if each is None else each[nodes] for each in (self.coordinates, self.zones))
-        return replace(self.subgraph(nodes), coordinates=coordinates, is_planar=self.is_planar, zones=zones)
+        coordinates = None if self.coordinates is None else self.coordinates[nodes]
+        return replace(self.subgraph(nodes), coordinates=coordinates, is_planar=self.is_planar)
 
     def from_host(self, values: Any) -> Any:
         """For every node, from one for each of the host's. A feeder has that of its bus."""

@@ -9,8 +9,10 @@ import select
 import shutil
 import signal
 import sys
+import tempfile
 import threading
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -63,6 +65,20 @@ def lead(leg: Leg, writer: RecordWriter, used: dict[str, str]) -> None:
     drive(leg, AgentPool(comm, lifted, ranks), writer)
     MPI.Request.waitall(sending)
     tell_others(None, ranks)
+
+
+def alone(request: bytes, path: list[str], end: int, report: Callable[[str], None] = lambda activity: None) -> bytes:
+    """A whole leg on this one rank. Gives the entries that are to follow its record's `end`.
+
+    A user's scheme, which the pickled leg may hold, finds its modules on the `path`.
+    """
+    sys.path[:] = dict.fromkeys([*sys.path, *path])
+    leg: Leg = pickle.loads(request)
+    with tempfile.TemporaryFile(buffering=0) as file:
+        (writer := RecordWriter(file, end, report)).add_libraries(libraries())
+        drive(leg, AgentPool(MPI.COMM_SELF, _lifted(leg.hierarchy, leg.options.formulation)), writer)
+        file.seek(end)
+        return file.read()
 
 
 def follow() -> bool:

@@ -20,6 +20,7 @@ def feeder(seed: int = 1, size: float = 1.0) -> Network:
     lines = enumerate(zip(PARENTS, lengths, strict=True), 2)
     branch = [branch_row(parent, number, 0.016 * km, 0.02 * km, rating=2.5 * size) for number, (parent, km) in lines]
     units = [(1, 3.0, 30, 0), *UNITS]
-    gen, cost = [gen_row(at, size * mw) for at, mw, *_ in units], [cost_row(*each, size * mw) for _, mw, *each in units]
+    gen = [gen_row(at, size * mw) for at, mw, *_ in units]
+    cost = [cost_row(price, rise, size * mw) for _, mw, price, rise in units]
     fields = {"baseMVA": 4.0 * size, "bus": bus, "gen": gen, "branch": branch, "gencost": cost}
     return build_network(case_from_fields("feeder", fields))

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from ...models.model import Role
 from ...network.arrays import Floats, Indices
+from ...network.network import Network
 from ..formulations.shared.imports import IMPORTS
 from ..formulations.shared.outages import Contingencies
 from ..formulations.shared.systems import PowerStatement, statement_of
@@ -33,6 +34,23 @@ class AgentSpec:
     share: str = "nodes"  # or "flows", or POOLED
 
 
+# With one barrier weight for all, the feeders' many limits would leave the host's too little of it. Of 0, 0.6 and 1,
+# a power between the last two took the fewest steps on five hosts, which is a third fewer than 0.
+SHARE_POWER, LEAST_SHARE = 0.75, 1e-3
+
+
+def _barrier_shares(hierarchy: Hierarchy) -> Floats:
+    """For feeders, it follows from the power of their typical bus over that of the host's."""
+    network = hierarchy.network
+    assert isinstance(network, Network)
+    load = np.abs(network.buses.load) + np.abs(network.buses.fixed)
+    of_host = load.sum() / len(network.graph.host_nodes) or 1.0
+    own = np.bincount(hierarchy.agent_of, load) / np.bincount(hierarchy.agent_of)
+    return np.where(
+        np.arange(len(own)) < hierarchy.partitions, 1.0, ((own / of_host) ** SHARE_POWER).clip(LEAST_SHARE, 1)
+    )
+
+
 class LiftedProblem:
     def __init__(self, hierarchy: Hierarchy, formulation: str = "ac") -> None:
         self.hierarchy, self.formulation = hierarchy, formulation
@@ -41,6 +59,9 @@ class LiftedProblem:
         self.scales, self.terms = self.statement.scales, self.statement.terms
         self.parts, self.coupling = lift(self.problem, self.nodes.agent_of)
         self.balances = np.flatnonzero(self.problem.rows.role == Role.BALANCE)
+        if hierarchy.agents_a_span > hierarchy.partitions:
+            shares = np.tile(_barrier_shares(hierarchy), hierarchy.spans).tolist()
+            self.parts = [replace(part, barrier_share=share) for part, share in zip(self.parts, shares, strict=True)]
         self._sharings: dict[str, Sharing] = {}
         self._shares: dict[tuple[bool, int], Problem] = {}
 

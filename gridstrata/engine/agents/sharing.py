@@ -27,6 +27,7 @@ class Part:
     rows: Indices
     owned: Mask  # over its variables
     shared: Indices  # positions among its variables
+    barrier_share: float = 1.0  # of the run's barrier weight. A feeder's limits guard far less power than the host's
 
     def problem(self, whole: Divisible) -> Problem:
         bounds = whole.variables.take(self.variables)

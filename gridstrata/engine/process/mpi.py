@@ -12,6 +12,7 @@ import site
 import sys
 import sysconfig
 import time
+from collections.abc import Iterator
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -44,8 +45,23 @@ OUTER = ("PMI_", "PMIX_", "OMPI_COMM_WORLD_", "MPIEXEC_")
 
 
 def cores() -> int:
+    """The physical ones that this process may use, within its Slurm task and the quotas of its control groups."""
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max(1, min(allowed or 1, _physical_cores() or allowed or 1))
+    of_task = int(told) if (told := os.environ.get("SLURM_CPUS_PER_TASK", "")).isdecimal() else None
+    return max(1, int(min(filter(None, [allowed or 1, _physical_cores(), of_task, *quotas()]))))
+
+
+def quotas(own: Path = Path("/proc/self/cgroup"), root: Path = Path("/sys/fs/cgroup")) -> Iterator[float]:
+    """In cores, of this process's control group and of those above it, in either version of Linux's files."""
+    for line in own.read_text().splitlines() if own.exists() else ():
+        _, controllers, group = line.split(":", 2)
+        names = ["cpu.cfs_quota_us", "cpu.cfs_period_us"] if controllers else ["cpu.max"]
+        for folder in (Path(group), *Path(group).parents):
+            # A group without a quota has no such file, or the word "max" or -1 in it.
+            with contextlib.suppress(OSError, ValueError):
+                files = (root / controllers / folder.relative_to("/") / name for name in names)
+                quota, period = map(int, " ".join(each.read_text() for each in files).split())
+                yield from [quota / period] * (quota > 0)
 
 
 @cache

@@ -12,7 +12,6 @@ from tqdm import tqdm
 from ...engine.driver.sweep import Loss, consequences
 from ...engine.driver.verdict import Status
 from ...engine.hierarchy.hierarchy import Hierarchy
-from ...engine.process.mpi import cores
 from ...engine.schemes.registry import options_for
 from ...network.errors import MAX_BUSES, InputError, warn
 from ...network.fields import at_most, check_choice, check_flag, is_whole
@@ -56,7 +55,7 @@ def outages(
     check_flag("progress", progress)
     if isinstance(elements, Iterable) and not isinstance(elements, str) and numbers is None:
         elements, numbers = "branches", elements
-    count = options_for(ranks=ranks).ranks or cores()
+    count = options_for(ranks=ranks).ranks or Workers.capacity()
     run, rows = as_run(run), dict[int, dict[str, Any]]()
     numbers = outage_numbers(run, elements, numbers)
     with Workers(count) as workers, tqdm(total=len(numbers), desc="Outages", disable=not progress) as bar:
@@ -166,7 +165,7 @@ def outage_rows(run: Run, elements: str, numbers: list[int], workers: Workers) -
         return [(number, rows[number]) if number in rows else solved_without(number) for number in some]
 
     may_sweep = len(network.snapshots) == 1 and last.slack_price is None
-    count = math.ceil(len(numbers) / min(SWEEP, len(numbers) / FEWEST_SWEEPS)) if may_sweep else len(numbers)
+    count = max(math.ceil(len(numbers) / SWEEP), FEWEST_SWEEPS, Workers.capacity()) if may_sweep else len(numbers)
     groups = [each.tolist() for each in np.array_split(numbers, min(count, len(numbers)))]
     for rows in as_finished(workers, solved_together, groups):
         yield from rows

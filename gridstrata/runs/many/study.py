@@ -19,7 +19,6 @@ from tqdm import tqdm
 
 from ...engine.driver.frames import TRAFFIC
 from ...engine.driver.verdict import Ending, Status
-from ...engine.process.mpi import cores
 from ...engine.schemes.registry import options_for, schemes
 from ...io.files import resolved, whole_file
 from ...network.errors import InputError, counted, warn
@@ -214,7 +213,7 @@ def study(cases: Any, folder: str | PathLike[str], *, progress: bool = True, **s
     with tqdm(total=len(distinct), initial=done, desc="Study", unit=" runs", disable=not progress) as bar:
         while left:
             small, large, waiting = list(filter(_is_small, left)), list(filterfalse(_is_small, left)), []
-            for group, count in ((small, min(cores(), len(small) or 1)), (large, 1)):
+            for group, count in ((small, min(Workers.capacity(), len(small) or 1)), (large, 1)):
                 with Workers(count) as workers:
                     for each, is_done in as_finished(workers, partial(_make, kept, workers, count > 1), group):
                         bar.update(is_done)
@@ -232,6 +231,9 @@ def study(cases: Any, folder: str | PathLike[str], *, progress: bool = True, **s
 
 
 def _is_small(each: Planned) -> bool:
+    """Under a launcher every run has one rank."""
+    if Workers.ranks is not None:
+        return True
     is_parallel = each.options is not None and (each.options.ranks or 1) > 1
     return each.hierarchy is None or (len(each.hierarchy.nodes.agent_of) <= SMALL_NODES and not is_parallel)
 

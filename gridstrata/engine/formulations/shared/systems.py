@@ -24,6 +24,7 @@ from ...problem.scales import EPSILON, Scales
 from .builder import Block, Builder
 from .equations import Equations, TermElements
 from .formulation import PIECEWISE, formulation_named
+from .imports import IMPORT_WEIGHT, IMPORTS
 
 HOLDS_BACK = 0.05  # A limit holds a shortage back if one more unit of it would lower that by this much.
 
@@ -136,6 +137,8 @@ class PowerStatement(Statement):
         worth, branches = super().worth(), self.system.branches
         for block in (block for block in self.variables if block.name in (RATIO, SHIFT)):
             worth[block.places] = np.abs(branches.series[np.searchsorted(branches.row, block.elements.numbers - 1)])
+        for block in (block for block in self.variables if block.name in IMPORTS):
+            worth[block.places] = IMPORT_WEIGHT
         return worth
 
     def node_name(self, node: int) -> str:

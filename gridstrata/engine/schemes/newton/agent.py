@@ -89,7 +89,7 @@ class Response:
     reply: Reply
     to_barrier: Floats
     softest: float  # the most that they would move for a unit move of the targets
-    limits: int  # how many terms the agent's barrier has
+    limits: float  # how many terms the agent's barrier has, each counted with its share of the weight
 
 
 class BarrierAgent(Agent):
@@ -112,12 +112,14 @@ class BarrierAgent(Agent):
 
     def start_near(self, multipliers: Floats, barrier: float) -> None:
         """Take the start for the solution of a like problem, with these prices and barrier weight in cost units."""
+        barrier *= self.part.barrier_share
         rows, push = self.costed.rows, barrier / (DEAREST_LIMIT * self.scales.price)
         point = replace(self.point, multipliers=np.where(rows.lower < rows.upper, 0, multipliers))
         self.state = state_near(self.solver.kkt, point, self.weight * barrier, push)
 
     def respond(self, targets: Floats, prices: Floats, barrier: float, penalty: float, may_relax: bool) -> Response:
         began, rho = time.perf_counter(), penalty * self.scales.flows_rho
+        barrier *= (share := self.part.barrier_share)
         tolerance = float(np.clip(TOLERANCE_SHARE * barrier, LEAST_TOLERANCE, LOOSEST))
         self.termination = Termination(barrier, tolerance, acceptable=max(LEAST_ACCEPTABLE, tolerance))
         self._penalty = penalty
@@ -133,7 +135,7 @@ class BarrierAgent(Agent):
         to_pull, to_barrier = self._sensitivity.linearise(self.state)
         self._inverse = DampedInverse(penalty * to_pull, self._sensitivity.is_convex)
         reply = replace(reply, seconds=time.perf_counter() - began)
-        return Response(reply, to_barrier, self._inverse.softest(), len(self.state.duals))
+        return Response(reply, share * to_barrier, self._inverse.softest(), share * len(self.state.duals))
 
     def _is_strained(self) -> bool:
         """A limit that can hardly be met bends the whole dispatch, and may do so towards a poor local optimum."""
@@ -150,14 +152,14 @@ class BarrierAgent(Agent):
 
     def reach(self, shift: Floats, barrier_change: float) -> float:
         """How far the agent could follow a change of targets less prices before it met a limit."""
-        self._direction = self._sensitivity.direction(self._penalty * shift, barrier_change)
+        self._direction = self._sensitivity.direction(self._penalty * shift, self.part.barrier_share * barrier_change)
         return self._sensitivity.reach(self._direction)
 
     def advance(self, length: float, barrier_change: float) -> None:
         """Move the next solve's start along the last direction, but not onto a limit."""
         length = min(length, LEAST_FRACTION * self._sensitivity.reach(self._direction))
         self.state = self._sensitivity.moved(
-            self._direction, length, self.termination.barrier + length * barrier_change
+            self._direction, length, self.termination.barrier + length * self.part.barrier_share * barrier_change
         )
 
 

@@ -105,7 +105,7 @@ class StepLength:
     def __init__(self) -> None:
         self._residuals: list[float] = []
 
-    def observe(self, gaps: Floats, prices: Floats, limits: int, barrier_change: float) -> None:
+    def observe(self, gaps: Floats, prices: Floats, limits: float, barrier_change: float) -> None:
         seen = [*self._residuals, float(norm(gaps))]
         stalled = len(seen) > self.PATIENCE and min(seen[-self.PATIENCE :]) > self.PROGRESS * min(
             seen[: -self.PATIENCE]
