@@ -20,7 +20,7 @@ from ..runs.run import Run
 from ..views.scene import Scene
 from ..views.viewing import AFTER_OUTAGE, BY_PARTITION, Selection, Viewing
 from .look import Button, note, styled, text
-from .state.changes import SHORTAGE_PRICE, Changes
+from .state.changes import SHORTAGE_PRICE, Changes, Source
 from .state.navigator import Navigator
 from .state.scenes import changed_scene, unchanged_scene
 from .state.settings import Settings, Split
@@ -30,6 +30,7 @@ from .tickets import Order, new_run
 RunOptions = list[dict[str, Any]]
 BATTERY = Change.of("new_storage", bus=11, power_mw=50.0, energy_mwh=200.0)
 SECURITY = Change.of("outages", response=0.1, emergency=1.0, shortage_price=SHORTAGE_PRICE)
+FEEDERS = tuple(Change.of("feeders", feeder=Source("feeder"), at=bus, count=4) for bus in (3, 7, 11))
 SILENT_PARTITION, SILENT_STEPS = 3, (10, 30)
 
 
@@ -147,10 +148,12 @@ def survival(view: Viewing, plain: Run, secure: Run) -> str:
     )
 
 
-def microgrids(view: Viewing, run: Run) -> str:
+def microgrids(view: Viewing, before: Run, after: Run) -> str:
+    taken = after.table("feeders").groupby("bus")["import_mw"].mean()
     return (
-        "Each microgrid is a partition, and shares nothing but the voltages where it meets the backbone. "
-        "Colour the map by nodal price to see which of them have power to spare."
+        f"Each microgrid is a feeder with an agent of its own, and shares only what it takes and its bus's voltage. "
+        f"One at bus {taken.idxmax()}, where power is cheap, takes {taken.max():.2f} MW. One at bus {taken.idxmin()} "
+        f"runs its engine, and takes {taken.min():.2f}. Zoom in, or click a bus to add more."
     )
 
 
@@ -180,7 +183,10 @@ STOPS = (
     Stop("A day, and a battery", "teaching_day", [{"scheme": "newton"}], battery, (BATTERY,), "Day"),
     Stop("One dispatch for every outage", "teaching", [{"scheme": "newton"}], survival, (SECURITY,), "Outages"),
 )
-ENCORES = (Stop("Microgrids", "microgrids", [COARSE], microgrids), Stop("A gas network", "gas_network", [COARSE], gas))
+ENCORES = (
+    Stop("Microgrids", "teaching", [{"scheme": "newton"}], microgrids, FEEDERS),
+    Stop("A gas network", "gas_network", [COARSE], gas),
+)
 
 
 GO_ON = "The tour was interrupted. Press Back or Next to go on."

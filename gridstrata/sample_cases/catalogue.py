@@ -71,6 +71,11 @@ def catalogue() -> dict[str, Entry]:
     return {entry.name: entry for entry in BUILT_IN} | pglib()
 
 
+def feeder_names() -> list[str]:
+    """The cases that a menu offers as feeders."""
+    return ["feeder", *(name for name, each in pglib().items() if each.size <= 30 and "__" not in name)]
+
+
 def default_case() -> str:
     return "case118_ieee" if "case118_ieee" in pglib() else "meshed"
 

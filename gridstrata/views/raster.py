@@ -64,8 +64,13 @@ class Viewport:
 class Raster:
     def __init__(self, level: Level, viewport: Viewport) -> None:
         self.level, self.viewport = level, viewport
-        in_view = int(viewport.holds(level.positions).sum())
-        self.radius = bus_radius(in_view, viewport.width * viewport.height)
+        in_view, self.in_feeder = viewport.holds(level.positions), np.zeros(level.graph.size, dtype=bool)
+        if level.feeder_radius is not None:
+            self.in_feeder = np.isfinite(level.feeder_radius)
+        self.radius = bus_radius(int((in_view & ~self.in_feeder).sum()), viewport.width * viewport.height)
+        self.feeder_radius = self.radius
+        if level.feeder_radius is not None and len(own := level.feeder_radius[in_view & self.in_feeder]):
+            self.feeder_radius = float(np.clip(np.median(own) / viewport.per_pixel / 14, 0.7, 0.6 * self.radius))
 
     @cached_property
     def pixels(self) -> Indices:
@@ -74,8 +79,13 @@ class Raster:
         aggregate = _aggregate if len(graph.tails) > FEW_LINES else _sample
         lines, nodes = aggregate(self.viewport, positions[graph.tails], positions[graph.heads], positions)
         pixels = np.zeros(lines.shape, dtype=np.int32)
-        _stamp(pixels, lines, 1, OVERSAMPLING * line_width(self.radius) / 2)
         growth = np.round(4 * np.minimum(level.members, 16) ** 0.22) / 4
+        if self.in_feeder.any():
+            is_thin = np.append(self.in_feeder[graph.tails] | self.in_feeder[graph.heads], False)[lines]
+            _stamp(pixels, np.where(is_thin, lines, -1), 1, OVERSAMPLING * line_width(self.feeder_radius) / 2)
+            lines = np.where(is_thin, -1, lines)
+            growth = np.where(self.in_feeder, growth * self.feeder_radius / self.radius, growth)
+        _stamp(pixels, lines, 1, OVERSAMPLING * line_width(self.radius) / 2)
         for factor in np.unique(growth)[::-1]:
             chosen = nodes if np.ptp(growth) == 0 else np.where(np.append(growth, 0)[nodes] == factor, nodes, -1)
             _stamp(pixels, chosen, 1 + len(graph.tails), OVERSAMPLING * self.radius * factor)
@@ -157,7 +167,7 @@ def _stamp(pixels: Indices, items: Indices, first: int, radius: float) -> None:
 
 def between(positions: Floats, values: Floats, viewport: Viewport) -> Floats:
     """The values on each pixel, from the bottom up: linear within triangles of nodes, and NaN far from any."""
-    is_known = np.isfinite(values)
+    is_known = np.isfinite(values + positions[:, 0])
     if is_known.sum() < 4:
         return np.full((1, 1), np.nan)
     corners = np.column_stack([positions, values])[is_known][_triangles(positions[is_known].tobytes())]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,9 @@ from ..runs.run import Run
 from ..runs.warm_start import moved_to
 from .palette import PARTITIONS, Theme, rgb
 
+OPEN_PIXELS = 5.0  # A feeder is drawn once its radius is this large.
+MOST_ZOOMS = 3  # that a level remembers
+
 
 @dataclass(frozen=True, eq=False)
 class Level:
@@ -26,6 +29,25 @@ class Level:
     node_of: Indices  # for each bus, its node on this level
     colour_of: Indices | None  # for each node, a place in the palette; None where all look alike
     is_tie: Mask
+    feeder_radius: Floats | None = None  # for each node, that of its feeder on the map. It is infinite in the host
+
+    def seen(self, per_pixel: float) -> Level:
+        """At this zoom. The nodes of a feeder that is too small to make out have no position."""
+        if self.feeder_radius is None:
+            return self
+        is_closed = self.feeder_radius < OPEN_PIXELS * per_pixel
+        if (count := int(is_closed.sum())) not in (seen := self._seen):
+            seen = vars(self)["_seen"] = dict(list(seen.items())[-MOST_ZOOMS:])
+            seen[count] = replace(self, positions=np.where(is_closed[:, None], np.nan, self.positions))
+        return seen[count]
+
+    @cached_property
+    def _seen(self) -> dict[int, Level]:
+        return {}
+
+    @cached_property
+    def lines(self) -> Floats:
+        return np.hstack([self.positions[self.graph.tails], self.positions[self.graph.heads]])
 
     @cached_property
     def members(self) -> Indices:
@@ -65,11 +87,22 @@ class Scene:
 
     @cached_property
     def outlines(self) -> Outlines:
-        return outline(self.graph, self.positions, self.hierarchy.partition_of)
+        """Feeders count only where they are a partition of their own."""
+        partition_of, host = self.hierarchy.partition_of, self.graph.host_nodes
+        nodes = np.union1d(host, np.flatnonzero(~np.isin(partition_of, partition_of[host])))
+        return outline(self.graph.subgraph(nodes), self.positions[nodes], partition_of[nodes])
 
     @cached_property
-    def lines(self) -> Floats:
-        return np.hstack([self.positions[self.graph.tails], self.positions[self.graph.heads]])
+    def feeder_radius(self) -> Floats | None:
+        """For each bus. The feeders at one bus count as equally large, so that they open together."""
+        if (feeder_of := self.graph.feeder_of) is None:
+            return None
+        feeder, group = np.unique(feeder_of, return_inverse=True)[1], np.asarray(self.graph.hangs_on)
+        squares = ((self.positions - group_positions(self.positions, feeder)[feeder]) ** 2).sum(axis=1)
+        mean = np.bincount(group, squares * (feeder_of > 0)) / np.bincount(group, feeder_of > 0).clip(min=1)
+        # A feeder of one bus has no extent, and is drawn as far from its bus as others are large.
+        apart = np.hypot(*(self.positions - self.positions[group]).T)
+        return np.where(feeder_of, np.where(mean[group] > 0, np.sqrt(2 * mean[group]), apart / 2), np.inf)
 
     @cached_property
     def bounds(self) -> tuple[float, float, float, float]:
@@ -103,22 +136,23 @@ class Scene:
 
     def _level(self, name: str) -> Level:
         hierarchy, graph = self.hierarchy, self.graph
-        each_bus = np.arange(graph.size)
+        each_bus, radius = np.arange(graph.size), self.feeder_radius
         if name == "fine":
-            return Level(name, graph, self.positions, each_bus, None, np.zeros(len(graph.tails), dtype=bool))
+            return Level(name, graph, self.positions, each_bus, None, np.zeros(len(graph.tails), dtype=bool), radius)
 
         colour_of = self.partition_colour[hierarchy.partition_of]
         if name == "subpartitioned":
             groups = hierarchy.subpartition_of
             colour_of = colour_indices(graph.merged(groups), len(PARTITIONS))[groups]
         if name in ("partitioned", "subpartitioned"):
-            return Level(name, graph, self.positions, each_bus, colour_of, hierarchy.is_tie)
+            return Level(name, graph, self.positions, each_bus, colour_of, hierarchy.is_tie, radius)
 
         node_of = hierarchy.coarse_maps[hierarchy.level_names.index(name) - LEVELS.index("coarse")]
         coarse, first = graph.merged(node_of), np.unique(node_of, return_index=True)[1]
         partition_of = hierarchy.partition_of[first]
         is_tie = partition_of[coarse.tails] != partition_of[coarse.heads]
-        return Level(name, coarse, group_positions(self.positions, node_of), node_of, colour_of[first], is_tie)
+        positions, radius = group_positions(self.positions, node_of), None if radius is None else radius[first]
+        return Level(name, coarse, positions, node_of, colour_of[first], is_tie, radius)
 
 
 def bus_radius(nodes_in_view: int, pixels: float) -> float:

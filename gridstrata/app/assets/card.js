@@ -27,10 +27,14 @@ export function render({ model, el }) {
   // A form is kept as it is while its bus is chosen, with whatever has been typed into it.
   let [forms, formsBus] = [new Map(), undefined];
   function form({ title, form: key, bus, fields }) {
-    if (!forms.has(key)) {
-      const inputs = fields.map(({ key: name, text }) => make("input", { name, type: "text", inputMode: "decimal", value: text }));
+    const choices = JSON.stringify(fields.flatMap((each) => each.options ?? []));
+    if (forms.get(key)?.choices !== choices) {
+      const inputs = fields.map(({ key: name, text, options }) => options
+        ? make("select", { name }, ...options.map(([value, textContent]) => make("option", { value, textContent })))
+        : make("input", { name, type: "text", inputMode: "decimal", value: text }));
       const labels = fields.map(({ label }, index) => make("label", {}, label, inputs[index]));
-      const element = make("details", {}, make("summary", { textContent: title }), ...labels);
+      const element = make("details", { choices, open: forms.get(key)?.open }, make("summary", { textContent: title }), ...labels);
+      if (choices !== "[]") element.ontoggle = () => model.send_msg({ awaits_file: element.open });
       const add = () => { element.open = false; model.send_msg({ key, value: [bus, ...inputs.map((each) => each.value)] }); };
       element.append(make("button", { name: key, textContent: "Add", title, onclick: add }));
       for (const input of inputs) input.onkeydown = (event) => { if (event.key === "Enter") add(); };
@@ -60,7 +64,10 @@ export function render({ model, el }) {
     if (now === drawn) return;
     subject = sections.map((section) => section.title).join();
     const bus = sections.find((section) => section.form)?.bus;
-    if (bus !== formsBus) [forms, formsBus] = [new Map(), bus];
+    if (bus !== formsBus) {
+      if (forms.get("feeders")?.open) model.send_msg({ awaits_file: false });
+      [forms, formsBus] = [new Map(), bus];
+    }
     card.hidden = sections.length === 0;
     // A field that is being typed in is left as it is.
     if (subject === before && active?.matches("input") && active.value !== active.defaultValue && !active.dataset.sent) return;

@@ -46,6 +46,8 @@ class StatusLine(JSComponent):
             terms = terms_of(hierarchy.network)
             nodes = counted(view.scene.graph.size, terms.node, terms.nodes)
             line = f"{hierarchy.network.name}: {nodes} in {counted(hierarchy.partitions, 'partition')}"
+            if (feeder_of := view.scene.graph.feeder_of) is not None:
+                line += f", with {counted(len(set(feeder_of.tolist())) - 1, 'feeder')}"
             self._say("ready", "Ready", line, "Press Run to watch the partitions agree at their coupling nodes.")
         else:
             difference = difference_words(view.run, view.baseline, view.unchanged)

@@ -19,6 +19,7 @@ from ...network.fields import Field
 from ...network.network import EDITS, Network
 from ...runs.many.outages import worst_first
 from ...runs.results.tables import results_of
+from ...sample_cases.catalogue import feeder_names
 from ...views.viewing import BY_OUTAGE, Selection
 from ..assets import asset
 from ..look import styled
@@ -27,6 +28,7 @@ from ..state.changes import (
     last_value,
     load_scale,
     with_addition,
+    with_feeders,
     with_field,
     with_load_scale,
     with_shown_field,
@@ -61,7 +63,7 @@ class Card(_Editing):
         state, self._placed_for = navigator.state, object()
         state.view.param.watch(self._show, ["selection", "scene", "revision", "snapshot"])
         state.view.timeline.param.watch(self._show, ["live", "follow", "step"])
-        state.param.watch(self._show, ["problem", "working"])
+        state.param.watch(self._show, ["problem", "working", "notice"])
 
     def clicked(self, choice: Selection | None) -> bool:
         """During a live run, a click on a partition silences it or brings it back. While the map shows
@@ -87,8 +89,12 @@ class Card(_Editing):
 
     def _handle_msg(self, data: Any) -> None:
         view = self._state.view
-        if "key" not in data:
+        if "awaits_file" in data:
+            self._navigator.awaits_feeder = bool(data["awaits_file"])
+        elif "key" not in data:
             view.selection = None
+        elif data["key"] == "feeders" and isinstance(data.get("value"), list):
+            self._change(with_feeders, typed=data["value"], loaded=self._state.workspace.loaded)
         elif data["key"] == "silence" and view.selection is not None:
             self._switch(view.selection)
         elif data["key"] == "partition" and view.selection is not None and view.scene is not None:
@@ -112,6 +118,7 @@ class Card(_Editing):
             sections = self._sections(network, BRANCH, _rows_of(network, selection))
         elif selection is not None and selection.kind in ("node", "nodes") and selection.has_card:
             sections = self._of_nodes(selection)
+        self._navigator.awaits_feeder &= any(each.get("form") == "feeders" for each in sections)
         explained = self._state.view.explanation()
         why = explained and {"words": explained.words, "terms": list(explained.terms.items())}
         # With the problem in it, a value that was refused is put back.
@@ -137,7 +144,19 @@ class Card(_Editing):
             *self._sections(network, GENERATOR, rows),
             *_cap(network, rows),
             *_additions(hierarchy.network, node),
+            *self._feeders(network, node),
         ]
+
+    def _feeders(self, network: Network, node: int) -> list[dict[str, Any]]:
+        """The newest upload comes first."""
+        if network.case.side("bus_feeder")[network.buses.row[node], 0]:
+            return []
+        loaded, shown = self._state.workspace.loaded, self._navigator.value.case
+        cases = [(key, each.label) for key, each in reversed(loaded.items()) if key != shown]
+        cases += [(name, name) for name in feeder_names()]
+        case = {"key": "feeders.case", "label": "Case, or drop a file", "options": cases}
+        fields = [case, _field("feeders.count", "How many", "", 4)]
+        return [{"title": "Add feeders", "form": "feeders", "bus": int(network.buses.number[node]), "fields": fields}]
 
     def _sections(self, network: Network, element: Element, rows: Indices) -> list[dict[str, Any]]:
         """For each row, the columns of the element's table that its `with_` method can change."""

@@ -87,7 +87,7 @@ class MapView(pn.viewable.Viewer):
         elif scene is not None and self._picture is not None:
             self._draw(self._picture.viewport)
             if "selection" in names and chosen is not None and chosen.look_closer:
-                level = self._picture.level
+                level = scene.level(self._picture.level.name)
                 zoom = max((level.graph.size / NODES_WHEN_CLOSE) ** 0.5, 1)
                 self._look_at(scene, *level.positions[level.node_of[chosen.node]], zoom)
         has_tiles = self.view.tiles and scene is not None and scene.layout.is_geographic

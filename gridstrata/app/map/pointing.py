@@ -11,7 +11,7 @@ import numpy as np
 from ...network.arrays import Floats, Indices, Mask
 from ...network.columns import Gen
 from ...network.elements.branch import branch_ends
-from ...network.errors import amount
+from ...network.errors import amount, counted
 from ...network.network import Network
 from ...runs.results.tables import coupling_table
 from ...views.map.marks import Marks, switched_off
@@ -23,7 +23,7 @@ LABEL_REACH = 13.0
 
 
 def nearest(points: Floats, place: Floats, reach: float) -> int | None:
-    distances = np.hypot(*(points - place).T)
+    distances = np.nan_to_num(np.hypot(*(points - place).T), nan=np.inf)  # A closed feeder has no positions.
     return int(distances.argmin()) if len(points) and distances.min() <= reach else None
 
 
@@ -117,6 +117,11 @@ def node_lines(view: Viewing, node: int) -> list[str]:
     lines.append(
         f"{'coupling node' if is_coupling else 'inner ' + terms.node} of partition {hierarchy.partition_of[node] + 1}"
     )
+    if graph.feeder_of is not None and graph.hangs_on is not None:
+        if graph.feeder_of[node]:
+            lines[-1] = f"in feeder {graph.feeder_of[node]}, at bus {graph.ids[graph.hangs_on[node]]}"
+        elif count := len(np.unique(graph.feeder_of[graph.hangs_on == node])) - 1:
+            lines[-1] += f", with {counted(count, 'feeder')}"
     if is_coupling and view.frame is not None:
         lines.append(f"mismatch {view.mismatch[place]:.2e} {terms.mismatch_unit}")
     return lines + _values(view, node, on_edges=False)

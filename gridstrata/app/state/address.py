@@ -11,7 +11,7 @@ from ...network.changes import Change
 from ...network.errors import InputError
 from ...network.fields import Field
 from ...views.scene import Scene
-from .changes import MOST_CHANGES, changes_from, changes_text
+from .changes import MOST_CHANGES, changes_from, changes_text, with_source
 from .scenes import GIVEN
 from .settings import Settings, Split
 from .workspace import Workspace
@@ -32,7 +32,7 @@ def read_query(query: Mapping[str, str], usual_case: str, workspace: Workspace) 
     """The value, its scene, and why each part that was left out was. This is slow, and changes nothing."""
     changes, problems = changes_from(query.get("changes", ""))
     steps: list[Step] = [partial(_with_split, key, query[key]) for key in ("by", *SPLIT_KEYS) if query.get(key)]
-    steps += [partial(_with_change, change) for change in changes[: MOST_CHANGES + 1]]
+    steps += [partial(_with_change, with_source(change, workspace.loaded)) for change in changes[: MOST_CHANGES + 1]]
     scenes: dict[Settings, Scene] = {}
 
     def build(value: Settings) -> None:

@@ -2,13 +2,14 @@
 
 In an address a change is a key and its numbers: `branch.8.in_service:0` for a field of an element, `day.gentle:1` for a
 curve of load, and otherwise an edit's name with that edit's numbers, as in `load:1.1` or `new_storage:11/50/200`.
-A range has two numbers, as in `branch.11.ratio:0.9/1.1`.
+A range has two numbers, as in `branch.11.ratio:0.9/1.1`. Feeders have their case in the key: `feeders.feeder:7/4`.
 """
 
+import dataclasses
 import math
 import re
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from ...network.day import CURVES
 from ...network.errors import InputError
 from ...network.fields import check_choice
 from ...network.network import EDITS, ELEMENTS, Network
+from ...sample_cases.catalogue import is_listed, load_listed
 
 MOST_CHANGES = 200
 SHORTAGE_PRICE = 1000.0  # in $/MWh
@@ -28,8 +30,30 @@ EXAMPLE = "A change looks like branch.8.in_service:0 or load:1.1"
 Changes = tuple[Change, ...]
 
 
+@dataclass(frozen=True)
+class Source:
+    """A feeder's case: one of the catalogue's, or else one that this tab has loaded. It never names a file."""
+
+    key: str
+    loaded: System | None = dataclasses.field(default=None, compare=False)
+
+    def system(self) -> System:
+        if self.loaded is None and not is_listed(self.key):
+            raise InputError(f"The feeder {self.key[:60]!r} is neither in the catalogue nor one of this tab's uploads.")
+        return self.loaded or load_listed(self.key)
+
+
+def with_source(change: Change, loaded: Mapping[str, Any]) -> Change:
+    """With what the tab has loaded under its feeder's key, if anything."""
+    if change.edit != "feeders" or (key := change.get("feeder").key) not in loaded:
+        return change
+    return Change.of("feeders", **dict(change.values) | {"feeder": Source(key, loaded[key].system)})
+
+
 def change_from(key: str, numbers: Sequence[float]) -> Change:
     name, *parts = key.split(".")
+    if name == "feeders" and len(parts) == 1 and len(numbers) == 2:
+        return Change.of("feeders", feeder=Source(parts[0].replace("-", ":")), at=numbers[0], count=numbers[1])
     # Stored links have the key `scale` for a factor on the load that is not their first change.
     edit = EDITS.get("load" if name == "scale" else name)
     if name == "day" and len(parts) == 1:
@@ -46,6 +70,8 @@ def change_from(key: str, numbers: Sequence[float]) -> Change:
 
 
 def key_of(change: Change) -> str:
+    if change.edit == "feeders":
+        return f"feeders.{change.get('feeder').key.replace(':', '-')}"
     if change.edit in ELEMENTS:
         return f"{change.edit}.{change.values[0][1]}.{change.values[1][0]}"
     return f"day.{change.get('curve').replace(' ', '_')}" if change.edit == "day" else change.edit
@@ -54,7 +80,7 @@ def key_of(change: Change) -> str:
 def changes_text(changes: Changes) -> str:
     def numbers(change: Change) -> list[float]:
         values = [1] if change.edit == "day" else [value for _, value in change.values]
-        return np.ravel(values[1:]).tolist() if change.edit in ELEMENTS else values
+        return np.ravel(values[1:]).tolist() if change.edit in (*ELEMENTS, "feeders") else values
 
     return ",".join(
         f"{key_of(each)}:{'/'.join(repr(float(n)).removesuffix('.0') for n in numbers(each))}" for each in changes
@@ -68,7 +94,7 @@ def changes_from(text: str) -> tuple[Changes, list[str]]:
         key, _, value = part.partition(":")
         try:
             change = change_from(key, list(map(float, value.split("/") if value else ())))
-            found[place if change.edit == "load" or key.startswith("new_") else key] = change
+            found[place if change.edit in ("load", "feeders") or key.startswith("new_") else key] = change
         except ValueError as error:
             problems.append(str(error) if isinstance(error, InputError) else f"{EXAMPLE}, not {part[:60]!r}.")
     return tuple(found.values()), problems
@@ -80,7 +106,8 @@ def applied(system: System, changes: Changes) -> Network:
     if len(changes) > MOST_CHANGES:
         raise InputError(f"The app holds at most {MOST_CHANGES} changes.")
     for each in changes:
-        system = system.with_change(each)
+        given = {name: value.system() if isinstance(value, Source) else value for name, value in each.values}
+        system = system.with_change(Change.of(each.edit, **given))
     return system
 
 
@@ -164,6 +191,12 @@ def with_addition(unchanged: Network, changes: Changes, key: str, typed: list[An
     if key == "new_branch" and change.get("to_bus") not in applied(unchanged, changes).case.bus[:, Bus.BUS_I]:
         changes = (*changes, Change.of("new_bus", bus=change.get("to_bus")))
     return (*changes, change)
+
+
+def with_feeders(unchanged: Network, changes: Changes, typed: list[Any], loaded: Mapping[str, Any]) -> Changes:
+    bus, key, count = (*typed, "", "", "")[:3]
+    change = Change.of("feeders", feeder=Source(str(key)), at=typed_number(bus), count=typed_number(count))
+    return (*changes, with_source(change, loaded))
 
 
 def load_scale(unchanged: Network, changes: Changes) -> float:

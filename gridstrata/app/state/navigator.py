@@ -30,6 +30,7 @@ class Navigator:
         self.usual_case = default_case()  # for an address that names none
         self.newest_request = object()  # whatever is asked for next replaces it
         self.own: Workspace | None = None  # the visitor's, while the tour's is in use
+        self.awaits_feeder = False  # whether a card's form for feeders is open, so that a dropped case is one
 
     @property
     def value(self) -> Settings:

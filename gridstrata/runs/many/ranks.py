@@ -1,4 +1,4 @@
-"""Under the user's own launcher, each of many runs is made on one of its ranks. Only the first reads or writes a file."""
+"""Under the user's own launcher, each of many runs is made on one rank. Only the first reads or writes a file."""
 
 import pickle
 import signal
@@ -23,8 +23,8 @@ from .workers import StoppedError, Workers
 
 
 class Ranks:
-    def __init__(self, others: Executor, count: int) -> None:
-        """The first rank, which is this one, works too."""
+    def __init__(self, others: Any, count: int) -> None:
+        """`others` is the executor of the other ranks. The first, which is this one, works too."""
         self.count, self._own, self._idle = count, ThreadPoolExecutor(1), SimpleQueue[Executor]()
         self._futures: set[Future[bytes]] = set()
         for executor in (*[others] * (count - 1), self._own):

@@ -16,7 +16,7 @@ from ..viewing import AFTER_OUTAGE, BY_PARTITION, Viewing
 
 ERRORS = ("imbalance", "slack")
 CENTRES = {"voltage": 1.0}
-LINE_ALPHA, TIE_ALPHA, DIMMED = 175, 165, 0.16
+LINE_ALPHA, TIE_ALPHA, DIMMED, TRANSFORMER_SHARE = 175, 165, 0.16, 0.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +100,10 @@ def level_colours(view: Viewing, level: Level, shown: Colouring | None) -> tuple
         colours, alpha = (edges, edge_alpha) if shown.layer.on_edges else (nodes, node_alpha)
         colours[known], alpha[known] = shown.colours(values[known]), 255
         colours[np.isinf(values)], alpha[np.isinf(values)] = rgb([view.theme.limit]), 255
+
+    if (radius := level.feeder_radius) is not None:
+        # The many transformers at a bus would hide its feeders.
+        edge_alpha[np.isinf(radius[graph.tails]) != np.isinf(radius[graph.heads])] *= TRANSFORMER_SHARE
 
     if view.silent and view.scene is not None:
         silent = np.bincount(level.node_of, np.isin(view.scene.hierarchy.partition_of, view.silent)) > 0

@@ -22,7 +22,7 @@ from ...runs.results.steps import PowerResults, on_edges
 from ...runs.results.tables import results_of
 from ..palette import ALARM, BATTERY
 from ..raster import Viewport
-from ..scene import Level, Scene
+from ..scene import OPEN_PIXELS, Level, Scene
 from ..viewing import AFTER_OUTAGE, BY_OUTAGE, Viewing
 from .colouring import ERRORS, Colouring
 
@@ -59,6 +59,7 @@ LOOKS = {
     "changed_buses": Look("Changed", "accent", 30, 0.25, "circle"),
     "outage_buses": Look("Outage found by screening", ALARM, 30, 0.25, "circle"),
     "named_buses": Look("Moves this price", "limit", 30, 0.3, "circle"),
+    "feeders": Look("Feeders", "faint", 0, 0, "circle", 1),
     "generators": Look("Generators", "ink", 0, 0.9, "square", 1.3),
     "loads": Look("Loads", "ink", 0, 0.6, "inverted_triangle"),
     "batteries": Look("Battery", BATTERY, 13, 1, "plus"),
@@ -77,6 +78,22 @@ class Marks(NamedTuple):
     sizes: Any = None  # where they are not those of the look
     more: str = ""  # words for the legend
     nodes: Any = None  # to which each belongs, if a click on it is one on its node
+
+
+def placed(marks: Marks) -> Marks:
+    """Without those in feeders that are closed. Marks with sizes of their own are of what is in view."""
+    return marks._replace(places=marks.places[np.isfinite(marks.places).all(axis=1)]) if marks.sizes is None else marks
+
+
+def closed_feeders(scene: Scene, viewport: Viewport) -> Iterator[Marks]:
+    """A ring around each bus whose feeders are too small to make out. The bus's disc shows their mismatch."""
+    if scene.feeder_radius is None:
+        return
+    nodes = np.flatnonzero(scene.feeder_radius < OPEN_PIXELS * viewport.per_pixel)
+    bus, reach = np.asarray(scene.graph.hangs_on)[nodes], np.zeros(scene.graph.size)
+    np.maximum.at(reach, bus, np.hypot(*(scene.positions[nodes] - scene.positions[bus]).T))
+    own = np.flatnonzero((reach > 0) & viewport.holds(scene.positions))
+    yield Marks("feeders", scene.positions[own], (2 * reach[own] / viewport.per_pixel).clip(min=6), ": zoom in to open")
 
 
 def switched_off(network: Network) -> Indices:
@@ -104,7 +121,9 @@ def network_marks(network: Network, positions: Floats, viewport: Viewport, when:
     yield Marks("batteries", positions[network.batteries.bus] + 12 * viewport.per_pixel)
 
     dashes = [np.zeros((0, 4))]
-    for tail, head in positions[switched_off(network)]:
+    ends, feeder_of = switched_off(network), network.case.side("bus_feeder")[network.buses.row, 0]
+    # Of the many feeders' open switches, only those in view are drawn.
+    for tail, head in positions[ends[(inside | (feeder_of == 0))[ends].all(axis=1)]]:
         count = min(int(np.hypot(*(head - tail)) / viewport.per_pixel / DASH) + 1, 200)
         dashes.append(np.linspace(tail, head, 2 * count).reshape(-1, 4))
     yield Marks("switched_off", np.concatenate(dashes))
@@ -112,11 +131,15 @@ def network_marks(network: Network, positions: Floats, viewport: Viewport, when:
     edited = [
         (name, int(each.get(name))) for each in network.history for name in ELEMENTS if each.get(name) is not None
     ]
-    edited += [("branch", len(network.case.branch) - each) for each in range(network.case.added[2])]
+    added = np.arange(len(network.case.branch) - network.case.added[2], len(network.case.branch))
+    of_feeders = (feeder_of[branch_ends(network)[added]] > 0).any(axis=1)
+    edited += [("branch", row + 1) for row in added[~of_feeders].tolist()]
     yield from _around("changed", network, positions, edited)
 
 
 def _around(kind: str, network: Network, positions: Floats, elements: list[tuple[str, int]]) -> Iterator[Marks]:
+    if not elements:
+        return
     lines = branch_ends(network)[[number - 1 for element, number in elements if element == "branch"]]
     buses = [number for element, number in elements if element == "bus"]
     buses += [network.case.gen[number - 1, Gen.GEN_BUS] for element, number in elements if element == "generator"]
@@ -131,7 +154,7 @@ def step_marks(view: Viewing, level: Level, viewport: Viewport) -> Iterator[Mark
     yield from _faults(view, scene, frame) if len(frame.faults) and level.name != "fine" else ()
     if level.graph is not scene.graph:
         return
-    lines, in_view = scene.lines, viewport.holds(scene.positions).sum()
+    lines, in_view = level.lines, viewport.holds(level.positions).sum()
     if view.terms.flow and frame.step > 0:
         flow = view.layers()[view.terms.flow]
         sizes, widest = np.abs(np.nan_to_num(flow.values)), np.clip(viewport.width / 8 / max(in_view, 1) ** 0.5, 3, 10)
@@ -140,7 +163,7 @@ def step_marks(view: Viewing, level: Level, viewport: Viewport) -> Iterator[Mark
     if network is None or level.name == "subpartitioned":
         return
     if view.colour_by == AFTER_OUTAGE and (after := view.flows_after()) is not None:
-        yield from _after_outage(after, scene, viewport, in_view <= CLOSE_NODES)
+        yield from _after_outage(after, level, viewport, in_view <= CLOSE_NODES)
         return
     yield from _around("outage", network, scene.positions, list(stated_outages(view)))
     if (explained := view.explanation()) is not None:
@@ -181,16 +204,16 @@ def outage_places(network: Network, positions: Floats, outages: Iterable[Outage]
     return positions[np.array(nodes, dtype=int).reshape(-1, 2)].mean(axis=1)
 
 
-def _after_outage(after: FlowsAfter, scene: Scene, viewport: Viewport, is_close: bool) -> Iterator[Marks]:
+def _after_outage(after: FlowsAfter, level: Level, viewport: Viewport, is_close: bool) -> Iterator[Marks]:
     secure, network = after.secure, after.secure.network
-    yield Marks("lost_element", outage_places(network, scene.positions, [secure.outage]))
-    yield Marks("at_limit", scene.lines[on_edges(network, secure.loading()) >= FULL_LOADING])
+    yield Marks("lost_element", outage_places(network, level.positions, [secure.outage]))
+    yield Marks("at_limit", level.lines[on_edges(network, secure.loading()) >= FULL_LOADING])
     if after.plain_loading is not None:
-        yield Marks("plain_overload", scene.lines[on_edges(network, after.plain_loading) > OVERLOADED])
+        yield Marks("plain_overload", level.lines[on_edges(network, after.plain_loading) > OVERLOADED])
     is_short = secure.base * np.abs(secure.slack) > secure.setup.scales.tolerances.shortage
-    yield Marks("slack", scene.positions[is_short][:MOST_SLACK_MARKS], more="Short")
+    yield Marks("slack", level.positions[is_short][:MOST_SLACK_MARKS], more="Short")
     if is_close:
-        yield Marks("arrows", _arrows(scene.lines, secure.edge_flows(), viewport))
+        yield Marks("arrows", _arrows(level.lines, secure.edge_flows(), viewport))
 
 
 def _arrows(lines: Floats, flow: Floats, viewport: Viewport) -> Floats:

@@ -11,7 +11,17 @@ from ..palette import PARTITIONS, SILENT, Bar, as_hex, diameters, ramp
 from ..raster import Viewport, between, shared_raster
 from ..viewing import BY_OUTAGE, BY_PARTITION, Viewing
 from .colouring import colouring, is_handing_down, level_colours, on_level
-from .marks import LOOKS, Marks, network_marks, outage_places, pointers, stated_outages, step_marks
+from .marks import (
+    LOOKS,
+    Marks,
+    closed_feeders,
+    network_marks,
+    outage_places,
+    placed,
+    pointers,
+    stated_outages,
+    step_marks,
+)
 
 Columns = dict[str, Any]
 MOST_LABELS, MOST_NUMBERS, MOST_DOTS = 60, 40, 2500
@@ -56,7 +66,8 @@ class Picture:
         """Only a live map shows a coarse start being handed down."""
         assert view.scene is not None
         self.view, self.scene, self.theme, self.viewport = view, view.scene, view.theme, viewport
-        self.level = view.scene.level(level if level in view.scene.hierarchy.level_names else "partitioned")
+        name = level if level in view.scene.hierarchy.level_names else "partitioned"
+        self.level = view.scene.level(name).seen(viewport.per_pixel)
         self.raster, self.is_fine, self.silent = shared_raster(self.level, viewport), level == "fine", view.silent
         self.shown = colouring(view) if is_live or view.colour_by != BY_PARTITION else None
         self.has_contour, self.subject = view.has_contour and self.shown is not None, view.network
@@ -66,12 +77,13 @@ class Picture:
     @cached_property
     def network_marks(self) -> list[Marks]:
         if self.subject is None or self.level.name not in ("fine", "partitioned"):
-            return []
-        return list(network_marks(self.subject, self.scene.positions, self.viewport, self.view.when))
+            return list(closed_feeders(self.scene, self.viewport))
+        own = network_marks(self.subject, self.level.positions, self.viewport, self.view.when)
+        return [*closed_feeders(self.scene, self.viewport), *map(placed, own)]
 
     @cached_property
     def marks(self) -> list[Marks]:
-        every = [*self.network_marks, *step_marks(self.view, self.level, self.viewport)]
+        every = [*self.network_marks, *map(placed, step_marks(self.view, self.level, self.viewport))]
         every += pointers(self.view, self.scene.positions, self.shown)
         return sorted((each for each in every if len(each.places)), key=lambda each: list(LOOKS).index(each.kind))
 
@@ -169,7 +181,7 @@ class Picture:
             if not self.is_fine:
                 name = " ".join(words)[:28] + (" silent" if k in self.silent else "")
                 yield *scene.outlines.label_positions[k], name, theme.ink, theme.page, colour, 0.85
-        nodes = np.flatnonzero(self.viewport.holds(scene.positions))
+        nodes = np.flatnonzero(self.viewport.holds(self.level.positions))
         for node in nodes.tolist() if len(nodes) <= MOST_NUMBERS and self.level.graph is scene.graph else ():
             (x, y), name = scene.positions[node], str(scene.graph.ids[node])[:20]
             gap = self.diameters(np.ones(1))[0] / 2 + 3 if node in hierarchy.coupling and not self.is_fine else 12
@@ -183,9 +195,11 @@ class Picture:
         if not is_due or shown is None or frame is None or shown.layer.on_edges:
             return NO_DOTS
         coarse = scene.level(scene.hierarchy.level_names[2 + frame.level])
-        nodes = np.arange(scene.graph.size)[:: 1 + scene.graph.size // MOST_DOTS]
+        nodes = np.flatnonzero(np.isfinite(self.level.positions[:, 0]))
+        nodes = nodes[:: 1 + len(nodes) // MOST_DOTS]
         places = np.hstack([scene.positions[nodes], coarse.positions[coarse.node_of[nodes]]]).T.copy()
-        looks = np.full(len(nodes), 2.4 * self.raster.radius + 1), as_hex(shown.colours(shown.layer.values[nodes]))
+        radii = np.where(self.raster.in_feeder[nodes], self.raster.feeder_radius, self.raster.radius)
+        looks = 2.4 * radii + 1, as_hex(shown.colours(shown.layer.values[nodes]))
         return dict(zip(NO_DOTS, (*places, *looks), strict=True))
 
     def legend(self) -> Legend:
