@@ -32,6 +32,7 @@ nav:
   - flow.md
   - why.md
   - outages.md
+  - feeders.md
   - formulations.md
   - day.md
   - schemes.md

@@ -136,3 +136,10 @@ def test_a_kept_record_with_outages_opens_whole(tmp_path):
     assert run.summary()["security_cost"] == pytest.approx(19_462.122 - 17_551.891, rel=1e-5)
     assert run.table("outages").query("binds")["number"].tolist() == [3]
     assert run.table("branches", outage="branch 3").loc[6, "loading_percent"] == pytest.approx(100, abs=0.01)
+
+
+def test_a_kept_record_with_feeders_opens_whole(tmp_path):
+    run = opened(tmp_path, (KEPT / "format-4-feeders.run").read_bytes())
+    assert validated(run).holds() and validated(run).cost == pytest.approx(run.objective)
+    assert run.table("feeders")["bus"].tolist() == [2, 2, 4] and run.record.kept_steps == [0, 4, 8, run.steps]
+    assert abs(run.explain_price(20)["remainder"]) < 0.01 and run.hierarchy.agents == 2 + 3

@@ -176,7 +176,9 @@ class Network(Grid, HasBuses, HasBranches, HasGenerators, HasBatteries, HasBids,
         case, remarks = with_copies(self, own, rows, Transformer(reactance_pu, rating_mva, ratio))
         buses, last = dict.fromkeys(case.bus[rows, Bus.BUS_I].astype(int).tolist()), case.bus[-1, Bus.BUS_I]
         where = named_buses(list(buses)) if len(buses) <= 3 else counted(len(buses), "bus")
-        words = f"{counted(len(rows), 'feeder')} like {own.name} {'are' if len(rows) > 1 else 'is'} added at {where}."
+        words = (
+            f"{counted(len(rows), 'copy', 'copies')} of {own.name} {'hang' if len(rows) > 1 else 'hangs'} on {where}."
+        )
         numbers = f"The new buses are {case.bus[len(self.case.bus), Bus.BUS_I]:.0f} to {last:.0f}."
         return replace(self._changed(case, words, numbers, *remarks), sources=(*self.sources, *own.sources))
 

@@ -25,7 +25,7 @@ TILES = "https://tile.openstreetmap.org/{Z}/{X}/{Y}.png"  # the one host that it
 FIRST_SIZE = (760, 680)
 STILL, MOVING = ("outlines", "labels"), ("lines", "coupling", "symbols")
 NO_HOVER: dict[str, Any] = {name: [] for name in ("x", "y", "text", "anchor", "x_offset", "y_offset")}
-NODES_WHEN_CLOSE = 150
+NODES_WHEN_CLOSE, FEEDERS_ACROSS = 150, 5
 SMALL_BUTTON = """.bk-btn.bk-btn-default, .bk-btn.bk-btn-default:hover {
   padding: 1px 6px; font-size: 11px; border-color: var(--gs-border, silver);
   color: var(--gs-ink, black); background: var(--gs-page, white);
@@ -89,6 +89,11 @@ class MapView(pn.viewable.Viewer):
             if "selection" in names and chosen is not None and chosen.look_closer:
                 level = scene.level(self._picture.level.name)
                 zoom = max((level.graph.size / NODES_WHEN_CLOSE) ** 0.5, 1)
+                if scene.feeder_radius is not None:
+                    zoom = max(
+                        zoom,
+                        np.ptp(scene.positions, axis=0).max() / scene.feeder_radius[chosen.node] / FEEDERS_ACROSS / 2,
+                    )
                 self._look_at(scene, *level.positions[level.node_of[chosen.node]], zoom)
         has_tiles = self.view.tiles and scene is not None and scene.layout.is_geographic
         if self.pane.object is None or has_tiles != self._has_tiles:

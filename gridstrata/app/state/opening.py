@@ -154,7 +154,7 @@ async def open_files(navigator: Navigator, files: dict[str, bytes], request: obj
         values.append(replace(value, case=loaded.key))
     is_wanted = request is navigator.newest_request
     if navigator.awaits_feeder and received.networks and not received.runs:
-        notes, values = [*notes, f"{cases[-1][0].label} can now be added as a feeder."], []
+        notes, values = [*notes, f"The case “{cases[-1][0].label}” can now be added as a feeder."], []
     if waiting := [workspace.loaded[each.case].label for each in values[: -1 if is_wanted else None]]:
         notes.append(f"Also loaded: {listed(waiting, 12)}. Choose from them under Case.")
     if values and is_wanted:

@@ -28,7 +28,7 @@ from .colouring import ERRORS, Colouring
 
 CLOSE_NODES = 700  # with more in view there are no flows, and limits are shown at the last step only
 MOST_GENERATORS, MOST_LOADS, MOST_ARROWS, MOST_SLACK_MARKS = 40, 60, 120, 300
-PIXELS_A_LOAD = 1500
+PIXELS_A_LOAD, LEAST_RING = 1500, 13
 SHORTEST_ARROW_LINE, DASH = 26, 7  # pixels
 FULL_LOADING = 99.5  # in % of the rating. An interior-point solution keeps a small distance from its limits
 
@@ -93,7 +93,9 @@ def closed_feeders(scene: Scene, viewport: Viewport) -> Iterator[Marks]:
     bus, reach = np.asarray(scene.graph.hangs_on)[nodes], np.zeros(scene.graph.size)
     np.maximum.at(reach, bus, np.hypot(*(scene.positions[nodes] - scene.positions[bus]).T))
     own = np.flatnonzero((reach > 0) & viewport.holds(scene.positions))
-    yield Marks("feeders", scene.positions[own], (2 * reach[own] / viewport.per_pixel).clip(min=6), ": zoom in to open")
+    yield Marks(
+        "feeders", scene.positions[own], (2 * reach[own] / viewport.per_pixel).clip(min=LEAST_RING), ": zoom in to open"
+    )
 
 
 def switched_off(network: Network) -> Indices:

@@ -26,6 +26,7 @@ from .marks import (
 Columns = dict[str, Any]
 MOST_LABELS, MOST_NUMBERS, MOST_DOTS = 60, 40, 2500
 LETTER = (7.5, 15)  # its width and height in pixels
+ROOM_FOR_MARKS = 6  # A feeder gets its marks at this many times the size at which it opens.
 BANDS = 12  # of a contour
 
 # From the bottom up.
@@ -78,7 +79,8 @@ class Picture:
     def network_marks(self) -> list[Marks]:
         if self.subject is None or self.level.name not in ("fine", "partitioned"):
             return list(closed_feeders(self.scene, self.viewport))
-        own = network_marks(self.subject, self.level.positions, self.viewport, self.view.when)
+        roomy = self.scene.level(self.level.name).seen(ROOM_FOR_MARKS * self.viewport.per_pixel)
+        own = network_marks(self.subject, roomy.positions, self.viewport, self.view.when)
         return [*closed_feeders(self.scene, self.viewport), *map(placed, own)]
 
     @cached_property
