@@ -17,6 +17,7 @@ import gridstrata as gs
 from gridstrata.engine.process.mpi import cores
 from gridstrata.network.columns import Branch, Bus, Gen
 from gridstrata.network.network import build_network
+from gridstrata.runs.control import ENGINES
 
 # As in an installed package. A checkout under PYTHONDONTWRITEBYTECODE would be compiled at each engine's start.
 compileall.compile_dir(gs.__path__[0], quiet=1)
@@ -126,9 +127,42 @@ def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tupl
 
 
 def peak_megabytes() -> float:
-    """The sum over the ranks of the last run, as Linux has kept it."""
-    reports = [Path(f"/proc/{each.pid}/status").read_text() for each in psutil.Process().children(recursive=True)]
-    return sum(int(report.partition("VmHWM:")[2].split()[0]) for report in reports) / 1024
+    """The sum over the ranks of the last run."""
+    return sum(rank_megabytes())
+
+
+def rank_megabytes() -> list[float]:
+    """The peak of each, as Linux has kept it."""
+    ranks = [each for each in psutil.Process().children(recursive=True) if "PMI_RANK" in each.environ()]
+    ranks.sort(key=lambda each: int(each.environ()["PMI_RANK"]))
+    reports = [Path(f"/proc/{each.pid}/status").read_text() for each in ranks]
+    return [int(report.partition("VmHWM:")[2].split()[0]) / 1024 for report in reports]
+
+
+def solved(subject: object, scheme: str = "newton", **options: object) -> tuple[gs.Run, float]:
+    run, seconds = timed(gs.solve, subject, scheme, progress=False, **options)
+    print(run, f"{seconds:.1f} s", flush=True)
+    return run, seconds
+
+
+def on_a_new_engine(subject: object, scheme: str = "newton", **options: object) -> tuple[gs.Run, float, float]:
+    """With its seconds, and the MB of the ranks' peaks and of this process's growth."""
+    ENGINES.end()
+    before = psutil.Process().memory_info().rss
+    run, seconds = solved(subject, scheme, **options)
+    return run, seconds, peak_megabytes() + max(psutil.Process().memory_info().rss - before, 0) / 2**20
+
+
+def within(patience: float, subject: object, scheme: str, **options: Any) -> tuple[gs.Run, float]:
+    """The run is stopped after that many seconds."""
+    began = time.perf_counter()
+    run = gs.start(subject, scheme, **options)
+    while run.status == "running" and time.perf_counter() - began < patience:
+        time.sleep(0.05)
+    seconds = time.perf_counter() - began
+    run.stop()
+    print(run, f"{seconds:.1f} s", flush=True)
+    return run, seconds
 
 
 def study(cases: Any, **settings: Any) -> pd.DataFrame:

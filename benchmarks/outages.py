@@ -4,19 +4,16 @@ python benchmarks/outages.py [--parts race growth dc_race large]
 """
 
 import logging
-import time
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import psutil
 from formulations import in_pypsa
-from harness import peak_megabytes, report_parts, timed
+from harness import on_a_new_engine, report_parts, solved, timed, within
 
 import gridstrata as gs
 from gridstrata.network.columns import Branch
 from gridstrata.network.network import build_network
-from gridstrata.runs.control import ENGINES
 
 POLICY = {"response": 0.1, "emergency": 1.3, "shortage_price": 1000}
 RACE = {"case118_ieee": 100, "case162_ieee_dtc": 50, "case200_activ": 100, "case300_ieee": 50, "case500_goc": 50}
@@ -31,12 +28,6 @@ def with_some_outages(name: str, count: int, **policy: float) -> gs.Network:
     return gs.load(name).with_outages([every[place * len(every) // count].number for place in range(count)], **policy)
 
 
-def solved(subject: object, scheme: str = "newton", **options: object) -> tuple[gs.Run, float]:
-    run, seconds = timed(gs.solve, subject, scheme, progress=False, **options)
-    print(run, f"{seconds:.1f} s", flush=True)
-    return run, seconds
-
-
 def with_mean(rows: list[dict[str, object]]) -> pd.DataFrame:
     table = pd.DataFrame(rows)
     return pd.concat([table, np.exp(np.log(table.filter(like="÷")).mean()).to_frame().T.assign(case="geometric mean")])
@@ -49,13 +40,8 @@ def race() -> pd.DataFrame:
         gs.solve("teaching", "newton", ranks=2, progress=False)
         (run, two), (screened, quick) = solved(hierarchy, ranks=2, screen=False), solved(hierarchy, ranks=2)
         gs.solve("teaching", "central", ranks=1, progress=False)
-        one, began = solved(hierarchy, ranks=1, screen=False)[1], time.perf_counter()
-        central = gs.start(hierarchy, "central", screen=False)
-        while central.status == "running" and time.perf_counter() - began < PATIENCE:
-            time.sleep(0.05)
-        whole = time.perf_counter() - began
-        central.stop()
-        print(central, f"{whole:.1f} s", flush=True)
+        one = solved(hierarchy, ranks=1, screen=False)[1]
+        central, whole = within(PATIENCE, hierarchy, "central", screen=False)
         known = central.objective if central.status == "solved" else run.objective
         row = {"case": name, "outages": count, "statuses": f"{central.status}, {run.status}, {screened.status}"}
         row |= {"gap": max(abs(each.objective / known - 1) for each in (run, screened)), "steps": run.steps}
@@ -66,20 +52,17 @@ def race() -> pd.DataFrame:
     return with_mean(rows)
 
 
-def on_a_new_engine(network: gs.Network, scheme: str = "newton", **options: object) -> dict[str, object]:
-    """Memory is the sum of the peaks of the ranks, and this process's growth with the record."""
-    ENGINES.end()
-    before = psutil.Process().memory_info().rss
-    run, seconds = solved(network, scheme, **options)
-    own, facts = max(psutil.Process().memory_info().rss - before, 0) / 2**20, run.unvalidated_summary()
+def measured(network: gs.Network, scheme: str = "newton", **options: object) -> dict[str, object]:
+    run, seconds, megabytes = on_a_new_engine(network, scheme, **options)
+    facts = run.unvalidated_summary()
     row = {key: facts[key] for key in ("status", "objective", "outages", "stated_outages", "short_outages")}
-    return {"case": network.name, **row, "steps": run.steps, "seconds": seconds, "MB": peak_megabytes() + own}
+    return {"case": network.name, **row, "steps": run.steps, "seconds": seconds, "MB": megabytes}
 
 
 def growth() -> pd.DataFrame:
     rows = []
     for name, count in (("case118_ieee", 17), ("case200_activ", 17), ("case500_goc", 20)):
-        few, many = (on_a_new_engine(with_some_outages(name, n, **POLICY), screen=False) for n in (count, 10 * count))
+        few, many = (measured(with_some_outages(name, n, **POLICY), screen=False) for n in (count, 10 * count))
         rows += [few, many | {f"{key} ÷ those of a tenth": many[key] / few[key] for key in ("seconds", "MB")}]
     return pd.DataFrame(rows)
 
@@ -122,7 +105,7 @@ def dc_race() -> pd.DataFrame:
 
 
 def large() -> pd.DataFrame:
-    return pd.DataFrame([on_a_new_engine(gs.load("case1354_pegase").with_outages(**POLICY), "auto")])
+    return pd.DataFrame([measured(gs.load("case1354_pegase").with_outages(**POLICY), "auto")])
 
 
 if __name__ == "__main__":

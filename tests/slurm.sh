@@ -1,8 +1,10 @@
 #!/bin/bash
 # Submit a batch script from this folder to a Slurm of one node, and wait for it.
-# Run it in namespaces of its own for network, host name and processes, so that the daemons end with it.
+# Run it in namespaces of its own for network, host name, mounts and processes, so that the daemons end with it.
 set -eu
-state=$(mktemp -d -p "$PWD")
+# The daemons keep sockets there, so its path must be short.
+state=/mnt
+mount -t tmpfs none $state
 hostname localhost
 ip link set lo up
 # Slurm resolves no name on a host that has only a loopback address.

@@ -37,8 +37,10 @@ def test_cards_free_controls_and_add_a_bid_and_the_status_says_what_each_saves(e
     eventually(saving_is, visitor, run, solve_here(network.with_new_bid(5, max_mw=30, usd_per_mwh=70)))
     visitor.press("Free the shunt")
     until(lambda: "changes=branch.2.shift_deg:-10/10,new_bid:5/30/70,bus.5.shunt_mvar:0/40" in visitor.address)
+    visitor.sees("This run has a shunt of")
     visitor.press("Fix the shunt")
-    visitor.changes("Branch 2", "Bid 1")
+    until(lambda: re.search(r"bus.5.shunt_mvar:[\d.e-]+&", visitor.address))
+    visitor.changes("Branch 2", "Bid 1", "Bus 5 has a shunt")
 
 
 def test_a_power_flow_shows_what_is_overloaded_and_is_no_optimum_to_measure_against(explore, tmp_path):

@@ -129,13 +129,13 @@ def test_feeders_and_outages_go_together():
 
 
 def test_a_price_in_a_feeder_is_the_hosts_with_its_losses_and_limits(run):
-    tight = run.network.with_branch(47, rating_mva=0.12)
+    tight = run.network.with_branch(48, rating_mva=0.1)
     solved = solve_here(tight, "newton", tolerance=1e-6)
     split, load = solved.explain_price(37), tight.table("buses").loc[37, "load_mw"]
     more, less = (solve_here(tight.with_bus(37, load_mw=load + each), tolerance=1e-8) for each in (0.005, -0.005))
     assert split.sum() == pytest.approx((more.objective - less.objective) / 0.01, rel=0.01)
     assert split["host"] == pytest.approx(solved.buses.loc[7, "price_usd_per_mwh"]) and split.attrs["host_bus"] == 7
-    assert split.abs().drop("host").idxmax() == "branch 47 rating" and abs(split["remainder"]) < 0.01
+    assert split.abs().drop("host").idxmax() == "branch 48 rating" and abs(split["remainder"]) < 0.01
 
 
 @pytest.mark.parametrize(

@@ -124,8 +124,9 @@ def copy_prices(problem: Problem, partition_of: Indices, coupling: Coupling, x: 
 
 
 LEVEL_WEIGHT = 15.0
-# Of a power that many outages share. Of 0.3, 1, 3, 6, 12 and 25, this took the fewest steps on seven trials in PGLib.
-POOLED_WEIGHT = 3.0
+# A power that many outages share is weighted by this over its range, which counts as within these limits in p.u. With
+# one weight for all, small generators cost up to seven times the steps. From 1.5 to 3 did best on nine trials.
+POOLED_WEIGHT, POOLED_RANGES = 2.5, (1e-3, 10.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,7 +170,7 @@ class Sharing:
         is_first = np.isin(np.arange(len(self.value)), np.unique(self.value, return_index=True)[1])
         is_pair = self.holders[self.value] == 2
         # Of a value with many holders, each but the first has a copy that is in no other entry.
-        prices = np.where(is_first | is_pair, 0.0, self.matrix @ copy_prices / POOLED_WEIGHT**2)
+        prices = np.where(is_first | is_pair, 0.0, self.matrix @ copy_prices / self.matrix.power(2).sum(axis=1))
         prices -= is_first * sums(self.value, prices, len(self.holders))[self.value]
         if not is_pair.any():
             return prices
@@ -229,9 +230,11 @@ def share_flows(
 
     pooled = np.append(np.flatnonzero(is_pooled), owner_copy[np.unique(coupling.target[is_pooled])])
     value = np.append(value, len(copies) // 2 + np.unique(coupling.target[pooled], return_inverse=True)[1])
+    span = (variables.upper - variables.lower)[variable_of[pooled]]
+    halves = POOLED_WEIGHT / 2 / span.clip(*POOLED_RANGES)
     copies, weights = (
         np.vstack([copies, pooled.repeat(2).reshape(-1, 2)]),
-        np.vstack([weights, np.full((len(pooled), 2), POOLED_WEIGHT / 2)]),
+        np.vstack([weights, halves.repeat(2).reshape(-1, 2)]),
     )
 
     holder = coupling.holder[copies[:, 0]]
