@@ -76,7 +76,9 @@ def playback(visitor: Visitor) -> float:
     painted(visitor, "coupling")
     visitor.press("Play")
     time.sleep(5)
-    moments = painted(visitor, "coupling")[:, 0]
+    moments, steps = painted(visitor, "coupling").T
+    # The last step is painted again once its gap is known.
+    moments = moments[: np.argmax(steps) + 1]
     return (len(moments) - 1) / np.ptp(moments)
 
 

@@ -57,18 +57,20 @@ def ranks() -> pd.DataFrame:
 
 def drawing() -> pd.DataFrame:
     """From the change of the address to the map's first paint, and the paints a second while the run is played."""
-    from explorer import LARGE, LISTEN, playback, until_redrawn
+    from explorer import LARGE, LISTEN, STEPS, playback, until_redrawn
     from page import app
 
     with app() as (visit, _):
-        visitor = visit("?case=grid_with_feeders&scheme=newton")
+        visitor = visit("?case=grid_with_feeders")
         visitor.page.evaluate(LISTEN)
         go = "query => { history.pushState(null, '', query); dispatchEvent(new PopStateEvent('popstate')); }"
         usual, large = (
-            until_redrawn(visitor, lambda case=case: visitor.page.evaluate(go, f"?case={case}&scheme=newton"))
+            until_redrawn(
+                visitor, lambda case=case: visitor.page.evaluate(go, f"?case={case}&scheme=robust&max_steps={STEPS}")
+            )
             for case in (LARGE, f"grid_with_feeders:{FEEDERS}")
         )
-        visitor.run()
+        visitor.run("Step limit")
         row = {
             "6,515 buses, s": usual,
             "feeders, s": large,

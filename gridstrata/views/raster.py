@@ -103,7 +103,7 @@ _in_use: WeakValueDictionary[tuple[Level, Viewport], Raster] = WeakValueDictiona
 
 def shared_raster(level: Level, viewport: Viewport) -> Raster:
     """The two maps of a comparison, or those of a whole class, often show the same, and then keep one set of pixels."""
-    return _in_use.setdefault((level, viewport), Raster(level, viewport))
+    return _in_use.get((level, viewport)) or _in_use.setdefault((level, viewport), Raster(level, viewport))
 
 
 def datashader() -> Any:

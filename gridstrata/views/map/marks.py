@@ -172,6 +172,8 @@ def step_marks(view: Viewing, level: Level, viewport: Viewport) -> Iterator[Mark
         yield from _around("named", network, scene.positions, explained.named)
 
     is_close, is_end = in_view <= CLOSE_NODES, frame is view.frames[-1] and not view.timeline.live
+    # A large run keeps too few solutions to play their flows.
+    is_close &= is_end or len(run.record.kept_steps) == len(view.frames)
     # On a coarse level, buses share their voltages, and flows mean nothing.
     if frame.level > 0 or frame.step == 0 or not (is_close or is_end) or view.of_step:
         return
