@@ -136,7 +136,7 @@ def test_a_seed_gives_one_run_on_any_ranks_and_the_record_has_the_true_imbalance
 
 def heard_in(steps, **options):
     """What each entry hears when every holder sends the number of the step."""
-    communication, heard = Communication(LiftedProblem(gs.partition("teaching")).flows), []
+    communication, heard = Communication(LiftedProblem(gs.partition("teaching")).sharing("flows")), []
     for step in range(1, steps + 1):
         communication.begin_step(step, Options(**options))
         heard.append((communication.exchange(np.full(24, float(step))), communication.arrived))

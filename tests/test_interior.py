@@ -35,7 +35,7 @@ def test_the_block_factorisation_agrees_with_a_dense_one(seed):
     assert matrix.factorise(values) == (np.linalg.eigvalsh(dense) < 0).sum()
     right, chosen, inverse = rng.normal(size=size), rng.permutation(size)[:9], np.linalg.inv(dense)
     np.testing.assert_allclose(matrix.solve(right), inverse @ right, rtol=1e-7, atol=1e-9)
-    np.testing.assert_allclose(matrix.inverse_at(chosen).values(), inverse[np.ix_(chosen, chosen)], atol=1e-8)
+    np.testing.assert_allclose(matrix.inverse_at(chosen)(), inverse[np.ix_(chosen, chosen)], atol=1e-8)
 
 
 def agent_of(subject, kind):
@@ -124,7 +124,7 @@ def test_leaves_are_eliminated_as_a_dense_factorisation_would(seed):
     assert matrix.factorise(values) == (np.linalg.eigvalsh(dense) < 0).sum()
     right, chosen, inverse = rng.normal(size=20), np.flatnonzero(order < 5), np.linalg.inv(dense)
     np.testing.assert_allclose(matrix.solve(right), inverse @ right, rtol=1e-7, atol=1e-9)
-    np.testing.assert_allclose(matrix.inverse_at(chosen).values(), inverse[np.ix_(chosen, chosen)], atol=1e-8)
+    np.testing.assert_allclose(matrix.inverse_at(chosen)(), inverse[np.ix_(chosen, chosen)], atol=1e-8)
 
 
 @pytest.mark.parametrize("corner", [[[2, 1], [1, 3]], [[-2, 1], [1, -3]], [[0, 0], [0, 0]], [[1, 1], [1, 1 + 1e-13]]])

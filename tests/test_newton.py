@@ -70,12 +70,12 @@ def test_the_supervisor_hears_only_of_boundaries_and_nothing_solves_the_whole(mo
 
     ask, build = Supervised.ask, Solver.__init__
     monkeypatch.setattr(Supervised, "ask", overheard)
-    monkeypatch.setattr(Solver, "__init__", lambda *given: solved.append(given[1]) or build(*given))
+    monkeypatch.setattr(Solver, "__init__", lambda *given, **more: solved.append(given[1]) or build(*given, **more))
     assert solve_here(hierarchy, "newton").status == "solved"
 
     boundary = [
         (len(part.shared), len(links), len(links) * (len(links) + 1) // 2)
-        for part, links in zip(lifted.parts, lifted.flows.values_held(), strict=True)
+        for part, links in zip(lifted.parts, lifted.sharing("flows").values_held(), strict=True)
     ]
     assert heard and all(size in boundary[partition] for partition, size in heard)
     assert max(problem.variables.is_state.sum() for problem in solved) < lifted.problem.variables.is_state.sum() / 2

@@ -20,8 +20,8 @@ PRIMAL_REGULARISATION = 1e-12
 DUAL_REGULARISATION = 1e-12  # This is taken off the equations' diagonal.
 # A condensed row gets that times its squared gradient. Without it, a rating at its limit adds entries of 1e16, whose
 # rounding hides the Hessian beside them. Below this barrier weight less rounding will hide it, so the row gets more in
-# proportion, up to this factor. Both were chosen by trial on eight PGLib cases at a tolerance of 1e-7.
-LOW_BARRIER, MOST_LIMIT_FACTOR = 1e-7, 100.0
+# proportion, up to this factor. Both were chosen by trial on 13 PGLib cases at a tolerance of 1e-7.
+LOW_BARRIER, MOST_LIMIT_FACTOR = 1e-6, 1e3
 # The same for a problem whose only cost is dear slack. Its multipliers are large, and the barrier is all the curvature
 # that its other variables have. Outages of case1354_pegase take 3 iterations with these, and 50 or more without.
 COSTLESS = 1e-3, 300.0
