@@ -114,6 +114,11 @@ def test_a_feeders_own_day_and_battery_hold_for_its_copies():
         gs.load("teaching_day").with_feeders(own, 3)
 
 
+def test_a_day_with_ramps_takes_few_steps_although_the_feeders_generators_are_small():
+    day = gs.load("case30_ieee").with_feeders("feeder", [7, 21], 2).with_day("gentle").with_ramps(0.2)
+    assert solve_here(day, "newton", max_steps=40).status == "solved"
+
+
 def test_a_feeder_can_be_changed_and_added_from_a_warm_start(run):
     changed = run.network.with_generator(9, in_service=False).with_bus(40, load_mw=0.4).with_feeders(BARAN_WU, 5)
     warm = solve_here(changed, "newton", start_from=run)

@@ -42,11 +42,24 @@ def test_the_known_costs_hold_with_and_without_screening(name, policy, dc, ac, s
             assert screen or run.table("outages")["is_stated"].all()
 
 
+def with_tight_ratings(chance, most_buses):
+    fields = made(chance, False, most_buses)
+    fields["branch"][:, Branch.RATE_A] = chance.uniform(0.2, 0.7, len(fields["branch"])) * fields["bus"][:, 2].sum()
+    return fields
+
+
+def test_screening_does_not_pass_a_small_shortage_that_is_dear():
+    """One outage lacks 0.05 MVA at the dispatch that leaves it out, which is worth 0.07% of the cost."""
+    network = gs.load(with_tight_ratings(np.random.default_rng(100), 14))
+    network = network.with_outages(generators=[2], shortage_price=300)
+    whole = solve_here(network, screen=False)
+    assert solve_here(network, "newton").objective == pytest.approx(whole.objective, rel=2e-4)
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_random_networks_agree_with_a_separately_stated_model(seed):
     chance = np.random.default_rng(seed)
-    fields = made(chance, False, most_buses=13)
-    fields["branch"][:, Branch.RATE_A] = chance.uniform(0.2, 0.7, len(fields["branch"])) * fields["bus"][:, 2].sum()
+    fields = with_tight_ratings(chance, 13)
     policy = chance.choice([0, 0.05, 0.3]), chance.choice([1, 1.2]), [None, 300, 2000][seed % 3]
     named = dict(zip(("response", "emergency", "shortage_price"), policy, strict=True))
     network = gs.load(fields).with_outages(generators=[2] * (seed % 2), **named)

@@ -66,12 +66,9 @@ class Screening:
         self.recorder.keep_solution()
         if ending.status is Status.SOLVED and not self.stated.contingencies:
             self.recorder.observer.add_plain_optimum()
-        x, balances = state.x[: len(lifted.intact.problem.variables)], len(lifted.intact.balances)
-        # A dispatch that does not quite balance leaves as much to every outage.
-        own_error = float(np.abs(state.imbalance[:balances]).sum())
-        self.pool.begin_checks(
-            x, min(self.noise + own_error, lifted.scales.tolerances.balance / lifted.scales.balance_unit)
-        )
+        x = state.x[: len(lifted.intact.problem.variables)]
+        # Only the solver's own error passes. At its price, a shortage within the balance's tolerance can be dear.
+        self.pool.begin_checks(x, min(self.noise, lifted.scales.tolerances.balance / lifted.scales.balance_unit))
 
         checks, more = self._checked(x)
         if more:

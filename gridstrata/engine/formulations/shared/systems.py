@@ -26,6 +26,9 @@ from .equations import Equations, TermElements
 from .formulation import PIECEWISE, formulation_named
 from .imports import IMPORT_WEIGHT, IMPORTS
 
+# Spans share a feeder's outputs and energies, whose ranges are a thousandth of the host's. Weighted like those, their
+# copies drift apart across the whole range. So each is weighted by this over its range; from 0.03 to 3 do as well.
+RANGE_WEIGHT, LEAST_RANGE = 0.3, 1e-4
 HOLDS_BACK = 0.05  # A limit holds a shortage back if one more unit of it would lower that by this much.
 
 
@@ -139,6 +142,11 @@ class PowerStatement(Statement):
             worth[block.places] = np.abs(branches.series[np.searchsorted(branches.row, block.elements.numbers - 1)])
         for block in (block for block in self.variables if block.name in IMPORTS):
             worth[block.places] = IMPORT_WEIGHT
+        if (feeder_of := self.system.graph.feeder_of) is not None:
+            variables = self.problem.variables
+            own = (feeder_of[variables.node % len(feeder_of)] > 0) & ~variables.is_state
+            span = (variables.upper - variables.lower)[own]
+            worth[own] = np.maximum(worth[own], RANGE_WEIGHT / span.clip(min=LEAST_RANGE))
         return worth
 
     def node_name(self, node: int) -> str:
