@@ -29,6 +29,13 @@ def only_built_in_schemes():
     registry._users.clear()
 
 
+@pytest.fixture(autouse=True)
+def one_rank_unless_asked(request, monkeypatch):
+    """Each worker has one core, on which a second rank only costs a start. These modules test what all cores do."""
+    if request.path.stem.removeprefix("test_") not in ("engine", "faults", "studies", "queue", "clusters", "packaging"):
+        monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
+
+
 @pytest.fixture(scope="session")
 def shared():
     if not (SHARED / "inputs").is_dir():
