@@ -25,6 +25,8 @@ NEAR: Settings = {
     "bound_frac": 1e-9,
     "bound_mult_init_method": "mu-based",
 }
+# An idle island's balances depend on each other, which rounding may hide from Ipopt. This tells it to assume so.
+DEPENDENT_ROWS: Settings = {"perturb_always_cd": "yes"}
 # With its usual rule for the barrier weight, Ipopt creeps along the cones, for ten times as long at 2,869 buses.
 CONIC: Settings = {"mu_strategy": "adaptive"}
 
@@ -57,6 +59,9 @@ class CentralAgent(Agent):
         for count in range(ROUNDS):
             outcome = self._optimised(start, price, allowed, is_strict=count > 0)
             iterations += outcome.iterations
+            if not outcome.converged and count > 0:
+                outcome = self._optimised(start, price, allowed, is_strict=True, more=DEPENDENT_ROWS)
+                iterations += outcome.iterations
             if not outcome.converged and count == 0:
                 raise AgentError(self.partition, outcome.message)
             # A later round may slide to a saddle point, or to another optimum.
@@ -82,7 +87,9 @@ class CentralAgent(Agent):
     def _paid(self) -> float:
         return turnover(self.costed, self.point.multipliers[self.costed.rows.role == Role.BALANCE])
 
-    def _optimised(self, start: Floats, price: float, allowed: float, is_strict: bool) -> Outcome:
+    def _optimised(
+        self, start: Floats, price: float, allowed: float, is_strict: bool, more: Settings | None = None
+    ) -> Outcome:
         """Ipopt scales the cost by its steepest slope, which may be an idle generator's. These tolerances are unscaled.
 
         The first round accepts what Ipopt accepts, so that there is a solution to fall back on.
@@ -93,6 +100,7 @@ class CentralAgent(Agent):
         settings = {
             **(CONIC if self.scales.has_cones else {}),
             **self.settings,
+            **(more or {}),
             "compl_inf_tol": product,
             "constr_viol_tol": violation,
         }
