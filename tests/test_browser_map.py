@@ -118,6 +118,7 @@ def test_the_map_can_be_hovered_searched_clicked_and_coloured(explore):
     visitor.lasso(visitor.place_of(*scene.positions[2], figure=1), 12)
     expect(visitor.page.locator(".fields .heading")).to_have_text("1 bus")
     visitor.press("Close the card")
+    expect(visitor.button("Close the card")).to_have_count(0)
     visitor.point_at(*scene.positions[4], figure=1)
 
     width = "view.model.x_range.end - view.model.x_range.start"

@@ -144,16 +144,17 @@ def survival(view: Viewing, plain: Run, secure: Run) -> str:
     return (
         f"At the cheapest dispatch, the loss of {view.outage} would load a line to {max(peaks):.0f}% of its rating. "
         f"Screening made agents of {table['is_stated'].sum()} of the {len(table)} outages. This dispatch survives "
-        f"all for {amount(secure.objective - plain.objective)} $/h more. Click another outage, or this one again."
+        f"all for {amount(secure.summary()['security_cost'])} $/h more. Click another outage, or this one again."
     )
 
 
 def microgrids(view: Viewing, before: Run, after: Run) -> str:
-    taken = after.table("feeders").groupby("bus")["import_mw"].mean()
+    first = after.table("feeders").iloc[0]
+    load = after.buses.query("feeder == 1")["load_mw"].sum()
     return (
         f"Each microgrid is a feeder with an agent of its own, and shares only what it takes and its bus's voltage. "
-        f"One at bus {taken.idxmax()}, where power is cheap, takes {taken.max():.2f} MW. One at bus {taken.idxmin()} "
-        f"runs its engine, and takes {taken.min():.2f}. Zoom in, or click a bus to add more."
+        f"One at bus {first['bus']:.0f} takes {first['import_mw']:.2f} MW for its load of {load:.2f} MW, and makes the "
+        "rest itself. Zoom in, or click a bus to add more."
     )
 
 

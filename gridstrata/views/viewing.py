@@ -28,7 +28,7 @@ from .palette import THEMES, MismatchScale, Theme
 from .scene import Scene
 from .words import timeline_marks
 
-BY_PARTITION, BY_OUTAGE, AFTER_OUTAGE = "partition", "cost of outage", "loading after the outage"
+BY_PARTITION, BY_OUTAGE, AFTER_OUTAGE = "partition", "cost of outage", "outage loading"
 CONTOURS = ("nodal price", "voltage")  # the colours that the app offers as a contour too
 ALL_LEVELS = "all"
 HAND_DOWN_SECONDS = 1.5

@@ -130,6 +130,8 @@ def difference_words(run: Run, before: Run | None, unchanged: Run | None) -> str
     """What the last change did, and what all of them did. Only solved runs have such a difference."""
     if before is None or run.status is not Status.SOLVED:
         return ""
+    if security_cost(run.record) is not None and not before.record.setup.outages:
+        return ""  # The status line has that difference, as the cost of security.
     terms, blur = run.record.terms, run.record.legs[-1].tolerance * abs(run.objective)
 
     def against(other: Run) -> str:
