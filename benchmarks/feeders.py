@@ -24,6 +24,7 @@ def with_feeders(name: str, count: int) -> gs.Network:
 
 def race() -> pd.DataFrame:
     rows = []
+    gs.solve(with_feeders(HOSTS[0], 100), "newton", progress=False)  # The first run after an install compiles.
     for name in HOSTS:
         for count in (FEEDERS // 10, FEEDERS):
             grid = with_feeders(name, count)
