@@ -95,13 +95,7 @@ def write(
     target = checked_output(path, overwrite, tuple(source for run in runs for source in run.hierarchy.sources))
     with whole_file(target, path.suffix) as scratch:
         if kind == "m":
-            write_solved_case(
-                subject,
-                scratch,
-                path.stem,
-                subject.record.kept_step() if step is None else subject.record.checked_step(step),
-                look.period,
-            )
+            write_solved_case(subject, scratch, path.stem, subject.record.solution_step(step), look.period)
         elif kind in TABLES:
             write_as(kind, scratch, subject, table, step, look.columns)
         else:

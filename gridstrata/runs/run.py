@@ -151,8 +151,8 @@ class Run:
         """A bus's price in $/MWh as the sum of energy, losses, each limit that moves it, and a remainder.
 
         The remainder is the solver's error. The split depends on the reference bus, which `attrs` names. In a feeder,
-        the price at the host's bus takes the place of the energy. A run that is not solved gives
-        a warning, since its prices are not yet those of the optimum.
+        the price at the host's bus takes the place of the energy. A run that is not solved gives a warning, since its
+        prices are not yet those of the optimum.
         """
         split = price_split(self.refreshed(), bus, period)
         if not split.attrs["is_final"]:

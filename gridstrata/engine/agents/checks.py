@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ..formulations.shared.formulation import formulation_named
 from ..formulations.shared.outages import Contingencies, Contingency, Emergency
 from ..problem.additions import WithSlack
 from ..problem.problem import Point, breaches
-from ..solver.interior import Termination, minimise, state_near
+from ..solver.interior import Termination, centred, minimise, state_near
 from ..solver.kkt import State
 from ..solver.solver import Solver
 
@@ -105,8 +105,7 @@ class Checker:
     def _shared(self, emergency: Emergency) -> tuple[Solver, State]:
         if emergency.snapshot not in self._solvers:
             solver, near = self._solver(emergency)
-            centred = minimise(solver.kkt, near, FIRST_BARRIER, replace(TERMINATION, barrier=FIRST_BARRIER), 100)[0]
-            self._solvers[emergency.snapshot] = solver, centred or near
+            self._solvers[emergency.snapshot] = solver, centred(solver.kkt, near, FIRST_BARRIER, TERMINATION)
         return self._solvers[emergency.snapshot]
 
 

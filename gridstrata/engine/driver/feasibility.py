@@ -72,6 +72,10 @@ def least_shortage(problem: Costless) -> Outcome:
 NOISE = 1e-6  # a shortage below this share of the demand, or of one unit if that is less, is the solver's own error
 
 
+def noise_at(demand: float) -> float:
+    return NOISE * min(demand, 1.0)
+
+
 class Feasibility:
     """Of the intact network. A contingency can always be short, and screening judges that."""
 
@@ -128,7 +132,7 @@ class Feasibility:
 
     @property
     def _noise(self) -> float:
-        return NOISE * min(self.pool.lifted.intact.scales.demand, 1.0)
+        return noise_at(self.pool.lifted.intact.scales.demand)
 
     def _is_short(self, x: Floats) -> bool:
         missed = [breaches(self._costless, x), imbalance(self._costless, x) * (self.slack_price is None)]

@@ -18,7 +18,7 @@ from ...network.solution import branch_flows
 from ..agents.checks import Aftermath, Check
 from ..agents.pool import AgentPool, LocalAgents
 from ..agents.secured import SecuredProblem, Stated
-from .feasibility import NOISE
+from .feasibility import noise_at
 from .recorder import Recorder
 from .starts import Leg
 from .unsurvivable import unsurvivable_words
@@ -57,7 +57,7 @@ class Screening:
 
     @property
     def noise(self) -> float:
-        return NOISE * min(self.pool.lifted.scales.demand / len(self.contingencies.network.snapshots), 1.0)
+        return noise_at(self.pool.lifted.scales.demand / len(self.contingencies.network.snapshots))
 
     def after_round(self, ending: Ending) -> Ending | tuple[Stated, str]:
         """How the run ends, or what the next round is to state, and why. The round must have left a point."""

@@ -20,10 +20,10 @@ from ..formulations.shared.systems import PowerStatement, counterparts, statemen
 from ..problem.additions import WithSlack
 from ..problem.problem import Point, breaches, complementarity, imbalance, turnover
 from ..problem.scales import SMALL_COST, Scales
-from ..solver.interior import Termination, minimise, state_near
+from ..solver.interior import Termination, centred, minimise, state_near
 from ..solver.kkt import State
 from ..solver.solver import COLD_BARRIER, COLD_ITERATIONS, COLD_PUSH, Solver
-from .feasibility import NOISE, TERMINATION, Costless, shortage_words
+from .feasibility import TERMINATION, Costless, noise_at, shortage_words
 from .recorder import Recorder
 from .verdict import Figures, Status, first_flaw
 
@@ -93,8 +93,7 @@ class Sweep:
     def _shared(self) -> tuple[Solver, State]:
         solver = Solver(self.statement.problem, 1 / self.scales.price)
         near = state_near(solver.kkt, self.optimum, FIRST_BARRIER, FIRST_BARRIER)
-        centred, _ = minimise(solver.kkt, near, FIRST_BARRIER, replace(self.termination, barrier=FIRST_BARRIER), 100)
-        return solver, centred or near
+        return solver, centred(solver.kkt, near, FIRST_BARRIER, self.termination)
 
     def _with_shared_pattern(self, outage: Outage) -> Loss | None:
         (solver, start), branch = self._shared, np.searchsorted(self.network.branches.row, outage.number - 1)
@@ -109,7 +108,7 @@ class Sweep:
         start = self._start_for(own)
         if not (has_failed or own.cannot_balance) and (solved := solved_from(start, FIRST_BARRIER)):
             return solved
-        costless, noise = Costless(own.problem, own.is_cost), NOISE * min(self.scales.demand, 1.0)
+        costless, noise = Costless(own.problem, own.is_cost), noise_at(self.scales.demand)
         if own.cap is not None or (closest := _closest(costless, start.x, own.cannot_balance, noise)) is None:
             return None
         short = imbalance(costless, x := closest.x[: len(start.x)])

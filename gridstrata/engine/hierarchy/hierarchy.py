@@ -245,11 +245,7 @@ class Hierarchy:
                 "coarse_nodes": int(self.coarse_of.max()) + 1,
                 "levels": self.levels,
             }
-            | (
-                {"feeder_agents": self.agents_a_span - self.partitions}
-                if self.network.graph.host_nodes.size < sizes.sum()
-                else {}
-            )
+            | ({} if self.network.graph.feeder_of is None else {"feeder_agents": self.agents_a_span - self.partitions})
             | self.network.snapshots.facts(spans=self.spans)
         )
 

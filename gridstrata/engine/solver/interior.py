@@ -7,7 +7,7 @@ restoration phase: where it finds no step, it gives up.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -168,6 +168,11 @@ def minimise(
         duals = duals + min(1.0, fraction_to_boundary * step_to_boundary(duals, step.duals)) * step.duals
         duals = np.minimum(np.maximum(duals, central / DUAL_RANGE), central * DUAL_RANGE)
     return None, iteration
+
+
+def centred(kkt: KktSystem, near: State, barrier: float, termination: Termination) -> State:
+    """The solution at this barrier weight, as a start for many like problems. If none is found, `near` serves."""
+    return minimise(kkt, near, barrier, replace(termination, barrier=barrier), 100)[0] or near
 
 
 def state_near(kkt: KktSystem, point: Point, barrier: float, push: float) -> State:

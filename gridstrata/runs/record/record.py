@@ -198,6 +198,10 @@ class Record:
         """The latest step, up to this one or the last, whose solution is kept. A large run keeps only some."""
         return next(each for each in range(self.checked_step(step), -1, -1) if each in self._iterates)
 
+    def solution_step(self, step: int | None) -> int:
+        """The step that is asked for, or by default the last whose solution is kept."""
+        return self.kept_step() if step is None else self.checked_step(step)
+
     @property
     def kept_steps(self) -> list[int]:
         return list(self._iterates)

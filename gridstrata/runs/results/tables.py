@@ -21,11 +21,7 @@ from .steps import ModelResults, PowerResults
 
 
 def results_of(record: Record, step: int | None = None, snapshot: int = 0) -> PowerResults | ModelResults:
-    setup, state, system = (
-        record.setup,
-        record.iterate(record.kept_step() if step is None else record.checked_step(step)),
-        record.network,
-    )
+    setup, state, system = record.setup, record.iterate(record.solution_step(step)), record.network
     if isinstance(system, Network):
         return PowerResults(system, setup, state, snapshot)
     return ModelResults(system, setup, state)
